@@ -1,0 +1,1 @@
+"""Times whole nadc processes beside their peers."""

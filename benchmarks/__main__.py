@@ -1,0 +1,102 @@
+"""Runs the benchmarks and prints a Markdown table.
+
+It imports nothing heavy, because a child's peak memory starts at that of its parent.
+"""
+
+import argparse
+import os
+import shlex
+import subprocess
+import sys
+import time
+from fnmatch import fnmatch
+from importlib import import_module
+from pathlib import Path
+from pkgutil import iter_modules
+from statistics import median
+from tempfile import TemporaryDirectory, TemporaryFile
+from typing import NamedTuple
+
+from benchmarks import jobs
+from benchmarks.job import Job
+
+NADC = str(Path(sys.executable).with_name("nadc"))
+# By path, never through PATH, where nadc puts commands with the names of the original extractors.
+PEERS = {"harpconvert": "/usr/bin/harpconvert", "harpcollocate": "/usr/bin/harpcollocate"}
+IMPORTS = [sys.executable, "-c", "import numpy, h5py, construct, pluggy, typer"]
+COLUMNS = ("job", "input MB", "nadc s", "nadc MB", "peer s", "peer MB", "nadc / peer", "floor s", "imports s", "target")
+
+
+class Run(NamedTuple):
+    seconds: float
+    peak_mb: float
+    written_bytes: int
+
+
+def measure(command: list[str], job: Job, scratch: Path) -> Run:
+    with TemporaryDirectory(dir=scratch) as folder, TemporaryFile() as log:
+        start = time.perf_counter()
+        child = subprocess.Popen(command, cwd=folder, stdout=log, stderr=log, env={**os.environ, **job.environment})
+        _, status, usage = os.wait4(child.pid, 0)
+        seconds = time.perf_counter() - start
+        child.returncode = os.waitstatus_to_exitcode(status)
+        if child.returncode:
+            log.seek(0)
+            raise SystemExit(f"{shlex.join(command)} failed:\n{log.read()[-2000:].decode(errors='replace')}")
+        return Run(seconds, usage.ru_maxrss / 1024, sum(path.stat().st_size for path in Path(folder).rglob("*")))
+
+
+def make_input(arguments: str, scratch: Path) -> Path:
+    path = scratch / arguments.replace(" ", "").replace("--", ".")
+    if not path.exists():
+        subprocess.run([NADC, "sample", *arguments.split(), "-o", path], check=True, stdout=subprocess.DEVNULL)
+    return path
+
+
+def run_job(job: Job, peers: dict[str, str], runs: int, scratch: Path) -> list[str]:
+    inputs = {name: make_input(arguments, scratch) for name, arguments in job.inputs.items()}
+
+    def words(line: str) -> list[str]:
+        return [word.format(**inputs) for word in shlex.split(line)]
+
+    commands = {"nadc": [NADC, *words(job.nadc)], "imports": IMPORTS}
+    if job.peer and Path(program := peers.get(job.peer.split()[0], "")).is_file():
+        commands["peer"] = [program, *words(job.peer)[1:]]
+    # This first run also warms the caches.
+    written = measure(commands["nadc"], job, scratch).written_bytes
+    floor = str(Path(__file__).with_name("floor.py"))
+    commands["floor"] = [sys.executable, "-S", floor, str(written), *map(str, inputs.values())]
+    rounds = [{name: measure(command, job, scratch) for name, command in commands.items()} for _ in range(runs)]
+    seconds = {name: median(results[name].seconds for results in rounds) for name in commands}
+    peak_mb = {name: max(results[name].peak_mb for results in rounds) for name in commands}
+    peer = ["not run" if job.peer else "", "", ""]
+    if "peer" in commands:
+        peer = [f"{seconds['peer']:.2f}", f"{peak_mb['peer']:.0f}", f"{seconds['nadc'] / seconds['peer']:.2f}"]
+    size = f"{sum(path.stat().st_size for path in inputs.values()) / 1e6:.0f}"
+    floors = [f"{seconds[name]:.2f}" for name in ("floor", "imports")]
+    return [job.name, size, f"{seconds['nadc']:.2f}", f"{peak_mb['nadc']:.0f}", *peer, *floors, job.target]
+
+
+def main() -> None:
+    parser = argparse.ArgumentParser(prog="python -m benchmarks", description="Time nadc beside its peers.")
+    parser.add_argument("names", nargs="*", default=["*"], metavar="JOB", help="names or patterns; default: all")
+    parser.add_argument("--runs", type=int, default=5, help="rounds to take the median of")
+    parser.add_argument("--peer", action="append", default=[], metavar="NAME=PATH", help="where a peer program is")
+    parser.add_argument("--scratch", type=Path, metavar="DIR", help="keep the simulated inputs here for the next run")
+    options = parser.parse_args()
+    peers = PEERS | {name: str(Path(path).resolve()) for name, _, path in (p.partition("=") for p in options.peer)}
+    modules = [import_module(f"{jobs.__name__}.{module.name}") for module in iter_modules(jobs.__path__)]
+    known: list[Job] = [job for module in modules for job in module.JOBS]
+    chosen = [job for job in known if any(fnmatch(job.name, pattern) for pattern in options.names)]
+    if not chosen:
+        parser.error(f"no such job. There are: {', '.join(job.name for job in known)}")
+    print(f"| {' | '.join(COLUMNS)} |\n|{'---|' * len(COLUMNS)}")
+    with TemporaryDirectory() as temporary:
+        scratch = (options.scratch or Path(temporary)).resolve()
+        scratch.mkdir(parents=True, exist_ok=True)
+        for job in chosen:
+            print(f"| {' | '.join(run_job(job, peers, options.runs, scratch))} |", flush=True)
+
+
+if __name__ == "__main__":
+    main()

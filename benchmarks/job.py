@@ -1,0 +1,20 @@
+"""What a benchmark is."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass, field
+
+
+@dataclass(frozen=True)
+class Job:
+    """Command lines, run in an empty folder. `{name}` stands for the input of that name.
+
+    `inputs` has the arguments of `nadc sample` for each. The first word of `peer` names a program
+    whose path is given with --peer. `target` says in words what the job should reach.
+    """
+
+    name: str
+    inputs: Mapping[str, str]
+    nadc: str
+    peer: str | None = None
+    target: str = ""
+    environment: Mapping[str, str] = field(default_factory=dict)

@@ -1,0 +1,108 @@
+"""Puts the commands together, and turns errors into a message and an exit status."""
+
+import re
+import signal
+import sys
+import threading
+import warnings
+from collections.abc import Sequence
+from typing import Annotated
+
+import typer
+
+from nadc_core.cli import checks, conversion, listings, records, samples
+from nadc_core.cli.terminal import complain
+from nadc_core.engine.errors import NadcError
+from nadc_core.engine.registry import installed
+from nadc_core.engine.times import CLOCK
+
+INTERRUPTED = 130
+
+
+def main(arguments: Sequence[str] | None = None) -> int:
+    """Run a command line and return its exit status."""
+    words = _join_dates(list(sys.argv[1:] if arguments is None else arguments))
+    debug = "--debug" in words
+    if arguments is None:
+        _set_up_process()
+    try:
+        with warnings.catch_warnings():
+            warnings.showwarning = lambda message, *rest: complain("warning", str(message))
+            _build_app()([word for word in words if word != "--debug"], prog_name="nadc")
+    except SystemExit as done:
+        return int(done.code or 0)
+    except KeyboardInterrupt:
+        return INTERRUPTED
+    except Exception as error:
+        if debug:
+            raise
+        if isinstance(error, NadcError):
+            complain("error", str(error))
+            return error.exit_status
+        complain("error", f"unexpected {type(error).__name__}: {error}\nRun again with --debug and report it.")
+        return 1
+    return 0
+
+
+def _set_up_process() -> None:
+    if threading.current_thread() is threading.main_thread():
+        # Ending by an exception lets the partial output and the scratch folder be removed.
+        signal.signal(signal.SIGTERM, lambda number, frame: sys.exit(128 + number))
+    if reconfigure := getattr(sys.stdout, "reconfigure", None):
+        reconfigure(errors="surrogateescape" if "utf" in sys.stdout.encoding.lower() else "backslashreplace")
+
+
+def _join_dates(words: list[str]) -> list[str]:
+    """Let `--time DATE TIME [DATE] TIME`, as the original extractors take it, pass as START END."""
+    if "--time" not in words:
+        return words
+    start = words.index("--time") + 1
+    shapes = "".join(
+        "D" if re.fullmatch(r"\d+-\w{1,3}-\d+", word) else "T" if CLOCK.fullmatch(word) else "?"
+        for word in words[start : start + 4]
+    )
+    # In `DATE TIME` with nothing after it, TIME is the end.
+    match = re.match(r"(DT(?=[DT])|.)(DT|.)", shapes)
+    if not match:
+        return words
+    middle, end = start + match.end(1), start + match.end(2)
+    return [*words[:start], " ".join(words[start:middle]), " ".join(words[middle:end]), *words[end:]]
+
+
+def _show_version(wanted: bool) -> None:
+    if wanted:
+        from importlib.metadata import version
+
+        print(f"nadc {version('nadc')}")
+        raise typer.Exit
+
+
+def _root(
+    version: Annotated[
+        bool, typer.Option("--version", help="Show the version.", callback=_show_version, is_eager=True)
+    ] = False,
+    debug: Annotated[bool, typer.Option("--debug", help="Show a traceback on an error.")] = False,
+) -> None:
+    """Read, select, geolocate and convert products of atmospheric spectrometers."""
+
+
+def _build_app() -> typer.Typer:
+    app = typer.Typer(
+        callback=_root,
+        no_args_is_help=True,
+        add_completion=False,
+        pretty_exceptions_enable=False,
+        context_settings={"help_option_names": ["-h", "--help"]},
+        epilog="Example: nadc demo",
+    )
+    own = [conversion.command(), *checks.COMMANDS, records.COMMAND, *listings.COMMANDS, *samples.COMMANDS]
+    commands = {command.name: command for command in own}
+    for name, command in installed().commands.items():
+        if commands.setdefault(name, command) is not command:
+            complain("warning", f"command '{name}' of plugin '{installed().owner(command)}' is left out: nadc has one")
+    for name, command in commands.items():
+        if isinstance(command.run, typer.Typer):
+            app.add_typer(command.run, name=name, epilog=f"Example: {command.example}")
+        else:
+            app.command(name, epilog=f"Example: {command.example}")(command.run)
+    return app

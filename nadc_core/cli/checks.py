@@ -1,0 +1,73 @@
+"""`nadc info` and `nadc check`."""
+
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+from nadc_core.cli.terminal import AsJson, Member, ReaderName, complain, print_json, print_table, printable
+from nadc_core.engine import checking
+from nadc_core.engine.components import Command
+from nadc_core.engine.options import Options
+from nadc_core.engine.pipeline import open_headers
+from nadc_core.engine.registry import installed
+
+MOST_FAULTS_SHOWN = 100
+
+
+def info(
+    file: Annotated[Path, typer.Argument(metavar="FILE", help="A product, plain or packed.")],
+    as_json: AsJson = False,
+    member: Member = None,
+    reader: ReaderName = None,
+) -> None:
+    """Show a product's type, format version, orbit, time range and data sets. Reads headers only."""
+    product, used = open_headers(file, Options(installed().options, {"member": member, "reader": reader}))
+    with product:
+        facts = product.metadata() | {"reader": used.name, "size": product.source.size}
+        datasets = [{"name": d.name, "records": d.records, "bytes": d.size} for d in product.datasets]
+    if as_json:
+        print_json(facts | {"datasets": datasets, "faults": [fault.finding for fault in product.faults]})
+    else:
+        print_table(({"key": key, "value": value} for key, value in facts.items()), ("key", "value"), heading=False)
+        print()
+        print_table(datasets, ("name", "records", "bytes"))
+    for warning in product.warnings:
+        complain("warning", f"{file}: {warning}")
+    if product.faults:
+        raise product.faults[0]
+
+
+def check(
+    files: Annotated[list[Path], typer.Argument(metavar="FILE...", help="Products, plain or packed.")],
+    as_json: AsJson = False,
+    member: Member = None,
+    reader: ReaderName = None,
+) -> None:
+    """Read products whole and report each fault with its data set, record and byte offset."""
+    options = Options(installed().options, {"member": member, "reader": reader})
+    reports = []
+    for file in files:
+        reports.append(report := checking.check(file, options))
+        if not as_json:
+            print(printable("\n".join(_lines(report))))
+    if as_json:
+        keys = ("dataset", "record", "offset", "cause")
+        print_json([vars(r) | {"faults": [{k: getattr(f, k) for k in keys} for f in r.faults]} for r in reports])
+    raise typer.Exit(int(any(report.faults for report in reports)))
+
+
+def _lines(report: checking.Report) -> list[str]:
+    count = len(report.faults)
+    verdict = f"{count} fault{'s' * (count > 1)}" if count else "OK"
+    if not report.complete:
+        verdict += f" (headers and sizes only: no reader decodes this {report.product_type})"
+    lines = [f"{report.file}: {verdict}"]
+    lines += [f"  fault: {fault.finding}" for fault in report.faults[:MOST_FAULTS_SHOWN]]
+    if count > MOST_FAULTS_SHOWN:
+        lines.append(f"  and {count - MOST_FAULTS_SHOWN} more, which --json lists")
+    lines += [f"  warning: {warning}" for warning in report.warnings]
+    return lines + [f"  {name.replace('_', ' ')}: {number}" for name, number in report.damage.items() if number]
+
+
+COMMANDS = [Command("info", info, "nadc info PRODUCT --json"), Command("check", check, "nadc check *.N1")]

@@ -1,0 +1,88 @@
+"""`nadc sample` and `nadc demo`."""
+
+import shlex
+import shutil
+from contextlib import chdir
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+from nadc_core.cli.terminal import print_table, printable
+from nadc_core.engine.components import Command
+from nadc_core.engine.errors import NadcError, OutputError, UsageError, unknown
+from nadc_core.engine.output import Output
+from nadc_core.engine.registry import installed
+
+
+def sample(
+    kind: Annotated[str | None, typer.Argument(metavar="KIND", help="Left out: list them.")] = None,
+    output: Annotated[Path | None, typer.Option("--output", "-o", metavar="FILE", help="The file to write.")] = None,
+    orbit: Annotated[bool, typer.Option("--orbit", help="The size of a whole orbit.")] = False,
+    seed: Annotated[int, typer.Option(metavar="N", min=0, help="The same seed gives the same file.")] = 0,
+    overwrite: Annotated[bool, typer.Option("--overwrite", help="Replace an existing file.")] = False,
+) -> None:
+    """Write a simulated product, marked as such in its header."""
+    samples = installed().samples
+    if kind is None:
+        rows = [{"kind": name, "description": item.description} for name, item in samples.items()]
+        return print_table(rows, ("kind", "description"))
+    if kind.lower() not in samples:
+        raise unknown("sample", kind, samples)
+    if output is None or output.is_dir():
+        raise UsageError("name the file to write with -o FILE")
+    with Output(output, overwrite=overwrite) as files:
+        samples[kind.lower()].write(files.file(), orbit, seed)
+    print(printable(str(output)))
+
+
+def demo(
+    folder: Annotated[Path, typer.Argument(metavar="DIR", help="Where the files go.")] = Path("nadc-demo"),
+) -> None:
+    """Simulate small products and take them through the commands. Replaces the files of an earlier demo."""
+    from tempfile import TemporaryDirectory
+
+    try:
+        folder.mkdir(parents=True, exist_ok=True)
+        # An empty folder to work in lets the steps run without --overwrite, as a user would type them.
+        with TemporaryDirectory(prefix=".demo-", dir=folder.resolve()) as scratch:
+            with chdir(scratch):
+                _run_steps()
+            _move_in(sorted(Path(scratch).iterdir()), folder)
+    except BrokenPipeError:
+        raise
+    except OSError as error:
+        raise OutputError(f"{folder}: cannot be written: {error.strerror}") from error
+    print(printable(f"\nThe files are in {folder}. All data in them are simulated."))
+
+
+def _run_steps() -> None:
+    from nadc_core.cli.app import main
+
+    for step in sorted(installed().demo.values(), key=lambda step: step.order):
+        print(f"\n== {step.name} ==")
+        for line in step.commands:
+            print(f"\n$ {line}", flush=True)
+            if main(shlex.split(line)[1:]):
+                raise NadcError(f"the demo stopped at: {line}")
+
+
+def _move_in(made: list[Path], folder: Path) -> None:
+    """Move the demo's files to their folder, replacing only what an earlier demo left there."""
+    listing = folder / ".nadc-demo"
+    earlier = set(listing.read_text("utf-8").splitlines()) if listing.exists() else set()
+    for path in made:
+        if (folder / path.name).exists() and path.name not in earlier:
+            raise OutputError(f"{folder / path.name}: exists and is no demo file\nChoose another folder.")
+    listing.write_text("".join(f"{name}\n" for name in sorted(earlier | {path.name for path in made})), "utf-8")
+    for path in made:
+        if path.is_dir():
+            shutil.copytree(path, folder / path.name, dirs_exist_ok=True)
+        else:
+            path.replace(folder / path.name)
+
+
+COMMANDS = [
+    Command("sample", sample, "nadc sample KIND -o simulated.dat --orbit --seed 3"),
+    Command("demo", demo, "nadc demo /tmp/nadc-demo"),
+]

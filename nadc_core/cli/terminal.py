@@ -1,0 +1,69 @@
+"""What the commands print. Text from products and file names is never read as markup."""
+
+import json
+import re
+import sys
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
+from contextlib import contextmanager
+from typing import Annotated, Any
+
+import numpy as np
+import typer
+
+from nadc_core.engine.times import iso
+
+AsJson = Annotated[bool, typer.Option("--json", help="Print JSON.")]
+Member = Annotated[str | None, typer.Option(metavar="NAME", help="The product to take from an archive.")]
+ReaderName = Annotated[str | None, typer.Option(metavar="NAME", help="The reader to use where several claim it.")]
+
+
+def printable(text: str) -> str:
+    """Text whose control characters cannot steer the terminal."""
+    return re.sub(r"[\x00-\x09\x0b-\x1f\x7f-\x9f]", lambda match: rf"\x{ord(match[0]):02x}", text)
+
+
+def complain(level: str, message: str) -> None:
+    print(f"nadc: {level}: {printable(message)}", file=sys.stderr)
+
+
+def print_table(rows: Iterable[Mapping[str, Any]], columns: Sequence[str], *, heading: bool = True) -> None:
+    """Aligned columns, never wrapped or cut, so that grep and awk work on them."""
+    cells = [[printable("" if row.get(key) is None else str(row[key])) for key in columns] for row in rows]
+    cells = [[cell.replace("\n", r"\n") for cell in line] for line in ([list(columns)] * heading + cells)]
+    widths = [max((len(line[i]) for line in cells), default=0) for i in range(len(columns))]
+    for line in cells:
+        print("  ".join(cell.ljust(width) for cell, width in zip(line, widths, strict=True)).rstrip())
+
+
+def print_json(value: Any) -> None:
+    print(json.dumps(_plain(value), indent=2, allow_nan=False))
+
+
+def _plain(value: Any) -> Any:
+    """Numpy values as JSON has them: missing ones are null, times are ISO text."""
+    if isinstance(value, Mapping):
+        return {key: _plain(item) for key, item in value.items()}
+    if isinstance(value, np.ndarray) and value.ndim == 0:
+        return _plain(value[()])
+    if isinstance(value, list | tuple | np.ndarray):
+        return [_plain(item) for item in value]
+    if isinstance(value, np.datetime64):
+        return iso(value) or None
+    if isinstance(value, float | np.floating):
+        return float(str(value)) if np.isfinite(value) else None
+    return value.item() if isinstance(value, np.generic) else value
+
+
+@contextmanager
+def progress_bar(label: str, *, quiet: bool = False) -> Iterator[Callable[[int, int], None] | None]:
+    """A function to call with (done, total), or None where there is no terminal to draw on."""
+    if quiet or not sys.stderr.isatty():
+        yield None
+        return
+    from rich.console import Console
+    from rich.markup import escape
+    from rich.progress import Progress
+
+    with Progress(console=Console(stderr=True), transient=True) as bar:
+        task = bar.add_task(escape(printable(label)), total=None)
+        yield lambda done, total: bar.update(task, completed=done, total=total)

@@ -1,0 +1,1 @@
+"""The framework behind the public modules. Nothing here is public under this path."""

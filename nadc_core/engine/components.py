@@ -1,0 +1,105 @@
+"""The things that a plugin's hooks return."""
+
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import dataclass
+from pathlib import Path
+from pkgutil import resolve_name
+from typing import Any
+
+from nadc_core.engine.options import Options
+from nadc_core.engine.output import Output
+from nadc_core.engine.product import Product
+from nadc_core.engine.source import Source
+
+
+def deferred(target: str) -> Callable[..., Any]:
+    """The function 'package.module:name', imported when it is called, to keep start-up quick."""
+    return lambda *args, **kwargs: resolve_name(target)(*args, **kwargs)
+
+
+@dataclass(frozen=True)
+class Reader:
+    """Recognises a product by its content and opens it, reading headers only.
+
+    A `fallback` is asked only when no other reader claims the file. `options` names the options
+    that the reader acts on: one that no reader, processor or writer at work names is refused.
+    """
+
+    name: str
+    description: str
+    recognises: Callable[[Source], bool]
+    open: Callable[[Source, Options], Product]
+    options: tuple[str, ...] = ()
+    fallback: bool = False
+
+
+@dataclass(frozen=True)
+class Processor:
+    """Changes the groups of the products that it `applies` to. Lower `order` runs first.
+
+    `run` returns one line for the output's history, or None if it had nothing to do.
+    With `replaces`, it takes the place of another plugin's processor of the same name.
+    """
+
+    name: str
+    description: str
+    applies: Callable[[Product], bool]
+    run: Callable[[Product, Options], str | None]
+    options: tuple[str, ...] = ()
+    order: float = 500
+    replaces: bool = False
+
+
+@dataclass(frozen=True)
+class Writer:
+    """Writes a product to the files that it asks of `Output`.
+
+    `suffix` is added to the input's name where the user names no output.
+    """
+
+    name: str
+    description: str
+    write: Callable[[Product, Output, Options], None]
+    suffix: str = ""
+    options: tuple[str, ...] = ()
+
+
+@dataclass(frozen=True)
+class Command:
+    """A command of `nadc`: a function with typer annotations, or a typer.Typer with subcommands."""
+
+    name: str
+    run: Callable[..., Any]
+    example: str
+
+
+@dataclass(frozen=True)
+class Format:
+    """The layouts of a product type, for `nadc schema`.
+
+    `records(version)` maps names to construct schemas, or, for files that describe themselves,
+    to mappings from field name to attributes. The last of `versions` is the default.
+    """
+
+    name: str
+    description: str
+    records: Callable[[str], Mapping[str, Any]]
+    versions: tuple[str, ...] = ("",)
+
+
+@dataclass(frozen=True)
+class Sample:
+    """A simulated product. `write(path, orbit, seed)` makes it: small, or the size of an orbit."""
+
+    name: str
+    description: str
+    write: Callable[[Path, bool, int], None]
+
+
+@dataclass(frozen=True)
+class DemoStep:
+    """A part of `nadc demo`: nadc command lines, run in the demo's folder. Lower `order` runs first."""
+
+    name: str
+    commands: Sequence[str]
+    order: float = 500

@@ -1,0 +1,39 @@
+"""The options that the core declares: those of every product, and those that plugins share."""
+
+from nadc_core.engine.options import Option, words
+from nadc_core.engine.region import Box, Circle
+from nadc_core.engine.times import parse_window
+
+INPUT_OPTIONS = (
+    Option("salvage", "Keep the whole records of a cut-off or damaged product.", default=False),
+    Option("member", "The product to take from an archive that holds several.", metavar="NAME"),
+    Option("reader", "The reader to use where several claim the file.", metavar="NAME"),
+)
+
+SELECTION_OPTIONS = (
+    Option(
+        "time",
+        "Measurements that start at or after START and before END, in UTC.",
+        parse_window,
+        metavar="START END",
+        values=2,
+    ),
+    Option(
+        "region",
+        "Measurements whose footprint, or else centre, meets this box. W > E crosses the date line.",
+        Box.parse,
+        metavar="S,N,W,E",
+    ),
+    Option(
+        "near",
+        "Measurements whose centre is within KM of a point, or whose footprint covers it.",
+        Circle.parse,
+        metavar="LAT,LON,KM",
+    ),
+    Option("datasets", "Only these data sets; * and ? are wildcards.", words, metavar="NAME,..."),
+    Option("exclude", "Not these data sets.", words, metavar="NAME,..."),
+    Option("fields", "Only these fields, with their time and position.", words, metavar="NAME,..."),
+)
+
+SHARED_OPTIONS: tuple[Option, ...] = ()
+"""Options that more than one plugin takes. Each plugin gives the words its own meaning."""

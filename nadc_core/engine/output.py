@@ -1,0 +1,72 @@
+"""Output files, which get their final names only when all of them are complete."""
+
+from __future__ import annotations
+
+import os
+from collections.abc import Iterable
+from contextlib import suppress
+from pathlib import Path
+from types import TracebackType
+
+from nadc_core.engine.errors import OutputError
+
+
+class Output:
+    """A context in which files are written beside `target` under hidden names, then renamed.
+
+    The `protected` files are not replaced even with `overwrite`.
+    """
+
+    def __init__(self, target: Path, *, overwrite: bool = False, protected: Iterable[Path] = ()) -> None:
+        self.target = target
+        self._overwrite = overwrite
+        self._protected = list(protected)
+        self._staged: dict[Path, Path] = {}
+
+    def file(self, suffix: str = "") -> Path:
+        """The path to write in order to make the target, or the target with `suffix` added."""
+        final = self.target.with_name(self.target.name + suffix)
+        if final not in self._staged:
+            self._check(final)
+            # Cut short, since the final name may already be as long as the file system allows.
+            staged = final.with_name(f".{final.name[:40]}.{os.urandom(6).hex()}.part")
+            self._staged[final] = staged
+            staged.touch(exist_ok=False)
+        return self._staged[final]
+
+    @property
+    def files(self) -> list[Path]:
+        """The final names."""
+        return list(self._staged)
+
+    def _check(self, final: Path) -> None:
+        if not final.exists():
+            return
+        if any(path.exists() and final.samefile(path) for path in self._protected):
+            raise OutputError(f"{final}: is an input, or the output of another\nChoose another name with -o.")
+        if not final.is_file():
+            raise OutputError(f"{final}: exists and is not a regular file")
+        if not self._overwrite:
+            raise OutputError(f"{final}: exists already\nUse --overwrite to replace it.")
+
+    def __enter__(self) -> Output:
+        return self
+
+    def __exit__(
+        self, kind: type[BaseException] | None, error: BaseException | None, trace: TracebackType | None
+    ) -> None:
+        try:
+            if isinstance(error, OSError):
+                raise error
+            if error is None:
+                for final in self._staged:
+                    self._check(final)
+                for final, staged in self._staged.items():
+                    staged.replace(final)
+        except OSError as failure:
+            cause = os.strerror(failure.errno) if failure.errno else str(failure)
+            raise OutputError(f"{self.target}: cannot be written: {cause}") from failure
+        finally:
+            for staged in self._staged.values():
+                with suppress(OSError):
+                    staged.unlink()

@@ -1,0 +1,94 @@
+"""Loads the plugins and holds what they offer."""
+
+import warnings
+from collections.abc import Callable, Iterable
+from functools import cache
+from importlib.metadata import entry_points
+from typing import Any
+
+import pluggy
+
+from nadc_core.engine import hookspecs
+from nadc_core.engine.components import Command, DemoStep, Format, Processor, Reader, Sample, Writer
+from nadc_core.engine.core_options import INPUT_OPTIONS, SELECTION_OPTIONS, SHARED_OPTIONS
+from nadc_core.engine.errors import PluginWarning
+from nadc_core.engine.options import Option
+
+CORE = "core"
+KINDS = {
+    "readers": Reader,
+    "processors": Processor,
+    "writers": Writer,
+    "options": Option,
+    "commands": Command,
+    "schemas": Format,
+    "samples": Sample,
+    "demo": DemoStep,
+}
+# Arguments of `convert` itself, which no option may shadow.
+RESERVED_OPTIONS = frozenset({"help", "inputs", "path", "output", "to", "overwrite", "quiet", "debug"})
+
+
+class Registry:
+    """What is installed: each kind by name, `offers` by plugin and kind, and why others are `broken`."""
+
+    def __init__(self, plugins: Iterable[tuple[str, Callable[[], object]]]) -> None:
+        self.readers: dict[str, Reader] = {}
+        self.processors: dict[str, Processor] = {}
+        self.writers: dict[str, Writer] = {}
+        self.options = {option.name: option for option in INPUT_OPTIONS + SELECTION_OPTIONS + SHARED_OPTIONS}
+        self.commands: dict[str, Command] = {}
+        self.schemas: dict[str, Format] = {}
+        self.samples: dict[str, Sample] = {}
+        self.demo: dict[str, DemoStep] = {}
+        self.offers: dict[str, dict[str, list[Any]]] = {}
+        self.broken: dict[str, str] = {}
+        for name, load in plugins:
+            try:
+                self._add(name, _ask(name, load()))
+            except (Exception, SystemExit) as error:  # whatever a plugin does, the rest must load
+                self.broken[name] = f"{type(error).__name__}: {error}"
+                warnings.warn(f"plugin '{name}' is left out: {self.broken[name]}", PluginWarning, stacklevel=2)
+        for offer in self.offers.values():
+            self.processors |= {step.name: step for step in offer["processors"] if step.replaces}
+
+    def owner(self, item: object) -> str:
+        """The name of the plugin that offers something."""
+        for plugin, offer in self.offers.items():
+            if any(item is other for items in offer.values() for other in items):
+                return plugin
+        return CORE
+
+    def _add(self, plugin: str, offer: dict[str, list[Any]]) -> None:
+        if plugin in self.offers:
+            raise ValueError("another plugin has this name")
+        new = [(kind, item) for kind in KINDS for item in offer[kind] if not getattr(item, "replaces", False)]
+        for kind, item in new:
+            rival = getattr(self, kind).get(item.name)
+            if rival or (kind == "options" and item.name in RESERVED_OPTIONS):
+                raise ValueError(f"'{item.name}' is among the {kind} of both '{self.owner(rival)}' and '{plugin}'")
+        for kind, item in new:
+            getattr(self, kind)[item.name] = item
+        self.offers[plugin] = offer
+
+
+def _ask(name: str, plugin: object) -> dict[str, list[Any]]:
+    """Call one plugin's hooks, apart from all others so that a failure is its own."""
+    manager = pluggy.PluginManager(hookspecs.PROJECT)
+    manager.add_hookspecs(hookspecs)
+    manager.register(plugin, name)
+    manager.check_pending()
+    offer = {}
+    for kind, expected in KINDS.items():
+        offer[kind] = [item for items in getattr(manager.hook, f"nadc_{kind}")() for item in items]
+        if not all(isinstance(item, expected) for item in offer[kind]):
+            raise TypeError(f"nadc_{kind} must return {expected.__name__} objects")
+    return offer
+
+
+@cache
+def installed() -> Registry:
+    """The installed plugins. Ours come first, so that a clash never costs a built-in."""
+    points = list(entry_points(group=hookspecs.PROJECT))
+    points.sort(key=lambda point: (not point.dist or point.dist.name != hookspecs.PROJECT, point.name))
+    return Registry((point.name, point.load) for point in points)

@@ -1,0 +1,57 @@
+"""The variable names that mean the same in every instrument."""
+
+from collections.abc import Callable, Mapping
+from typing import Any
+
+from nadc_core.engine.variable import Array, Block, Variable
+
+CORNER = "corner"
+
+
+def flag_values(meanings: Mapping[int, str]) -> dict[str, Any]:
+    """Attributes of an integer that takes one of these values. Each meaning is one word."""
+    return {"flag_values": tuple(meanings), "flag_meanings": " ".join(meanings.values())}
+
+
+def flag_masks(bits: Mapping[int, str]) -> dict[str, Any]:
+    """Attributes of an integer whose bits, counted from the least significant, have these meanings."""
+    return {"flag_masks": tuple(1 << bit for bit in bits), "flag_meanings": " ".join(bits.values())}
+
+
+def _cf(long_name: str, units: str, standard_name: str) -> dict[str, Any]:
+    return {"long_name": long_name, "units": units, "standard_name": standard_name}
+
+
+STANDARD: dict[str, dict[str, Any]] = {
+    "time": {"long_name": "start of the integration, UTC", "standard_name": "time"},
+    "integration_time": {"long_name": "integration time", "units": "s"},
+    "latitude": _cf("latitude of the centre", "degrees_north", "latitude"),
+    "longitude": _cf("longitude of the centre", "degrees_east", "longitude"),
+    "latitude_bounds": {"long_name": "latitude of the corners, anticlockwise", "units": "degrees_north"},
+    "longitude_bounds": {"long_name": "longitude of the corners, anticlockwise", "units": "degrees_east"},
+    "solar_zenith_angle": _cf("solar zenith angle", "degree", "solar_zenith_angle"),
+    "viewing_zenith_angle": _cf("viewing zenith angle", "degree", "sensor_zenith_angle"),
+    "relative_azimuth_angle": {"long_name": "azimuth between Sun and line of sight", "units": "degree"},
+    "wavelength": _cf("wavelength", "nm", "radiation_wavelength"),
+    "wavenumber": {"long_name": "wavenumber", "units": "cm-1"},
+    "scan_direction": {
+        "long_name": "direction of the scan",
+        **flag_values({-1: "unknown", 0: "forward", 1: "back", 2: "mixed"}),
+    },
+    "valid": {
+        "long_name": "0 where the product's own flags reject the measurement",
+        **flag_values({0: "rejected", 1: "valid"}),
+    },
+    "state_id": {"long_name": "instrument state"},
+}
+
+COORDINATES = ("time", "latitude", "longitude", "wavelength", "wavenumber")
+BOUNDS = ("latitude_bounds", "longitude_bounds")
+
+
+def standard_variables(dims: tuple[str, ...], **values: Array | Callable[[], Array]) -> Block:
+    """Variables with standard names and their attributes. Bounds get the corner dimension added."""
+    return {
+        name: Variable(data, (*dims, CORNER) if name in BOUNDS else dims, STANDARD[name])
+        for name, data in values.items()
+    }

@@ -1,0 +1,81 @@
+"""A named-dimension array that is computed when first used."""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Mapping, Sequence
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+Array = NDArray[Any]
+
+
+class Variable:
+    """An array with its dimension names and attributes.
+
+    `data` may be a function without arguments, which runs on first use. What nobody asks for is
+    thus never read or computed. Times are datetime64[us] in UTC, text is a str array.
+
+    `number` is the field's place in its stored record, from 1; derived variables have 0.
+    `counts` is for arrays padded to a common shape: (row, axis) lengths of the axes after the first.
+    """
+
+    __slots__ = ("_data", "attrs", "counts", "dims", "number")
+
+    def __init__(
+        self,
+        data: Array | Callable[[], Array],
+        dims: tuple[str, ...] = (),
+        attrs: Mapping[str, Any] | None = None,
+        *,
+        number: int = 0,
+        counts: Variable | None = None,
+    ) -> None:
+        self._data = data
+        self.dims = dims
+        self.attrs = attrs or {}
+        self.number = number
+        self.counts = counts
+
+    @property
+    def data(self) -> Array:
+        """The values. They may be shared with other variables: copy before changing them."""
+        data = self._data
+        if callable(data):
+            data = self._data = np.asarray(data())
+        return data
+
+    def apply(self, function: Callable[[Array], Array], /, **attrs: Any) -> Variable:
+        """The same field with `function` of its values, lazily, and with `attrs` added."""
+        attrs = {**self.attrs, **attrs}
+        return Variable(lambda: function(self.data), self.dims, attrs, number=self.number, counts=self.counts)
+
+    def take(self, indices: Array, dimension: str) -> Variable:
+        """Only the given places along a dimension; the variable itself if it lacks that dimension."""
+        if dimension not in self.dims:
+            return self
+        axis = self.dims.index(dimension)
+        taken = self.apply(lambda data: data.take(indices, axis))
+        taken.counts = self.counts.take(indices, dimension) if self.counts and axis == 0 else None
+        return taken
+
+    def __repr__(self) -> str:
+        return f"<Variable ({', '.join(self.dims)}) {dict(self.attrs)}>"
+
+
+Block = dict[str, Variable]
+"""Variables by name."""
+
+
+def concatenate(parts: Sequence[Variable]) -> Variable:
+    """Join pieces of one variable along the first dimension, lazily."""
+    first = parts[0]
+    counts = [part.counts for part in parts if part.counts]
+    return Variable(
+        lambda: np.concatenate([part.data for part in parts]),
+        first.dims,
+        first.attrs,
+        number=first.number,
+        counts=concatenate(counts) if counts else None,
+    )

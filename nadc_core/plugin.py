@@ -1,0 +1,46 @@
+"""What a plugin imports: the hook marker, the things that hooks return, and the data model."""
+
+from nadc_core.engine.components import Command, DemoStep, Format, Processor, Reader, Sample, Writer, deferred
+from nadc_core.engine.group import Group, Role, block_starts
+from nadc_core.engine.hookspecs import hookimpl
+from nadc_core.engine.options import Option, Options, numbers, one_of, words
+from nadc_core.engine.output import Output
+from nadc_core.engine.product import Dataset, Product, Record
+from nadc_core.engine.selection import Selection
+from nadc_core.engine.source import Source
+from nadc_core.engine.standard import flag_masks, flag_values, standard_variables
+from nadc_core.engine.stream import stream
+from nadc_core.engine.variable import Array, Block, Variable
+
+__all__ = [
+    "Array",
+    "Block",
+    "Command",
+    "Dataset",
+    "DemoStep",
+    "Format",
+    "Group",
+    "Option",
+    "Options",
+    "Output",
+    "Processor",
+    "Product",
+    "Reader",
+    "Record",
+    "Role",
+    "Sample",
+    "Selection",
+    "Source",
+    "Variable",
+    "Writer",
+    "block_starts",
+    "deferred",
+    "flag_masks",
+    "flag_values",
+    "hookimpl",
+    "numbers",
+    "one_of",
+    "standard_variables",
+    "stream",
+    "words",
+]

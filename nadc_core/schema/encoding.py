@@ -1,0 +1,47 @@
+"""Builds many records at once."""
+
+from collections.abc import Mapping
+from typing import Any
+
+import construct as cs
+import numpy as np
+
+from nadc_core.engine.variable import Array
+from nadc_core.schema.layout import Leaf, dtype_of, slots_of, variables_of
+
+
+def pack(schema: cs.Construct, rows: int, values: Mapping[str, Any]) -> Array:
+    """`rows` records as a structured array, whose `tobytes()` is the stored form: the inverse of `decode`.
+
+    `values` are physical, by variable name, and are broadcast. What is not given is zero. A field that
+    gives the length of an array must be a single number, so that all records have one shape.
+    """
+    slots = slots_of(schema)
+    if strangers := values.keys() - variables_of(schema).keys():
+        raise KeyError(f"not in the schema: {', '.join(sorted(strangers))}")
+    counts = {slot.key: values.get(slot.key, 0) for slot in slots}
+    records = np.zeros(rows, dtype_of(schema, **counts))
+    for slot, member in zip(slots, schema.subcons, strict=True):
+        if not slot.leaves:
+            records[slot.key] = np.void(member.build(None))
+        for leaf in (leaf for leaf in slot.leaves if leaf.name in values):
+            target = leaf.stored(records[slot.key])
+            stored = leaf.encode(_unscaled(leaf, np.asarray(values[leaf.name]), target.dtype))
+            target[...] = target | stored if leaf.is_bits else stored
+    return records
+
+
+def _unscaled(leaf: Leaf, values: Array, stored: np.dtype[Any]) -> Array:
+    if leaf.scale:
+        values = values / leaf.scale
+        if stored.kind != "f" and not leaf.kind.startswith("decimal"):
+            values = np.rint(values)
+    if leaf.missing is not None:
+        values = np.where(np.isnan(values), leaf.missing, values)
+    if leaf.kind.startswith("digits"):
+        return values.astype(np.int64)
+    if stored.kind in "iu" and values.size and leaf.kind == stored.name:
+        limits = np.iinfo(stored)
+        if not limits.min <= values.min() <= values.max() <= limits.max:
+            raise ValueError(f"{leaf.name} does not fit in {stored.name}")
+    return values

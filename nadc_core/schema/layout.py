@@ -1,0 +1,211 @@
+"""Compiles a construct Struct into numpy types and a flat list of its values."""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass, replace
+from functools import lru_cache, partial
+from typing import Any
+
+import construct as cs
+import numpy as np
+
+from nadc_core.engine.standard import flag_values
+from nadc_core.engine.variable import Array
+from nadc_core.schema.fields import Field, Packed
+
+Count = int | Callable[[Any], Any]
+"""The length of an array: a number, or an expression in earlier fields such as `this.n * 2`."""
+
+
+def _unchanged(values: Array) -> Array:
+    return values
+
+
+@dataclass(frozen=True)
+class Leaf:
+    """One variable. `path` leads to it in the structured type; nested names are joined with `_`."""
+
+    kind: str
+    name: str = ""
+    path: tuple[str, ...] = ()
+    dims: tuple[str, ...] = ()
+    counts: tuple[Count, ...] = ()
+    attrs: Mapping[str, Any] | None = None
+    scale: float | None = None
+    missing: float | None = None
+    decode: Callable[[Array], Array] = _unchanged
+    encode: Callable[[Array], Any] = _unchanged
+    is_bits: bool = False
+
+    def stored(self, values: Array) -> Array:
+        for key in self.path:
+            values = values[key]
+        return values
+
+    def physical(self, stored: Array) -> Array:
+        with np.errstate(invalid="ignore"):  # a signalling NaN is a NaN like any other
+            values = np.asarray(self.decode(stored))
+            values = values.astype(values.dtype.newbyteorder("="), order="C", copy=False)
+            if self.scale is None and self.missing is None:
+                return values
+            # Dividing by 1e6 rounds correctly, where multiplying by 1e-6 does not.
+            divisor = 1 / (self.scale or 1)
+            scaled = values / (float(round(divisor)) if abs(divisor - round(divisor)) < 1e-9 * divisor else divisor)
+        return scaled if self.missing is None else np.where(values == self.missing, np.nan, scaled)
+
+
+@dataclass(frozen=True)
+class Slot:
+    """One member of a Struct: `counts` elements of one type. Padding and constants have no leaves."""
+
+    key: str
+    number: int
+    counts: tuple[Count, ...]
+    element: np.dtype[Any]
+    leaves: tuple[Leaf, ...]
+    constant: bytes | None = None
+
+    @property
+    def is_fixed(self) -> bool:
+        return all(isinstance(count, int) for count in self.counts)
+
+    def shape(self, context: Any) -> tuple[Any, ...]:
+        return tuple(count if isinstance(count, int) else count(context) for count in self.counts)
+
+
+@lru_cache(maxsize=1024)
+def slots_of(schema: cs.Construct) -> tuple[Slot, ...]:
+    """The members of a Struct, in file order."""
+    slots = []
+    number = 0
+    for place, member in enumerate(schema.subcons):
+        counts, inner = _unwrap(member)
+        element, leaves = _compile(inner)
+        constant = inner.build(None) if isinstance(inner, cs.Const) else None
+        # Spare bytes have a number in the format definitions; keywords and separators have none.
+        number += constant is None or bool(member.name)
+        leaves = [_named(leaf, member, counts) for leaf in leaves]
+        slots.append(Slot(member.name or f"_{place}", number, counts, element, tuple(leaves), constant))
+    return tuple(slots)
+
+
+def dtype_of(schema: cs.Construct, **counts: int) -> np.dtype[Any]:
+    """The numpy type of a Struct. Fields that give the length of an array are passed as keywords."""
+    context = cs.Container(counts)
+    return np.dtype([(slot.key, slot.element, tuple(map(int, slot.shape(context)))) for slot in slots_of(schema)])
+
+
+def variables_of(schema: cs.Construct) -> dict[str, Mapping[str, Any]]:
+    """The attributes of each variable that a Struct decodes to, by name."""
+    return {leaf.name: leaf.attrs or {} for slot in slots_of(schema) for leaf in slot.leaves}
+
+
+def is_fixed(schema: cs.Construct) -> bool:
+    return all(slot.is_fixed for slot in slots_of(schema))
+
+
+def _unwrap(member: cs.Construct) -> tuple[tuple[Count, ...], cs.Construct]:
+    counts = []
+    while isinstance(member, cs.Renamed | cs.Array):
+        if isinstance(member, cs.Array):
+            counts.append(member.count)
+        member = member.subcon
+    return tuple(counts), member
+
+
+def _named(leaf: Leaf, member: cs.Construct, counts: tuple[Count, ...]) -> Leaf:
+    """A leaf as seen from one level up, from the member that holds it."""
+    name = member.name or ""
+    dims = member.dims if isinstance(member, Field) else ()
+    dims += tuple(f"{name}_dim{axis or ''}" for axis in range(len(dims), len(counts)))
+    attrs = dict(leaf.attrs or {})
+    if description := ": ".join(filter(None, [member.docs, attrs.get("long_name")])):
+        attrs["long_name"] = description
+    if isinstance(member, Field):
+        attrs |= member.attrs
+        leaf = replace(leaf, scale=member.scale or leaf.scale)
+        leaf = leaf if member.missing is None else replace(leaf, missing=member.missing)
+    name = "_".join(filter(None, [name, leaf.name]))
+    return replace(leaf, name=name, dims=dims + leaf.dims, counts=counts + leaf.counts, attrs=attrs)
+
+
+def _compile(con: cs.Construct) -> tuple[np.dtype[Any], list[Leaf]]:
+    if isinstance(con, cs.Const) or (isinstance(con, cs.Padded) and con.subcon is cs.Pass):
+        return np.dtype(f"V{con.sizeof()}"), []
+    if isinstance(con, cs.FormatField):
+        order, letter = con.fmtstr
+        dtype = np.dtype(order + {"l": "i", "L": "I"}.get(letter, letter))
+        return dtype, [Leaf(dtype.name)]
+    if isinstance(con, cs.Enum):
+        dtype, (leaf,) = _compile(con.subcon)
+        return dtype, [replace(leaf, attrs=flag_values({v: str(k) for v, k in con.decmapping.items()}))]
+    if isinstance(con, Packed):
+        dtype = np.dtype(f"S{con.sizeof()}") if isinstance(con.subcon, cs.Bytes) else _compile(con.subcon)[0]
+        return dtype, [Leaf(con.kind, decode=con.decode, encode=con.encode)]
+    if isinstance(con, cs.Bytes) and isinstance(con.length, int):
+        leaf = Leaf("uint8", path=("bytes",), dims=(f"bytes{con.length}",), counts=(con.length,))
+        return _octets(con.length), [leaf]
+    if isinstance(con, cs.BytesInteger) and not con.swapped:
+        return _octets(con.length), [_bit_leaf(con.length, 0, 8 * con.length, con.signed)]
+    if isinstance(con, cs.Transformed) and isinstance(con.subcon, cs.Struct):
+        return _octets(con.sizeof()), _bit_fields(con.subcon, con.sizeof())
+    if isinstance(con, cs.Struct) and is_fixed(con):
+        leaves = [replace(leaf, path=(s.key, *leaf.path)) for s in slots_of(con) for leaf in s.leaves]
+        return dtype_of(con), leaves
+    raise TypeError(
+        f"{con!r} has no numpy type. Only the arrays of a record itself may vary in length: "
+        "for other shapes, write a function that returns the schema."
+    )
+
+
+def _octets(size: int) -> np.dtype[Any]:
+    return np.dtype([("bytes", "u1", (size,))])
+
+
+def _bit_fields(bits: cs.Struct, size: int) -> list[Leaf]:
+    leaves, first = [], 0
+    for member in bits.subcons:
+        counts, inner = _unwrap(member)
+        if member.name and (counts or not (isinstance(inner, cs.BitsInteger) or inner is cs.Flag)):
+            raise TypeError(f"bit field '{member.name}' must be a BitsInteger or a Flag")
+        if member.name:
+            leaf = _bit_leaf(size, first, member.sizeof(), getattr(inner, "signed", False))
+            leaves.append(_named(leaf, member, ()))
+        first += member.sizeof()
+    return leaves
+
+
+def _bit_leaf(size: int, first: int, width: int, signed: bool) -> Leaf:
+    """An integer of `width` bits that starts at bit `first`, from the most significant, of `size` bytes."""
+    span = range(first // 8, (first + width + 7) // 8)
+    if len(span) > 8:
+        raise TypeError("a bit field may touch 8 bytes at most")
+    shift = 8 * span.stop - first - width
+    return Leaf(
+        f"{'int' if signed else 'uint'}{width}",
+        path=("bytes",),
+        decode=partial(_read_bits, span, shift, width, signed),
+        encode=partial(_write_bits, size, span, shift, width),
+        is_bits=True,
+    )
+
+
+def _read_bits(span: range, shift: int, width: int, signed: bool, octets: Array) -> Array:
+    word = octets[..., span.start].astype(np.min_scalar_type(256 ** len(span) - 1))
+    for index in span[1:]:
+        word = word << 8 | octets[..., index]
+    mask = (1 << width) - 1
+    value = np.asarray(word >> shift & mask).astype(np.min_scalar_type(mask))
+    if not signed:
+        return value
+    unused = 8 * value.itemsize - width
+    return np.asarray(value << unused).view(f"i{value.itemsize}") >> unused
+
+
+def _write_bits(size: int, span: range, shift: int, width: int, values: Array) -> Array:
+    word = (values.astype(np.int64).astype(np.uint64) & np.uint64((1 << width) - 1)) << np.uint64(shift)
+    octets = np.zeros((*values.shape, size), np.uint8)
+    for place, index in enumerate(reversed(span)):
+        octets[..., index] = word >> np.uint64(8 * place) & np.uint64(255)
+    return octets

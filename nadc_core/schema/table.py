@@ -1,0 +1,129 @@
+"""The records of one data set in a file, as a group."""
+
+from __future__ import annotations
+
+from functools import partial
+from math import prod
+
+import construct as cs
+import numpy as np
+
+from nadc_core.engine.errors import ProductError
+from nadc_core.engine.group import Group, Role, block_starts
+from nadc_core.engine.pixels import index_name
+from nadc_core.engine.source import Source
+from nadc_core.engine.variable import Array, Block, Variable
+from nadc_core.schema.decoding import Records, padding_of
+from nadc_core.schema.layout import Leaf, Slot, dtype_of, is_fixed, slots_of
+
+RECORD = "record"
+# One huge record among many small ones would make the padded arrays huge too.
+MAX_PADDING_FACTOR = 100
+MAX_PADDED_BYTES = 256 << 20
+
+
+class Table:
+    """Records of one schema, at ascending `offsets` and with the `sizes` that the container gives them.
+
+    Each record is checked against its size and the schema's constants. Those that fail are listed
+    in `faults` and left out. Arrays whose length varies are padded to the longest.
+    """
+
+    def __init__(self, source: Source, name: str, schema: cs.Construct, offsets: Array, sizes: Array) -> None:
+        self.source, self.name, self.schema = source, name, schema
+        self.faults: list[ProductError] = []
+        self._slots = slots_of(schema)
+        self._offsets, self._sizes = np.asarray(offsets, np.int64), np.asarray(sizes, np.int64)
+        self._numbers = np.arange(len(self._offsets), dtype=np.int32)
+        self._shapes = {slot.key: (0,) * len(slot.counts) for slot in self._slots if not slot.is_fixed}
+        scan = Group(len(self._offsets), starts=block_starts(len(self._offsets), self._sizes.max(initial=1)))
+        good = np.concatenate([self._survey(rows) for rows in scan.spans()] or [np.zeros(0, bool)])
+        self._offsets, self._sizes, self._numbers = (self._offsets[good], self._sizes[good], self._numbers[good])
+
+    def group(self, role: Role = "measurement") -> Group:
+        rows = len(self._offsets)
+        row_bytes = sum(prod(self._shapes.get(s.key) or s.shape(None)) * s.element.itemsize for s in self._slots)
+        if rows * row_bytes > max(MAX_PADDED_BYTES, MAX_PADDING_FACTOR * self._sizes.sum()):
+            longest = int(self._sizes.argmax())
+            raise self._fault(longest, f"at {self._sizes[longest]} bytes, far longer than the other records")
+        attrs = {leaf.name: self._attrs(slot, leaf) for slot in self._slots for leaf in slot.leaves}
+
+        def load(span: slice) -> Block:
+            records = self._records(span)
+            block = {
+                leaf.name: Variable(
+                    partial(self._values, records, span, slot, leaf),
+                    (RECORD, *leaf.dims),
+                    attrs[leaf.name],
+                    number=slot.number,
+                    counts=None if slot.is_fixed else Variable(partial(records.counts, slot, leaf), (RECORD, "")),
+                )
+                for slot in self._slots
+                for leaf in slot.leaves
+            }
+            index = Variable(self._numbers[span], (RECORD,), {"long_name": "place of the record in the source, from 0"})
+            return block | {index_name(RECORD): index}
+
+        return Group(rows, load, block_starts(rows, row_bytes), RECORD, role)
+
+    def _attrs(self, slot: Slot, leaf: Leaf) -> dict[str, object]:
+        attrs = dict(leaf.attrs or {})
+        if not slot.is_fixed:
+            dtype = leaf.physical(leaf.stored(np.zeros(0, slot.element))).dtype
+            if dtype.kind in "iu":
+                attrs["fill_value"] = padding_of(dtype)
+        return attrs
+
+    def _records(self, rows: slice) -> Records:
+        first, end = (int(self._offsets[rows.start]), int(self._offsets[rows.stop - 1] + self._sizes[rows.stop - 1]))
+        return Records(self.schema, partial(self.source.read, first, end - first), self._offsets[rows] - first)
+
+    def _values(self, records: Records, rows: slice, slot: Slot, leaf: Leaf) -> Array:
+        try:
+            return records.values(slot, leaf, self._shapes)
+        except ValueError as error:
+            if len(records.starts) == 1:
+                offset = int(self._offsets[rows.start] + records.walk[0][slot.key][0])
+                raise self._fault(rows.start, f"{leaf.name} cannot be read: {error}", offset) from error
+            middle = (rows.start + rows.stop) // 2
+            for half in (slice(rows.start, middle), slice(middle, rows.stop)):
+                self._values(self._records(half), half, slot, leaf)
+            raise
+
+    def _survey(self, rows: slice) -> Array:
+        """Which of these records are sound. Notes the faults, and how long the arrays get."""
+        records, sizes = self._records(rows), self._sizes[rows]
+        if is_fixed(self.schema):
+            needed = np.full(len(sizes), dtype_of(self.schema).itemsize)
+        else:
+            needed = records.walk[2] - records.starts
+        good = needed == sizes
+        for row in np.flatnonzero(~good):
+            cause = f"the record has {sizes[row]} bytes, but its fields need {needed[row]}"
+            self.faults.append(self._fault(rows.start + row, cause))
+        for slot in (slot for slot in self._slots if slot.constant is not None):
+            found = records.stored(slot, self._shapes)
+            for row in np.flatnonzero(good & (found != np.void(slot.constant or b""))):
+                good[row] = False
+                offset = int(self._offsets[rows.start] + records.walk[0][slot.key][row])
+                cause = f"expected {slot.constant!r}, found {found[row].tobytes()!r}"
+                self.faults.append(self._fault(rows.start + row, cause, offset))
+        for key, shape in self._shapes.items():
+            longest = records.walk[1][key][good].max(axis=0, initial=0)
+            self._shapes[key] = tuple(np.maximum(shape, longest).tolist())
+        return good
+
+    def _fault(self, row: int, cause: str, offset: int | None = None) -> ProductError:
+        offset = int(self._offsets[row]) if offset is None else offset
+        record = int(self._numbers[row])
+        return ProductError(self.source.label, cause, dataset=self.name, record=record, offset=offset)
+
+
+def header_group(source: Source, name: str, schema: cs.Construct, offset: int = 0) -> Group:
+    """One fixed-size record as a header, decoded and checked at once."""
+    table = Table(source, name, schema, np.array([offset]), np.array([dtype_of(schema).itemsize]))
+    if table.faults:
+        raise table.faults[0]
+    fields = {name: v for name, v in table.group().read().items() if v.number}
+    values = {name: Variable(v.data[0, ...], v.dims[1:], v.attrs, number=v.number) for name, v in fields.items()}
+    return Group(role="header", constants=values)

@@ -1,0 +1,69 @@
+"""Geometry on the unit sphere, where the poles and the date line need no special case.
+
+Angles are in degrees. Vectors have a last axis of 3, rings a further axis of corners before it.
+NaN goes through every function without a warning.
+"""
+
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike, NDArray
+
+EARTH_RADIUS_KM = 6371.0
+
+Floats = NDArray[np.floating[Any]]
+
+
+def wrap_longitude(longitude: Floats) -> Floats:
+    """Bring longitudes into -180..180. Those that are there already keep every bit."""
+    return np.where(np.abs(longitude) <= 180, longitude, (longitude + 180) % 360 - 180)
+
+
+def to_vectors(latitude: ArrayLike, longitude: ArrayLike) -> Floats:
+    phi, lam = np.radians(latitude, dtype=np.float64), np.radians(longitude, dtype=np.float64)
+    cos_phi = np.cos(phi)
+    return np.stack(np.broadcast_arrays(cos_phi * np.cos(lam), cos_phi * np.sin(lam), np.sin(phi)), axis=-1)
+
+
+def to_degrees(vectors: Floats) -> tuple[Floats, Floats]:
+    """Latitude and longitude of vectors of any length."""
+    x, y, z = vectors[..., 0], vectors[..., 1], vectors[..., 2]
+    return np.degrees(np.arctan2(z, np.sqrt(x * x + y * y))), np.degrees(np.arctan2(y, x))
+
+
+def dot(a: Floats, b: Floats) -> Floats:
+    return np.einsum("...i,...i->...", a, b)
+
+
+def normalise(vectors: Floats) -> Floats:
+    with np.errstate(invalid="ignore", divide="ignore"):
+        return vectors / np.sqrt(dot(vectors, vectors))[..., None]
+
+
+def midpoint(a: Floats, b: Floats) -> Floats:
+    return normalise(a + b)
+
+
+def mirror(centre: Floats, point: Floats) -> Floats:
+    """The point as far beyond `centre` as `point` lies before it."""
+    return 2 * dot(centre, point)[..., None] * centre - point
+
+
+def distance_km(a: Floats, b: Floats) -> Floats:
+    chord = a - b
+    return 2 * EARTH_RADIUS_KM * np.arcsin(np.minimum(np.sqrt(dot(chord, chord)) / 2, 1))
+
+
+def is_clockwise(rings: Floats) -> NDArray[np.bool_]:
+    """Whether rings of four corners run clockwise, seen from above."""
+    a, b, c, d = np.moveaxis(rings, -2, 0)
+    return dot(np.cross(c - a, d - b), a + c) < 0
+
+
+def contains(rings: Floats, points: Floats) -> NDArray[np.bool_]:
+    """Whether points lie in or on convex rings with great-circle edges, of either sense."""
+    points = points[..., None, :]
+    sides = dot(np.cross(rings, np.roll(rings, -1, axis=-2)), points)
+    one_side = (sides >= 0).all(axis=-1) != (sides <= 0).all(axis=-1)
+    # The antipode is on one side of all edges too.
+    return one_side & (dot(rings, points).sum(axis=-1) > 0)

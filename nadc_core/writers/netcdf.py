@@ -1,0 +1,175 @@
+"""The netCDF-4 conventions on h5py's low-level interface, which costs a third of the high-level one."""
+
+from __future__ import annotations
+
+import os
+from collections.abc import Mapping
+from concurrent.futures import ThreadPoolExecutor
+from contextlib import ExitStack
+from functools import cache
+from math import prod
+from pathlib import Path
+from typing import Any
+
+import h5py
+import numpy as np
+from h5py import h5a, h5d, h5ds, h5g, h5p, h5s, h5t
+
+from nadc_core.engine.stream import thread_count
+from nadc_core.writers.sinks import ChunkedSink, ChunkQueue, ContiguousSink, Sink, chunk_shape
+
+# Below this size the index of a chunked data set outweighs what compression saves.
+MIN_COMPRESSED_BYTES = 8192
+_IN_CREATION_ORDER = h5p.CRT_ORDER_TRACKED | h5p.CRT_ORDER_INDEXED
+_PLAIN_DIMENSION = b"This is a netCDF dimension but not a netCDF variable.%10d"
+
+
+class NetcdfFile:
+    """A new file. HDF5 lays it out; the sinks fill in the data."""
+
+    def __init__(self, path: Path, *, compress: bool) -> None:
+        with ExitStack() as stack:
+            self._file = h5py.File(path, "w", libver=("v108", "v110"), track_order=True, locking=False)
+            stack.callback(self._close_file)
+            self.descriptor = os.open(path, os.O_WRONLY)
+            stack.callback(os.close, self.descriptor)
+            self.chunks = ChunkQueue(stack.enter_context(ThreadPoolExecutor(thread_count()))) if compress else None
+            self._stack = stack.pop_all()
+        self._groups = {"": NetcdfGroup(self, h5g.open(self._file.id, b"/"))}
+        self.sinks: list[Sink] = []
+        self._failed = False
+
+    def group(self, name: str) -> NetcdfGroup:
+        if name not in self._groups:
+            parent, _, leaf = name.rpartition("/")
+            plist = _plist(h5p.GROUP_CREATE)
+            plist.set_link_creation_order(_IN_CREATION_ORDER)
+            self._groups[name] = NetcdfGroup(self, h5g.create(self.group(parent).id, leaf.encode(), gcpl=plist))
+        return self._groups[name]
+
+    def __enter__(self) -> NetcdfFile:
+        return self
+
+    def __exit__(self, kind: type[BaseException] | None, *details: object) -> None:
+        self._failed = True
+        with self._stack:
+            if kind is None:
+                for sink in self.sinks:
+                    sink.finish()
+                if self.chunks:
+                    self.chunks.drain()
+                self._failed = False
+
+    def _close_file(self) -> None:
+        try:
+            self._file.close()
+        except (OSError, RuntimeError, ValueError) as error:
+            if not self._failed:  # otherwise the first error says more
+                raise OSError(getattr(error, "errno", None), str(error)) from error
+
+
+class NetcdfGroup:
+    def __init__(self, file: NetcdfFile, identifier: h5g.GroupID) -> None:
+        self._file, self.id = file, identifier
+        self._dimensions: dict[str, tuple[int, h5d.DatasetID]] = {}
+
+    def set_attrs(self, attrs: Mapping[str, Any]) -> None:
+        _set_attrs(self.id, attrs)
+
+    def variable(
+        self, name: str, dims: tuple[str, ...], shape: tuple[int, ...], dtype: np.dtype[Any], attrs: Mapping[str, Any]
+    ) -> Sink:
+        """Create a variable. Its values go to the sink, in the order of the first axis."""
+        is_dimension = dims == (name,)
+        scales = [] if is_dimension else [self._dimension(*pair) for pair in zip(dims, shape, strict=True)]
+        size = prod(shape) * dtype.itemsize
+        queue = self._file.chunks if size >= MIN_COMPRESSED_BYTES else None
+        plist = _chunked(chunk_shape(shape, dtype)) if queue else _contiguous(allocate=True)
+        dataset = h5d.create(self.id, name.encode(), _type(dtype), _space(shape), plist)
+        if is_dimension:
+            h5ds.set_scale(dataset, name.encode())
+            self._dimensions[name] = shape[0], dataset
+        for axis, scale in enumerate(scales):
+            h5ds.attach_scale(dataset, scale, axis)
+        _set_attrs(dataset, attrs)
+        sink: Sink
+        if queue:
+            sink = ChunkedSink(name, shape, dtype, dataset, queue)
+        else:
+            sink = ContiguousSink(name, shape, dtype, self._file.descriptor, dataset.get_offset() if size else 0)
+        self._file.sinks.append(sink)
+        return sink
+
+    def _dimension(self, name: str, size: int) -> h5d.DatasetID:
+        if name not in self._dimensions:
+            plist = _contiguous(allocate=False)
+            scale = h5d.create(self.id, name.encode(), _type(np.dtype(np.float32)), _space((size,)), plist)
+            h5ds.set_scale(scale, _PLAIN_DIMENSION % size)
+            self._dimensions[name] = size, scale
+        known, scale = self._dimensions[name]
+        if known != size:
+            raise ValueError(f"dimension '{name}' has two lengths in one group: {known} and {size}")
+        return scale
+
+
+def _plist(kind: Any) -> Any:
+    plist = h5p.create(kind)
+    plist.set_attr_creation_order(_IN_CREATION_ORDER)
+    plist.set_obj_track_times(False)
+    return plist
+
+
+@cache
+def _contiguous(*, allocate: bool) -> Any:
+    plist = _plist(h5p.DATASET_CREATE)
+    if allocate:
+        plist.set_alloc_time(h5d.ALLOC_TIME_EARLY)
+        plist.set_fill_time(h5d.FILL_TIME_NEVER)
+    return plist
+
+
+def _chunked(chunk: tuple[int, ...]) -> Any:
+    plist = _plist(h5p.DATASET_CREATE)
+    plist.set_chunk(chunk)
+    plist.set_shuffle()
+    plist.set_deflate(1)
+    return plist
+
+
+def _space(shape: tuple[int, ...]) -> Any:
+    return h5s.create_simple(shape) if shape else _scalar()
+
+
+@cache
+def _scalar() -> Any:
+    return h5s.create(h5s.SCALAR)
+
+
+@cache
+def _type(dtype: np.dtype[Any]) -> Any:
+    if dtype.kind != "S":
+        return h5t.py_create(dtype)
+    text = h5t.C_S1.copy()
+    text.set_size(dtype.itemsize)
+    return text
+
+
+def _set_attrs(target: Any, attrs: Mapping[str, Any]) -> None:
+    for name, value in attrs.items():
+        array = _attr_array(value)
+        kind = _type(array.dtype)
+        if array.size:
+            h5a.create(target, name.encode(), kind, _space(array.shape)).write(array, mtype=kind)
+        else:
+            h5a.create(target, name.encode(), kind, h5s.create(h5s.NULL))
+
+
+def _attr_array(value: Any) -> Any:
+    """A number array of one axis, or a single string: all that a netCDF attribute can be."""
+    if not isinstance(value, str):
+        array = np.asarray(value)
+        if array.dtype.kind in "iufb":
+            native = np.uint8 if array.dtype.kind == "b" else array.dtype.newbyteorder("=")
+            return np.array(array.ravel() if array.ndim else array, native, order="C")
+        value = "\n".join(map(str, array.ravel().tolist()))
+    return np.array(value.encode("utf-8", "backslashreplace") or b"\0")

@@ -1,0 +1,29 @@
+"""Registers the HDF5 and ASCII writers."""
+
+from typing import Any
+
+from nadc_core.plugin import Option, Writer, deferred, hookimpl
+
+
+def _separator(value: Any) -> str:
+    text = "\t" if value in ("tab", r"\t") else str(value)
+    if len(text) != 1 or text.isalnum() or text in "\n\r\\ .+-[]":
+        raise ValueError(f"expected 'tab' or one character that cannot be part of a number, not {value!r}")
+    return text
+
+
+@hookimpl
+def nadc_writers() -> list[Writer]:
+    hdf5, text = deferred("nadc_core.writers.hdf5:write"), deferred("nadc_core.writers.text:write")
+    return [
+        Writer("hdf5", "HDF5 that is valid netCDF-4", hdf5, ".h5", ("compress",)),
+        Writer("ascii", "a text file for each data set, a line for each field", text, "", ("separator",)),
+    ]
+
+
+@hookimpl
+def nadc_options() -> list[Option]:
+    return [
+        Option("compress", "Compress the HDF5 output (gzip with shuffle).", default=False),
+        Option("separator", "What stands between the ASCII columns.", _separator, "|", "CHAR"),
+    ]

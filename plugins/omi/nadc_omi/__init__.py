@@ -1,0 +1,1 @@
+"""Aura OMI products."""

@@ -1,0 +1,1 @@
+"""Level 2 swaths and level 3 grids."""

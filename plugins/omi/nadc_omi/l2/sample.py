@@ -1,0 +1,160 @@
+"""Simulated level 2 and level 3 products, laid out as HDF-EOS5."""
+
+from pathlib import Path
+from typing import Any
+
+import h5py
+import numpy as np
+
+from nadc_core import sphere
+from nadc_core.plugin import Array
+from nadc_core.simulation import Orbit
+from nadc_omi import tai93
+from nadc_omi.swath import LINE_S
+from nadc_specs.omi import l2
+
+ORBIT_LINES, ROWS = 1644, 60
+ORBIT_NUMBER = 26585
+DAY = np.datetime64("2009-07-14")
+EDGE_ANGLE_DEG = 57.0
+ZOOM_ROWS = slice(15, 45)
+
+
+def aura_orbit(whole_orbit: bool) -> Orbit:
+    """The day side from the far south, or only its part over western Europe."""
+    start, phase_deg = ("12:05:00", -80.0) if whole_orbit else ("12:39:40", 46.2)
+    return Orbit(
+        np.datetime64(f"{DAY}T{start}"), phase_deg, node_hour=13.75, height_km=705, period_s=5933, inclination_deg=98.2
+    )
+
+
+def _ozone(latitude: Array, random: np.random.Generator) -> Array:
+    return (265 + 100 * np.sin(np.radians(latitude)) ** 2 + random.normal(0, 4, latitude.shape)).astype(np.float32)
+
+
+def write_swath(zoom: bool, path: Path, whole_orbit: bool, seed: int) -> None:
+    random = np.random.default_rng(seed)
+    orbit = aura_orbit(whole_orbit)
+    seconds = LINE_S * np.arange(ORBIT_LINES if whole_orbit else 90)
+    middle = seconds[:, None] + LINE_S / 2
+    points = orbit.ground_point(middle, ((np.arange(ROWS) + 0.5) / ROWS * 2 - 1) * EDGE_ANGLE_DEG)
+    angles = (*sphere.to_degrees(points), *orbit.solar_angles(middle, points), *orbit.viewing_angles(middle, points))
+    names = (
+        "Latitude",
+        "Longitude",
+        "SolarZenithAngle",
+        "SolarAzimuthAngle",
+        "ViewingZenithAngle",
+        "ViewingAzimuthAngle",
+    )
+    shape = points.shape[:2]
+    below = sphere.to_degrees(orbit.ground_point(seconds))
+    geolocation = {name: values.astype(np.float32) for name, values in zip(names, angles, strict=True)} | {
+        "Time": tai93.from_utc(orbit.time(seconds)),
+        "SpacecraftLatitude": below[0].astype(np.float32),
+        "SpacecraftLongitude": below[1].astype(np.float32),
+        "SpacecraftAltitude": np.full(len(seconds), 1000 * orbit.height_km, np.float32),
+        "TerrainHeight": random.integers(0, 400, shape, np.int16),
+        "GroundPixelQualityFlags": np.ones(shape, np.uint16),
+    }
+    anomaly = np.zeros(shape, np.uint8)
+    anomaly[:, 37:44], anomaly[:, 44], anomaly[:, 53] = 1 | 32, 2, 4
+    data = {
+        "ColumnAmountO3": _ozone(angles[0], random),
+        "ColumnAmountO3Precision": random.uniform(3, 6, shape).astype(np.float32),
+        "CloudFraction": random.integers(0, 101, shape, np.int8),
+        "CloudFractionPrecision": random.integers(1, 6, shape, np.int8),
+        "CloudPressure": random.integers(300, 1000, shape, np.int16),
+        "CloudPressurePrecision": random.integers(10, 60, shape, np.int16),
+        "TerrainPressure": random.integers(960, 1020, shape, np.int16),
+        "ProcessingQualityFlags": np.zeros(shape, np.uint16),
+        "XTrackQualityFlags": anomaly,
+    }
+    unused = np.zeros(shape, bool)
+    unused[11, 7] = True
+    if zoom:
+        unused[:, : ZOOM_ROWS.start] = unused[:, ZOOM_ROWS.stop :] = True
+    for values in (*geolocation.values(), *data.values()):
+        if values.ndim == 2:
+            values[unused] = l2.FILLS[values.dtype.name]
+    folders = {l2.GEOLOCATION_FIELDS: geolocation, l2.DATA_FIELDS: data}
+    _write(path, "OMDOAO3", f"{l2.SWATHS}/ColumnAmountO3", folders, ("nTimes", "nXtrack"), {}, {"ProcessLevel": "2"})
+
+
+def write_grid(path: Path, whole_orbit: bool, seed: int) -> None:
+    latitude = np.broadcast_to(np.arange(-89.5, 90)[:, None], (180, 360))
+    ozone = np.where(latitude > -66, _ozone(latitude, np.random.default_rng(seed)), l2.FILLS["float32"])
+    grid = {
+        "GridSpan": "(-180,180,-90,90)",
+        "GridSpacing": "(1.0,1.0)",
+        "NumberOfLatitudesInGrid": np.array([180], np.int32),
+        "NumberOfLongitudesInGrid": np.array([360], np.int32),
+    }
+    about = {"ProcessLevel": "3", "Period": "Daily", "StartUTC": f"{DAY}T00:00:00Z", "EndUTC": f"{DAY + 1}T00:00:00Z"}
+    folders = {l2.DATA_FIELDS: {"ColumnAmountO3": ozone}}
+    _write(path, "OMTO3d", f"{l2.GRIDS}/OMI Column Amount O3", folders, ("YDim", "XDim"), grid, about)
+
+
+def _write(
+    path: Path,
+    short_name: str,
+    node: str,
+    folders: dict[str, dict[str, Array]],
+    dims: tuple[str, str],
+    node_attrs: dict[str, Any],
+    file_attrs: dict[str, Any],
+) -> None:
+    date = {
+        f"Granule{part.title()}": np.array([getattr(DAY.item(), part)], np.int32) for part in ("year", "month", "day")
+    }
+    about = {"InstrumentName": "OMI", "ProcessingCenter": "SIMULATED BY NADC", "PGEVersion": "0.0.0", **date}
+    about["TAI93At0zOfGranule"] = tai93.from_utc(np.array([DAY], "datetime64[us]"))
+    kind = "Swath" if node.startswith(l2.SWATHS) else "Grid"
+    structure = [f"GROUP={kind}Structure", f"GROUP={kind.upper()}_1", f'{kind}Name="{node.rpartition("/")[2]}"']
+    with h5py.File(path, "w", locking=False) as file:
+        _set_attrs(file.create_group(l2.FILE_ATTRIBUTES), about | file_attrs)
+        _set_attrs(file.create_group(node), node_attrs)
+        for folder, fields in folders.items():
+            tag = "GeoField" if folder == l2.GEOLOCATION_FIELDS else "DataField"
+            structure.append(f"GROUP={tag}")
+            for number, (name, values) in enumerate(fields.items(), 1):
+                dataset = file.create_dataset(f"{node}/{folder}/{name}", data=values, track_times=False)
+                _set_attrs(dataset, _field_attrs(name, values.dtype))
+                axes = ",".join(f'"{dim}"' for dim in dims[: values.ndim])
+                structure += [
+                    f"OBJECT={tag}_{number}",
+                    f'{tag}Name="{name}"',
+                    f"DimList=({axes})",
+                    f"END_OBJECT={tag}_{number}",
+                ]
+            structure.append(f"END_GROUP={tag}")
+        structure += [f"END_GROUP={kind.upper()}_1", f"END_GROUP={kind}Structure", "END"]
+        values_by_key = {"SHORTNAME": f'"{short_name}"', "VERSIONID": 3, "ORBITNUMBER": ORBIT_NUMBER}
+        inventory = [f"OBJECT = {key}\n  VALUE = {value}\nEND_OBJECT = {key}" for key, value in values_by_key.items()]
+        for name, lines in (("StructMetadata.0", structure), ("CoreMetadata.0", inventory)):
+            file.create_dataset(f"{l2.INFORMATION}/{name}", data=np.bytes_("\n".join(lines)), track_times=False)
+
+
+def _field_attrs(name: str, dtype: np.dtype[Any]) -> dict[str, Any]:
+    fill = np.array([l2.FILLS[dtype.name]], dtype)
+    units = (
+        "DU"
+        if "O3" in name
+        else "hPa"
+        if "Pressure" in name
+        else l2.COMMON_FIELDS.get(name, {}).get("units", "NoUnits")
+    )
+    scale = np.array([0.01 if "Fraction" in name else 1.0])
+    return {
+        "Title": name,
+        "Units": units,
+        "MissingValue": fill,
+        "_FillValue": fill,
+        "ScaleFactor": scale,
+        "Offset": np.zeros(1),
+    }
+
+
+def _set_attrs(node: h5py.HLObject, attrs: dict[str, Any]) -> None:
+    for name, value in attrs.items():
+        node.attrs[name] = np.bytes_(value) if isinstance(value, str) else value

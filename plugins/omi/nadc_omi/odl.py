@@ -1,0 +1,27 @@
+"""Looks values up in the ODL text that HDF-EOS files carry."""
+
+import re
+
+
+def inventory_value(text: str, name: str) -> str | None:
+    """The (first) VALUE of an OBJECT in CoreMetadata."""
+    pattern = rf'\bOBJECT\s*=\s*{name}\b(?:(?!END_OBJECT).)*?\bVALUE\s*=\s*\(?\s*"?([^",)\n]*)'
+    match = re.search(pattern, text, re.DOTALL | re.IGNORECASE)
+    return match[1].strip() if match else None
+
+
+def structure(text: str, name: str) -> str:
+    """The part of StructMetadata that describes one swath or grid."""
+    parts = re.split(r"(?:Swath|Grid)Name=", text)
+    return next((part for part in parts if part.startswith(f'"{name}"')), "")
+
+
+def field_dimensions(part: str) -> dict[str, tuple[str, ...]]:
+    """The names of each field's axes."""
+    fields = re.findall(r'FieldName="([^"]*)"(?:(?!FieldName=).)*?\bDimList=\(([^)]*)\)', part, re.DOTALL)
+    return {name: tuple(re.findall(r'"([^"]*)"', dims)) for name, dims in fields}
+
+
+def setting(part: str, key: str) -> str | None:
+    match = re.search(rf"\b{key}=(.*)", part)
+    return match[1].strip() if match else None

@@ -1,0 +1,94 @@
+"""Registers what the OMI plugin offers."""
+
+from functools import partial
+
+from nadc_core.plugin import (
+    DemoStep,
+    Format,
+    Option,
+    Processor,
+    Product,
+    Reader,
+    Sample,
+    Source,
+    deferred,
+    hookimpl,
+    one_of,
+)
+
+HDF5_MAGIC = b"\x89HDF\r\n\x1a\n"
+
+
+def _is_level_2_or_3(source: Source) -> bool:
+    return source.head.startswith(HDF5_MAGIC) and deferred("nadc_omi.l2.reader:recognises")(source)
+
+
+def _has_swaths(product: Product) -> bool:
+    return product.instrument == "OMI" and any(group.dimension == "scanline" for group in product.groups.values())
+
+
+@hookimpl
+def nadc_readers() -> list[Reader]:
+    text = "OMI level 2 swaths and level 3 grids, .he5 or subsetted .nc4"
+    return [Reader("omi-l2", text, _is_level_2_or_3, deferred("nadc_omi.l2.reader:open_product"))]
+
+
+@hookimpl
+def nadc_processors() -> list[Processor]:
+    return [
+        Processor(
+            "omi-corners",
+            "gives each pixel its corners: the product's own, or derived from the centres",
+            _has_swaths,
+            deferred("nadc_omi.corners:run"),
+            ("derive_corners",),
+            order=100,
+        ),
+        Processor(
+            "omi-row-anomaly",
+            "masks the pixels that the row anomaly spoils",
+            _has_swaths,
+            deferred("nadc_omi.row_anomaly:run"),
+            ("row_anomaly",),
+            order=200,
+        ),
+    ]
+
+
+@hookimpl
+def nadc_options() -> list[Option]:
+    return [
+        Option("derive_corners", "Derive the corners from the centres even if the product has its own.", default=False),
+        Option(
+            "row_anomaly",
+            "Mask rows: strict keeps only unaffected ones, lenient also slightly affected and corrected ones.",
+            one_of("strict", "lenient"),
+            metavar="strict|lenient",
+        ),
+    ]
+
+
+@hookimpl
+def nadc_schemas() -> list[Format]:
+    return [Format("OMI_L2", "the fields that all OMI level 2 swaths share", deferred("nadc_omi.l2.reader:layouts"))]
+
+
+@hookimpl
+def nadc_samples() -> list[Sample]:
+    swath = deferred("nadc_omi.l2.sample:write_swath")
+    return [
+        Sample("omi-l2", "OMDOAO3, an ozone swath", partial(swath, False)),
+        Sample("omi-l2-zoom", "OMDOAO3 in zoom mode, with half the rows in use", partial(swath, True)),
+        Sample("omi-l3", "OMTO3d, a daily ozone grid", deferred("nadc_omi.l2.sample:write_grid")),
+    ]
+
+
+@hookimpl
+def nadc_demo() -> list[DemoStep]:
+    commands = [
+        "nadc sample omi-l2 -o omi_l2.he5",
+        "nadc info omi_l2.he5",
+        "nadc convert omi_l2.he5 --row-anomaly strict -o omi_l2.h5",
+        "nadc convert omi_l2.he5 --near 52.1,5.2,100 --fields ColumnAmountO3 -o omi_near_de_bilt.h5",
+    ]
+    return [DemoStep("OMI level 2", commands, order=200)]

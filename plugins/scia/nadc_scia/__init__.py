@@ -1,0 +1,1 @@
+"""Envisat SCIAMACHY products."""

@@ -1,0 +1,142 @@
+"""The effective pixel of a record that spans several sub-pixels. Plain functions on arrays.
+
+Points are unit vectors. Corners are in stored order: 0 and 1 lie where the integration starts,
+0 and 2 come first in the direction of flight. Angles are (start, middle, end).
+"""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+
+from nadc_core import sphere
+from nadc_core.plugin import Array
+
+UNKNOWN, FORWARD, BACK, MIXED = -1, 0, 1, 2
+_RING, _REVERSED_RING = [0, 2, 3, 1], [0, 1, 3, 2]
+
+
+def find_times(times: Array, wanted: Array) -> Array:
+    """The index of the first of `times`, in any order, that equals each wanted time; else -1."""
+    if not len(times):
+        return np.full(len(wanted), -1)
+    order = np.argsort(times, kind="stable")
+    found = order[np.minimum(np.searchsorted(times, wanted, sorter=order), len(times) - 1)]
+    return np.where(times[found] == wanted, found, -1)
+
+
+def find_subpixels(times: Array, lengths_s: Array, sub_times: Array, sub_lengths_s: Array) -> tuple[Array, Array]:
+    """The first sub-pixel of each record and their number; both -1 unless they tile it exactly."""
+    first = find_times(sub_times, times)
+    if not len(sub_times):
+        return first, first
+    step_s = sub_lengths_s[first]
+    count = np.divide(lengths_s, step_s, out=np.zeros(len(times)), where=step_s > 0)
+    whole = count.astype(np.int64)
+    last = first + whole - 1
+    tiled = (first >= 0) & (whole >= 1) & (whole == count) & (last < len(sub_times))
+    expected = times + np.rint((whole - 1) * step_s * 1e6).astype("timedelta64[us]")
+    tiled &= sub_times[np.where(tiled, last, 0)] == expected
+    return np.where(tiled, first, -1), np.where(tiled, whole, -1)
+
+
+def is_backscan(corners: Array) -> Array:
+    return sphere.dot(corners[:, 2], np.cross(corners[:, 0], corners[:, 1])) > 0
+
+
+def restore_first_corner(points: Array) -> tuple[Array, Array]:
+    """Corners and centres from the points of an early meteo product: corners 1 to 3, then the centre."""
+    first = sphere.normalise(points[:, 0] + points[:, 1] - points[:, 2])
+    return np.concatenate([first[:, None], points[:, :3]], axis=1), points[:, 3]
+
+
+def anticlockwise(corners: Array) -> Array:
+    """For each pixel, the order in which its stored corners run anticlockwise."""
+    return np.where(sphere.is_clockwise(corners[:, _RING])[:, None], _REVERSED_RING, _RING)
+
+
+class SubPixels:
+    """The footprints of all sub-pixels, and where the runs of one scan direction begin and end."""
+
+    def __init__(self, corners: Array, centres: Array) -> None:
+        self.corners, self.centres = corners, centres
+        self.back = is_backscan(corners)
+        turns = np.flatnonzero(np.diff(self.back)) + 1
+        run = np.searchsorted(turns, np.arange(len(corners)), side="right")
+        self.run_start, self.run_stop = np.append(0, turns)[run], np.append(turns, len(corners))[run]
+
+
+@dataclass(frozen=True)
+class Pixels:
+    """Records that cover `count` sub-pixels from `first`. Where `first` is -1, all results are missing."""
+
+    sub: SubPixels
+    first: Array
+    count: Array
+
+    @cached_property
+    def _ends(self) -> tuple[Array, Array]:
+        """The first and last sub-pixel; any will do for a record that has none."""
+        return np.maximum(self.first, 0), np.maximum(self.first + self.count - 1, 0)
+
+    @cached_property
+    def scan(self) -> Array:
+        first, last = self._ends
+        direction = np.where(self.sub.run_stop[first] <= last, MIXED, self.sub.back[first])
+        return np.where(self.first < 0, UNKNOWN, direction).astype(np.int8)
+
+    @cached_property
+    def has_footprint(self) -> Array:
+        """A mixed pixel has one only if it starts in a forward scan and ends in a back scan."""
+        first, last = self._ends
+        return (self.first >= 0) & ((self.scan != MIXED) | (~self.sub.back[first] & self.sub.back[last]))
+
+    @cached_property
+    def _runs(self) -> tuple[tuple[Array, Array], tuple[Array, Array]]:
+        """Start and length of the leading and the trailing run. They differ only for a mixed pixel."""
+        first, last = self._ends
+        trailing = np.maximum(self.sub.run_start[last], first)
+        return (first, np.minimum(self.sub.run_stop[first], last + 1) - first), (trailing, last + 1 - trailing)
+
+    @cached_property
+    def corner_sources(self) -> tuple[Array, Array]:
+        """The sub-pixel, and the corner of it, that each stored corner is taken from."""
+        first, last = self._ends
+        (_, leading), (trailing, _) = self._runs
+        mixed = (self.scan == MIXED)[:, None]
+        of_mixed = np.stack([first, last, first + leading - 1, trailing], axis=1)
+        subpixel = np.where(mixed, of_mixed, np.stack([first, first, last, last], axis=1))
+        return subpixel, np.where(mixed, [0, 3, 2, 1], [0, 1, 2, 3])
+
+    def centres(self) -> Array:
+        def middle(start: Array, length: Array) -> Array:
+            # An even run has its middle in time on the edge between two sub-pixels.
+            inner = start + (length - 1) // 2
+            edge = sphere.midpoint(self.sub.corners[inner, 2], self.sub.corners[inner, 3])
+            return np.where((length % 2 == 1)[:, None], self.sub.centres[inner], edge)
+
+        centres = sphere.midpoint(*(middle(*run) for run in self._runs))
+        return np.where(self.has_footprint[:, None], centres, np.nan)
+
+    def angles(self, triples: Array) -> Array:
+        first, last = self._ends
+        one, other = (triples[start + (length - 1) // 2, 2 - length % 2] for start, length in self._runs)
+        middle = np.where(self.has_footprint, one / 2 + other / 2, np.nan)
+        angles = np.stack([triples[first, 0], middle, triples[last, 2]], axis=1)
+        return np.where((self.first >= 0)[:, None], angles, np.nan)
+
+    def mean(self, values: Array, weights: Array | None = None) -> Array:
+        """The mean over the sub-pixels that have a value and a weight; NaN if the weights add up to 0."""
+        first, last = self._ends
+        low, high = first.min(), last.max() + 1
+        values = values[low:high].astype(np.float64)
+        weights = np.ones(len(values)) if weights is None else weights[low:high]
+        known = np.isfinite(values) & np.isfinite(weights)
+        values, weights = np.where(known, values, 0), np.where(known, weights, 0).astype(np.float64)
+        limits = np.stack([first, last + 1], axis=1).ravel() - low
+        total, weight = (np.add.reduceat(np.append(terms, 0), limits)[::2] for terms in (values * weights, weights))
+        usable = (self.first >= 0) & (weight > 0)
+        with np.errstate(over="ignore"):
+            return np.divide(total, weight, out=np.full(len(first), np.nan), where=usable).astype(np.float32)

@@ -1,0 +1,109 @@
+"""Opens the level 2 products."""
+
+from dataclasses import replace
+from functools import partial
+from typing import Any
+
+import numpy as np
+
+from nadc_core import UnsupportedProduct
+from nadc_core.plugin import Array, Block, Group, Options, Product, Source, Variable, standard_variables
+from nadc_scia.l2 import early_versions, profiles
+from nadc_specs.envisat import DSD, MPH, EnvisatFile, product_type
+from nadc_specs.scia import l2
+from nadc_specs.scia.l2_common import BLANK, COLUMN_UNITS
+
+_COLUMNS = {"vcd": "vcd_err", "trc_gas_vcd": "err_vcd", "o3_vcd": "err_vcd"}
+
+
+def layouts(kind: str, version: str) -> dict[str, Any]:
+    return {"mph": MPH, "sph": l2.specific_header(kind, int(version)), "dsd": DSD} | l2.data_sets(kind, int(version))
+
+
+def open_product(source: Source, options: Options) -> Product:
+    kind = product_type(source) or ""
+    file = EnvisatFile(source, {member.name: member.docs for member in l2.specific_header(kind, 4).subcons})
+    # These products mark an absent data set by its file name, whatever its counts say.
+    file.descriptors = {name: d for name, d in file.descriptors.items() if not d.filename.startswith("NOT USED")}
+    version = l2.OFFLINE_VERSIONS.get(file.mph["ref_doc"].strip()) if kind == l2.OFFLINE else 0
+    schemas = {} if version is None else l2.data_sets(kind, version)
+    label = "unknown" if version is None else str(version)
+    return file.product(schemas, partial(_load_groups, schemas), format_version=label, instrument="SCIAMACHY")
+
+
+def _load_groups(schemas: dict[str, Any], product: Product) -> dict[str, Group]:
+    file: EnvisatFile = product.native
+    if not schemas:
+        cause = f"REF_DOC '{file.mph['ref_doc']}' is no known version of {product.type}, whose units differ by version"
+        raise UnsupportedProduct(product.source.label, cause)
+    groups = file.header_groups()
+    for name in file.descriptors:
+        if name in schemas:
+            groups[name] = _interpreted(name, file.group(name, schemas[name]))
+            continue
+        groups[name] = file.raw_group(name, text=l2.TEXT_DATA_SETS.get(name, ""))
+        if name not in (*l2.TEXT_DATA_SETS, *l2.UNDEFINED_DATA_SETS):
+            product.warn(f"{name} is no data set of format {product.format_version}: it is kept as bytes")
+    early_versions.warn_of_known_faults(product, groups)
+    return groups
+
+
+def _interpreted(name: str, group: Group) -> Group:
+    """A data set with blank records masked, and with the standard and main variables added."""
+    if "integr_time" not in group:
+        return group
+    group = group.assign(_times)
+    if "quality_flag" not in group:
+        return replace(group, role="annotation")
+    group = replace(group.assign(_mask_blank_records), role="measurement")
+    if column := next((field for field in _COLUMNS if field in group), None):
+        return group.assign(partial(_column, column), main_variable="vertical_column")
+    if "main_species_tang_vmr" in group:
+        main = "tangent_temp" if name.endswith("_pth") else "volume_mixing_ratio"
+        return group.assign(profiles.target_gas, main_variable=main)
+    main = next(field for field in ("ave_clo_fract_foot", "cl_frac", "max_wcl_height") if field in group)
+    return replace(group, attrs={"main_variable": main})
+
+
+def _times(block: Block, rows: slice) -> Block:
+    time, length = block["dsr_time"], block["integr_time"]
+    return standard_variables(time.dims, time=lambda: time.data, integration_time=lambda: length.data)
+
+
+def _mask_blank_records(block: Block, rows: slice) -> Block:
+    flag = block["quality_flag"]
+
+    def mask(values: Array) -> Array:
+        blank = flag.data == BLANK
+        if values.dtype.kind != "f" or not blank.any():
+            return values
+        return np.where(blank.reshape(-1, *[1] * (values.ndim - 1)), np.nan, values)
+
+    # What comes before a record's values, up to its integration time, holds for a blank one too.
+    masked = {name: v.apply(mask) for name, v in block.items() if v.number > block["integr_time"].number}
+    return masked | standard_variables(flag.dims, valid=lambda: (flag.data != BLANK).astype(np.uint8))
+
+
+def _column(field: str, block: Block, rows: slice) -> Block:
+    column, error = block[field], block[_COLUMNS[field]]
+    whole = 100 if error.attrs["units"] == "%" else 1
+
+    def uncertainty() -> Array:
+        with np.errstate(over="ignore", invalid="ignore"):
+            return np.abs(_first(column.data)) * (_first(error.data) / whole)
+
+    dims = column.dims[:1]
+    return {
+        "vertical_column": Variable(
+            lambda: _first(column.data), dims, {"long_name": "vertical column", "units": COLUMN_UNITS}
+        ),
+        "vertical_column_uncertainty": Variable(
+            uncertainty, dims, {"long_name": "absolute uncertainty of the vertical column", "units": COLUMN_UNITS}
+        ),
+    }
+
+
+def _first(values: Array) -> Array:
+    if values.ndim == 1:
+        return values
+    return values[:, 0] if values.shape[1] else np.full(len(values), np.nan, values.dtype)

@@ -1,0 +1,37 @@
+"""The orbit and main header that all simulated SCIAMACHY products share."""
+
+from typing import Any
+
+import numpy as np
+
+from nadc_core.simulation import Orbit
+
+ORBIT_NUMBER = 38540
+
+
+def envisat_orbit() -> Orbit:
+    """From high northern latitudes down the day side."""
+    return Orbit(np.datetime64("2009-07-14T09:40:00"), phase_deg=95, node_hour=22)
+
+
+def main_header(product_type: str, orbit: Orbit, duration_s: float) -> dict[str, Any]:
+    """The values of an MPH, but for REF_DOC, SOFTWARE_VER and the sizes."""
+    stamp = orbit.start.astype("datetime64[s]").item().strftime("%Y%m%d_%H%M%S")
+    return {
+        "product": f"{product_type}TSIM{stamp}_{round(duration_s):08d}2080_00411_{ORBIT_NUMBER}_0000.N1",
+        "proc_stage": "T",
+        "acquisition_station": "SIMULATED BY NADC",
+        "proc_center": "SIM",
+        "proc_time": orbit.time(duration_s + 3600),
+        "sensing_start": orbit.time(0),
+        "sensing_stop": orbit.time(duration_s),
+        "phase": "2",
+        "cycle": 80,
+        "rel_orbit": 411,
+        "abs_orbit": ORBIT_NUMBER,
+        "vector_source": "",
+        "clock_step": 3906250000,
+        **dict.fromkeys(("state_vector_time", "utc_sbt_time", "leap_utc"), np.datetime64("NaT", "us")),
+        **dict.fromkeys(("delta_ut1", "sat_binary_time", "leap_sign", "leap_err", "product_err"), 0),
+        **{f"{axis}_{name}": 0 for axis in "xyz" for name in ("position", "velocity")},
+    }

@@ -1,0 +1,21 @@
+"""The Envisat container: its value types, its headers, and reading and building whole files."""
+
+from nadc_specs.envisat.building import Content, build_headers
+from nadc_specs.envisat.container import Descriptor, EnvisatFile, product_type
+from nadc_specs.envisat.headers import DSD, MPH, line, spare_line
+from nadc_specs.envisat.values import COORDINATE, MJD, UTC_TEXT
+
+__all__ = [
+    "COORDINATE",
+    "DSD",
+    "MJD",
+    "MPH",
+    "UTC_TEXT",
+    "Content",
+    "Descriptor",
+    "EnvisatFile",
+    "build_headers",
+    "line",
+    "product_type",
+    "spare_line",
+]

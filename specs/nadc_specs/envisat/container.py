@@ -1,0 +1,259 @@
+"""Finds the headers, data sets and records of an Envisat file."""
+
+from __future__ import annotations
+
+import re
+import struct
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass, replace
+from functools import partial
+from typing import Any
+
+import numpy as np
+from construct import Construct
+
+from nadc_core import ProductError
+from nadc_core.plugin import Array, Dataset, Group, Product, Record, Source, Variable
+from nadc_core.schema import Table, Text, header_group
+from nadc_specs.envisat.headers import DSD, DSD_BYTES, MPH, MPH_BYTES, schema_of_header
+
+MAX_SPH_BYTES = 1 << 20
+WALK_BYTES = 1 << 20
+# A record of varying size starts with its time (12 bytes) and its length.
+_RECORD_START = struct.Struct(">12xI")
+
+
+def product_type(source: Source) -> str | None:
+    """The ten letters that name the type of an Envisat product; None for any other file."""
+    match = re.match(rb'PRODUCT="([\w-]{10})', source.head)
+    return match[1].decode() if match else None
+
+
+@dataclass(frozen=True)
+class Descriptor:
+    """A data set that holds records. `name` is its DS_NAME in lower case, with `_` for blanks."""
+
+    name: str
+    kind: str
+    filename: str
+    offset: int
+    size: int
+    records: int
+    record_size: int
+
+
+class EnvisatFile:
+    """The headers of a product, read at once, and its data sets, read on request.
+
+    `mph` and `sph` have the headers' values by lower-case key. Damage is added to `faults`.
+    """
+
+    def __init__(self, source: Source, sph_descriptions: Mapping[str, str] | None = None) -> None:
+        self.source = source
+        self.faults: list[ProductError] = []
+        self._check_start()
+        self._headers = {"mph": header_group(source, "mph", MPH)}
+        self.mph = _values(self._headers["mph"])
+        sph_size = self._sph_size()
+        text = source.read(MPH_BYTES, sph_size).decode("latin-1")
+        self._stored = {"mph": [Record(0, MPH_BYTES, MPH)]}
+        if text.strip():
+            schema = schema_of_header(text, sph_descriptions or {})
+            self._headers["sph"] = header_group(source, "sph", schema, MPH_BYTES)
+            self._stored["sph"] = [Record(MPH_BYTES, sph_size, schema)]
+        self.sph = _values(self._headers.get("sph", Group()))
+        self._check_size()
+        self.descriptors = self._read_descriptors(MPH_BYTES + sph_size)
+        self._places: dict[str, tuple[Array, Array]] = {}
+
+    def product(
+        self,
+        schemas: Mapping[str, Construct],
+        load_groups: Callable[[Product], dict[str, Group]] | None = None,
+        **metadata: Any,
+    ) -> Product:
+        """The product, given the schemas of its data sets by name. Its groups are `groups(schemas)`
+        unless `load_groups` says otherwise. Keywords are further arguments of Product."""
+        datasets = [
+            Dataset(name, len(records), sum(record.size for record in records), records.__getitem__)
+            for name, records in self._stored.items()
+        ]
+        for name, descriptor in self.descriptors.items():
+            locate = partial(self._locate, name, schemas.get(name))
+            datasets.append(Dataset(name, descriptor.records, descriptor.size, locate))
+        known = {
+            "type": self.mph["product"][:10],
+            "orbit": int(self.mph["abs_orbit"]) or None,
+            "start": self.mph["sensing_start"],
+            "stop": self.mph["sensing_stop"],
+            "attrs": {"product_name": self.mph["product"], "processor_version": self.mph["software_ver"]},
+            "native": self,
+        }
+        load = load_groups or (lambda product: self.groups(schemas))
+        return Product(self.source, load_groups=load, datasets=datasets, faults=self.faults, **(known | metadata))
+
+    def groups(self, schemas: Mapping[str, Construct]) -> dict[str, Group]:
+        """The headers and every data set. One without a schema is kept as bytes."""
+        groups = self.header_groups()
+        for name in self.descriptors:
+            groups[name] = self.group(name, schemas[name]) if name in schemas else self.raw_group(name)
+        return groups
+
+    def header_groups(self) -> dict[str, Group]:
+        return dict(self._headers)
+
+    def group(self, name: str, schema: Construct) -> Group:
+        table = Table(self.source, name, schema, *self.places(name))
+        self.faults += table.faults
+        return table.group("measurement" if self.descriptors[name].kind == "M" else "annotation")
+
+    def raw_group(self, name: str, *, text: str = "") -> Group:
+        """A data set as its bytes or, given a description of its `text`, as one string."""
+        descriptor = self.descriptors[name]
+        size = self._available(descriptor)
+
+        def stored() -> Array:
+            return np.frombuffer(self.source.read(min(descriptor.offset, self.source.size), size), np.uint8)
+
+        if text and size:
+            value = Variable(
+                lambda: Text(size).decode(stored().view(f"S{size}")[0, ...]), (), {"long_name": text}, number=1
+            )
+            return Group(role="annotation", constants={"text": value})
+        value = Variable(stored, ("byte",), {"long_name": "the data set as stored"}, number=1)
+        return Group(role="annotation", constants={"bytes": value})
+
+    def places(self, name: str) -> tuple[Array, Array]:
+        """The offsets and sizes of a data set's whole records."""
+        if name not in self._places:
+            descriptor = self.descriptors[name]
+            if descriptor.record_size > 0:
+                count = min(descriptor.records, self._available(descriptor) // descriptor.record_size)
+                sizes = np.full(count, descriptor.record_size)
+            else:
+                sizes = np.array(self._walk(descriptor), np.int64)
+            self._places[name] = descriptor.offset + np.cumsum(sizes) - sizes, sizes
+        return self._places[name]
+
+    def _available(self, descriptor: Descriptor) -> int:
+        return max(min(descriptor.size, self.source.size - descriptor.offset), 0)
+
+    def _walk(self, descriptor: Descriptor) -> list[int]:
+        """Step from record to record by the length that each states."""
+        sizes: list[int] = []
+        place, end = descriptor.offset, descriptor.offset + self._available(descriptor)
+        buffer, start, head, unpack = b"", place, _RECORD_START.size, _RECORD_START.unpack_from
+        last_head, size = -1, 0
+        for _ in range(descriptor.records):
+            if place > last_head:
+                if place + head > end:
+                    break
+                # Between long records, read their starts alone.
+                wanted = head if size > WALK_BYTES // 64 else WALK_BYTES
+                buffer, start = self.source.read(place, min(wanted, end - place)), place
+                last_head = start + len(buffer) - head
+            (size,) = unpack(buffer, place - start)
+            if size < head or place + size > descriptor.offset + descriptor.size:
+                cause = f"the record's length, {size} bytes, does not fit the data set"
+                self._fault(cause, descriptor.name, len(sizes), place)
+                return sizes
+            if place + size > end:
+                break
+            sizes.append(size)
+            place += size
+        is_cut = end < descriptor.offset + descriptor.size
+        if is_cut or len(sizes) < descriptor.records or place < end:
+            stated = f"{descriptor.records} in {descriptor.size} bytes"
+            cause = f"{len(sizes)} whole records end here, but the header has {stated}"
+            self._fault(cause, descriptor.name, len(sizes), place)
+        return sizes
+
+    def _locate(self, name: str, schema: Construct | None, number: int) -> Record:
+        descriptor = self.descriptors[name]
+        if schema is None and descriptor.record_size <= 0:
+            # Without a schema there is no telling where a record keeps its length.
+            if number:
+                raise ProductError(self.source.label, "no reader knows where its records start", dataset=name)
+            return Record(descriptor.offset, min(self._available(descriptor), WALK_BYTES))
+        offsets, sizes = self.places(name)
+        if number >= len(offsets):
+            cause = f"only {len(offsets)} whole records can be found"
+            raise ProductError(self.source.label, cause, dataset=name, record=number)
+        return Record(int(offsets[number]), int(sizes[number]), schema)
+
+    def _check_start(self) -> None:
+        first_line = self.source.head.partition(b"\n")[0]
+        if first_line.endswith(b'"\r'):
+            cause = "its line ends were changed to CR LF, as a transfer in text mode does"
+            raise ProductError(self.source.label, cause, advice="Fetch it again in binary mode.")
+        if self.source.size < MPH_BYTES:
+            raise self._cut_in_headers()
+
+    def _cut_in_headers(self) -> ProductError:
+        cause = "the file is cut off inside its headers"
+        return ProductError(self.source.label, cause, offset=self.source.size, advice="Download it again.")
+
+    def _sph_size(self) -> int:
+        """The size of the specific header without the descriptors."""
+        whole, count, each = (int(self.mph[key]) for key in ("sph_size", "num_dsd", "dsd_size"))
+        if count < 0 or (count and each != DSD_BYTES) or not count * DSD_BYTES <= whole <= MAX_SPH_BYTES:
+            cause = f"SPH_SIZE {whole}, NUM_DSD {count} and DSD_SIZE {each} do not fit together"
+            raise ProductError(self.source.label, cause, dataset="mph")
+        if MPH_BYTES + whole > self.source.size:
+            raise self._cut_in_headers()
+        return whole - count * DSD_BYTES
+
+    def _check_size(self) -> None:
+        stated, size = int(self.mph["tot_size"]), self.source.size
+        if size < stated:
+            cause = f"the file is cut off: it has {size} of {stated} bytes"
+            advice = "Download it again, or keep its whole records with --salvage."
+            self.faults.append(ProductError(self.source.label, cause, offset=size, advice=advice))
+        elif size > stated:
+            self._fault(f"the file has {size} bytes, but its header says {stated}", None, None, stated)
+
+    def _read_descriptors(self, start: int) -> dict[str, Descriptor]:
+        count = int(self.mph["num_dsd"])
+        stored = np.frombuffer(self.source.read(start, count * DSD_BYTES), f"S{DSD_BYTES}")
+        offsets = start + DSD_BYTES * np.flatnonzero(np.strings.strip(stored) != b"")
+        table = Table(self.source, "dsd", DSD, offsets, np.full(len(offsets), DSD_BYTES))
+        if table.faults:
+            raise table.faults[0]
+        self._headers["dsd"] = group = table.group("annotation")
+        self._stored["dsd"] = [Record(offset, DSD_BYTES, DSD) for offset in offsets.tolist()]
+        columns = [variable.data.tolist() for variable in group.read().values() if variable.number]
+        descriptors: dict[str, Descriptor] = {}
+        for number, row in enumerate(zip(*columns, strict=True)):
+            found = Descriptor(*row)
+            found = replace(found, name=re.sub(r"\W+", "_", found.name.lower()) or f"data_set_{number}")
+            # DORIS files say NOT USED of a data set that is there, so the counts decide.
+            if found.kind == "R" or not found.records or (not found.size and found.filename.startswith("NOT USED")):
+                continue
+            if problem := self._problem_with(found, start + count * DSD_BYTES, descriptors):
+                self._fault(f"{found.name} {problem}", "dsd", number, int(offsets[number]))
+            else:
+                descriptors[found.name] = found
+        return descriptors
+
+    def _problem_with(self, found: Descriptor, data_start: int, others: Mapping[str, Descriptor]) -> str | None:
+        end = found.offset + found.size
+        if found.name in others or found.name in self._stored:
+            return "is described twice"
+        if found.offset < data_start or not found.offset <= end <= max(int(self.mph["tot_size"]), self.source.size):
+            return f"lies outside the product: {found.size} bytes at {found.offset}"
+        if not 0 < found.records <= found.size or (
+            found.record_size > 0 and found.records * found.record_size != found.size
+        ):
+            return f"cannot hold {found.records} records of size {found.record_size} in {found.size} bytes"
+        for other in others.values():
+            if found.offset < other.offset + other.size and other.offset < end:
+                return f"overlaps {other.name}"
+        return None
+
+    def _fault(self, cause: str, dataset: str | None, record: int | None, offset: int) -> None:
+        self.faults.append(ProductError(self.source.label, cause, dataset=dataset, record=record, offset=offset))
+
+
+def _values(header: Group) -> dict[str, Any]:
+    values = {name: variable.data[()] for name, variable in header.constants.items()}
+    return {name: str(value) if isinstance(value, str) else value for name, value in values.items()}

@@ -1,0 +1,1 @@
+"""What the OMI files, which are HDF and describe themselves, leave unsaid."""

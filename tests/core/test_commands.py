@@ -1,0 +1,72 @@
+import json
+from pathlib import Path
+
+import pytest
+
+from nadc_core.engine.registry import installed
+
+OWN = ["convert", "info", "check", "inspect", "schema", "sample", "plugins", "demo"]
+
+
+@pytest.mark.parametrize("command", [*OWN, *installed().commands])
+def test_help_has_an_example(command, nadc):
+    assert f"Example: nadc {command}" in nadc(command, "--help").out
+
+
+def test_demo_can_be_repeated_and_replaces_only_its_own_files(nadc):
+    nadc("demo", "demo")
+    assert {"scia_ol2.h5", "omi_l2.h5"} <= {path.name for path in Path("demo").iterdir()}
+    nadc("demo", "demo")
+    Path("demo/.nadc-demo").unlink()
+    assert "is no demo file" in nadc("demo", "demo", status=1).err
+
+
+def test_inspect_shows_offset_type_value_and_bytes(sample, nadc):
+    path = sample("scia-rv2")
+    (row,) = json.loads(nadc("inspect", path, "GEOLOCATION", "integr_time", "--record", 2, "--hex", "--json").out)
+    assert (row["type"], row["value"], row["units"], row["hex"]) == ("uint16", 1.0, "s", "00 10")
+    assert (
+        row["offset"] == json.loads(nadc("inspect", path, "dsd", "ds_offset", "--json").out)[0]["value"] + 2 * 47 + 13
+    )
+    assert "coor_grd_longitude" in nadc("inspect", path, "geolocation", "coor_grd").out
+    assert "170 records" in nadc("inspect", path, "geolocation", "--record", 170, status=2).err
+    assert "Did you mean geolocation?" in nadc("inspect", path, "geolocaton", status=2).err
+
+
+def test_schema_needs_no_file(nadc):
+    assert "SCI_OL__2P" in nadc("schema").out
+    assert "lim_clouds" in nadc("schema", "sci_ol__2p").out
+    for version, units in (("1", "%"), ("2", "1")):
+        rows = json.loads(nadc("schema", "SCI_OL__2P", "nad_uv0_o3", "--format-version", version, "--json").out)
+        assert [rows[6][key] for key in ("number", "name", "type", "units")] == [
+            7,
+            "vcd_err",
+            "float32[num_vcd]",
+            units,
+        ]
+    assert [row["offset"] for row in rows[:7]] == [0, 12, 16, 17, 19, 21, None]
+    assert "unaffected" in nadc("schema", "OMI_L2", "swath").out
+
+
+def test_plugins_lists_the_built_ins(nadc):
+    assert json.loads(nadc("plugins", "--json").out)["plugins"]["writers"]["writers"][:2] == ["hdf5", "ascii"]
+    assert "scia-geolocation" in nadc("plugins").out
+
+
+def test_an_option_that_would_do_nothing_is_refused(sample, nadc):
+    path = sample("scia-ol2")
+    assert (
+        "--row-anomaly strict does not apply to SCI_OL__2P"
+        in nadc("convert", path, "--row-anomaly", "strict", status=2).err
+    )
+    assert "--compress needs --to hdf5" in nadc("convert", path, "--to", "ascii", "--compress", status=2).err
+
+
+def test_one_bad_input_does_not_stop_the_others(sample, nadc):
+    nadc("convert", sample("scia-rv2"), "absent", sample("omi-l3"), "-o", "out/", status=1)
+    assert sorted(path.name for path in Path("out").glob("*.h5")) == ["omi-l3.h5", "scia-rv2.h5"]
+
+
+def test_debug_lets_the_error_through(nadc):
+    with pytest.raises(Exception, match="No such file"):
+        nadc("info", "absent", "--debug")

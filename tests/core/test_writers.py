@@ -1,0 +1,133 @@
+import json
+import resource
+import subprocess
+import sys
+from pathlib import Path
+
+import h5py
+import numpy as np
+import pytest
+import xarray as xr
+
+import nadc_core
+from nadc_core.plugin import Group, Output, Product, Source, Variable, stream
+from nadc_core.writers import hdf5, text
+from tests.support import replaced
+
+
+@pytest.fixture
+def write():
+    def run(writer, groups, **options):
+        Path("input").write_bytes(b"x")
+        with Product(Source(Path("input")), "test", lambda product: groups) as product, Output(Path("out")) as output:
+            writer.write(product, output, {"compress": False, "separator": "|"} | options)
+
+    return run
+
+
+def test_ascii_lines(write):
+    block = {
+        "count": Variable(np.array([3, 4]), ("record",), {"long_name": "a|b", "units": "s"}, number=1),
+        "vector": Variable(np.array([[0.1, np.nan], [1e20, 2]], np.float32), ("record", "x"), number=2),
+        "matrix": Variable(
+            np.arange(12).reshape(2, 2, 3),
+            ("record", "y", "z"),
+            number=3,
+            counts=Variable(np.array([[2, 3], [1, 2]]), ("record", "")),
+        ),
+        "note": Variable(np.array(["x\ny", "é|"]), ("record",)),
+    }
+    write(text, {"data": Group.from_block(block)})
+    assert Path("out.data.txt").read_text("utf-8").splitlines() == [
+        *("  0 | data_set | data", "  0 | rows | 2"),
+        *(r"  1 | count (a\x7cb) [s] | 3", "  2 | vector | array[2]", "0.1 nan"),
+        *("  3 | matrix | array[3,2]", "0 1 2", "3 4 5", r"  0 | note | x\ny"),
+        *(r"  1 | count (a\x7cb) [s] | 4", "  2 | vector | array[2]", "1e+20 2.0"),
+        *("  3 | matrix | array[2,1]", "6 7", r"  0 | note | é\x7c"),
+    ]
+
+
+def test_ascii_dump_of_a_product(sample, nadc):
+    written = nadc("convert", sample("scia-ol2"), "--to", "ascii", "--separator", ";", "-o", "dump").out.split()
+    datasets = json.loads(nadc("info", sample("scia-ol2"), "--json").out)["datasets"]
+    assert sorted(written) == sorted(["dump.product.txt", *(f"dump.{d['name']}.txt" for d in datasets)])
+    lines = Path("dump.nad_uv0_o3.txt").read_text().splitlines()
+    columns = [np.float32(lines[place + 1]) for place, line in enumerate(lines) if line.startswith("  6 ; vcd ")]
+    with nadc_core.open(sample("scia-ol2")) as product:
+        np.testing.assert_array_equal(columns, product["nad_uv0_o3"]["vertical_column"])
+    assert "one character" in nadc("convert", sample("scia-ol2"), "--to", "ascii", "--separator", "-", status=2).err
+
+
+def test_hdf5_keeps_text_times_and_empty_axes(write):
+    times = np.array(["2009-07-14T09:40:00.000001", "NaT"], "datetime64[us]")
+    block = {
+        "time": Variable(times, ("record",)),
+        "name": Variable(np.array(["é", ""]), ("record",)),
+        "nothing": Variable(np.zeros((2, 0)), ("record", "none")),
+    }
+    write(
+        hdf5,
+        {"a/b": Group.from_block(block), "head": Group(role="header", constants={"empty": Variable(np.array(""))})},
+    )
+    with xr.open_datatree("out") as tree:
+        np.testing.assert_array_equal(tree["a/b"]["time"], times)
+        assert tree["a/b"]["name"].values.tolist() == ["é", ""]
+        assert tree["a/b"]["nothing"].shape == (2, 0)
+        assert tree["head"].attrs == {"empty": ""}
+
+
+def test_compressed_chunks_are_standard_gzip_whatever_the_blocks(write):
+    values = np.arange(700_000, dtype=np.float32).reshape(-1, 7)
+    group = Group(len(values), lambda rows: {"x": Variable(values[rows], ("record", "n"))}, [0, 3, 3, 50_000, 50_001])
+    write(hdf5, {"data": group}, compress=True)
+    with h5py.File("out") as file:
+        assert (file["data/x"].compression, file["data/x"].shuffle) == ("gzip", True)
+        np.testing.assert_array_equal(file["data/x"], values)
+    assert Path("out").stat().st_size < values.nbytes / 5
+
+
+def test_a_reader_that_changes_its_types_leaves_no_file(write):
+    group = Group(2, lambda rows: {"x": Variable(np.zeros(1, "f4" if rows.start else "i4"), ("record",))}, [0, 1])
+    with pytest.raises(ValueError, match="a block of 'x'"):
+        write(hdf5, {"data": group})
+    assert [path.name for path in Path().iterdir()] == ["input"]
+
+
+def test_blocks_of_groups_interleave_by_their_order():
+    groups = {"a": Group(2, starts=[0, 1], order=[0, 20]), "b": Group(2, starts=[0, 1], order=[10, 5])}
+    blocks = stream(Product(None, "test", lambda product: groups))
+    assert [(name, rows.start) for name, rows, _ in blocks] == [("a", 0), ("b", 0), ("b", 1), ("a", 1)]
+
+
+def test_the_output_records_its_origin(sample):
+    nadc_core.convert(sample("scia-rv2-early"), "out.h5", region="0,90,170,160")
+    with xr.open_dataset("out.h5") as root:
+        assert root.attrs["product_type"] == "SCI_RV__2P"
+        assert root.attrs["selection"] == "--region 0,90,170,160"
+        assert root.attrs["processing_steps"].startswith("scia-geolocation: ")
+        assert "reconstructed" in root.attrs["warnings"]
+
+
+def test_existing_files_and_the_input_are_safe(sample, nadc):
+    source = replaced(sample("scia-rv2"), b"GOOD", b"FAIR")
+    before = source.read_bytes()
+    Path("out.h5").write_text("mine")
+    Path("link").symlink_to(source)
+    assert "--overwrite" in nadc("convert", source, "-o", "out.h5", status=1).err
+    assert Path("out.h5").read_text() == "mine"
+    assert "is an input" in nadc("convert", source, "-o", "link", "--overwrite", status=1).err
+    assert source.read_bytes() == before
+    nadc("convert", source, "-o", "out.h5", "--overwrite")
+    assert h5py.is_hdf5("out.h5")
+    assert "absent/out.h5: cannot be written" in nadc("convert", source, "-o", "absent/out.h5", status=1).err
+
+
+@pytest.mark.parametrize("words", [[], ["--compress"], ["--to", "ascii"]])
+def test_running_out_of_room_leaves_nothing(words, sample):
+    def limit():
+        resource.setrlimit(resource.RLIMIT_FSIZE, (100_000, 100_000))
+
+    command = [sys.executable, "-B", "-m", "nadc_core", "convert", sample("scia-ol2"), "-o", "out", *words]
+    done = subprocess.run(command, capture_output=True, text=True, preexec_fn=limit, check=False)
+    assert (done.returncode, done.stderr) == (1, "nadc: error: out: cannot be written: File too large\n")
+    assert not list(Path().iterdir())

@@ -1,0 +1,109 @@
+"""Reference data, peers and comparisons that many tests share."""
+
+import json
+import os
+import re
+import shutil
+import subprocess
+from pathlib import Path
+
+import h5py
+import numpy as np
+import pytest
+import xarray as xr
+
+from nadc_core import sphere
+from nadc_core.engine.registry import installed
+
+ROOT = Path(__file__).parent.parent
+SAMPLES = installed().samples
+EPOCH_2000 = np.datetime64("2000-01-01", "us")
+
+
+def shared(*parts):
+    folder = ROOT.parent / "shared"
+    if not (folder / "reference").is_dir():
+        pytest.skip("needs the reference data in ../shared")
+    return folder.joinpath(*parts)
+
+
+def peer(command, *arguments):
+    """Run a program of Debian's coda or harp package and return what it prints."""
+    definitions = os.environ.get("CODA_DEFINITION", "/usr/share/coda/definitions")
+    if not shutil.which(command) or not any(Path(definitions).glob("*.codadef")):
+        pytest.skip(f"needs {command} and the definitions of Debian's coda and harp packages")
+    environment = os.environ | {"CODA_DEFINITION": definitions}
+    done = subprocess.run([command, *map(str, arguments)], capture_output=True, env=environment, check=False)
+    assert done.returncode == 0, (done.stdout[-2000:], done.stderr)
+    return done.stdout.decode("latin-1")
+
+
+def assert_passes_codacheck(path):
+    report = peer("codacheck", "-V", path)
+    assert re.search(r"product format: \w+ \w+/\w+", report), "CODA has no definition of this product"
+    assert "ERROR" not in report
+
+
+def codadump(path, *options):
+    text = peer("codadump", "json", *options, path)
+    return json.loads(re.sub(r"(?<=[:,\[])-?nan\b", "NaN", text), strict=False)
+
+
+def harpconvert(path, *options):
+    """HARP's variables for a product, undecoded."""
+    target = Path("harp.nc")
+    peer("harpconvert", *options, path, target)
+    with xr.open_dataset(target, decode_times=False, decode_timedelta=False) as dataset:
+        return {name: variable.values for name, variable in dataset.variables.items()}
+
+
+def read_hdf5(path):
+    """Every variable of an output file, by path."""
+    found = {}
+
+    def visit(name, node):
+        if isinstance(node, h5py.Dataset) and b"not a netCDF variable" not in node.attrs.get("NAME", b""):
+            found[name] = node[()]
+
+    with h5py.File(path) as file:
+        file.visititems(visit)
+    return found
+
+
+def seconds_since_2000(times):
+    return (times - EPOCH_2000) / np.timedelta64(1, "s")
+
+
+def apart_km(latitude, longitude, other_latitude, other_longitude):
+    return sphere.distance_km(
+        sphere.to_vectors(latitude, longitude), sphere.to_vectors(other_latitude, other_longitude)
+    )
+
+
+def assert_same_longitude(found, expected, tolerance):
+    np.testing.assert_array_equal(np.isnan(found), np.isnan(expected))
+    assert not (np.abs((found - expected + 180) % 360 - 180) > tolerance).any()
+    assert not (np.abs(found) > 180).any()
+
+
+def assert_anticlockwise(latitude_bounds, longitude_bounds):
+    """By the shoelace formula, in the plane that touches the sphere at each first corner."""
+    known = np.isfinite(latitude_bounds).all(axis=-1)
+    phi, lam = (np.radians(bounds[known].astype(float)) for bounds in (latitude_bounds, longitude_bounds))
+    x = np.cos(phi) * np.sin(lam - lam[:, :1])
+    y = np.cos(phi[:, :1]) * np.sin(phi) - np.sin(phi[:, :1]) * np.cos(phi) * np.cos(lam - lam[:, :1])
+    assert known.any()
+    assert ((x * np.roll(y, -1, axis=1) - y * np.roll(x, -1, axis=1)).sum(axis=1) > 0).all()
+
+
+def patched(path, offset, data, name="damaged"):
+    """A copy of a file, in the working folder, with other bytes at one place."""
+    content = bytearray(Path(path).read_bytes())
+    content[offset : offset + len(data)] = data
+    Path(name).write_bytes(content)
+    return Path(name)
+
+
+def replaced(path, old, new, name="changed"):
+    assert len(old) == len(new)
+    return patched(path, Path(path).read_bytes().index(old), new, name)

@@ -1,0 +1,150 @@
+"""What must hold for the samples of all plugins."""
+
+import json
+from pathlib import Path
+
+import cf_units
+import h5py
+import netCDF4
+import numpy as np
+import pytest
+import xarray as xr
+from hypothesis import given, settings
+from hypothesis import strategies as st
+
+import nadc_core
+from nadc_core.engine import group as group_module
+from nadc_core.engine.pixels import pixel_dims, pixel_shape, spread
+from tests.support import SAMPLES, assert_anticlockwise, read_hdf5
+
+pytestmark = pytest.mark.parametrize("kind", SAMPLES)
+
+
+def test_hdf5_output_is_clean_netcdf(kind, sample):
+    (path,) = nadc_core.convert(sample(kind), "out.h5").files
+    with xr.open_datatree(path, engine="netcdf4") as tree:
+        assert tree.attrs["nadc_format_version"] == 1
+        assert tree.attrs["source"] == kind
+        for node in tree.load().subtree:
+            assert not any("phony" in str(dim) for dim in node.dims)
+            if "time" in node.variables:
+                assert node["time"].dtype.kind == "M"
+            if "main_variable" in node.attrs:
+                assert node.attrs["main_variable"] in node
+            if "latitude_bounds" in node.variables:
+                assert_anticlockwise(node["latitude_bounds"].values, node["longitude_bounds"].values)
+        assert any("time" in node.variables for node in tree.subtree)
+    with netCDF4.Dataset(path) as root:
+        groups = [root]
+        for group in groups:
+            groups += group.groups.values()
+            for variable in group.variables.values():
+                assert variable.long_name
+                assert isinstance(variable.datatype, np.dtype)
+                assert not cf_units.Unit(getattr(variable, "units", "1")).is_unknown()
+
+
+def test_neither_compression_nor_block_size_changes_a_value(kind, sample, monkeypatch):
+    nadc_core.convert(sample(kind), "plain.h5")
+    monkeypatch.setattr(group_module, "BLOCK_BYTES", max(sample(kind).stat().st_size // 40, 9000))
+    nadc_core.convert(sample(kind), "packed.h5", compress=True)
+    plain, packed = read_hdf5("plain.h5"), read_hdf5("packed.h5")
+    assert plain.keys() == packed.keys()
+    for name in plain:
+        np.testing.assert_array_equal(packed[name], plain[name], err_msg=name, strict=True)
+
+
+def pixel_table(group):
+    """Every variable that depends on the pixel, as (pixel, ...), and the pixels' places in the source."""
+    dims, shape = pixel_dims(group), pixel_shape(group)
+    table = {}
+    for name, variable in (group.read() | group.constants).items():
+        if set(variable.dims) & set(dims) or name == "time":
+            values = spread(variable, dims, shape)
+            table[name] = values.reshape(np.prod(shape), *values.shape[len(shape) :])
+    return table
+
+
+def test_selecting_equals_converting_whole_and_then_selecting(kind, sample):
+    with nadc_core.open(sample(kind)) as product:
+        located = {name: group for name, group in product.groups.items() if group.rows and "time" in group}
+        whole = {name: pixel_table(group) for name, group in located.items()}
+        keys = {name: [f"{dim}_index" for dim in pixel_dims(group)] for name, group in located.items()}
+        measured = [name for name, group in located.items() if group.role == "measurement"]
+        together = product.keep_together
+    name_of_anchor = next((name for name in measured if "latitude" in whole[name]), measured[0])
+    anchors = whole[name_of_anchor]
+
+    @settings(max_examples=6)
+    @given(st.data())
+    def check(data):
+        usable = ~np.isnat(anchors["time"]) & np.isfinite(anchors.get("latitude", 0))
+        anchor = np.flatnonzero(usable)[data.draw(st.integers(0, int(usable.sum()) - 1))]
+        criteria = {
+            "time": (
+                anchors["time"][anchor],
+                anchors["time"][anchor] + np.timedelta64(data.draw(st.integers(1, 900)), "s"),
+            )
+        }
+        if "latitude" in anchors:
+            latitude, longitude = float(anchors["latitude"][anchor]), float(anchors["longitude"][anchor])
+            reach = data.draw(st.floats(0.01, 20))
+            box = (
+                max(latitude - reach, -90),
+                min(latitude + reach, 90),
+                (longitude - reach) % 360,
+                (longitude + reach) % 360,
+            )
+            criteria |= {"region": box, "near": (latitude, longitude, 100 * reach)}
+        chosen = data.draw(st.sets(st.sampled_from(sorted(criteria)), min_size=1))
+        with nadc_core.open(sample(kind), **{key: criteria[key] for key in chosen}) as selected:
+            assert name_of_anchor in selected.groups
+            for name in whole.keys() & selected.groups.keys():
+                part = pixel_table(selected[name])
+                places = {
+                    place: row for row, place in enumerate(zip(*(whole[name][k] for k in keys[name]), strict=True))
+                }
+                rows = [places[place] for place in zip(*(part[k] for k in keys[name]), strict=True)]
+                assert name != name_of_anchor or anchor in rows
+                for field, values in whole[name].items():
+                    np.testing.assert_array_equal(part[field], values[rows], err_msg=f"{name}/{field}")
+                if chosen == {"time"} and not together:
+                    start, end = criteria["time"]
+                    assert rows == np.flatnonzero((whole[name]["time"] >= start) & (whole[name]["time"] < end)).tolist()
+
+    check()
+
+
+def test_every_command_takes_it(kind, sample, nadc):
+    path = sample(kind)
+    assert nadc("check", path).out.startswith(f"{path}: OK\n")
+    datasets = json.loads(nadc("info", path, "--json").out)["datasets"]
+    assert datasets
+    for dataset in datasets:
+        assert json.loads(nadc("inspect", path, dataset["name"], "--record", -1, "--json").out)
+    assert nadc("inspect", path, datasets[-1]["name"]).out
+
+
+def test_a_sample_says_that_it_is_simulated_and_follows_its_seed(kind, sample, nadc):
+    assert b"simulated" in sample(kind).read_bytes().lower()
+    nadc("sample", kind, "-o", "again")
+    nadc("sample", kind, "-o", "other", "--seed", 1)
+    assert Path("again").read_bytes() == sample(kind).read_bytes() != Path("other").read_bytes()
+
+
+@pytest.mark.parametrize("share", [0.001, 0.5, 0.999])
+def test_a_cut_file_is_refused_and_leaves_nothing(kind, share, sample, nadc):
+    content = sample(kind).read_bytes()
+    Path("cut").write_bytes(content[: max(int(len(content) * share), 100)])
+    assert nadc("convert", "cut", status=1).err.startswith("nadc: error: cut: ")
+    assert [path.name for path in Path().iterdir()] == ["cut"]
+    assert "fault" in nadc("check", "cut", status=1).out
+
+
+def test_no_data_set_has_a_variable_length_or_foreign_type(kind, sample):
+    nadc_core.convert(sample(kind), "out.h5")
+    with h5py.File("out.h5") as file:
+        names = []
+        file.visit(names.append)
+        types = {file[name].dtype for name in names if isinstance(file[name], h5py.Dataset)}
+    assert all(dtype.kind in "iufS" and dtype.isnative for dtype in types)
