@@ -90,6 +90,9 @@ def main() -> None:
     chosen = [job for job in known if any(fnmatch(job.name, pattern) for pattern in options.names)]
     if not chosen:
         parser.error(f"no such job. There are: {', '.join(job.name for job in known)}")
+    # As an installed wheel has it, also where the interpreter is told to write no byte code.
+    for folder in ("nadc_core", "specs", "plugins"):
+        subprocess.run([sys.executable, "-m", "compileall", "-q", Path(__file__).parent.parent / folder], check=True)
     print(f"| {' | '.join(COLUMNS)} |\n|{'---|' * len(COLUMNS)}")
     with TemporaryDirectory() as temporary:
         scratch = (options.scratch or Path(temporary)).resolve()

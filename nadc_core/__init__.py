@@ -3,6 +3,9 @@
 The names here and in `nadc_core.plugin`, `.schema`, `.sphere` and `.simulation` are the public API.
 """
 
+from pkgutil import resolve_name
+from typing import TYPE_CHECKING
+
 from nadc_core.engine.errors import (
     NadcError,
     NothingSelected,
@@ -12,11 +15,32 @@ from nadc_core.engine.errors import (
     UnsupportedProduct,
     UsageError,
 )
-from nadc_core.engine.group import Group
-from nadc_core.engine.pipeline import Conversion, convert
-from nadc_core.engine.pipeline import open_product as open
-from nadc_core.engine.product import Product
-from nadc_core.engine.variable import Variable
+
+if TYPE_CHECKING:
+    from nadc_core.engine.group import Group
+    from nadc_core.engine.pipeline import Conversion, convert
+    from nadc_core.engine.pipeline import open_product as open
+    from nadc_core.engine.product import Product
+    from nadc_core.engine.variable import Variable
+else:
+    # Imported on first use, so that the command can set its process up before numpy loads.
+    _LAZY = {
+        "Conversion": "pipeline:Conversion",
+        "Group": "group:Group",
+        "Product": "product:Product",
+        "Variable": "variable:Variable",
+        "convert": "pipeline:convert",
+        "open": "pipeline:open_product",
+    }
+
+    def __getattr__(name):
+        if name not in _LAZY:
+            raise AttributeError(f"module 'nadc_core' has no attribute '{name}'")
+        return resolve_name(f"nadc_core.engine.{_LAZY[name]}")
+
+    def __dir__():
+        return __all__
+
 
 __all__ = [
     "Conversion",

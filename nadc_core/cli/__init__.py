@@ -1,5 +1,19 @@
 """The `nadc` command."""
 
-from nadc_core.cli.app import main
+from collections.abc import Sequence
 
-__all__ = ["main"]
+
+def main(arguments: Sequence[str] | None = None) -> int:
+    """Run a command line, by default that of this process, and return its exit status."""
+    from nadc_core.cli.process import command_process
+
+    if arguments is not None:
+        return _run(arguments)
+    with command_process() as own_arguments:
+        return _run(own_arguments)
+
+
+def _run(arguments: Sequence[str]) -> int:
+    from nadc_core.cli.app import run
+
+    return run(arguments)

@@ -1,9 +1,6 @@
 """Puts the commands together, and turns errors into a message and an exit status."""
 
 import re
-import signal
-import sys
-import threading
 import warnings
 from collections.abc import Sequence
 from typing import Annotated
@@ -19,12 +16,10 @@ from nadc_core.engine.times import CLOCK
 INTERRUPTED = 130
 
 
-def main(arguments: Sequence[str] | None = None) -> int:
+def run(arguments: Sequence[str]) -> int:
     """Run a command line and return its exit status."""
-    words = _join_dates(list(sys.argv[1:] if arguments is None else arguments))
+    words = _join_dates(list(arguments))
     debug = "--debug" in words
-    if arguments is None:
-        _set_up_process()
     try:
         with warnings.catch_warnings():
             warnings.showwarning = lambda message, *rest: complain("warning", str(message))
@@ -42,14 +37,6 @@ def main(arguments: Sequence[str] | None = None) -> int:
         complain("error", f"unexpected {type(error).__name__}: {error}\nRun again with --debug and report it.")
         return 1
     return 0
-
-
-def _set_up_process() -> None:
-    if threading.current_thread() is threading.main_thread():
-        # Ending by an exception lets the partial output and the scratch folder be removed.
-        signal.signal(signal.SIGTERM, lambda number, frame: sys.exit(128 + number))
-    if reconfigure := getattr(sys.stdout, "reconfigure", None):
-        reconfigure(errors="surrogateescape" if "utf" in sys.stdout.encoding.lower() else "backslashreplace")
 
 
 def _join_dates(words: list[str]) -> list[str]:

@@ -57,13 +57,13 @@ def demo(
 
 
 def _run_steps() -> None:
-    from nadc_core.cli.app import main
+    from nadc_core.cli.app import run
 
     for step in sorted(installed().demo.values(), key=lambda step: step.order):
         print(f"\n== {step.name} ==")
         for line in step.commands:
             print(f"\n$ {line}", flush=True)
-            if main(shlex.split(line)[1:]):
+            if run(shlex.split(line)[1:]):
                 raise NadcError(f"the demo stopped at: {line}")
 
 

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Callable, Mapping
-from functools import cached_property, partial
+from functools import cached_property, lru_cache, partial, reduce
 from math import prod
 from typing import Any
 
@@ -18,6 +18,7 @@ Shapes = Mapping[str, tuple[int, ...]]
 
 # Keeps products of counts from overflowing. Any record with such a count is too long already.
 _HUGE_COUNT = 1 << 31
+_END = ""
 
 
 def decode(schema: cs.Construct, records: Array | bytes, dims: tuple[str, ...] = ("record",)) -> Block:
@@ -42,60 +43,70 @@ class Records:
 
     def __init__(self, schema: cs.Construct, read: Callable[[], bytes], starts: Array) -> None:
         self.schema, self._read, self.starts = schema, read, starts
+        self._buffer: bytes | None = None
         self._stored: dict[str, Array] = {}
+        self._counts: dict[str, Array] = {}
+        self._ends: dict[str, Array] = {}
 
-    @cached_property
+    @property
     def buffer(self) -> bytes:
-        return self._read()
+        if self._buffer is None:
+            self._buffer = self._read()
+        return self._buffer
 
-    @cached_property
-    def walk(self) -> tuple[dict[str, Array], dict[str, Array], Array]:
-        """Where each field begins, the (record, axis) counts of each varying array, where each record ends."""
-        places: dict[str, Array] = {}
-        counts: dict[str, Array] = {}
-        slots = {slot.key: slot for slot in slots_of(self.schema)}
-        context = _Context(lambda key: self._gather(slots[key].element, places[key]).astype(np.int64))
-        place = self.starts.astype(np.int64)
-        for slot in slots.values():
-            places[slot.key] = place
-            if slot.is_fixed:
-                place = place + prod(slot.shape(None)) * slot.element.itemsize
-                continue
-            shape = np.stack(np.broadcast_arrays(*slot.shape(context)), axis=-1)
-            counts[slot.key] = shape = np.where(shape < 0, _HUGE_COUNT, shape)
-            elements = np.minimum(shape.prod(axis=-1, dtype=np.float64), _HUGE_COUNT).astype(np.int64)
-            place = place + elements * slot.element.itemsize
-        return places, counts, place
+    def place(self, key: str) -> Array:
+        """Where a field begins in each record. The records are walked only as far as that needs."""
+        before, distance = _anchors(self.schema)[key]
+        return (self.starts if before is None else self._end_of(before)) + distance
+
+    def ends(self) -> Array:
+        return self.place(_END)
+
+    def counts(self, slot: Slot) -> Array:
+        """The (record, axis) lengths of a varying array."""
+        if slot.key not in self._counts:
+            slots = {other.key: other for other in slots_of(self.schema)}
+            context = _Context(lambda key: self.stored(slots[key], {}).astype(np.int64))
+            counts = np.stack(np.broadcast_arrays(*slot.shape(context)), axis=-1)
+            self._counts[slot.key] = np.where((counts < 0) | (counts > _HUGE_COUNT), _HUGE_COUNT, counts)
+        return self._counts[slot.key]
+
+    def _end_of(self, slot: Slot) -> Array:
+        if slot.key not in self._ends:
+            elements = reduce(lambda total, count: np.minimum(total * count, _HUGE_COUNT), self.counts(slot).T)
+            self._ends[slot.key] = self.place(slot.key) + elements * slot.element.itemsize
+        return self._ends[slot.key]
 
     def stored(self, slot: Slot, shapes: Shapes) -> Array:
         """A field as stored, (record, ...). Beyond a record's own counts it holds arbitrary bytes."""
         if self._packed is not None:
             return self._packed[slot.key]
         if slot.key not in self._stored:
-            places, counts, _ = self.walk
             if slot.is_fixed:
-                stored = self._gather(np.dtype((slot.element, slot.shape(None))), places[slot.key])
+                stored = self._gather(slot.element, self.place(slot.key), slot.shape(None))
             else:
-                index, inside = _element_index(counts[slot.key], shapes[slot.key])
-                first = places[slot.key].reshape(-1, *[1] * len(slot.counts))
-                stored = self._gather(slot.element, first + index * inside * slot.element.itemsize)
+                stored = self._gather_padded(slot.element, self.place(slot.key), self.counts(slot), shapes[slot.key])
             self._stored[slot.key] = stored
         return self._stored[slot.key]
 
     def values(self, slot: Slot, leaf: Leaf, shapes: Shapes) -> Array:
         """A leaf in physical units, padded with the missing value of its type."""
         stored = leaf.stored(self.stored(slot, shapes))
-        if slot.is_fixed or (self.walk[1][slot.key] == shapes[slot.key]).all():
+        if slot.is_fixed or (self.counts(slot) == shapes[slot.key]).all():
             return leaf.physical(stored)
-        inside = _element_index(self.walk[1][slot.key], shapes[slot.key])[1]
-        present = leaf.physical(stored[inside])
-        values = np.full(inside.shape + present.shape[1:], padding_of(present.dtype), present.dtype)
-        values[inside] = present
-        return values
+        inside = _inside(self.counts(slot), shapes[slot.key])
+        if stored.dtype.kind == "S":  # what lies beyond the counts may not parse
+            present = leaf.physical(stored[inside])
+            values = np.zeros(stored.shape, present.dtype)
+            values[inside] = present
+        else:
+            values = leaf.physical(stored)
+        inside = inside.reshape(inside.shape + (1,) * (values.ndim - inside.ndim))
+        return np.where(inside, values, np.array(padding_of(values.dtype), values.dtype))
 
-    def counts(self, slot: Slot, leaf: Leaf) -> Array:
+    def leaf_counts(self, slot: Slot, leaf: Leaf) -> Array:
         inner = np.array(leaf.counts[len(slot.counts) :], np.int64)
-        return np.hstack([self.walk[1][slot.key], np.tile(inner, (len(self.starts), 1))])
+        return np.hstack([self.counts(slot), np.tile(inner, (len(self.starts), 1))])
 
     @cached_property
     def _packed(self) -> Array | None:
@@ -107,14 +118,49 @@ class Records:
             return None
         return np.frombuffer(self.buffer, dtype)
 
-    def _gather(self, dtype: np.dtype[Any], places: Array) -> Array:
-        """Values at any byte offsets. Offsets past the end, which a damaged count gives, are clipped."""
-        size = dtype.itemsize
-        if not size or len(self.buffer) < size:
-            return np.zeros(places.shape, dtype)
-        everywhere = np.ndarray(len(self.buffer) - size + 1, f"V{size}", self.buffer, strides=(1,))
-        picked = everywhere[np.minimum(places, len(everywhere) - 1).ravel()]
-        return picked.view(dtype.base).reshape(places.shape + dtype.shape)
+    def _gather_padded(self, element: np.dtype[Any], places: Array, counts: Array, shape: tuple[int, ...]) -> Array:
+        """Arrays with these (record, axis) counts, fetched a line of the last axis at a time."""
+        line: Any = np.zeros((len(places), *[1] * (len(shape) - 1)), np.int64)
+        per_record = counts.T.reshape(-1, *line.shape)
+        for count, along in zip(per_record, np.indices(shape[:-1], sparse=True), strict=False):
+            line = line * count + along
+        starts = places.reshape(per_record[0].shape) + line * per_record[-1] * element.itemsize
+        return self._gather(element, starts, shape[-1:])
+
+    def _gather(self, element: np.dtype[Any], places: Array, shape: tuple[int, ...] = ()) -> Array:
+        """Values at any byte offsets. Past the end of the buffer, where a damaged count can lead, are zeros."""
+        size, length = element.itemsize * prod(shape), len(self.buffer)
+        if not size:
+            return np.zeros(places.shape + shape, element)
+        flat, last = places.ravel(), length - size
+        if flat.max(initial=0) <= last:
+            picked = _everywhere(self.buffer, size)[flat]
+        else:
+            picked = (
+                np.zeros(len(flat), f"V{size}") if last < 0 else _everywhere(self.buffer, size)[np.minimum(flat, last)]
+            )
+            late, tail = flat > last, max(last, 0)
+            picked[late] = _everywhere(self.buffer[tail:] + bytes(size), size)[np.minimum(flat[late], length) - tail]
+        return picked.view(element).reshape(places.shape + shape)
+
+
+@lru_cache(maxsize=1024)
+def _anchors(schema: cs.Construct) -> dict[str, tuple[Slot | None, int]]:
+    """For each field, and for the record's end: the last varying array before it, and the bytes in between."""
+    anchors: dict[str, tuple[Slot | None, int]] = {}
+    before, distance = None, 0
+    for slot in slots_of(schema):
+        anchors[slot.key] = before, distance
+        if slot.is_fixed:
+            distance += prod(slot.shape(None)) * slot.element.itemsize
+        else:
+            before, distance = slot, 0
+    return anchors | {_END: (before, distance)}
+
+
+def _everywhere(buffer: bytes, size: int) -> Array:
+    """The `size` bytes that start at each byte."""
+    return np.ndarray(len(buffer) - size + 1, f"V{size}", buffer, strides=(1,))
 
 
 def padding_of(dtype: np.dtype[Any]) -> Any:
@@ -123,14 +169,10 @@ def padding_of(dtype: np.dtype[Any]) -> Any:
     return {"f": np.nan, "M": np.datetime64("NaT", "us"), "U": ""}[dtype.kind]
 
 
-def _element_index(counts: Array, shape: tuple[int, ...]) -> tuple[Array, Array]:
-    """For each cell of a padded (record, *shape) array: its place in the stored one, and whether it exists."""
-    index: Any = 0
-    inside: Any = True
-    for axis, along in enumerate(np.indices(shape, sparse=True)):
-        count = counts[:, axis].reshape(-1, *[1] * len(shape))
-        index, inside = index * count + along, inside & (along < count)
-    return index, inside
+def _inside(counts: Array, shape: tuple[int, ...]) -> Array:
+    """Which cells of a padded (record, *shape) array exist."""
+    per_record = counts.T.reshape(len(shape), -1, *[1] * len(shape))
+    return reduce(np.logical_and, map(np.less, np.indices(shape, sparse=True), per_record))
 
 
 class _Context(dict[str, Array]):

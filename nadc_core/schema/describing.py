@@ -30,11 +30,10 @@ def describe_schema(schema: cs.Construct | Mapping[str, Mapping[str, Any]]) -> l
 def describe_record(schema: cs.Construct, data: bytes, offset: int) -> list[dict[str, Any]]:
     """A row for each variable of a stored record, as far as its bytes go, with `value` and `bytes`."""
     records = Records(schema, lambda: data, np.zeros(1, np.int64))
-    places, counts, _ = records.walk
-    shapes = {key: tuple(count[0].tolist()) for key, count in counts.items()}
+    shapes = {slot.key: tuple(records.counts(slot)[0].tolist()) for slot in slots_of(schema) if not slot.is_fixed}
     rows = []
     for slot in slots_of(schema):
-        start, shape = int(places[slot.key][0]), shapes.get(slot.key) or slot.shape(None)
+        start, shape = int(records.place(slot.key)[0]), shapes.get(slot.key) or slot.shape(None)
         end = start + prod(shape) * slot.element.itemsize
         if end > len(data):
             break

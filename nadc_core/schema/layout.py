@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass, replace
-from functools import lru_cache, partial
+from functools import cached_property, lru_cache, partial
 from typing import Any
 
 import construct as cs
@@ -66,7 +66,7 @@ class Slot:
     leaves: tuple[Leaf, ...]
     constant: bytes | None = None
 
-    @property
+    @cached_property
     def is_fixed(self) -> bool:
         return all(isinstance(count, int) for count in self.counts)
 

@@ -14,7 +14,7 @@ from nadc_core.engine.pixels import index_name
 from nadc_core.engine.source import Source
 from nadc_core.engine.variable import Array, Block, Variable
 from nadc_core.schema.decoding import Records, padding_of
-from nadc_core.schema.layout import Leaf, Slot, dtype_of, is_fixed, slots_of
+from nadc_core.schema.layout import Leaf, Slot, dtype_of, slots_of
 
 RECORD = "record"
 # One huge record among many small ones would make the padded arrays huge too.
@@ -56,7 +56,7 @@ class Table:
                     (RECORD, *leaf.dims),
                     attrs[leaf.name],
                     number=slot.number,
-                    counts=None if slot.is_fixed else Variable(partial(records.counts, slot, leaf), (RECORD, "")),
+                    counts=None if slot.is_fixed else Variable(partial(records.leaf_counts, slot, leaf), (RECORD, "")),
                 )
                 for slot in self._slots
                 for leaf in slot.leaves
@@ -83,7 +83,7 @@ class Table:
             return records.values(slot, leaf, self._shapes)
         except ValueError as error:
             if len(records.starts) == 1:
-                offset = int(self._offsets[rows.start] + records.walk[0][slot.key][0])
+                offset = int(self._offsets[rows.start] + records.place(slot.key)[0])
                 raise self._fault(rows.start, f"{leaf.name} cannot be read: {error}", offset) from error
             middle = (rows.start + rows.stop) // 2
             for half in (slice(rows.start, middle), slice(middle, rows.stop)):
@@ -93,10 +93,7 @@ class Table:
     def _survey(self, rows: slice) -> Array:
         """Which of these records are sound. Notes the faults, and how long the arrays get."""
         records, sizes = self._records(rows), self._sizes[rows]
-        if is_fixed(self.schema):
-            needed = np.full(len(sizes), dtype_of(self.schema).itemsize)
-        else:
-            needed = records.walk[2] - records.starts
+        needed = records.ends() - records.starts
         good = needed == sizes
         for row in np.flatnonzero(~good):
             cause = f"the record has {sizes[row]} bytes, but its fields need {needed[row]}"
@@ -105,12 +102,12 @@ class Table:
             found = records.stored(slot, self._shapes)
             for row in np.flatnonzero(good & (found != np.void(slot.constant or b""))):
                 good[row] = False
-                offset = int(self._offsets[rows.start] + records.walk[0][slot.key][row])
+                offset = int(self._offsets[rows.start] + records.place(slot.key)[row])
                 cause = f"expected {slot.constant!r}, found {found[row].tobytes()!r}"
                 self.faults.append(self._fault(rows.start + row, cause, offset))
-        for key, shape in self._shapes.items():
-            longest = records.walk[1][key][good].max(axis=0, initial=0)
-            self._shapes[key] = tuple(np.maximum(shape, longest).tolist())
+        for slot in (slot for slot in self._slots if not slot.is_fixed):
+            longest = records.counts(slot).max(axis=0, initial=0, where=good[:, None])
+            self._shapes[slot.key] = tuple(np.maximum(self._shapes[slot.key], longest).tolist())
         return good
 
     def _fault(self, row: int, cause: str, offset: int | None = None) -> ProductError:

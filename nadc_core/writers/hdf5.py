@@ -83,7 +83,7 @@ def _attrs(name: str, variable: Variable, dtype: np.dtype[Any], siblings: Block)
         attrs["_Encoding"] = "utf-8"
     if f"{name}_bounds" in siblings:
         attrs["bounds"] = f"{name}_bounds"
-    if name not in COORDINATES + BOUNDS and variable.dims:
+    if name not in COORDINATES + BOUNDS and variable.dims not in ((), (name,)):
         fitting = [c for c in COORDINATES if c in siblings and set(siblings[c].dims) <= set(variable.dims)]
         if auxiliary := [c for c in fitting if siblings[c].dims != (c,)]:
             attrs["coordinates"] = " ".join(auxiliary)

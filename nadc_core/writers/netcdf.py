@@ -6,7 +6,7 @@ import os
 from collections.abc import Mapping
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import ExitStack
-from functools import cache
+from functools import cache, lru_cache
 from math import prod
 from pathlib import Path
 from typing import Any
@@ -136,13 +136,9 @@ def _chunked(chunk: tuple[int, ...]) -> Any:
     return plist
 
 
+@lru_cache(maxsize=256)
 def _space(shape: tuple[int, ...]) -> Any:
-    return h5s.create_simple(shape) if shape else _scalar()
-
-
-@cache
-def _scalar() -> Any:
-    return h5s.create(h5s.SCALAR)
+    return h5s.create_simple(shape) if shape else h5s.create(h5s.SCALAR)
 
 
 @cache
@@ -156,12 +152,18 @@ def _type(dtype: np.dtype[Any]) -> Any:
 
 def _set_attrs(target: Any, attrs: Mapping[str, Any]) -> None:
     for name, value in attrs.items():
-        array = _attr_array(value)
-        kind = _type(array.dtype)
+        array, kind, space = _text_attr(value) if isinstance(value, str) else _attr(value)
+        attribute = h5a.create(target, name.encode(), kind, space)
         if array.size:
-            h5a.create(target, name.encode(), kind, _space(array.shape)).write(array, mtype=kind)
-        else:
-            h5a.create(target, name.encode(), kind, h5s.create(h5s.NULL))
+            attribute.write(array, kind)
+
+
+def _attr(value: Any) -> tuple[Any, Any, Any]:
+    array = _attr_array(value)
+    return array, _type(array.dtype), _space(array.shape) if array.size else h5s.create(h5s.NULL)
+
+
+_text_attr = lru_cache(maxsize=1024)(_attr)
 
 
 def _attr_array(value: Any) -> Any:

@@ -61,8 +61,15 @@ def test_decodes_bytes_written_by_hand():
     block = decode(FIXED, STORED)
     values = {name: variable.data[0].tolist() for name, variable in block.items()}
     assert values == {
-        "height": -12.3, "word_on": 1, "word_angle": -2, "counts": [0x010203, 0xFFFFFF], "change": -5,
-        "mode": 2, "name": "ab", "orbit": 42, "delay": -0.25,
+        "height": -12.3,
+        "word_on": 1,
+        "word_angle": -2,
+        "counts": [0x010203, 0xFFFFFF],
+        "change": -5,
+        "mode": 2,
+        "name": "ab",
+        "orbit": 42,
+        "delay": -0.25,
     }
     assert [block[name].number for name in ("height", "word_on", "word_angle", "counts")] == [1, 3, 3, 4]
     assert block["counts"].dims == ("record", "pixel")
@@ -187,7 +194,7 @@ def test_construct_and_numpy_agree(schema):
         data = record.tobytes()
         parsed = Struct("record" / schema, cs.Terminated).parse(data).record
         records = Records(schema, lambda: data, np.zeros(1, int))
-        assert records.walk[2].tolist() == [len(data)]
+        assert records.ends().tolist() == [len(data)]
         for slot in slots:
             stored = records.stored(slot, {slot.key: record[slot.key].shape[1:]})
             for leaf in slot.leaves if stored.size else ():

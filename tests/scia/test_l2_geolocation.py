@@ -160,7 +160,7 @@ def test_meteo_corners_are_not_guessed_without_a_version(sample, nadc):
 
 def test_viewing_angle_correction(reference):
     path, expected = reference("scia_l2/nl2.N1.xz"), np.load(reference("scia_l2/nl2.pixels.npz"))
-    with nadc_core.open(path) as plain, nadc_core.open(path, viewing_angle_correction=True) as corrected:
+    with nadc_core.open(path) as plain, nadc_core.open(path, correct_viewing_angle=True) as corrected:
         group = corrected["doas_0_o3"]
         assert_allclose(group["viewing_zenith_angle_at_top"], expected["doas_0_o3.los_toa"], rtol=0, atol=1e-4)
         assert_allclose(group["viewing_angle_factor"], expected["doas_0_o3.vcd_factor"], rtol=0, atol=1e-5)
@@ -173,7 +173,7 @@ def test_viewing_angle_correction(reference):
 
 @pytest.mark.parametrize("kind", ["scia-ol2", "scia-rv2-early"])
 def test_viewing_angle_correction_is_for_near_real_time_products_only(kind, sample, nadc):
-    assert "does not apply" in nadc("convert", sample(kind), "--viewing-angle-correction", status=2).err
+    assert "does not apply" in nadc("convert", sample(kind), "--correct-viewing-angle", status=2).err
 
 
 def with_value(nadc, original, path, dataset, field, record, stored):
@@ -202,7 +202,7 @@ def test_a_low_sun_is_flagged_and_gets_no_correction(sample, nadc):
         path = with_value(
             nadc, original, path, "geolocation", "sol_zen_angle_toa", record, struct.pack(">3f", *[angle] * 3)
         )
-    with nadc_core.open(path, viewing_angle_correction=True) as product:
+    with nadc_core.open(path, correct_viewing_angle=True) as product:
         assert product["doas_0_o3"]["sun_below_horizon"][:2].tolist() == [0, 1]
         assert np.isnan(product["doas_0_o3"]["vertical_column"][:2]).tolist() == [False, True]
 

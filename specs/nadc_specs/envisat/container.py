@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 import re
-import struct
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass, replace
 from functools import partial
@@ -16,11 +15,10 @@ from nadc_core import ProductError
 from nadc_core.plugin import Array, Dataset, Group, Product, Record, Source, Variable
 from nadc_core.schema import Table, Text, header_group
 from nadc_specs.envisat.headers import DSD, DSD_BYTES, MPH, MPH_BYTES, schema_of_header
+from nadc_specs.envisat.walking import record_sizes
 
 MAX_SPH_BYTES = 1 << 20
-WALK_BYTES = 1 << 20
-# A record of varying size starts with its time (12 bytes) and its length.
-_RECORD_START = struct.Struct(">12xI")
+MAX_SHOWN_BYTES = 1 << 16
 
 
 def product_type(source: Source) -> str | None:
@@ -131,41 +129,23 @@ class EnvisatFile:
                 count = min(descriptor.records, self._available(descriptor) // descriptor.record_size)
                 sizes = np.full(count, descriptor.record_size)
             else:
-                sizes = np.array(self._walk(descriptor), np.int64)
+                sizes = self._walk(descriptor)
             self._places[name] = descriptor.offset + np.cumsum(sizes) - sizes, sizes
         return self._places[name]
 
     def _available(self, descriptor: Descriptor) -> int:
         return max(min(descriptor.size, self.source.size - descriptor.offset), 0)
 
-    def _walk(self, descriptor: Descriptor) -> list[int]:
-        """Step from record to record by the length that each states."""
-        sizes: list[int] = []
-        place, end = descriptor.offset, descriptor.offset + self._available(descriptor)
-        buffer, start, head, unpack = b"", place, _RECORD_START.size, _RECORD_START.unpack_from
-        last_head, size = -1, 0
-        for _ in range(descriptor.records):
-            if place > last_head:
-                if place + head > end:
-                    break
-                # Between long records, read their starts alone.
-                wanted = head if size > WALK_BYTES // 64 else WALK_BYTES
-                buffer, start = self.source.read(place, min(wanted, end - place)), place
-                last_head = start + len(buffer) - head
-            (size,) = unpack(buffer, place - start)
-            if size < head or place + size > descriptor.offset + descriptor.size:
-                cause = f"the record's length, {size} bytes, does not fit the data set"
-                self._fault(cause, descriptor.name, len(sizes), place)
-                return sizes
-            if place + size > end:
-                break
-            sizes.append(size)
-            place += size
-        is_cut = end < descriptor.offset + descriptor.size
-        if is_cut or len(sizes) < descriptor.records or place < end:
+    def _walk(self, descriptor: Descriptor) -> Array:
+        sizes, bad_length = record_sizes(self.source, descriptor.offset, descriptor.size, descriptor.records)
+        if bad_length is not None:
+            cause = f"the record's length, {bad_length} bytes, does not fit the data set"
+        elif len(sizes) < descriptor.records or sizes.sum() != descriptor.size:
             stated = f"{descriptor.records} in {descriptor.size} bytes"
             cause = f"{len(sizes)} whole records end here, but the header has {stated}"
-            self._fault(cause, descriptor.name, len(sizes), place)
+        else:
+            return sizes
+        self._fault(cause, descriptor.name, len(sizes), descriptor.offset + int(sizes.sum()))
         return sizes
 
     def _locate(self, name: str, schema: Construct | None, number: int) -> Record:
@@ -174,7 +154,7 @@ class EnvisatFile:
             # Without a schema there is no telling where a record keeps its length.
             if number:
                 raise ProductError(self.source.label, "no reader knows where its records start", dataset=name)
-            return Record(descriptor.offset, min(self._available(descriptor), WALK_BYTES))
+            return Record(descriptor.offset, min(self._available(descriptor), MAX_SHOWN_BYTES))
         offsets, sizes = self.places(name)
         if number >= len(offsets):
             cause = f"only {len(offsets)} whole records can be found"

@@ -150,7 +150,9 @@ class Field:
         if self.dtype.kind not in "iuf":
             return []
         stated = [self._attr("MissingValue", "missing_value"), self._attr("_FillValue")]
-        fills: list[list[float]] = [[] if value is None or isinstance(value, str) else np.ravel(value).tolist() for value in stated]
+        fills: list[list[float]] = [
+            [] if value is None or isinstance(value, str) else np.ravel(value).tolist() for value in stated
+        ]
         # _FillValue is 0 where the writer never set it, and in one flag 0 is both "missing" and "good".
         values = [value for value in fills[0] if value or not self._is_code] + [value for value in fills[1] if value]
         if self.dtype.kind == "f":

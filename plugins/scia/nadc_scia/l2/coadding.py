@@ -52,11 +52,6 @@ def restore_first_corner(points: Array) -> tuple[Array, Array]:
     return np.concatenate([first[:, None], points[:, :3]], axis=1), points[:, 3]
 
 
-def anticlockwise(corners: Array) -> Array:
-    """For each pixel, the order in which its stored corners run anticlockwise."""
-    return np.where(sphere.is_clockwise(corners[:, _RING])[:, None], _REVERSED_RING, _RING)
-
-
 class SubPixels:
     """The footprints of all sub-pixels, and where the runs of one scan direction begin and end."""
 
@@ -101,24 +96,35 @@ class Pixels:
         return (first, np.minimum(self.sub.run_stop[first], last + 1) - first), (trailing, last + 1 - trailing)
 
     @cached_property
-    def corner_sources(self) -> tuple[Array, Array]:
-        """The sub-pixel, and the corner of it, that each stored corner is taken from."""
+    def ring(self) -> Array:
+        """Each pixel's corners, anticlockwise, as indices into the flattened (sub-pixel, corner) array."""
         first, last = self._ends
         (_, leading), (trailing, _) = self._runs
-        mixed = (self.scan == MIXED)[:, None]
-        of_mixed = np.stack([first, last, first + leading - 1, trailing], axis=1)
-        subpixel = np.where(mixed, of_mixed, np.stack([first, first, last, last], axis=1))
-        return subpixel, np.where(mixed, [0, 3, 2, 1], [0, 1, 2, 3])
+        mixed = self.scan == MIXED
+        stored = np.stack(
+            [
+                4 * first,
+                np.where(mixed, 4 * last + 3, 4 * first + 1),
+                4 * (first + leading - 1) + 2,
+                np.where(mixed, 4 * trailing + 1, 4 * last + 3),
+            ],
+            axis=1,
+        )
+        return np.where((self.scan == BACK)[:, None], stored[:, _REVERSED_RING], stored[:, _RING])
 
     def centres(self) -> Array:
         def middle(start: Array, length: Array) -> Array:
-            # An even run has its middle in time on the edge between two sub-pixels.
             inner = start + (length - 1) // 2
-            edge = sphere.midpoint(self.sub.corners[inner, 2], self.sub.corners[inner, 3])
-            return np.where((length % 2 == 1)[:, None], self.sub.centres[inner], edge)
+            points = self.sub.centres.take(inner, axis=0)
+            # An even run has its middle in time on the edge between two sub-pixels.
+            even = length % 2 == 0
+            points[even] = sphere.midpoint(self.sub.corners[inner[even], 2], self.sub.corners[inner[even], 3])
+            return points
 
-        centres = sphere.midpoint(*(middle(*run) for run in self._runs))
-        return np.where(self.has_footprint[:, None], centres, np.nan)
+        centres, mixed = middle(*self._runs[0]), self.scan == MIXED
+        centres[mixed] = sphere.midpoint(centres[mixed], middle(*(part[mixed] for part in self._runs[1])))
+        centres[~self.has_footprint] = np.nan
+        return centres
 
     def angles(self, triples: Array) -> Array:
         first, last = self._ends
@@ -130,13 +136,17 @@ class Pixels:
     def mean(self, values: Array, weights: Array | None = None) -> Array:
         """The mean over the sub-pixels that have a value and a weight; NaN if the weights add up to 0."""
         first, last = self._ends
-        low, high = first.min(), last.max() + 1
-        values = values[low:high].astype(np.float64)
-        weights = np.ones(len(values)) if weights is None else weights[low:high]
-        known = np.isfinite(values) & np.isfinite(weights)
-        values, weights = np.where(known, values, 0), np.where(known, weights, 0).astype(np.float64)
-        limits = np.stack([first, last + 1], axis=1).ravel() - low
-        total, weight = (np.add.reduceat(np.append(terms, 0), limits)[::2] for terms in (values * weights, weights))
-        usable = (self.first >= 0) & (weight > 0)
-        with np.errstate(over="ignore"):
-            return np.divide(total, weight, out=np.full(len(first), np.nan), where=usable).astype(np.float32)
+        span = slice(first.min(), last.max() + 1)
+        weights = np.ones(span.stop - span.start) if weights is None else weights[span].astype(np.float64)
+        with np.errstate(all="ignore"):
+            terms = values[span] * weights
+            known = np.isfinite(terms)
+            total, weight = (self._sum(np.where(known, part, 0), span.start) for part in (terms, weights))
+            return np.where((self.first >= 0) & (weight > 0), total / weight, np.nan).astype(np.float32)
+
+    def _sum(self, terms: Array, offset: int) -> Array:
+        first, last = self._ends
+        total, several = terms.take(first - offset), np.flatnonzero(last > first)
+        limits = np.stack([first[several], last[several] + 1], axis=1).ravel() - offset
+        total[several] = np.add.reduceat(np.append(terms, 0), limits)[::2]
+        return total

@@ -58,13 +58,13 @@ def _secant(degrees: Array) -> Array:
 
 
 def correct_viewing_angle(product: Product, options: Options) -> str | None:
-    if not options["viewing_angle_correction"]:
+    if not options["correct_viewing_angle"]:
         return None
     if not options["geolocation"]:
-        raise UsageError("--viewing-angle-correction needs the angles that --no-geolocation leaves out")
+        raise UsageError("--correct-viewing-angle needs the angles that --no-geolocation leaves out")
     names = [name for name in _OZONE_COLUMNS if "los_zen_angle_toa" in product.groups.get(name, Group())]
     if not names:
-        product.warn("--viewing-angle-correction finds no geolocated ozone to correct")
+        product.warn("--correct-viewing-angle finds no geolocated ozone to correct")
         return None
     if not is_early(product):
         product.warn("the viewing-angle errors are known for software 3.53; this version may not have them")

@@ -125,13 +125,8 @@ class _NadirLocator:
     def _variables(self, pixels: Pixels, block: Block, is_species: bool) -> Block:
         centre = cache(lambda: sphere.to_degrees(pixels.centres()))
 
-        @cache
-        def ring() -> tuple[Array, ...]:
-            order = coadding.anticlockwise(self.sub.corners[pixels.corner_sources])
-            return tuple(np.take_along_axis(source, order, axis=1) for source in pixels.corner_sources)
-
         def bounds(degrees: Array) -> Array:
-            return np.where(pixels.has_footprint[:, None], degrees[ring()], np.nan)
+            return np.where(pixels.has_footprint[:, None], degrees.take(pixels.ring), np.nan)
 
         added = standard_variables(
             RECORD,

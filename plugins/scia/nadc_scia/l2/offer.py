@@ -31,14 +31,14 @@ PROCESSORS = [
         "corrects early near-real-time ozone for two errors in the viewing angle",
         _for(_NEAR_REAL_TIME),
         deferred("nadc_scia.l2.early_versions:correct_viewing_angle"),
-        ("viewing_angle_correction",),
+        ("correct_viewing_angle",),
         order=200,
     ),
 ]
 
 OPTIONS = [
     Option("geolocation", "SCIAMACHY level 2: give each record its position. On by default.", default=True),
-    Option("viewing_angle_correction", "SCI_NL__2P: correct the ozone of early software.", default=False),
+    Option("correct_viewing_angle", "SCI_NL__2P: correct early ozone for errors in the viewing angle.", default=False),
 ]
 
 FORMATS = [

@@ -1,0 +1,38 @@
+"""Settings for a process that is nadc's alone. A program that imports nadc gets none of them."""
+
+import ctypes
+import gc
+import os
+import signal
+import sys
+from collections.abc import Iterator
+from contextlib import contextmanager
+
+_M_TRIM_THRESHOLD, _M_MMAP_THRESHOLD = -1, -3
+REUSED_BLOCK_BYTES = 32 << 20
+KEPT_FREE_BYTES = 64 << 20
+
+
+@contextmanager
+def command_process() -> Iterator[list[str]]:
+    """Set the process up and give its arguments. Enter this before numpy is imported."""
+    # Blocks already run on threads; those of BLAS would only spin beside them.
+    os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
+    # Arrays are freed by their reference counts, so the collector's many early passes find nothing.
+    gc.set_threshold(200_000)
+    _reuse_freed_memory()
+    # Ending by an exception lets the partial output and the scratch folder be removed.
+    signal.signal(signal.SIGTERM, lambda number, frame: sys.exit(128 + number))
+    if reconfigure := getattr(sys.stdout, "reconfigure", None):
+        reconfigure(errors="surrogateescape" if "utf" in sys.stdout.encoding.lower() else "backslashreplace")
+    try:
+        yield sys.argv[1:]
+    finally:
+        gc.freeze()  # spares a last pass over all modules
+
+
+def _reuse_freed_memory() -> None:
+    """By default glibc hands each block's arrays back to the kernel, and pays page faults for the next."""
+    if sys.platform == "linux" and (mallopt := getattr(ctypes.CDLL(None), "mallopt", None)):
+        mallopt(_M_MMAP_THRESHOLD, REUSED_BLOCK_BYTES)
+        mallopt(_M_TRIM_THRESHOLD, KEPT_FREE_BYTES)

@@ -1,0 +1,42 @@
+"""Steps through records that state their own length."""
+
+import struct
+
+import numpy as np
+
+from nadc_core.plugin import Array, Source
+
+# A record of varying size starts with its time and its length.
+_START = struct.Struct(">12xI")
+READ_BYTES = 1 << 20
+LONG_RECORD_BYTES = 16 << 10
+RUN_RECORDS = 1024
+
+
+def record_sizes(source: Source, offset: int, size: int, records: int) -> tuple[Array, int | None]:
+    """The sizes of the whole records of a data set, and the impossible length that stopped the walk, if any."""
+    sizes: list[int] = []
+    place, end = offset, min(offset + size, source.size)
+    buffer, start, length, repeats = b"", offset, 0, 0
+    while len(sizes) < records and place + _START.size <= end:
+        if place + _START.size > start + len(buffer):
+            wanted = _START.size if length > LONG_RECORD_BYTES else READ_BYTES
+            buffer, start = source.read(place, min(wanted, end - place)), place
+        previous, (length,) = length, _START.unpack_from(buffer, place - start)
+        if length < _START.size or place + length > offset + size:
+            return np.array(sizes, np.int64), length
+        if place + length > end:
+            break
+        # Records of one state have one length: once a few agree, check the next thousand at once.
+        repeats = repeats + 1 if length == previous else 0
+        count = _run(buffer, place - start, length, min(records - len(sizes), RUN_RECORDS)) if repeats > 3 else 1
+        sizes += [length] * count
+        place += length * count
+    return np.array(sizes, np.int64), None
+
+
+def _run(buffer: bytes, place: int, length: int, most: int) -> int:
+    """How many records of this length follow each other in the buffer; at least the one at `place`."""
+    count = max(min(most, (len(buffer) - place) // length), 1)
+    differs = np.ndarray(count, ">u4", buffer, place + _START.size - 4, (length,)) != length
+    return int(differs.argmax()) or count
