@@ -3,7 +3,7 @@
 from nadc_core.engine.components import Command, DemoStep, Format, Processor, Reader, Sample, Writer, deferred
 from nadc_core.engine.group import Group, Role, block_starts
 from nadc_core.engine.hookspecs import hookimpl
-from nadc_core.engine.options import Option, Options, numbers, one_of, words
+from nadc_core.engine.options import Option, Options, integers, interval, numbers, one_of, words
 from nadc_core.engine.output import Output
 from nadc_core.engine.product import Dataset, Product, Record
 from nadc_core.engine.selection import Selection
@@ -38,6 +38,8 @@ __all__ = [
     "flag_masks",
     "flag_values",
     "hookimpl",
+    "integers",
+    "interval",
     "numbers",
     "one_of",
     "standard_variables",

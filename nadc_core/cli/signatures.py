@@ -7,7 +7,7 @@ from typing import Annotated, Any
 
 import typer
 
-from nadc_core.engine.core_options import SELECTION_OPTIONS
+from nadc_core.engine.core_options import SELECTION_OPTIONS, SHARED_OPTIONS
 from nadc_core.engine.options import Option
 from nadc_core.engine.registry import CORE, installed
 
@@ -28,7 +28,8 @@ def with_options(function: Callable[..., None], options: Iterable[Option]) -> Ca
 
 def _parameter(option: Option) -> inspect.Parameter:
     owner = installed().owner(option)
-    panel = "Selection" if option in SELECTION_OPTIONS else None if owner == CORE else f"Plugin {owner}"
+    panels = dict.fromkeys(SELECTION_OPTIONS, "Selection") | dict.fromkeys(SHARED_OPTIONS, "Several instruments")
+    panel = panels.get(option) if owner == CORE else f"Plugin {owner}"
     text = option.help.replace("[", r"\[") + (f" Also {option.envvar}." if option.envvar else "")
     kind: Any = str if option.values == 1 else tuple.__class_getitem__((str,) * option.values)
     flag, metavar = option.flag, option.metavar

@@ -1,6 +1,6 @@
 """The options that the core declares: those of every product, and those that plugins share."""
 
-from nadc_core.engine.options import Option, words
+from nadc_core.engine.options import Option, interval, words
 from nadc_core.engine.region import Box, Circle
 from nadc_core.engine.times import parse_window
 
@@ -35,5 +35,10 @@ SELECTION_OPTIONS = (
     Option("fields", "Only these fields, with their time and position.", words, metavar="NAME,..."),
 )
 
-SHARED_OPTIONS: tuple[Option, ...] = ()
+SHARED_OPTIONS = (
+    Option("cal", "Calibration steps: a preset, the original's codes, or names.", metavar="STEPS"),
+    Option("kind", "Only these kinds of measurement, such as nadir, limb, sun or pmd.", words, metavar="KIND,..."),
+    Option("band", "Only these spectral bands.", words, metavar="BAND,..."),
+    Option("wave", "Only these wavelengths, in nm.", interval, metavar="MIN,MAX"),
+)
 """Options that more than one plugin takes. Each plugin gives the words its own meaning."""

@@ -2,6 +2,7 @@
 
 import math
 import os
+import re
 from collections.abc import Callable, Iterable, Iterator, Mapping
 from dataclasses import dataclass
 from typing import Any
@@ -83,6 +84,29 @@ def numbers(value: Any, form: str) -> tuple[float, ...]:
     if len(found) != len(form.split(",")) or not all(map(math.isfinite, found)):
         raise ValueError(f"expected the numbers {form}, not '{value}'")
     return found
+
+
+def integers(lowest: int, highest: int) -> Callable[[Any], tuple[int, ...]]:
+    """A parser of lists such as '1,3,5-8', which gives the numbers sorted and once each."""
+
+    def parse(value: Any) -> tuple[int, ...]:
+        found: set[int] = set()
+        for word in words(value):
+            match = re.fullmatch(r"(\d+)(?:\s*-\s*(\d+))?", word)
+            if not match or not lowest <= int(match[1]) <= int(match[2] or match[1]) <= highest:
+                raise ValueError(f"expected numbers or ranges from {lowest} to {highest}, not '{word}'")
+            found.update(range(int(match[1]), int(match[2] or match[1]) + 1))
+        return tuple(sorted(found))
+
+    return parse
+
+
+def interval(value: Any) -> tuple[float, float]:
+    """Parse MIN,MAX."""
+    low, high = numbers(value, "MIN,MAX")
+    if low > high:
+        raise ValueError(f"MIN must not exceed MAX, as {low:g} does {high:g}")
+    return low, high
 
 
 def one_of(*choices: str) -> Callable[[Any], str]:

@@ -3,10 +3,12 @@
 from typing import Any
 
 from nadc_core.plugin import DemoStep, Format, Option, Processor, Reader, Sample, Writer, hookimpl
-from nadc_scia import envisat
+from nadc_scia import envisat, options
+from nadc_scia.l0 import offer as l0
+from nadc_scia.l1 import offer as l1
 from nadc_scia.l2 import offer as l2
 
-_OFFERS = (envisat, l2)
+_OFFERS = (envisat, options, l0, l1, l2)
 
 
 def _collect(name: str) -> list[Any]:

@@ -1,0 +1,1 @@
+"""Pairs the measurements of two products."""

@@ -1,0 +1,1 @@
+"""Metop GOME-2 and IASI products."""

@@ -1,0 +1,1 @@
+"""Registers what the EPS plugin offers."""

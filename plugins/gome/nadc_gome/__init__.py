@@ -1,0 +1,1 @@
+"""ERS-2 GOME products."""

@@ -1,0 +1,1 @@
+"""What level 0 adds to the plugin."""

@@ -1,0 +1,1 @@
+"""What level 1 adds to the plugin."""
