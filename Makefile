@@ -2,7 +2,7 @@ PYTHON ?= python3
 VENV ?= .venv
 BIN = $(VENV)/bin
 
-.PHONY: demo test lint benchmark
+.PHONY: demo test lint benchmark docs
 
 demo: $(VENV)/.all
 	$(BIN)/nadc demo demo
@@ -18,6 +18,9 @@ lint: $(VENV)/.test $(VENV)/.lint
 
 benchmark: $(VENV)/.all
 	$(BIN)/python -m benchmarks $(ARGS)
+
+docs: $(VENV)/.all
+	$(BIN)/python docs/format_reference.py
 
 $(BIN)/python:
 	$(PYTHON) -m venv $(VENV)

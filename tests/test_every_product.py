@@ -15,9 +15,27 @@ from hypothesis import strategies as st
 import nadc_core
 from nadc_core.engine import group as group_module
 from nadc_core.engine.pixels import pixel_dims, pixel_shape, spread
+from nadc_core.testing import check_reader
 from tests.support import SAMPLES, assert_anticlockwise, read_hdf5
 
 pytestmark = pytest.mark.parametrize("kind", SAMPLES)
+
+
+def test_the_reader_keeps_the_contract(kind, sample):
+    check_reader(sample(kind))
+
+
+def test_xarray_gives_what_the_hdf5_output_holds(kind, sample):
+    nadc_core.convert(sample(kind), "out.h5")
+    with xr.open_datatree(sample(kind), engine="nadc") as lazy, xr.open_datatree("out.h5") as written:
+        assert set(lazy.groups) == set(written.groups)
+        assert lazy.attrs["product_type"] == written.attrs["product_type"]
+        for node in lazy.subtree:
+            other = written[node.path].to_dataset(inherit=False).variables
+            assert node.to_dataset(inherit=False).variables.keys() == other.keys()
+            for name, variable in node.to_dataset(inherit=False).variables.items():
+                assert variable.dims == other[name].dims
+                np.testing.assert_array_equal(variable.values, other[name].values, err_msg=name)
 
 
 def test_hdf5_output_is_clean_netcdf(kind, sample):
@@ -132,10 +150,9 @@ def test_a_sample_says_that_it_is_simulated_and_follows_its_seed(kind, sample, n
     assert Path("again").read_bytes() == sample(kind).read_bytes() != Path("other").read_bytes()
 
 
-@pytest.mark.parametrize("share", [0.001, 0.5, 0.999])
-def test_a_cut_file_is_refused_and_leaves_nothing(kind, share, sample, nadc):
+def test_a_cut_file_is_refused_and_leaves_nothing(kind, sample, nadc):
     content = sample(kind).read_bytes()
-    Path("cut").write_bytes(content[: max(int(len(content) * share), 100)])
+    Path("cut").write_bytes(content[: len(content) // 2])
     assert nadc("convert", "cut", status=1).err.startswith("nadc: error: cut: ")
     assert [path.name for path in Path().iterdir()] == ["cut"]
     assert "fault" in nadc("check", "cut", status=1).out

@@ -7,10 +7,9 @@ from typing import Any
 import numpy as np
 
 from nadc_core.engine.standard import BOUNDS, COORDINATES
-from nadc_core.engine.times import iso
 from nadc_core.plugin import Array, Block, Group, Options, Output, Product, Variable, stream
 from nadc_core.writers.netcdf import NetcdfFile, NetcdfGroup
-from nadc_core.writers.provenance import provenance
+from nadc_core.writers.provenance import header_attrs, provenance
 from nadc_core.writers.sinks import Sink
 
 EPOCH = np.datetime64("2000-01-01", "us")
@@ -36,7 +35,7 @@ def write(product: Product, output: Output, options: Options) -> None:
                 sink.append(arrays[field])
         for name, group in product.groups.items():
             if group.role == "header":
-                nodes[name].set_attrs(_header_attrs(group))
+                nodes[name].set_attrs(header_attrs(group))
             elif not group.rows:
                 _begin(nodes[name], group, {}, {})
             nodes[name].set_attrs(group.attrs)
@@ -88,13 +87,3 @@ def _attrs(name: str, variable: Variable, dtype: np.dtype[Any], siblings: Block)
         if auxiliary := [c for c in fitting if siblings[c].dims != (c,)]:
             attrs["coordinates"] = " ".join(auxiliary)
     return {key: np.asarray(value).astype(dtype) if key in TYPED_ATTRS else value for key, value in attrs.items()}
-
-
-def _header_attrs(group: Group) -> dict[str, Any]:
-    attrs: dict[str, Any] = {}
-    for name, variable in group.constants.items():
-        data = variable.data
-        attrs[name] = "\n".join(map(iso, data.ravel())) if data.dtype.kind == "M" else data
-        if "units" in variable.attrs:
-            attrs[f"{name}_units"] = variable.attrs["units"]
-    return attrs

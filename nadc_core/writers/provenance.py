@@ -1,9 +1,10 @@
-"""What every output says about its origin."""
+"""What every output says about its origin: the root attributes and the headers."""
 
 from importlib.metadata import version
 from typing import Any
 
-from nadc_core.plugin import Product
+from nadc_core.engine.times import iso
+from nadc_core.plugin import Group, Product
 
 FORMAT_VERSION = 1
 
@@ -23,3 +24,13 @@ def provenance(product: Product) -> dict[str, Any]:
         **{key: text or "none" for key, text in lists.items()},
         **{f"damage_{name}": count for name, count in product.damage.items()},
     }
+
+
+def header_attrs(header: Group) -> dict[str, Any]:
+    attrs: dict[str, Any] = {}
+    for name, variable in header.constants.items():
+        data = variable.data
+        attrs[name] = "\n".join(map(iso, data.ravel())) if data.dtype.kind == "M" else data[()]
+        if "units" in variable.attrs:
+            attrs[f"{name}_units"] = variable.attrs["units"]
+    return attrs
