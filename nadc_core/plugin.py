@@ -1,6 +1,16 @@
 """What a plugin imports: the hook marker, the things that hooks return, and the data model."""
 
-from nadc_core.engine.components import Command, DemoStep, Format, Processor, Reader, Sample, Writer, deferred
+from nadc_core.engine.components import (
+    Collocator,
+    Command,
+    DemoStep,
+    Format,
+    Processor,
+    Reader,
+    Sample,
+    Writer,
+    deferred,
+)
 from nadc_core.engine.group import Group, Role, block_starts
 from nadc_core.engine.hookspecs import hookimpl
 from nadc_core.engine.options import Option, Options, integers, interval, numbers, one_of, words
@@ -15,6 +25,7 @@ from nadc_core.engine.variable import Array, Block, Variable
 __all__ = [
     "Array",
     "Block",
+    "Collocator",
     "Command",
     "Dataset",
     "DemoStep",

@@ -8,6 +8,7 @@ from typing import Annotated
 import typer
 
 from nadc_core.cli import checks, conversion, listings, records, samples
+from nadc_core.cli.signatures import with_options
 from nadc_core.cli.terminal import complain
 from nadc_core.engine.errors import NadcError
 from nadc_core.engine.registry import installed
@@ -90,6 +91,9 @@ def _build_app() -> typer.Typer:
     for name, command in commands.items():
         if isinstance(command.run, typer.Typer):
             app.add_typer(command.run, name=name, epilog=f"Example: {command.example}")
+        elif takes := command.takes_option:
+            options = [option for option in installed().options.values() if takes(option.name)]
+            app.command(name, epilog=f"Example: {command.example}")(with_options(command.run, options))
         else:
             app.command(name, epilog=f"Example: {command.example}")(command.run)
     return app

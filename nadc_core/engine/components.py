@@ -1,15 +1,17 @@
 """The things that a plugin's hooks return."""
 
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import dataclass
 from pathlib import Path
 from pkgutil import resolve_name
 from typing import Any
 
+from nadc_core.engine.group import Group
 from nadc_core.engine.options import Options
 from nadc_core.engine.output import Output
 from nadc_core.engine.product import Product
 from nadc_core.engine.source import Source
+from nadc_core.engine.variable import Array
 
 
 def deferred(target: str) -> Callable[..., Any]:
@@ -51,6 +53,26 @@ class Processor:
 
 
 @dataclass(frozen=True)
+class Collocator:
+    """How products of one `type` take part in a collocation, where the standard names do not say it all.
+
+    `choose` gives, by name, the groups whose rows are to be paired, cut to those rows. Its variables
+    named `*_index` go into the output. With a `partner`, it is preferred where A has `type` and B has
+    that type, and may set the default `max_time_s` and the `table` that a .txt output holds.
+
+    `table(a, pairs)` gets all chosen rows of A, and the pairs, as arrays by name, and returns lines.
+    """
+
+    name: str
+    description: str
+    type: str
+    choose: Callable[[Product], Mapping[str, Group]]
+    partner: str | None = None
+    max_time_s: float | None = None
+    table: Callable[[Mapping[str, Array], Mapping[str, Array]], Iterable[str]] | None = None
+
+
+@dataclass(frozen=True)
 class Writer:
     """Writes a product to the files that it asks of `Output`.
 
@@ -66,11 +88,15 @@ class Writer:
 
 @dataclass(frozen=True)
 class Command:
-    """A command of `nadc`: a function with typer annotations, or a typer.Typer with subcommands."""
+    """A command of `nadc`: a function with typer annotations, or a typer.Typer with subcommands.
+
+    The function's `**keywords` become those options of `convert` whose names `takes_option` accepts.
+    """
 
     name: str
     run: Callable[..., Any]
     example: str
+    takes_option: Callable[[str], bool] | None = None
 
 
 @dataclass(frozen=True)

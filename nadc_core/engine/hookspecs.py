@@ -8,7 +8,7 @@ from collections.abc import Iterable
 
 import pluggy
 
-from nadc_core.engine.components import Command, DemoStep, Format, Processor, Reader, Sample, Writer
+from nadc_core.engine.components import Collocator, Command, DemoStep, Format, Processor, Reader, Sample, Writer
 from nadc_core.engine.options import Option
 
 PROJECT = "nadc"
@@ -25,6 +25,11 @@ def nadc_readers() -> Iterable[Reader] | None:
 @hookspec
 def nadc_processors() -> Iterable[Processor] | None:
     """Processors. All that apply to a product run, by `order`, before the crop to the selection."""
+
+
+@hookspec
+def nadc_collocators() -> Iterable[Collocator] | None:
+    """Rules of `nadc collocate` for a type of product. Of two for the same types, the later wins."""
 
 
 @hookspec

@@ -9,7 +9,7 @@ from typing import Any
 import pluggy
 
 from nadc_core.engine import hookspecs
-from nadc_core.engine.components import Command, DemoStep, Format, Processor, Reader, Sample, Writer
+from nadc_core.engine.components import Collocator, Command, DemoStep, Format, Processor, Reader, Sample, Writer
 from nadc_core.engine.core_options import INPUT_OPTIONS, SELECTION_OPTIONS, SHARED_OPTIONS
 from nadc_core.engine.errors import PluginWarning
 from nadc_core.engine.options import Option
@@ -18,6 +18,7 @@ CORE = "core"
 KINDS = {
     "readers": Reader,
     "processors": Processor,
+    "collocators": Collocator,
     "writers": Writer,
     "options": Option,
     "commands": Command,
@@ -35,6 +36,7 @@ class Registry:
     def __init__(self, plugins: Iterable[tuple[str, Callable[[], object]]]) -> None:
         self.readers: dict[str, Reader] = {}
         self.processors: dict[str, Processor] = {}
+        self.collocators: dict[str, Collocator] = {}
         self.writers: dict[str, Writer] = {}
         self.options = {option.name: option for option in INPUT_OPTIONS + SELECTION_OPTIONS + SHARED_OPTIONS}
         self.commands: dict[str, Command] = {}
