@@ -24,7 +24,7 @@ def run(arguments: Sequence[str]) -> int:
     try:
         with warnings.catch_warnings():
             warnings.showwarning = lambda message, *rest: complain("warning", str(message))
-            _build_app()([word for word in words if word != "--debug"], prog_name="nadc")
+            _build_app(words)([word for word in words if word != "--debug"], prog_name="nadc")
     except SystemExit as done:
         return int(done.code or 0)
     except KeyboardInterrupt:
@@ -74,7 +74,7 @@ def _root(
     """Read, select, geolocate and convert products of atmospheric spectrometers."""
 
 
-def _build_app() -> typer.Typer:
+def _build_app(words: Sequence[str]) -> typer.Typer:
     app = typer.Typer(
         callback=_root,
         no_args_is_help=True,
@@ -88,12 +88,11 @@ def _build_app() -> typer.Typer:
     for name, command in installed().commands.items():
         if commands.setdefault(name, command) is not command:
             complain("warning", f"command '{name}' of plugin '{installed().owner(command)}' is left out: nadc has one")
-    for name, command in commands.items():
+    # Typer takes milliseconds for each command, so it gets only the one that is called.
+    for name in words[:1] if words and words[0] in commands else commands:
+        command, example = commands[name], f"Example: {commands[name].example}"
         if isinstance(command.run, typer.Typer):
-            app.add_typer(command.run, name=name, epilog=f"Example: {command.example}")
-        elif takes := command.takes_option:
-            options = [option for option in installed().options.values() if takes(option.name)]
-            app.command(name, epilog=f"Example: {command.example}")(with_options(command.run, options))
+            app.add_typer(command.run, name=name, epilog=example)
         else:
-            app.command(name, epilog=f"Example: {command.example}")(command.run)
+            app.command(name, epilog=example)(with_options(command))
     return app

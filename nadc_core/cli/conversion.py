@@ -5,7 +5,6 @@ from typing import Annotated, Any
 
 import typer
 
-from nadc_core.cli.signatures import with_options
 from nadc_core.cli.terminal import complain, printable, progress_bar
 from nadc_core.engine.components import Command
 from nadc_core.engine.errors import NadcError, UsageError
@@ -52,4 +51,4 @@ def convert(
 
 def command() -> Command:
     example = "nadc convert PRODUCT --region 35,60,-10,30 --compress -o europe.h5"
-    return Command("convert", with_options(convert, installed().options.values()), example)
+    return Command("convert", convert, example, takes_option=lambda name: True)

@@ -3,6 +3,7 @@
 import shlex
 import shutil
 from contextlib import chdir
+from importlib.util import find_spec
 from pathlib import Path
 from typing import Annotated
 
@@ -61,10 +62,20 @@ def _run_steps() -> None:
 
     for step in sorted(installed().demo.values(), key=lambda step: step.order):
         print(f"\n== {step.name} ==")
+        if extras := sorted({extra for module, extra in step.needs.items() if not _is_installed(module)}):
+            print(f'\nSkipped. To see it, install what it needs: pip install ".[{",".join(extras)}]"')
+            continue
         for line in step.commands:
             print(f"\n$ {line}", flush=True)
             if run(shlex.split(line)[1:]):
                 raise NadcError(f"the demo stopped at: {line}")
+
+
+def _is_installed(module: str) -> bool:
+    try:
+        return find_spec(module) is not None
+    except ImportError:  # its parent package is missing
+        return False
 
 
 def _move_in(made: list[Path], folder: Path) -> None:

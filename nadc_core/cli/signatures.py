@@ -1,29 +1,41 @@
 """Gives a command the options that the core and the plugins declare."""
 
 import inspect
-from collections.abc import Callable, Iterable
+from collections.abc import Callable
 from functools import wraps
 from typing import Annotated, Any
 
 import typer
 
+from nadc_core.engine.components import Command
 from nadc_core.engine.core_options import SELECTION_OPTIONS, SHARED_OPTIONS
 from nadc_core.engine.options import Option
 from nadc_core.engine.registry import CORE, installed
 
 
-def with_options(function: Callable[..., None], options: Iterable[Option]) -> Callable[..., None]:
-    """The function with its `**options` spelled out for typer. Each is None unless the user gives it."""
+def with_options(command: Command) -> Callable[..., None]:
+    """The command's function, with its `**options` spelled out for typer."""
+    declared = list(inspect.signature(command.run).parameters.values())
+    fixed = [parameter for parameter in declared if parameter.kind != parameter.VAR_KEYWORD]
+    if fixed == declared:
+        return command.run
 
-    @wraps(function)
-    def command(**arguments: Any) -> None:
-        function(**arguments)
+    @wraps(command.run)
+    def function(**arguments: Any) -> None:
+        command.run(**arguments)
 
-    fixed = [p for p in inspect.signature(function).parameters.values() if p.kind != p.VAR_KEYWORD]
-    parameters = fixed + [_parameter(option) for option in options]
-    command.__signature__ = inspect.Signature(parameters)  # type: ignore[attr-defined]
-    command.__annotations__ = {parameter.name: parameter.annotation for parameter in parameters}
-    return command
+    takes = command.takes_option or _is_for_reading
+    parameters = fixed + [_parameter(option) for option in installed().options.values() if takes(option.name)]
+    function.__signature__ = inspect.Signature(parameters)  # type: ignore[attr-defined]
+    function.__annotations__ = {parameter.name: parameter.annotation for parameter in parameters}
+    return function
+
+
+def _is_for_reading(name: str) -> bool:
+    registry = installed()
+    is_read = any(name in step.options for step in registry.readers.values())
+    is_read |= any(name in step.options for step in registry.processors.values())
+    return is_read or not any(name in writer.options for writer in registry.writers.values())
 
 
 def _parameter(option: Option) -> inspect.Parameter:

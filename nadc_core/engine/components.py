@@ -1,7 +1,7 @@
 """The things that a plugin's hooks return."""
 
 from collections.abc import Callable, Iterable, Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from pathlib import Path
 from pkgutil import resolve_name
 from typing import Any
@@ -90,7 +90,8 @@ class Writer:
 class Command:
     """A command of `nadc`: a function with typer annotations, or a typer.Typer with subcommands.
 
-    The function's `**keywords` become those options of `convert` whose names `takes_option` accepts.
+    A function that takes `**options` gets those of `nadc_core.open` as flags, or those of `convert` whose
+    names `takes_option` accepts. Each is None unless the user gives it.
     """
 
     name: str
@@ -124,8 +125,12 @@ class Sample:
 
 @dataclass(frozen=True)
 class DemoStep:
-    """A part of `nadc demo`: nadc command lines, run in the demo's folder. Lower `order` runs first."""
+    """A part of `nadc demo`: nadc command lines, run in the demo's folder. Lower `order` runs first.
+
+    `needs` maps optional modules to the extras that bring them. Without one of them the step is skipped.
+    """
 
     name: str
     commands: Sequence[str]
     order: float = 500
+    needs: Mapping[str, str] = field(default_factory=dict)

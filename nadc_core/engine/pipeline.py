@@ -134,6 +134,8 @@ def run_processors(product: Product, options: Options) -> None:
 
 
 def _processors(product: Product) -> list[Processor]:
+    if product.is_converted:
+        return []
     return sorted((p for p in installed().processors.values() if p.applies(product)), key=lambda p: p.order)
 
 
@@ -145,7 +147,8 @@ def _refuse_unused(product: Product, options: Options, used: list[str]) -> None:
     registry = installed()
     for name in options.given.keys() - used - {option.name for option in INPUT_OPTIONS + SELECTION_OPTIONS}:
         writers = [writer.name for writer in registry.writers.values() if name in writer.options]
-        reason = f"needs --to {' or '.join(writers)}" if writers else f"does not apply to {product.type}"
+        kind = "nadc's own output" if product.is_converted else product.type
+        reason = f"needs --to {' or '.join(writers)}" if writers else f"does not apply to {kind}"
         raise UsageError(f"{product.source.label}: {_as_command_line(options, [name])} {reason}")
 
 

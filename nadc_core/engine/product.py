@@ -48,6 +48,8 @@ class Product:
     are all kept if one of them matches the selection.
 
     `native` is the reader's own view of the file, for the processors and writers of its plugin.
+
+    `is_converted` marks nadc's own output, read back: it keeps its source's type, but no processor runs on it.
     """
 
     source: Source
@@ -68,6 +70,7 @@ class Product:
     selection: str = ""
     keep_together: str | None = None
     native: Any = None
+    is_converted: bool = False
     on_progress: Callable[[int, int], None] | None = None
     """Called with the number of blocks done and their total while the product is written."""
 

@@ -38,8 +38,11 @@ def write(product: Product, output: Output, options: Options) -> None:
                 nodes[name].set_attrs(header_attrs(group))
             elif not group.rows:
                 _begin(nodes[name], group, {}, {})
-            nodes[name].set_attrs(group.attrs)
-        file.group("").set_attrs({"Conventions": "CF-1.10", **provenance(product)})
+            rows_along = {"nadc_dimension": group.dimension} if group.rows else {}
+            role = {} if group.role == "header" else {"nadc_role": group.role}
+            nodes[name].set_attrs({**group.attrs, **role, **rows_along})
+        together = {"nadc_keep_together": product.keep_together} if product.keep_together else {}
+        file.group("").set_attrs({"Conventions": "CF-1.10", **provenance(product), **together})
 
 
 def _begin(node: NetcdfGroup, group: Group, block: Block, arrays: Mapping[str, Array]) -> dict[str, Sink]:
