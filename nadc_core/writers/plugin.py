@@ -1,8 +1,8 @@
-"""Registers the HDF5 and ASCII writers."""
+"""Registers the HDF5 and ASCII writers, and the reader of that HDF5."""
 
 from typing import Any
 
-from nadc_core.plugin import Option, Writer, deferred, hookimpl
+from nadc_core.plugin import Option, Reader, Source, Writer, deferred, hookimpl
 
 
 def _separator(value: Any) -> str:
@@ -10,6 +10,16 @@ def _separator(value: Any) -> str:
     if len(text) != 1 or text.isalnum() or text in "\n\r\\ .+-[]":
         raise ValueError(f"expected 'tab' or one character that cannot be part of a number, not {value!r}")
     return text
+
+
+def _is_own_output(source: Source) -> bool:
+    return source.head.startswith(b"\x89HDF\r\n\x1a\n") and deferred("nadc_core.writers.readback:recognises")(source)
+
+
+@hookimpl
+def nadc_readers() -> list[Reader]:
+    read = deferred("nadc_core.writers.readback:open_product")
+    return [Reader("nadc-hdf5", "the HDF5 output of nadc itself", _is_own_output, read)]
 
 
 @hookimpl
