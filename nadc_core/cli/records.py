@@ -1,6 +1,7 @@
 """`nadc inspect`."""
 
 import sys
+from dataclasses import replace
 from fnmatch import fnmatchcase
 from pathlib import Path
 from typing import Annotated, Any
@@ -63,7 +64,9 @@ def _record_rows(product: Product, name: str, number: int, as_hex: bool) -> list
             raise unknown("data set", name, [dataset.name for dataset in product.datasets])
         if as_hex:
             raise UsageError(f"--hex does not apply: {dataset.name} is not stored as records of bytes")
-        return _group_rows(groups[dataset.name.lower()], _index(dataset, number))
+        # A damaged product may hold more or fewer records than its headers say.
+        group = groups[dataset.name.lower()]
+        return _group_rows(group, _index(replace(dataset, records=group.rows or dataset.records), number))
     from nadc_core.schema.describing import describe_record
 
     offset, size, schema = dataset.locate(_index(dataset, number))

@@ -47,7 +47,7 @@ def _parameter(option: Option) -> inspect.Parameter:
     flag, metavar = option.flag, option.metavar
     if option.is_switch:
         kind, metavar = bool, ""
-        flag += f"/--no-{flag[2:]}" if option.default or option.envvar else ""
+        flag += f"/{option.opposite_flag}" if option.default or option.envvar else ""
     elif option.default is not None:
         text += f" Default: {option.default}"
     declared = typer.Option(flag, help=text, metavar=metavar or None, rich_help_panel=panel, show_default=False)

@@ -32,6 +32,10 @@ class Option:
         return "--" + self.name.replace("_", "-")
 
     @property
+    def opposite_flag(self) -> str:
+        return f"--{self.flag[5:]}" if self.flag.startswith("--no-") else f"--no-{self.flag[2:]}"
+
+    @property
     def is_switch(self) -> bool:
         return isinstance(self.default, bool)
 

@@ -168,7 +168,7 @@ def _as_command_line(options: Options, names: Iterable[str]) -> str:
     for name in (name for name in names if name in options.given):
         option, value = installed().options[name], options.given[name]
         if option.is_switch:
-            words.append(option.flag if options[name] else option.flag.replace("--", "--no-", 1))
+            words.append(option.flag if options[name] else option.opposite_flag)
         elif isinstance(value, list | tuple):
             words += [option.flag, (" " if option.values > 1 else ",").join(map(str, value))]
         else:
