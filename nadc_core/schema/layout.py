@@ -116,7 +116,8 @@ def _unwrap(member: cs.Construct) -> tuple[tuple[Count, ...], cs.Construct]:
 
 def _named(leaf: Leaf, member: cs.Construct, counts: tuple[Count, ...]) -> Leaf:
     """A leaf as seen from one level up, from the member that holds it."""
-    name = member.name or ""
+    # construct needs a name for a BitStruct that the format does not name: `_word` keeps it out of the variables.
+    name = "" if (member.name or "_").startswith("_") else member.name
     dims = member.dims if isinstance(member, Field) else ()
     dims += tuple(f"{name}_dim{axis or ''}" for axis in range(len(dims), len(counts)))
     attrs = dict(leaf.attrs or {})
