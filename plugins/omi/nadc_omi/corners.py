@@ -1,17 +1,20 @@
 """The processor that gives the pixels of a swath their corners."""
 
-from functools import cache
+from bisect import bisect_right
+from functools import cache, partial
 
 import numpy as np
 
 from nadc_core import sphere
 from nadc_core.plugin import Array, Block, Group, Options, Product, standard_variables
 from nadc_omi import mesh
+from nadc_omi.sharing import shared
 from nadc_omi.swath import LINE, PIXEL_DIMS, find
 from nadc_specs.omi.l2 import OWN_CORNERS
 
 # Lines further apart than this many times the usual step have lost one between them.
 GAP_STEPS = 1.5
+MIN_STRETCH_LINES = 200
 
 
 def run(product: Product, options: Options) -> str:
@@ -44,9 +47,17 @@ def _own_corners(group: Group) -> tuple[str, str] | None:
 
 
 def _with_corners(group: Group, own: tuple[str, str] | None) -> Group:
-    breaks = cache(lambda: _breaks(group))
+    breaks = shared(lambda: _breaks(group))
+    stretches = _stretches(group)
 
     def derived(rows: slice) -> Array:
+        index = bisect_right(stretches, rows.start) - 1
+        first = stretches[index]
+        return derived_stretch(index)[:, rows.start - first : rows.stop - first].copy()
+
+    @partial(shared, keep=3)
+    def derived_stretch(index: int) -> Array:
+        rows = slice(stretches[index], stretches[index + 1])
         start, stop = max(rows.start - mesh.REACH_LINES, 0), min(rows.stop + mesh.REACH_LINES, group.rows)
         around = group.read(start, stop)
         lines, across = breaks()
@@ -72,6 +83,15 @@ def _with_corners(group: Group, own: tuple[str, str] | None) -> Group:
         return standard_variables(PIXEL_DIMS, latitude_bounds=lambda: bounds()[0], longitude_bounds=lambda: bounds()[1])
 
     return group.assign(variables)
+
+
+def _stretches(group: Group) -> list[int]:
+    """The edges of runs of whole blocks. A block of spectra has too few lines to be worth a mesh of its own."""
+    edges = [0]
+    for start in group.starts:
+        if start - edges[-1] >= MIN_STRETCH_LINES:
+            edges.append(start)
+    return [*edges, group.rows]
 
 
 def _anticlockwise(corners: Array, located: Array) -> Array:

@@ -13,14 +13,29 @@ from nadc_core.plugin import (
     Source,
     deferred,
     hookimpl,
+    integers,
     one_of,
 )
 
 HDF5_MAGIC = b"\x89HDF\r\n\x1a\n"
+HDF4_MAGIC = b"\x0e\x03\x13\x01"
+ROWS = 60
 
 
 def _is_level_2_or_3(source: Source) -> bool:
     return source.head.startswith(HDF5_MAGIC) and deferred("nadc_omi.l2.reader:recognises")(source)
+
+
+def _is_collection_3(source: Source) -> bool:
+    return source.head.startswith(HDF4_MAGIC) and deferred("nadc_omi.l1b.collection3:recognises")(source)
+
+
+def _is_collection_4(source: Source) -> bool:
+    return source.head.startswith(HDF5_MAGIC) and deferred("nadc_omi.l1b.collection4:recognises")(source)
+
+
+def _is_level_1b(product: Product) -> bool:
+    return product.instrument == "OMI" and product.type.startswith("OML1B")
 
 
 def _has_swaths(product: Product) -> bool:
@@ -30,7 +45,21 @@ def _has_swaths(product: Product) -> bool:
 @hookimpl
 def nadc_readers() -> list[Reader]:
     text = "OMI level 2 swaths and level 3 grids, .he5 or subsetted .nc4"
-    return [Reader("omi-l2", text, _is_level_2_or_3, deferred("nadc_omi.l2.reader:open_product"))]
+    return [
+        Reader("omi-l2", text, _is_level_2_or_3, deferred("nadc_omi.l2.reader:open_product")),
+        Reader(
+            "omi-l1b-c3",
+            "OMI level 1B radiances of collection 3, .he4",
+            _is_collection_3,
+            deferred("nadc_omi.l1b.collection3:open_product"),
+        ),
+        Reader(
+            "omi-l1b-c4",
+            "OMI level 1B radiances of collection 4, .nc",
+            _is_collection_4,
+            deferred("nadc_omi.l1b.collection4:open_product"),
+        ),
+    ]
 
 
 @hookimpl
@@ -52,6 +81,30 @@ def nadc_processors() -> list[Processor]:
             ("row_anomaly",),
             order=200,
         ),
+        Processor(
+            "omi-false-colour",
+            "makes a colour picture of three bands of the visible spectrum",
+            _is_level_1b,
+            deferred("nadc_omi.l1b.false_colour:run"),
+            ("false_colour",),
+            order=300,
+        ),
+        Processor(
+            "omi-spectra",
+            "keeps the chosen bands and wavelengths",
+            _is_level_1b,
+            deferred("nadc_omi.selection:choose_spectra"),
+            ("band", "wave"),
+            order=900,
+        ),
+        Processor(
+            "omi-rows",
+            "keeps the chosen rows",
+            _has_swaths,
+            deferred("nadc_omi.selection:choose_rows"),
+            ("row",),
+            order=910,
+        ),
     ]
 
 
@@ -65,18 +118,27 @@ def nadc_options() -> list[Option]:
             one_of("strict", "lenient"),
             metavar="strict|lenient",
         ),
+        Option("row", "Only these rows of a swath, from 0, such as 20-39.", integers(0, ROWS - 1), metavar="N,N-M"),
+        Option("false_colour", "Add false colour to level 1B, which reads the whole orbit.", default=True),
     ]
 
 
 @hookimpl
 def nadc_schemas() -> list[Format]:
-    return [Format("OMI_L2", "the fields that all OMI level 2 swaths share", deferred("nadc_omi.l2.reader:layouts"))]
+    return [
+        Format("OMI_L1B", "OMI radiances, by collection", deferred("nadc_omi.l1b.radiances:layouts"), ("3", "4")),
+        Format("OMI_L2", "the fields that all OMI level 2 swaths share", deferred("nadc_omi.l2.reader:layouts")),
+    ]
 
 
 @hookimpl
 def nadc_samples() -> list[Sample]:
     swath = deferred("nadc_omi.l2.sample:write_swath")
+    hdf4 = deferred("nadc_omi.l1b.sample3:write")
     return [
+        Sample("omi-l1b", "OML1BRVG of collection 4, visible radiances", deferred("nadc_omi.l1b.sample4:write")),
+        Sample("omi-l1b-c3", "OML1BRVG of collection 3; needs pyhdf", partial(hdf4, "OML1BRVG")),
+        Sample("omi-l1b-uv", "OML1BRUG of collection 3, UV-1 and UV-2; needs pyhdf", partial(hdf4, "OML1BRUG")),
         Sample("omi-l2", "OMDOAO3, an ozone swath", partial(swath, False)),
         Sample("omi-l2-zoom", "OMDOAO3 in zoom mode, with half the rows in use", partial(swath, True)),
         Sample("omi-l3", "OMTO3d, a daily ozone grid", deferred("nadc_omi.l2.sample:write_grid")),

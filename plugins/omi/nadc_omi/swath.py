@@ -1,6 +1,7 @@
 """What the swaths of all levels share: their axes and their standard variables."""
 
 from collections.abc import Iterable
+from functools import cache
 
 import numpy as np
 
@@ -18,9 +19,14 @@ _LEAP = {
 
 
 def find(names: Iterable[str], wanted: str) -> str | None:
-    """A field's name as this product spells it: letter case varies."""
-    matches = [name for name in names if name.lower() == wanted.lower()]
+    """A field's name as this product spells it: letter case and underscores vary."""
+    matches = [name for name in names if _bare(name) == _bare(wanted)]
     return wanted if wanted in matches else next(iter(matches), None)
+
+
+@cache
+def _bare(name: str) -> str:
+    return name.lower().replace("_", "")
 
 
 def pixel_field(block: Block, wanted: str) -> Variable | None:
@@ -29,7 +35,7 @@ def pixel_field(block: Block, wanted: str) -> Variable | None:
 
 
 def anomaly_flags(block: Block) -> Variable | None:
-    return pixel_field(block, "XTrackQualityFlags") or pixel_field(block, "Flag_RowAnomaly")
+    return next(filter(None, (pixel_field(block, name) for name in flags.ANOMALY_FIELDS)), None)
 
 
 def is_usable_row(anomaly: Array, rule: str) -> Array:
@@ -39,18 +45,25 @@ def is_usable_row(anomaly: Array, rule: str) -> Array:
 
 
 def standard_fields(block: Block, rows: slice) -> Block:
-    """The standard variables, from the fields that all swaths have under the same names."""
-    clock, latitude, longitude = (block[find(block, name) or name] for name in ("Time", "Latitude", "Longitude"))
+    """The standard variables, from the fields that all HDF-EOS swaths have under the same names."""
+    clock = block[find(block, "Time") or "Time"]
     added = standard_variables(clock.dims, time=lambda: tai93.to_utc(clock.data))
-    added |= standard_variables((LINE,), integration_time=np.full(rows.stop - rows.start, LINE_S, np.float32))
     added["leap_second"] = Variable(lambda: tai93.in_leap_second(clock.data).astype(np.uint8), clock.dims, _LEAP)
+    return added | pixel_variables(block, rows)
+
+
+def pixel_variables(block: Block, rows: slice) -> Block:
+    """The standard variables other than `time`."""
+    latitude, longitude = (block[find(block, name) or name] for name in ("Latitude", "Longitude"))
+    added = standard_variables((LINE,), integration_time=np.full(rows.stop - rows.start, LINE_S, np.float32))
 
     def valid() -> Array:
         good = np.isfinite(latitude.data) & np.isfinite(longitude.data)
         if anomaly := anomaly_flags(block):
             good &= is_usable_row(anomaly.data, "lenient")
-        if ground := pixel_field(block, "GroundPixelQualityFlags"):
-            good &= (ground.data.astype(np.int64) & flags.GEOLOCATION_ERROR) == 0
+        for name, mask in flags.GEOLOCATION_ERROR.items():
+            if ground := pixel_field(block, name):
+                good &= (ground.data.astype(np.int64) & mask) == 0
         return good.astype(np.uint8)
 
     added |= standard_variables(

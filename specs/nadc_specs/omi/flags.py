@@ -5,7 +5,9 @@ from typing import Any
 UNUSED_ROW = 255
 ANOMALY_MASK = 7
 ACCEPTED_ANOMALY = {"strict": (0,), "lenient": (0, 2, 3, 4)}
-GEOLOCATION_ERROR = 64
+ANOMALY_FIELDS = ("XTrackQualityFlags", "Flag_RowAnomaly", "xtrack_quality")
+GEOLOCATION_ERROR = {"GroundPixelQualityFlags": 64, "ground_pixel_quality": 32}
+UNUSABLE_SAMPLE = 7
 
 
 def _attrs(description: str, *fields: tuple[int, dict[int, str]]) -> dict[str, Any]:
@@ -53,6 +55,18 @@ GROUND_PIXEL_QUALITY = _attrs(
 )
 
 ROW_ANOMALY = _attrs("row anomaly", (255, {0: "unaffected", 1: "affected"}))
+
+_UNUSABLE_BITS = _bits(0, "missing", "bad_pixel", "processing_error")
+PIXEL_QUALITY = _attrs(
+    "quality of the sample; the first three bits make it unusable",
+    *_UNUSABLE_BITS,
+    *_bits(3, "transient", "random_telegraph_signal", "saturation_possible"),
+    *_bits(7, "dark_current"),
+)
+CHANNEL_QUALITY = _attrs("quality of the sample; the first three bits make it unusable", *_UNUSABLE_BITS)
+GROUND_QUALITY = _attrs(
+    "viewing conditions", *_bits(1, "glint_possible"), *_bits(3, "night"), *_bits(5, "geolocation_error")
+)
 
 FLAGS = {
     "XTrackQualityFlags": XTRACK_QUALITY,

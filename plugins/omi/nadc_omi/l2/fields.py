@@ -3,9 +3,6 @@
 from __future__ import annotations
 
 import re
-from collections.abc import Iterator, Mapping
-from contextlib import contextmanager
-from functools import partial
 from math import prod
 from typing import Any
 
@@ -13,11 +10,12 @@ import h5py
 import numpy as np
 
 from nadc_core import ProductError
-from nadc_core.plugin import Array, Block, Group, Variable, block_starts
+from nadc_core.plugin import Array
+from nadc_omi.grouping import MAX_FIELD_BYTES
+from nadc_omi.hdf5 import attributes, axis_names, hdf5_errors, plain, safe_name
 from nadc_omi.swath import find
 from nadc_specs.omi import l2
 
-MAX_FIELD_BYTES = 16 << 30
 # What the storage or the decoding uses up, and what would point to names that the output lacks.
 _SPENT_ATTRS = frozenset(
     [
@@ -45,49 +43,6 @@ _SPENT_ATTRS = frozenset(
 )
 
 
-@contextmanager
-def hdf5_errors(label: str, dataset: str | None = None) -> Iterator[None]:
-    """Report whatever the HDF5 library raises on a damaged file as a fault of the product."""
-    try:
-        yield
-    except (OSError, RuntimeError, KeyError, ValueError, TypeError) as error:
-        cause = f"the HDF5 data are damaged: {error}"
-        if cut := re.search(r"truncated file: eof = (\d+).*stored_eof = (\d+)", cause):
-            cause = f"the file is cut off: it has {cut[1]} of {cut[2]} bytes, and HDF5 cannot be salvaged"
-        raise ProductError(label, cause, dataset=dataset, advice="Download it again.") from error
-
-
-def safe_name(name: str) -> str:
-    return re.sub(r"\W", "_", name)
-
-
-def plain(value: Any) -> Any:
-    """An attribute as text, a number, or an array of numbers."""
-    if isinstance(value, h5py.Empty):
-        return ""
-    array = np.asarray(value)
-    if array.dtype.kind in "iuf":
-        return array.ravel()[0] if array.size == 1 else array.ravel()
-    items = array.ravel().tolist()
-    return "\n".join((item.decode("latin-1") if isinstance(item, bytes) else str(item)).rstrip("\0") for item in items)
-
-
-def attributes(node: h5py.HLObject) -> dict[str, Any]:
-    stored = node.attrs
-    return {safe_name(key): plain(stored[key]) for key in stored if key not in ("DIMENSION_LIST", "REFERENCE_LIST")}
-
-
-def datasets(node: h5py.Group) -> Iterator[tuple[str, h5py.Dataset]]:
-    """The data sets of a swath or grid, each with the name of the group it is in."""
-    for name in node:
-        child = node[name] if isinstance(node.get(name, getlink=True), h5py.HardLink) else None
-        if isinstance(child, h5py.Dataset):
-            yield "", child
-        elif isinstance(child, h5py.Group):
-            members = (child[key] for key in child if isinstance(child.get(key, getlink=True), h5py.HardLink))
-            yield from ((name, member) for member in members if isinstance(member, h5py.Dataset))
-
-
 class Field:
     """One data set, with its axes in stored order."""
 
@@ -95,11 +50,11 @@ class Field:
         self.label, self.dataset, self.folder = label, dataset, folder
         self.name = safe_name(dataset.name.rpartition("/")[2])
         self.shape: tuple[int, ...] = dataset.shape or ()
-        self.dtype = dataset.dtype
+        self.dtype, self.chunks = dataset.dtype, dataset.chunks
         if prod(self.shape) * self.dtype.itemsize > MAX_FIELD_BYTES:
             raise ProductError(label, f"its shape {self.shape} is far beyond any product", dataset=self.name)
         self._stored_attrs = attributes(dataset)
-        self.dims = tuple(map(safe_name, dims)) if dims and len(dims) == len(self.shape) else self._scale_names()
+        self.dims = tuple(map(safe_name, dims)) if dims and len(dims) == len(self.shape) else axis_names(dataset)
         self._scale, self._offset = (
             self._number("ScaleFactor", "scale_factor", 1),
             self._number("Offset", "add_offset", 0),
@@ -117,22 +72,6 @@ class Field:
             else np.promote_types(self.dtype, np.float32)
             if self.dtype.kind in "iuf"
             else self.dtype
-        )
-
-    @property
-    def is_bare_dimension(self) -> bool:
-        return str(self._stored_attrs.get("NAME", "")).startswith("This is a netCDF dimension")
-
-    def _scale_names(self) -> tuple[str, ...]:
-        """Axis names from netCDF's dimensions; '' where there are none."""
-        if self._stored_attrs.get("CLASS") == "DIMENSION_SCALE" and len(self.shape) == 1:
-            return (self.name,)
-        if "DIMENSION_LIST" not in self.dataset.attrs:
-            return ("",) * len(self.shape)
-        file = self.dataset.file
-        return tuple(
-            safe_name(file[refs[0]].name.rpartition("/")[2]) if len(refs) else ""
-            for refs in self.dataset.attrs["DIMENSION_LIST"]
         )
 
     def _attr(self, *names: str) -> Any:
@@ -201,49 +140,3 @@ class Field:
             for fill in self._fills:
                 values[stored == fill] = np.nan
             return values * self._scale + self._offset if (self._scale, self._offset) != (1, 0) else values
-
-
-def group_of(fields: list[Field], leading: Mapping[str, int], renames: Mapping[str, str]) -> Group:
-    """The fields as a group. `leading` has the two axes that come first, with their lengths."""
-    dimension = next(iter(leading))
-    sizes = dict(leading)
-    streamed, constants = {}, {}
-    row_bytes = 0
-    for number, field in enumerate(fields, 1):
-        axes = _name_axes(field, renames, leading, sizes)
-        order = sorted(range(len(axes)), key=lambda axis: [*leading, axes[axis]].index(axes[axis]))
-        dims = tuple(axes[axis] for axis in order)
-        name = renames.get(field.name, field.name) if field.dims == (field.name,) else field.name
-        while name in streamed or name in constants or (name in sizes and dims != (name,)):
-            name += "_"
-        if dims[:1] == (dimension,):
-            streamed[name] = field, order, dims, field.attrs(), number
-            row_bytes += prod(field.shape) // max(sizes[dimension], 1) * 4
-        else:
-            constants[name] = Variable(partial(field.read, order), dims, field.attrs(), number=number)
-
-    def load(rows: slice) -> Block:
-        return {
-            name: Variable(partial(field.read, order, rows), dims, attrs, number=number)
-            for name, (field, order, dims, attrs, number) in streamed.items()
-        }
-
-    rows = sizes[dimension]
-    # Blocks end where chunks do, or each chunk would be inflated several times.
-    step = block_starts(rows, row_bytes).step
-    chunk = max((f.dataset.chunks[order[0]] for f, order, *_ in streamed.values() if f.dataset.chunks), default=1)
-    return Group(rows, load, range(0, max(rows, 1), max(step // chunk, 1) * chunk), dimension, constants=constants)
-
-
-def _name_axes(
-    field: Field, renames: Mapping[str, str], leading: Mapping[str, int], sizes: dict[str, int]
-) -> list[str]:
-    """A distinct name for each axis, with one length in the whole group. New names go into `sizes`."""
-    dims: list[str] = []
-    for stated, size in zip(field.dims, field.shape, strict=True):
-        by_length = next((dim for dim, length in leading.items() if length == size and dim not in dims), f"n{size}")
-        dim = renames.get(stated, stated) or by_length
-        while dim in dims or sizes.setdefault(dim, size) != size:
-            dim += "_2"
-        dims.append(dim)
-    return dims

@@ -10,7 +10,8 @@ import numpy as np
 from nadc_core import ProductError, UnsupportedProduct, sphere
 from nadc_core.plugin import Array, Block, Group, Product, standard_variables
 from nadc_omi import odl
-from nadc_omi.l2.fields import Field, group_of
+from nadc_omi.grouping import group_of
+from nadc_omi.l2.fields import Field
 
 DAY_S = 86400.0
 

@@ -10,9 +10,11 @@ import h5py
 import numpy as np
 
 from nadc_core import ProductError
-from nadc_core.plugin import Dataset, Group, Options, Product, Source, Variable
+from nadc_core.plugin import Dataset, Group, Options, Product, Source
 from nadc_omi import odl, swath, tai93
-from nadc_omi.l2.fields import Field, attributes, datasets, group_of, hdf5_errors, plain, safe_name
+from nadc_omi.grouping import group_of, header_group
+from nadc_omi.hdf5 import attributes, datasets, hdf5_errors, is_bare_dimension, plain, safe_name
+from nadc_omi.l2.fields import Field
 from nadc_omi.l2.grid import grid_group
 from nadc_specs.omi import l2
 
@@ -135,13 +137,7 @@ def _size(node: h5py.Group) -> tuple[int, int]:
 
 
 def _load_groups(file: _File, product: Product) -> dict[str, Group]:
-    groups = {
-        name: Group(
-            role="header",
-            constants={key: Variable(np.asarray(value), ("value",) * np.ndim(value)) for key, value in values.items()},
-        )
-        for name, values in file.headers.items()
-    }
+    groups = {name: header_group(values) for name, values in file.headers.items()}
     for name, node in file.nodes.items():
         with hdf5_errors(file.source.label, name):
             structure = odl.structure(file.structure, name)
@@ -164,7 +160,7 @@ def _fields(product: Product, node: h5py.Group, structure: str) -> list[Field]:
         field = Field(product.source.label, dataset, folder, axes.get(dataset.name.rpartition("/")[2]))
         if field.dtype.kind not in "iufSO" or dataset.shape is None:
             product.warn(f"{field.name} is left out: it holds neither numbers nor text")
-        elif not field.is_bare_dimension:
+        elif not is_bare_dimension(dataset):
             fields.append(field)
     return fields
 

@@ -6,26 +6,12 @@ from typing import Any
 import h5py
 import numpy as np
 
-from nadc_core import sphere
 from nadc_core.plugin import Array
-from nadc_core.simulation import Orbit
 from nadc_omi import tai93
-from nadc_omi.swath import LINE_S
+from nadc_omi.simulation import DAY, ORBIT_LINES, ORBIT_NUMBER, ROWS, aura, geolocation_fields, inventory_text
 from nadc_specs.omi import l2
 
-ORBIT_LINES, ROWS = 1644, 60
-ORBIT_NUMBER = 26585
-DAY = np.datetime64("2009-07-14")
-EDGE_ANGLE_DEG = 57.0
 ZOOM_ROWS = slice(15, 45)
-
-
-def aura_orbit(whole_orbit: bool) -> Orbit:
-    """The day side from the far south, or only its part over western Europe."""
-    start, phase_deg = ("12:05:00", -80.0) if whole_orbit else ("12:39:40", 46.2)
-    return Orbit(
-        np.datetime64(f"{DAY}T{start}"), phase_deg, node_hour=13.75, height_km=705, period_s=5933, inclination_deg=98.2
-    )
 
 
 def _ozone(latitude: Array, random: np.random.Generator) -> Array:
@@ -34,33 +20,18 @@ def _ozone(latitude: Array, random: np.random.Generator) -> Array:
 
 def write_swath(zoom: bool, path: Path, whole_orbit: bool, seed: int) -> None:
     random = np.random.default_rng(seed)
-    orbit = aura_orbit(whole_orbit)
-    seconds = LINE_S * np.arange(ORBIT_LINES if whole_orbit else 90)
-    middle = seconds[:, None] + LINE_S / 2
-    points = orbit.ground_point(middle, ((np.arange(ROWS) + 0.5) / ROWS * 2 - 1) * EDGE_ANGLE_DEG)
-    angles = (*sphere.to_degrees(points), *orbit.solar_angles(middle, points), *orbit.viewing_angles(middle, points))
-    names = (
-        "Latitude",
-        "Longitude",
-        "SolarZenithAngle",
-        "SolarAzimuthAngle",
-        "ViewingZenithAngle",
-        "ViewingAzimuthAngle",
-    )
-    shape = points.shape[:2]
-    below = sphere.to_degrees(orbit.ground_point(seconds))
-    geolocation = {name: values.astype(np.float32) for name, values in zip(names, angles, strict=True)} | {
-        "Time": tai93.from_utc(orbit.time(seconds)),
-        "SpacecraftLatitude": below[0].astype(np.float32),
-        "SpacecraftLongitude": below[1].astype(np.float32),
-        "SpacecraftAltitude": np.full(len(seconds), 1000 * orbit.height_km, np.float32),
+    # The day side from the far south, or only its part over western Europe.
+    start, phase_deg = ("12:05:00", -80.0) if whole_orbit else ("12:39:40", 46.2)
+    orbit = aura(np.datetime64(f"{DAY}T{start}"), phase_deg)
+    shape = (ORBIT_LINES if whole_orbit else 90, ROWS)
+    geolocation = geolocation_fields(orbit, *shape) | {
         "TerrainHeight": random.integers(0, 400, shape, np.int16),
         "GroundPixelQualityFlags": np.ones(shape, np.uint16),
     }
     anomaly = np.zeros(shape, np.uint8)
     anomaly[:, 37:44], anomaly[:, 44], anomaly[:, 53] = 1 | 32, 2, 4
     data = {
-        "ColumnAmountO3": _ozone(angles[0], random),
+        "ColumnAmountO3": _ozone(geolocation["Latitude"], random),
         "ColumnAmountO3Precision": random.uniform(3, 6, shape).astype(np.float32),
         "CloudFraction": random.integers(0, 101, shape, np.int8),
         "CloudFractionPrecision": random.integers(1, 6, shape, np.int8),
@@ -129,8 +100,7 @@ def _write(
                 ]
             structure.append(f"END_GROUP={tag}")
         structure += [f"END_GROUP={kind.upper()}_1", f"END_GROUP={kind}Structure", "END"]
-        values_by_key = {"SHORTNAME": f'"{short_name}"', "VERSIONID": 3, "ORBITNUMBER": ORBIT_NUMBER}
-        inventory = [f"OBJECT = {key}\n  VALUE = {value}\nEND_OBJECT = {key}" for key, value in values_by_key.items()]
+        inventory = [inventory_text(short_name, ORBIT_NUMBER)]
         for name, lines in (("StructMetadata.0", structure), ("CoreMetadata.0", inventory)):
             file.create_dataset(f"{l2.INFORMATION}/{name}", data=np.bytes_("\n".join(lines)), track_times=False)
 

@@ -1,0 +1,1 @@
+"""OMI level 1B radiances."""

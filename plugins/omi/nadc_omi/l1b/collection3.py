@@ -1,0 +1,106 @@
+"""Opens level 1B radiances of collection 3: HDF-EOS2, with each value as mantissa and exponent."""
+
+from typing import Any
+
+import numpy as np
+
+from nadc_core import ProductError
+from nadc_core.plugin import Array, Block, Options, Product, Source
+from nadc_omi import odl, swath, tai93
+from nadc_omi.hdf5 import plain, safe_name
+from nadc_omi.l1b import hdf4, radiances
+from nadc_omi.l1b.field import Field
+from nadc_specs.omi import l1b, l2
+
+with np.errstate(over="ignore"):
+    # By the exponent's byte, read as unsigned.
+    _POWERS = (10.0 ** np.arange(256).astype(np.int8)).astype(np.float32)
+_POWERS[l2.FILLS["int8"] % 256] = np.nan  # type: ignore[call-overload]
+
+
+def scaled(mantissa: Array, exponent: Array) -> Array:
+    """mantissa x 10^exponent; NaN where either is the fill."""
+    values = _POWERS.take(exponent.astype(np.int8, copy=False).view(np.uint8), mode="wrap")
+    with np.errstate(over="ignore", invalid="ignore"):
+        values *= mantissa
+    values[mantissa == l2.FILLS["int16"]] = np.nan
+    return values
+
+
+def recognises(source: Source) -> bool:
+    names = [name.encode() for name in l1b.SWATHS.values()]
+    return any(name in vgroup for vgroup in hdf4.vgroups(source) for name in names)
+
+
+def open_product(source: Source, options: Options) -> Product:
+    file = hdf4.File(source)
+    texts = {safe_name(key): value for key, value in file.attrs.items()}
+    # Long texts are stored in numbered pieces.
+    structure, inventory = (
+        "".join(str(text) for key, text in texts.items() if key.lower().startswith(start))
+        for start in ("structmetadata", "coremetadata")
+    )
+    stored = file.swaths()
+    bands = {name: band for name in stored for band, prefix in l1b.SWATHS.items() if name.startswith(prefix)}
+    if not bands:
+        raise ProductError(source.label, "this OMI file has no swath of Earth radiances")
+    swaths = [_swath(source, name, band, stored[name], odl.structure(structure, name)) for name, band in bands.items()]
+    zoom = any(name not in l1b.SWATHS.values() for name in bands)
+    product = radiances.product_of(source, "3", swaths, {"metadata": texts} if texts else {}, zoom)
+    if (short_name := odl.inventory_value(inventory, "SHORTNAME") or "").startswith("OML1B"):
+        product.type = short_name
+    orbit = odl.inventory_value(inventory, "ORBITNUMBER") or ""
+    product.orbit = int(orbit) if orbit.isdecimal() else None
+    product.attrs["processor_version"] = odl.inventory_value(inventory, "PGEVERSION")
+    for name in stored.keys() - bands.keys():
+        product.warn(f"the swath '{name}' is left out: it holds no Earth radiances")
+    for one in swaths:
+        if "PixelQualityFlags" not in one.fields:
+            product.warn(f"{one.band} has no PixelQualityFlags: every sample that is there counts as valid")
+    return product
+
+
+def _swath(source: Source, name: str, band: str, stored: list[hdf4.Stored], structure: str) -> radiances.Swath:
+    axes = odl.field_dimensions(structure)
+    attrs: dict[str, Any] = {
+        safe_name(item.name): plain(item.fetch(slice(0, item.shape[0])))
+        for item in stored
+        if item.folder == l1b.SWATH_ATTRIBUTES
+    }
+    listed = [_field(item, axes.get(item.name)) for item in stored if item.folder != l1b.SWATH_ATTRIBUTES]
+    fields = radiances.Fields(source.label, name, listed, "RadianceMantissa")
+    lines, rows, _ = fields.shape
+    for key in ("RadianceExponent", *fields.keys() & {"RadiancePrecisionMantissa", "PixelQualityFlags"}):
+        fields.need(key, fields.shape, "iu")
+    for key in ("Latitude", "Longitude"):
+        fields.need(key, (lines, rows), "f")
+    times = tai93.to_utc(fields.need("Time", (lines,), "f").read([0]))
+    wavelengths = radiances.polynomial_of(
+        fields.need("WavelengthCoefficient", (lines, rows, None)), fields.need("WavelengthReferenceColumn", (lines,))
+    )
+    attrs["swath_name"] = name
+    return radiances.Swath(band, fields, attrs, times, wavelengths, _derive, {"nWavelCoef": "power"})
+
+
+def _field(stored: hdf4.Stored, described_dims: tuple[str, ...] | None) -> Field:
+    dims = described_dims if described_dims and len(described_dims) == len(stored.shape) else stored.dims
+    attrs = {safe_name(key): value for key, value in stored.attrs.items() if not key.startswith("_")}
+    attrs |= l1b.COLLECTION_3.get(stored.name, {})
+    attrs["field_group"] = "data" if stored.folder == l2.DATA_FIELDS else "geolocation"
+    # The files do not state their fills.
+    fills = [stored.dtype.type(l2.FILLS[stored.dtype.name])] if stored.dtype.name in l2.FILLS else []
+
+    def fetch(lines: slice) -> Array:
+        values = stored.fetch(lines)
+        return np.strings.decode(values, "latin-1") if values.dtype.kind == "S" else values
+
+    return Field(safe_name(stored.name), tuple(map(safe_name, dims)), stored.shape, stored.dtype, fetch, fills, attrs)
+
+
+def _derive(block: Block, lines: slice) -> Block:
+    exponent, precision = block["RadianceExponent"], block.get("RadiancePrecisionMantissa")
+    return swath.standard_fields(block, lines) | radiances.spectra(
+        lambda: scaled(block["RadianceMantissa"].data, exponent.data),
+        (lambda: scaled(precision.data, exponent.data)) if precision else None,
+        block.get("PixelQualityFlags"),
+    )

@@ -1,0 +1,180 @@
+"""Opens level 1B radiances of collection 4: netCDF-4, with a group for each band."""
+
+import re
+from collections.abc import Callable, Iterator
+from functools import partial
+from typing import Any
+
+import h5py
+import numpy as np
+
+from nadc_core import ProductError
+from nadc_core.plugin import Array, Block, Options, Product, Source, standard_variables
+from nadc_omi import swath
+from nadc_omi.hdf5 import attributes, axis_names, datasets, hdf5_errors, is_bare_dimension, plain, safe_name
+from nadc_omi.l1b import radiances
+from nadc_omi.l1b.chunks import line_reader
+from nadc_omi.l1b.field import Field
+from nadc_specs.omi import l1b
+
+MOST_ROWS = 60
+_RADIANCE = "OBSERVATIONS/radiance"
+# These stored names are standard names, with another meaning.
+_RENAMED = {"time": "reference_time", "wavelength": "nominal_wavelength"}
+# They describe the storage, or point to names that the output lacks.
+_SPENT_ATTRS = ("CLASS", "NAME", "coordinates", "bounds", "ancillary_variables", "valid_min", "valid_max", "axis")
+# Noise over signal, by the stored byte read as unsigned.
+_NOISE_SHARES = (10.0 ** (np.arange(256).astype(np.int8) / -10)).astype(np.float32)
+
+
+def _modes(file: h5py.File) -> Iterator[tuple[str, h5py.Group]]:
+    for band, name in l1b.BANDS.items():
+        modes = file[name] if isinstance(file.get(name), h5py.Group) else {}
+        for mode in sorted(modes, key=lambda mode: mode != l1b.STANDARD_MODE):
+            if isinstance(modes[mode], h5py.Group) and _RADIANCE in modes[mode]:
+                yield band, modes[mode]
+
+
+def recognises(source: Source) -> bool:
+    with hdf5_errors(source.label), h5py.File(source.path, "r", locking=False) as file:
+        shapes = [mode[_RADIANCE].shape for _, mode in _modes(file)]
+        # TROPOMI has the same groups, but more rows and other bands.
+        about = " ".join(str(plain(file.attrs.get(key, ""))) for key in ("sensor", "title"))
+        return bool(shapes) and all(len(s) == 4 and s[2] <= MOST_ROWS for s in shapes) and "TROPOMI" not in about
+
+
+def open_product(source: Source, options: Options) -> Product:
+    warnings: list[str] = []
+    with hdf5_errors(source.label):
+        file = source.resources.enter_context(h5py.File(source.path, "r", locking=False))
+        headers = dict(_headers(file, "metadata"))
+        about = headers.get("metadata", {})
+        midnight = _midnight(source, about)
+        swaths = [_swath(source, band, mode, midnight, warnings.append) for band, mode in _modes(file)]
+    zoom = bool(re.search("OML1BR[UV]Z", " ".join(map(str, about.values()))))
+    product = radiances.product_of(source, "4", swaths, headers, zoom)
+    product.orbit = int(about["orbit"]) if str(about.get("orbit")).isdecimal() else None
+    product.attrs["processor_version"] = str(about.get("processor_version", ""))
+    product.warnings += dict.fromkeys(warnings)
+    return product
+
+
+def _headers(node: h5py.Group, name: str) -> Iterator[tuple[str, dict[str, Any]]]:
+    """The attributes of the root, and of the groups beside the bands."""
+    if attrs := {key: value for key, value in attributes(node).items() if not key.startswith("_")}:
+        yield name, attrs
+    for key in node:
+        is_stored_here = isinstance(node.get(key, getlink=True), h5py.HardLink)
+        if is_stored_here and key not in l1b.BANDS.values() and isinstance(node[key], h5py.Group):
+            yield from _headers(node[key], f"{name}/{safe_name(key)}")
+
+
+def _midnight(source: Source, about: dict[str, Any]) -> np.datetime64:
+    text = str(about.get("time_reference", "")).strip()
+    if not re.fullmatch(r"\d{4}-\d\d-\d\d([T ][\d:.]+Z?)?", text):
+        raise ProductError(source.label, f"the attribute time_reference should be a UTC time, but is '{text}'")
+    return np.datetime64(text.rstrip("Z"), "us")
+
+
+def _swath(
+    source: Source, band: str, mode: h5py.Group, midnight: np.datetime64, warn: Callable[[str], None]
+) -> radiances.Swath:
+    name = mode.name[1:]
+    if len(mode[_RADIANCE]) != 1:
+        raise ProductError(source.label, f"the axis time has length {len(mode[_RADIANCE])}, not 1", dataset=name)
+    listed = []
+    for folder, dataset in datasets(mode):
+        if not is_bare_dimension(dataset):
+            found = list(_fields(source, folder, dataset))
+            listed += found
+            if not found:
+                warn(f"{dataset.name} is left out: it holds no plain numbers")
+    fields = radiances.Fields(source.label, name, listed, "radiance")
+    lines, rows, columns = fields.shape
+    for key in fields.keys() & {"radiance_noise", "spectral_channel_quality"}:
+        fields.need(key, fields.shape, "iu")
+    if "spectral_channel_quality" not in fields:
+        warn(f"{band} has no spectral_channel_quality: every sample that is there counts as valid")
+    for key in ("latitude", "longitude"):
+        fields.need(key, (lines, rows), "f")
+    clock = fields.need("delta_time", (lines,))
+    elapsed_ms = clock.read([0])
+    elapsed_us = np.where(elapsed_ms == clock.attrs().get("fill_value"), np.nan, elapsed_ms) * 1000
+    times = midnight + np.rint(elapsed_us).astype("timedelta64[us]")
+
+    if "wavelength_coefficient" in fields or "nominal_wavelength" not in fields:
+        coefficients = fields.need("wavelength_coefficient", (lines, rows, None))
+        wavelengths = radiances.polynomial_of(coefficients, fields.need("wavelength_reference_column", ()))
+    elif fields["nominal_wavelength"].shape == (rows, columns):
+        warn(f"{band} has no wavelength_coefficient: its nominal wavelengths are used")
+        wavelengths = partial(_nominal, fields["nominal_wavelength"])
+    else:
+        raise ProductError(source.label, "wavelength does not fit the radiances", dataset=name)
+    factor = _photon_factor(source, str(plain(mode[_RADIANCE].attrs.get("units", ""))), warn)
+    attrs = attributes(mode) | {"swath_name": name}
+    renames = {"ncorner": "corner", "n_wavelength_poly": "power"}
+    return radiances.Swath(band, fields, attrs, times, wavelengths, partial(_derive, times, factor), renames)
+
+
+def _nominal(field: Field, lines: slice, columns: Array) -> Array:
+    return np.repeat(field.read([0, 1])[None, :, columns].astype(np.float64), lines.stop - lines.start, axis=0)
+
+
+def _photon_factor(source: Source, units: str, warn: Callable[[str], None]) -> float:
+    """What turns the stored radiance into photons/(s nm cm2 sr)."""
+    parts = set(re.findall(r"[a-z]+", units.lower()))
+    if not units:
+        warn("the radiance states no unit: mol/(s nm m2 sr) is assumed")
+    if not units or parts == {"mol", "s", "m", "nm", "sr"}:
+        return l1b.PHOTONS_PER_MOL_AND_M2_PER_CM2
+    if parts - {"photons", "photon", "ph", "count"} == {"s", "cm", "nm", "sr"}:
+        return 1.0
+    raise ProductError(source.label, f"the unit '{units}' of the radiance is not one that nadc knows")
+
+
+def _fields(source: Source, folder: str, dataset: h5py.Dataset) -> Iterator[Field]:
+    """A data set without its axis of one time; a compound gives a field for each member."""
+    leaf, dims, shape = safe_name(dataset.name.rpartition("/")[2]), axis_names(dataset), dataset.shape
+    if shape is None:
+        return
+    has_time = shape[:1] == (1,) and dims[0] in ("time", "")
+    dims, shape = dims[has_time:], shape[has_time:]
+    stored = attributes(dataset)
+    attrs = {key: value for key, value in stored.items() if key not in _SPENT_ATTRS and not key.startswith("_")}
+    if since := re.match(r"(\w+) since (.*)", str(attrs.get("units", ""))):
+        # Left as it is, the unit would have xarray make a date of the fill too.
+        attrs |= {"units": since[1], "long_name": f"time since {since[2]}"}
+    attrs |= l1b.COLLECTION_4.get(leaf, {}) | {"field_group": "data" if folder == "OBSERVATIONS" else "geolocation"}
+    by_lines = line_reader(dataset) if has_time and len(shape) == 3 and not dataset.dtype.names else None
+
+    def fetch(member: str, lines: slice) -> Array:
+        with hdf5_errors(source.label, leaf):
+            values = by_lines(lines) if by_lines else dataset[(0,) * has_time + (lines,) * bool(shape)]
+        values = np.asarray(values[member] if member else values)
+        return values.astype(values.dtype.newbyteorder("="), copy=False)
+
+    for member in dataset.dtype.names or ("",):
+        dtype = dataset.dtype[member] if member else dataset.dtype
+        if dtype.kind in "iuf":
+            stated = [] if member else np.ravel(stored.get("_FillValue", [])).tolist()
+            fills = [dtype.type(fill) for fill in stated or [l1b.NETCDF_FILL] * (dtype.kind == "f")]
+            name = f"{leaf}_{safe_name(member)}" if member else _RENAMED.get(leaf, leaf)
+            yield Field(name, dims, shape, dtype, partial(fetch, member), fills, attrs)
+
+
+def _derive(times: Array, factor: float, block: Block, lines: slice) -> Block:
+    stored, noise = block["radiance"], block.get("radiance_noise")
+
+    def radiance() -> Array:
+        with np.errstate(over="ignore"):
+            return np.multiply(stored.data, factor, dtype=np.float32)
+
+    def precision() -> Array:
+        assert noise is not None
+        shares = _NOISE_SHARES.take(noise.data.astype(np.int8, copy=False).view(np.uint8), mode="wrap")
+        shares[noise.data == noise.attrs.get("fill_value", -127)] = np.nan
+        return np.abs(photons.data) * shares
+
+    added = radiances.spectra(radiance, precision if noise else None, block.get("spectral_channel_quality"))
+    photons = added["radiance"]
+    return standard_variables((swath.LINE,), time=times[lines]) | swath.pixel_variables(block, lines) | added

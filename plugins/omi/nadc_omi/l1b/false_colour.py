@@ -1,0 +1,92 @@
+"""The processor that adds false colour to the visible swath."""
+
+import os
+from bisect import bisect_right
+from concurrent.futures import ThreadPoolExecutor
+
+import numpy as np
+
+from nadc_core.plugin import Array, Block, Group, Options, Product, Variable, flag_values
+from nadc_omi.l1b import colours
+from nadc_omi.l1b.radiances import Wavelengths
+from nadc_omi.sharing import shared
+from nadc_omi.swath import PIXEL_DIMS
+
+MAX_THREADS = 4
+# Wavelengths at every so many columns are enough to tell where a band lies.
+COARSE_STEP = 6
+
+_DIMS = (*PIXEL_DIMS, "colour")
+_BANDS = ", ".join(f"{name} {low:g}-{high:g} nm" for name, (low, high) in colours.BANDS_NM.items())
+_INTEGRAL = {"long_name": f"photon radiance in the bands {_BANDS}", "units": "count/(s cm2 sr)"}
+_COLOUR = {"long_name": "false colour", "comment": "red, green and blue from 0 to 255, each equalised over the file"}
+_DRAWN = {"long_name": "1 where the pixel has a false colour", **flag_values({0: "no", 1: "yes"})}
+
+
+def run(product: Product, options: Options) -> str | None:
+    visible = [name for name, swath in product.native.items() if swath.band == "vis" and product[name].rows]
+    if not (visible and options["false_colour"]):
+        return None
+    for name in visible:
+        product.groups[name] = _with_colours(product[name], product.native[name].wavelengths)
+    return _BANDS
+
+
+def _with_colours(group: Group, wavelengths: Wavelengths) -> Group:
+    spans = list(group.spans())
+
+    @shared
+    def of_block(index: int) -> tuple[Array, Array]:
+        block = group.load(spans[index])
+        integrals = _band_integrals(block, spans[index], wavelengths)
+        drawn = np.isfinite(integrals).all(axis=-1) & np.isfinite(block["latitude"].data + block["longitude"].data)
+        if "solar_zenith_angle" in block:
+            drawn &= block["solar_zenith_angle"].data < colours.MAX_SOLAR_ZENITH_DEG
+        return integrals, drawn
+
+    @shared
+    def levels() -> Array:
+        """The histograms are those of the whole file, whatever is selected."""
+        pool = ThreadPoolExecutor(min(os.cpu_count() or 1, MAX_THREADS))
+        try:
+            integrals, drawn = zip(*pool.map(of_block, range(len(spans))), strict=True)
+        finally:
+            pool.shutdown(cancel_futures=True)
+        return colours.false_colour(np.concatenate(integrals), np.concatenate(drawn))
+
+    def variables(block: Block, lines: slice) -> Block:
+        index = bisect_right(group.starts, lines.start) - 1
+        part = slice(lines.start - spans[index].start, lines.stop - spans[index].start)
+        return {
+            "band_integral": Variable(lambda: of_block(index)[0][part], _DIMS, _INTEGRAL),
+            "false_colour": Variable(lambda: levels()[lines], _DIMS, _COLOUR),
+            "false_colour_drawn": Variable(lambda: of_block(index)[1][part].view(np.uint8), PIXEL_DIMS, _DRAWN),
+        }
+
+    return group.assign(variables, main_variable="false_colour")
+
+
+def _band_integrals(block: Block, lines: slice, wavelengths: Wavelengths) -> Array:
+    """(line, row, colour), from the columns around each band alone."""
+    *shape, count = block["radiance"].data.shape
+    radiance, valid = (block[name].data.reshape(-1, count) for name in ("radiance", "radiance_valid"))
+    integrals = np.full((len(radiance), len(colours.BANDS_NM)), np.nan)
+    coarse = np.unique([*range(0, count, COARSE_STEP), count - 1])
+    sampled = wavelengths(lines, coarse).reshape(len(radiance), -1)
+    shortest, longest = np.fmin.reduce(sampled, axis=0), np.fmax.reduce(sampled, axis=0)
+
+    def integrate(pixels: Array | slice, columns: slice, limits: tuple[float, float]) -> tuple[Array, Array]:
+        wavelength = wavelengths(lines, np.arange(count)[columns]).reshape(len(radiance), -1)[pixels]
+        # The row-anomaly mask takes the radiance away but leaves the flags.
+        usable = valid[pixels, columns].view(bool) & np.isfinite(radiance[pixels, columns])
+        return colours.band_integral(wavelength, radiance[pixels, columns], usable, *limits), usable
+
+    for band, (low, high) in zip(integrals.T, colours.BANDS_NM.values(), strict=True):
+        window = slice(coarse[longest < low].max(initial=0), coarse[shortest > high].min(initial=count - 1) + 1)
+        if window.stop - window.start < 2:
+            continue
+        band[:], usable = integrate(slice(None), window, (low, high))
+        # A gap at the window's edge ends at a sample outside it.
+        if len(open_ended := np.flatnonzero(np.isfinite(band) & ~(usable[:, 0] & usable[:, -1]))):
+            band[open_ended] = integrate(open_ended, slice(None), (low, high))[0]
+    return integrals.reshape(*shape, -1)

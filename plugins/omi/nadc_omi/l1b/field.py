@@ -1,0 +1,54 @@
+"""A stored array of level 1B, whichever library reads it."""
+
+from collections.abc import Callable
+from math import prod
+from typing import Any
+
+import numpy as np
+
+from nadc_core.plugin import Array
+from nadc_omi.sharing import shared
+
+# An orbit of anything but spectra is smaller, and one read of it costs less than one for each block.
+READ_WHOLE_BYTES = 4 << 20
+
+
+class Field:
+    """`fetch` reads a range of the first axis. Floats get NaN for their fill; integers stay as stored."""
+
+    chunks: tuple[int, ...] | None = None
+
+    def __init__(
+        self,
+        name: str,
+        dims: tuple[str, ...],
+        shape: tuple[int, ...],
+        dtype: np.dtype[Any],
+        fetch: Callable[[slice], Array],
+        fills: list[Any],
+        attrs: dict[str, Any],
+    ) -> None:
+        self.name, self.dims, self.shape, self.dtype = name, dims, shape, dtype
+        self._fetch, self._fills, self._attrs = fetch, fills, attrs
+        # A height is a measured value, although it is stored as an integer.
+        self._is_value = dtype.kind == "f" or attrs.get("units") == "m"
+        self._whole = shared(lambda: self._values(slice(0, shape[0] if shape else 1)))
+
+    def attrs(self) -> dict[str, Any]:
+        fill = {"fill_value": self._fills[0]} if self._fills and not self._is_value else {}
+        return {"long_name": self.name} | self._attrs | fill
+
+    def read(self, order: list[int], rows: slice | None = None) -> Array:
+        if rows and order[0] == 0 and prod(self.shape) * self.dtype.itemsize > READ_WHOLE_BYTES:
+            return self._values(rows).transpose(order)
+        return self._whole().transpose(order)[rows or ...]
+
+    def _values(self, lines: slice) -> Array:
+        stored = self._fetch(lines) if prod(self.shape) else np.zeros(self.shape, self.dtype)
+        if not self._is_value:
+            return stored
+        values = stored.astype(np.promote_types(self.dtype, np.float32), copy=False)
+        for fill in self._fills:
+            if (missing := stored == fill).any():
+                values = np.where(missing, np.nan, values)
+        return values

@@ -1,0 +1,152 @@
+"""What both collections share: the spectral variables, and the way from their swaths to a product."""
+
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass, replace
+from typing import Any
+
+import numpy as np
+
+from nadc_core import ProductError
+from nadc_core.plugin import Array, Block, Dataset, Group, Product, Source, Variable, flag_values, standard_variables
+from nadc_omi.grouping import MAX_FIELD_BYTES, group_of, header_group
+from nadc_omi.l1b.field import Field
+from nadc_omi.swath import LINE, LINE_S, PIXEL_DIMS, ROW
+from nadc_specs.omi import flags, l1b
+
+COLUMN = "column"
+SPECTRUM_DIMS = (*PIXEL_DIMS, COLUMN)
+
+Wavelengths = Callable[[slice, Array], Array]
+"""Gives (line, row, column) in nm, in double precision, for a range of lines and a choice of columns."""
+
+_MEASURED = {"units": l1b.RADIANCE_UNITS, "field_group": "data"}
+_VALID = {"long_name": "0 where the sample is missing or its flags reject it", **flag_values({0: "no", 1: "yes"})}
+
+
+def layouts(version: str) -> dict[str, Any]:
+    return {"swath": l1b.COLLECTION_3 if version == "3" else l1b.COLLECTION_4}
+
+
+def polynomial(coefficients: Array, reference: Array, columns: Array) -> Array:
+    """Wavelengths from (line, row, power) coefficients and the reference column of each line."""
+    distance = columns - np.asarray(reference, np.float64).reshape(-1, 1, 1)
+    powers = np.ones((len(distance), coefficients.shape[-1], len(columns)))
+    for power in range(1, powers.shape[1]):
+        powers[:, power] = powers[:, power - 1] * distance[:, 0]
+    with np.errstate(invalid="ignore"):
+        return coefficients.astype(np.float64) @ powers
+
+
+def polynomial_of(coefficients: Field, reference: Field) -> Wavelengths:
+    def wavelengths(lines: slice, columns: Array) -> Array:
+        stored = reference.read([0], lines) if reference.shape else reference.read([])
+        centre = np.where(stored == reference.attrs().get("fill_value"), np.nan, stored)
+        return polynomial(coefficients.read([0, 1, 2], lines), centre, columns)
+
+    return wavelengths
+
+
+def spectra(radiance: Callable[[], Array], precision: Callable[[], Array] | None, quality: Variable | None) -> Block:
+    block = {"radiance": Variable(radiance, SPECTRUM_DIMS, {"long_name": "photon radiance", **_MEASURED})}
+    if precision:
+        attrs = {"long_name": "precision of the photon radiance", **_MEASURED}
+        block["radiance_precision"] = Variable(precision, SPECTRUM_DIMS, attrs)
+    values = block["radiance"]
+
+    def valid() -> Array:
+        usable = np.isfinite(values.data)
+        if quality:
+            usable &= (quality.data & flags.UNUSABLE_SAMPLE) == 0
+        return usable.view(np.uint8)
+
+    return block | {"radiance_valid": Variable(valid, SPECTRUM_DIMS, _VALID)}
+
+
+class Fields(dict[str, Field]):
+    """The fields of one swath by name. `spectrum` names the one whose axes are line, row and column."""
+
+    def __init__(self, label: str, swath: str, fields: list[Field], spectrum: str) -> None:
+        super().__init__()
+        self._label, self._swath = label, swath
+        for field in fields:
+            while field.name in self:
+                field.name += "_"
+            self[field.name] = field
+            if np.prod(field.shape, dtype=float) * field.dtype.itemsize > MAX_FIELD_BYTES:
+                raise self._error(f"the shape {field.shape} of {field.name} is far beyond any product")
+        self.spectrum = self.need(spectrum, (None, None, None))
+        self.shape = self.spectrum.shape
+
+    def need(self, name: str, shape: tuple[int | None, ...], kinds: str = "iuf") -> Field:
+        """A field that must be there, with this shape and kind of number. None stands for any length."""
+        if name not in self:
+            raise self._error(f"the field {name} is missing")
+        field = self[name]
+        fits = len(field.shape) == len(shape) and all(n in (m, None) for m, n in zip(field.shape, shape, strict=True))
+        if not fits or field.dtype.kind not in kinds:
+            raise self._error(f"{name} is {field.dtype}{list(field.shape)}, which does not fit the radiances")
+        # Whatever the file calls these axes, they are those of the swath.
+        known = zip(SPECTRUM_DIMS, shape, strict=False)
+        field.dims = (*(dim for dim, size in known if size is not None), *field.dims[len(shape) - shape.count(None) :])
+        return field
+
+    def group(self, renames: Mapping[str, str]) -> Group:
+        stated = {old: new for old, new in zip(self.spectrum.dims, SPECTRUM_DIMS, strict=True) if old}
+        self.spectrum.dims = SPECTRUM_DIMS
+        return group_of(list(self.values()), {LINE: self.shape[0], ROW: self.shape[1]}, {**renames, **stated})
+
+    def _error(self, cause: str) -> ProductError:
+        return ProductError(self._label, cause, dataset=self._swath)
+
+
+@dataclass(frozen=True)
+class Swath:
+    """One band of a file. `derive` gives the standard variables and `spectra` from the stored fields."""
+
+    band: str
+    fields: Fields
+    attrs: Mapping[str, Any]
+    times: Array
+    wavelengths: Wavelengths
+    derive: Callable[[Block, slice], Block]
+    renames: Mapping[str, str]
+
+    def group(self) -> Group:
+        columns = np.arange(self.fields.shape[2], dtype=np.int32)
+
+        def derive(block: Block, lines: slice) -> Block:
+            grid = standard_variables(SPECTRUM_DIMS, wavelength=lambda: self.wavelengths(lines, columns).astype("f4"))
+            return self.derive(block, lines) | grid
+
+        group = self.fields.group(self.renames).assign(derive, **self.attrs, main_variable="radiance")
+        index = Variable(columns, (COLUMN,), {"long_name": "place along column in the source, from 0"})
+        return replace(group, constants=group.constants | {"column_index": index})
+
+
+def product_of(
+    source: Source, collection: str, swaths: list[Swath], headers: Mapping[str, Mapping[str, Any]], zoom: bool
+) -> Product:
+    """Its `native` has the swaths by the names of their groups."""
+    named: dict[str, Swath] = {}
+    for swath in swaths:
+        earlier = sum(other.band == swath.band for other in named.values())
+        named[f"{swath.band}_{earlier + 1}" if earlier else swath.band] = swath
+    times = np.concatenate([swath.times[~np.isnat(swath.times)] for swath in swaths])
+    sizes = {name: sum(np.prod(f.shape) * f.dtype.itemsize for f in s.fields.values()) for name, s in named.items()}
+
+    def load_groups(product: Product) -> dict[str, Group]:
+        groups = {name: header_group(values) for name, values in headers.items()}
+        return groups | {name: swath.group() for name, swath in named.items()}
+
+    return Product(
+        source,
+        f"OML1BR{'V' if 'vis' in named else 'U'}{'Z' if zoom else 'G'}",
+        load_groups,
+        format_version=collection,
+        instrument="OMI",
+        start=times.min() if len(times) else None,
+        stop=times.max() + np.timedelta64(int(LINE_S), "s") if len(times) else None,
+        datasets=[Dataset(name, 1) for name in headers]
+        + [Dataset(name, swath.fields.shape[0], int(sizes[name])) for name, swath in named.items()],
+        native=named,
+    )

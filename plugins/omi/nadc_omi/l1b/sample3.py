@@ -1,0 +1,124 @@
+"""Simulated level 1B radiances of collection 3, laid out as HDF-EOS2."""
+
+import shutil
+from contextlib import ExitStack, chdir
+from pathlib import Path
+from tempfile import TemporaryDirectory
+from typing import Any
+
+import numpy as np
+
+from nadc_core.plugin import Array
+from nadc_omi.l1b.hdf4 import LIBRARY, TYPES, import_pyhdf
+from nadc_omi.l1b.scene import BANDS, NOTE, SIGNAL_TO_NOISE, Scene
+from nadc_omi.simulation import inventory_text
+from nadc_specs.omi import hdf4, l1b, l2
+
+SMALL_LINES = 5
+_BANDS = {"OML1BRVG": ("vis",), "OML1BRUG": ("uv1", "uv2")}
+_CODES = {np.dtype(name): code for code, name in TYPES.items()}
+_SPECTRA = {
+    "RadianceMantissa": "i2",
+    "RadiancePrecisionMantissa": "i2",
+    "RadianceExponent": "i1",
+    "PixelQualityFlags": "u2",
+}
+
+
+def write(short_name: str, path: Path, whole_orbit: bool, seed: int) -> None:
+    pyhdf = import_pyhdf(f"a sample of {short_name}")
+    path, name = path.resolve(), f"{short_name}.he4"
+    scenes = {band: Scene(BANDS[band], None if whole_orbit else SMALL_LINES, seed) for band in _BANDS[short_name]}
+    # The library stores the name under which it opened the file, and that must not vary.
+    with TemporaryDirectory(prefix=".sample-", dir=path.parent) as folder:
+        try:
+            with LIBRARY, chdir(folder), ExitStack() as to_close:
+                file = _File(pyhdf, name, to_close)
+                structure = [file.add_swath(l1b.SWATHS[band], scene) for band, scene in scenes.items()]
+                file.set_text("StructMetadata.0", "\n".join(["GROUP=SwathStructure", *structure, "END"]))
+                file.set_text("CoreMetadata.0", inventory_text(short_name, next(iter(scenes.values())).number))
+                file.set_text("Comment", NOTE)
+        except pyhdf.error.HDF4Error as error:
+            raise OSError(str(error)) from error
+        shutil.move(Path(folder, name), path)
+
+
+def _split(radiance: Array) -> list[Array]:
+    """The fields of `_SPECTRA`. The mantissa has four digits."""
+    exponent = np.floor(np.log10(np.maximum(radiance, 1))) - 3
+    mantissa = np.rint(radiance / 10**exponent)
+    flags = np.zeros(radiance.shape, np.uint16)
+    flags[:, 11, 30], mantissa[:, 11, 30] = 2, 30_000
+    flags[:, 20, 100], mantissa[:, 20, 100] = 1, l2.FILLS["int16"]
+    return [mantissa, np.ceil(np.abs(mantissa) / SIGNAL_TO_NOISE), exponent, flags]
+
+
+class _File:
+    def __init__(self, pyhdf: Any, name: str, to_close: ExitStack) -> None:
+        self._to_close = to_close
+        file = pyhdf.HDF.HDF(name, pyhdf.HDF.HC.WRITE | pyhdf.HDF.HC.CREATE)
+        to_close.callback(file.close)
+        self._vgroups, self._vdatas = file.vgstart(), file.vstart()
+        self._arrays = pyhdf.SD.SD(name, pyhdf.SD.SDC.WRITE)
+        for interface in (self._vgroups, self._vdatas, self._arrays):
+            to_close.callback(interface.end)
+
+    def set_text(self, name: str, text: str) -> None:
+        self._arrays.attr(name).set(_CODES[np.dtype("S1")], text)
+
+    def add_swath(self, name: str, scene: Scene) -> str:
+        """Returns its part of StructMetadata."""
+        lines, rows = shape = scene.lines, scene.band.rows
+        swath = self._vgroup(name, "SWATH")
+        folders = [self._vgroup(key, "SWATH Vgroup") for key in (l2.GEOLOCATION_FIELDS, l2.DATA_FIELDS)]
+        for folder in (*folders, attributes := self._vgroup(l1b.SWATH_ATTRIBUTES, "SWATH Vgroup")):
+            swath.insert(folder)
+        self._table(attributes, "NumTimes", np.array([lines], np.int32), "AttrValues")
+        geolocation = scene.geolocation | {
+            "TerrainHeight": np.zeros(shape, np.int16),
+            "GroundPixelQualityFlags": np.ones(shape, np.uint16),
+            "XTrackQualityFlags": np.tile(np.arange(rows) == rows - 7, (lines, 1)).astype(np.uint8),
+        }
+        data = {
+            "WavelengthCoefficient": scene.coefficients,
+            "WavelengthReferenceColumn": np.full(lines, scene.reference_column, np.int16),
+            "MeasurementQualityFlags": np.zeros(lines, np.uint16),
+            "ImageBinningFactor": np.full(lines, 8, np.int8),
+        }
+        axes: dict[str, tuple[str, ...]] = dict.fromkeys(_SPECTRA, ("nTimes", "nXtrack", "nWavel"))
+        for folder, fields in zip(folders, (geolocation, data), strict=True):
+            for key, values in fields.items():
+                axes[key] = ("nTimes", "nXtrack", "nWavelCoef")[: values.ndim]
+                if values.ndim == 1:
+                    self._table(folder, key, values, key)
+                else:
+                    self._array(folder, key, values.dtype, dict(zip(axes[key], values.shape, strict=True)), name)[:] = (
+                        values
+                    )
+        sizes = {"nTimes": lines, "nXtrack": rows, "nWavel": scene.band.columns}
+        arrays = [self._array(folders[1], key, np.dtype(kind), sizes, name) for key, kind in _SPECTRA.items()]
+        for piece, radiance in scene.radiances():
+            for array, values, kind in zip(arrays, _split(radiance), _SPECTRA.values(), strict=True):
+                array[piece] = values.astype(kind)
+        listed = (f'DataFieldName="{key}"\nDimList=("' + '","'.join(dims) + '")' for key, dims in axes.items())
+        return "\n".join([f'SwathName="{name}"', *listed])
+
+    def _vgroup(self, name: str, kind: str) -> Any:
+        group = self._vgroups.create(name)
+        group._class = kind
+        self._to_close.callback(group.detach)
+        return group
+
+    def _table(self, folder: Any, name: str, values: Array, column: str) -> None:
+        table = self._vdatas.create(name, [(column, _CODES[values.dtype], 1)])
+        table.write(values[:, None].tolist())
+        folder.insert(table)
+        table.detach()
+
+    def _array(self, folder: Any, name: str, dtype: np.dtype[Any], sizes: dict[str, int], swath: str) -> Any:
+        array = self._arrays.create(name, _CODES[dtype], list(sizes.values()))
+        self._to_close.callback(array.endaccess)
+        for axis, dim in enumerate(sizes):
+            array.dim(axis).setname(f"{dim}:{swath}")
+        folder.add(hdf4.DATA_SET_TAG, array.ref())
+        return array
