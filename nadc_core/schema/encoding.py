@@ -21,14 +21,24 @@ def pack(schema: cs.Construct, rows: int, values: Mapping[str, Any]) -> Array:
         raise KeyError(f"not in the schema: {', '.join(sorted(strangers))}")
     counts = {slot.key: values.get(slot.key, 0) for slot in slots}
     records = np.zeros(rows, dtype_of(schema, **counts))
-    for slot, member in zip(slots, schema.subcons, strict=True):
-        if not slot.leaves:
-            records[slot.key] = np.void(member.build(None))
+    _fill_constants(schema, records)
+    for slot in slots:
         for leaf in (leaf for leaf in slot.leaves if leaf.name in values):
             target = leaf.stored(records[slot.key])
             stored = leaf.encode(_unscaled(leaf, np.asarray(values[leaf.name]), target.dtype))
             target[...] = target | stored if leaf.is_bits else stored
     return records
+
+
+def _fill_constants(schema: cs.Construct, records: Array) -> None:
+    """Write constants and padding, also those of inner structs."""
+    for slot, member in zip(slots_of(schema), schema.subcons, strict=True):
+        while isinstance(member, cs.Renamed | cs.Array):
+            member = member.subcon
+        if isinstance(member, cs.Struct):
+            _fill_constants(member, records[slot.key])
+        elif not slot.leaves:
+            records[slot.key] = np.void(member.build(None))
 
 
 def _unscaled(leaf: Leaf, values: Array, stored: np.dtype[Any]) -> Array:
