@@ -43,7 +43,9 @@ class Variable:
         """The values. They may be shared with other variables: copy before changing them."""
         data = self._data
         if callable(data):
-            data = self._data = np.asarray(data())
+            # Damaged floats end as NaN or infinity, which says more than a warning from inside numpy.
+            with np.errstate(all="ignore"):
+                data = self._data = np.asarray(data())
         return data
 
     def apply(self, function: Callable[[Array], Array], /, **attrs: Any) -> Variable:
