@@ -27,7 +27,9 @@ KINDS = {
     "demo": DemoStep,
 }
 # Arguments of `convert` itself, which no option may shadow.
-RESERVED_OPTIONS = frozenset({"help", "inputs", "path", "output", "to", "overwrite", "quiet", "debug"})
+RESERVED_OPTIONS = frozenset(
+    {"help", "inputs", "path", "output", "to", "overwrite", "quiet", "debug", "jobs", "resume", "report", "scheduler"}
+)
 
 
 class Registry:

@@ -84,7 +84,13 @@ class EnvisatFile:
             "orbit": int(self.mph["abs_orbit"]) or None,
             "start": self.mph["sensing_start"],
             "stop": self.mph["sensing_stop"],
-            "attrs": {"product_name": self.mph["product"], "processor_version": self.mph["software_ver"]},
+            "attrs": {
+                "product_name": self.mph["product"],
+                "processor_version": self.mph["software_ver"],
+                "processing_time": "" if np.isnat(made := self.mph["proc_time"]) else f"{made}Z",
+                "processing_stage": self.mph["proc_stage"],
+                "product_quality": "flagged" if self.mph["product_err"] else "good",
+            },
             "native": self,
         }
         load = load_groups or (lambda product: self.groups(schemas))
