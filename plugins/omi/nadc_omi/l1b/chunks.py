@@ -39,7 +39,7 @@ def line_reader(dataset: h5py.Dataset) -> Callable[[slice], Array]:
             return None
         try:
             raw = np.frombuffer(isal_zlib.decompress(packed, bufsize=prod(padded) * dtype.itemsize), np.uint8)
-        except isal_zlib.error as error:
+        except isal_zlib.error as error:  # type: ignore[misc]
             raise OSError(f"the chunk at scan line {corner[0]} does not inflate") from error
         if _SHUFFLE in filters and dtype.itemsize > 1:
             raw = np.stack(list(raw.reshape(dtype.itemsize, -1)), axis=-1)

@@ -74,12 +74,12 @@ class _File:
         for folder in (*folders, attributes := self._vgroup(l1b.SWATH_ATTRIBUTES, "SWATH Vgroup")):
             swath.insert(folder)
         self._table(attributes, "NumTimes", np.array([lines], np.int32), "AttrValues")
-        geolocation = scene.geolocation | {
+        geolocation: dict[str, Array] = scene.geolocation | {
             "TerrainHeight": np.zeros(shape, np.int16),
             "GroundPixelQualityFlags": np.ones(shape, np.uint16),
             "XTrackQualityFlags": np.tile(np.arange(rows) == rows - 7, (lines, 1)).astype(np.uint8),
         }
-        data = {
+        data: dict[str, Array] = {
             "WavelengthCoefficient": scene.coefficients,
             "WavelengthReferenceColumn": np.full(lines, scene.reference_column, np.int16),
             "MeasurementQualityFlags": np.zeros(lines, np.uint16),
@@ -92,9 +92,8 @@ class _File:
                 if values.ndim == 1:
                     self._table(folder, key, values, key)
                 else:
-                    self._array(folder, key, values.dtype, dict(zip(axes[key], values.shape, strict=True)), name)[:] = (
-                        values
-                    )
+                    lengths = dict(zip(axes[key], values.shape, strict=True))
+                    self._array(folder, key, values.dtype, lengths, name)[:] = values
         sizes = {"nTimes": lines, "nXtrack": rows, "nWavel": scene.band.columns}
         arrays = [self._array(folders[1], key, np.dtype(kind), sizes, name) for key, kind in _SPECTRA.items()]
         for piece, radiance in scene.radiances():

@@ -85,10 +85,8 @@ class Scene:
 
     def _mixture(self, lines: slice) -> Array:
         """How much of each of `_spectra` the pixels show."""
-        latitude, longitude, solar, viewing = (
-            self.geolocation[name][lines]
-            for name in ("Latitude", "Longitude", "SolarZenithAngle", "ViewingZenithAngle")
-        )
+        names = "Latitude", "Longitude", "SolarZenithAngle", "ViewingZenithAngle"
+        latitude, longitude, solar, viewing = (self.geolocation[name][lines] for name in names)
         points, land = sphere.to_vectors(latitude, longitude), self._land_fraction(lines)
         dry = np.exp(-(((np.abs(latitude) - 23) / 12) ** 2))
         cloud = np.clip(0.55 * _texture(points, self._weather + 2) + 0.05 - 0.65 * dry, 0, 1)
@@ -99,7 +97,7 @@ class Scene:
         air = (1 - 0.6 * cloud) * (0.9 + 0.1 / np.cos(np.radians(viewing)))
         on_land = clear * land * (1 + 0.04 * ground)
         shares = [air, clear * (1 - land), on_land * desert, on_land * (1 - desert), 1 - clear]
-        # Air and relief keep the light from fading as fast as the cosine.
+        # Gentler than the true cosine, so that pictures stay bright towards the poles.
         light = np.maximum(np.cos(np.radians(solar)), 1e-6) ** 0.3
         return (np.stack(shares, axis=-1) * light[..., None]).astype(np.float32)
 
