@@ -1,20 +1,29 @@
 """`nadc convert`."""
 
+import os
 from pathlib import Path
 from typing import Annotated, Any
 
 import typer
 
+from nadc_core.batch.inputs import STDIN, find_inputs, is_list_on_stdin
 from nadc_core.cli.terminal import complain, printable, progress_bar
 from nadc_core.engine.components import Command
-from nadc_core.engine.errors import NadcError, UsageError
+from nadc_core.engine.errors import UsageError
 from nadc_core.engine.options import Options
 from nadc_core.engine.pipeline import find_writer, names_folder, run_conversion
 from nadc_core.engine.registry import installed
 
 
+def _for_batches(flag: str, text: str, **settings: Any) -> Any:
+    return typer.Option(flag, help=text, rich_help_panel="Many products", **settings)
+
+
 def convert(
-    inputs: Annotated[list[Path], typer.Argument(metavar="INPUT...", help="Products, plain or packed.")],
+    inputs: Annotated[
+        list[Path] | None,
+        typer.Argument(metavar="INPUT...", help="Products, plain or packed; folders; - for a list on stdin."),
+    ] = None,
     output: Annotated[
         str | None,
         typer.Option("--output", "-o", metavar="OUT", help="A file, or a folder. Default: the input's name, here."),
@@ -22,31 +31,39 @@ def convert(
     to: Annotated[str, typer.Option(metavar="FORMAT", help="hdf5, ascii, or a writer of `nadc plugins`.")] = "hdf5",
     overwrite: Annotated[bool, typer.Option("--overwrite", help="Replace existing output.")] = False,
     quiet: Annotated[bool, typer.Option("--quiet", "-q", help="Print only warnings and errors.")] = False,
+    jobs: Annotated[int | None, _for_batches("--jobs", "Products at once. Default: 1", metavar="N", min=1)] = None,
+    resume: Annotated[bool, _for_batches("--resume", "Skip what is complete and has the same options.")] = False,
+    report: Annotated[Path | None, _for_batches("--report", "Write each outcome as JSON.", metavar="FILE")] = None,
+    scheduler: Annotated[str | None, _for_batches("--scheduler", "Run on a Dask cluster.", metavar="ADDRESS")] = None,
     **given: Any,
 ) -> None:
     """Convert products, and print the names of the files written."""
     writer, options = find_writer(to), Options(installed().options, given)
-    if len(inputs) > 1 and not names_folder(output):
-        raise UsageError(f"several inputs need a folder as output: -o {output}/")
-    statuses = set()
-    written: list[Path] = []
-    for path in inputs:
-        try:
-            with progress_bar(path.name, quiet=quiet) as on_progress:
-                done = run_conversion(path, output, writer, options, overwrite, on_progress, [*inputs, *written])
-        except NadcError as error:
-            if len(inputs) == 1:
-                raise
-            complain("error", str(error))
-            statuses.add(error.exit_status)
-            continue
-        statuses.add(0)
-        written += done.files
+    if not inputs and not is_list_on_stdin():
+        raise UsageError("name products or folders to convert, or pipe in a list of them")
+    named = inputs or [Path(STDIN)]
+    is_single = len(named) == 1 and str(named[0]) != STDIN and not os.path.isdir(named[0])  # noqa: PTH112
+    if is_single and not (resume or report or scheduler):
+        with progress_bar(named[0].name, quiet=quiet) as on_progress:
+            done = run_conversion(named[0], output, writer, options, overwrite, on_progress)
         for warning in done.warnings:
-            complain("warning", f"{path}: {warning}")
+            complain("warning", f"{named[0]}: {warning}")
         for file in () if quiet else done.files:
             print(printable(str(file)))
-    raise typer.Exit(statuses.pop() if len(statuses) == 1 else 1)
+        return
+
+    from nadc_core.batch.task import Plan
+    from nadc_core.cli.batches import choose_runner, run_batch
+
+    folder, name = Path(output or ""), None
+    if is_single and not names_folder(output):
+        folder, name = folder.parent, folder.name
+    elif not names_folder(output) and (folder.exists() or (writer.suffix and folder.name.endswith(writer.suffix))):
+        raise UsageError(f"several inputs need a folder as output, not the file {output}")
+    runner = choose_runner(jobs, scheduler)
+    found = find_inputs(named, leave_out=folder if output else None)
+    plan = Plan(folder, name, writer.name, options.given, overwrite)
+    raise typer.Exit(run_batch(plan, found, runner, resume=resume, report=report, quiet=quiet))
 
 
 def command() -> Command:

@@ -12,6 +12,8 @@ import typer
 
 from nadc_core.engine.times import iso
 
+RATE_PERIOD_S = 600
+
 AsJson = Annotated[bool, typer.Option("--json", help="Print JSON.")]
 Member = Annotated[str | None, typer.Option(metavar="NAME", help="The product to take from an archive.")]
 ReaderName = Annotated[str | None, typer.Option(metavar="NAME", help="The reader to use where several claim it.")]
@@ -24,6 +26,10 @@ def printable(text: str) -> str:
 
 def complain(level: str, message: str) -> None:
     print(f"nadc: {level}: {printable(message)}", file=sys.stderr)
+
+
+def tally(counts: Mapping[str, int]) -> str:
+    return ", ".join(f"{count} {what}" for what, count in counts.items() if count)
 
 
 def print_table(rows: Iterable[Mapping[str, Any]], columns: Sequence[str], *, heading: bool = True) -> None:
@@ -55,15 +61,33 @@ def _plain(value: Any) -> Any:
 
 
 @contextmanager
-def progress_bar(label: str, *, quiet: bool = False) -> Iterator[Callable[[int, int], None] | None]:
-    """A function to call with (done, total), or None where there is no terminal to draw on."""
+def progress_bar(label: str, *, quiet: bool = False, unit: str = "") -> Iterator[Callable[[int, int], None] | None]:
+    """A function to call with (done, total), or None where there is no terminal to draw on.
+
+    With a `unit`, the bar also shows the count and the rate.
+    """
     if quiet or not sys.stderr.isatty():
         yield None
         return
     from rich.console import Console
     from rich.markup import escape
-    from rich.progress import Progress
+    from rich.progress import BarColumn, MofNCompleteColumn, Progress, TimeRemainingColumn
 
-    with Progress(console=Console(stderr=True), transient=True) as bar:
-        task = bar.add_task(escape(printable(label)), total=None)
-        yield lambda done, total: bar.update(task, completed=done, total=total)
+    counted = ("{task.description}", BarColumn(), MofNCompleteColumn(), "{task.fields[rate]}", TimeRemainingColumn())
+    bar = Progress(
+        *((*counted, "left") if unit else ()),
+        console=Console(stderr=True, soft_wrap=True),
+        transient=True,
+        speed_estimate_period=RATE_PERIOD_S,
+        # Results that go to a pipe or a file must not be drawn above the bar instead.
+        redirect_stdout=sys.stdout.isatty(),
+    )
+    task = bar.add_task(escape(printable(label)), total=None, rate="")
+
+    def update(done: int, total: int) -> None:
+        speed = done / (bar.tasks[0].elapsed or 1)
+        rate = f"{speed:.1f} {unit}/s" if speed >= 1 else f"{60 * speed:.1f} {unit}/min" if speed else ""
+        bar.update(task, completed=done, total=total, rate=rate)
+
+    with bar:
+        yield update

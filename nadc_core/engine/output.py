@@ -11,6 +11,10 @@ from types import TracebackType
 from nadc_core.engine.errors import OutputError
 
 
+def cannot_write(target: Path, failure: OSError) -> OutputError:
+    return OutputError(f"{target}: cannot be written: {os.strerror(failure.errno) if failure.errno else failure}")
+
+
 class Output:
     """A context in which files are written beside `target` under hidden names, then renamed.
 
@@ -28,9 +32,7 @@ class Output:
         final = self.target.with_name(self.target.name + suffix)
         if final not in self._staged:
             self._check(final)
-            # Cut short, since the final name may already be as long as the file system allows.
-            staged = final.with_name(f".{final.name[:40]}.{os.urandom(6).hex()}.part")
-            self._staged[final] = staged
+            staged = self._staged[final] = self._hidden_path(final)
             staged.touch(exist_ok=False)
         return self._staged[final]
 
@@ -39,15 +41,25 @@ class Output:
         """The final names."""
         return list(self._staged)
 
+    def _hidden_path(self, final: Path) -> Path:
+        # Cut short, since the final name may already be as long as the file system allows.
+        return final.with_name(f".{final.name[:40]}.{os.urandom(6).hex()}.part")
+
     def _check(self, final: Path) -> None:
         if not final.exists():
             return
         if any(path.exists() and final.samefile(path) for path in self._protected):
-            raise OutputError(f"{final}: is an input, or the output of another\nChoose another name with -o.")
+            raise OutputError(f"{final}: is an input\nChoose another name with -o.")
         if not final.is_file():
             raise OutputError(f"{final}: exists and is not a regular file")
         if not self._overwrite:
             raise OutputError(f"{final}: exists already\nUse --overwrite to replace it.")
+
+    def _complete(self) -> None:
+        for final in self._staged:
+            self._check(final)
+        for final, staged in self._staged.items():
+            staged.replace(final)
 
     def __enter__(self) -> Output:
         return self
@@ -59,13 +71,9 @@ class Output:
             if isinstance(error, OSError):
                 raise error
             if error is None:
-                for final in self._staged:
-                    self._check(final)
-                for final, staged in self._staged.items():
-                    staged.replace(final)
+                self._complete()
         except OSError as failure:
-            cause = os.strerror(failure.errno) if failure.errno else str(failure)
-            raise OutputError(f"{self.target}: cannot be written: {cause}") from failure
+            raise cannot_write(self.target, failure) from failure
         finally:
             for staged in self._staged.values():
                 with suppress(OSError):

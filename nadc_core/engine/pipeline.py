@@ -63,7 +63,6 @@ def run_conversion(
     options: Options,
     overwrite: bool,
     on_progress: Callable[[int, int], None] | None = None,
-    protected: Iterable[Path] = (),
 ) -> Conversion:
     with _open(path, options, writer) as product:
         product.on_progress = on_progress
@@ -71,7 +70,7 @@ def run_conversion(
         is_folder = names_folder(output)
         if is_folder:
             target /= product.source.name + writer.suffix
-        with Output(target, overwrite=overwrite, protected=[path, *protected]) as files:
+        with Output(target, overwrite=overwrite, protected=[path]) as files:
             if is_folder:
                 target.parent.mkdir(parents=True, exist_ok=True)
             writer.write(product, files, options)

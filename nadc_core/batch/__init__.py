@@ -1,0 +1,1 @@
+"""Converts many products, on local processes or a Dask cluster."""

@@ -1,0 +1,124 @@
+"""Hands out the tasks of a batch, and gives the finished files their names."""
+
+import os
+import re
+from collections import Counter
+from collections.abc import Callable, Generator, Iterable, Iterator, Sequence
+from contextlib import ExitStack, closing
+from importlib.metadata import version
+from itertools import groupby
+from pathlib import Path
+from shutil import rmtree
+
+from nadc_core.batch.inputs import Input
+from nadc_core.batch.journal import Journal, digest
+from nadc_core.batch.staging import staging_folder
+from nadc_core.batch.task import CONVERTED, EMPTY, SKIPPED, Outcome, Plan, Task, check_name, failure
+from nadc_core.batch.worker import Surroundings
+from nadc_core.engine.errors import NadcError, OutputError
+from nadc_core.engine.output import cannot_write
+from nadc_core.engine.registry import installed
+
+Runner = Callable[[Iterable[Task | None], Surroundings], Generator[Outcome, None, None]]
+
+
+class Batch:
+    """`inputs` are all its products. `skipped` has those that are complete already, and `run` does the others."""
+
+    def __init__(self, plan: Plan, inputs: Sequence[Input], *, resume: bool) -> None:
+        self._plan = plan
+        variables = [option.envvar for option in installed().options.values() if option.envvar]
+        self._surroundings = Surroundings(
+            str(Path.cwd()), {name: os.environ.get(name) or None for name in variables}, version("nadc")
+        )
+        try:
+            self._journal = Journal(plan.folder, plan.to)
+        except OSError as error:
+            raise cannot_write(plan.folder, error) from error
+        # Where the output lies among the products, a second run must not take it for more of them.
+        made = set(self._journal.outputs())
+        self.inputs = [item for item in inputs if not (item.is_found and os.path.realpath(item.path) in made)]
+        self._protected = {_inode(item.path) for item in self.inputs} - {None}
+        self._replaceable = self._journal.files_by_input() if resume else {}
+        self._makers: dict[Path, Path] = {}
+        self._running: dict[Input, Task] = {}
+        self.skipped: list[Outcome] = []
+        self._waiting: list[Input] = []
+        for item in self.inputs:
+            files = self._journal.complete(item.path, self._recipe(item)) if resume else None
+            if files is None:
+                self._waiting.append(item)
+            else:
+                self._makers |= dict.fromkeys(files, item.path)
+                self.skipped.append(Outcome(item, SKIPPED if files else EMPTY, files={file: file for file in files}))
+
+    def run(self, runner: Runner) -> Generator[Outcome, None, None]:
+        """The outcome of each product, once its files have their names."""
+        if not self._waiting:
+            return
+        with ExitStack() as stack:
+            try:
+                self._plan.folder.mkdir(parents=True, exist_ok=True)
+                staging = stack.enter_context(staging_folder(self._plan.folder))
+            except OSError as error:
+                raise cannot_write(self._plan.folder, error) from error
+            for outcome in stack.enter_context(closing(runner(self._tasks(staging), self._surroundings))):
+                task = self._running.pop(outcome.input)
+                try:
+                    if outcome.status in (CONVERTED, EMPTY):
+                        self._publish(outcome, task)
+                except NadcError as error:
+                    outcome = failure(outcome.input, error)
+                rmtree(task.staging, ignore_errors=True)
+                yield outcome
+
+    def _recipe(self, item: Input) -> str:
+        plan, around = self._plan, self._surroundings
+        environment = {name: value for name, value in around.environment.items() if value}
+        return digest([plan.options, environment, around.nadc_version, plan.name, item.subfolder])
+
+    def _tasks(self, staging: Path) -> Iterator[Task | None]:
+        """Inputs that are likely to want one output name take turns, so that the first of them gets it."""
+        seen: Counter[tuple[str, str]] = Counter()
+        turns = {}
+        for item in self._waiting:
+            name = item.subfolder, re.sub(r"(\.(gz|bz2|xz|zip|tar|tgz))+$", "", item.path.name.lower())
+            turns[item] = seen[name]
+            seen[name] += 1
+        for turn, items in groupby(sorted(turns, key=turns.__getitem__), turns.__getitem__):
+            if turn:
+                yield None
+            for number, item in enumerate(items):
+                earlier = self._replaceable.get(os.path.realpath(item.path), frozenset())
+                self._running[item] = Task(self._plan, item, staging / f"{turn}-{number}", earlier)
+                yield self._running[item]
+
+    def _publish(self, outcome: Outcome, task: Task) -> None:
+        final = self._plan.folder
+        try:
+            for final in outcome.files:
+                self._refuse_shared(final)
+                check_name(final, task)
+                final.parent.mkdir(parents=True, exist_ok=True)
+            self._journal.add(outcome, self._recipe(task.input))
+            for final, held in outcome.files.items():
+                held.replace(final)
+                self._makers[final] = task.input.path
+                self._protected.add(_inode(final))
+        except OSError as error:
+            raise cannot_write(final, error) from error
+
+    def _refuse_shared(self, final: Path) -> None:
+        if final in self._makers:
+            raise OutputError(f"{final}: is the output of {self._makers[final]}\nConvert this one to another folder.")
+        # By inode, which also holds where the file system ignores letter case.
+        if _inode(final) in self._protected:
+            raise OutputError(f"{final}: is an input, or the output of another\nChoose another folder with -o.")
+
+
+def _inode(path: Path) -> tuple[int, int] | None:
+    try:
+        status = path.stat()
+    except OSError:
+        return None
+    return status.st_dev, status.st_ino
