@@ -1,1 +1,21 @@
-"""The catalogue of products, states and pixels."""
+"""The catalogue of products, states and pixels. `Catalogue` and `CatalogueError` are public."""
+
+from importlib.util import find_spec
+from pkgutil import resolve_name
+from typing import TYPE_CHECKING
+
+from nadc_core.catalogue.errors import CatalogueError
+
+if TYPE_CHECKING:
+    from nadc_core.catalogue.catalogue import Catalogue
+else:
+    # Imported on first use: every run loads this package, and SQLAlchemy is slow to load and optional.
+    def __getattr__(name):
+        if name != "Catalogue":
+            raise AttributeError(f"module 'nadc_core.catalogue' has no attribute '{name}'")
+        if not find_spec("sqlalchemy"):
+            raise CatalogueError('the catalogue needs SQLAlchemy\nInstall it with: pip install ".[db]"')
+        return resolve_name("nadc_core.catalogue.catalogue:Catalogue")
+
+
+__all__ = ["Catalogue", "CatalogueError"]

@@ -1,0 +1,167 @@
+"""A product's ground pixels, main results and states, found through the standard names alone."""
+
+from dataclasses import dataclass
+from math import prod
+
+import numpy as np
+
+from nadc_core.catalogue import tables
+from nadc_core.catalogue.cells import cells_of
+from nadc_core.engine.group import Group
+from nadc_core.engine.pixels import pixel_dims, pixel_shape, spread
+from nadc_core.engine.product import Product
+from nadc_core.engine.standard import BOUNDS
+from nadc_core.engine.variable import Array
+
+Columns = dict[str, Array]
+
+STATES_GROUP = "states"
+_NO_TIME = np.datetime64("NaT", "us")
+_NO_NUMBER = -1
+# What stands in where a group lacks a name. It also gives the type, and the shape for one pixel.
+_ABSENT: Columns = {
+    "time": np.array(_NO_TIME),
+    **dict.fromkeys(("integration_time", "latitude", "longitude", "solar_zenith_angle", "value"), np.array(np.nan)),
+    **dict.fromkeys(BOUNDS, np.full(4, np.nan)),
+    **dict.fromkeys(("state_id", "scan_direction", "together"), np.array(_NO_NUMBER)),
+    "valid": np.array(1),
+}
+
+
+@dataclass(frozen=True)
+class Measurements:
+    """The columns of each table, and when the first and the last measurement start."""
+
+    states: Columns
+    pixels: Columns
+    quantities: Columns
+    results: Columns
+    first_time: np.datetime64 | None
+    last_time: np.datetime64 | None
+
+
+def read_measurements(product: Product) -> Measurements:
+    groups = {name: group for name, group in product.groups.items() if group.rows and group.role == "measurement"}
+    quantities: list[tuple[str, str, str]] = []
+    parts = []
+    for name, group in groups.items():
+        sources = {field: field for field in _ABSENT if field not in ("value", "together")}
+        sources["together"] = product.keep_together or ""
+        quantity = _NO_NUMBER
+        if main := _main_result(group):
+            sources["value"], quantity = main, len(quantities)
+            quantities.append((name, main, str(group.variables[main].attrs.get("units", ""))))
+        part = _read(group, sources)
+        parts.append(part | {"quantity": np.full(len(part["time"]), quantity)})
+    nothing = {name: absent[None][:0] for name, absent in (_ABSENT | {"quantity": np.array(0)}).items()}
+    rows = {name: np.concatenate([empty, *(part.pop(name) for part in parts)]) for name, empty in nothing.items()}
+
+    times = rows["time"][~np.isnat(rows["time"])]
+    pixels, results = _pixels(rows)
+    described = np.array(quantities, object).reshape(-1, 3).T
+    return Measurements(
+        _states(product.groups.get(STATES_GROUP), rows),
+        pixels,
+        dict(zip(("dataset", "variable", "units"), described, strict=True)) | {"quantity": np.arange(len(quantities))},
+        results,
+        times.min() if len(times) else None,
+        times.max() if len(times) else None,
+    )
+
+
+def _main_result(group: Group) -> str | None:
+    """The main variable, if it is one number for each pixel: no spectrum, no profile."""
+    name = group.attrs.get("main_variable", "")
+    if name not in group or "latitude" not in group or not set(group.variables[name].dims) <= set(pixel_dims(group)):
+        return None
+    return name if group.variables[name].data.dtype.kind in "iuf" else None
+
+
+def _read(group: Group, sources: dict[str, str]) -> Columns:
+    """A row for each measurement, with the variables that `sources` names for each column."""
+    dims, across = pixel_dims(group), pixel_shape(group)[1:]
+    pieces: dict[str, list[Array]] = {name: [] for name in _ABSENT}
+    for rows in group.spans():
+        block, shape = group.load(rows) | group.constants, (rows.stop - rows.start, *across)
+        for name, absent in _ABSENT.items():
+            values = np.broadcast_to(absent, (prod(shape), *absent.shape))
+            variable = block.get(sources.get(name, ""))
+            # A variable with further axes, such as an integration time for each channel, is not the pixel's.
+            if variable and len(set(variable.dims) - set(dims)) == absent.ndim:
+                stored = spread(variable, dims, shape).reshape(values.shape)
+                values = stored.astype(absent.dtype)
+                if "fill_value" in variable.attrs and name != "valid":
+                    values[stored == variable.attrs["fill_value"]] = absent.flat[0]
+            pieces[name].append(values)
+    return {name: np.concatenate(arrays) for name, arrays in pieces.items()}
+
+
+def _run_starts(*keys: Array) -> Array:
+    """Whether each row differs from the one before it. Bits are compared, so that NaN equals NaN."""
+    starts = np.arange(len(keys[0])) == 0
+    for key in keys:
+        starts[1:] |= key.view(np.int64)[1:] != key.view(np.int64)[:-1]
+    return starts
+
+
+def _pixels(rows: Columns) -> tuple[Columns, Columns]:
+    """Measurements at one time and place, in whatever cluster, band or data set, are one ground pixel."""
+    has_centre = np.isfinite(rows["latitude"] + rows["longitude"])
+    has_corners = np.isfinite(rows["latitude_bounds"] + rows["longitude_bounds"]).all(axis=1)
+    keys = ("time", "latitude", "longitude")
+    order = np.lexsort([rows[key] for key in reversed(keys)])
+    order = order[(has_centre | has_corners)[order]]
+    place = np.cumsum(_run_starts(*(rows[key][order] for key in keys)))
+    # But a data set that has several results there keeps them all, each on a pixel of its own.
+    quantity, count = rows["quantity"][order], np.arange(len(order))
+    repeat = (count - np.maximum.accumulate(count * _run_starts(place, quantity))) * (quantity != _NO_NUMBER)
+    # The first of each run speaks for the pixel: one with a footprint, and the shortest integration.
+    ranked = np.lexsort([rows["integration_time"][order], ~has_corners[order], repeat, place])
+    order, quantity, starts = order[ranked], quantity[ranked], _run_starts(place[ranked], repeat[ranked])
+    number, first = np.cumsum(starts) - 1, order[starts]
+
+    pixels = {name: rows[name][first] for name in (*keys, "integration_time", "solar_zenith_angle")}
+    pixels |= {name: np.ma.masked_equal(rows[name][first], _NO_NUMBER) for name in ("state_id", "scan_direction")}
+    latitudes, longitudes = (rows[name][first] for name in BOUNDS)
+    pixels |= dict(zip(tables.CORNER_LATITUDES + tables.CORNER_LONGITUDES, [*latitudes.T, *longitudes.T], strict=True))
+    is_valid = rows["valid"][order] != 0
+    pixels |= {
+        "pixel": np.arange(len(first)),
+        "cell": cells_of(pixels["latitude"], pixels["longitude"], latitudes, longitudes),
+        "valid": (np.bincount(number[is_valid], minlength=len(first)) > 0).astype(np.int16),
+    }
+    kept = is_valid & np.isfinite(rows["value"][order])
+    return pixels, {"pixel": number[kept], "quantity": quantity[kept], "value": rows["value"][order][kept]}
+
+
+def _states(listing: Group | None, rows: Columns) -> Columns:
+    """The states of the product's own list, or else the runs of `state_id` in its measurements."""
+    timed = np.flatnonzero(~np.isnat(rows["time"]) & (rows["state_id"] != _NO_NUMBER))
+    timed = timed[np.lexsort([rows["time"][timed], rows["together"][timed]])]
+    time, state_id = rows["time"][timed], rows["state_id"][timed]
+    if listing and listing.rows and "state_id" in listing:
+        ids, start = listing["state_id"].astype(np.int64), listing[_clock(listing)].astype(time.dtype)
+        state = _listed_state(ids, start, state_id, time)
+    else:
+        starts = _run_starts(state_id, rows["together"][timed])
+        ids, start, state = state_id[starts], time[starts], np.cumsum(starts) - 1
+    length = np.rint(np.nan_to_num(rows["integration_time"][timed]) * 1e6).astype("timedelta64[us]")
+    ends = {"last_time": time, "stop": time + length}
+    states = {name: np.full(len(ids), _NO_TIME) for name in ends}
+    for name, values in ends.items():
+        np.fmax.at(states[name], state[state >= 0], values[state >= 0])
+    return states | {"state": np.arange(len(ids)), "state_id": ids, "start": start}
+
+
+def _clock(listing: Group) -> str:
+    return "time" if "time" in listing else next(n for n, v in listing.variables.items() if v.data.dtype.kind == "M")
+
+
+def _listed_state(ids: Array, start: Array, state_id: Array, time: Array) -> Array:
+    """For each measurement, the last listed state with its id that has begun, or else the first; -1 if none."""
+    state = np.full(len(time), _NO_NUMBER)
+    for wanted in np.unique(ids):
+        listed, mine = np.flatnonzero(ids == wanted), state_id == wanted
+        listed = listed[np.argsort(start[listed])]
+        state[mine] = listed[np.maximum(np.searchsorted(start[listed], time[mine], "right") - 1, 0)]
+    return state

@@ -1,0 +1,164 @@
+"""Queries. The indices narrow the pixels down, and the geometry of `nadc convert` decides on the rest."""
+
+from collections import defaultdict
+from collections.abc import Iterator, Sequence
+from fnmatch import fnmatchcase
+from itertools import compress
+from typing import Any
+
+import numpy as np
+from sqlalchemy import ColumnElement, Connection, Row, Select, or_, select
+
+from nadc_core.catalogue import versions
+from nadc_core.catalogue.cells import cells_for
+from nadc_core.catalogue.tables import (
+    CORNER_LATITUDES,
+    CORNER_LONGITUDES,
+    microseconds,
+    moment,
+    pixels,
+    products,
+    quantities,
+    results,
+    states,
+)
+from nadc_core.engine.options import Options
+from nadc_core.engine.selection import Selection
+
+ROWS_AT_ONCE = 5000
+
+Conditions = list[ColumnElement[bool]]
+_PLACE = [pixels.c[name] for name in ("latitude", "longitude", *CORNER_LATITUDES, *CORNER_LONGITUDES)]
+_PLAIN = ("integration_time", "latitude", "longitude", "solar_zenith_angle", "state_id", "scan_direction", "valid")
+_PRODUCT_TIMES = ("start", "stop", "first_time", "last_time", "processing_time")
+
+
+class Search:
+    def __init__(self, connection: Connection, criteria: Options) -> None:
+        self._connection, self._criteria = connection, criteria
+        self._places = Selection.of(criteria).places
+        self._window = criteria["time"] and [microseconds(time) for time in criteria["time"]]
+        self._of_product: Conditions = []
+        if patterns := criteria["type"]:
+            known = connection.scalars(select(products.c.type).distinct())
+            chosen = [name for name in known if any(fnmatchcase(name.lower(), p.lower()) for p in patterns)]
+            self._of_product.append(products.c.type.in_(chosen))
+        if criteria["orbit"]:
+            self._of_product.append(_among(products.c.orbit, criteria["orbit"]))
+        self._superseded: set[int] = set()
+        if criteria["best"]:
+            rivals = select(*(products.c[name] for name in versions.COLUMNS)).where(*self._of_product)
+            self._superseded = versions.superseded(connection.execute(rivals))
+
+    def products(self) -> list[dict[str, Any]]:
+        ids = sorted((self._ids_by_place() if self._places else self._ids_by_time()) - self._superseded)
+        found = [
+            row._asdict()
+            for start in range(0, len(ids), ROWS_AT_ONCE)
+            for row in self._connection.execute(
+                products.select().where(products.c.id.in_(ids[start : start + ROWS_AT_ONCE]))
+            )
+        ]
+        found.sort(key=lambda row: (row["start"] is None, row["start"], row["name"], row["path"]))
+        for row in found:
+            del row["id"], row["fingerprint"]
+            row.update({key: moment(row[key]) for key in _PRODUCT_TIMES})
+        return found
+
+    def _ids_by_time(self) -> set[int]:
+        conditions = list(self._of_product)
+        if self._criteria["state"]:
+            measured = [_among(states.c.state_id, self._criteria["state"]), states.c.last_time.is_not(None)]
+            if self._window:
+                measured += [states.c.start < self._window[1], states.c.last_time >= self._window[0]]
+            conditions.append(products.c.id.in_(select(states.c.product_id).where(*measured)))
+        elif self._window:
+            start, end = self._window
+            stated = (products.c.start < end) & (products.c.stop > start)
+            conditions.append(stated | ((products.c.first_time < end) & (products.c.last_time >= start)))
+        return set(self._connection.scalars(select(products.c.id).where(*conditions)))
+
+    def _ids_by_place(self) -> set[int]:
+        inner, edge = cells_for(self._places)
+        sure = select(pixels.c.product_id).distinct().where(pixels.c.cell.in_(inner), *self._of_pixel())
+        ids = set(self._connection.scalars(sure))
+        unsure = select(*_PLACE, pixels.c.product_id).where(pixels.c.cell.in_(edge), *self._of_pixel())
+        for rows in self._matching(unsure.where(pixels.c.product_id.not_in(sure.correlate(None)))):
+            ids.update(row.product_id for row in rows)
+        return ids
+
+    def _of_pixel(self) -> Conditions:
+        conditions: Conditions = []
+        if self._window:
+            conditions += [pixels.c.time >= self._window[0], pixels.c.time < self._window[1]]
+        if self._criteria["state"]:
+            conditions.append(_among(pixels.c.state_id, self._criteria["state"]))
+        if self._of_product:
+            # Arithmetic hides a column's index from the planner. One type may be the whole catalogue.
+            by_orbit = self._criteria["orbit"] or not (self._places or self._window)
+            owner = pixels.c.product_id if by_orbit else pixels.c.product_id + 0
+            conditions.append(owner.in_(select(products.c.id).where(*self._of_product)))
+        return conditions
+
+    def _matching(self, query: Select[Any]) -> Iterator[Sequence[Row[Any]]]:
+        """The rows of a query that starts with _PLACE, less those that miss the places."""
+        with self._connection.execute(query.execution_options(yield_per=ROWS_AT_ONCE)) as found:
+            for rows in found.partitions():
+                place = np.array([row[: len(_PLACE)] for row in rows], float)
+                keep = np.ones(len(rows), bool)
+                for area in self._places:
+                    inside = area.holds(place[:, 0], place[:, 1])
+                    unsure = keep & ~inside
+                    inside[unsure] = area.meets(place[unsure, 2:6], place[unsure, 6:])
+                    keep &= inside
+                yield list(compress(rows, keep))
+
+    def pixels(self) -> Iterator[dict[str, Any]]:
+        query = select(*_PLACE, *(column for column in pixels.c if column not in set(_PLACE))).where(*self._of_pixel())
+        if self._places:
+            inner, edge = cells_for(self._places)
+            query = query.where(pixels.c.cell.in_(inner + edge))
+        # Sorting a few pixels is quicker than the time index would be, which this sum hides.
+        time = pixels.c.time + 0 if self._places or self._criteria["orbit"] else pixels.c.time
+        owners: dict[int, dict[str, Any]] = {}
+        for matched in self._matching(query.order_by(time.nulls_last(), pixels.c.product_id, pixels.c.pixel)):
+            rows = [row._asdict() for row in matched if row.product_id not in self._superseded]
+            numbers = defaultdict(list)
+            for row in rows:
+                numbers[row["product_id"]].append(row["pixel"])
+            owners |= self._owners(numbers.keys() - owners.keys())
+            values = {product_id: self._values(product_id, wanted) for product_id, wanted in numbers.items()}
+            for row in rows:
+                yield {
+                    **owners[row["product_id"]],
+                    "time": moment(row["time"]),
+                    **{name: row[name] for name in _PLAIN},
+                    "latitude_bounds": [row[name] for name in CORNER_LATITUDES],
+                    "longitude_bounds": [row[name] for name in CORNER_LONGITUDES],
+                    "values": values[row["product_id"]][row["pixel"]],
+                }
+
+    def _owners(self, ids: set[int]) -> dict[int, dict[str, Any]]:
+        query = select(products.c.id, products.c.name, products.c.path, products.c.type, products.c.orbit)
+        return {
+            row.id: {"product": row.name, "path": row.path, "type": row.type, "orbit": row.orbit}
+            for row in self._connection.execute(query.where(products.c.id.in_(ids)))
+        }
+
+    def _values(self, product_id: int, numbers: list[int]) -> dict[int, dict[str, Any]]:
+        named = {
+            row.quantity: row
+            for row in self._connection.execute(quantities.select().where(quantities.c.product_id == product_id))
+        }
+        query = select(results.c.pixel, results.c.quantity, results.c.value).order_by(*results.primary_key)
+        query = query.where(results.c.product_id == product_id, results.c.pixel.in_(numbers))
+        found: dict[int, dict[str, Any]] = defaultdict(dict)
+        for pixel, quantity, value in self._connection.execute(query) if named else ():
+            about = named[quantity]
+            found[pixel][about.dataset] = {"variable": about.variable, "value": value, "units": about.units}
+        return found
+
+
+def _among(column: ColumnElement[int], ranges: list[tuple[int, int]]) -> ColumnElement[bool]:
+    single = [low for low, high in ranges if low == high]
+    return or_(column.in_(single), *(column.between(low, high) for low, high in ranges if low < high))

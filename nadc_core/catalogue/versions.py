@@ -1,0 +1,46 @@
+"""Which processing of an orbit is the newest."""
+
+import re
+from collections import defaultdict
+from collections.abc import Iterable
+from typing import Any
+
+from sqlalchemy import Row
+
+_OF_PROCESSING = ("converted", "processor_version", "processing_time", "processing_stage")
+COLUMNS = ("id", "type", "orbit", "start", "stop", *_OF_PROCESSING)
+
+
+def superseded(products: Iterable[Row[Any]]) -> set[int]:
+    """The ids of products of which a newer one, of the same type and orbit, covers most.
+
+    Going by the times too keeps the granules of one orbit, and equal orbit numbers of two satellites.
+    """
+    orbits = defaultdict(list)
+    for product in products:
+        if product.orbit is not None:
+            orbits[product.type, "orbit", product.orbit].append(product)
+        elif product.start is not None:
+            orbits[product.type, "start", product.start].append(product)
+    found = set()
+    for rivals in orbits.values():
+        rivals.sort(key=_age)
+        found |= {old.id for n, old in enumerate(rivals) if any(_covers(new, old) for new in rivals[n + 1 :])}
+    return found
+
+
+def _age(product: Row[Any]) -> tuple[Any, ...]:
+    # A name such as L1B-Proc/ may stand before the version.
+    version = [int(number) for number in re.findall(r"\d+", product.processor_version.rpartition("/")[2])]
+    processed = -float("inf") if product.processing_time is None else product.processing_time
+    length = (product.stop or 0) - (product.start or 0)
+    return version, processed, product.processing_stage or "", not product.converted, length, product.id
+
+
+def _covers(new: Row[Any], old: Row[Any]) -> bool:
+    # nadc's own output states the times of its source, however little of it was selected.
+    if new.converted and not old.converted:
+        return False
+    if None in (new.start, new.stop, old.start, old.stop):
+        return True
+    return bool(2 * (min(new.stop, old.stop) - max(new.start, old.start)) >= old.stop - old.start)
