@@ -1,0 +1,143 @@
+"""Opens SCI_NL__0P."""
+
+from functools import cache, partial
+from typing import Any
+
+import numpy as np
+
+from nadc_core import ProductError
+from nadc_core.plugin import Array, Dataset, Group, Options, Product, Record, Source
+from nadc_scia.l0 import channels, overview, packets
+from nadc_scia.l0.index import SCHEMAS, PacketIndex
+from nadc_scia.l0.quality import FINDINGS, NAMES, Flag
+from nadc_specs.envisat import DSD, MPH, EnvisatFile
+from nadc_specs.envisat.headers import MPH_BYTES
+from nadc_specs.scia import l0
+from nadc_specs.scia.l0_header import SPECIFIC_HEADER
+
+DATA_SET = "sciamachy_source_packets"
+PLACES_NAMED = 3
+
+
+def layouts(version: str) -> dict[str, Any]:
+    return {
+        "mph": MPH,
+        "sph": SPECIFIC_HEADER,
+        "dsd": DSD,
+        **{name: SCHEMAS[kind] for kind, name in l0.KINDS.items()},
+        "channel": l0.CHANNEL_HEADER,
+        "cluster": l0.cluster(1, False),
+        "coadded_cluster": l0.cluster(1, True),
+    }
+
+
+def open_product(source: Source, options: Options) -> Product:
+    file = EnvisatFile(source, {member.name: member.docs for member in SPECIFIC_HEADER.subcons})
+    # The packets are the only data set: they fill the file from the end of the headers, whatever those say.
+    start, stated = MPH_BYTES + int(file.mph["sph_size"]), _stated(file)
+    file.descriptors = {}
+    if source.size < file.mph["tot_size"]:
+        del file.faults[1:]
+    else:
+        file.faults.clear()
+    correct = not options["no_cluster_correction"]
+    index = cache(partial(PacketIndex, source, start, correct_clusters=correct))
+
+    def load_groups(product: Product) -> dict[str, Group]:
+        _compare_with_headers(product, index(), start, stated)
+        _report_damage(product, index(), start)
+        product.steps.append(f"scia-l0: packets checked and ordered, cluster correction {'on' if correct else 'off'}")
+        return file.header_groups() | _groups(index())
+
+    product = file.product({}, load_groups, format_version="0", instrument="SCIAMACHY", keep_together="state_index")
+    count = max(stated["num_dsr"], 0)
+    product.datasets += [
+        Dataset(DATA_SET, count, stated["ds_size"], lambda number: _locate(index(), number)),
+        Dataset("packets", count),
+    ]
+    return product
+
+
+def _stated(file: EnvisatFile) -> dict[str, int]:
+    """What the descriptor of the packets says, also if that cannot be true."""
+    descriptors = file.header_groups()["dsd"]
+    rows = np.flatnonzero(descriptors["ds_name"] == DATA_SET.upper()) if descriptors.rows else ()
+    return {key: int(descriptors[key][rows[0]]) if len(rows) else 0 for key in ("num_dsr", "ds_size", "ds_offset")}
+
+
+def _groups(index: PacketIndex) -> dict[str, Group]:
+    measured = {
+        "detector": packets.detector_group(index),
+        **channels.channel_groups(index),
+        "auxiliary": packets.slotted_group(index, l0.AUXILIARY),
+        "pmd": packets.slotted_group(index, l0.PMD),
+    }
+    groups = {
+        "states": overview.state_group(index, measured),
+        "packets": overview.packet_group(index),
+        "damaged_clusters": overview.damaged_cluster_group(index),
+    }
+    return {name: group for name, group in (groups | measured).items() if group.rows}
+
+
+def _locate(index: PacketIndex, number: int) -> Record:
+    if number >= len(index.offset):
+        cause = f"only {len(index.offset)} packets can be found"
+        raise ProductError(index.source.label, cause, dataset=DATA_SET, record=number)
+    kind, contents = int(index.kind[number]), index.contents[index.contents_number[number]]
+    schema = SCHEMAS.get(kind, l0.PACKET_START)
+    if kind == l0.DETECTOR:
+        # As far as the blocks and clusters adjoin each other: the schema has no place for what was dropped.
+        shapes: list[list[l0.ClusterShape]] = []
+        end = l0.DETECTOR_START.sizeof()
+        for readout in contents.readouts:
+            is_first = readout.block == len(shapes)
+            if readout.place != end + is_first * l0.CHANNEL_HEADER.sizeof():
+                break
+            shapes += [[]] * is_first
+            shapes[-1].append(shape := (readout.cluster.length, readout.coadding != 1))
+            end = readout.place + l0.cluster(*shape).sizeof()
+        schema = l0.detector_packet(shapes)
+    return Record(int(index.offset[number]), int(index.size[number]), schema)
+
+
+def _compare_with_headers(product: Product, index: PacketIndex, start: int, stated: dict[str, int]) -> None:
+    size = product.source.size
+    claims = stated | {"tot_size": int(product.native.mph["tot_size"])}
+    found = {"num_dsr": len(index.offset), "ds_size": size - start, "ds_offset": start, "tot_size": size}
+    if not len(index.kept):
+        product.warn("the product holds no usable packet")
+        del found["ds_offset"]
+    # Of a cut-off file the fault says enough.
+    for key in (key for key in found if found[key] != claims[key] and not product.faults):
+        product.warn(f"{key.upper()} is {claims[key]}, but the file has {found[key]}")
+
+
+def _report_damage(product: Product, index: PacketIndex, start: int) -> None:
+    def places(numbers: Array) -> str:
+        named = [f"record {number} at byte {index.offset[number]}" for number in numbers[:PLACES_NAMED]]
+        return ", ".join(named) + ", ..." * (len(numbers) > PLACES_NAMED)
+
+    # Of a copy that was dropped, nothing else matters.
+    flags = np.where(index.has(Flag.DUPLICATE), Flag.DUPLICATE.value, index.flags)
+    counts = {}
+    for flag, name in NAMES.items():
+        numbers = np.flatnonzero(flags & flag.value)
+        counts[f"packets_{name}"] = len(numbers)
+        if len(numbers) and flag in FINDINGS:
+            product.warn(f"{len(numbers)} packet{'s' * (len(numbers) > 1)} {FINDINGS[flag]}: {places(numbers)}")
+
+    uses = np.bincount(index.contents_number[index.kept], minlength=len(index.contents))
+    corrected = [sum(bool(r.flags & Flag.CLUSTER_CORRECTED.value) for r in c.replaced) for c in index.contents]
+    ends = np.r_[start, index.offset + index.size]
+    gaps = np.r_[index.offset, product.source.size] - ends
+    if gaps.any():
+        product.warn(f"{gaps.sum()} bytes that belong to no packet were skipped, the first at byte {ends[gaps > 0][0]}")
+    counts |= {
+        "packets_dropped": len(index.offset) - len(index.kept),
+        "clusters_corrected": uses @ corrected,
+        "clusters_dropped": uses @ [contents.dropped for contents in index.contents],
+        "slots_dropped": index.bad_slots[index.kept].sum(),
+        "bytes_skipped": gaps.sum(),
+    }
+    product.damage.update({name: int(count) for name, count in counts.items() if count})
