@@ -40,7 +40,7 @@ def _bits(name: str, width: int, description: str, *meanings: str, units: str | 
 
 
 def _mirror(prefix: str, mirror: str) -> Construct:
-    return BitStruct(
+    return f"_{mirror}" / BitStruct(
         _bits(f"{prefix}_type", 1, f"movement of the {mirror} mirror", "repositioning", "scanning"),
         _bits(f"{prefix}_center", 1, f"1 if the {mirror} scan profile is centred"),
         _bits(f"{prefix}_filter", 1, f"1 if the {mirror} control is filtered"),
@@ -81,12 +81,14 @@ DATAFIELD_HEADER = (
     field("measurement_category", Int8ub, "category of the measurement"),
     field("state_id", Int8ub, "instrument state"),
     field("icu", Int32ub, "on-board clock at the start of the state, in 1/256 s"),
-    BitStruct(
+    "_interface"
+    / BitStruct(
         _bits("hsm", 2, "interface to the multiplexer", "invalid", "a", "b", "both"),
         _bits("act_table_id", 6, "table of the thermal control"),
     ),
     field("configuration_id", Int8ub, "configuration of the instrument"),
-    BitStruct(
+    "_identity"
+    / BitStruct(
         field("packet_id", BitsInteger(4), "kind of packet", **flag_values(KINDS)),
         Padding(8),
         _bits("overflow", 4, "2 if packets were lost to a full buffer, else 1"),
@@ -95,7 +97,8 @@ DATAFIELD_HEADER = (
 """The 12 bytes that follow PACKET_HEADER in every kind of packet."""
 
 PMTC_SETTINGS = Struct(
-    BitStruct(
+    "_status"
+    / BitStruct(
         _bits("phase", 4, "phase of the scan"),
         Padding(2),
         _bits("ndfm", 2, "neutral density filter", "unknown", "in", "out", "error"),
@@ -124,7 +127,8 @@ ORBIT_STATE_VECTOR = Struct(
 SCANNER_SLOT = Struct(
     field("pmtc_sync_pattern", Int16ub, "sync word: 0xDDDD, or 0 in an unused slot"),
     _COUNTER,
-    BitStruct(
+    "_flags"
+    / BitStruct(
         _bits("az_update_flag", 1, "1 if the azimuth zero error is fresh"),
         _bits("el_update_flag", 1, "1 if the elevation zero error is fresh"),
         _bits("td_flag", 1, "1 if the Sun follower sees its target"),
@@ -133,7 +137,8 @@ SCANNER_SLOT = Struct(
         Padding(2),
         _bits("pointing_counter", 6, "pointing counter"),
     ),
-    BitStruct(
+    "_encoders"
+    / BitStruct(
         Padding(8),
         _bits("az_encoder_counter", 20, "position of the azimuth mirror, 640000 to a turn"),
         _bits("el_encoder_counter", 20, "position of the elevation mirror, 640000 to a turn"),
@@ -147,7 +152,8 @@ SCANNER_SLOT = Struct(
 PMTC_FRAME = Struct(
     field("spd", Array(FRAME_SLOTS, SCANNER_SLOT), "", dims=("slot",)),
     *(
-        BitStruct(
+        f"_bench_{number}"
+        / BitStruct(
             _bits(f"temp_bench_{number}", 15, f"temperature of the bench at the {place}, in counts"),
             _bits(f"control_status_{number}", 1, f"1 if heater loop {number} is beyond its limits"),
         )
@@ -164,7 +170,8 @@ PMD_SLOT = Struct(
         dims=("pmd",),
     ),
     _COUNTER,
-    BitStruct(
+    "_delay"
+    / BitStruct(
         _bits("is", 1, "1 if the PMD interface reports an error"),
         _bits("delta_time", 15, "delay after the broadcast pulse, in 2 microseconds"),
     ),
@@ -191,7 +198,8 @@ PMD_PACKET = Struct(*_COMMON, *PMD_BODY)
 
 CHANNEL_HEADER = Struct(
     field("channel_sync_pattern", Int16ub, "sync word: 0xAAAA"),
-    BitStruct(
+    "_identity"
+    / BitStruct(
         _bits("channel_id", 4, "channel, from 1"),
         _bits("channel_is", 2, "errors of the detector's interface", "none", "gate", "word_count", "both"),
         _bits("channel_lu", 2, "1 if a latch-up occurred"),
@@ -199,7 +207,8 @@ CHANNEL_HEADER = Struct(
     field("clusters", Int8ub, "number of clusters that follow"),
     _COUNTER,
     field("reflected_command_word", Int32ub, "command to the detector, which sets the exposure"),
-    BitStruct(
+    "_status"
+    / BitStruct(
         _bits("ratio", 5, "ratio of the two exposures, as the detector reports it"),
         _bits("adc_status_command_pending", 1, "1 if the converter has a command waiting"),
         _bits("adc_status_calibration", 1, "1 if the converter is calibrating"),

@@ -83,7 +83,7 @@ class PacketIndex:
         data = b"".join([self.source.read(offset, FIXED_BYTES[kind]) for offset in self.offset[packets].tolist()])
         return decode(SCHEMAS[kind], data, ("packet",))
 
-    def _flag(self, packets: Array, flag: Flag) -> None:
+    def _flag(self, packets: Array | int, flag: Flag) -> None:
         self.flags[packets] |= flag.value
 
     def _identities(self) -> Identities:

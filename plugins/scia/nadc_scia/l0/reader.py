@@ -61,7 +61,7 @@ def open_product(source: Source, options: Options) -> Product:
 def _stated(file: EnvisatFile) -> dict[str, int]:
     """What the descriptor of the packets says, also if that cannot be true."""
     descriptors = file.header_groups()["dsd"]
-    rows = np.flatnonzero(descriptors["ds_name"] == DATA_SET.upper()) if descriptors.rows else ()
+    rows = np.flatnonzero(descriptors["ds_name"] == DATA_SET.upper()) if descriptors.rows else np.zeros(0, int)
     return {key: int(descriptors[key][rows[0]]) if len(rows) else 0 for key in ("num_dsr", "ds_size", "ds_offset")}
 
 
@@ -120,7 +120,7 @@ def _report_damage(product: Product, index: PacketIndex, start: int) -> None:
 
     # Of a copy that was dropped, nothing else matters.
     flags = np.where(index.has(Flag.DUPLICATE), Flag.DUPLICATE.value, index.flags)
-    counts = {}
+    counts: dict[str, Any] = {}
     for flag, name in NAMES.items():
         numbers = np.flatnonzero(flags & flag.value)
         counts[f"packets_{name}"] = len(numbers)

@@ -18,7 +18,7 @@ PAUSE_S = 4
 # The on-board clock and the sequence counter both wrap during the product.
 FIRST_ICU, FIRST_SEQUENCE = (1 << 32) - 2000, (1 << 14) - 20
 
-_NADIR, _LIMB = State(6, 1, 56, 65, 2, 16), State(29, 2, 40, 59, 6, 24)
+_NADIR, _LIMB = State(6, 1, 56, 65, 2, 8), State(29, 2, 40, 59, 3, 12)
 _DARK, _SUN, _LAMP = State(46, 12, 40, 10, 2, 4), State(52, 8, 10, 30, 4, 8), State(61, 11, 10, 12, 8, 16)
 _ORBIT = [_SUN, *[_LIMB, _NADIR] * 33, *[_DARK] * 5, *[_LIMB._replace(state_id=27)] * 9, _LAMP]
 _SMALL = [_NADIR._replace(seconds=6), _LAMP._replace(seconds=2), _NADIR._replace(seconds=2)]
