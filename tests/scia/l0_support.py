@@ -69,7 +69,9 @@ def clusters_of(product):
     for group in cluster_groups(product).values():
         block = group.read()
         names = ("readout_time", "time", "state_id", "cluster_id", "coadding", "exposure_time")
-        for pixels, time, *values in zip(block["pixel_data"].data, *(block[n].data.tolist() for n in names), strict=True):
+        for pixels, time, *values in zip(
+            block["pixel_data"].data, *(block[n].data.tolist() for n in names), strict=True
+        ):
             key = time, group.attrs["start_pixel"]
             assert key not in found
             found[key] = (*values, pixels.tobytes())

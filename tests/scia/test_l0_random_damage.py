@@ -1,5 +1,7 @@
 """Whatever happens to a downlink: what can be saved is returned, and nothing returned is wrong."""
 
+from itertools import pairwise
+
 import numpy as np
 import pytest
 
@@ -73,10 +75,12 @@ class Damage:
 def damaged_downlink(seed, correct):
     """The packets, and for each of the sound ones the start pixels of the clusters that may be lost."""
     random, sound = np.random.default_rng(seed), simulated()
-    damage, packets, may_lose = Damage(random, correct), list(sound), {}
+    damage, packets, may_lose, headless = Damage(random, correct), list(sound), {}, set()
     for number in random.choice(len(sound), random.integers(1, 9), replace=False):
         method = damage.pick(Damage.ANY + Damage.DETECTOR * (kind_of(sound[number]) == 1))
         packets[number], may_lose[number] = method(damage, sound[number], *headers_of(sound[number]))
+        if method.__name__ == "no_header":
+            headless.add(number)
     order = list(range(len(sound)))
     for _ in range(random.integers(3)):
         # A run comes again or comes late. Damaged packets stay where they are, among their neighbours.
@@ -87,6 +91,10 @@ def damaged_downlink(seed, correct):
         place = random.integers(len(order) + 1)
         order[place:place] = run
     downlink = [packets[number] for number in order]
+    for number, following in pairwise(order):
+        # With its own length in doubt and no header after it, nothing shows where a packet ends.
+        if number in may_lose and following in headless:
+            may_lose[number] += [start for *_, start in headers_of(sound[number])[1][-1:]]
     if (bad := damage.pick(order)) not in may_lose:
         downlink.insert(0, flipped(changed(sound[bad], 26, b"\0\1"), len(sound[bad]) - 2, 1))
     if random.random() < 0.3 and order[-1] not in may_lose:

@@ -67,7 +67,10 @@ def _adopt_strays(packets: Identities, label: Array, names: dict[int, int]) -> N
         after = int(np.searchsorted(settled, row))
         neighbours = settled[max(after - 1, 0) : after + 1].tolist()
         is_enclosed = len(neighbours) == 2 and label[neighbours[0]] == label[neighbours[1]]
-        for neighbour in neighbours:
+        # Its neighbours in the file may have come late, or it may have: those in sending order count too.
+        sent_near = settled[np.abs(_ahead(packets.sequence[settled], packets.sequence[row])) <= NEAR_IN_SEQUENCE]
+        for neighbour in neighbours + sent_near[np.argsort(np.abs(sent_near - row))].tolist():
+            is_enclosed &= neighbour in neighbours
             key = int(label[neighbour])
             same_id, same_icu = (values[row] == values[names[key]] for values in (packets.state_id, packets.icu))
             if (same_id or same_icu) and _has_room(packets, row, members[key], neighbour, is_enclosed or same_icu):
@@ -82,10 +85,11 @@ def _has_room(packets: Identities, row: int, members: Array, neighbour: int, is_
     if is_likely:
         return not (later == 0).any() or bool((sent_later[later == 0] == 0).any())
     # At the edge of an execution, the stray may be all that is left of another one with the same id.
-    if abs(_ahead(packets.sequence[neighbour], packets.sequence[row])) > NEAR_IN_SEQUENCE:
+    distance = _ahead(packets.sequence[neighbour], packets.sequence[row])
+    if abs(distance) > NEAR_IN_SEQUENCE:
         return False
     if not len(alike):
-        return bool(packets.kind[row] != DETECTOR and neighbour < row)
+        return bool(packets.kind[row] != DETECTOR and distance < 0)
     return bool((np.sign(later) == np.sign(sent_later)).all())
 
 

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from nadc_core import UsageError
+from nadc_core import NothingSelected, UsageError
 from nadc_core.plugin import Array, Group, Options, Product
 from nadc_scia.l0.channels import channel_name
 from nadc_specs.scia import l0
@@ -19,8 +19,8 @@ def select(product: Product, options: Options) -> str | None:
     unwanted = [name for kind, name in l0.KINDS.items() if kind not in kinds]
     unwanted += [channel_name(n) for n in range(1, l0.CHANNELS + 1) if channels and n not in channels]
     unwanted += ["damaged_clusters"] * (l0.DETECTOR not in kinds)
-    if "packets" not in product.groups:
-        return None
+    if "states" not in product.groups:
+        raise NothingSelected(f"{product.source.label}: the selection matches nothing: there is no usable packet")
     packets = product["packets"]
     is_wanted = np.isin(packets["packet_id"], kinds) | (not options["kind"])
     if states:
