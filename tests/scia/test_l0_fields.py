@@ -89,6 +89,7 @@ def test_every_field_of_the_reference_product_equals_coda(clean, reference):
         value = variable.data[()] * 1e6 if name.endswith(("_lat", "_long")) else variable.data[()]
         # CODA holds this one in single precision, and prints seven digits.
         value = float(f"{np.float32(value):.7g}") if name == "sat_track" else value
+        value = int(value) if name.endswith("_significant") else value
         assert value == (wanted.rstrip() if isinstance(wanted, str) else pytest.approx(wanted, rel=1e-12)), name
     assert not clean.warnings
     assert not clean.damage
