@@ -111,8 +111,8 @@ def schema_of_header(text: str, descriptions: Mapping[str, str]) -> Construct:
 def _type_of(value: str, quoted: bool) -> Construct:
     if re.fullmatch(r"\d\d-[A-Z]{3}-\d{4} [\d:.]{15}", value):
         return UTC_TEXT
-    if not quoted and re.fullmatch(r"[+-]0*\d{1,18}", value):
-        return TextInteger(len(value))
+    if not quoted and re.fullmatch(r"[+-]?0*\d{1,18}", value):
+        return TextInteger(len(value), signed=not value.isdigit())
     if not quoted and (number := re.fullmatch(r"[+-]\d*\.(\d+)([eE][+-]\d+)?", value)):
         return TextFloat(len(value), len(number[1]))
     return Text(len(value))
