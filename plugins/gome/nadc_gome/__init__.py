@@ -1,1 +1,4 @@
-"""ERS-2 GOME products."""
+"""GOME on ERS-2."""
+
+LEVEL_1 = "GOM.LVL13"
+LEVEL_2 = "GOM.LVL21"

@@ -1,1 +1,134 @@
 """Registers what the GOME plugin offers."""
+
+from collections.abc import Callable
+from functools import partial
+from typing import NoReturn
+
+from nadc_core import UnsupportedProduct
+from nadc_core.plugin import (
+    DemoStep,
+    Format,
+    Option,
+    Options,
+    Processor,
+    Product,
+    Reader,
+    Sample,
+    Source,
+    deferred,
+    hookimpl,
+)
+from nadc_gome import LEVEL_1, LEVEL_2
+from nadc_gome.l1 import steps
+from nadc_gome.options import LEVEL_2_OPTIONS, PIXEL_OPTIONS
+
+_TYPE_BYTES = slice(16, 21)
+_CALIBRATED = {"nadir": "earthshine spectra", "sun": "Sun spectra", "moon": "Moon spectra", "pmd": "PMDs"}
+
+
+def _has_type(*types: bytes) -> Callable[[Source], bool]:
+    return lambda source: source.head.startswith(b"E2GOM") and source.head[_TYPE_BYTES] in types
+
+
+def _is_extracted(source: Source) -> bool:
+    return source.head.startswith(b"/*") and b" GDP Level " in source.head and b" Extracting" in source.head
+
+
+def _refuse_extracted(source: Source, options: Options) -> NoReturn:
+    cause = "text written by DLR's GOME extraction software, which nadc does not read"
+    raise UnsupportedProduct(source.label, cause, advice="Use the binary product from which it was made.")
+
+
+def _is_level_1(product: Product) -> bool:
+    return product.type == LEVEL_1
+
+
+@hookimpl
+def nadc_readers() -> list[Reader]:
+    return [
+        Reader("gome-l1", "GOME level 1", _has_type(b"LVL10"), deferred("nadc_gome.l1.reader:open_product")),
+        Reader("gome-l2", "GOME level 2", _has_type(b"TCDO3", b"LVL20"), deferred("nadc_gome.l2.reader:open_product")),
+        Reader("gome-text", "names extracted GOME text, which is not read", _is_extracted, _refuse_extracted, (), True),
+    ]
+
+
+@hookimpl
+def nadc_processors() -> list[Processor]:
+    calibrate = deferred("nadc_gome.l1.calibration:run")
+    cal_options = ("cal", *(f"cal_{target}" for target in _CALIBRATED))
+    calibration = [
+        Processor(
+            f"gome-{step.name}",
+            f"step {letter}: {step.description}",
+            _is_level_1,
+            partial(calibrate, letter),
+            cal_options,
+            order=200 + 10 * place,
+        )
+        for place, (letter, step) in enumerate(steps.STEPS.items())
+    ]
+    return [
+        *calibration,
+        Processor(
+            "gome-l1-selection",
+            "keeps the chosen ground pixels, kinds, bands and wavelengths",
+            _is_level_1,
+            deferred("nadc_gome.l1.selection:run"),
+            ("ipixel", "xpixel", "kind", "band", "wave"),
+            order=900,
+        ),
+        Processor(
+            "gome-l2-selection",
+            "keeps the chosen ground pixels",
+            lambda product: product.type == LEVEL_2,
+            deferred("nadc_gome.l2.reader:select"),
+            ("ipixel", "xpixel", "cloud", "sunz"),
+            order=900,
+        ),
+    ]
+
+
+@hookimpl
+def nadc_options() -> list[Option]:
+    calibration = [
+        Option(f"cal_{target}", f"GOME level 1: steps for the {what}, in place of --cal.", steps.parse, metavar="STEPS")
+        for target, what in _CALIBRATED.items()
+    ]
+    return [*calibration, *PIXEL_OPTIONS, *LEVEL_2_OPTIONS]
+
+
+@hookimpl
+def nadc_schemas() -> list[Format]:
+    return [
+        Format(LEVEL_1, "GOME level 1", deferred("nadc_specs.gome.l1:records"), ("1", "2")),
+        Format(
+            LEVEL_2, "GOME level 2, with 2 windows and molecules", deferred("nadc_specs.gome.l2:records"), ("1", "2")
+        ),
+    ]
+
+
+@hookimpl
+def nadc_samples() -> list[Sample]:
+    return [
+        Sample(
+            f"gome-l{level}{suffix}",
+            f"GOME level {level}, format {version}",
+            partial(deferred(f"nadc_gome.l{level}.sample:write"), version),
+        )
+        for level in (1, 2)
+        for suffix, version in (("", 2), ("-v1", 1))
+    ]
+
+
+@hookimpl
+def nadc_demo() -> list[DemoStep]:
+    commands = [
+        "nadc sample gome-l1 -o gome.lv1",
+        "nadc info gome.lv1",
+        "nadc convert gome.lv1 --cal gdp -o gome_l1.h5",
+        "nadc convert gome.lv1 --cal gdp,albedo --kind nadir --wave 325,335 --xpixel ECW -o gome_albedo.h5",
+        "nadc convert gome.lv1 --cal-pmd LPI --datasets earthshine/pmd --ipixel 0:3 --to ascii -o gome_ascii/",
+        "nadc sample gome-l2 -o gome.lv2",
+        "nadc convert gome.lv2 --cloud 0,0.3 --sunz 0,80 -o gome_l2.h5",
+    ]
+    return [DemoStep("GOME", commands, order=50)]

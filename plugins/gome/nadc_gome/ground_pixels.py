@@ -1,0 +1,67 @@
+"""The standard time, position and scan direction of a ground pixel, which both levels store alike."""
+
+from functools import cache
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from nadc_core import sphere
+from nadc_core.plugin import Array, Block, Variable, standard_variables
+from nadc_specs.gome.common import BACK_SCAN, GROUND_PIXEL_S, SUBSETS
+
+RECORD = ("record",)
+RING = [1, 3, 2, 0]
+CENTRE = 4
+UNKNOWN, FORWARD, BACK, MIXED = -1, 0, 1, 2
+
+
+def duration(seconds: ArrayLike) -> Array:
+    return np.rint(np.multiply(seconds, 1e6)).astype("timedelta64[us]")
+
+
+def timing(end: Variable) -> Block:
+    """For a measurement of the usual 1.5 s, whose stored time is its end."""
+    return standard_variables(
+        RECORD,
+        time=lambda: end.data - duration(GROUND_PIXEL_S),
+        integration_time=lambda: np.full(len(end.data), GROUND_PIXEL_S),
+    )
+
+
+def scan_direction(subset: Array) -> Array:
+    return np.where(np.isin(subset, list(SUBSETS)), np.where(subset == BACK_SCAN, BACK, FORWARD), UNKNOWN).astype("i1")
+
+
+def ring_order(corners: Array) -> Array:
+    """The places of (pixel, stored corner, 3) vectors that run anticlockwise. A back scan is a mirror image."""
+    return np.where(sphere.is_clockwise(corners[:, RING])[:, None], RING[::-1], RING)
+
+
+def to_vectors(latitude: Array, longitude: Array) -> Array:
+    with np.errstate(invalid="ignore"):
+        return sphere.to_vectors(latitude, longitude)
+
+
+def _wrapped(longitude: Array) -> Array:
+    # In double precision, so that no bit of the stored value is lost.
+    with np.errstate(invalid="ignore"):
+        return sphere.wrap_longitude(longitude.astype(np.float64)).astype(longitude.dtype)
+
+
+def locate(block: Block, subset: Variable) -> Block:
+    """What a block of stored geolocation gains, and its corners with longitudes from -180 to 180."""
+    latitude, longitude = block["glr_corners_lat"], block["glr_corners_lon"].apply(_wrapped)
+
+    @cache
+    def order() -> Array:
+        return ring_order(to_vectors(latitude.data, longitude.data))
+
+    position = standard_variables(
+        RECORD,
+        latitude=lambda: latitude.data[:, CENTRE],
+        longitude=lambda: longitude.data[:, CENTRE],
+        latitude_bounds=lambda: np.take_along_axis(latitude.data, order(), axis=1),
+        longitude_bounds=lambda: np.take_along_axis(longitude.data, order(), axis=1),
+        scan_direction=lambda: scan_direction(subset.data),
+    )
+    return {"glr_corners_lon": longitude} | timing(block["glr_datetime"]) | position

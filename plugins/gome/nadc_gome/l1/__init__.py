@@ -1,0 +1,1 @@
+"""Level 1: spectra and PMD samples, and their calibration."""

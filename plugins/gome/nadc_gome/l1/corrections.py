@@ -1,0 +1,226 @@
+"""What each calibration step does to one group.
+
+A step takes a `Target` and returns the function that corrects the signal of a block.
+"""
+
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass, field
+
+import numpy as np
+
+from nadc_core.plugin import Array, Block, Group, Product, Variable, flag_values
+from nadc_gome.ground_pixels import RECORD
+from nadc_gome.l1 import formulas, key_data
+from nadc_gome.l1.file import EARTHSHINE, NOT_READ_OUT, Level1File, Measurements
+from nadc_gome.l1.key_data import SMALLEST_DIVISOR, KeyData
+from nadc_gome.l1.spectra import PIXEL
+from nadc_specs.gome import l1
+from nadc_specs.gome.common import GROUND_PIXEL_S
+from nadc_specs.gome.instrument import PMDS
+
+SMALLEST_RESPONSE = 0.6
+Correction = Callable[[Array, Block], Array]
+
+
+@dataclass
+class Target:
+    """A group to calibrate, among all `groups` as they were before this step. A step may fill `added`."""
+
+    product: Product
+    groups: Mapping[str, Group]
+    source: str
+    band: str
+    added: Block = field(default_factory=dict)
+
+    def __post_init__(self) -> None:
+        self.file: Level1File = self.product.native
+        self.keys: KeyData = self.file.key_data
+        self.owners: Measurements = self.file.measurements[self.source]
+        self.group = self.groups[f"{self.source}/{self.band}"]
+
+    def of_owner(self, name: str, block: Block) -> Array:
+        return self.owners[name][block["measurement_index"].data]
+
+    def sensitivity(self, block: Block, which: int) -> Array:
+        return self.keys.sensitivity(self.band, self.of_owner("ind_spc", block), block["polsen_ind"].data, which)
+
+    def check_reference_grid(self) -> None:
+        channel = self.keys.channel(self.band)
+        with np.errstate(invalid="ignore"):
+            if not (np.diff(self.keys.reference_grid[channel]) > 0).all():
+                raise self.file.fault("fcd", 0, f"the reference wavelengths of channel {channel + 1} do not rise")
+
+
+def _seconds(block: Block) -> Array:
+    return block["integration_time"].data.astype(np.float32)[:, None]
+
+
+def dark(target: Target) -> Correction:
+    sets = target.keys.of_band(target.band, target.keys.dark)
+    return lambda signal, block: signal - sets[target.of_owner("ind_leak", block)]
+
+
+def peltier(target: Target) -> Correction | None:
+    if target.band != "band_1a":
+        return None
+    output, used = target.owners.words("pe_entry")[:, 0].view(np.int16), int(target.keys["n_pelt"])
+    size = used // 2 * 2 + 1
+    if not 3 <= size <= l1.PELTIER_WEIGHTS or len(output) < size + 2:
+        target.product.warn(
+            f"step A was left out: a filter of {used} weights cannot run on {len(output)} ground pixels"
+        )
+        return None
+    last, seconds = target.group["measurement_index"], target.group["integration_time"]
+    with np.errstate(all="ignore"):
+        noise = formulas.peltier_noise(output, target.keys["fc_pnc"][:size])
+        offsets = formulas.peltier_offsets(noise, last, seconds, GROUND_PIXEL_S, target.keys["sf_pnc"]).astype("f4")
+    if (skipped := ~np.isfinite(offsets)).any():
+        times = ", ".join(f"{time:g}" for time in np.unique(seconds[skipped])[:5])
+        target.product.warn(f"step A has no factor for {times} s, and left {skipped.sum()} spectra of band 1a alone")
+    attrs = {"long_name": "cross-talk of the cooler that was subtracted; NaN for none", "units": "count"}
+    target.added["peltier_offset"] = Variable(np.where(skipped, np.nan, offsets), RECORD, attrs)
+    by_owner = np.zeros((len(output), 1), np.float32)
+    by_owner[last[~skipped], 0] = offsets[~skipped]
+    return lambda signal, block: signal - by_owner[block["measurement_index"].data]
+
+
+def gain(target: Target) -> Correction:
+    factors = target.keys.of_band(target.band, target.keys["p2p_gain"])
+    attrs = {"long_name": "whether the pixel's gain is 0, so that its signal is no measurement"}
+    target.added["zero_gain"] = Variable((factors == 0).view("u1"), (PIXEL,), attrs | flag_values({0: "no", 1: "yes"}))
+    return lambda signal, block: signal * factors
+
+
+def straylight(target: Target) -> Correction:
+    keys, channel, pixels = target.keys, target.keys.channel(target.band), target.keys.pixels(target.band)
+    pair = slice(2 * channel, 2 * channel + 2)
+    mirrors = list(zip(keys["ghst_p1"][pair].tolist(), (keys["ghst_p4"][pair] / 100).tolist(), strict=True))
+    half_width = int(keys["tcw_wdt"])
+    if not 0 <= half_width <= l1.DETECTOR_PIXELS:
+        raise target.file.fault("fcd", 0, f"ghosts cannot be blurred over tcw_wdt = {half_width} pixels")
+    halves = [_Half(target, band) for band in l1.SCIENCE_BANDS if band != target.band and keys.channel(band) == channel]
+
+    def correct(signal: Array, block: Block) -> Array:
+        rates, lit = np.zeros((len(signal), l1.DETECTOR_PIXELS), np.float32), np.full(len(signal), len(pixels))
+        rates[:, pixels.start : pixels.stop] = formulas.divide(signal, _seconds(block), 0)
+        for half in halves:
+            lit += half.fill(rates, block["measurement_index"].data)
+        stray = formulas.ghosts(rates, mirrors, half_width, pixels)
+        stray += (keys["ustray_lev"][channel] * rates.sum(axis=1) / lit).astype(np.float32)[:, None]
+        stray *= _seconds(block)
+        return np.subtract(signal, stray, out=stray)
+
+    return correct
+
+
+class _Half:
+    """The other band of a channel."""
+
+    def __init__(self, target: Target, band: str) -> None:
+        self._pixels = target.keys.pixels(band)
+        self._group = target.groups.get(f"{target.source}/{band}", Group())
+        self._read_out = target.owners["ind_spb"][:, l1.BANDS.index(band)] != NOT_READ_OUT
+        self._rows = np.full(len(self._read_out), -1)
+        if self._group.rows:
+            self._rows[self._group["measurement_index"]] = np.arange(self._group.rows)
+
+    def fill(self, rates: Array, owners: Array) -> Array:
+        """Add its counts per second where the same measurements have them. Returns how many pixels each got."""
+        rows, columns = self._rows[owners], slice(self._pixels.start, self._pixels.stop)
+        # Without a half that damage took away, the stray light is not known.
+        rates[(rows < 0) & self._read_out[owners], columns] = np.nan
+        if len(wanted := rows[rows >= 0]):
+            block = self._group.read(int(wanted[0]), int(wanted[-1]) + 1)
+            taken = wanted - wanted[0]
+            rates[rows >= 0, columns] = formulas.divide(block["signal"].data[taken], _seconds(block)[taken], 0)
+        return (rows >= 0) * len(self._pixels)
+
+
+def normalise(target: Target) -> Correction:
+    return lambda signal, block: formulas.divide(signal, _seconds(block), 0)
+
+
+def polarisation(target: Target) -> Correction:
+    target.check_reference_grid()
+    fractions, wavelengths, *_ = np.split(target.owners["pol_par"][:, :-1], 3, axis=1)
+    with np.errstate(all="ignore"):
+        x, y = formulas.polarisation_nodes(fractions, wavelengths, is_band_1a=target.band == "band_1a")
+    if undefined := int(np.isnan(y[:, 0]).sum()):
+        target.product.warn(f"step P finds no polarisation curve for {undefined} ground pixels: their spectra are NaN")
+
+    def correct(signal: Array, block: Block) -> Array:
+        owners = block["measurement_index"].data
+        fraction = formulas.polarisation_curve(x[owners], y[owners], block["wavelength"].data)
+        return signal * formulas.polarisation_factor(fraction, target.sensitivity(block, key_data.POLARISATION))
+
+    return correct
+
+
+def bsdf(target: Target) -> Correction:
+    wavelength = target.keys.of_band(target.band, target.keys.reference_grid)
+
+    def correct(signal: Array, block: Block) -> Array:
+        zenith, azimuth = target.of_owner("sza", block).T
+        scattered = formulas.bsdf(target.keys["bdsd_fp"], zenith, azimuth, wavelength)
+        return formulas.divide(signal, scattered, SMALLEST_DIVISOR)
+
+    return correct
+
+
+def response(target: Target) -> Correction:
+    target.check_reference_grid()
+    return lambda signal, block: formulas.divide(
+        signal, target.sensitivity(block, key_data.RESPONSE), SMALLEST_RESPONSE
+    )
+
+
+def albedo(target: Target) -> Correction:
+    def correct(signal: Array, block: Block) -> Array:
+        irradiance = target.keys.irradiance(target.band, target.of_owner("ind_spc", block))
+        return formulas.divide(signal, irradiance, SMALLEST_DIVISOR)
+
+    return correct
+
+
+def photons(target: Target) -> Correction:
+    return lambda signal, block: signal * block["wavelength"].data * formulas.PHOTON_FACTOR
+
+
+def pmd_dark(target: Target) -> Correction:
+    return lambda signal, block: signal - target.keys.pmd_offsets[target.of_owner("ind_leak", block)]
+
+
+def pmd_polarisation(target: Target) -> Correction | None:
+    if target.source != EARTHSHINE:
+        return None
+    fractions = target.owners["pol_par"][:, :PMDS]
+    divisors = 2 * np.where((fractions > 0) & (fractions < 1), fractions, formulas.UNPOLARISED)
+    return lambda signal, block: signal / divisors[block["measurement_index"].data]
+
+
+def pmd_response(target: Target) -> Correction:
+    solar, solar_wavelengths = target.keys["pmd_srs"], target.keys["wl_pmd_srs"]
+
+    def correct(signal: Array, block: Block) -> Array:
+        divisor, at = solar, block["wavelength"].data
+        if target.source == EARTHSHINE:
+            divisor = np.where(at > 0, formulas.pmd_solar_signal(solar, solar_wavelengths, at), solar)
+        return formulas.divide(signal, divisor, 0)
+
+    return correct
+
+
+Step = Callable[[Target], Correction | None]
+FOR_SPECTRA: dict[str, Step] = {
+    "L": dark,
+    "A": peltier,
+    "F": gain,
+    "S": straylight,
+    "N": normalise,
+    "P": polarisation,
+    "B": bsdf,
+    "I": response,
+    "a": albedo,
+    "U": photons,
+}
+FOR_PMDS: dict[str, Step] = {"L": pmd_dark, "P": pmd_polarisation, "I": pmd_response, "U": photons}

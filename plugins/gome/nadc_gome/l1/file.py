@@ -1,0 +1,151 @@
+"""A level 1 file: its calibration data, its measurements, and the band records that belong to each."""
+
+from functools import cached_property
+from typing import NamedTuple
+
+import numpy as np
+from construct import Construct
+
+from nadc_core import ProductError
+from nadc_core.plugin import Array, Block, Group, Source, block_starts
+from nadc_core.schema import decode, dtype_of
+from nadc_gome.container import GomeFile
+from nadc_gome.l1.key_data import KeyData
+from nadc_specs.gome import instrument, l1
+
+EARTHSHINE = "earthshine"
+OWNERS = {EARTHSHINE: "pcd", "sun": "scr", "moon": "mcr"}
+"""The table with the measurements of each source of light."""
+NOT_READ_OUT = -1
+HEAD_BYTES = dtype_of(l1.BAND_HEAD).itemsize
+_ENTRY_WORDS = {
+    "sc_entry": 1,
+    "is_entry": 1,
+    "s2_entry": 1,
+    "pe_entry": l1.CHANNELS,
+    "pmd_entry": instrument.PMD_SAMPLES * instrument.WORDS_PER_PMD_SAMPLE,
+}
+
+
+class Measurements:
+    """All records of one source of light. They are small beside the spectra, and calibration needs all."""
+
+    def __init__(self, file: "Level1File", source: str) -> None:
+        self.source, self.table, self._file = source, OWNERS[source], file
+        schema = file.schema(self.table)
+        self.group = file.group(self.table, schema)
+        stored = np.frombuffer(file.read(self.table, 0, self.group.rows), dtype_of(schema))
+        self.fields = decode(schema, stored)
+        self.end = self.fields["glr_datetime" if source == EARTHSHINE else "datetime"]
+        self._words = stored["ihr_sdp"].copy().view(">u2").reshape(-1, instrument.WORDS)
+        self.sound = np.ones(self.group.rows, bool)
+        for field, count in (("ind_spc", "n_spec"), ("ind_leak", "n_leak")):
+            sets = int(file.key_data[count])
+            self.reject((self[field] < 0) | (self[field] >= sets), f"{field} names none of the {sets} sets in fcd")
+        self.reject(np.isnat(self.end.data), "its time is impossible")
+
+    def __getitem__(self, field: str) -> Array:
+        return self.fields[field].data
+
+    def words(self, entry: str) -> Array:
+        """The (record, word) values of the instrument header to which an entry of the SPH points."""
+        first = self._file.header("sph", entry)
+        return self._words[:, first : first + _ENTRY_WORDS[entry]].astype(np.uint16)
+
+    def reject(self, bad: Array, cause: str) -> None:
+        self._file.faults += [self._file.fault(self.table, row, cause) for row in np.flatnonzero(bad)]
+        self.sound &= ~bad
+
+
+class Links(NamedTuple):
+    """The measurements that have a record in one band, those records, and their BAND_HEAD as stored."""
+
+    owners: Array
+    rows: Array
+    heads: Array
+
+
+class Level1File(GomeFile):
+    def __init__(self, source: Source) -> None:
+        super().__init__(source, l1.FSR, l1.TABLES, l1.SPH)
+        self.version: int = self.header("sph", "pr_frmv")
+
+    def schema(self, name: str) -> Construct | None:
+        if name == "fcd":
+            return l1.FCD[self.hot_pixel_type]
+        if name == "pcd":
+            return l1.pcd(self.version) if self.version in l1.VERSIONS else None
+        if name in l1.BANDS:
+            return l1.band_record(max(self.extents[name].length - HEAD_BYTES, 0) // 2)
+        return {"scr": l1.SCR, "mcr": l1.MCR}.get(name) or super().schema(name)
+
+    @cached_property
+    def hot_pixel_type(self) -> str:
+        """The type with which the counts in the record add up to its size."""
+        return next((name for name, schema in l1.FCD.items() if not self.table("fcd", schema).faults), "int16")
+
+    @cached_property
+    def fcd(self) -> Block:
+        return self.single("fcd", self.schema("fcd"))
+
+    @cached_property
+    def key_data(self) -> KeyData:
+        try:
+            return KeyData({name: variable.data for name, variable in self.fcd.items()})
+        except ValueError as error:
+            raise self.fault("fcd", 0, str(error)) from error
+
+    @cached_property
+    def measurements(self) -> dict[str, Measurements]:
+        """By source of light, for those that the product has."""
+        for entry, size in _ENTRY_WORDS.items():
+            if not 0 <= self.header("sph", entry) <= instrument.WORDS - size:
+                raise self.fault("sph", 0, f"{entry} {self.header('sph', entry)} points outside the instrument header")
+        return {source: Measurements(self, source) for source, table in OWNERS.items() if self.extents[table].whole}
+
+    def links(self, band: str) -> tuple[dict[str, Links], Array]:
+        """The sound links of each source to a band's records, and the records that nothing points at."""
+        heads, extent = self._heads(band), self.extents[band]
+        pointers = {source: m["ind_spb"][:, l1.BANDS.index(band)] for source, m in self.measurements.items()}
+        claimed = np.concatenate([np.zeros(0, int), *pointers.values()])
+        claims = np.bincount(claimed[(claimed >= 0) & (claimed < extent.whole)], minlength=extent.whole)
+        links = {}
+        for source, rows in pointers.items():
+            table = OWNERS[source]
+            for owner in np.flatnonzero((rows < NOT_READ_OUT) | (rows >= extent.count)):
+                cause = f"ind_spb names record {rows[owner]} of {band}, which has {extent.count}"
+                self.faults.append(self.fault(table, owner, cause))
+            owners = np.flatnonzero((rows >= 0) & (rows < extent.whole) & self.measurements[source].sound)
+            owned = rows[owners].astype(np.int32)
+            good = self._sound(band, owners, owned, heads[owned], claims[owned])
+            links[source] = Links(owners[good].astype(np.int32), owned[good], heads[owned[good]])
+        return links, np.flatnonzero(claims == 0)
+
+    def _sound(self, band: str, owners: Array, rows: Array, heads: Array, claims: Array) -> Array:
+        tables = int(self.key_data["n_ang"])
+        problems = {"more than one measurement claims this record": claims > 1}
+        if band in l1.SCIENCE_BANDS:
+            problems[f"polsen_ind names none of the {tables} tables in fcd"] = heads["polsen_ind"] >= tables
+        if not self.has_stated_size:
+            # A wrong count in the header shifts all later tables, and then these are not the bytes of a record.
+            problems["the record does not point back at its measurement"] = heads["pscpr_ind"] != owners
+        for cause, bad in problems.items():
+            self.faults += [self.fault(band, row, cause) for row in rows[bad]]
+        return ~np.logical_or.reduce(list(problems.values()))
+
+    def _heads(self, band: str) -> Array:
+        extent, pixels = self.extents[band], len(self.key_data.pixels(band))
+        if extent.count and extent.length != dtype_of(l1.band_record(pixels)).itemsize:
+            cause = f"records of {extent.length} bytes do not fit the {pixels} pixels that fcd gives the band"
+            raise ProductError(self.source.label, cause, dataset=band, offset=extent.offset)
+        heads = np.zeros(extent.whole, dtype_of(l1.BAND_HEAD))
+        for rows in Group(extent.whole, starts=block_starts(extent.whole, extent.length)).spans():
+            stored = self.read(band, rows.start, rows.stop)
+            heads[rows] = np.ndarray(rows.stop - rows.start, heads.dtype, stored, strides=(extent.length,))
+        return heads
+
+    def counts(self, band: str, rows: Array) -> Array:
+        """The raw signal of these records."""
+        first = int(rows.min())
+        stored = np.frombuffer(self.read(band, first, int(rows.max()) + 1), dtype_of(self.schema(band)))
+        return stored["data_arr"][rows - first].astype(np.uint16)

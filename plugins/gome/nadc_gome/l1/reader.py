@@ -1,0 +1,102 @@
+"""Opens level 1."""
+
+from dataclasses import replace
+
+import numpy as np
+
+from nadc_core import UnsupportedProduct
+from nadc_core.plugin import Block, Group, Options, Product, Source, Variable
+from nadc_gome import LEVEL_1, ground_pixels
+from nadc_gome.ground_pixels import RECORD
+from nadc_gome.l1 import spectra
+from nadc_gome.l1.file import EARTHSHINE, Level1File, Measurements
+from nadc_gome.l1.geolocation import Swath
+from nadc_specs.gome import instrument, l1
+from nadc_specs.gome.common import GROUND_PIXEL_S
+
+UNOWNED = "unowned"
+
+
+def open_product(source: Source, options: Options) -> Product:
+    file = Level1File(source)
+    times = file.end_times("pcd", lambda block: block["glr_datetime"].data)
+    if not times:
+        times = sorted(t for name in ("scr", "mcr") for t in file.end_times(name, lambda b: b["datetime"].data))
+    return file.product(
+        LEVEL_1,
+        _load_groups,
+        format_version=str(file.version),
+        start=times[0] - ground_pixels.duration(GROUND_PIXEL_S) if times else None,
+        stop=times[-1] if times else None,
+        attrs={"processor_version": file.header("sph", "soft_ver")},
+    )
+
+
+def _load_groups(product: Product) -> dict[str, Group]:
+    file: Level1File = product.native
+    if file.version not in l1.VERSIONS:
+        cause = f"format {file.version} of GOME level 1 is not known; 1 and 2 are"
+        raise UnsupportedProduct(product.source.label, cause)
+    groups = file.header_groups() | {"fcd": _fixed_calibration(file)}
+    links = {band: file.links(band) for band in l1.BANDS}
+    for source, owners in file.measurements.items():
+        swath = Swath(owners) if source == EARTHSHINE else None
+        groups[owners.table] = _measurement_records(owners, swath)
+        for band, (by_source, _) in links.items():
+            if len(by_source[source].rows):
+                groups[f"{source}/{band}"] = spectra.band_group(file, band, owners, by_source[source], swath)
+        groups[f"{source}/{spectra.PMD}"] = spectra.pmd_group(file, owners, swath)
+
+    for band, (by_source, unowned) in links.items():
+        if len(unowned):
+            groups[f"{UNOWNED}/{band}"] = replace(file.group(band, file.schema(band)).take(unowned), role="annotation")
+            product.warn(f"{len(unowned)} records of {band} belong to no measurement: they are in {UNOWNED}/{band}")
+            product.damage["unowned_records"] = product.damage.get("unowned_records", 0) + len(unowned)
+        if instant := sum(int((link.heads["time_int"] == 0).sum()) for link in by_source.values()):
+            product.warn(f"{instant} records of {band} have an integration time of 0: steps S and N make them NaN")
+    return groups
+
+
+def _fixed_calibration(file: Level1File) -> Group:
+    key_data, dims = file.key_data, file.fcd["icp"].dims
+    added = {
+        "reference_wavelength": Variable(
+            key_data.reference_grid, dims, {"long_name": "wavelength on which the tables are given", "units": "nm"}
+        ),
+        "solar_irradiance": Variable(
+            key_data.solar_irradiance, dims, {"long_name": "solar reference: srs_mean over icp", "units": "W cm-3"}
+        ),
+        "dark_signal": Variable(key_data.dark, ("dark_set", *dims), {"long_name": "dark signal", "units": "count"}),
+    }
+    return Group(role="annotation", constants=file.fcd | added)
+
+
+def _measurement_records(owners: Measurements, swath: Swath | None) -> Group:
+    group = replace(owners.group, role="annotation").assign(_prism_temperature)
+    if swath:
+        return group.assign(swath.of_pixels).assign(_polarisation)
+    return group.assign(lambda block, rows: ground_pixels.timing(block["datetime"]))
+
+
+def _prism_temperature(block: Block, rows: slice) -> Block:
+    word, attrs = block["ihr_sdp_prism_temp"], {"long_name": "temperature of the prism", "units": "K"}
+    kelvin = Variable(lambda: instrument.PRISM_OFFSET_K + instrument.PRISM_STEP_K * word.data, RECORD, attrs)
+    return {"prism_temperature": kelvin}
+
+
+def _polarisation(block: Block, rows: slice) -> Block:
+    """`pol_par` in its parts."""
+    stored, slots = block["pol_par"], l1.POLARISATION_SLOTS
+
+    def part(place: int, description: str, units: str) -> Variable:
+        attrs = {"long_name": f"{description}: 3 PMDs, 3 overlaps, ultraviolet, band 1a", "units": units}
+        return Variable(lambda: stored.data[:, place * slots :][:, :slots], (*RECORD, "polarisation_slot"), attrs)
+
+    fraction = part(0, "polarised fraction", "1")
+    plane = {"long_name": "angle of the plane of polarisation", "units": "degree"}
+    return {
+        "polarisation_fraction": fraction.apply(lambda p: np.where((p >= 0) & (p <= 1), p, np.nan)),
+        "polarisation_wavelength": part(1, "wavelength of the polarised fraction", "nm"),
+        "polarisation_error": part(2, "error of the polarised fraction", "1"),
+        "polarisation_angle": Variable(lambda: stored.data[:, -1], RECORD, plane),
+    }

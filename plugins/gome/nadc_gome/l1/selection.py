@@ -1,0 +1,110 @@
+"""Keeps the chosen parts of a level 1 product, after its calibration."""
+
+from collections.abc import Mapping
+
+import numpy as np
+
+from nadc_core import NothingSelected, UsageError
+from nadc_core.plugin import Array, Group, Options, Product, Selection
+from nadc_gome.l1.file import EARTHSHINE, OWNERS, Level1File
+from nadc_gome.l1.spectra import PIXEL, PMD
+from nadc_gome.selection import chosen_pixels
+from nadc_specs.gome.l1 import BANDS, SCIENCE_BANDS
+
+_KINDS = {"nadir": (EARTHSHINE,), "earth": (EARTHSHINE,), **{name: (name,) for name in (*OWNERS, PMD)}}
+_STRAY = tuple(band for band in BANDS if band.startswith("strpix_"))
+_BANDS = {
+    **{band.removeprefix("band_"): (band,) for band in SCIENCE_BANDS},
+    **{channel: (f"band_{channel}a", f"band_{channel}b") for channel in "12"},
+    "blind": ("blnd_pix",),
+    "stray": _STRAY,
+    **{band.replace("strpix_", "stray"): (band,) for band in _STRAY},
+    PMD: (PMD,),
+}
+
+
+def run(product: Product, options: Options) -> str | None:
+    notes = []
+    if options["kind"] or options["band"] or options["wave"]:
+        _keep_groups(product, options)
+    if options["ipixel"] or options["xpixel"]:
+        notes.append(_keep_pixels(product, options))
+    if options["wave"]:
+        _keep_wavelengths(product, options)
+    if options["kind"] or options["band"] or options["wave"]:
+        notes.append(", ".join(name for name, group in product.groups.items() if group.role == "measurement"))
+    return f"kept {'; '.join(notes)}" if notes else None
+
+
+def _named(options: Options, option: str, known: Mapping[str, tuple[str, ...]]) -> set[str]:
+    """What an option's words stand for. The names of the groups count too."""
+    names: set[str] = set()
+    for word in options[option] or ():
+        meant = known.get(word.lower()) or [name for group in known.values() for name in group if name == word.lower()]
+        if not meant:
+            raise UsageError(f"--{option}: GOME level 1 has no {option} '{word}'. There are: {', '.join(known)}")
+        names.update(meant)
+    return names
+
+
+def _keep_groups(product: Product, options: Options) -> None:
+    kinds = _named(options, "kind", _KINDS) or set(OWNERS)
+    # The PMDs have no spectrum to choose from, so with --wave they stay only if they are named.
+    bands = _named(options, "band", _BANDS) or {*BANDS, *[PMD] * (PMD in kinds or not options["wave"])}
+    for name in list(product.groups):
+        source, _, band = name.partition("/")
+        if band and not (band in bands and (source in kinds or band in kinds or not options["kind"])):
+            del product.groups[name]
+    for source, table in OWNERS.items():
+        if kinds.isdisjoint({source, PMD}):
+            product.groups.pop(table, None)
+
+
+def keep_measurements(product: Product, source: str, chosen: Array) -> None:
+    """Keep the measurements of a source where `chosen` is true, with their spectra and PMD samples."""
+    for name, group in product.groups.items():
+        if group.rows and (name == OWNERS[source] or name.startswith(f"{source}/")):
+            places = group["record_index" if name == OWNERS[source] else "measurement_index"]
+            product.groups[name] = group.take(np.flatnonzero(chosen[places]))
+
+
+def _keep_pixels(product: Product, options: Options) -> str:
+    file: Level1File = product.native
+    pixels = file.measurements.get(EARTHSHINE)
+    subsets = pixels.words("sc_entry")[:, 0] if pixels else np.zeros(0)
+    chosen = chosen_pixels(product, options, file.extents["pcd"].count, np.arange(len(subsets)), subsets)
+    asked_for = [name for name in product.groups if name.startswith(f"{EARTHSHINE}/")]
+    keep_measurements(product, EARTHSHINE, chosen)
+    # These options leave the Sun and Moon alone, so those are no match.
+    if not any(product.groups[name].rows for name in asked_for):
+        found = f"{chosen.sum()} of the {len(chosen)} ground pixels are chosen"
+        hint = (
+            f"{found}, and none of the chosen kinds and bands was read out with them." if chosen.any() else f"{found}."
+        )
+        raise NothingSelected(f"{product.source.label}: the selection matches nothing\n{hint}")
+    return f"{chosen.sum()} of {len(chosen)} ground pixels"
+
+
+def _keep_wavelengths(product: Product, options: Options) -> None:
+    """Keep the detector pixels that lie in the range in every spectrum that the whole selection leaves."""
+    (low, high), selection, covered = options["wave"], Selection.of(options), []
+    for name, group in list(product.groups.items()):
+        if not group.rows or PIXEL not in group.constants:
+            continue
+        wavelengths = _distinct_wavelengths(product.native, name, group, selection)
+        covered += [wavelengths.min(), wavelengths.max()]
+        if len(inside := np.flatnonzero(((wavelengths >= low) & (wavelengths <= high)).all(axis=0))):
+            product.groups[name] = group.take(inside, PIXEL)
+        else:
+            del product.groups[name]
+    if covered and not any(group.rows and group.role == "measurement" for group in product.groups.values()):
+        extent = f"The chosen bands lie between {min(covered):.1f} and {max(covered):.1f} nm."
+        raise NothingSelected(f"{product.source.label}: the selection matches nothing\n{extent}")
+
+
+def _distinct_wavelengths(file: Level1File, name: str, group: Group, selection: Selection) -> Array:
+    source, _, band = name.partition("/")
+    owners, mask = group["measurement_index"], selection.mask(group)
+    if mask is not None and mask.any():
+        owners = owners[mask]
+    return file.key_data.wavelengths(band, np.unique(file.measurements[source]["ind_spc"][owners]))

@@ -1,0 +1,90 @@
+"""The calibration steps by letter and name, and which of them a user's options ask for."""
+
+import re
+from typing import Any, NamedTuple
+
+from nadc_core import UsageError
+from nadc_core.plugin import Options, words
+
+
+class Step(NamedTuple):
+    name: str
+    description: str
+
+
+STEPS = {
+    "L": Step("dark", "subtracts the dark signal"),
+    "A": Step("peltier", "removes the cross-talk of the coolers from earthshine in band 1a"),
+    "F": Step("gain", "evens out the gain of the detector pixels"),
+    "S": Step("straylight", "subtracts uniform stray light and ghosts"),
+    "N": Step("normalise", "divides by the integration time"),
+    "P": Step("polarisation", "corrects earthshine for its polarisation"),
+    "B": Step("bsdf", "divides the Sun by the scattering function of the diffuser"),
+    "I": Step("response", "divides by the radiance response, and PMDs by their solar signal"),
+    "a": Step("albedo", "divides by the solar reference"),
+    "U": Step("photons", "turns energy into photons"),
+}
+"""In the order in which they run."""
+
+GDP = "gdp"
+APPLICABLE = {"nadir": "LAFSNPIaU", "sun": "LFSNBIaU", "moon": "LFSNIaU", "pmd": "LPIU"}
+"""The steps that mean something for each target. Without `a` they are the chain of GDP."""
+
+_BY_NAME = {step.name: letter for letter, step in STEPS.items()} | {
+    "leakage": "L",
+    "ppg": "F",
+    "stray": "S",
+    "normalize": "N",
+    "polarization": "P",
+    "radiance": "I",
+    "none": "",
+}
+_REFUSED = {
+    "j": "step j, the correction of jumps between channels, is not available: its method is in documents of DLR "
+    "that were not at hand, and nadc_tools never had it, so it could be neither built faithfully nor tested",
+    "d": "step d, the correction of degradation, is not available: its coefficients are not in the product but in "
+    "a separate file of DLR, whose layout is unknown",
+}
+_REFUSED |= {"jump": _REFUSED["j"], "degradation": _REFUSED["d"]}
+
+
+def parse(value: Any) -> frozenset[str]:
+    """Letters, and GDP for the default chain, from letters and names."""
+    found: set[str] = set()
+    for word in words(value):
+        if word.lower() == GDP:
+            found.add(GDP)
+        elif word.lower() in _BY_NAME:
+            found.update(_BY_NAME[word.lower()])
+        elif set(word) <= STEPS.keys():
+            found.update(word)
+        elif word.lower() in _REFUSED:
+            raise ValueError(_REFUSED[word.lower()])
+        elif not set(re.sub("[jd]", "", word)) - STEPS.keys():
+            raise ValueError(_REFUSED["j" if "j" in word else "d"])
+        else:
+            names = ", ".join(step.name for step in STEPS.values())
+            raise ValueError(f"no GOME step '{word}'. Use gdp, none, letters of {''.join(STEPS)}, or {names}")
+    if "a" in found and not found & {"I", GDP}:
+        raise ValueError("the albedo (a) needs the radiance response (I) too, as in LAFSNPIa or gdp,albedo")
+    return frozenset(found)
+
+
+def asked(options: Options, target: str) -> frozenset[str]:
+    """What the target's own option, or else --cal, names."""
+    try:
+        general = parse(options["cal"] if options["cal"] is not None else "none")
+    except ValueError as error:
+        raise UsageError(f"--cal: {error}") from error
+    own: frozenset[str] | None = options[f"cal_{target}"]
+    return general if own is None else own
+
+
+def plan(options: Options, target: str) -> str:
+    """The letters to apply to a target, in order. An albedo is a ratio, and has no photons to count."""
+    wanted = set(asked(options, target))
+    if GDP in wanted:
+        wanted |= set(APPLICABLE[target]) - {"a"}
+    if "a" in wanted:
+        wanted.discard("U")
+    return "".join(letter for letter in APPLICABLE[target] if letter in wanted)

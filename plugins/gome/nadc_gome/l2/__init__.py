@@ -1,0 +1,1 @@
+"""Level 2: columns of trace gases, and clouds."""

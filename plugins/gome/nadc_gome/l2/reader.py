@@ -1,0 +1,154 @@
+"""Opens level 2, and selects its ground pixels."""
+
+import re
+from dataclasses import replace
+from functools import partial
+
+import numpy as np
+from construct import Construct
+
+from nadc_core import UnsupportedProduct
+from nadc_core.plugin import Array, Block, Group, Options, Product, Source, Variable, standard_variables
+from nadc_gome import LEVEL_2, ground_pixels
+from nadc_gome.container import GomeFile
+from nadc_gome.ground_pixels import RECORD
+from nadc_gome.selection import chosen_pixels
+from nadc_specs.gome import l2
+from nadc_specs.gome.common import GROUND_PIXEL_S
+
+MIDDLE = 1
+_CLOUDS = {
+    1: {
+        "cloud_fraction": ("irr_icfa_frac", "irr_icfa_err_frac"),
+        "cloud_top_pressure": ("irr_icfa_press", "irr_icfa_err_press"),
+    },
+    2: {
+        "cloud_fraction": ("irr_ocra_cloud_frac", "irr_ocra_cloud_frac_error"),
+        **{
+            f"cloud_top_{name}": (f"irr_rocinn_{name}", f"irr_rocinn_{name}_error")
+            for name in ("pressure", "height", "albedo")
+        },
+    },
+}
+_SURFACE = {
+    1: {"surface_pressure": "irr_icfa_surf_press"},
+    2: {f"surface_{name}": f"irr_surface_{name}" for name in ("pressure", "height", "albedo")},
+}
+_RANGES = {"cloud": "cloud_fraction", "sunz": "solar_zenith_angle"}
+
+
+class Level2File(GomeFile):
+    def __init__(self, source: Source) -> None:
+        super().__init__(source, l2.FSR, l2.TABLES, l2.SPH)
+        self.version = l2.VERSIONS.get(self.header("sph", "format_version").partition(".")[0], 0)
+
+    def schema(self, name: str) -> Construct | None:
+        if name == "ddr" and self.version:
+            return l2.ddr(self.version, self.header("sph", "n_win"), self.header("sph", "n_mol"))
+        return super().schema(name)
+
+
+def open_product(source: Source, options: Options) -> Product:
+    file = Level2File(source)
+    times = file.end_times("ddr", lambda block: _unless_blank(block, block["glr_datetime"].data))
+    return file.product(
+        LEVEL_2,
+        _load_groups,
+        format_version=str(file.version or "unknown"),
+        start=times[0] - ground_pixels.duration(GROUND_PIXEL_S) if times else None,
+        stop=times[-1] if times else None,
+        attrs={"processor_version": file.header("sph", "sw_version")},
+    )
+
+
+def _load_groups(product: Product) -> dict[str, Group]:
+    file: Level2File = product.native
+    if not file.version:
+        cause = f"format '{file.header('sph', 'format_version')}' of GOME level 2 is not known; 01.xx and 02.xx are"
+        raise UnsupportedProduct(product.source.label, cause)
+    pairs = file.header("sph", "mol_pair")
+    group = file.group("ddr", file.schema("ddr")).assign(_locate)
+    group = group.assign(partial(_results, file.version, _column_names(pairs)), main_variable="total_ozone")
+    sph = file.headers["sph"]
+    legend = {name: Variable(sph[name].data, sph[name].dims, sph[name].attrs) for name in ("mol_pair", "win_pair")}
+    if blank := int((group["valid"] == 0).sum()) if group.rows else 0:
+        product.warn(f"{blank} records have the pixel number 0: they are marked as not valid")
+        product.damage["blank_records"] = blank
+    return file.header_groups() | {"ddr": replace(group, constants=legend)}
+
+
+def _unless_blank(block: Block, values: Array) -> Array:
+    """Values with those of records without a pixel number, which hold no measurement, made missing."""
+    blank = (block["glr_pix_nr"].data == 0).reshape(-1, *[1] * (values.ndim - 1))
+    return np.where(blank, np.array("NaT" if values.dtype.kind == "M" else "NaN", values.dtype), values)
+
+
+def _masked(block: Block, added: Block) -> Block:
+    return {name: variable.apply(partial(_unless_blank, block)) for name, variable in added.items()}
+
+
+def _locate(block: Block, rows: slice) -> Block:
+    located = ground_pixels.locate(block, block["glr_subset_counter"])
+    kept = {name: located.pop(name) for name in ("glr_corners_lon", "scan_direction")}
+    located |= standard_variables(
+        RECORD,
+        solar_zenith_angle=lambda: block["glr_sza_toa"].data[:, MIDDLE],
+        viewing_zenith_angle=lambda: block["glr_line_sight_toa"].data[:, MIDDLE],
+        relative_azimuth_angle=lambda: block["glr_rel_azi_toa"].data[:, MIDDLE],
+    )
+    valid = standard_variables(RECORD, valid=lambda: (block["glr_pix_nr"].data != 0).astype(np.uint8))
+    return _masked(block, located) | kept | valid
+
+
+def _column_names(pairs: list[str]) -> dict[str, tuple[int, str]]:
+    """For each molecule a variable's name, with its place and description. A repeated one adds its window."""
+    names: dict[str, tuple[int, str]] = {}
+    for place, pair in enumerate(pairs):
+        window, molecule = pair[:1], pair[1:].strip()
+        stem = f"{re.sub('[^a-z0-9]+', '_', molecule.lower()).strip('_') or 'unnamed'}_column"
+        in_window = f"{stem}_window_{window if window in list('0123456789') else 0}"
+        name = next(name for name in (stem, in_window, f"{in_window}_{place}") if name not in names)
+        names[name] = place, f"vertical column of {molecule} from window {window}"
+    return names
+
+
+def _results(version: int, columns: dict[str, tuple[int, str]], block: Block, rows: slice) -> Block:
+    """The results under names that both formats share, with absolute uncertainties."""
+
+    def of_molecule(field: str, place: int, description: str) -> Variable:
+        stored = block[field]
+        return Variable(lambda: stored.data[:, place], RECORD, {**stored.attrs, "long_name": description})
+
+    pairs = {"total_ozone": (block["tot_ozone"], block["err_ozone"])}
+    for name, column in columns.items():
+        pairs[name] = of_molecule("irr_vcd_total", *column), of_molecule("irr_vcd_error", *column)
+    pairs |= {name: (block[value], block[error]) for name, (value, error) in _CLOUDS[version].items()}
+    added = {}
+    for name, (value, error) in pairs.items():
+        attrs = {**value.attrs, "long_name": f"absolute uncertainty of the {value.attrs['long_name']}"}
+        added[name] = _copy(value)
+        added[f"{name}_uncertainty"] = Variable(partial(_absolute, value, error), RECORD, attrs)
+    return _masked(block, added | {name: _copy(block[field]) for name, field in _SURFACE[version].items()})
+
+
+def _copy(stored: Variable) -> Variable:
+    return Variable(lambda: stored.data, stored.dims, stored.attrs)
+
+
+def _absolute(value: Variable, percent: Variable) -> Array:
+    with np.errstate(over="ignore", invalid="ignore"):
+        return np.abs(value.data) * (percent.data / 100)
+
+
+def select(product: Product, options: Options) -> str | None:
+    group = product["ddr"]
+    if not group.rows or not any(options[name] for name in ("ipixel", "xpixel", *_RANGES)):
+        return None
+    count = product.native.extents["ddr"].count
+    chosen = chosen_pixels(product, options, count, group["record_index"], group["glr_subset_counter"])
+    for option, name in _RANGES.items():
+        if options[option]:
+            values, (low, high) = group[name], options[option]
+            chosen &= (values >= low) & (values <= high)
+    product.groups["ddr"] = group.take(np.flatnonzero(chosen))
+    return f"kept {chosen.sum()} of {group.rows} ground pixels"

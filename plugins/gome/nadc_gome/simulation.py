@@ -1,0 +1,79 @@
+"""The orbit, scan and headers that the simulated products of both levels share."""
+
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+from construct import Construct
+
+from nadc_core import sphere
+from nadc_core.plugin import Array
+from nadc_core.schema import decode, pack, variables_of
+from nadc_core.simulation import Orbit
+from nadc_specs.gome.common import GROUND_PIXEL_S, PIR
+
+ORBIT_NUMBER = 22119
+ORBIT_PIXELS = 2200
+HEIGHT_KM = 790.0
+HALF_LENGTH_KM = 20
+# Where each of the four ground pixels of a scan starts, and the last ends. Flying south, east is to the left.
+SCAN_EDGES_DEG = np.array([-31, -31 / 3, 31 / 3, 31, -31])
+
+
+class Scan:
+    """Ground pixels down the day side. Angles are (zenith, azimuth) pairs of (pixel, start, middle, end) arrays."""
+
+    def __init__(self, count: int, *, whole_orbit: bool) -> None:
+        start, phase_deg = ("1999-07-14T10:52:00", 70) if whole_orbit else ("1999-07-14T11:07:00", 126)
+        self.orbit = orbit = Orbit(np.datetime64(start), phase_deg, node_hour=22.5, height_km=HEIGHT_KM)
+        self.subsets = np.arange(count) % 4
+        moments = np.array([0, 0.5, 1])
+        seconds = (np.arange(count)[:, None] + moments) * GROUND_PIXEL_S
+        self.end = orbit.time(seconds[:, -1])
+        self.mirror_deg = SCAN_EDGES_DEG[self.subsets, None] + np.diff(SCAN_EDGES_DEG)[self.subsets, None] * moments
+        at, ahead_km = [0, 0, 2, 2, 1], HALF_LENGTH_KM * np.array([1, -1, 1, -1, 0])
+        latitude, longitude = sphere.to_degrees(orbit.ground_point(seconds[:, at], self.mirror_deg[:, at], ahead_km))
+        self.corners = {"glr_corners_lat": latitude, "glr_corners_lon": longitude % 360}
+
+        # The mirror misses nadir by a hair, so that the line of sight always has an azimuth.
+        seen, below = orbit.ground_point(seconds, self.mirror_deg + 0.01), orbit.ground_point(seconds)
+        self.sun_at_ground = orbit.solar_angles(seconds, seen)
+        self.view_at_ground = orbit.viewing_angles(seconds, seen)
+        self.sun_at_satellite = orbit.solar_angles(seconds, below)
+        east = sphere.normalise(np.cross([0.0, 0.0, 1.0], below))
+        azimuth = np.degrees(np.arctan2(sphere.dot(seen, east), sphere.dot(seen, np.cross(below, east))))
+        self.view_at_satellite = 180 - np.abs(self.mirror_deg + 0.01), azimuth
+
+
+def identifier(product_type: str, prefix: str = "") -> dict[str, Any]:
+    """The values of a PIR. That of an input product, which has a prefix, says SIMULATED in place of a date."""
+    values = {
+        "mission_id": "E2",
+        "sensor_id": "GOM",
+        "start_orbit": ORBIT_NUMBER,
+        "n_orbits": 1,
+        "acq_facil": "SI",
+        "prod_type": product_type,
+        "proc_facil": "SI",
+        "proc_date": "SIMULATE" if prefix else "19990715",
+        "proc_time": "D" if prefix else "120000",
+    }
+    return {prefix + name: value for name, value in values.items()}
+
+
+def assemble(product_type: str, fsr: Construct, tables: Sequence[Array]) -> bytes:
+    """A product of these packed tables."""
+    entries = [number for table in tables for number in (len(table), table.itemsize)]
+    structure = pack(fsr, 1, dict(zip(variables_of(fsr), entries, strict=True)))
+    return b"".join(part.tobytes() for part in (pack(PIR, 1, identifier(product_type)), structure, *tables))
+
+
+def filled(schema: Construct, rows: int, values: dict[str, Any], random: np.random.Generator) -> Array:
+    """Packed records whose other numbers are small and arbitrary, so that no two fields look alike."""
+    blank = decode(schema, pack(schema, rows, values))
+    others = {
+        name: random.uniform(1, 9, v.data.shape) if v.data.dtype.kind == "f" else random.integers(1, 100, v.data.shape)
+        for name, v in blank.items()
+        if name not in values and v.data.dtype.kind in "iuf"
+    }
+    return pack(schema, rows, others | values)
