@@ -91,7 +91,7 @@ class GomeFile:
         extent = self.extents[name]
         return self.source.read(extent.offset + start * extent.length, (stop - start) * extent.length)
 
-    def fault(self, name: str, record: int, cause: str) -> ProductError:
+    def fault(self, name: str, record: int | np.integer[Any], cause: str) -> ProductError:
         extent = self.extents[name]
         offset = extent.offset + int(record) * extent.length
         return ProductError(self.source.label, cause, dataset=name, record=int(record), offset=offset)

@@ -115,6 +115,8 @@ def _results_2(windows: dict[str, int], molecules: dict[str, int]) -> Construct:
         what = f"cloud-top {name}"
         return real(name, what, units, missing=NONE), _error(f"{name}_error", what, missing=NONE)
 
+    # Up to the size of format 1, unless the molecules are so many that the record is longer already.
+    spare_bytes = 80 + 12 * windows["window"] - 8 * molecules["molecule"]
     ozone = real("temperature", "fitted temperature of the ozone", "K"), real("ring_factor", "Ring correction of ozone")
     return Struct(
         _vertical_columns(molecules),
@@ -126,8 +128,7 @@ def _results_2(windows: dict[str, int], molecules: dict[str, int]) -> Construct:
         real("surface_height", "height of the surface", "km"),
         real("surface_pressure", "surface pressure", "hPa"),
         real("surface_albedo", "albedo of the surface"),
-        # Up to the size of format 1, unless the molecules are so many that the record is longer already.
-        Padding(max(80 + 12 * windows["window"] - 8 * molecules["molecule"], 0)),
+        *([Padding(spare_bytes)] if spare_bytes > 0 else []),
     )
 
 

@@ -77,7 +77,7 @@ def ghosts(channel: Array, mirrors: Iterable[tuple[int, float]], half_width: int
 
 
 def _running_sum(values: Array, count: int) -> Array:
-    """The sums of `count` neighbours along the last axis. Doubling is quicker than a cumulative sum, and rounds less."""
+    """The sums of `count` neighbours along the last axis. Doubling is quicker than cumsum, and rounds less."""
     if count == 1:
         return values
     half = count // 2

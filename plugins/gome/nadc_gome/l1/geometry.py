@@ -81,6 +81,8 @@ def during_scan(triples: Array, fraction: Array) -> Array:
 
 def view_during_scan(zenith: Array, azimuth: Array, fraction: Array) -> tuple[Array, Array]:
     """The same for a direction, which may pass through the zenith while its azimuth jumps."""
-    turn = np.radians(azimuth)
+    # Apart from that jump the azimuth drifts slowly. Without the drift the direction moves along a straight line.
+    drift = (azimuth[:, 2] - azimuth[:, 0] + 90) % 180 - 90
+    turn = np.radians(azimuth - drift[:, None] * np.array([0, 0.5, 1]))
     x, y = during_scan(zenith * np.cos(turn), fraction), during_scan(zenith * np.sin(turn), fraction)
-    return np.hypot(x, y), np.degrees(np.arctan2(y, x))
+    return np.hypot(x, y), np.degrees(np.arctan2(y, x)) + drift * fraction

@@ -84,7 +84,11 @@ def _specific_header(version: int, start: Array) -> dict[str, Any]:
         "pr_frmv": version,
         **dict.fromkeys(("orbit_num", "st_vect_orbit_n"), ORBIT_NUMBER),
         **dict.fromkeys(("datetime", "st_vect_datetime"), start),
-        **{"sc_entry": 5, "s2_entry": 13, "is_entry": 14, "pe_entry": 23, "pmd_entry": 27},
+        "sc_entry": 5,
+        "s2_entry": 13,
+        "is_entry": 14,
+        "pe_entry": 23,
+        "pmd_entry": 27,
     }
 
 
@@ -134,13 +138,14 @@ def _band(
 ) -> Array:
     """A band's table. Notes in `pointers` which record each measurement got."""
     number, first, last = model.BAND_LIMITS[l1.BANDS.index(band)]
-    part, tables = (..., number - 1, slice(first, last + 1)), []
+    part = (..., number - 1, slice(first, last + 1))
+    tables: list[Array] = []
     wavelength = gome.wavelength[part]
     for source, rows in zip(sources, pointers, strict=True):
         is_earthshine = source.cloud_fraction is not None
         length = SLOW_PIXELS if is_earthshine and band in SLOW_BANDS else 1
         owners = np.arange(length - 1, len(source.end) * (is_earthshine or band in l1.SCIENCE_BANDS), length)
-        rows[owners, l1.BANDS.index(band)] = sum(map(len, tables)) + np.arange(len(owners))
+        rows[owners, l1.BANDS.index(band)] = sum(len(table) for table in tables) + np.arange(len(owners))
         positions, seconds = source.mirror_positions[owners], length * GROUND_PIXEL_S
         light = source.albedo(wavelength, owners) * model.sunlight(wavelength) * (band in l1.SCIENCE_BANDS)
         counts = (

@@ -49,8 +49,10 @@ def _named(options: Options, option: str, known: Mapping[str, tuple[str, ...]]) 
 
 def _keep_groups(product: Product, options: Options) -> None:
     kinds = _named(options, "kind", _KINDS) or set(OWNERS)
-    # The PMDs have no spectrum to choose from, so with --wave they stay only if they are named.
-    bands = _named(options, "band", _BANDS) or {*BANDS, *[PMD] * (PMD in kinds or not options["wave"])}
+    bands = _named(options, "band", _BANDS) or set(BANDS)
+    # The PMDs have no spectrum to choose from, so with --band or --wave they stay only if they are named.
+    if PMD in kinds or not (options["band"] or options["wave"]):
+        bands.add(PMD)
     for name in list(product.groups):
         source, _, band = name.partition("/")
         if band and not (band in bands and (source in kinds or band in kinds or not options["kind"])):
@@ -74,6 +76,9 @@ def _keep_pixels(product: Product, options: Options) -> str:
     subsets = pixels.words("sc_entry")[:, 0] if pixels else np.zeros(0)
     chosen = chosen_pixels(product, options, file.extents["pcd"].count, np.arange(len(subsets)), subsets)
     asked_for = [name for name in product.groups if name.startswith(f"{EARTHSHINE}/")]
+    if not asked_for:
+        cause = "--ipixel and --xpixel choose among earthshine, which the product or the selection lacks"
+        raise UsageError(f"{product.source.label}: {cause}")
     keep_measurements(product, EARTHSHINE, chosen)
     # These options leave the Sun and Moon alone, so those are no match.
     if not any(product.groups[name].rows for name in asked_for):
@@ -82,6 +87,8 @@ def _keep_pixels(product: Product, options: Options) -> str:
             f"{found}, and none of the chosen kinds and bands was read out with them." if chosen.any() else f"{found}."
         )
         raise NothingSelected(f"{product.source.label}: the selection matches nothing\n{hint}")
+    if emptied := [name.partition("/")[2] for name in asked_for if not product.groups[name].rows]:
+        product.warn(f"no earthshine is left of {', '.join(emptied)}: no integration ends on a chosen ground pixel")
     return f"{chosen.sum()} of {len(chosen)} ground pixels"
 
 

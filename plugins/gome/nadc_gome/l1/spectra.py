@@ -46,7 +46,7 @@ def _origin(owners: Measurements, numbers: Array, end: Array, seconds: Array) ->
 
 
 def band_group(file: Level1File, band: str, owners: Measurements, links: Links, swath: Swath | None) -> Group:
-    key_data, record = file.key_data, file.schema(band)
+    key_data, record = file.key_data, l1.band_record(len(file.key_data.pixels(band)))
     raw_attrs, factors = variables_of(record)["data_arr"], np.ones(len(links.owners), np.uint8)
     if band in l1.SCIENCE_BANDS:
         switched_on = owners.words("s2_entry")[links.owners, 0] & instrument.COADDING_ON != 0

@@ -71,10 +71,17 @@ def _load_groups(product: Product) -> dict[str, Group]:
     group = group.assign(partial(_results, file.version, _column_names(pairs)), main_variable="total_ozone")
     sph = file.headers["sph"]
     legend = {name: Variable(sph[name].data, sph[name].dims, sph[name].attrs) for name in ("mol_pair", "win_pair")}
-    if blank := int((group["valid"] == 0).sum()) if group.rows else 0:
-        product.warn(f"{blank} records have the pixel number 0: they are marked as not valid")
-        product.damage["blank_records"] = blank
-    return file.header_groups() | {"ddr": replace(group, constants=legend)}
+    return file.header_groups() | {"ddr": replace(_checked(product, group) if group.rows else group, constants=legend)}
+
+
+def _checked(product: Product, group: Group) -> Group:
+    blank = group["valid"] == 0
+    if blank.any():
+        product.warn(f"{blank.sum()} records have the pixel number 0: they are marked as not valid")
+        product.damage["blank_records"] = int(blank.sum())
+    timeless = np.isnat(group["time"]) & ~blank
+    product.faults += [product.native.fault("ddr", row, "its time is impossible") for row in np.flatnonzero(timeless)]
+    return group.take(np.flatnonzero(~timeless))
 
 
 def _unless_blank(block: Block, values: Array) -> Array:
