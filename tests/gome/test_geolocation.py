@@ -102,7 +102,7 @@ def test_angles_brought_to_the_surface_agree_with_those_that_format_2_stores(ref
     np.testing.assert_array_equal(p["solar_zenith_angle"], p["sza_b_solarzn"][:, 1])
 
 
-@pytest.mark.parametrize("group", ["pcd", "earthshine/pmd"])
+@pytest.mark.parametrize("group", ["pcd", "earthshine/band_1a"])
 def test_both_formats_give_the_same_standard_angles(group, sample):
     derived, stored = (read(sample(kind), group, *ANGLES) for kind in ("gome-l1-v1", "gome-l1"))
     np.testing.assert_allclose(derived, stored, atol=0.02)
@@ -115,9 +115,7 @@ def test_the_angles_of_pmd_samples_follow_the_mirror_through_nadir(sample):
     seen = scan.orbit.ground_point(ticks * 0.09375, mirror + 0.01)
     sun, view = scan.orbit.solar_angles(ticks * 0.09375, seen), scan.orbit.viewing_angles(ticks * 0.09375, seen)
     errors = np.abs(np.subtract(found, [sun[0], view[0], np.abs((sun[1] - view[1] + 180) % 360 - 180)]))
-    # Three points describe the back scan, which is three times as wide, less well.
-    assert errors.reshape(3, -1, 4, 16)[:, :, :3].max() < 0.15
-    assert errors.max() < 0.7
+    assert errors.max() < 0.15
 
 
 def test_a_corner_that_is_no_number_spoils_only_the_footprints_that_hold_it(sample):

@@ -33,12 +33,15 @@ class Swath:
         self.subsets = pixels.words("sc_entry")[:, 0]
         self._corners = ground_pixels.to_vectors(pixels["glr_corners_lat"][:, :4], pixels["glr_corners_lon"][:, :4])
         with np.errstate(all="ignore"):
-            self._sun, self._view, self._azimuth = _surface_angles(pixels)
-            middle = self._sun[:, MIDDLE], self._view[:, MIDDLE], _folded(self._azimuth[:, MIDDLE])
+            self._at_satellite = _stored_angles(pixels, "n")
+            self._orbit_ratio = 1 + pixels["glr_sath"] / pixels["glr_ertr"]
+            if "glr_sza_b_solarzn" in pixels.fields:
+                at_surface = _stored_angles(pixels, "b")
+            else:
+                at_surface = geometry.at_surface(*self._at_satellite, self._orbit_ratio[:, None])
+            angles = _standard_angles(*(triple[:, MIDDLE] for triple in at_surface))
         self._located = ground_pixels.locate(pixels.fields, Variable(self.subsets))
-        self._located |= standard_variables(
-            RECORD, **{name: angle.astype(np.float32) for name, angle in zip(ANGLES, middle, strict=True)}
-        )
+        self._located |= standard_variables(RECORD, **angles)
 
     def of_pixels(self, block: Block, rows: slice) -> Block:
         return {name: variable.apply(lambda values: values[rows]) for name, variable in self._located.items()}
@@ -81,10 +84,11 @@ class Swath:
 
         @cache
         def angles() -> dict[str, Array]:
+            # The mirror turns evenly, so angles change evenly at the satellite, and not on the ground.
+            sun, sight, azimuth = (triple[pixels] for triple in self._at_satellite)
             with np.errstate(all="ignore"):
-                view, azimuth = geometry.view_during_scan(self._view[pixels], self._azimuth[pixels], middle)
-                found = geometry.during_scan(self._sun[pixels], middle), view, _folded(azimuth)
-                return {name: angle.astype(np.float32) for name, angle in zip(ANGLES, found, strict=True)}
+                now = geometry.during_scan(sun, middle), *geometry.view_during_scan(sight, azimuth, middle)
+                return _standard_angles(*geometry.at_surface(*now, self._orbit_ratio[pixels]))
 
         def sun_at_satellite() -> Array:
             first, _, last = stored.data[pixels].T[..., None]
@@ -111,17 +115,12 @@ def _position(corners: Array) -> dict[str, Array]:
     return {name: degrees.astype(np.float32) for name, degrees in zip(POSITION, found, strict=True)}
 
 
-def _folded(azimuth: Array) -> Array:
-    return np.abs((azimuth + 180) % 360 - 180)
+def _standard_angles(sun: Array, view: Array, azimuth: Array) -> dict[str, Array]:
+    found = sun, view, np.abs((azimuth + 180) % 360 - 180)
+    return {name: angle.astype(np.float32) for name, angle in zip(ANGLES, found, strict=True)}
 
 
-def _surface_angles(pixels: Measurements) -> tuple[Array, Array, Array]:
-    """Solar and viewing zenith angle and relative azimuth, at the start, middle and end of each pixel."""
-
-    def stored(frame: str) -> tuple[Array, Array, Array]:
-        azimuth = pixels[f"glr_sza_{frame}_azmang"] - pixels[f"glr_line_sight_{frame}_azmang"]
-        return pixels[f"glr_sza_{frame}_solarzn"], pixels[f"glr_line_sight_{frame}_linosght"], azimuth
-
-    if "glr_sza_b_solarzn" in pixels.fields:
-        return stored("b")
-    return geometry.at_surface(*stored("n"), (1 + pixels["glr_sath"] / pixels["glr_ertr"])[:, None])
+def _stored_angles(pixels: Measurements, frame: str) -> tuple[Array, Array, Array]:
+    """Zenith angles of Sun and line of sight, and the azimuth between them, at each pixel's start, middle and end."""
+    azimuth = pixels[f"glr_sza_{frame}_azmang"] - pixels[f"glr_line_sight_{frame}_azmang"]
+    return pixels[f"glr_sza_{frame}_solarzn"], pixels[f"glr_line_sight_{frame}_linosght"], azimuth

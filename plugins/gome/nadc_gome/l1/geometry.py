@@ -80,9 +80,7 @@ def during_scan(triples: Array, fraction: Array) -> Array:
 
 
 def view_during_scan(zenith: Array, azimuth: Array, fraction: Array) -> tuple[Array, Array]:
-    """The same for a direction, which may pass through the zenith while its azimuth jumps."""
-    # Apart from that jump the azimuth drifts slowly. Without the drift the direction moves along a straight line.
-    drift = (azimuth[:, 2] - azimuth[:, 0] + 90) % 180 - 90
-    turn = np.radians(azimuth - drift[:, None] * np.array([0, 0.5, 1]))
-    x, y = during_scan(zenith * np.cos(turn), fraction), during_scan(zenith * np.sin(turn), fraction)
-    return np.hypot(x, y), np.degrees(np.arctan2(y, x)) + drift * fraction
+    """The same for the line of sight, whose azimuth jumps where it passes nadir. Its angle is returned from nadir."""
+    turn, off_nadir = np.radians(azimuth), np.minimum(zenith, 180 - zenith)
+    x, y = during_scan(off_nadir * np.cos(turn), fraction), during_scan(off_nadir * np.sin(turn), fraction)
+    return np.hypot(x, y), np.degrees(np.arctan2(y, x))
