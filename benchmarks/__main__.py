@@ -22,7 +22,7 @@ from benchmarks.job import Job
 
 NADC = str(Path(sys.executable).with_name("nadc"))
 # By path, never through PATH, where nadc puts commands with the names of the original extractors.
-PEERS = {"harpconvert": "/usr/bin/harpconvert", "harpcollocate": "/usr/bin/harpcollocate"}
+PEERS = {"harpconvert": "/usr/bin/harpconvert", "harpcollocate": "/usr/bin/harpcollocate", "python": sys.executable}
 IMPORTS = [sys.executable, "-c", "import numpy, h5py, construct, pluggy, typer"]
 COLUMNS = ("job", "input MB", "nadc s", "nadc MB", "peer s", "peer MB", "nadc / peer", "floor s", "imports s", "target")
 
