@@ -11,7 +11,7 @@ from shutil import rmtree
 from threading import Thread
 from typing import Any
 
-from nadc_core.cli.process import command_process
+from nadc_core.cli.process import between_products, command_process
 from nadc_core.engine.errors import PluginWarning
 
 
@@ -41,6 +41,7 @@ def main(scratch: str) -> None:
             while True:
                 pickle.dump(run_task(tasks.get()), answers)
                 answers.flush()
+                between_products()
         except SystemExit as ending:
             # The interpreter cannot shut down in good order while the other thread reads stdin.
             os._exit(ending.code if isinstance(ending.code, int) else 1)

@@ -8,6 +8,7 @@ from typing import Annotated, Any
 import typer
 
 from nadc_core import catalogue
+from nadc_core.cli.process import between_products
 from nadc_core.cli.terminal import Member, ReaderName, complain, printable, progress_bar, tally
 from nadc_core.engine.core_options import SELECTION_OPTIONS
 from nadc_core.engine.errors import NadcError, NothingSelected, UnsupportedProduct, UsageError
@@ -41,6 +42,7 @@ def ingest(
         inputs = [item for item in find_inputs(files) if not (item.is_found and str(item.path) == target.label)]
         with progress_bar("ingesting", quiet=quiet, unit="products") as on_progress:
             for number, item in enumerate(inputs):
+                between_products()
                 if on_progress:
                     on_progress(number, len(inputs))
                 try:

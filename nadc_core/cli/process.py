@@ -33,6 +33,11 @@ def command_process() -> Iterator[list[str]]:
         gc.freeze()  # spares a last pass over all modules
 
 
+def between_products() -> None:
+    """Free the cycles that a product leaves, which the seldom running collector would let pile up."""
+    gc.collect(1)  # the oldest generation has the modules, and would take longer than a small product
+
+
 def _reuse_freed_memory() -> None:
     """By default glibc hands each block's arrays back to the kernel, and pays page faults for the next."""
     if sys.platform == "linux" and (mallopt := getattr(ctypes.CDLL(None), "mallopt", None)):
