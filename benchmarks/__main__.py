@@ -9,6 +9,7 @@ import shlex
 import subprocess
 import sys
 import time
+from collections.abc import Iterable, Sequence
 from fnmatch import fnmatch
 from importlib import import_module
 from pathlib import Path
@@ -17,7 +18,7 @@ from statistics import median
 from tempfile import TemporaryDirectory, TemporaryFile
 from typing import NamedTuple
 
-from benchmarks import jobs
+from benchmarks import archives, jobs
 from benchmarks.job import Job
 
 NADC = str(Path(sys.executable).with_name("nadc"))
@@ -77,6 +78,12 @@ def run_job(job: Job, peers: dict[str, str], runs: int, scratch: Path) -> list[s
     return [job.name, size, f"{seconds['nadc']:.2f}", f"{peak_mb['nadc']:.0f}", *peer, *floors, job.target]
 
 
+def print_table(columns: Sequence[str], rows: Iterable[Sequence[str]]) -> None:
+    print(f"\n| {' | '.join(columns)} |\n|{'---|' * len(columns)}")
+    for row in rows:
+        print(f"| {' | '.join(row)} |", flush=True)
+
+
 def main() -> None:
     parser = argparse.ArgumentParser(prog="python -m benchmarks", description="Time nadc beside its peers.")
     parser.add_argument("names", nargs="*", default=["*"], metavar="JOB", help="names or patterns; default: all")
@@ -88,17 +95,19 @@ def main() -> None:
     modules = [import_module(f"{jobs.__name__}.{module.name}") for module in iter_modules(jobs.__path__)]
     known: list[Job] = [job for module in modules for job in module.JOBS]
     chosen = [job for job in known if any(fnmatch(job.name, pattern) for pattern in options.names)]
-    if not chosen:
-        parser.error(f"no such job. There are: {', '.join(job.name for job in known)}")
+    with_archives = any(fnmatch(archives.NAME, pattern) for pattern in options.names)
+    if not chosen and not with_archives:
+        parser.error(f"no such job. There are: {', '.join(job.name for job in known)}, {archives.NAME}")
     # As an installed wheel has it, also where the interpreter is told to write no byte code.
     for folder in ("nadc_core", "specs", "plugins"):
         subprocess.run([sys.executable, "-m", "compileall", "-q", Path(__file__).parent.parent / folder], check=True)
-    print(f"| {' | '.join(COLUMNS)} |\n|{'---|' * len(COLUMNS)}")
     with TemporaryDirectory() as temporary:
         scratch = (options.scratch or Path(temporary)).resolve()
         scratch.mkdir(parents=True, exist_ok=True)
-        for job in chosen:
-            print(f"| {' | '.join(run_job(job, peers, options.runs, scratch))} |", flush=True)
+        if chosen:
+            print_table(COLUMNS, (run_job(job, peers, options.runs, scratch) for job in chosen))
+        if with_archives:
+            print_table(archives.COLUMNS, archives.Archives(measure, make_input, options.runs, scratch).rows())
 
 
 if __name__ == "__main__":

@@ -2,6 +2,8 @@
 
 import re
 from collections.abc import Mapping
+from functools import cache, lru_cache
+from typing import NamedTuple
 
 from construct import Const, Construct, Padding, Struct
 
@@ -89,30 +91,58 @@ DSD = Struct(
 )
 
 
+class _KeyedLine(NamedTuple):
+    key: str
+    value: Construct
+    description: str
+    tag: str
+    quoted: bool
+
+
+class _OtherLine(NamedTuple):
+    length: int
+    is_blank: bool
+
+
+_text, _integer, _float = cache(Text), cache(TextInteger), cache(TextFloat)
+
+
 def schema_of_header(text: str, descriptions: Mapping[str, str]) -> Construct:
     """The schema of a specific header, from its own lines: its keys differ from version to version."""
-    members: list[Construct] = []
+    shapes: list[_KeyedLine | _OtherLine] = []
     keys: list[str] = []
     *lines, rest = text.split("\n")
-    for number, content in enumerate(lines):
+    for content in lines:
         match = _LINE.fullmatch(content)
         if match and match[1] not in keys and (value := match[2] or match[3]):
             keys.append(key := match[1])
             quoted = match[2] is not None
             description = descriptions.get(key.lower(), key)
-            members += line(key, _type_of(value, quoted), description, match[4] or "", quoted=quoted)
-        elif content.strip():
-            members += [field(f"line_{number}", Text(len(content)), "line of the header"), Const(b"\n")]
+            shapes.append(_KeyedLine(key, _type_of(value, quoted), description, match[4] or "", quoted))
         else:
-            members += spare_line(len(content)) if content else [Const(b"\n")]
-    return Struct(*members, *([field("rest", Text(len(rest)), "end of the header")] if rest else []))
+            shapes.append(_OtherLine(len(content), not content.strip()))
+    return _schema_of_shapes(tuple(shapes), len(rest))
+
+
+# One schema for all products of a version, or the caches of compiled schemas would fill up over a batch.
+@lru_cache(maxsize=64)
+def _schema_of_shapes(shapes: tuple[_KeyedLine | _OtherLine, ...], rest: int) -> Construct:
+    members: list[Construct] = []
+    for number, shape in enumerate(shapes):
+        if isinstance(shape, _KeyedLine):
+            members += line(shape.key, shape.value, shape.description, shape.tag, quoted=shape.quoted)
+        elif not shape.is_blank:
+            members += [field(f"line_{number}", Text(shape.length), "line of the header"), Const(b"\n")]
+        else:
+            members += spare_line(shape.length) if shape.length else [Const(b"\n")]
+    return Struct(*members, *([field("rest", Text(rest), "end of the header")] if rest else []))
 
 
 def _type_of(value: str, quoted: bool) -> Construct:
     if re.fullmatch(r"\d\d-[A-Z]{3}-\d{4} [\d:.]{15}", value):
         return UTC_TEXT
     if not quoted and re.fullmatch(r"[+-]?0*\d{1,18}", value):
-        return TextInteger(len(value), signed=not value.isdigit())
+        return _integer(len(value), signed=not value.isdigit())
     if not quoted and (number := re.fullmatch(r"[+-]\d*\.(\d+)([eE][+-]\d+)?", value)):
-        return TextFloat(len(value), len(number[1]))
-    return Text(len(value))
+        return _float(len(value), len(number[1]))
+    return _text(len(value))
