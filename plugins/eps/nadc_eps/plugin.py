@@ -1,1 +1,120 @@
-"""Registers what the EPS plugin offers."""
+"""Registers what the Metop plugin offers."""
+
+from collections.abc import Callable
+from functools import partial
+
+from nadc_core.plugin import (
+    Collocator,
+    DemoStep,
+    Format,
+    Option,
+    Processor,
+    Product,
+    Reader,
+    Sample,
+    Source,
+    deferred,
+    hookimpl,
+    integers,
+    interval,
+)
+
+_GOME2, _IASI = "GOME_xxx_1B", "IASI_xxx_1C"
+_GOME2_FORMATS, _IASI_FORMATS = ("4", "5", "6", "10", "11", "12", "13"), ("2", "3", "4", "10", "11")
+_IASI_CHANNELS = 8461
+_SAME_OVERPASS_S = 30.0
+
+
+def _is_eps(source: Source) -> bool:
+    # The first record header may have grown by a CR, which the reader then names as the damage.
+    return source.head.startswith(b"\x01\x00\x00") and b"PRODUCT_NAME " in source.head[20:40]
+
+
+def _has_type(kind: str) -> Callable[[Source], bool]:
+    def recognises(source: Source) -> bool:
+        head = source.head
+        return _is_eps(source) and b"_".join([head[552:556], head[625:628], head[661:663]]) == kind.encode()
+
+    return recognises
+
+
+def _for(kind: str) -> Callable[[Product], bool]:
+    return lambda product: product.type == kind
+
+
+@hookimpl
+def nadc_readers() -> list[Reader]:
+    gome2, iasi, other = (
+        deferred(f"nadc_eps.{name}:open_product") for name in ("gome2.reader", "iasi.reader", "container")
+    )
+    return [
+        Reader("gome2-l1b", "GOME-2 level 1B", _has_type(_GOME2), gome2, ("kind", "band", "wave")),
+        Reader("iasi-l1c", "IASI level 1C", _has_type(_IASI), iasi, ("wavenumber", "channels")),
+        Reader("eps", "the headers of any EPS native file", _is_eps, other, fallback=True),
+    ]
+
+
+@hookimpl
+def nadc_processors() -> list[Processor]:
+    keep = deferred("nadc_eps.selection:keep_matching_scans")
+    text = "keeps the annotation of the {} in which a measurement is selected"
+    return [
+        Processor("gome2-scans", text.format("scans"), _for(_GOME2), partial(keep, "scan_index"), order=900),
+        Processor("iasi-lines", text.format("lines"), _for(_IASI), partial(keep, "line_index"), order=900),
+    ]
+
+
+@hookimpl
+def nadc_collocators() -> list[Collocator]:
+    fastest = deferred("nadc_eps.collocation:fastest_readouts")
+    forward = deferred("nadc_eps.collocation:forward_fields_of_view")
+    table = deferred("nadc_eps.collocation:met_office_table")
+    return [
+        Collocator("gome2", "the read-outs of each scan's fastest band", _GOME2, fastest),
+        Collocator(
+            "gome2-iasi", "IASI spots in forward fields of view", _GOME2, forward, _IASI, _SAME_OVERPASS_S, table
+        ),
+    ]
+
+
+@hookimpl
+def nadc_options() -> list[Option]:
+    return [
+        Option("wavenumber", "IASI: only these wavenumbers, in cm-1.", interval, metavar="MIN,MAX"),
+        Option(
+            "channels", "IASI: only these channels, such as 1,5,90-120.", integers(1, _IASI_CHANNELS), metavar="N,..."
+        ),
+    ]
+
+
+@hookimpl
+def nadc_schemas() -> list[Format]:
+    return [
+        Format("EPS", "the records of every EPS native product", deferred("nadc_eps.container:layouts")),
+        Format(_GOME2, "GOME-2 level 1B", deferred("nadc_eps.gome2.reader:layouts"), _GOME2_FORMATS),
+        Format(_IASI, "IASI level 1C", deferred("nadc_eps.iasi.reader:layouts"), _IASI_FORMATS),
+    ]
+
+
+@hookimpl
+def nadc_samples() -> list[Sample]:
+    gome2, iasi = deferred("nadc_eps.gome2.sample:write"), deferred("nadc_eps.iasi.sample:write")
+    return [
+        Sample("gome2-l1b", "GOME-2 level 1B, format 13", partial(gome2, 13)),
+        Sample("gome2-l1b-v10", "GOME-2 level 1B, format 10, with the Moon", partial(gome2, 10)),
+        Sample("iasi-l1c", "IASI level 1C, format 11", partial(iasi, 11)),
+    ]
+
+
+@hookimpl
+def nadc_demo() -> list[DemoStep]:
+    commands = [
+        "nadc sample gome2-l1b -o gome2.nat",
+        "nadc sample iasi-l1c -o iasi.nat",
+        "nadc info gome2.nat",
+        "nadc convert gome2.nat --kind earthshine --wave 325,335 -o gome2.h5",
+        "nadc convert iasi.nat --wavenumber 980,1080 --datasets mdr/spectra -o iasi.h5",
+        "nadc collocate gome2.nat iasi.nat -o gome2_iasi.txt",
+        "nadc collocate gome2.nat iasi.nat --spectra mean --wavenumber 980,1080 -o gome2_iasi.h5",
+    ]
+    return [DemoStep("GOME-2 and IASI", commands, order=400)]

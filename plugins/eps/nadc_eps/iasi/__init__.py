@@ -1,0 +1,1 @@
+"""IASI level 1C."""

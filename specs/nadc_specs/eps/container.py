@@ -1,0 +1,213 @@
+"""Finds the records of an EPS file by walking from one record header to the next."""
+
+from __future__ import annotations
+
+import struct
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass
+from functools import partial
+from typing import Any
+
+import numpy as np
+from construct import Construct, Struct
+
+from nadc_core import ProductError
+from nadc_core.plugin import Array, Dataset, Group, Product, Record, Source, Variable
+from nadc_core.schema import Table, decode, header_group
+from nadc_specs.eps import headers
+from nadc_specs.eps.headers import DUMMY_GROUP, MPHR, MPHR_BYTES, RECORD_HEADER_BYTES, RecordClass
+from nadc_specs.eps.values import RECORD_HEADER
+
+MAX_SPHR_BYTES = 1 << 16
+MOST_GAPS_NAMED = 5
+
+Names = Mapping[tuple[int, int, int], str]
+"""The name of a data set, by the class, instrument group and subclass of its records."""
+
+COMMON: dict[str, Construct] = {
+    "mphr": MPHR,
+    "ipr": headers.IPR,
+    "geadr": headers.AUXILIARY_POINTER,
+    "veadr": headers.AUXILIARY_POINTER,
+    "dummy": headers.DUMMY,
+}
+_HEADER = Struct(RECORD_HEADER)
+_FRAME = struct.Struct(">4BI")
+
+
+@dataclass(frozen=True)
+class Records:
+    """The records of one data set. `places` counts all measurement records before each, of any kind."""
+
+    name: str
+    offsets: Array
+    sizes: Array
+    versions: Array
+    starts: Array
+    stops: Array
+    places: Array
+
+    def __len__(self) -> int:
+        return len(self.offsets)
+
+
+class EpsFile:
+    """The main header's values in `mphr`, and the `records` of each data set. Damage is added to `faults`."""
+
+    def __init__(self, source: Source, names: Names, sphr_descriptions: Mapping[str, str] | None = None) -> None:
+        self.source = source
+        self.faults: list[ProductError] = []
+        self._check_start()
+        self._headers = {"mphr": header_group(source, "mphr", MPHR)}
+        self.mphr = {name: variable.data[()] for name, variable in self._headers["mphr"].constants.items()}
+        self.version = int(self.mphr["FORMAT_MAJOR_VERSION"])
+        self._schemas = dict(COMMON)
+        self._counts: dict[str, int] = {}
+        self.records = self._sort(*self._walk(names))
+        if (sphr := self.records.get("sphr")) and len(sphr) == 1 and sphr.sizes[0] <= MAX_SPHR_BYTES:
+            text = self.read(sphr, 0)[RECORD_HEADER_BYTES:].decode("latin-1")
+            self._schemas["sphr"] = headers.schema_of_header(text, sphr_descriptions or {})
+            self._headers["sphr"] = header_group(source, "sphr", self._schemas["sphr"], int(sphr.offsets[0]))
+
+    def product(
+        self,
+        load_groups: Callable[[Product], dict[str, Group]],
+        schema_of: Callable[[str, int], Construct | None] = lambda name, number: None,
+        instrument: str = "",
+    ) -> Product:
+        """The product. `schema_of(data set, record)` gives the layouts that are the instrument's own."""
+        mphr = self.mphr
+        product = Product(
+            self.source,
+            "_".join(mphr[key] for key in ("INSTRUMENT_ID", "PRODUCT_TYPE", "PROCESSING_LEVEL")),
+            load_groups,
+            format_version=str(self.version),
+            instrument=instrument or str(mphr["INSTRUMENT_ID"]),
+            orbit=int(mphr["ORBIT_START"]) or None,
+            start=mphr["SENSING_START"],
+            stop=mphr["SENSING_END"],
+            attrs={
+                "product_name": str(mphr["PRODUCT_NAME"]),
+                "platform": str(mphr["SPACECRAFT_ID"]),
+                "processor_version": f"{mphr['PROCESSOR_MAJOR_VERSION']}.{mphr['PROCESSOR_MINOR_VERSION']}",
+            },
+            datasets=[
+                Dataset(name, len(records), int(records.sizes.sum()), partial(self._locate, records, schema_of))
+                for name, records in self.records.items()
+            ],
+            faults=self.faults,
+            native=self,
+        )
+        self._warn_of_gaps(product)
+        if not self.faults:
+            self._warn_of_counts(product)
+        return product
+
+    def groups(self, product: Product, schemas: Mapping[str, Construct | None]) -> dict[str, Group]:
+        """The headers and every data set, but for those whose schema is None, which the caller decodes."""
+        groups = dict(self._headers)
+        known = {**self._schemas, **schemas}
+        for name, records in self.records.items():
+            if name not in known:
+                product.warn(f"the {len(records)} records of {name} have no known layout: they are kept as bytes")
+                groups[name] = self._raw_group(records)
+            elif name not in groups and (schema := known[name]) is not None:
+                table = Table(self.source, name, schema, records.offsets, records.sizes)
+                self.faults += table.faults
+                groups[name] = table.group("annotation")
+        return groups
+
+    def read(self, records: Records, number: int) -> bytes:
+        return self.source.read(int(records.offsets[number]), int(records.sizes[number]))
+
+    def fault(self, records: Records, number: int, cause: str) -> None:
+        place = {"dataset": records.name, "record": int(number), "offset": int(records.offsets[number])}
+        self.faults.append(ProductError(self.source.label, cause, **place))  # type: ignore[arg-type]
+
+    def _check_start(self) -> None:
+        if self.source.head[RECORD_HEADER_BYTES:].partition(b"\n")[0].endswith(b"\r"):
+            cause = "its line ends were changed to CR LF, as a transfer in text mode does"
+            raise ProductError(self.source.label, cause, advice="Fetch it again in binary mode.")
+        if self.source.size < MPHR_BYTES:
+            cause = "the file is cut off inside its main header"
+            raise ProductError(self.source.label, cause, offset=self.source.size, advice="Download it again.")
+
+    def _walk(self, names: Names) -> tuple[list[str], Array, bytes]:
+        """The data set, offset and header of each whole record."""
+        found: list[str] = []
+        offsets, stored = [], bytearray()
+        offset, end = 0, self.source.size
+        while offset < end:
+            header = self.source.read(offset, min(RECORD_HEADER_BYTES, end - offset))
+            if len(header) < RECORD_HEADER_BYTES:
+                self._cut_off("inside a record header", offset)
+                break
+            kind, group, subclass, _, size = _FRAME.unpack_from(header)
+            if not RecordClass.MPHR < kind <= RecordClass.MDR and offset or size < RECORD_HEADER_BYTES:
+                cause = f"no record of this product starts here: the class would be {kind} and the size {size}"
+                self.faults.append(ProductError(self.source.label, cause, offset=offset))
+                break
+            name = names.get((kind, group, subclass)) or _name_of(RecordClass(kind), group, subclass)
+            if offset + size > end:
+                where = f"in a record of {size} bytes, of which it has {end - offset}"
+                self._cut_off(where, offset, dataset=name, record=found.count(name))
+                break
+            found.append(name)
+            offsets.append(offset)
+            stored += header
+            offset += size
+        # A subset may keep the header of the whole, and a count alone is no proof of loss.
+        stated = int(self.mphr["ACTUAL_PRODUCT_SIZE"])
+        fewer = len(found) < self.mphr["TOTAL_RECORDS"] and self.mphr["SUBSETTED_PRODUCT"] != "T"
+        if not self.faults and end < stated and fewer:
+            self._cut_off(f"between two records: it has {end} of {stated} bytes", end)
+        return found, np.array(offsets, np.int64), bytes(stored)
+
+    def _cut_off(self, where: str, offset: int, **place: Any) -> None:
+        advice = "Download it again, or keep its whole records with --salvage."
+        cause = f"the file is cut off {where}"
+        self.faults.append(ProductError(self.source.label, cause, offset=offset, advice=advice, **place))
+
+    def _sort(self, names: list[str], offsets: Array, stored: bytes) -> dict[str, Records]:
+        fields = {name.removeprefix("RECORD_HEADER_RECORD_"): v.data for name, v in decode(_HEADER, stored).items()}
+        self._counts = {kind.name: int((fields["CLASS"] == kind).sum()) for kind in RecordClass}
+        self._counts["RECORDS"] = len(names)
+        places = np.cumsum(fields["CLASS"] == RecordClass.MDR) - 1
+        sizes = fields["SIZE"].astype(np.int64)
+        columns = (offsets, sizes, fields["SUBCLASS_VERSION"], fields["START_TIME"], fields["STOP_TIME"], places)
+        rows: dict[str, list[int]] = {}
+        for row, name in enumerate(names):
+            rows.setdefault(name, []).append(row)
+        return {name: Records(name, *(column[own] for column in columns)) for name, own in rows.items()}
+
+    def _warn_of_gaps(self, product: Product) -> None:
+        if dummies := self.records.get("dummy"):
+            starts, stops = (np.datetime_as_string(times, "ms", "UTC") for times in (dummies.starts, dummies.stops))
+            gaps = [f"{start} to {stop}" for start, stop in zip(starts, stops, strict=True)]
+            more = f" and in {len(gaps) - MOST_GAPS_NAMED} more gaps" * (len(gaps) > MOST_GAPS_NAMED)
+            product.warn(f"dummy records mark a gap in the data from {', '.join(gaps[:MOST_GAPS_NAMED])}{more}")
+            product.damage["dummy_records"] = len(dummies)
+
+    def _warn_of_counts(self, product: Product) -> None:
+        found = {f"TOTAL_{name}": count for name, count in self._counts.items()}
+        found["ACTUAL_PRODUCT_SIZE"] = self.source.size
+        if wrong := [f"{key} {self.mphr[key]} for {count}" for key, count in found.items() if self.mphr[key] != count]:
+            product.warn(f"the main header has {', '.join(wrong)}; the records themselves are followed")
+
+    def _locate(self, records: Records, schema_of: Callable[[str, int], Construct | None], number: int) -> Record:
+        schema = self._schemas.get(records.name) or schema_of(records.name, number) or _HEADER
+        return Record(int(records.offsets[number]), int(records.sizes[number]), schema)
+
+    def _raw_group(self, records: Records) -> Group:
+        def stored() -> Array:
+            return np.frombuffer(b"".join(self.read(records, number) for number in range(len(records))), np.uint8)
+
+        value = Variable(stored, ("byte",), {"long_name": "the records as stored, end to end"}, number=1)
+        return Group(role="annotation", constants={"bytes": value})
+
+
+def _name_of(kind: RecordClass, group: int, subclass: int) -> str:
+    if kind == RecordClass.MDR and group == DUMMY_GROUP:
+        return "dummy"
+    has_subclasses = kind in (RecordClass.GIADR, RecordClass.VIADR, RecordClass.MDR)
+    return kind.name.lower() + f"_{subclass}" * has_subclasses

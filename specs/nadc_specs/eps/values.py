@@ -1,0 +1,121 @@
+"""Times, numbers and positions as EPS products store them."""
+
+import re
+from typing import Any
+
+import numpy as np
+from construct import Array as Repeated
+from construct import Bytes, Construct, Int8sb, Int8ub, Int16sb, Int16ub, Int32sb, Int32ub, Struct
+
+from nadc_core.plugin import Array
+from nadc_core.schema import Packed, dtype_of, field
+
+EPOCH = np.datetime64("2000-01-01", "us")
+NO_TIME = np.datetime64("NaT", "us")
+DAY_MS = 86_400_000
+# A day with a leap second is the longest there is.
+LONGEST_DAY_MS = DAY_MS + 1000
+MISSING_INT32 = -(2**31)
+MISSING_EXPONENT = -128
+
+_TIME_PARTS = Struct("days" / Int16ub, "milliseconds" / Int32ub)
+_TIME_TEXT = re.compile(r"(\d{4})(\d\d)(\d\d)(\d\d)(\d\d)([0-5]\d|60)(\d{3})?Z")
+# Ten to the minus exponent, by the exponent's byte.
+_POWERS = np.array([np.nan if s == MISSING_EXPONENT else float(f"1e{-s}") for s in (*range(128), *range(-128, 0))])
+
+
+def _decode_time(stored: Array) -> Array:
+    days, milliseconds = (stored[part].astype(np.int64) for part in ("days", "milliseconds"))
+    return np.where(milliseconds < LONGEST_DAY_MS, EPOCH + (days * DAY_MS + milliseconds).astype("m8[ms]"), NO_TIME)
+
+
+def _encode_time(times: Array) -> Array:
+    stored = np.zeros(times.shape, dtype_of(_TIME_PARTS))
+    stored["days"], stored["milliseconds"] = np.divmod((times - EPOCH).astype("m8[ms]").astype(np.int64), DAY_MS)
+    return stored
+
+
+def _time_text(length: int) -> Construct:
+    def parse(stored: bytes) -> np.datetime64:
+        text = stored.decode("latin-1")
+        if not text.strip("xX0Z "):
+            return NO_TIME
+        if not (match := _TIME_TEXT.fullmatch(text)):
+            raise ValueError(f"{text!r} is no time")
+        minute = np.datetime64("{}-{}-{}T{}:{}".format(*match.groups()), "us")
+        return minute + np.timedelta64(int(match[6] + (match[7] or "000")), "ms")
+
+    def write(time: np.datetime64) -> str:
+        digits = "x" * length if np.isnat(time) else re.sub(r"\D", "", np.datetime_as_string(time, "ms"))
+        return digits[: length - 1] + "Z"
+
+    return Packed(
+        Bytes(length),
+        "time text",
+        lambda stored: np.array([parse(text) for text in stored.ravel()], "M8[us]").reshape(stored.shape),
+        lambda times: np.array([write(time) for time in times.ravel()], f"S{length}").reshape(times.shape),
+    )
+
+
+def _variable_scale(integer: Construct) -> Construct:
+    """An integer v behind an exponent s of its own, which stand for v / 10**s."""
+    parts = Struct("exponent" / Int8sb, "integer" / integer)
+    dtype = dtype_of(parts)
+    limits = np.iinfo(dtype["integer"])
+
+    def decode(stored: Array) -> Array:
+        values = stored["integer"].astype(np.float64)
+        if values.min(initial=0) == limits.min:
+            values[values == limits.min] = np.nan
+        values *= _POWERS.take(stored["exponent"].view(np.uint8), mode="wrap")
+        return values
+
+    def encode(values: Array) -> Array:
+        known = np.isfinite(values)
+        size = np.where(known & (values != 0), np.abs(values), 1)
+        exponent = np.floor(np.log10(limits.max / size)).astype(np.int8)
+        stored = np.zeros(values.shape, dtype)
+        stored["exponent"] = np.where(known, exponent, MISSING_EXPONENT)
+        stored["integer"] = np.where(known, np.rint(values / _POWERS[exponent]), limits.min)
+        return stored
+
+    return Packed(parts, f"scaled {dtype['integer'].name}", decode, encode)
+
+
+TIME = Packed(_TIME_PARTS, "time", _decode_time, _encode_time)
+"""Days since 2000-01-01 and milliseconds of that day, UTC."""
+TIME_TEXT, LONG_TIME_TEXT = _time_text(15), _time_text(18)
+VSF_INT32, VSF_INT16 = _variable_scale(Int32sb), _variable_scale(Int16sb)
+
+
+def array(
+    name: str, element: Construct, shape: dict[str, Any], text: str, units: str | None = None, **more: Any
+) -> Any:
+    """A field whose `shape` has the length of each dimension by name, outermost first."""
+    for count in reversed(shape.values()):
+        element = Repeated(count, element)
+    return field(name, element, text, units, dims=tuple(shape), **more)
+
+
+def fixed(name: str, shape: dict[str, Any], text: str, units: str = "1", decimals: int = 6) -> Construct:
+    """Signed 32-bit integers with a fixed number of decimals."""
+    return array(name, Int32sb, shape, text, units, scale=10.0**-decimals, missing=MISSING_INT32)
+
+
+def byte(name: str, text: str, **more: Any) -> Construct:
+    return field(name, Int8ub, text, **more)
+
+
+COORDINATE = Struct(
+    fixed("latitude", {}, "latitude", "degrees_north"), fixed("longitude", {}, "longitude", "degrees_east")
+)
+
+RECORD_HEADER = "RECORD_HEADER" / Struct(
+    byte("RECORD_CLASS", "class of the record"),
+    byte("INSTRUMENT_GROUP", "instrument that defines the record; 13 marks a dummy"),
+    byte("RECORD_SUBCLASS", "kind of record within its class"),
+    byte("RECORD_SUBCLASS_VERSION", "version of the record's layout"),
+    field("RECORD_SIZE", Int32ub, "size of the record", "bytes"),
+    field("RECORD_START_TIME", TIME, "start of the record"),
+    field("RECORD_STOP_TIME", TIME, "end of the record"),
+)
