@@ -17,6 +17,7 @@ from nadc_core.engine.errors import (
 )
 
 if TYPE_CHECKING:
+    from nadc_core.collocation.run import Collocation, collocate
     from nadc_core.engine.group import Group
     from nadc_core.engine.pipeline import Conversion, convert
     from nadc_core.engine.pipeline import open_product as open
@@ -25,24 +26,27 @@ if TYPE_CHECKING:
 else:
     # Imported on first use, so that the command can set its process up before numpy loads.
     _LAZY = {
-        "Conversion": "pipeline:Conversion",
-        "Group": "group:Group",
-        "Product": "product:Product",
-        "Variable": "variable:Variable",
-        "convert": "pipeline:convert",
-        "open": "pipeline:open_product",
+        "Collocation": "collocation.run:Collocation",
+        "Conversion": "engine.pipeline:Conversion",
+        "Group": "engine.group:Group",
+        "Product": "engine.product:Product",
+        "Variable": "engine.variable:Variable",
+        "collocate": "collocation.run:collocate",
+        "convert": "engine.pipeline:convert",
+        "open": "engine.pipeline:open_product",
     }
 
     def __getattr__(name):
         if name not in _LAZY:
             raise AttributeError(f"module 'nadc_core' has no attribute '{name}'")
-        return resolve_name(f"nadc_core.engine.{_LAZY[name]}")
+        return resolve_name(f"nadc_core.{_LAZY[name]}")
 
     def __dir__():
         return __all__
 
 
 __all__ = [
+    "Collocation",
     "Conversion",
     "Group",
     "NadcError",
@@ -54,6 +58,7 @@ __all__ = [
     "UnsupportedProduct",
     "UsageError",
     "Variable",
+    "collocate",
     "convert",
     "open",
 ]

@@ -52,7 +52,7 @@ def filled(schema: Construct, rows: int, values: Mapping[str, Any], random: np.r
     noise = np.zeros(rows, dtype_of(schema))
     _fill(noise, random)
     fields = decode(schema, noise)
-    return pack(schema, rows, {name: values[name] if name in values else v.data for name, v in fields.items()})
+    return pack(schema, rows, {name: values.get(name, v.data) for name, v in fields.items()})
 
 
 def _fill(stored: Array, random: np.random.Generator, name: str = "") -> None:

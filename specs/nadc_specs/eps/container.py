@@ -59,7 +59,9 @@ class EpsFile:
         self.faults: list[ProductError] = []
         self._check_start()
         self._headers = {"mphr": header_group(source, "mphr", MPHR)}
-        self.mphr = {name: variable.data[()] for name, variable in self._headers["mphr"].constants.items()}
+        self.mphr: dict[str, Any] = {
+            name: variable.data[()] for name, variable in self._headers["mphr"].constants.items()
+        }
         self.version = int(self.mphr["FORMAT_MAJOR_VERSION"])
         self._schemas = dict(COMMON)
         self._counts: dict[str, int] = {}
@@ -121,8 +123,10 @@ class EpsFile:
         return self.source.read(int(records.offsets[number]), int(records.sizes[number]))
 
     def fault(self, records: Records, number: int, cause: str) -> None:
-        place = {"dataset": records.name, "record": int(number), "offset": int(records.offsets[number])}
-        self.faults.append(ProductError(self.source.label, cause, **place))  # type: ignore[arg-type]
+        offset = int(records.offsets[number])
+        self.faults.append(
+            ProductError(self.source.label, cause, dataset=records.name, record=int(number), offset=offset)
+        )
 
     def _check_start(self) -> None:
         if self.source.head[RECORD_HEADER_BYTES:].partition(b"\n")[0].endswith(b"\r"):
@@ -143,7 +147,7 @@ class EpsFile:
                 self._cut_off("inside a record header", offset)
                 break
             kind, group, subclass, _, size = _FRAME.unpack_from(header)
-            if not RecordClass.MPHR < kind <= RecordClass.MDR and offset or size < RECORD_HEADER_BYTES:
+            if (not RecordClass.MPHR < kind <= RecordClass.MDR and offset) or size < RECORD_HEADER_BYTES:
                 cause = f"no record of this product starts here: the class would be {kind} and the size {size}"
                 self.faults.append(ProductError(self.source.label, cause, offset=offset))
                 break

@@ -65,7 +65,7 @@ def _load_groups(options: Options, product: Product) -> dict[str, Group]:
         return groups
     records, version = file.records["mdr"], _record_version(file)
     size = iasi.line(version).sizeof()
-    for number in np.flatnonzero(records.sizes != size):
+    for number in np.flatnonzero(records.sizes != size).tolist():
         file.fault(records, number, f"the record has {records.sizes[number]} bytes, but its fields need {size}")
     numbers = np.flatnonzero(records.sizes == size)
     grid, faults = Grid.read(file.source, version, records.offsets[numbers])

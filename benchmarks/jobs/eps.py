@@ -1,0 +1,32 @@
+"""GOME-2 and IASI orbits beside HARP."""
+
+from benchmarks.job import Job
+
+_GOME2, _IASI = "gome2-l1b --orbit", "iasi-l1c --orbit"
+_HARPCOLLOCATE = (
+    "harpcollocate -d 'datetime 30 [s]' -d 'point_distance 300 [km]' --point-in-area-yx {gome2} {iasi} out.csv"
+)
+
+JOBS = [
+    Job(
+        "gome2-l1b",
+        {"orbit": _GOME2},
+        "convert {orbit} -o out.h5",
+        "harpconvert {orbit} out.nc",
+        "6 times as fast as the peer, under 400 MB",
+    ),
+    Job(
+        "iasi-l1c",
+        {"orbit": _IASI},
+        "convert {orbit} -o out.h5",
+        "harpconvert {orbit} out.nc",
+        "10 times as fast as the peer, under 400 MB",
+    ),
+    Job(
+        "gome2-iasi",
+        {"gome2": _GOME2, "iasi": _IASI},
+        "collocate {gome2} {iasi} -o out.csv",
+        _HARPCOLLOCATE,
+        "20 times as fast as the peer, under 400 MB",
+    ),
+]

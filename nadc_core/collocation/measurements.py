@@ -1,0 +1,135 @@
+"""The measurements of one file as a flat table, through the standard names."""
+
+from __future__ import annotations
+
+from collections.abc import Iterable, Mapping, Sequence
+from dataclasses import dataclass
+from fnmatch import fnmatchcase
+from functools import cached_property
+from math import prod
+
+import numpy as np
+
+from nadc_core import sphere
+from nadc_core.collocation.search import Points, Tree
+from nadc_core.engine.errors import UsageError
+from nadc_core.engine.group import Group
+from nadc_core.engine.pixels import index_name, pixel_dims, pixel_shape, spread
+from nadc_core.engine.standard import BOUNDS
+from nadc_core.engine.variable import Array, Block, Variable
+
+ROW = "row"
+PLACE = "place"
+"""The column with each measurement's place among the pixels of its group. It is not written."""
+_STANDARD = ("time", "integration_time", "latitude", "longitude", "valid")
+_MISSING = {"f": np.nan, "M": np.datetime64("NaT"), "U": ""}
+
+
+def column(values: Array, long_name: str, **attrs: str) -> Variable:
+    return Variable(values, (ROW,), {"long_name": long_name, **attrs})
+
+
+def take(table: Block, rows: Array) -> Block:
+    return {name: Variable(variable.data[rows], variable.dims, variable.attrs) for name, variable in table.items()}
+
+
+def join(tables: Sequence[Block]) -> Block:
+    """Tables end to end. A column that one lacks is missing there: NaN, empty text, or -1."""
+    if len(tables) == 1:
+        return tables[0]
+    joined = {}
+    for name in dict.fromkeys(name for table in tables for name in table):
+        present = [table[name] for table in tables if name in table]
+        model = present[0]
+        if len(units := {str(variable.attrs.get("units")) for variable in present}) > 1:
+            raise UsageError(f"{name} has different units in the files of one side: {' and '.join(sorted(units))}")
+        filler = np.array(
+            _MISSING.get(model.data.dtype.kind, -1), None if model.data.dtype.kind in "ub" else model.data.dtype
+        )
+        parts = [
+            table[name].data if name in table else np.full((_length(table), *model.data.shape[1:]), filler)
+            for table in tables
+        ]
+        joined[name] = Variable(np.concatenate(parts), model.dims, model.attrs)
+    return joined
+
+
+def _length(table: Block) -> int:
+    return len(next(iter(table.values())).data)
+
+
+def is_located(group: Group) -> bool:
+    return bool(group.rows) and all(name in group for name in ("time", "latitude", "longitude"))
+
+
+def single_values(group: Group) -> list[str]:
+    """The variables that have one value for each measurement."""
+    dims = set(pixel_dims(group))
+    return [name for name, variable in group.variables.items() if set(variable.dims) <= dims]
+
+
+def matching(patterns: Iterable[str], names: Iterable[str]) -> list[str]:
+    return [name for name in names if any(fnmatchcase(name.lower(), pattern.lower()) for pattern in patterns)]
+
+
+def tabulate(group: Group, fields: Iterable[str], *, with_bounds: bool) -> Block:
+    """Indices, time, position, the main result and `fields`, a row for each pixel."""
+    dims, shape, single = pixel_dims(group), pixel_shape(group), single_values(group)
+    main = group.attrs.get("main_variable", "")
+    indices = [index_name(dim) for dim in dims] + [name for name in single if name.endswith(index_name(""))]
+    wanted = [*indices, *_STANDARD, main, f"{main}_uncertainty", *matching(fields, single)]
+    names = [name for name in dict.fromkeys(wanted) if name in single]
+    names += BOUNDS if with_bounds and all(name in group for name in BOUNDS) else ()
+    parts: dict[str, list[Array]] = {name: [] for name in names if name not in group.constants}
+    for rows in group.spans():
+        block = group.load(rows)
+        for name, found in parts.items():
+            found.append(block[name].data)
+    table = {}
+    for name in names:
+        model = group.variables[name]
+        values = spread(Variable(np.concatenate(parts[name]), model.dims) if name in parts else model, dims, shape)
+        further = tuple(dim for dim in model.dims if dim not in dims)
+        table[name] = Variable(values.reshape(prod(shape), *values.shape[len(shape) :]), (ROW, *further), model.attrs)
+    return table | {PLACE: column(np.arange(prod(shape)), PLACE)}
+
+
+def middles_us(table: Mapping[str, Variable]) -> Array:
+    """The middle of each integration, in microseconds since 1970, which a float holds exactly. NaN if unknown."""
+    if "time" not in table:
+        return np.full(len(table[PLACE].data), np.nan)
+    time = table["time"].data.astype("M8[us]")
+    seconds = np.nan_to_num(table["integration_time"].data.astype(float)) if "integration_time" in table else 0
+    return np.where(np.isnat(time), np.nan, time.astype(np.int64) + np.rint(seconds * 1e6 / 2))
+
+
+@dataclass(eq=False)
+class Measurements:
+    """A table, and the `rows` of it that can be paired."""
+
+    table: Block
+    rows: Array
+
+    def __post_init__(self) -> None:
+        self.vectors = sphere.to_vectors(*(self.table[name].data[self.rows] for name in ("latitude", "longitude")))
+        self.middles_us = middles_us(self.table)[self.rows]
+
+    def points(self, margin_s: float = 0) -> Points:
+        """One without a time, as a station may be, can be met at any."""
+        timeless = np.isnan(self.middles_us)
+        earliest, latest = self.middles_us - margin_s * 1e6, self.middles_us + margin_s * 1e6
+        return Points(self.vectors, np.where(timeless, -np.inf, earliest), np.where(timeless, np.inf, latest))
+
+    @cached_property
+    def tree(self) -> Tree:
+        return Tree(self.points())
+
+    @cached_property
+    def rings(self) -> Array:
+        return sphere.to_vectors(*(self.table[name].data[self.rows] for name in BOUNDS))
+
+    @cached_property
+    def span_us(self) -> tuple[float, float]:
+        """The first and last moment of all rows."""
+        middles = middles_us(self.table)
+        return float(np.fmin.reduce(middles, initial=np.inf)), float(np.fmax.reduce(middles, initial=-np.inf))

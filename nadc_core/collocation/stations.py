@@ -1,0 +1,204 @@
+"""A list of ground stations, as a table of measurements."""
+
+import re
+from collections.abc import Callable
+from functools import partial
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from nadc_core import sphere
+from nadc_core.collocation import station_values as values
+from nadc_core.collocation.measurements import PLACE, ROW, column
+from nadc_core.collocation.table_text import Row, read_rows, read_text
+from nadc_core.engine.errors import ProductError
+from nadc_core.engine.standard import standard_variables
+from nadc_core.engine.variable import Block, Variable
+
+STATIONS = "stations"
+DAY_S = 86400.0
+_DEGREES = r"(?:(?:decimal|dec|deg|degrees?|dd|wgs84|north|south|east|west|n|s|e|w) ?)*"
+# What a header may call each column, as words in lower case.
+_COLUMNS = {
+    "latitude": rf"(?:station |site )?(?:lat|latitude) ?{_DEGREES}",
+    "longitude": rf"(?:station |site )?(?:lon|long|lng|longitude) ?{_DEGREES}",
+    "time": r"(?:utc )?(?:time|date ?time|time ?stamp|date and time|utc)(?: utc| ut| gmt| z)?",
+    "date": r"date(?: utc| ut| gmt)?",
+}
+_NAMES = ("name", "station name", "site name", "station", "site", "location", "station id", "site id", "id", "code")
+_ISO_ADVICE = "Write times in UTC, as 2009-07-14 09:45:00."
+_NO_VALUE = ("", "na", "n/a", "nan", "null", "-")
+
+
+def _words(title: str) -> str:
+    spaced = re.sub(r"(?<=[a-z])(?=[A-Z])", " ", title)
+    return " ".join(re.findall(r"[^\W_]+", spaced.lower()))
+
+
+def _find(header: list[str], what: str) -> list[int]:
+    # Brackets hold a unit or a format, which is looked at later.
+    bare = (_words(re.sub(r"[(\[].*", "", title)) for title in header)
+    return [place for place, title in enumerate(bare) if re.fullmatch(_COLUMNS[what], title)]
+
+
+def read_stations(path: Path) -> tuple[Block, list[str]]:
+    """The table, and warnings."""
+    text, warnings = read_text(path)
+    found = read_rows(str(path), text, lambda cells: bool(_find(cells, "latitude") and _find(cells, "longitude")))
+    if not found:
+        cause = "not a product that nadc knows, nor a list of stations: no row names a latitude and a longitude"
+        raise ProductError(str(path), cause, advice="Begin a list with a header such as name,latitude,longitude.")
+    return _List(str(path), *found, warnings).table(), warnings
+
+
+class _List:
+    def __init__(self, label: str, header: Row, rows: list[Row], warnings: list[str]) -> None:
+        self.label, self.header, self.warnings = label, header, warnings
+        self.places = {what: self._place(what) for what in _COLUMNS}
+        titles = [_words(title) for title in header.cells]
+        self.places["name"] = next((titles.index(name) for name in _NAMES if name in titles), None)
+        width = max(place for place, title in enumerate(header.cells) if title) + 1
+        self.rows = []
+        for row in rows:
+            cells = row.cells + [""] * (len(header.cells) - len(row.cells))
+            position = [
+                cells[place] for place in (self.places["latitude"], self.places["longitude"]) if place is not None
+            ]
+            if cells[0].startswith("#") and not all(map(values.is_number, position)):
+                continue
+            if any(cells[len(header.cells) :]) or any(map(str.isdigit, cells[width:])):
+                advice = "Put decimal commas, and names with commas, in quotes; or separate the cells by semicolons."
+                raise self._error(row, f"there are more cells than the header's {width}", advice)
+            if cells[0].startswith("#"):
+                warnings.append(f"line {row.line} begins with #, and is left out")
+            elif all(text.lower() in _NO_VALUE for text in position):
+                warnings.append(f"line {row.line} has no position, and is left out")
+            else:
+                self.rows.append(Row(row.line, cells))
+        if not self.rows:
+            raise self._error(header, "no station follows the header")
+
+    def table(self) -> Block:
+        count, lines = len(self.rows), np.array([row.line for row in self.rows], np.int32)
+        if self.places["name"] is None:
+            self.places["name"] = next((place for place in self._other_places() if self._numbers(place) is None), None)
+        table = {
+            "station_index": column(np.arange(count, dtype=np.int32), "place in the list, from 0"),
+            "name": column(np.array(self._texts("name") or [f"line {line}" for line in lines]), "name of the station"),
+        }
+        latitude, longitude = self._degrees("latitude", "NS", -90, 90), self._degrees("longitude", "EW", -180, 360)
+        table |= self._times()
+        table |= standard_variables((ROW,), latitude=latitude, longitude=sphere.wrap_longitude(longitude).round(12))
+        table[PLACE] = column(np.arange(count), PLACE)
+        for place in self._other_places():
+            title = self.header.cells[place]
+            name = re.sub(r"\W+", "_", title.lower()).strip("_") or f"column_{place + 1}"
+            while name in table or name in (
+                "time",
+                "integration_time",
+                "valid",
+                "file",
+                "dataset",
+                "latitude_bounds",
+                "longitude_bounds",
+            ):
+                name += "_"
+            numbers = self._numbers(place)
+            texts = [row.cells[place] for row in self.rows]
+            table[name] = column(np.array(texts if numbers is None else numbers), title or name)
+        return table
+
+    def _error(self, row: Row, cause: str, advice: str = "") -> ProductError:
+        return ProductError(self.label, f"line {row.line}: {cause}", advice=advice)
+
+    def _place(self, what: str) -> int | None:
+        found = _find(self.header.cells, what)
+        if len(found) > 1:
+            titles = " and ".join(f"'{self.header.cells[place]}'" for place in found)
+            raise self._error(self.header, f"{titles} could each be the {what}", "Rename all but one.")
+        return found[0] if found else None
+
+    def _other_places(self) -> list[int]:
+        others = (place for place in range(len(self.header.cells)) if place not in self.places.values())
+        return [place for place in others if any(row.cells[place] for row in self.rows)]
+
+    def _texts(self, what: str) -> list[str]:
+        place = self.places[what]
+        return [] if place is None else [row.cells[place] for row in self.rows]
+
+    def _title(self, what: str) -> list[str]:
+        place = self.places[what]
+        return [] if place is None else _words(self.header.cells[place]).split()
+
+    def _parsed(self, what: str, texts: list[str], parse: Callable[[str], Any], advice: str = "") -> list[Any]:
+        known: dict[str, Any] = {}
+        for row, text in zip(self.rows, texts, strict=True):
+            try:
+                if text not in known:
+                    known[text] = parse(text)
+            except ValueError as error:
+                raise self._error(row, f"the {what} '{text}' {error}", advice) from None
+        return [known[text] for text in texts]
+
+    def _degrees(self, what: str, hemispheres: str, lowest: int, highest: int) -> Any:
+        title = self._title(what)
+        if {"rad", "radian", "radians"} & set(title):
+            raise self._error(self.header, f"the {what} is in radians", "Give it in degrees.")
+        sides = ("north", "south", "east", "west", "n", "s", "e", "w")
+        named = {word[0].upper() for word in title if word in sides} & set(hemispheres)
+        towards = named.pop() if len(named) == 1 else ""
+        # Such a title may as well say which side is negative.
+        if towards and {"negative", "neg", "minus"} & set(title):
+            towards = hemispheres.replace(towards, "")
+        if towards == hemispheres[1] and re.search(r"[-\u2212]", self.header.cells[self.places[what] or 0]):
+            raise self._error(
+                self.header,
+                f"the title leaves the sign of the {what} in doubt",
+                f"Call it {what}, with {hemispheres[0]} positive.",
+            )
+
+        def parse(text: str) -> float:
+            angle = values.degrees(text, hemispheres, towards)
+            if not (-highest if towards == "W" else lowest) <= angle <= highest:
+                raise ValueError(f"is not between {lowest} and {highest}")
+            return angle
+
+        return np.array(self._parsed(what, self._texts(what), parse))
+
+    def _times(self) -> Block:
+        for place in self._other_places():
+            if {"time", "date", "datetime"} & set(_words(self.header.cells[place]).split()):
+                self.warnings.append(
+                    f"'{self.header.cells[place]}' is not taken as the time; call it time, if it is that in UTC"
+                )
+        if {"local", "lt", "lst", "cet", "cest"} & {*self._title("time"), *self._title("date")} or re.search(
+            r"(UTC|GMT) ?[+-] ?0?[1-9]", " ".join(self.header.cells), re.IGNORECASE
+        ):
+            raise self._error(self.header, "the times are not in UTC", _ISO_ADVICE)
+        columns = [texts for texts in (self._texts("date"), self._texts("time")) if texts]
+        texts = [" ".join(t for t in parts if t.lower() not in _NO_VALUE) for parts in zip(*columns, strict=True)]
+        if not any(texts):
+            return {}
+        parse = partial(values.moment, day_first=values.is_day_first(texts))
+        times = self._parsed("time", texts, lambda text: parse(text) if text else np.datetime64("NaT"), _ISO_ADVICE)
+        days = [(row, text) for row, text in zip(self.rows, texts, strict=True) if text and not values.has_clock(text)]
+        if 0 < len(days) < sum(map(bool, texts)):
+            cause = f"'{days[0][1]}' has no time of day, as other rows do: it may be a whole day or its midnight"
+            raise self._error(days[0][0], cause, _ISO_ADVICE)
+        table: dict[str, Variable] = standard_variables((ROW,), time=np.array(times, "M8[us]"))
+        return table | (standard_variables((ROW,), integration_time=np.full(len(texts), DAY_S)) if days else {})
+
+    def _numbers(self, place: int) -> list[float] | None:
+        """A column as numbers, if they are written with the decimal sign of the coordinates and are no codes."""
+        coordinates = "".join(self._texts("latitude") + self._texts("longitude"))
+        foreign = [sign for sign, other in (".,", ",.") if sign not in coordinates or other in coordinates]
+        texts = [row.cells[place] for row in self.rows]
+        given = [text for text in texts if text.lower() not in _NO_VALUE]
+        if not all(
+            values.is_number(t) and not re.match(r"0\d|\d{16}", t) and not any(s in t for s in foreign) for t in given
+        ):
+            return None
+        if all(text.lstrip("+-").isdigit() for text in texts):
+            return [int(values.number(text)) for text in texts]
+        return [np.nan if text.lower() in _NO_VALUE else values.number(text) for text in texts]

@@ -1,0 +1,91 @@
+"""Reads a table of text as people and spreadsheets save it."""
+
+import codecs
+import csv
+import io
+import re
+from collections.abc import Callable
+from pathlib import Path
+from typing import NamedTuple
+
+from nadc_core.engine.errors import ProductError
+
+MAX_BYTES = 256 << 20
+HEAD_BYTES = 4096
+# The header is looked for among this many rows.
+MOST_TITLE_ROWS = 200
+_SEPARATORS = ("\t", ";", ",", "|", " ")
+_MARKS = {
+    codecs.BOM_UTF32_LE: "utf-32",
+    codecs.BOM_UTF32_BE: "utf-32",
+    codecs.BOM_UTF16_LE: "utf-16",
+    codecs.BOM_UTF16_BE: "utf-16",
+    codecs.BOM_UTF8: "utf-8-sig",
+}
+
+
+class Row(NamedTuple):
+    """The trimmed cells of a row, and the line on which it starts, from 1."""
+
+    line: int
+    cells: list[str]
+
+
+def _encoding(head: bytes) -> str:
+    marked = next((encoding for mark, encoding in _MARKS.items() if head.startswith(mark)), None)
+    # Without a mark, UTF-16 shows by the zero half of each Latin letter.
+    even, odd = head[0::2].count(0), head[1::2].count(0)
+    return marked or ("utf-8" if max(even, odd) <= len(head) / 4 else "utf-16-be" if even > odd else "utf-16-le")
+
+
+def is_text(head: bytes) -> bool:
+    return not re.search(r"[\x00-\x08\x0e-\x19]", head.decode(_encoding(head), "replace"))
+
+
+def read_text(path: Path) -> tuple[str, list[str]]:
+    """The text of a file, and any warning about its encoding."""
+    if path.stat().st_size > MAX_BYTES:
+        raise ProductError(
+            str(path), f"is no product, and at over {MAX_BYTES >> 20} MB too large for a list of stations"
+        )
+    data = path.read_bytes()
+    encoding = _encoding(data[:HEAD_BYTES])
+    try:
+        return data.decode(encoding), []
+    except UnicodeDecodeError as error:
+        if encoding != "utf-8":
+            cause = f"the text is not {encoding} throughout"
+            raise ProductError(str(path), cause, offset=error.start, advice="Save it again as CSV UTF-8.") from error
+    warning = "the text is not UTF-8, and is read as Windows-1252. If names look wrong, save it as CSV UTF-8"
+    return data.decode("cp1252", "replace"), [warning]
+
+
+def read_rows(label: str, text: str, is_header: Callable[[list[str]], bool]) -> tuple[Row, list[Row]] | None:
+    """The header and the filled rows after it. The separator is the one that makes a header of some line."""
+    lines = io.StringIO(text.replace("\ufeff", "").rstrip("\x1a"), newline=None).readlines()
+    for separator in _SEPARATORS:
+        for number, line in enumerate(lines[:MOST_TITLE_ROWS]):
+            # A title may hold any quotes, so each line is tried alone.
+            cells = next(csv.reader([line[:HEAD_BYTES].lstrip("# ")], delimiter=separator, skipinitialspace=True), [])
+            if is_header(header := [cell.strip() for cell in cells]):
+                rows = _rows(label, lines, number + 1, separator)
+                # A title such as "Name, latitude, longitude" can stand above the true header.
+                if not any(is_header(row.cells) and row.cells != header for row in rows[:3]):
+                    return Row(number + 1, header), [row for row in rows if row.cells != header]
+    return None
+
+
+def _rows(label: str, lines: list[str], start: int, separator: str) -> list[Row]:
+    body = [line.strip(" ") if separator == " " else line for line in lines[start:]]
+    reader, rows, done = csv.reader(body, delimiter=separator, skipinitialspace=True), [], 0
+    try:
+        for cells in reader:
+            if reader.line_num - done > 1 and "".join(body[done : reader.line_num]).count('"') % 2:
+                raise csv.Error("a quotation mark is never closed")
+            cells = [cell.strip() for cell in cells]
+            if any(cells):
+                rows.append(Row(start + done + 1, cells))
+            done = reader.line_num
+    except csv.Error as error:
+        raise ProductError(label, f"line {start + done + 1}: {error}") from error
+    return rows
