@@ -6,6 +6,7 @@ import numpy as np
 import pytest
 
 import nadc_core
+from nadc_gome.l1 import sample as l1_sample
 from tests.gome.helpers import at, read, with_field
 
 FATAL = [
@@ -67,6 +68,12 @@ def test_records_that_nothing_points_at_are_kept_apart(sample):
         kept = product["unowned/band_3"]["data_arr"]
         assert product.damage == {"unowned_records": 1}
     np.testing.assert_array_equal(kept, read(sample("gome-l1"), "earthshine/band_3", "data_arr")[5:6])
+
+
+def test_a_band_without_records_may_have_any_limits():
+    Path("sun").write_bytes(l1_sample.build(2, 0, 0, 2, 0))
+    path = with_field("sun", "fcd", 0, "bcr.dectn", at(6, 0))
+    np.testing.assert_array_equal(*(read(file, "sun/band_1a", "signal", cal="gdp") for file in (path, "sun")))
 
 
 def test_records_may_be_stored_in_any_order(sample):

@@ -13,13 +13,27 @@ from tests.support import assert_anticlockwise, assert_same_longitude, harpconve
 
 NOT_COMPARED = {"units", "orbit_index", "longitude", "latitude_bounds", "longitude_bounds"}
 OURS = {"scan_subindex": "glr_subset_counter", "scan_direction_type": "scan_direction", "index": "record_index"}
+ANGLES = {"solar_zenith": "sza", "line_of_sight": "line_sight", "relative_azimuth": "rel_azi"}
+RENAMED = """
+earth_radius:glr_earth_radius_curvature satellite_geodetic_height:glr_sat_geodetic_height error_ozone:err_ozone
+ground_pixel_number:glr_pix_nr subsetcounter:glr_subset_counter latitude:glr_corners_lat
+irr_total_vcd:irr_vcd_total irr_error_vcd:irr_vcd_error irr_slant_doas:irr_doas_slant
+irr_sland_doas:irr_doas_slant irr_error_doas:irr_doas_error irr_ozone_temperature:irr_doas_temperature
+irr_ozone_ring_corr:irr_doas_ring_factor irr_ghost_column:irr_gvc_ghost irr_cloud_amf:irr_amf_cld_top
+irr_cloud_ams:irr_amf_cld_top irr_error_cloud_amf:irr_amf_cld_top_error irr_intensity_ground:irr_amf_int_ground
+irr_intensity_cloud:irr_amf_int_cld_top irr_intensity_measured:irr_amf_int_measured irr_cloud_frac:irr_icfa_frac
+irr_cloud_pres:irr_icfa_press irr_err_cloud_frac:irr_icfa_err_frac irr_err_cloud_pres:irr_icfa_err_press
+irr_surface_pres:irr_icfa_surf_press irr_cca_cloud_frac:irr_icfa_cca_cld_frac irr_cld_frac:irr_ocra_cloud_frac
+irr_pixel_gradient:irr_stats_pix_col_grad irr_error_cld_frac:irr_ocra_cloud_frac_error
+irr_cld_height:irr_rocinn_height irr_error_cld_height:irr_rocinn_height_error irr_cld_press:irr_rocinn_pressure
+irr_error_cld_press:irr_rocinn_pressure_error irr_cld_albedo:irr_rocinn_albedo
+irr_error_cld_albedo:irr_rocinn_albedo_error irr_surface_press:irr_surface_pressure
+"""
 GOME_LV2 = {
-    "earth_radius": "glr_earth_radius_curvature",
-    "error_ozone": "err_ozone",
-    "total_ozone": "total_ozone",
-    "latitude": "glr_corners_lat",
-    "toa_solar_zenith_angle": "glr_sza_toa",
-    "irr_total_vcd": "irr_vcd_total",
+    **{f"satellite_{theirs}_angle": f"glr_{ours}" for theirs, ours in ANGLES.items()},
+    **{f"toa_{theirs}_angle": f"glr_{ours}_toa" for theirs, ours in ANGLES.items()},
+    **{f"irr_indx_{part}": f"irr_{part}_flag" for part in ("vcd", "doas", "amf", "icfa", "stats")},
+    **dict(pair.split(":") for pair in RENAMED.split()),
 }
 
 
@@ -46,10 +60,15 @@ def assert_matches_harp(path, harp):
 @pytest.mark.parametrize("case", ["l2_v1", "l2_v2"])
 def test_reference_products_match_harp_and_the_original(case, reference):
     assert_matches_harp(case_file(reference, case), expected(reference, case, "harp"))
-    original = expected(reference, case, "gome_lv2")
     with nadc_core.open(case_file(reference, case)) as product:
-        for theirs, ours in GOME_LV2.items():
-            np.testing.assert_array_equal(product["ddr"][ours], original[theirs], err_msg=ours)
+        found = {name: variable.data for name, variable in product["ddr"].read().items()}
+    milliseconds = (found["glr_datetime"] - np.datetime64("1950-01-01")) // np.timedelta64(1, "ms")
+    found["utc_date"], found["utc_time"] = np.divmod(milliseconds, 86_400_000)
+    found["longitude"] = found["glr_corners_lon"].astype(np.float64) % 360
+    for place, name in enumerate(("rms", "chi2", "fit", "iter")):
+        found[f"irr_{name}_doas"] = found["irr_doas_stats"][..., place]
+    for name, wanted in expected(reference, case, "gome_lv2").items():
+        np.testing.assert_array_equal(np.nan_to_num(found[GOME_LV2.get(name, name)], nan=-1), wanted, err_msg=name)
 
 
 @pytest.mark.parametrize("kind", ["gome-l2", "gome-l2-v1"])

@@ -126,8 +126,8 @@ def nadc_demo() -> list[DemoStep]:
         "nadc sample gome-l1 -o gome.lv1",
         "nadc info gome.lv1",
         "nadc convert gome.lv1 --cal gdp -o gome_l1.h5",
-        "nadc convert gome.lv1 --cal gdp,albedo --kind nadir --wave 325,335 --xpixel ECW -o gome_albedo.h5",
-        "nadc convert gome.lv1 --cal-pmd LPI --datasets earthshine/pmd --ipixel 0:3 --to ascii -o gome_ascii/",
+        "nadc convert gome.lv1 --cal gdp,albedo --band 2b --wave 325,335 --xpixel ECW -o gome_albedo.h5",
+        "nadc convert gome.lv1 --cal-pmd LPI --kind nadir --band pmd --ipixel 0:3 --to ascii -o gome_ascii/",
         "nadc sample gome-l2 -o gome.lv2",
         "nadc convert gome.lv2 --cloud 0,0.3 --sunz 0,80 -o gome_l2.h5",
     ]

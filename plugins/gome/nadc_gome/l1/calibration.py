@@ -33,7 +33,9 @@ def run(letter: str, product: Product, options: Options) -> str | None:
             step = (corrections.FOR_PMDS if option == PMD else corrections.FOR_SPECTRA)[letter]
             for band in (band for band in bands if before.get(f"{source}/{band}", Group()).rows):
                 target = Target(product, before, source, band)
-                if correction := step(target):
+                with np.errstate(all="ignore"):
+                    correction = step(target)
+                if correction:
                     product.groups[f"{source}/{band}"] = _corrected(target, letter, correction)
                     done.append(f"{source} PMDs" if option == PMD else source)
     return f"step {letter} on {', '.join(dict.fromkeys(done))}" if done else None

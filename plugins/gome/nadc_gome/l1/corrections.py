@@ -46,9 +46,8 @@ class Target:
 
     def check_reference_grid(self) -> None:
         channel = self.keys.channel(self.band)
-        with np.errstate(invalid="ignore"):
-            if not (np.diff(self.keys.reference_grid[channel]) > 0).all():
-                raise self.file.fault("fcd", 0, f"the reference wavelengths of channel {channel + 1} do not rise")
+        if not (np.diff(self.keys.reference_grid[channel]) > 0).all():
+            raise self.file.fault("fcd", 0, f"the reference wavelengths of channel {channel + 1} do not rise")
 
 
 def _seconds(block: Block) -> Array:
@@ -71,9 +70,8 @@ def peltier(target: Target) -> Correction | None:
         )
         return None
     last, seconds = target.group["measurement_index"], target.group["integration_time"]
-    with np.errstate(all="ignore"):
-        noise = formulas.peltier_noise(output, target.keys["fc_pnc"][:size])
-        offsets = formulas.peltier_offsets(noise, last, seconds, GROUND_PIXEL_S, target.keys["sf_pnc"]).astype("f4")
+    noise = formulas.peltier_noise(output, target.keys["fc_pnc"][:size])
+    offsets = formulas.peltier_offsets(noise, last, seconds, GROUND_PIXEL_S, target.keys["sf_pnc"]).astype("f4")
     if (skipped := ~np.isfinite(offsets)).any():
         times = ", ".join(f"{time:g}" for time in np.unique(seconds[skipped])[:5])
         target.product.warn(f"step A has no factor for {times} s, and left {skipped.sum()} spectra of band 1a alone")
@@ -143,8 +141,7 @@ def normalise(target: Target) -> Correction:
 def polarisation(target: Target) -> Correction:
     target.check_reference_grid()
     fractions, wavelengths, *_ = np.split(target.owners["pol_par"][:, :-1], 3, axis=1)
-    with np.errstate(all="ignore"):
-        x, y = formulas.polarisation_nodes(fractions, wavelengths, is_band_1a=target.band == "band_1a")
+    x, y = formulas.polarisation_nodes(fractions, wavelengths, is_band_1a=target.band == "band_1a")
     if undefined := int(np.isnan(y[:, 0]).sum()):
         target.product.warn(f"step P finds no polarisation curve for {undefined} ground pixels: their spectra are NaN")
 

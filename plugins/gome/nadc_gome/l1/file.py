@@ -135,6 +135,8 @@ class Level1File(GomeFile):
 
     def _heads(self, band: str) -> Array:
         extent, pixels = self.extents[band], len(self.key_data.pixels(band))
+        if extent.count and not self.key_data.is_on_detector(band):
+            raise self.fault("fcd", 0, f"bcr puts {band} outside the detectors")
         if extent.count and extent.length != dtype_of(l1.band_record(pixels)).itemsize:
             cause = f"records of {extent.length} bytes do not fit the {pixels} pixels that fcd gives the band"
             raise ProductError(self.source.label, cause, dataset=band, offset=extent.offset)

@@ -21,10 +21,6 @@ class KeyData:
 
     def __init__(self, fields: Mapping[str, Array]) -> None:
         self._fields = fields
-        for band in BANDS:
-            pixels = self.pixels(band)
-            if not 0 <= self.channel(band) < CHANNELS or pixels.start < 0 or pixels.stop > DETECTOR_PIXELS:
-                raise ValueError(f"bcr puts {band} outside the detectors")
         if not 0 <= self["ind_spec"] < self["n_spec"]:
             raise ValueError(f"ind_spec {self['ind_spec']} names none of the {self['n_spec']} sets of wavelengths")
         self.dark = self["noise_arr"][:, NOISE_VALUES:].reshape(-1, CHANNELS, DETECTOR_PIXELS)
@@ -45,6 +41,10 @@ class KeyData:
     def pixels(self, band: str) -> range:
         place = BANDS.index(band)
         return range(int(self["bcr_start_band"][place]), int(self["bcr_end_band"][place]) + 1)
+
+    def is_on_detector(self, band: str) -> bool:
+        pixels = self.pixels(band)
+        return 0 <= self.channel(band) < CHANNELS and 0 <= pixels.start < pixels.stop <= DETECTOR_PIXELS
 
     def of_band(self, band: str, table: Array) -> Array:
         """The band's part of a (..., channel, detector pixel) table."""
