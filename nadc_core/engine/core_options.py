@@ -4,6 +4,11 @@ from nadc_core.engine.options import Option, interval, words
 from nadc_core.engine.region import Box, Circle
 from nadc_core.engine.times import parse_window
 
+
+def _steps(value: object) -> str:
+    return value if isinstance(value, str) else ",".join(words(value))
+
+
 INPUT_OPTIONS = (
     Option("salvage", "Keep the whole records of a cut-off or damaged product.", default=False),
     Option("member", "The product to take from an archive that holds several.", metavar="NAME"),
@@ -36,7 +41,7 @@ SELECTION_OPTIONS = (
 )
 
 SHARED_OPTIONS = (
-    Option("cal", "Calibration steps: a preset, the original's codes, or names.", metavar="STEPS"),
+    Option("cal", "Calibration steps: a preset, the original's codes, or names.", _steps, metavar="STEPS"),
     Option("kind", "Only these kinds of measurement, such as nadir, limb, sun or pmd.", words, metavar="KIND,..."),
     Option("band", "Only these spectral bands.", words, metavar="BAND,..."),
     Option("wave", "Only these wavelengths, in nm.", interval, metavar="MIN,MAX"),
