@@ -9,6 +9,7 @@ import os
 from collections.abc import Callable, Generator, Iterable
 from contextlib import suppress
 from importlib.util import find_spec
+from pathlib import Path
 from threading import get_ident
 from typing import Any
 
@@ -30,7 +31,7 @@ def _convert(task: Task, surroundings: Surroundings, batch: str) -> Outcome:
         worker.stop()
         worker = Worker(surroundings)
     try:
-        if not (os.path.isdir(os.path.join(surroundings.folder, task.staging.parent))):  # noqa: PTH112, PTH118
+        if not Path(surroundings.folder, task.staging.parent).is_dir():
             raise NadcError(f"the worker does not see {task.plan.folder}: the cluster needs a shared file system")
         return worker.receive(task, worker.send(task))
     except NadcError as error:

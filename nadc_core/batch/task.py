@@ -75,10 +75,21 @@ def failure(item: Input, error: Exception) -> Outcome:
     return Outcome(item, FAILED, explain(item.path, error), getattr(error, "exit_status", 1))
 
 
+def is_stray(item: Input, error: Exception, options: Mapping[str, Any]) -> bool:
+    """Whether a file only lay in a folder and is no product. One of an unknown version is a failure instead."""
+    if not (item.is_found and isinstance(error, UnsupportedProduct)):
+        return False
+    try:
+        product, reader = open_headers(item.path, Options(installed().options, options))
+    except NadcError:
+        return True
+    product.close()
+    return reader.fallback
+
+
 def run_task(task: Task) -> Outcome:
     item, plan = task.input, task.plan
     sources = {os.path.realpath(item.path): stamp(item.path)}
-    product = None
     try:
         writer, options = find_writer(plan.to), Options(installed().options, plan.options)
         product, reader = open_headers(item.path, options)
@@ -91,7 +102,7 @@ def run_task(task: Task) -> Outcome:
     except NothingSelected as error:
         return Outcome(item, EMPTY, str(error), sources=sources)
     except Exception as error:
-        if item.is_found and product is None and isinstance(error, UnsupportedProduct):
+        if is_stray(item, error, plan.options):
             return Outcome(item, PASSED_OVER, str(error).splitlines()[0])
         return failure(item, error)
     sources |= {os.path.realpath(name): state for name in product.auxiliary_files if (state := stamp(name))}

@@ -11,7 +11,7 @@ from nadc_core import catalogue
 from nadc_core.cli.process import between_products
 from nadc_core.cli.terminal import Member, ReaderName, complain, printable, progress_bar, tally
 from nadc_core.engine.core_options import SELECTION_OPTIONS
-from nadc_core.engine.errors import NadcError, NothingSelected, UnsupportedProduct, UsageError
+from nadc_core.engine.errors import NadcError, NothingSelected, UsageError
 
 _WHERE = "A SQLite file or postgresql://USER@HOST/DATABASE. Default: NADC_DB_URL, or else nadc-catalogue.sqlite."
 Url = Annotated[str | None, typer.Option("--db", metavar="URL", help=_WHERE)]
@@ -35,7 +35,7 @@ def ingest(
 ) -> None:
     """Add products with their states and ground pixels. A bad one does not stop the others."""
     from nadc_core.batch.inputs import find_inputs
-    from nadc_core.batch.task import explain
+    from nadc_core.batch.task import explain, is_stray
 
     counts: Counter[str] = Counter()
     with catalogue.Catalogue(db) as target:
@@ -50,7 +50,7 @@ def ingest(
                 except Exception as error:
                     if len(inputs) == 1 or isinstance(error, catalogue.CatalogueError):
                         raise
-                    is_other = item.is_found and isinstance(error, UnsupportedProduct)
+                    is_other = is_stray(item, error, {"member": member, "reader": reader})
                     counts["passed over" if is_other else "failed"] += 1
                     message = explain(item.path, error)
                     complain(*(("warning", message.splitlines()[0]) if is_other else ("error", message)))

@@ -5,6 +5,7 @@ from collections.abc import Iterator, Mapping
 from contextlib import contextmanager
 from importlib.util import find_spec
 from pathlib import Path
+from threading import get_ident
 from typing import Any
 
 import numpy as np
@@ -33,6 +34,8 @@ class Database:
         self._file = None if url.drivername == address.POSTGRESQL else Path(self.label).absolute()
         self._engine = _sqlite(self._file) if self._file else _postgresql(url)
         self._is_current = False
+        # In SQLite, one of these that began to write would wait for itself.
+        self._busy_threads: list[int] = []
 
     @contextmanager
     def transaction(self, *, write: bool = False, create: bool = False) -> Iterator[Connection]:
@@ -40,8 +43,16 @@ class Database:
         if not self._is_current:
             self._prepare(create)
             self._is_current = True
-        with self._begin(write) as connection:
-            yield connection
+        thread = get_ident()
+        if write and self._file and thread in self._busy_threads:
+            cause = "cannot be written while its pixels are being read"
+            raise CatalogueError(f"{self.label}: {cause}\nPut them in a list first.")
+        self._busy_threads.append(thread)
+        try:
+            with self._begin(write) as connection:
+                yield connection
+        finally:
+            self._busy_threads.remove(thread)
 
     def close(self) -> None:
         self._engine.dispose()

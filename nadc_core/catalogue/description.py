@@ -41,7 +41,7 @@ def identity(product: Product) -> dict[str, Any]:
         "path": path,
         "fingerprint": fingerprint(source),
         "type": _text(product.type),
-        "processor_version": _text(product.attrs.get("processor_version", "")).strip(),
+        "processor_version": _text(product.attrs.get("processor_version") or "").strip(),
     }
 
 

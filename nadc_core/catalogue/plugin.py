@@ -21,6 +21,7 @@ def nadc_demo() -> list[DemoStep]:
         f"nadc db ingest {products} --db catalogue.sqlite",
         "nadc db query --region 35,60,-10,30 --best --db catalogue.sqlite",
         "nadc db query --pixels --near 52.1,5.2,20 --db catalogue.sqlite",
+        f"nadc db remove {products} --db catalogue.sqlite",
     ]
     return [
         DemoStep("Many products", batch, order=900),

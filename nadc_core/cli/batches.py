@@ -20,6 +20,7 @@ from nadc_core.engine.output import Output
 NOT_DONE = "not done"
 STATUSES = (CONVERTED, SKIPPED, EMPTY, PASSED_OVER, FAILED, NOT_DONE)
 MOST_PASSED_OVER_SHOWN = 10
+REPORT_START = b'{\n  "counts":'
 
 
 def choose_runner(jobs: int | None, scheduler: str | None) -> Runner:
@@ -27,6 +28,8 @@ def choose_runner(jobs: int | None, scheduler: str | None) -> Runner:
         return partial(run_locally, jobs=jobs or 1)
     if jobs is not None:
         raise UsageError("--jobs does not go with --scheduler: the cluster's threads set how many run at once")
+    if not scheduler.strip():
+        raise UsageError("--scheduler needs an address, such as tcp://HOST:8786")
     from nadc_core.batch.cluster import run_on_cluster
 
     return partial(run_on_cluster, address=scheduler, warn=partial(complain, "warning"))
@@ -77,12 +80,17 @@ def _check_report(report: Path, plan: Plan) -> None:
         raise OutputError(f"{report}: cannot be written: there is no folder {report.parent}")
     try:
         report.parent.mkdir(parents=True, exist_ok=True)
-        if report.exists():
-            with report.open("rb") as file:
-                if file.read(13) not in (b'{\n  "counts":', b""):
-                    raise OutputError(f"{report}: exists and is no report of nadc\nChoose another name.")
+        if report.exists() and not _is_report(report):
+            raise OutputError(f"{report}: exists and is no report of nadc\nChoose another name.")
     except OSError as error:
         raise OutputError(f"{report}: cannot be written: {error.strerror}") from error
+
+
+def _is_report(path: Path) -> bool:
+    if not path.is_file():
+        return False
+    with path.open("rb") as file:
+        return file.read(len(REPORT_START)) in (REPORT_START, b"")
 
 
 def _entry(outcome: Outcome) -> dict[str, Any]:

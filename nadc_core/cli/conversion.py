@@ -43,7 +43,7 @@ def convert(
         raise UsageError("name products or folders to convert, or pipe in a list of them")
     named = inputs or [Path(STDIN)]
     is_single = len(named) == 1 and str(named[0]) != STDIN and not os.path.isdir(named[0])  # noqa: PTH112
-    if is_single and not (resume or report or scheduler):
+    if is_single and not (resume or report or scheduler is not None):
         with progress_bar(named[0].name, quiet=quiet) as on_progress:
             done = run_conversion(named[0], output, writer, options, overwrite, on_progress)
         for warning in done.warnings:

@@ -3,7 +3,9 @@
 import gzip
 import json
 import shutil
+import sqlite3
 from concurrent.futures import ThreadPoolExecutor
+from contextlib import closing
 from pathlib import Path
 from threading import Barrier
 
@@ -15,9 +17,11 @@ import nadc_core
 from nadc_core import NadcError
 from nadc_core.catalogue import Catalogue, CatalogueError, tables
 from nadc_core.catalogue import catalogue as catalogue_module
+from nadc_core.catalogue.description import fingerprint
 from nadc_core.engine.pixels import pixel_dims, pixel_shape, spread
+from nadc_core.plugin import Source
 from tests.core.catalogues import NOON, SECOND
-from tests.support import SAMPLES, shared
+from tests.support import SAMPLES, replaced, shared
 
 
 def row_counts(catalogue):
@@ -198,6 +202,35 @@ def test_an_older_schema_is_migrated_and_a_newer_one_refused(url, catalogue, mak
         assert inspect(connection).get_columns("nadc_products")[-1]["name"] == "note"
     with Catalogue(url) as older, pytest.raises(CatalogueError, match="has version 2, and this nadc knows up to 1"):
         older.products()
+
+
+def test_a_catalogue_of_version_1_still_opens(make):
+    with closing(sqlite3.connect("old")) as connection:
+        connection.executescript(Path(__file__).with_name("catalogue_version_1.sql").read_text())
+    Path("same content").write_bytes(b"ARRAYS" + bytes(range(256)) * 3000)
+    with Catalogue("old") as old:
+        (pixel,) = old.pixels(near="52.3,5.1,0", state=7, time=(NOON, NOON + SECOND), best=True)
+        assert (pixel["time"], pixel["values"]["ozone"]["value"]) == (NOON, 300)
+        assert old.ingest(make("new")).status == "added"
+        assert [entry["orbit"] for entry in old.products(state=7)] == [70000]
+        with closing(Source(Path("same content"))) as source:
+            assert rows_of(old, tables.products, "fingerprint")[0] == (fingerprint(source),)
+
+
+def test_a_write_in_the_midst_of_reading_does_not_wait_for_itself(make):
+    with Catalogue("file") as catalogue:
+        catalogue.ingest(make("a"))
+        with closing(catalogue.pixels()) as pixels, pytest.raises(CatalogueError, match="in a list first"):
+            catalogue.remove(next(pixels)["path"])
+        assert catalogue.remove("a") == ["a"]
+
+
+def test_a_product_of_an_unknown_version_fails_where_a_stray_file_is_passed_over(sample, nadc):
+    Path("in").mkdir()
+    replaced(sample("scia-ol2"), b'REF_DOC="PO', b'REF_DOC="XX', "in/unknown")
+    replaced(sample("scia-ol2"), b'PRODUCT="SCI_OL__2P', b'PRODUCT="ASA_XCA_AX', "in/stray")
+    for command in (("db", "ingest"), ("convert",)):
+        assert "1 passed over, 1 failed" in nadc(*command, "in", status=1).err
 
 
 def test_the_commands_go_on_past_a_bad_product(url, sample, nadc):

@@ -1,0 +1,23 @@
+-- A catalogue as version 1 of the tables stored it, with one simulated pixel. Never change this file.
+BEGIN TRANSACTION;
+CREATE TABLE nadc_pixels ( product_id INTEGER NOT NULL, pixel INTEGER NOT NULL, time BIGINT, integration_time DOUBLE, latitude DOUBLE, longitude DOUBLE, latitude_1 DOUBLE, latitude_2 DOUBLE, latitude_3 DOUBLE, latitude_4 DOUBLE, longitude_1 DOUBLE, longitude_2 DOUBLE, longitude_3 DOUBLE, longitude_4 DOUBLE, solar_zenith_angle DOUBLE, cell INTEGER NOT NULL, state_id INTEGER, scan_direction SMALLINT, valid SMALLINT NOT NULL, PRIMARY KEY (product_id, pixel) ) WITHOUT ROWID ;
+INSERT INTO "nadc_pixels" VALUES(1,0,300888000000000,0.25,52.0,5.0,51.5,51.5,52.5,52.5,4.5,5.5,5.5,4.5,NULL,12872,7,NULL,1);
+CREATE TABLE nadc_products ( id INTEGER NOT NULL, name TEXT NOT NULL, path TEXT NOT NULL, size BIGINT NOT NULL, fingerprint TEXT NOT NULL, product_name TEXT, type TEXT NOT NULL, format_version TEXT, instrument TEXT, orbit BIGINT, start BIGINT, stop BIGINT, first_time BIGINT, last_time BIGINT, processor_version TEXT NOT NULL, processing_time BIGINT, processing_stage TEXT, converted BOOLEAN NOT NULL, quality TEXT, states INTEGER NOT NULL, pixels INTEGER NOT NULL, valid_pixels INTEGER NOT NULL, state_counts JSON NOT NULL, damage JSON NOT NULL, warnings JSON NOT NULL, headers JSON NOT NULL, PRIMARY KEY (id), UNIQUE (name, type, processor_version), UNIQUE (fingerprint) );
+INSERT INTO "nadc_products" VALUES(1,'simulated','/archive/simulated',561,'4accd79e7b9db271f396532843ada3d5ede05480be08cfaa4b5c1ca448e45452',NULL,'ARRAYS',NULL,NULL,70000,300888000000000,300888001000000,300888000000000,300888000000000,'1.0',NULL,NULL,0,NULL,1,1,1,'{"7": 1}','{}','[]','{}');
+CREATE TABLE nadc_quantities ( product_id INTEGER NOT NULL, quantity INTEGER NOT NULL, dataset TEXT NOT NULL, variable TEXT NOT NULL, units TEXT NOT NULL, PRIMARY KEY (product_id, quantity) ) WITHOUT ROWID ;
+INSERT INTO "nadc_quantities" VALUES(1,0,'ozone','value','');
+CREATE TABLE nadc_results ( product_id INTEGER NOT NULL, pixel INTEGER NOT NULL, quantity INTEGER NOT NULL, value DOUBLE NOT NULL, PRIMARY KEY (product_id, pixel, quantity) ) WITHOUT ROWID ;
+INSERT INTO "nadc_results" VALUES(1,0,0,300.0);
+CREATE TABLE nadc_schema ( version INTEGER NOT NULL );
+INSERT INTO "nadc_schema" VALUES(1);
+CREATE TABLE nadc_states ( product_id INTEGER NOT NULL, state INTEGER NOT NULL, state_id INTEGER NOT NULL, start BIGINT, last_time BIGINT, stop BIGINT, PRIMARY KEY (product_id, state) ) WITHOUT ROWID ;
+INSERT INTO "nadc_states" VALUES(1,0,7,300888000000000,300888000000000,300888000250000);
+CREATE INDEX ix_nadc_products_orbit ON nadc_products (orbit);
+CREATE INDEX ix_nadc_products_first_time ON nadc_products (first_time);
+CREATE INDEX ix_nadc_products_start ON nadc_products (start);
+CREATE INDEX ix_nadc_products_product_name ON nadc_products (product_name);
+CREATE INDEX ix_nadc_products_path ON nadc_products (path);
+CREATE INDEX nadc_states_by_id ON nadc_states (state_id, start);
+CREATE INDEX nadc_pixels_by_time ON nadc_pixels (time);
+CREATE INDEX nadc_pixels_by_place ON nadc_pixels (cell, time, product_id);
+COMMIT;
