@@ -1,0 +1,146 @@
+"""A map of one variable: each measurement fills its footprint, or else is a dot."""
+
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass, replace
+
+import numpy as np
+from matplotlib import colormaps
+from matplotlib.cm import ScalarMappable
+from matplotlib.colors import BoundaryNorm, Normalize
+from matplotlib.figure import Figure
+
+from nadc_core import sphere
+from nadc_core.engine.region import Box
+from nadc_core.engine.standard import BOUNDS
+from nadc_core.plots.canvas import Canvas
+from nadc_core.plots.reading import columns
+from nadc_core.plots.subject import Subject, literal
+from nadc_core.plots.views import view_of_data, view_of_region
+from nadc_core.plugin import Array, Block, Product
+
+COLOUR_BAR_INCHES = 0.85
+CLIPPED_PERCENT = 2
+MOST_CLASSES = 10
+
+
+@dataclass(frozen=True)
+class Layer:
+    """The measurements of one file that have a place and a value. Bounds are NaN for a dot."""
+
+    latitude: Array
+    longitude: Array
+    latitude_bounds: Array
+    longitude_bounds: Array
+    values: Array
+    label: str = ""
+    classes: tuple[tuple[int, str], ...] = ()
+
+
+def gather(product: Product, subject: Subject, rejected: bool) -> list[Layer]:
+    group = subject.group
+    cells_deg = None if BOUNDS[0] in group else _cell_size(subject)
+
+    def read(block: Block, rows: int) -> list[Array]:
+        latitude, longitude = (subject.per_pixel(block, name, rows) for name in ("latitude", "longitude"))
+        if subject.is_colour:
+            values = subject.per_pixel(block, subject.name, rows)
+            drawn = f"{subject.name}_drawn"
+            shown = subject.per_pixel(block, drawn, rows) != 0 if drawn in block else values.any(axis=1)
+        else:
+            values = _mean(subject.values(block, rows, rejected))
+            shown = np.isfinite(values)
+        if BOUNDS[0] in block:
+            bounds = [subject.per_pixel(block, name, rows) for name in BOUNDS]
+        elif cells_deg:
+            up, aside = cells_deg[0] / 2 * np.array([-1, -1, 1, 1]), cells_deg[1] / 2 * np.array([-1, 1, 1, -1])
+            bounds = [(latitude[:, None] + up).clip(-90, 90), longitude[:, None] + aside]
+        else:
+            bounds = [np.full((len(values), 4), np.nan)] * 2
+        shown = shown & np.isfinite(latitude + longitude)
+        return [*(part[shown].astype(np.float32) for part in (latitude, longitude, *bounds)), values[shown]]
+
+    latitude, longitude, latitude_bounds, longitude_bounds, values = columns(product, subject, read)
+    text = ("mean of " if subject.axes else "") + subject.label
+    layer = Layer(latitude, longitude, latitude_bounds, longitude_bounds, values, text)
+    attrs = subject.variable.attrs
+    if "flag_values" in attrs and "flag_masks" not in attrs:
+        pairs = zip(np.ravel(attrs["flag_values"]).tolist(), str(attrs.get("flag_meanings", "")).split(), strict=False)
+        layer = replace(layer, classes=tuple(sorted(pairs)))
+    return [layer] if len(values) else []
+
+
+def _mean(values: Array) -> Array:
+    if values.ndim == 1:
+        return values
+    known = np.isfinite(values)
+    with np.errstate(invalid="ignore"):
+        return values.sum(axis=1, where=known, dtype=np.float64) / known.sum(axis=1)
+
+
+def _cell_size(subject: Subject) -> tuple[float, float] | None:
+    """The height and width of the cells, if the group is a grid."""
+    axes = [subject.group.variables[name].dims for name in ("latitude", "longitude")]
+    if len(axes[0]) != 1 or len(axes[1]) != 1 or axes[0] == axes[1]:
+        return None
+    steps = [np.abs(sphere.wrap_longitude(np.diff(subject.group[name]))) for name in ("latitude", "longitude")]
+    return (float(steps[0].min()), float(steps[1].min())) if all(map(len, steps)) else None
+
+
+def draw(figure: Figure, layers: Sequence[Layer], region: Box | None, limits: tuple[float, float] | None) -> None:
+    latitude, longitude, latitude_bounds, longitude_bounds, values = (
+        np.concatenate([getattr(layer, name) for layer in layers])
+        for name in ("latitude", "longitude", *BOUNDS, "values")
+    )
+    filled = np.flatnonzero(np.isfinite(latitude_bounds + longitude_bounds).all(axis=1))
+    dotted = np.setdiff1d(np.arange(len(values)), filled, assume_unique=True)
+    if region:
+        view = view_of_region(region)
+    else:
+        view = view_of_data(np.append(latitude_bounds, latitude), np.append(longitude_bounds, longitude))
+    is_colour = values.ndim == 2
+    canvas = Canvas(figure, view, 0 if is_colour else COLOUR_BAR_INCHES, dark=is_colour)
+    colours: Callable[[Array], Array] = (
+        (lambda rgb: rgb / 255) if is_colour else _bar(figure, layers[0], values, limits)
+    )
+
+    filled = filled[_largest_first(latitude_bounds[filled], longitude_bounds[filled])]
+    canvas.fill(latitude_bounds[filled], longitude_bounds[filled], lambda index: colours(values[filled[index]]))
+    if len(dotted):
+        canvas.dots(latitude[dotted], longitude[dotted], c=colours(values[dotted]))
+
+
+def _largest_first(latitude_bounds: Array, longitude_bounds: Array) -> Array:
+    """An order in which sharp pixels cover coarse ones: back scans, and the edges of the next orbit."""
+    north, east = (bounds[:, 2:] - bounds[:, :2] for bounds in (latitude_bounds, longitude_bounds))
+    east = sphere.wrap_longitude(east) * np.cos(np.radians(latitude_bounds[:, :1]))
+    area = np.abs(north[:, 0] * east[:, 1] - north[:, 1] * east[:, 0])
+    # In steps, so that of pixels that are much alike the later file's stay on top.
+    return np.argsort(-np.rint(8 * np.log2(area + 1e-12)).astype(np.int16), kind="stable")
+
+
+def _bar(figure: Figure, layer: Layer, values: Array, limits: tuple[float, float] | None) -> Callable[[Array], Array]:
+    """Draws the colour bar, and returns what gives values their colour."""
+    height = figure.get_figheight()
+    axes = figure.add_axes((0.2, 0.65 / height, 0.6, 0.16 / height))
+    codes = np.array([code for code, _ in layer.classes])
+    if 0 < len(codes) <= MOST_CLASSES and not limits and np.isin(values, codes).all():
+        edges = np.arange(len(codes) + 1) - 0.5
+        classes = ScalarMappable(BoundaryNorm(edges, len(codes)), colormaps["viridis"].resampled(len(codes)))
+        bar = figure.colorbar(classes, axes, orientation="horizontal", label=layer.label)
+        bar.set_ticks(range(len(codes)), labels=[literal(meaning) for _, meaning in layer.classes], size=8)
+        bar.minorticks_off()
+        return lambda some: classes.to_rgba(np.searchsorted(codes, some))
+    low, high = limits or _colour_range(values)
+    scale = ScalarMappable(Normalize(low, high), "viridis")
+    extend = ("neither", "min", "max", "both")[int(values.min() < low) + 2 * int(values.max() > high)]
+    figure.colorbar(scale, axes, orientation="horizontal", extend=extend, label=layer.label)
+    return scale.to_rgba
+
+
+def _colour_range(values: Array) -> tuple[float, float]:
+    """Without the few extremes that would leave all else in one colour."""
+    for percent in (CLIPPED_PERCENT, 0):
+        low, high = np.percentile(values.astype(np.float64), [percent, 100 - percent])
+        if low < high:
+            return low, high
+    return low - (abs(low) or 1) / 10, high + (abs(high) or 1) / 10
