@@ -52,8 +52,8 @@ class Scene:
     def __init__(self, band: Band, lines: int | None, seed: int) -> None:
         self.band, self.lines = band, lines or ORBIT_LINES
         if lines:
-            start = np.datetime64(f"{DAY}T09:57:00") + np.timedelta64(seed % 400 * REPEAT_DAYS, "D")
-            self.orbit, self.number = aura(start, 17.6), ORBIT_NUMBER - 1 + seed % 400 * REPEAT_ORBITS
+            start = np.datetime64(f"{DAY}T09:44:00") + np.timedelta64(seed % 400 * REPEAT_DAYS, "D")
+            self.orbit, self.number = aura(start, 18.6), ORBIT_NUMBER - 1 + seed % 400 * REPEAT_ORBITS
         else:
             start = np.datetime64(f"{DAY}T09:30:00") + np.timedelta64(seed % 90_000 * PERIOD_S, "s")
             self.orbit, self.number = aura(start, -80.0), ORBIT_NUMBER - 1 + seed % 90_000
@@ -89,7 +89,7 @@ class Scene:
         latitude, longitude, solar, viewing = (self.geolocation[name][lines] for name in names)
         points, land = sphere.to_vectors(latitude, longitude), self._land_fraction(lines)
         dry = np.exp(-(((np.abs(latitude) - 23) / 12) ** 2))
-        cloud = np.clip(0.55 * _texture(points, self._weather + 2) + 0.05 - 0.65 * dry, 0, 1)
+        cloud = np.clip(0.55 * _texture(points, self._weather + 2) - 0.65 * dry, 0, 1)
         ground = _texture(points, 1)
         desert = np.clip(1.25 * dry + 0.12 * ground, 0, 1)
         ice = np.clip((np.abs(latitude + 5) - 70) / 4, 0, 1) * land
@@ -124,7 +124,8 @@ def _spectra(wavelength: Array) -> Array:
     sun *= (1 + 0.04 * np.sin(wavelength * 2.1) * np.sin(wavelength * 0.37)) * (1e-3 + _ozone_transmission(wavelength))
     air = 0.25 * (wavelength / 360) ** -3.6
     redness = np.clip((wavelength - 350) / 150, 0, None)
-    surfaces = [0.05 - 0.015 * redness, 0.06 + 0.2 * redness, 0.015 + 0.07 * redness**2, np.full_like(air, 0.8)]
+    sea, desert, plants = 0.07 - 0.06 * redness, 0.035 + 0.22 * redness, 0.01 + 0.26 * redness - 0.24 * redness**2
+    surfaces = [sea, desert, plants, np.full_like(air, 0.8)]
     seen = [air, *(albedo * np.clip(1 - air, 0.3, 1) for albedo in surfaces)]
     return (np.stack(seen, axis=1) * sun[:, None]).astype(np.float32)
 

@@ -1,0 +1,1 @@
+"""The check of the geolocation against a shoreline, after Kroon et al. (2008)."""

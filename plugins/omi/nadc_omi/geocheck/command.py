@@ -1,0 +1,22 @@
+"""The arguments of `nadc geocheck`. Every run imports this module, so the work is in another."""
+
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+from nadc_core.plugin import deferred
+
+
+def geocheck(
+    files: Annotated[list[Path], typer.Argument(metavar="FILE...", help="OMI level 1B with visible radiances.")],
+    as_json: Annotated[bool, typer.Option("--json", help="Print JSON, in degrees.")] = False,
+    csv: Annotated[Path | None, typer.Option(metavar="FILE", help="Write the months as CSV.")] = None,
+    plot: Annotated[Path | None, typer.Option(metavar="PNG", help="Plot the months.")] = None,
+    pictures: Annotated[
+        Path | None, typer.Option(metavar="DIR", help="Draw each scene before and after its correction.")
+    ] = None,
+    overwrite: Annotated[bool, typer.Option("--overwrite", help="Replace existing output.")] = False,
+) -> None:
+    """Measure the error of OMI's geolocation against the shoreline, for each coastal scene and each month."""
+    deferred("nadc_omi.geocheck.report:run")(files, as_json, csv, plot, pictures, overwrite)

@@ -1,0 +1,154 @@
+"""Runs `nadc geocheck` over its files, and prints and writes the results."""
+
+import csv
+import json
+import warnings
+from contextlib import ExitStack
+from dataclasses import dataclass, field
+from pathlib import Path
+from typing import Any
+
+import nadc_core
+from nadc_core import NadcError, NothingSelected, UsageError
+from nadc_core.plots import Shoreline, drawing
+from nadc_core.plugin import Output, deferred
+from nadc_omi.geocheck import statistics
+from nadc_omi.geocheck.fit import Refusal
+from nadc_omi.geocheck.scenes import Scene, scenes, visible_swaths
+from nadc_omi.geocheck.statistics import AXES
+
+Row = dict[str, Any]
+
+# These import Matplotlib, which the numbers do not need.
+_draw_months = deferred("nadc_omi.geocheck.pictures:draw_months")
+_draw_scene = deferred("nadc_omi.geocheck.pictures:draw_scene")
+
+
+@dataclass
+class Findings:
+    shoreline: Shoreline
+    keeps_images: bool
+    accepted: list[Row] = field(default_factory=list)
+    refused: list[Row] = field(default_factory=list)
+    failures: list[NadcError] = field(default_factory=list)
+    images: list[Scene] = field(default_factory=list)
+
+    def add(self, path: Path) -> None:
+        """One bad file among many must not cost the rest."""
+        try:
+            with nadc_core.open(path) as product:
+                found = [s for group in visible_swaths(product) for s in scenes(product, group, self.shoreline)]
+        except (Refusal, NadcError) as error:
+            self.refused.append({"file": str(path), "reason": str(error).splitlines()[0].removeprefix(f"{path}: ")})
+            self.failures += [error] if isinstance(error, NadcError) else []
+            return
+        for warning in product.warnings:
+            warnings.warn(f"{path}: {warning}", stacklevel=1)
+        for scene in found:
+            self._add_scene(scene)
+
+    def _add_scene(self, scene: Scene) -> None:
+        row: Row = {
+            "file": scene.file,
+            "orbit": scene.orbit,
+            "time": f"{scene.time.astype('datetime64[s]')}Z",
+            "first_line": scene.lines[0],
+            "last_line": scene.lines[1],
+            "latitude": round(scene.latitude, 2),
+            "longitude": round(scene.longitude, 2),
+        }
+        if scene.fit is None:
+            self.refused.append(row | {"reason": scene.reason})
+            return
+        fitted: Row = {"pixels": scene.fit.pixels}
+        for key, values in (("offset", scene.fit.offset_deg), ("uncertainty", scene.fit.uncertainty_deg)):
+            fitted |= {f"{axis}_{key}": round(float(value), 5) for axis, value in zip(AXES, values, strict=True)}
+        for other in self.accepted:
+            if other["time"] == row["time"] and fitted.items() <= other.items():
+                self.refused.append(row | {"reason": f"it is counted already, from {other['file']}"})
+                return
+        self.accepted.append(row | fitted)
+        self.images += [scene] * self.keeps_images
+
+    def report(self) -> Row:
+        months = statistics.months(self.accepted)
+        return {
+            "shoreline": self.shoreline.name,
+            "scenes": self.accepted,
+            "refused": self.refused,
+            "months": months,
+            "overall": statistics.overall(months) if months else None,
+        }
+
+
+def run(
+    files: list[Path], as_json: bool, table: Path | None, plot: Path | None, folder: Path | None, overwrite: bool
+) -> None:
+    if table and plot and table.resolve() == plot.resolve():
+        raise UsageError("--csv and --plot need different names")
+    findings = Findings(Shoreline(), keeps_images=folder is not None)
+    with ExitStack() as outputs:
+
+        def output(path: Path) -> Output:
+            return outputs.enter_context(Output(path, overwrite=overwrite, protected=files))
+
+        # Claimed first, so that a name that is taken shows before the work and not after it.
+        staged_table = output(table).file() if table else None
+        figure = outputs.enter_context(drawing(output(plot))) if plot else None
+        for path in files:
+            findings.add(path)
+        if findings.failures and len(files) == 1:
+            raise findings.failures[0]
+        report = findings.report()
+        print(json.dumps(report, indent=2) if as_json else _text(report))
+        if not findings.accepted:
+            raise _failure(findings) or NothingSelected("no scene has a clear coast, so there is no offset")
+        if staged_table:
+            _write_csv(staged_table, report)
+        if figure:
+            _draw_months(figure, report)
+        if folder:
+            for number, scene in enumerate(findings.images):
+                target = output(folder / f"scene_{number}_{scene.time.item():%Y%m%dT%H%M%S}.png")
+                folder.mkdir(parents=True, exist_ok=True)
+                with drawing(target) as picture:
+                    _draw_scene(picture, scene, findings.shoreline)
+    if failure := _failure(findings):
+        raise failure
+
+
+def _failure(findings: Findings) -> NadcError | None:
+    count = len(findings.failures)
+    return NadcError(f"{count} of the files could not be used. The first: {findings.failures[0]}") if count else None
+
+
+def _write_csv(path: Path, report: Row) -> None:
+    rows = [month | {"shoreline": report["shoreline"]} for month in report["months"]]
+    with path.open("w", encoding="utf-8", newline="") as file:
+        writer = csv.DictWriter(file, list(rows[0]))
+        writer.writeheader()
+        writer.writerows(rows)
+
+
+def _text(report: Row) -> str:
+    lines = [f"Shoreline: {report['shoreline']}", "Offsets are reported minus true."]
+    if report["scenes"]:
+        lines += [
+            "",
+            "time                  latitude  longitude  latitude offset, deg  longitude offset, deg  pixels  file",
+        ]
+        for scene in report["scenes"]:
+            north, east = (f"{scene[f'{a}_offset']:+.4f} +- {scene[f'{a}_uncertainty']:.4f}" for a in AXES)
+            place = f"{scene['time']}  {scene['latitude']:8.2f}  {scene['longitude']:9.2f}"
+            lines.append(f"{place}  {north:>20}  {east:>21}  {scene['pixels']:6}  {scene['file']}")
+        lines += ["", "month    scenes  latitude offset, km  deviation  longitude offset, km  deviation"]
+        for month in [*report["months"], *[report["overall"] | {"month": "mean"}] * (len(report["months"]) > 1)]:
+            north, east = (f"{month[f'{a}_offset_km']:+.2f}  {month[f'{a}_deviation_km']:9.2f}" for a in AXES)
+            lines.append(f"{month['month']:7}  {month['scenes']:6}  {north:>30}  {east:>31}")
+    if report["refused"]:
+        lines += ["", "Refused:"]
+    for row in report["refused"]:
+        place = f", lines {row['first_line']}-{row['last_line']}" if "time" in row else ""
+        lines.append(f"  {row['file']}{place}: {row['reason']}")
+    # File names must not steer the terminal.
+    return "\n".join("".join(c if c.isprintable() else ascii(c)[1:-1] for c in line) for line in lines)
