@@ -1,6 +1,7 @@
 """An empty map with its shoreline and grid, and the ways to put footprints on it."""
 
 from collections.abc import Callable, Iterator
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -10,7 +11,7 @@ from matplotlib.backend_bases import RendererBase
 from matplotlib.collections import PolyCollection
 from matplotlib.figure import Figure
 from matplotlib.patches import Polygon
-from matplotlib.ticker import MaxNLocator
+from matplotlib.ticker import FuncFormatter, MaxNLocator
 
 from nadc_core.engine.variable import Array
 from nadc_core.plots.polygons import line, polygons
@@ -58,7 +59,7 @@ class Canvas:
                 part = slice(first, first + BATCH_FOOTPRINTS)
                 for vertices, index in polygons(self.view, latitude_bounds[part], longitude_bounds[part]):
                     # Smoothed edges would let the background shine through between neighbours.
-                    style = {"linewidths": 0, "antialiaseds": False, "snap": False, "closed": False}
+                    style = {"linewidths": 0, "antialiaseds": False, "snap": False}
                     yield PolyCollection(vertices, facecolors=colours(first + index), **style)  # type: ignore[arg-type]
 
         self.axes.add_artist(_Batches(batches, self._edge))
@@ -71,8 +72,8 @@ class Canvas:
     def dots(self, latitude: Array, longitude: Array, **style: Any) -> None:
         x, y = self.view.project(latitude, self.view.relative(longitude))
         # As large as leaves them apart, if they were spread over a part of the map.
-        defaults = {"s": float(np.clip(40_000 / max(len(x), 1), 1.5, 45)), "linewidths": 0, "zorder": 2.5}
-        self.axes.scatter(x, y, rasterized=len(x) > BATCH_FOOTPRINTS, **defaults | style).set_clip_path(self._edge)
+        style = {"s": float(np.clip(40_000 / max(len(x), 1), 1.5, 45)), "linewidths": 0, "zorder": 2.5} | style
+        self.axes.scatter(x, y, rasterized=len(x) > BATCH_FOOTPRINTS, **style).set_clip_path(self._edge)
 
     def _line(self, latitude: Array, longitude: Array, **style: Any) -> None:
         x, y = line(self.view, latitude, longitude)
@@ -97,7 +98,7 @@ class Canvas:
                 is_cap = isinstance(self.view, Cap)
                 place = self.view.project(np.array(float(latitude)), np.array(45.0 if is_cap else -180.0))
                 self.axes.annotate(
-                    _degrees(latitude, "NS"),
+                    _degrees("NS", latitude),
                     (float(place[0]), float(place[1])),
                     (0, 0) if is_cap else (-5 - abs(latitude) / 6, latitude / 12),
                     textcoords="offset points",
@@ -111,13 +112,13 @@ class Canvas:
     def _ticks(self) -> None:
         for axis, sides in ((self.axes.xaxis, "EW"), (self.axes.yaxis, "NS")):
             axis.set_major_locator(MaxNLocator(7, steps=[1, 2, 3, 5, 10]))
-            axis.set_major_formatter(lambda value, place, sides=sides: _degrees(value, sides))
+            axis.set_major_formatter(FuncFormatter(partial(_degrees, sides)))
         self.axes.set_axisbelow(False)
         self.axes.grid(color=self._ink, linewidth=0.4, alpha=0.3)
         self.axes.tick_params(labelsize=9)
 
 
-def _degrees(value: float, sides: str) -> str:
+def _degrees(sides: str, value: float, tick: int | None = None) -> str:
     value = round((float(value) + 180) % 360 - 180, 6)
     return f"{abs(value):g}°" + ("" if value in (0, -180) else sides[value < 0])
 

@@ -151,6 +151,6 @@ def draw(figure: Figure, picture: str, curves: Sequence[Curve], limits: tuple[fl
     if limits:
         axes.set(**{"xlim" if picture == "profiles" else "ylim": limits})
     if picture == "series":
-        axes.xaxis.set_major_formatter(ConciseDateFormatter(axes.xaxis.get_major_locator()))
+        axes.xaxis.set_major_formatter(ConciseDateFormatter(axes.xaxis.get_major_locator()))  # type: ignore[no-untyped-call]
     if len(curves) <= MOST_IN_LEGEND:
         figure.legend(loc="outside lower center", ncols=2, fontsize=9, frameon=False)

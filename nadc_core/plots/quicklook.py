@@ -1,6 +1,6 @@
 """`nadc quicklook`: opens the files one by one, gathers what the picture shows, and draws it."""
 
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any
@@ -13,7 +13,7 @@ from nadc_core.engine.options import Options, interval, one_of
 from nadc_core.engine.pipeline import names_folder, open_product
 from nadc_core.engine.registry import installed
 from nadc_core.plots.figure import drawing
-from nadc_core.plots.subject import choose, literal
+from nadc_core.plots.subject import Subject, choose, literal
 from nadc_core.plugin import Group, Output, Product
 
 PICTURES = ("map", "spectra", "profiles", "series")
@@ -42,13 +42,13 @@ class Content:
                 f"{product.source.label}: it gives {shows}, but the files before it {self.shows}\n"
                 "Name a variable that all have with --variable, or make a picture of each."
             )
-        gather = {
+        gatherers: dict[str, Callable[[Product, Subject, bool], list[Any]]] = {
             "map": maps.gather,
             "spectra": curves.gather_spectra,
             "profiles": curves.gather_profiles,
             "series": curves.gather_series,
-        }[self.picture]
-        if not (parts := gather(product, subject, self.rejected)):
+        }
+        if not (parts := gatherers[self.picture](product, subject, self.rejected)):
             advice = "" if self.rejected or subject.is_colour else "\n--rejected also draws what the flags reject."
             raise NothingSelected(
                 f"{product.source.label}: {subject.dataset}/{subject.name} has nothing to draw{advice}"
@@ -127,5 +127,5 @@ def _gather(files: list[Path], given: dict[str, Any], content: Content) -> None:
             complain("warning", f"{path}: {warning}")
     if len(empty) == len(files):
         raise empty[0] if len(files) == 1 else NothingSelected(f"none of the {len(files)} files has anything to draw")
-    for error in empty:
-        complain("warning", str(error).splitlines()[0])
+    for nothing in empty:
+        complain("warning", str(nothing).splitlines()[0])

@@ -2,6 +2,7 @@
 
 from collections import Counter
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 
@@ -41,7 +42,8 @@ class Subject:
 
     @property
     def is_colour(self) -> bool:
-        return self.axes == (COLOUR,) and self.variable.data.dtype == np.uint8 and self.variable.data.shape[-1] == 3
+        """Red, green and blue from 0 to 255. Told without its values, which may cost a pass over the file."""
+        return self.axes == (COLOUR,) and "units" not in self.variable.attrs
 
     @property
     def units(self) -> str:
@@ -73,7 +75,8 @@ class Subject:
 
     def values(self, block: Block, rows: int, rejected: bool) -> Array:
         """Floats as (measurement, ...), with NaN for what is missing and, unless `rejected`, for what is flagged."""
-        stored = self.per_pixel(block, self.name, rows)[:, *self.places]
+        chosen: tuple[Any, ...] = (slice(None), *self.places)
+        stored = self.per_pixel(block, self.name, rows)[chosen]
         values = stored.astype(np.promote_types(stored.dtype, np.float32))
         if "fill_value" in self.variable.attrs:
             values[stored == self.variable.attrs["fill_value"]] = np.nan
@@ -83,7 +86,7 @@ class Subject:
                 if flags.ndim == 1:
                     values[flags == 0] = np.nan
                 elif block[name].dims == self.variable.dims:
-                    values[flags[:, *self.places] == 0] = np.nan
+                    values[flags[chosen] == 0] = np.nan
         return values
 
 

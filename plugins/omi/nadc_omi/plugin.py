@@ -160,4 +160,19 @@ def nadc_demo() -> list[DemoStep]:
         "nadc convert omi_l2.he5 --row-anomaly strict -o omi_l2.h5",
         "nadc convert omi_l2.he5 --near 52.1,5.2,100 --fields ColumnAmountO3 -o omi_near_de_bilt.h5",
     ]
-    return [DemoStep("OMI level 2", commands, order=200)]
+    radiances = [
+        "nadc sample omi-l1b -o omi_l1b.nc",
+        "nadc convert omi_l1b.nc --wave 425,450 --row 20-39 -o omi_l1b.h5",
+    ]
+    pictures = [
+        "nadc quicklook omi_l1b.nc -o omi_false_colour.png",
+        "nadc quicklook omi_l1b.nc --picture spectra -o omi_spectra.png",
+        "nadc quicklook omi_l2.h5 -o omi_ozone.png",
+        "nadc geocheck omi_l1b.nc --pictures omi_geocheck",
+    ]
+    needs = {"matplotlib": "plot", "mpl_toolkits.basemap_data": "plot"}
+    return [
+        DemoStep("OMI level 2", commands, order=200),
+        DemoStep("OMI level 1B", radiances, order=210),
+        DemoStep("OMI pictures and geolocation", pictures, order=220, needs=needs),
+    ]

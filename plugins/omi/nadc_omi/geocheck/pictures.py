@@ -39,7 +39,7 @@ def draw_months(figure: Figure, report: dict[str, Any]) -> None:
 
 def draw_scene(figure: Figure, scene: Scene, shoreline: Shoreline) -> None:
     assert scene.fit is not None
-    drawn = np.isfinite(scene.integrals).all(axis=-1)
+    drawn = np.isfinite(scene.integrals.sum(axis=-1))
     colours = false_colour(scene.integrals, drawn)[drawn] / 255
     corners = np.stack([scene.longitude_bounds[drawn], scene.latitude_bounds[drawn]], axis=-1)
     middle = corners.mean(axis=(0, 1))

@@ -60,7 +60,7 @@ def scenes(product: Product, group: Group, shoreline: Shoreline) -> Iterator[Sce
         usable &= ~(whole["solar_zenith_angle"].data > 90)
     if not usable.any():
         raise Refusal(f"its central rows have no daylight between {MAX_LATITUDE_DEG} S and {MAX_LATITUDE_DEG} N")
-    windows = _windows(_coastal_pixels(*bounds, usable, shoreline))
+    windows = _windows(_coastal_pixels(bounds[0], bounds[1], usable, shoreline))
     if not windows:
         raise Refusal(f"its central rows cross no coast between {MAX_LATITUDE_DEG} S and {MAX_LATITUDE_DEG} N")
     for lines in windows:
@@ -121,7 +121,7 @@ def _scene(product: Product, block: Block, usable: Array, shoreline: Shoreline) 
         (int(numbers[0]), int(numbers[-1])),
         times[len(times) // 2],
         float(np.nanmean(latitude)),
-        float(sphere.wrap_longitude(np.nanmean(longitude))),
+        float(sphere.wrap_longitude(np.asarray(np.nanmean(longitude)))),
         latitude,
         longitude,
         integrals,

@@ -51,7 +51,7 @@ def open_product(source: Source, options: Options) -> Product:
         about = headers.get("metadata", {})
         midnight = _midnight(source, about)
         swaths = [_swath(source, band, mode, midnight, warnings.append) for band, mode in _modes(file)]
-    zoom = bool(re.search("OML1BR[UV]Z", " ".join(map(str, about.values()))))
+    zoom = bool(re.search("OML1BR[UV]Z", str(headers)))
     product = radiances.product_of(source, "4", swaths, headers, zoom)
     product.orbit = int(about["orbit"]) if str(about.get("orbit")).isdecimal() else None
     product.attrs["processor_version"] = str(about.get("processor_version", ""))
