@@ -81,9 +81,11 @@ class Canvas:
 
     def _shoreline(self) -> None:
         box = self.view.box
-        is_wide = max(box.north - box.south, box.width / self.view.aspect) > LOW_RESOLUTION_FROM_DEG
-        # Islands of a dot or two would only speckle the map.
-        smallest_km2 = (max(box.north - box.south, 0 if isinstance(self.view, Cap) else box.width / 2) / 4) ** 2
+        height_deg = box.north - box.south
+        size_deg = 2 * height_deg if isinstance(self.view, Cap) else max(height_deg, box.width / self.view.aspect / 1.5)
+        is_wide = size_deg > LOW_RESOLUTION_FROM_DEG
+        # Islands and lakes of a dot or two would only speckle the map.
+        smallest_km2 = (size_deg / 3) ** 2
         latitude, longitude = Shoreline("low" if is_wide else "intermediate").lines(smallest_km2)
         self._line(latitude, longitude, linewidth=0.45 if is_wide else 0.7)
 

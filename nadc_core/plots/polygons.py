@@ -12,6 +12,7 @@ MAX_STRAIGHT_DEG = 4.0
 """A footprint that spans more longitude than this is drawn with curved edges."""
 
 EDGE_POINTS = 8
+REACH_DEG = 60
 
 
 def polygons(view: View, latitude_bounds: Array, longitude_bounds: Array) -> Iterator[tuple[Array, Array]]:
@@ -21,13 +22,15 @@ def polygons(view: View, latitude_bounds: Array, longitude_bounds: Array) -> Ite
     """
     relative = view.relative(longitude_bounds)
     is_wide = np.ptp(relative, axis=1) > MAX_STRAIGHT_DEG
-    wide, narrow = np.flatnonzero(is_wide), np.flatnonzero(~is_wide)
+    # In a cap, a ring around the other pole would enclose the whole map.
+    is_near = np.abs(latitude_bounds[:, 0].clip(view.box.south, view.box.north) - latitude_bounds[:, 0]) < REACH_DEG
+    wide, narrow = np.flatnonzero(is_near & is_wide), np.flatnonzero(is_near & ~is_wide)
     if len(wide):
         latitude, longitude = _unrolled(latitude_bounds[wide], relative[wide])
         for turn in (-360, 0, 360):
             turned = longitude + turn
             seen = (turned.max(axis=1) > -180) & (turned.min(axis=1) < 180)
-            yield np.stack(view.project(latitude[seen], turned[seen].clip(-180, 180)), axis=-1), wide[seen]
+            yield np.stack(view.project(*_cut(latitude[seen], turned[seen])), axis=-1), wide[seen]
     yield np.stack(view.project(latitude_bounds[narrow], relative[narrow]), axis=-1), narrow
 
 
@@ -42,8 +45,22 @@ def _unrolled(latitude: Array, longitude: Array) -> tuple[Array, Array]:
     latitude, longitude = sphere.to_degrees(np.concatenate([points, points[:, :1]], axis=1))
     longitude = np.unwrap(longitude, period=360)
     holds_pole = np.abs(longitude[:, -1] - longitude[:, 0]) > 180
-    closing = np.where(holds_pole, np.copysign(90, latitude.sum(axis=1)), latitude[:, 0])[:, None]
-    return np.hstack([latitude, closing, closing]), np.hstack([longitude, longitude[:, [-1, 0]]])
+    turning = np.where(holds_pole, np.copysign(90, latitude.sum(axis=1)), latitude[:, 0])
+    out = np.linspace(latitude[:, 0], turning, EDGE_POINTS, axis=1)
+    meridians = np.repeat(longitude[:, [-1, 0]], EDGE_POINTS, axis=1)
+    return np.hstack([latitude, out, out[:, ::-1]]), np.hstack([longitude, meridians])
+
+
+def _cut(latitude: Array, longitude: Array) -> tuple[Array, Array]:
+    """Points beyond the edge of the map move onto it, and the first of them to where the ring crosses it."""
+    kept = longitude.clip(-180, 180)
+    moved = latitude.copy()
+    for step in (1, -1):
+        next_latitude, next_longitude = np.roll(latitude, step, axis=1), np.roll(longitude, step, axis=1)
+        crosses = (kept != longitude) & (np.abs(next_longitude) < 180)
+        part = (kept - longitude)[crosses] / (next_longitude - longitude)[crosses]
+        moved[crosses] = latitude[crosses] + part * (next_latitude - latitude)[crosses]
+    return moved, kept
 
 
 def line(view: View, latitude: Array, longitude: Array) -> tuple[Array, Array]:
