@@ -20,8 +20,8 @@ def colours_at(rings, colours, region, latitude, longitude):
     figure = Figure(dpi=100)
     canvas = FigureCanvasAgg(figure)
     maps.draw(figure, [maps.Layer(*bounds[..., 0], *bounds, np.array(colours, np.uint8))], region, None)
-    for line in figure.axes[0].lines:
-        line.set_visible(False)
+    for ink in (*figure.axes[0].lines, *figure.axes[0].texts):
+        ink.set_visible(False)
     figure.axes[0].grid(False)
     canvas.draw()
     view = view_of_region(region)
