@@ -29,7 +29,9 @@ class NetcdfFile:
 
     def __init__(self, path: Path, *, compress: bool) -> None:
         with ExitStack() as stack:
-            self._file = h5py.File(path, "w", libver=("v108", "v110"), track_order=True, locking=False)
+            # Made anew: ext4 writes a file that was opened by truncating it out to the disk when it is closed.
+            path.unlink(missing_ok=True)
+            self._file = h5py.File(path, "x", libver=("v108", "v110"), track_order=True, locking=False)
             stack.callback(self._close_file)
             self.descriptor = os.open(path, os.O_WRONLY)
             stack.callback(os.close, self.descriptor)
