@@ -127,15 +127,16 @@ def nothing_selected(product: Product, groups: Iterable[Group]) -> NothingSelect
 def choose_datasets(product: Product, wanted: Iterable[str] | None, unwanted: Iterable[str] | None) -> None:
     """Keep the groups that `wanted` names, and the headers, less those that `unwanted` names."""
     groups = product.groups
+    # A name also stands for the groups nested under it.
+    names = [*groups, *(name[:end] for name in groups for end, letter in enumerate(name) if letter == "/")]
 
     def named(patterns: Iterable[str]) -> set[str]:
-        # A name also stands for the groups nested under it.
-        parents = [name[:end] for name in groups for end, letter in enumerate(name) if letter == "/"]
-        found = _matching(product, "data set", patterns, [*groups, *parents])
+        found = _matching(product, "data set", patterns, names)
         return {name for name in groups if any(f"{name}/".startswith(f"{parent}/") for parent in found)}
 
     kept = named(wanted) | {name for name in groups if groups[name].role == "header"} if wanted else set(groups)
-    kept -= named(unwanted or ())
+    # Not every product has the data sets that `occ_*` is to leave out.
+    kept -= named(pattern for pattern in unwanted or () if "*" not in pattern or _matches(pattern, names))
     product.groups = {name: group for name, group in groups.items() if name in kept}
 
 
@@ -154,8 +155,11 @@ def choose_fields(product: Product, wanted: Iterable[str]) -> None:
 def _matching(product: Product, what: str, patterns: Iterable[str], names: list[str]) -> set[str]:
     found: set[str] = set()
     for pattern in patterns:
-        matches = {name for name in names if fnmatchcase(name.lower(), pattern.lower())}
-        if not matches:
+        if not (matches := _matches(pattern, names)):
             raise UsageError(f"{product.source.label}: {unknown(what, pattern, names)}")
         found |= matches
     return found
+
+
+def _matches(pattern: str, names: list[str]) -> set[str]:
+    return {name for name in names if fnmatchcase(name.lower(), pattern.lower())}
