@@ -43,7 +43,7 @@ class Measurements:
 def read_measurements(product: Product) -> Measurements:
     groups = {name: group for name, group in product.groups.items() if group.rows and group.role == "measurement"}
     quantities: list[tuple[str, str, str]] = []
-    parts = []
+    parts: list[Columns] = []
     for name, group in groups.items():
         sources = {field: field for field in _ABSENT if field not in ("value", "together")}
         sources["together"] = product.keep_together or ""
@@ -52,7 +52,10 @@ def read_measurements(product: Product) -> Measurements:
             sources["value"], quantity = main, len(quantities)
             quantities.append((name, main, str(group.variables[main].attrs.get("units", ""))))
         part = _read(group, sources)
-        parts.append(part | {"quantity": np.full(len(part["time"]), quantity)})
+        part["quantity"] = np.full(len(part["time"]), quantity)
+        # Most clusters and bands repeat another's measurements exactly, and need not be held again.
+        if not any(_is_same(part, other) for other in parts):
+            parts.append(part)
     nothing = {name: absent[None][:0] for name, absent in (_ABSENT | {"quantity": np.array(0)}).items()}
     rows = {name: np.concatenate([empty, *(part.pop(name) for part in parts)]) for name, empty in nothing.items()}
 
@@ -67,6 +70,10 @@ def read_measurements(product: Product) -> Measurements:
         times.min() if len(times) else None,
         times.max() if len(times) else None,
     )
+
+
+def _is_same(one: Columns, other: Columns) -> bool:
+    return all(np.array_equal(one[name], other[name], equal_nan=True) for name in one)
 
 
 def _main_result(group: Group) -> str | None:

@@ -2,7 +2,6 @@
 
 import os
 import pickle
-from itertools import count
 from pathlib import Path
 
 import numpy as np
@@ -16,7 +15,6 @@ from nadc_core.plugin import Group, Product, Reader, Variable
 
 NOON = np.datetime64("2009-07-14T12:00:00", "us")
 SECOND = np.timedelta64(1, "s")
-_numbers = count()
 
 
 @pytest.fixture(autouse=True)
@@ -35,11 +33,9 @@ def server():
         yield started
 
 
-def new_database(server, name=None):
-    name = name or f"test_{next(_numbers)}"
+def execute(server, statement):
     with psycopg.connect(server.url(), autocommit=True) as connection:
-        connection.execute(f"CREATE DATABASE {name}")
-    return name
+        connection.execute(statement)
 
 
 @pytest.fixture(params=["sqlite", "postgresql"])
@@ -47,7 +43,8 @@ def url(request, tmp_path):
     if request.param == "sqlite":
         return f"sqlite:///{tmp_path}/.catalogue"
     server = request.getfixturevalue("server")
-    return server.url(new_database(server))
+    execute(server, "DROP SCHEMA public CASCADE; CREATE SCHEMA public")
+    return server.url()
 
 
 @pytest.fixture

@@ -7,7 +7,7 @@ from pathlib import Path
 import pytest
 
 from nadc_core.catalogue import Catalogue, CatalogueError, address
-from tests.core.catalogues import new_database
+from tests.core.catalogues import execute
 
 
 def write_config(path, **server):
@@ -41,7 +41,7 @@ def test_the_order_of_the_settings(monkeypatch):
 
 
 def test_the_settings_of_the_original_reach_a_server(server, sample, nadc, monkeypatch):
-    new_database(server, "nadc")
+    execute(server, "CREATE DATABASE nadc")
     write_config("nadc.config.xml", host="127.0.0.1", port=server.port, user="nadc", passwd=server.password)
     printed = nadc("db", "ingest", sample("scia-rv2"))
     assert f"postgresql://nadc@127.0.0.1:{server.port}/nadc: 1 added" in printed.err
