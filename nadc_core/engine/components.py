@@ -87,6 +87,22 @@ class Writer:
 
 
 @dataclass(frozen=True)
+class LegacyLayout:
+    """How the original command `name` laid out its files for products of these `types`.
+
+    `hdf5` gives the items of its HDF5 file; `ascii` and `meta` give the text files of -ascii and -meta.
+    `nadc_core.legacy.layout` has those items.
+    """
+
+    name: str
+    description: str
+    types: tuple[str, ...]
+    hdf5: Callable[[Product, Options], Iterable[Any]]
+    ascii: Callable[[Product, Options], Iterable[Any]]
+    meta: Callable[[Product, Options], Iterable[Any]]
+
+
+@dataclass(frozen=True)
 class Command:
     """A command of `nadc`: a function with typer annotations, or a typer.Typer with subcommands.
 

@@ -8,7 +8,17 @@ from collections.abc import Iterable
 
 import pluggy
 
-from nadc_core.engine.components import Collocator, Command, DemoStep, Format, Processor, Reader, Sample, Writer
+from nadc_core.engine.components import (
+    Collocator,
+    Command,
+    DemoStep,
+    Format,
+    LegacyLayout,
+    Processor,
+    Reader,
+    Sample,
+    Writer,
+)
 from nadc_core.engine.options import Option
 
 PROJECT = "nadc"
@@ -35,6 +45,11 @@ def nadc_collocators() -> Iterable[Collocator] | None:
 @hookspec
 def nadc_writers() -> Iterable[Writer] | None:
     """Writers, which `--to` chooses by name."""
+
+
+@hookspec
+def nadc_layouts() -> Iterable[LegacyLayout] | None:
+    """The layouts that the writers hdf5-legacy, ascii-legacy and meta-legacy give a type of product."""
 
 
 @hookspec

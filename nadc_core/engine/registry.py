@@ -9,7 +9,17 @@ from typing import Any
 import pluggy
 
 from nadc_core.engine import hookspecs
-from nadc_core.engine.components import Collocator, Command, DemoStep, Format, Processor, Reader, Sample, Writer
+from nadc_core.engine.components import (
+    Collocator,
+    Command,
+    DemoStep,
+    Format,
+    LegacyLayout,
+    Processor,
+    Reader,
+    Sample,
+    Writer,
+)
 from nadc_core.engine.core_options import INPUT_OPTIONS, SELECTION_OPTIONS, SHARED_OPTIONS
 from nadc_core.engine.errors import PluginWarning
 from nadc_core.engine.options import Option
@@ -20,6 +30,7 @@ KINDS = {
     "processors": Processor,
     "collocators": Collocator,
     "writers": Writer,
+    "layouts": LegacyLayout,
     "options": Option,
     "commands": Command,
     "schemas": Format,
@@ -40,6 +51,7 @@ class Registry:
         self.processors: dict[str, Processor] = {}
         self.collocators: dict[str, Collocator] = {}
         self.writers: dict[str, Writer] = {}
+        self.layouts: dict[str, LegacyLayout] = {}
         self.options = {option.name: option for option in INPUT_OPTIONS + SELECTION_OPTIONS + SHARED_OPTIONS}
         self.commands: dict[str, Command] = {}
         self.schemas: dict[str, Format] = {}

@@ -1,0 +1,225 @@
+"""Writes HDF5 in the original's layout."""
+
+from __future__ import annotations
+
+from collections.abc import Iterable, Mapping, Sequence
+from contextlib import suppress
+from dataclasses import dataclass, field
+from math import prod
+from pathlib import Path
+from typing import Any
+
+import h5py
+import numpy as np
+from h5py import h5a, h5s, h5t
+
+from nadc_core.legacy.columns import Columns, Rows, Value, blocks_of, converted, count_of, evaluate
+from nadc_core.plugin import Array
+
+CHUNK_BYTES = 256 << 10
+
+
+@dataclass(frozen=True)
+class Member:
+    """A member of a compound type. `type` is a numpy code, such as 'f4' or 'S28', or the members of an inner compound.
+
+    `value` is by default the column of the same name. It is multiplied by `scale`, rounded for an integer type,
+    and reshaped to `shape` in each row. Inner members draw on the same columns, with the outer shapes before theirs.
+    """
+
+    name: str
+    type: str | Sequence[Member]
+    value: Value | None = None
+    shape: tuple[int, ...] = ()
+    scale: float = 1
+
+
+@dataclass(frozen=True)
+class Attributes:
+    """Attributes of what is at `path`; if nothing is, a group is made. Give numbers as numpy values of their type.
+
+    As in the original, a single number is stored as an array of one, and True and False as 'TRUE' and 'FALSE'.
+    """
+
+    path: str
+    attrs: Mapping[str, Any] = field(default_factory=dict)
+
+
+@dataclass(frozen=True)
+class NamedType:
+    path: str
+    members: Sequence[Member]
+
+
+@dataclass(frozen=True)
+class Records:
+    """A data set of a compound type, with an element for each row. With a `title` it is an HDF5 table.
+
+    With `each`, a row gives that many elements, and its values have that length as their second axis.
+    """
+
+    path: str
+    rows: Rows
+    members: Sequence[Member]
+    title: str | None = None
+    each: int = 1
+
+
+@dataclass(frozen=True)
+class Values:
+    """A data set [row, ...] of a plain type. `shape` is that of the whole, where it differs: -1 stands for the rest.
+
+    With `as_elements` the data set is [row], of an array type.
+    """
+
+    path: str
+    rows: Rows
+    type: str
+    value: Value
+    scale: float = 1
+    shape: tuple[int, ...] | None = None
+    as_elements: bool = False
+
+
+@dataclass(frozen=True)
+class Ragged:
+    """A data set with an array of variable length for each row, of `member`'s type.
+
+    `counts` gives the lengths: a row's first so many values are kept. Plain values may do without, if they
+    are a list, or a column that knows its lengths.
+    """
+
+    path: str
+    rows: Rows
+    member: Member
+    counts: Value | None = None
+
+
+Item = Attributes | NamedType | Records | Values | Ragged
+"""Groups on the way to a path are made as needed. `Values` without rows make no data set, as they have no shape."""
+
+
+def write(items: Iterable[Item], path: Path, *, compress: bool) -> None:
+    file = h5py.File(path, "w", locking=False)
+    try:
+        for item in items:
+            _write_item(file, item, compress)
+    except BaseException:
+        with suppress(OSError, RuntimeError, ValueError):  # the first error says more
+            file.close()
+        raise
+    try:
+        file.close()
+    except (RuntimeError, ValueError) as error:
+        raise OSError(str(error)) from error
+
+
+def _write_item(file: h5py.File, item: Item, compress: bool) -> None:
+    match item:
+        case Attributes():
+            _set_attrs(file[item.path] if item.path in file else file.create_group(item.path), item.attrs)
+        case NamedType():
+            file[item.path] = _dtype(item.members)
+        case Records():
+            dtype, total = _dtype(item.members), count_of(item.rows) * item.each
+            blocks = (_compound(item.members, columns, (item.each,)).ravel() for columns in blocks_of(item.rows))
+            dataset = _fill(_create(file, item.path, (total,), dtype, compress), blocks)
+            if item.title is not None:
+                names = {f"FIELD_{place}_NAME": member.name for place, member in enumerate(item.members)}
+                _set_attrs(dataset, {"CLASS": "TABLE", "VERSION": "3.0", "TITLE": item.title, **names})
+        case Values():
+            _write_values(file, item, compress)
+        case Ragged():
+            dtype = h5py.vlen_dtype(_dtype(item.member.type))
+            dataset = _create(file, item.path, (count_of(item.rows),), dtype, compress=False)
+            _fill(dataset, (_ragged(item, columns, dtype) for columns in blocks_of(item.rows)))
+
+
+def _write_values(file: h5py.File, item: Values, compress: bool) -> None:
+    dataset, done = None, 0
+    for columns in blocks_of(item.rows):
+        data = converted(evaluate(item.value, columns), item.type, item.path, item.scale)
+        if dataset is None:
+            shape = (count_of(item.rows), *data.shape[1:])
+            shape = shape if item.shape is None else np.broadcast_to(0, shape).reshape(item.shape).shape
+            dtype = np.dtype((data.dtype, shape[1:])) if item.as_elements else data.dtype
+            dataset = _create(file, item.path, shape[:1] if item.as_elements else shape, dtype, compress)
+        if not shape:
+            dataset[()] = data.reshape(())
+        elif data.size:
+            done = _put(dataset, done, data.reshape(-1, *shape[1:]))
+
+
+def _create(file: h5py.File, path: str, shape: tuple[int, ...], dtype: Any, compress: bool) -> h5py.Dataset:
+    if not (compress and shape and prod(shape)):
+        return file.create_dataset(path, shape, dtype)
+    chunk = (min(max(CHUNK_BYTES // (prod(shape[1:]) * dtype.itemsize), 1), shape[0]), *shape[1:])
+    return file.create_dataset(path, shape, dtype, chunks=chunk, shuffle=True, compression="gzip", compression_opts=1)
+
+
+def _fill(dataset: h5py.Dataset, blocks: Iterable[Array]) -> h5py.Dataset:
+    done = 0
+    for block in blocks:
+        done = _put(dataset, done, block)
+    return dataset
+
+
+def _put(dataset: h5py.Dataset, start: int, data: Array) -> int:
+    """Write rows through the low-level interface, which neither reshapes ragged rows nor is slow."""
+    space = dataset.id.get_space()
+    shape = (len(data), *space.shape[1:])
+    space.select_hyperslab((start,) + (0,) * (len(shape) - 1), shape)
+    memory_type = None if data.dtype.hasobject else dataset.id.get_type()
+    dataset.id.write(h5s.create_simple(shape), space, np.ascontiguousarray(data), memory_type)
+    return start + len(data)
+
+
+def _dtype(kind: str | Sequence[Member]) -> np.dtype[Any]:
+    return np.dtype(kind) if isinstance(kind, str) else np.dtype([(m.name, _dtype(m.type), m.shape) for m in kind])
+
+
+def _compound(members: Sequence[Member], columns: Columns, outer: tuple[int, ...]) -> Array:
+    records = np.zeros((columns.rows, *outer), _dtype(members))
+    for member in members:
+        records[member.name] = _member(member, columns, outer + member.shape)
+    return records
+
+
+def _member(member: Member, columns: Columns, shape: tuple[int, ...]) -> Array:
+    if not isinstance(member.type, str):
+        return _compound(member.type, columns, shape)
+    data = converted(evaluate(member.value or member.name, columns), member.type, member.name, member.scale)
+    # One value for a row serves all its elements.
+    return data.reshape(columns.rows, *((1,) * len(shape) if data.ndim == 1 else shape))
+
+
+def _ragged(item: Ragged, columns: Columns, dtype: np.dtype[Any]) -> Array:
+    member = item.member
+    if isinstance(member.type, str):
+        found = evaluate(member.value or member.name, columns, ragged=True)
+        rows = [converted(row, member.type, item.path, member.scale).ravel() for row in found]
+    else:
+        first = next(inner for inner in member.type if isinstance(inner.type, str) and not inner.shape)
+        rows = list(_compound(member.type, columns, (evaluate(first.value or first.name, columns)[0].size,)))
+    counts = [None] * len(rows) if item.counts is None else evaluate(item.counts, columns).tolist()
+    elements = np.empty(len(rows), dtype)
+    for place, (row, count) in enumerate(zip(rows, counts, strict=True)):
+        elements[place] = np.array(row[:count])
+    return elements
+
+
+def _set_attrs(node: h5py.HLObject, attrs: Mapping[str, Any]) -> None:
+    for name, value in attrs.items():
+        if isinstance(value, bool):
+            value = str(value).upper()
+        if not isinstance(value, str):
+            data = np.atleast_1d(value)
+            node.attrs[name] = data.astype(data.dtype.newbyteorder("="))
+            continue
+        # Text of a fixed length that ends in a zero byte, as C programs expect it.
+        text = value.encode(errors="surrogateescape") + b"\0"
+        kind = h5t.C_S1.copy()
+        kind.set_size(len(text))
+        if h5a.exists(node.id, name.encode()):
+            h5a.delete(node.id, name.encode())
+        h5a.create(node.id, name.encode(), kind, h5s.create(h5s.SCALAR)).write(np.array(text), kind)

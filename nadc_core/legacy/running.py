@@ -1,0 +1,133 @@
+"""Carries out an original command line, and turns errors into a message and an exit status."""
+
+import re
+import sys
+import warnings
+from collections.abc import Callable, Sequence
+from contextlib import ExitStack
+from importlib.metadata import version
+from pathlib import Path
+
+from nadc_core import catalogue
+from nadc_core.cli.terminal import printable, progress_bar
+from nadc_core.engine import checking
+from nadc_core.engine.errors import NadcError, UnsupportedProduct, UsageError
+from nadc_core.engine.options import Options
+from nadc_core.engine.output import Output
+from nadc_core.engine.pipeline import find_writer, open_headers, process
+from nadc_core.engine.product import Product
+from nadc_core.engine.registry import installed
+from nadc_core.legacy import showing
+from nadc_core.legacy.naming import target_of
+from nadc_core.legacy.parsing import flags_of, read_words, translate, uses_catalogue
+from nadc_core.legacy.program import Program, Request
+
+INTERRUPTED = 130
+
+Tell = Callable[[str, str], None]
+
+
+def run(program: Program, arguments: Sequence[str]) -> int:
+    request: Request | None = None
+    is_silent = False
+
+    def tell(level: str, message: str) -> None:
+        if not is_silent:
+            print(f"{program.name}: {level}: {printable(message)}", file=sys.stderr)
+
+    try:
+        with warnings.catch_warnings():
+            warnings.showwarning = lambda message, *rest: tell("warning", str(message))
+            inputs, given = read_words(program, arguments)
+            if given.keys() & {"help", "version"}:
+                print(showing.usage(program) if "help" in given else f"{program.name} (nadc) version {version('nadc')}")
+                return 0
+            request = translate(program, inputs, given)
+            options = _options(request)
+            # As in the original, a faulty command line is reported all the same.
+            is_silent = "silent" in given
+            return _carry_out(program, request, options, tell)
+    except KeyboardInterrupt:
+        return INTERRUPTED
+    except Exception as error:
+        if request and "debug" in request.given:
+            raise
+        if isinstance(error, NadcError):
+            tell("error", _as_typed(program, request, str(error)))
+            return error.exit_status
+        tell("error", f"unexpected {type(error).__name__}: {error}\nRun again with -debug and report it.")
+        return 1
+
+
+def _as_typed(program: Program, request: Request | None, message: str) -> str:
+    """A message with nadc's options spelled as the user's flags."""
+    for flag in (flags_of(program)[name] for name in (request.given if request else ())):
+        if flag.option in installed().options and not flag.adds:
+            message = re.sub(rf"{installed().options[flag.option].flag}(?![\w-])", flag.spelling, message)
+    return message.replace(" --salvage ", " `nadc convert --salvage` ").replace("Use --replace", "Use -replace")
+
+
+def _options(request: Request) -> Options:
+    if "compress" in request.given and not any("compress" in find_writer(w).options for w in request.writers):
+        raise UsageError("-compress is for HDF5 output: add -hdf5")
+    return Options(installed().options, request.options)
+
+
+def _carry_out(program: Program, request: Request, options: Options, tell: Tell) -> int:
+    if "show_param" in request.given:
+        sys.stdout.write(showing.settings(program, request, options))
+        return 0
+    path = Path(request.input)
+    product, reader = open_headers(path, options)
+    with product:
+        _require_type(program, product)
+        if request.writers:
+            files = _convert(program, request, product, options, reader.options)
+            said, warned = [*product.steps, *map(str, files)], product.warnings
+    if uses_catalogue(request):
+        said, warned = _use_catalogue(request)
+    elif not request.writers:
+        report = checking.check(path, options)
+        for fault in report.faults:
+            tell("error", f"{path}: {fault.finding}")
+        if report.faults:
+            return 1
+        said, warned = [f"{path}: OK"], report.warnings
+    for warning in warned:
+        tell("warning", f"{path}: {warning}")
+    if "verbose" in request.given:
+        print(printable("\n".join(said)))
+    return 0
+
+
+def _require_type(program: Program, product: Product) -> None:
+    if product.is_converted or product.type not in program.types:
+        found = "nadc's own output" if product.is_converted else product.type
+        cause = f"is {found}, and {program.name} reads {' and '.join(program.types)}"
+        raise UnsupportedProduct(product.source.label, cause, advice="`nadc convert` reads every kind of product.")
+
+
+def _convert(
+    program: Program, request: Request, product: Product, options: Options, reader_options: Sequence[str]
+) -> list[Path]:
+    """Process once and write each format. Like the original, it replaces files that exist."""
+    writers = [find_writer(name) for name in request.writers]
+    process(product, options, [*reader_options, *(name for writer in writers for name in writer.options)])
+    outputs = []
+    with ExitStack() as stack:
+        bar = progress_bar(product.source.name, quiet="silent" in request.given)
+        product.on_progress = stack.enter_context(bar)
+        for writer in writers:
+            target = Path(target_of(program, request, writer, product.source.name))
+            outputs.append(stack.enter_context(Output(target, overwrite=True, protected=[Path(request.input)])))
+            writer.write(product, outputs[-1], options)
+    return [file for output in outputs for file in output.files]
+
+
+def _use_catalogue(request: Request) -> tuple[list[str], list[str]]:
+    with catalogue.Catalogue() as target:
+        if "remove" not in request.given:
+            done = target.ingest(request.input, replace="replace" in request.given)
+            return [f"{done.status} {done.name}"], list(done.warnings)
+        removed = target.remove(request.input)
+        return [f"removed {name}" for name in removed], [] if removed else [f"is not in {target.label}"]

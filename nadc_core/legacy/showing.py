@@ -1,0 +1,92 @@
+"""The texts of -help and -show_param."""
+
+import shlex
+import time
+from collections.abc import Iterator
+from importlib.metadata import version
+from pathlib import Path
+from typing import Any
+
+from nadc_core.engine.components import Writer
+from nadc_core.engine.options import Options
+from nadc_core.engine.pipeline import find_writer
+from nadc_core.engine.registry import installed
+from nadc_core.legacy.columns import Columns
+from nadc_core.legacy.history import period, region
+from nadc_core.legacy.naming import target_of
+from nadc_core.legacy.parsing import flags_of, uses_catalogue
+from nadc_core.legacy.program import TIME, Flag, Program, Request
+from nadc_core.legacy.text import Line, render
+
+_HELP_COLUMN = 28
+
+
+def usage(program: Program) -> str:
+    lines = [f"Usage: {program.name} [OPTIONS] FILE", "", program.description, ""]
+    for flag in (flag for flag in flags_of(program).values() if not flag.refusal):
+        form = "  " + ", ".join([*(f"-{alias}" for alias in flag.aliases), flag.spelling + _value_form(flag)])
+        gap = " " * (_HELP_COLUMN - len(form)) if len(form) < _HELP_COLUMN else "\n" + " " * _HELP_COLUMN
+        lines.append(form + gap + flag.help + " (the default)" * (flag.writer == program.default_writer))
+    return "\n".join([*lines, "", "Every option takes one dash or two. This command is part of nadc: see `nadc -h`."])
+
+
+def _value_form(flag: Flag) -> str:
+    if not flag.metavar:
+        return ""
+    return f"[={flag.metavar}]" if isinstance(flag.bare, str) else f"{' ' if flag is TIME else '='}{flag.metavar}"
+
+
+def settings(program: Program, request: Request, options: Options) -> str:
+    """Numbered lines in the syntax of the ASCII dump."""
+    listed = [*_common_settings(program, request, options), *program.settings(options)]
+    listed += [("nadc command", shlex.join(words)) for words in _equal_commands(program, request)]
+    lines = [
+        Line(number, label, str(number), "text" if isinstance(value, str) else "f4", 6)
+        for number, (label, value) in enumerate(listed, 1)
+    ]
+    values = {str(number): value for number, (_, value) in enumerate(listed, 1)}
+    return "".join(render(Columns.single(values), lines))
+
+
+def _common_settings(program: Program, request: Request, options: Options) -> Iterator[tuple[str, Any]]:
+    yield "Program", f"{program.name} (version {version('nadc')})"
+    yield "ProcessingDate", time.ctime()
+    yield "InputFilename", request.input
+    for writer in sorted(map(find_writer, request.writers), key=lambda writer: "compress" in writer.options):
+        target = target_of(program, request, writer, Path(request.input).name)
+        if "compress" in writer.options:
+            yield from {"Output filename": target, "Compression": str(options["compress"])}.items()
+        else:
+            yield "OutputFilename", target
+    yield "Silent", str("silent" in request.given)
+    yield from period(options).items()
+    if options["legacy_region"]:
+        yield from ((label, str(v) if isinstance(v, bool) else v) for label, v in region(options).items())
+
+
+def _equal_commands(program: Program, request: Request) -> Iterator[list[str]]:
+    path = f"./{request.input}" if request.input.startswith("-") else request.input
+    if uses_catalogue(request):
+        action = "remove" if "remove" in request.given else "ingest"
+        yield ["nadc", "db", action, path, *["--replace"] * ("replace" in request.given)]
+    elif not request.writers:
+        yield ["nadc", "check", path]
+    for writer in map(find_writer, request.writers):
+        words = ["nadc", "convert", path, "--to", writer.name, *_option_words(request, writer)]
+        if "output" in request.given or writer.name in program.suffixes:
+            words += ["-o", target_of(program, request, writer, Path(path).name)]
+        yield [*words, "--overwrite"]
+
+
+def _option_words(request: Request, writer: Writer) -> Iterator[str]:
+    of_others = {name for other in request.writers for name in find_writer(other).options} - set(writer.options)
+    for name, value in request.options.items():
+        option = installed().options[name]
+        if name in of_others or value is None or value is option.default:
+            continue
+        if option.is_switch:
+            yield option.flag if value else option.opposite_flag
+        elif option.values > 1:
+            yield from (option.flag, *map(str, value))
+        else:
+            yield from (option.flag, ",".join(map(str, value)) if isinstance(value, list | tuple) else str(value))

@@ -1,0 +1,130 @@
+"""Writes the original's ASCII dump: a file for each data set, `number | label | value` for each field."""
+
+from __future__ import annotations
+
+import time
+from collections.abc import Callable, Iterable, Iterator, Sequence
+from dataclasses import dataclass
+from itertools import islice
+
+import numpy as np
+
+from nadc_core.legacy.columns import Columns, Rows, Value, blocks_of, converted, evaluate
+from nadc_core.plugin import Array, Output, Product
+
+# For each integer type, the form of a single value and of one in an array.
+_INTEGER_FORMS = {
+    "i1": ("% 3d", "%3d"),
+    "u1": ("%3d", "%3d"),
+    "i2": ("%5d", "%+5d"),
+    "u2": ("%5d", "%5d"),
+    "i4": ("%10d", "%+10d"),
+    "u4": ("%10d", "%10d"),
+    "i8": ("%10d", "%+10d"),
+}
+
+
+@dataclass(frozen=True)
+class Line:
+    """A field of the dump. `type` is the original's: 'text', 'f4', 'f8', 'i1', 'u1', 'i2', 'u2', 'i4', 'u4' or 'i8'.
+
+    It sets the width of integers; floats have `digits` significant digits. The value is multiplied by `scale`.
+    A row's value with one axis prints as `array[n]` and a line of numbers; with two, as `array[lines][n]`.
+    `shape` reshapes each row's value first. The line is left out of the rows for which `when` is false.
+    """
+
+    number: int | Value
+    label: str
+    value: Value
+    type: str = "text"
+    digits: int = 6
+    scale: float = 1
+    shape: tuple[int, ...] | None = None
+    when: Value | None = None
+
+
+@dataclass(frozen=True)
+class Repeated:
+    """Lines for inner records. `inner` gives them for a block of outer rows, and how many belong to each."""
+
+    inner: Callable[[Columns], tuple[Columns, Array]]
+    lines: Sequence[Line | Repeated]
+
+
+@dataclass(frozen=True)
+class TextFile:
+    """The file with `.suffix` added to the output's name. Each part is rows, and the lines that each row gets.
+
+    It begins with the input's name, the `title` and the date, unless the title is None. A second
+    `TextFile` with the same suffix goes on where the first ended.
+    """
+
+    suffix: str
+    title: str | None
+    parts: Iterable[tuple[Rows, Sequence[Line | Repeated]]]
+
+
+def write(files: Iterable[TextFile], product: Product, output: Output) -> None:
+    for file in files:
+        with output.file(f".{file.suffix}").open("a", encoding="utf-8", errors="surrogateescape", newline="\n") as out:
+            if file.title is not None:
+                head = {"Input filename": product.source.label, "Name of component": file.title}
+                head["Creation date"] = time.ctime()
+                out.writelines(render(Columns.single(head), [Line(0, label, label) for label in head]))
+            for rows, lines in file.parts:
+                for columns in blocks_of(rows):
+                    out.writelines(render(columns, lines))
+
+
+def render(columns: Columns, lines: Sequence[Line | Repeated]) -> Iterator[str]:
+    """The text of each row."""
+    entries = [_entries(columns, line) if isinstance(line, Line) else _inner(columns, line) for line in lines]
+    return map("".join, zip(*entries, strict=True))
+
+
+def _inner(columns: Columns, repeated: Repeated) -> Iterator[str]:
+    inner, counts = repeated.inner(columns)
+    if np.sum(counts) != inner.rows:
+        raise ValueError(f"{inner.rows} inner records are counted as {np.sum(counts)}")
+    texts = render(inner, repeated.lines) if inner.rows else iter(())
+    return ("".join(islice(texts, count)) for count in np.asarray(counts).tolist())
+
+
+def _entries(columns: Columns, line: Line) -> Iterator[str]:
+    wanted = np.ones(columns.rows, bool) if line.when is None else evaluate(line.when, columns).astype(bool)
+    if not wanted.any():
+        return iter([""] * columns.rows)
+    values = _values(line, evaluate(line.value, columns, ragged=True), wanted)
+    rest = f" | {line.label:<33} | "
+    if isinstance(line.number, int):
+        texts = map(f"{line.number:3d}{rest}".__add__, values)
+    else:
+        numbers = evaluate(line.number, columns)[wanted].tolist()
+        texts = map(str.__add__, (f"{number:3d}{rest}" for number in numbers), values)
+    return texts if wanted.all() else (next(texts) if is_wanted else "" for is_wanted in wanted.tolist())
+
+
+def _values(line: Line, data: Array | list[Array], wanted: Array) -> Iterator[str]:
+    is_float = line.type in ("f4", "f8")
+    single, element = _INTEGER_FORMS.get(line.type, (f"%.{line.digits}g" if is_float else "%s",) * 2)
+
+    def typed(values: Array) -> Array:
+        return np.asarray(values) if line.type == "text" else converted(values, line.type, line.label, line.scale)
+
+    if isinstance(data, list):
+        rows: Iterable[Array] = (typed(row) for row, is_wanted in zip(data, wanted, strict=True) if is_wanted)
+    else:
+        rows = data = typed(data if wanted.all() else data[wanted])
+        if data.ndim == 1 and line.shape is None:
+            return map(f"{single}\n".__mod__, data.tolist())
+    return (_array(row if line.shape is None else np.reshape(row, line.shape), single, element) for row in rows)
+
+
+def _array(values: Array, single: str, element: str) -> str:
+    if values.ndim == 0:
+        return single % values.item() + "\n"
+    form = "#" + f" {element}" * values.shape[-1] + "\n"
+    if values.ndim == 1:
+        return f"array[{len(values)}]\n" + form % tuple(values.tolist())
+    lines, length = values.shape
+    return f"array[{lines}][{length}]\n" + "".join([form % tuple(line.tolist()) for line in values])

@@ -1,0 +1,40 @@
+"""The writers of the original's formats, which leave the layout to the product's plugin."""
+
+from collections.abc import Iterator
+
+from nadc_core.engine.errors import UsageError
+from nadc_core.engine.registry import installed
+from nadc_core.legacy import hdf5, text
+from nadc_core.legacy.history import root_attributes
+from nadc_core.plugin import LegacyLayout, Options, Output, Product
+
+
+def write_hdf5(product: Product, output: Output, options: Options) -> None:
+    layout = _layout(product, options)
+
+    def items() -> Iterator[hdf5.Item]:
+        yield hdf5.Attributes("/", root_attributes(layout.name, product, output, options))
+        yield from layout.hdf5(product, options)
+
+    hdf5.write(items(), output.file(), compress=options["compress"])
+
+
+def write_ascii(product: Product, output: Output, options: Options) -> None:
+    text.write(_layout(product, options).ascii(product, options), product, output)
+
+
+def write_meta(product: Product, output: Output, options: Options) -> None:
+    text.write(_layout(product, options).meta(product, options), product, output)
+
+
+def _layout(product: Product, options: Options) -> LegacyLayout:
+    label, layouts = product.source.label, installed().layouts.values()
+    if product.is_converted:
+        raise UsageError(f"{label}: is nadc's own output, and the original's layout is made from the product itself")
+    if options["fields"]:
+        raise UsageError(f"{label}: --fields does not apply to the original's layout, whose records are fixed")
+    for layout in layouts:
+        if product.type in layout.types:
+            return layout
+    known = ", ".join(kind for layout in layouts for kind in layout.types) or "none"
+    raise UsageError(f"{label}: no original command wrote {product.type}. There are layouts for: {known}")
