@@ -1,0 +1,1 @@
+"""The steps that turn binary units into radiances."""

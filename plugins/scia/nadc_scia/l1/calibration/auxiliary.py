@@ -1,0 +1,118 @@
+"""Finds and reads the files that some steps need beside the product."""
+
+from __future__ import annotations
+
+import codecs
+import math
+import os
+import re
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from nadc_core import ProductError
+from nadc_core.plugin import Array, Options, Product
+from nadc_specs.scia.l0 import CHANNEL_PIXELS, CHANNELS
+
+PIXELS = CHANNELS * CHANNEL_PIXELS
+_NUMBER = re.compile(r"[+-]?(\d+\.?\d*|\.\d+)([eE][+-]?\d+)?|[+-]?nan", re.ASCII | re.IGNORECASE)
+
+
+def folders(options: Options) -> list[Path]:
+    return [Path.cwd(), *([options["data_dir"].expanduser().absolute()] if options["data_dir"] else [])]
+
+
+def look_for(options: Options, *names: str, variable: str = "") -> Path | None:
+    """The first of these files or folders that exists. The environment `variable` gives a name in their place."""
+    names = (os.environ[variable],) if os.environ.get(variable) else names
+    return next((folder / name for folder in folders(options) for name in names if (folder / name).exists()), None)
+
+
+def not_found(options: Options, step: str, *names: str, variable: str = "") -> ProductError:
+    where = " or ".join(map(str, folders(options)))
+    if name := os.environ.get(variable):
+        place = "does not exist" if Path(name).is_absolute() else f"is not in {where}"
+        return ProductError(name, f"step {step} needs this, as {variable} says, but it {place}")
+    advice = "Name its folder with --data-dir or NADC_DATA_DIR" + (f", or itself with {variable}." if variable else ".")
+    return ProductError(" or ".join(names), f"step {step} needs this, but it is not in {where}", advice=advice)
+
+
+def find(product: Product, options: Options, step: str, *names: str, variable: str = "") -> Path:
+    """As `look_for`, but it must be there. A file is noted in the output."""
+    if not (path := look_for(options, *names, variable=variable)):
+        raise not_found(options, step, *names, variable=variable)
+    return path if path.is_dir() and variable.endswith("_DIR") else noted(product, path)
+
+
+def noted(product: Product, path: Path) -> Path:
+    if str(path) not in product.auxiliary_files:
+        product.auxiliary_files.append(str(path))
+    return path
+
+
+def read_bytes(path: Path) -> bytes:
+    try:
+        return path.read_bytes()
+    except OSError as error:
+        raise ProductError(str(path), error.strerror or str(error)) from error
+
+
+def number_per_pixel(path: Path) -> Array:
+    """A text file with a number on each of 8192 lines. `#` starts a comment."""
+    data = read_bytes(path)
+    is_utf16 = data.startswith((codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE))
+    numbers = []
+    for number, line in enumerate(
+        re.split(r"\r*\n|\r", data.decode("utf-16" if is_utf16 else "utf-8-sig", "replace")), 1
+    ):
+        if not (text := line.partition("#")[0].rstrip("\x1a").strip()):
+            continue
+        if not _NUMBER.fullmatch(text) or math.isinf(float(text)):
+            advice = "Write one number on each line, with a decimal point, and start other lines with #."
+            raise ProductError(str(path), f"line {number}: {text[:40]!r} is not a number", advice=advice)
+        numbers.append(float(text))
+    if len(numbers) != PIXELS:
+        raise ProductError(str(path), f"has {len(numbers)} numbers, but needs one for each of the {PIXELS} pixels")
+    return np.array(numbers)
+
+
+class Hdf5:
+    """An HDF5 file whose faults are reported under its name."""
+
+    def __init__(self, path: Path) -> None:
+        import h5py
+
+        self.path = path
+        try:
+            self._file = h5py.File(path, "r", locking=False)
+        except OSError as error:
+            raise ProductError(str(path), "cannot be read as an HDF5 file") from error
+
+    def dataset(self, name: str, *shape: int | None) -> Any:
+        """A data set of this shape, in which None is any length."""
+        found = self._file.get(name)
+        self.require(hasattr(found, "shape"), f"has no data set {name}")
+        fits = len(found.shape or ()) == len(shape) and all(
+            n in (None, m) for n, m in zip(shape, found.shape, strict=True)
+        )
+        needed = ", ".join(str(n or "n") for n in shape)
+        self.require(fits and found.size, f"{name} has the shape {list(found.shape or ())}, but needs [{needed}]")
+        return found
+
+    def read(self, name: str, *shape: int | None, part: Any = ()) -> Array:
+        found = self.dataset(name, *shape)
+        self.require(found.dtype.kind in "iuf", f"{name} holds no numbers")
+        return found[part].astype(np.float32)
+
+    def require(self, condition: Any, cause: str) -> None:
+        if not condition:
+            raise ProductError(str(self.path), cause)
+
+    def __enter__(self) -> Hdf5:
+        return self
+
+    def __exit__(self, kind: object, error: BaseException | None, trace: object) -> None:
+        self._file.close()
+        if isinstance(error, OSError):
+            raise ProductError(str(self.path), f"is damaged: {error}") from error

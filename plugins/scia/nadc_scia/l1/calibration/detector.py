@@ -1,0 +1,104 @@
+"""The steps that take each pixel on its own: 2 gain, 3 etalon, E errors, 9 mask and p factors."""
+
+from collections.abc import Callable
+
+import numpy as np
+
+from nadc_core.plugin import Array, Options, Product, Variable
+from nadc_scia.l1.calibration import auxiliary, monitoring_database
+from nadc_scia.l1.calibration.chain import Spectra, add_step, item
+from nadc_scia.l1.calibration.frame import VARIANCE, by_pixel, settings, table
+from nadc_scia.l1.notation import requested
+from nadc_scia.l1.variables import SPECTRUM
+
+SMALLEST_GAIN = 0.001
+ROUNDING_VARIANCE = 0.25
+FAINTEST_SIGNAL_BU = 0.1
+_UNCERTAINTY = {"long_name": "relative uncertainty of the signal, NaN where that is 0.1 BU or less", "units": "1"}
+
+
+def run_gain(product: Product, options: Options) -> str:
+    steps = requested(options)
+    if "+" in steps["2"]:
+        gain = monitoring_database.gain(product, options)
+    else:
+        gain = by_pixel(table(product, "ppg_etalon", "2"), "pix_gain_fac")[0]
+    divisor = np.where(np.abs(gain) < SMALLEST_GAIN, np.inf, gain).astype(np.float32)
+    error = settings(product, "2")["ppg_error"] if "E" in steps else None
+
+    def step(spectra: Spectra) -> None:
+        if error is not None:
+            uncertainty = spectra["signal"] * error
+            spectra.add("variance", np.square(uncertainty, out=uncertainty))
+        spectra["signal"] /= divisor[spectra.pixels]
+
+    add_step(product, step, item("variance", VARIANCE) if "E" in steps else None)
+    return "2" + steps["2"]
+
+
+def run_etalon(product: Product, options: Options) -> str:
+    etalon = by_pixel(table(product, "ppg_etalon", "3"), "etal_corr_fac")[0]
+
+    def step(spectra: Spectra) -> None:
+        spectra["signal"] /= etalon[spectra.pixels]
+
+    add_step(product, step)
+    return "3"
+
+
+class Uncertainty(Variable):
+    """The relative uncertainty. It is made from its square, in whose place a faint signal has minus its variance."""
+
+    __slots__ = ("_square",)
+
+    def __init__(self, result: Callable[[str], Array]) -> None:
+        def relative() -> Array:
+            with np.errstate(invalid="ignore"):
+                return np.sqrt(result("signed_square"))
+
+        super().__init__(relative, SPECTRUM, _UNCERTAINTY)
+        self._square = result
+
+    def as_level_1c(self) -> Array:
+        """With the error in binary units where there is no relative one."""
+        square = np.abs(self._square("signed_square"))
+        return np.sqrt(square, out=square)
+
+
+def _relative_variance(spectra: Spectra) -> None:
+    signal, variance = spectra["signal"], spectra["variance"]
+    divisor = signal * signal
+    np.putmask(divisor, signal <= FAINTEST_SIGNAL_BU, -1)
+    variance += ROUNDING_VARIANCE
+    spectra["signed_square"] = np.divide(variance, divisor, out=variance)
+    del spectra.values["variance"]
+
+
+def run_errors(product: Product, options: Options) -> str:
+    add_step(product, _relative_variance, {"signal_uncertainty": Uncertainty, "variance": None})
+    return "E"
+
+
+def multiplying(factors: Array) -> Callable[[Spectra], None]:
+    """The step that multiplies by a factor for each detector pixel."""
+    single = factors.astype(np.float32)
+
+    def step(spectra: Spectra) -> None:
+        spectra["signal"] *= single[spectra.pixels]
+
+    return step
+
+
+def run_mask(product: Product, options: Options) -> str:
+    mask = monitoring_database.mask(product, options) if "+" in requested(options)["9"] else None
+    letters = "" if mask is None else "+"
+    if mask is None:
+        mask = by_pixel(table(product, "ppg_etalon", "9"), "bad_pix_mask")[0]
+    add_step(product, multiplying(np.where(mask != 0, np.nan, 1)))
+    return f"9{letters}"
+
+
+def run_factors(product: Product, options: Options) -> str:
+    path = auxiliary.find(product, options, "p", "SciaL1c_CorrFact.dat", variable="SCIA_CORR_L1C")
+    add_step(product, multiplying(auxiliary.number_per_pixel(path)))
+    return "p"

@@ -1,0 +1,95 @@
+"""Step 6: the correction for polarised light."""
+
+import numpy as np
+
+from nadc_core.plugin import Array, Options, Product
+from nadc_scia.l1.calibration.akima import Curves
+from nadc_scia.l1.calibration.chain import Spectra, add_step, item
+from nadc_scia.l1.calibration.frame import CALIBRATION_VARIANCE, selected_states
+from nadc_scia.l1.calibration.sensitivity import Optics, light_path
+from nadc_scia.l1.notation import requested
+
+POINTS = 12
+ULTRAVIOLET_NODES = 30
+NO_PARAMETER = -99
+FLAT_ENDS_NM = np.array([20, 40], np.float32)
+
+
+def curves(records: Array, candidates: Array, ultraviolet_nm: float, *, errors: bool = False) -> list[Curves]:
+    """q and u against wavelength for each stored polarisation record, or else their errors."""
+    q, u, parameters = (records[n].astype(np.float64) for n in ("frac_pol_vals_q", "frac_pol_vals_u", "gdf_para"))
+    wavelengths = records["rep_wavlen"][:, :POINTS].astype(np.float64)
+    known: list[Array] = [records[name] >= 0 for name in ("err_q", "err_u")]
+    has_curve = (known[0][:, :1] & known[1][:, :1]) & (parameters != NO_PARAMETER).all(axis=1, keepdims=True)
+
+    distance = np.arange(1, ULTRAVIOLET_NODES + 1) * (ultraviolet_nm / ULTRAVIOLET_NODES)
+    decay = np.exp(-parameters[:, 1:2] * distance)
+    curve = parameters[:, :1] + parameters[:, 2:] * decay / (1 + decay) ** 2
+    ratio = np.divide(u[:, :1], q[:, :1], out=np.zeros((len(q), 1)), where=q[:, :1] != 0)
+    values = [(-q, curve), (u, -curve * ratio)]
+    if errors:
+        values = [(records[name], records[name][:, :1].repeat(ULTRAVIOLET_NODES, 1)) for name in ("err_q", "err_u")]
+
+    x = np.hstack([wavelengths, wavelengths[:, :1] + distance]).astype(np.float32)
+    used = [
+        np.hstack([points & candidates, has_curve.repeat(ULTRAVIOLET_NODES, 1)]) & np.isfinite(x) for points in known
+    ]
+    has_both = (used[0].any(axis=1) & used[1].any(axis=1))[:, None]
+    return [_through(x, np.hstack(y), mask & has_both, errors) for y, mask in zip(values, used, strict=True)]
+
+
+def _through(x: Array, y: Array, used: Array, linear: bool) -> Curves:
+    x = np.where(used, x, np.inf)
+    order = np.argsort(x, axis=1, kind="stable") + np.arange(0, x.size, x.shape[1])[:, None]
+    x, y = x.take(order), y.take(order)
+    # Of nodes at one wavelength the first counts.
+    used = x < np.inf
+    used[:, 1:] &= x[:, 1:] > x[:, :-1]
+    counts = used.sum(axis=1)
+    result = Curves(len(x), int(counts.max()) + 2 * len(FLAT_ENDS_NM))
+    for count in set(counts.tolist()) - {0}:
+        rows = counts == count
+        nodes, values = (array[used & rows[:, None]].reshape(-1, count) for array in (x, y))
+        nodes = np.hstack([nodes[:, :1] - FLAT_ENDS_NM[::-1], nodes, nodes[:, -1:] + FLAT_ENDS_NM])
+        values = values[:, [0, 0, *range(count), -1, -1]]
+        result.set(rows, nodes.astype(np.float64), values.astype(np.float64), linear=linear)
+    return result
+
+
+def run(product: Product, options: Options) -> str:
+    letters, optics = requested(options)["6"], Optics(product, options, "6")
+    paths = {state.kind: light_path(state) for state in selected_states(product) if state.kind != "monitoring"}
+    tables = {}
+    for kind, path in paths.items():
+        if path and letters:
+            tables[kind] = path, optics.patched_tables("psp", path.view, "mu2", "mu3")
+        elif path:
+            suffix = "nad" if kind == "nadir" else "limb"
+            tables[kind] = path, optics.stored_tables("pol_sens", path.view, f"mu2_{suffix}", f"mu3_{suffix}")
+    # It looks inverted, but f is what marks a point to be used.
+    candidates = np.array([letter == "f" for letter in str(optics.settings["do_pol_point"]).ljust(POINTS)])
+    ultraviolet_nm = float(optics.settings["lambda_end_gdf"])
+
+    def step(spectra: Spectra) -> None:
+        def stokes(errors: bool) -> list[Curves]:
+            records = spectra.state.polarisation(spectra.readouts)
+            return curves(records, candidates, ultraviolet_nm, errors=errors)
+
+        path, sensitivities = tables[spectra.state.kind]
+        grid, angles = optics.wavelengths.grid(spectra), optics.angles(spectra, path)
+        terms, variance = [], []
+        for number, sensitivity in enumerate(sensitivities):
+            mu = sensitivity.at(grid, spectra.pixels, *angles)
+            if options["total_uncertainty"]:
+                variance.append((mu * spectra.once("errors", lambda: stokes(True))[number](grid[spectra.pixels])) ** 2)
+            mu *= spectra.once("stokes", lambda: stokes(False))[number](grid[spectra.pixels])
+            terms.append(mu)
+        response = np.add(terms[0], terms[1], out=terms[0])
+        response += 1
+        spectra["signal"] /= response
+        if variance:
+            spectra.add("calibration_variance", np.add(*variance) / response**2)
+
+    outputs = item("calibration_variance", CALIBRATION_VARIANCE) if options["total_uncertainty"] else None
+    add_step(product, step, outputs, lambda name: not name.startswith("monitoring"))
+    return f"6{letters}"

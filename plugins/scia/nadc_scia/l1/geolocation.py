@@ -1,0 +1,118 @@
+"""Merges geolocations for longer integrations and splits them for the PMDs. All are arrays as stored."""
+
+import numpy as np
+
+from nadc_core import sphere
+from nadc_core.plugin import Array
+
+MICRODEGREES = 1e6
+SCAN_TICKS, FORWARD_TICKS = 80, 64
+FORWARD, BACK, MIXED = 0, 1, 2
+
+_ANGLES = ("sol_zen_ang", "sol_azi_ang", "los_zen_ang", "los_azi_ang")
+_SCALARS = ("pos_esm", "pos_asm", "sat_h", "earth_rad", "dopp_shift")
+
+
+def _fields(geo: Array, *names: str) -> list[str]:
+    return [name for name in names if name in (geo.dtype.names or ())]
+
+
+def _vectors(points: Array) -> Array:
+    return sphere.to_vectors(points["latitude"] / MICRODEGREES, points["longitude"] / MICRODEGREES)
+
+
+def _store(points: Array, vectors: Array) -> None:
+    for axis, degrees in zip(("latitude", "longitude"), sphere.to_degrees(vectors), strict=True):
+        points[axis] = np.rint(np.nan_to_num(degrees) * MICRODEGREES)
+
+
+def _centre(corners: Array) -> Array:
+    edges = sphere.midpoint(corners[..., ::2, :], corners[..., 1::2, :])
+    return edges[..., 0, :] + edges[..., 1, :]
+
+
+def scan_direction(count: int, ticks: float) -> Array:
+    """The directions of nadir integrations that follow each other from the start of a state."""
+    start = np.arange(count) * ticks % SCAN_TICKS
+    is_back = (start >= FORWARD_TICKS) & (start + ticks <= SCAN_TICKS)
+    return np.where(start + ticks <= FORWARD_TICKS, FORWARD, np.where(is_back, BACK, MIXED)).astype(np.int8)
+
+
+def correct_line_of_sight(geo: Array) -> Array:
+    """Azimuths up to 180 degrees, with a negative zenith angle on the other side of the track."""
+    corrected, other_side = geo.copy(), geo["los_azi_ang"] > 180
+    corrected["los_azi_ang"][other_side] -= 180
+    corrected["los_zen_ang"][other_side] *= -1
+    return corrected
+
+
+def merge(geo: Array, n: int, ticks: int) -> Array:
+    """One geolocation for every `n` of a state, whose own integrations last `ticks` sixteenths of a second."""
+    if n == 1:
+        return geo
+    parts = geo.reshape(-1, n)
+    merged, rows = parts[:, 0].copy(), np.arange(len(parts))
+    last, mixed = np.full(len(parts), n - 1), np.zeros(len(parts), bool)
+    if _fields(geo, "corner_coord"):
+        # An integration over both directions gets the footprint of its forward scan.
+        forward = (scan_direction(len(geo), ticks) != BACK).reshape(parts.shape)
+        mixed = forward.any(axis=1) & ~forward.all(axis=1)
+        last[mixed] -= forward[mixed, ::-1].argmax(axis=1)
+    middle = np.where(mixed, last // 2, n // 2)
+    at_middle, at_last = parts[rows, middle], parts[rows, last]
+
+    with np.errstate(invalid="ignore", over="ignore"):
+        for name in _fields(geo, *_SCALARS):
+            merged[name] = parts[name].mean(axis=1, dtype=np.float64)
+        for name in _fields(geo, *_ANGLES, "tan_h", "tang_ground_point"):
+            if geo[name].ndim == 1:
+                merged[name] = at_middle[name]
+                continue
+            merged[name][:, 1] = at_middle[name][:, n % 2]
+            merged[name][:, 2] = at_last[name][:, 2]
+            if mixed.any():
+                merged[name][mixed, 1] = parts[name][mixed, :, 0].mean(axis=1, dtype=np.float64)
+    merged["sub_sat_point"] = at_middle["sub_sat_point"]
+    if n % 2 == 0:
+        before = parts["sub_sat_point"][rows, np.maximum(middle - 1, 0)]
+        _store(merged["sub_sat_point"], _vectors(before) + _vectors(at_middle["sub_sat_point"]))
+    if _fields(geo, "corner_coord"):
+        merged["corner_coord"][:, 2:] = at_last["corner_coord"][:, 2:]
+        _store(merged["center_coord"], _centre(_vectors(merged["corner_coord"])))
+    return merged
+
+
+def split(geo: Array, n: int) -> Array:
+    """`n` geolocations for each of those in an array of (record, read-out)."""
+    parts = np.empty((*geo.shape, n), geo.dtype)
+    edges = np.arange(n + 1) / n
+    start_middle_end = np.column_stack([edges[:-1], edges[:-1] + 0.5 / n, edges[1:]])
+    offsets = start_middle_end[:, 1] - 0.5
+
+    with np.errstate(invalid="ignore", over="ignore"):
+        for name in _fields(geo, *_ANGLES, "tan_h"):
+            start, end = (geo[name][..., place, None, None].astype(np.float64) for place in (0, 2))
+            parts[name] = start + (end - start) * start_middle_end
+        for name in _fields(geo, *_SCALARS):
+            parts[name] = _towards_neighbours(geo[name][..., None].astype(np.float64), offsets)[..., 0]
+    _store(parts["sub_sat_point"], _towards_neighbours(_vectors(geo["sub_sat_point"]), offsets))
+
+    name = "corner_coord" if _fields(geo, "corner_coord") else "tang_ground_point"
+    points = _vectors(geo[name])[:, :, None]
+    first, final = points[..., :-2, :], points[..., 2:, :]
+    between = sphere.normalise(first + (final - first) * edges[:, None, None])
+    stored = np.empty(between.shape[:-1], geo[name].dtype)
+    _store(stored, between)
+    parts[name][..., :-2], parts[name][..., 2:] = stored[:, :, :-1], stored[:, :, 1:]
+    middles = sphere.midpoint(between[..., 0, :], between[..., -1, :])
+    centre = parts["center_coord"] if name == "corner_coord" else parts[name][..., 1]
+    _store(centre, middles[:, :, :-1] + middles[:, :, 1:])
+    return parts.ravel()
+
+
+def _towards_neighbours(values: Array, offsets: Array) -> Array:
+    """Values of (record, read-out, axis), moved by fractions of a read-out. Records may have pauses between them."""
+    steps = np.diff(values, axis=1) if values.shape[1] > 1 else np.zeros_like(values)
+    readout = np.arange(values.shape[1])[:, None]
+    slopes = steps[:, np.clip(readout - (offsets < 0), 0, steps.shape[1] - 1)]
+    return values[:, :, None] + offsets[:, None] * slopes

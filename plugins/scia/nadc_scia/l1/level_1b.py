@@ -1,0 +1,218 @@
+"""The states of a level 1b product: finding their records and reading them."""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Iterator
+from functools import cache, partial
+from itertools import accumulate
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+from construct import Construct
+
+from nadc_core.plugin import Array, Block, Variable
+from nadc_core.schema import decode, dtype_of, variables_of
+from nadc_scia.l1 import geolocation, variables
+from nadc_scia.l1.states import Cluster, State
+from nadc_scia.l1.together import Together
+from nadc_scia.l1.variables import ROW, SPECTRUM
+from nadc_specs.envisat import MJD
+from nadc_specs.scia import l1_measurements as layouts
+from nadc_specs.scia.l1_tables import KINDS, MAX_CLUSTERS
+
+if TYPE_CHECKING:
+    from nadc_scia.l1.file import Level1File
+
+NO_CLUSTER = 255
+SAMPLE_TYPES = {wide: dtype_of(schema) for wide, schema in layouts.SAMPLE.items()}
+_SAMPLE_ATTRS = variables_of(layouts.SAMPLE[False])
+_SCALE = {"long_name": "scale of the stray light"}
+_RECORD_INDEX = {"long_name": "place of the measurement record in its data set, from 0"}
+_START_TYPE = dtype_of(layouts.RECORD_START)
+_dtype = cache(dtype_of)
+
+
+class Stored(Variable):
+    """A field of a cluster's samples, which the calibration can take without a copy in between."""
+
+    __slots__ = ("_name", "_samples")
+
+    def __init__(self, samples: Callable[[], Array], name: str) -> None:
+        super().__init__(partial(_values, samples, name), SPECTRUM, _SAMPLE_ATTRS[name])
+        self._samples, self._name = samples, name
+
+    def copy_to(self, target: Array) -> None:
+        values = sample_field(self._samples(), self._name)
+        target.reshape(values.shape)[...] = values
+
+
+def _values(samples: Callable[[], Array], name: str) -> Array:
+    values = sample_field(samples(), name)
+    # float32 holds every 24-bit count exactly.
+    return values.astype(np.float32 if name == "signal" else values.dtype).reshape(-1, values.shape[-1])
+
+
+def sample_field(samples: Array, name: str) -> Array:
+    if name != "signal" or samples.dtype == SAMPLE_TYPES[False]:
+        return samples[name]
+    # The three bytes are read as one word with the byte before them: a third of the time of joining them.
+    return samples.getfield(np.dtype(">u4"), 0) & 0xFFFFFF
+
+
+class State1b(State):
+    """`offset` is that of its first record in the file, and `first_record` its number in the data set."""
+
+    def __init__(self, file: Level1File, index: int, entry: Any, offset: int, first_record: int) -> None:
+        super().__init__(file, index, entry)
+        self.offset, self.first_record = offset, first_record
+        self.front_schema = self.front_for(len(self.clusters))
+        sizes = [c.readouts * c.length * SAMPLE_TYPES[c.is_wide].itemsize for c in self.clusters]
+        self.edges = list(accumulate(sizes, initial=_dtype(self.front_schema).itemsize))
+        self.record_bytes = self.edges[-1]
+        self._shared = cache(self._describe)
+
+    def front_for(self, clusters: int) -> Construct:
+        return layouts.record_front(self.kind, self.readouts[-1], clusters, self.pmd_samples, sum(self.readouts))
+
+    def schema(self) -> Construct:
+        return layouts.level_1b_record(self.front_schema, [(c.readouts, c.length, c.is_wide) for c in self.clusters])
+
+    def read(self, start: int, stop: int) -> Array:
+        """These bytes of each record."""
+        source, size = self.file.source, self.record_bytes
+        if stop - start == size:
+            data = source.read(self.offset, self.records * size)
+        else:
+            data = b"".join([source.read(self.offset + n * size + start, stop - start) for n in range(self.records)])
+        return np.frombuffer(data, np.uint8).reshape(self.records, -1)
+
+    def read_fronts(self) -> Array:
+        return self.read(0, self.edges[0]).view(_dtype(self.front_schema))[:, 0]
+
+    @property
+    def fronts(self) -> Array:
+        """What each record holds before its clusters."""
+        return self.file.fronts(self)
+
+    def samples(self, clusters: list[Cluster]) -> list[Array]:
+        """The stored samples of some clusters, each as (record, read-out, pixel)."""
+        spans = [(self.edges[cluster.slot], self.edges[cluster.slot + 1]) for cluster in clusters]
+        if 2 * sum(stop - start for start, stop in spans) > self.record_bytes:
+            whole = self.read(0, self.record_bytes)
+            parts = [whole[:, start:stop] for start, stop in spans]
+        else:
+            parts = [self.read(*span) for span in spans]
+        return [
+            part.view(SAMPLE_TYPES[cluster.is_wide]).reshape(self.records, cluster.readouts, cluster.length)
+            for part, cluster in zip(parts, clusters, strict=True)
+        ]
+
+    def record_times(self) -> Array:
+        return MJD.decode(self.fronts["dsr_time"])
+
+    def quality(self, cluster: Cluster | None = None) -> Array:
+        return self.fronts["quality_flag"]
+
+    def geolocation(self, readouts: int, *, correct: bool = False) -> Array:
+        geo, shortest = self.fronts["geo"].ravel(), self.readouts[-1]
+        geo = geolocation.correct_line_of_sight(geo) if correct else geo
+        return geolocation.merge(geo, shortest // readouts, self.ticks // shortest)
+
+    def _describe(self, readouts: int) -> Block:
+        geo = partial(self.geolocation, readouts, correct=self.file.correct_los and self.kind == "nadir")
+        return variables.timing(self, readouts) | variables.located(self.kind, geo)
+
+    def observations(self, cluster: Cluster, together: bool) -> Block:
+        samples = _reading.join(self if together else None, cluster.slot, (self, cluster))
+
+        def scale() -> Array:
+            return np.repeat(self.fronts["scale_factor"][:, cluster.channel - 1], cluster.readouts)
+
+        return {
+            **self._shared(cluster.readouts),
+            **variables.exposure(self, cluster),
+            **{name: Stored(samples, name) for name in ("signal", "mem_eff_cor", "straylight")},
+            "scale_factor": Variable(scale, ROW, _SCALE),
+        }
+
+    def pmd(self) -> Array:
+        return self.fronts["int_pmd"].reshape(self.records * self.pmd_samples, -1)
+
+    def pmd_geolocation(self) -> Array:
+        return geolocation.split(self.fronts["geo"], self.pmd_samples // self.readouts[-1])
+
+    def polarisation(self, readouts: int) -> Array:
+        first = sum(self.readouts[: self.readouts.index(readouts)])
+        return self.fronts["frac_pol"][:, first : first + readouts].ravel()
+
+    def polarisation_geolocation(self, readouts: int) -> Array:
+        return self.geolocation(readouts)
+
+    def shortest_readouts(self) -> Callable[[], Block]:
+        return self._readout_block
+
+    def _readout_block(self) -> Block:
+        each = self.readouts[-1]
+
+        def by_readout(stored: Variable) -> Array:
+            data = stored.data
+            if "slot" in stored.dims:
+                padding = [(0, 0), (0, MAX_CLUSTERS - data.shape[1]), (0, 0)]
+                data = np.pad(data, padding, constant_values=NO_CLUSTER).transpose(0, 2, 1)
+            return data.reshape(-1, *data.shape[2:]) if "readout" in stored.dims else np.repeat(data, each, axis=0)
+
+        block = variables.timing(self, each)
+        for name, stored in variables.decoded(self.front_schema, lambda: self.fronts).items():
+            if not name.startswith(("int_pmd", "frac_pol")):
+                dims = tuple(dim for dim in stored.dims if dim != "readout")
+                attrs = {**stored.attrs, "fill_value": NO_CLUSTER} if "slot" in dims else stored.attrs
+                block[name] = Variable(partial(by_readout, stored), dims, attrs, number=stored.number)
+        numbers = np.arange(self.first_record, self.first_record + self.records, dtype=np.int32)
+        return block | {"record_index": Variable(partial(np.repeat, numbers, each), ROW, _RECORD_INDEX)}
+
+
+def _read_together(members: list[tuple[State1b, Cluster]]) -> list[Array]:
+    return members[0][0].samples([cluster for _, cluster in members])
+
+
+_reading = Together(_read_together)
+
+
+def find_states(file: Level1File) -> Iterator[State1b]:
+    """The states whose records are where STATES says. One that is cut short keeps its whole records."""
+    table = file.stored("states")
+    for number, kind in KINDS.items():
+        descriptor = file.descriptors.get(kind)
+        offset, end = (descriptor.offset, descriptor.offset + descriptor.size) if descriptor else (0, 0)
+        record = 0
+        for index in np.flatnonzero((table["attach_flag"] == 0) & (table["mds_type"] == number)).tolist():
+            entry = table[index]
+            if index in file.sound_states:
+                state = State1b(file, index, entry, offset, record)
+                state.records = _sound_records(state, end)
+                yield from [state] * bool(state.records)
+            offset += int(entry["num_dsr"]) * int(entry["len_dsr"])
+            record += int(entry["num_dsr"])
+        if descriptor and (offset, record) != (end, descriptor.records):
+            stated = f"{descriptor.records} in {descriptor.size} bytes"
+            cause = f"the states own {record} records in {offset - descriptor.offset} bytes, but there are {stated}"
+            file.fault(cause, kind, None, descriptor.offset)
+
+
+def _sound_records(state: State1b, end: int) -> int:
+    file, size = state.file, state.record_bytes
+    if size != state.entry["len_dsr"]:
+        file.state_fault(state.index, f"len_dsr is {state.entry['len_dsr']}, but the state's fields need {size} bytes")
+        return 0
+    whole = max(min(state.records, (min(end, file.source.size) - state.offset) // size), 0)
+    starts = b"".join([file.source.read(state.offset + n * size, _START_TYPE.itemsize) for n in range(whole)])
+    found = decode(layouts.RECORD_START, starts)
+    lengths, times = found["dsr_length"].data, found["dsr_time"].data
+    if len(bad := np.flatnonzero((lengths != size) | np.isnat(times))):
+        whole = int(bad[0])
+        cause = f"the record's length is {lengths[whole]} bytes, but its state has {size}"
+        cause = cause if lengths[whole] != size else "the record's time is impossible"
+        file.fault(cause, state.kind, state.first_record + whole, state.offset + whole * size)
+    elif whole < state.records and end <= file.source.size:
+        file.state_fault(state.index, f"{state.kind} has only {whole} of the state's {state.records} records")
+    return whole

@@ -1,0 +1,176 @@
+"""The states of a level 1c product: matching records to them and reading those."""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Iterator
+from functools import lru_cache, partial
+from typing import TYPE_CHECKING, Any, NamedTuple
+
+import numpy as np
+
+from nadc_core import ProductError
+from nadc_core.plugin import Array, Block, Variable, standard_variables
+from nadc_core.schema import dtype_of
+from nadc_scia.l1 import geolocation, variables
+from nadc_scia.l1.states import TICK, Cluster, State
+from nadc_scia.l1.variables import SPECTRUM
+from nadc_specs.envisat import MJD
+from nadc_specs.scia import l1
+from nadc_specs.scia import l1_measurements as layouts
+from nadc_specs.scia.l0 import CHANNEL_PIXELS
+from nadc_specs.scia.l1_tables import PMDS
+
+if TYPE_CHECKING:
+    from nadc_scia.l1.file import Level1File
+
+LIMB_PAUSE_TICKS = 3
+_SCHEMAS = l1.level_1c_measurements()
+_STARTS = {
+    "": (dtype_of(layouts.CLUSTER_START), ("num_obs", "num_pixels")),
+    "pmd": (dtype_of(layouts.PMD_START), ("num_pmd", "num_geo")),
+    "frac_pol": (dtype_of(layouts.POLARISATION_START), ("total_num_frac_pol", "num_geo")),
+}
+_ERRORS = {
+    "long_name": "error of the signal, as stored",
+    "comment": "From nadc and nadc_tools it is relative, but in binary units where the signal was 0.1 of those or "
+    "less. The format defines it as absolute. It is 0 if it was not computed.",
+}
+_WAVELENGTH_ERRORS = {"long_name": "error of the wavelength", "units": "nm"}
+record_type = lru_cache(maxsize=1024)(dtype_of)
+
+
+class StoredRecord(NamedTuple):
+    """`start` has the fields before its arrays."""
+
+    dataset: str
+    number: int
+    offset: int
+    start: Any
+    dtype: Any
+
+
+class State1c(State):
+    """`clusters` are those that have a record. `stored` has the records by cluster id, 'pmd' and 'frac_pol'."""
+
+    def __init__(self, file: Level1File, index: int, entry: Any) -> None:
+        super().__init__(file, index, entry)
+        self.stored: dict[int | str, StoredRecord] = {}
+
+    def field(self, key: int | str, name: str) -> Array:
+        record = self.stored[key]
+        dtype, place = record.dtype.fields[name][:2]
+        return np.frombuffer(self.file.source.read(record.offset + place, dtype.itemsize), dtype)[0]
+
+    def is_radiance(self, cluster: Cluster) -> bool:
+        return self.stored[cluster.id].start["rad_units_flag"] == layouts.TRUE
+
+    def record_times(self) -> Array:
+        """Level 1c has no time but the state's. Its length shows whether the limb pauses are there."""
+        spare = int(self.entry["dur_scan_phase"]) - self.records * self.ticks
+        pauses = self.kind == "limb" and spare in (LIMB_PAUSE_TICKS * n for n in (self.records - 1, self.records))
+        return self.start + (np.arange(self.records) * (self.ticks + LIMB_PAUSE_TICKS * pauses) * TICK).astype("m8[us]")
+
+    def quality(self, cluster: Cluster | None = None) -> Array:
+        record = self.stored[cluster.id] if cluster else next(iter(self.stored.values()))
+        return np.full(self.records, record.start["quality_flag"])
+
+    def observations(self, cluster: Cluster, together: bool) -> Block:
+        shape = (self.records * cluster.readouts, cluster.length)
+
+        def values(name: str) -> Array:
+            self._check_pixels(cluster)
+            return np.broadcast_to(self.field(cluster.id, name).astype(np.float32), shape)
+
+        signal = variables.RADIANCE if self.is_radiance(cluster) else variables.SIGNAL
+        block = variables.timing(self, cluster.readouts, cluster)
+        block |= variables.located(self.kind, partial(self.field, cluster.id, "geo"))
+        block |= variables.exposure(self, cluster)
+        block["signal"] = Variable(partial(values, "observations"), SPECTRUM, signal)
+        block["observation_errors"] = Variable(partial(values, "observation_errors"), SPECTRUM, _ERRORS)
+        if self.file.has_wavelengths:
+            block |= standard_variables(SPECTRUM, wavelength=partial(values, "pixel_wavelength"))
+            errors = partial(values, "pixel_wavelength_error")
+            block["pixel_wavelength_error"] = Variable(errors, SPECTRUM, _WAVELENGTH_ERRORS)
+        return block
+
+    def _check_pixels(self, cluster: Cluster) -> None:
+        if (self.field(cluster.id, "pixel_ids") % CHANNEL_PIXELS - cluster.start != np.arange(cluster.length)).any():
+            dataset, number, offset, *_ = self.stored[cluster.id]
+            cause = f"pixel_ids are not those that STATES gives for cluster {cluster.id}"
+            raise ProductError(self.file.source.label, cause, dataset=dataset, record=number, offset=offset)
+
+    def pmd(self) -> Array:
+        return self.field("pmd", "int_pmd").reshape(-1, PMDS)
+
+    def pmd_geolocation(self) -> Array:
+        geo = self.field("pmd", "geo")
+        n = self.records * self.pmd_samples // len(geo)
+        return geo if n == 1 else geolocation.split(geo.reshape(self.records, -1), n)
+
+    def _rows_of(self, readouts: int) -> slice:
+        first = self.records * sum(self.readouts[: self.readouts.index(readouts)])
+        return slice(first, first + self.records * readouts)
+
+    def polarisation(self, readouts: int) -> Array:
+        return self.field("frac_pol", "frac_pol")[self._rows_of(readouts)]
+
+    def polarisation_geolocation(self, readouts: int) -> Array:
+        geo, shortest = self.field("frac_pol", "geo"), self.readouts[-1]
+        if len(geo) == self.records * sum(self.readouts):
+            return geo[self._rows_of(readouts)]
+        return geolocation.merge(geo, shortest // readouts, self.ticks // shortest)
+
+    def shortest_readouts(self) -> Callable[[], Block] | None:
+        """ESA's SciaL1c gives PMD records the geolocations of level 1b, where others have one for each sample."""
+        if "pmd" not in self.stored or self.stored["pmd"].start["num_geo"] != self.entry["num_rep_geo"]:
+            return None
+        geo = variables.named("geo", layouts.GEO[self.kind])
+        stored = partial(self.field, "pmd", "geo")
+        return lambda: variables.timing(self, self.readouts[-1]) | variables.decoded(geo, stored)
+
+
+def find_states(file: Level1File) -> Iterator[State1c]:
+    """The states that have records. Those are matched by time, since STATES may list others too."""
+    table = file.stored("states")
+    states = [State1c(file, index, table[index]) for index in sorted(file.sound_states)]
+    by_time = {(state.kind, state.start.item()): state for state in states}
+    for name in (name for name in _SCHEMAS if name in file.descriptors):
+        kind, _, content = name.partition("_")
+        start_type, counts = _STARTS[content]
+        for number, (offset, size) in enumerate(zip(*(array.tolist() for array in file.places(name)), strict=True)):
+            data = file.source.read(offset, min(size, start_type.itemsize)).ljust(start_type.itemsize, b"\0")
+            start = np.frombuffer(data, start_type)[0]
+            state = by_time.get((kind, MJD.decode(np.asarray(start["dsr_time"])).item()))
+            key = content or int(start["clus_id"])
+            cause = _mismatch(state, key, start)
+            if state and not cause:
+                dtype = record_type(_SCHEMAS[name], **{count: int(start[count]) for count in counts})
+                if dtype.itemsize == size:
+                    state.stored[key] = StoredRecord(name, number, offset, start, dtype)
+                    continue
+                cause = f"the record has {size} bytes, but its fields need {dtype.itemsize}"
+            file.fault(cause, name, number, offset)
+    for state in (state for state in states if state.stored):
+        state.clusters = [cluster for cluster in state.clusters if cluster.id in state.stored]
+        state.has_pmd, state.has_polarisation = "pmd" in state.stored, "frac_pol" in state.stored
+        yield state
+
+
+def _mismatch(state: State1c | None, key: int | str, start: Any) -> str:
+    if state is None:
+        return "no sound state of this type starts at the record's time"
+    if key in state.stored:
+        return f"state {state.index} has such a record already"
+    geolocations, values = state.entry["num_rep_geo"], state.entry["num_pmd" if key == "pmd" else "num_pol"]
+    if key == "pmd":
+        allowed = {"num_pmd": [PMDS * int(values)], "num_geo": [values, geolocations]}
+    elif key == "frac_pol":
+        allowed = {"total_num_frac_pol": [values], "num_geo": [values, geolocations]}
+    elif cluster := next((cluster for cluster in state.clusters if cluster.id == key), None):
+        allowed = {"num_obs": [state.records * cluster.readouts], "num_pixels": [cluster.length]}
+    else:
+        return f"state {state.index} has no cluster {key}"
+    for name, counts in allowed.items():
+        if int(start[name]) not in map(int, counts):
+            return f"{name} is {start[name]}, but state {state.index} has {counts[0]}"
+    return ""

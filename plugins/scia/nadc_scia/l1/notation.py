@@ -1,0 +1,88 @@
+"""What `--cal` asks for: presets, the original's codes and readable names."""
+
+import re
+from functools import lru_cache
+
+from nadc_core import UsageError
+from nadc_core.plugin import Options
+
+Request = dict[str, str]
+"""The letters of each step that is asked for, by its code. The usual ones are filled in."""
+
+LETTERS = {"0": "ml+", "1": "acvsLD+", "2": "+", "3": "", "4": "+", "5": "+", "6": "+", "7": "k+", "8": "+", "9": "+"}
+LETTERS |= {"E": "", "M": "+", "p": ""}
+_USUAL = {"0": "ml", "1": "acv"}
+_ATBD = "0,1,2,3,4,5,6,7,9,E"
+NAMES = {
+    "none": "",
+    "atbd": _ATBD,
+    "all": _ATBD,
+    "sron": "0+,1+,2+,3,4,5+,6,7,9+,E",
+    "memory": "0m",
+    "nonlinearity": "0l",
+    "dark": "1",
+    "ppg": "2",
+    "etalon": "3",
+    "straylight": "4",
+    "wavelength": "5",
+    "polarisation": "6",
+    "radiance": "7",
+    "reflectance": "8",
+    "mask": "9",
+    "errors": "E",
+    "degradation": "M",
+    "factors": "p",
+}
+_SPELLINGS = {"polarization": "polarisation", "gain": "ppg", "stray": "straylight", "error": "errors"}
+_NEEDS = {"6": "5", "8": "57", "M": "7"}
+_REFUSED = {
+    "8+": "the way to take the Sun spectrum from SRON's monitoring database is not published",
+    "1D+": "the state darks of SRON's monitoring database are not supported; use 1D or 1+",
+    "7k+": "7k and 7+ both replace the sensitivity tables; choose one",
+}
+
+
+def requested(options: Options) -> Request:
+    value = options["cal"]
+    return {} if value is None else parse(value)
+
+
+def describe(code: str) -> str:
+    name = "memory,nonlinearity" if code == "0" else next(name for name, codes in NAMES.items() if codes == code)
+    return f"step {code} ({name})"
+
+
+@lru_cache(maxsize=64)
+def parse(text: str) -> Request:
+    request: Request = {}
+    # A Python caller may pass a list, which arrives here as its text.
+    words = re.findall(r"[^\s,\[\]()'\"]+", text)
+    if not words:
+        raise UsageError("--cal: name the steps, such as atbd, or none")
+    for word in words:
+        name = re.sub("[-_]", "", word.lower())
+        for code, letters in _steps(NAMES.get(_SPELLINGS.get(name, name), word), word):
+            if code in _USUAL and not set(letters) & set(_USUAL[code]):
+                letters += _USUAL[code]
+            request[code] = "".join(letter for letter in LETTERS[code] if letter in letters + request.get(code, ""))
+    for codes, reason in _REFUSED.items():
+        if codes[0] in request and set(codes[1:]) <= set(request[codes[0]]):
+            raise UsageError(f"--cal {codes}: {reason}")
+    for code, needed in _NEEDS.items():
+        if code in request and (missing := [describe(other) for other in needed if other not in request]):
+            raise UsageError(f"--cal: {describe(code)} needs {' and '.join(missing)}")
+    return request
+
+
+def _steps(codes: str, word: str) -> list[tuple[str, str]]:
+    if word == "P":
+        raise UsageError("--cal P: the PMD calibration of the original's manual has no published algorithm")
+    # The manual's one example writes N for p.
+    steps = re.findall(r"([0-9EMp])([^0-9EMp,]*)", codes := "p" if codes == "N" else codes)
+    if "".join(map("".join, steps)) != codes.replace(",", ""):
+        raise UsageError(f"--cal: no step '{word}'. There are: {', '.join(LETTERS)}, {', '.join(NAMES)}")
+    for code, letters in steps:
+        if not set(letters) <= set(LETTERS[code]):
+            takes = f"the letters {', '.join(LETTERS[code])}" if LETTERS[code] else "no letters"
+            raise UsageError(f"--cal: no step '{word}': {describe(code)} takes {takes}")
+    return steps

@@ -1,0 +1,86 @@
+"""What the writers of levels 1b and 1c share: the headers, and the tables that both copy."""
+
+from collections.abc import Iterable, Mapping
+from typing import Any
+
+import numpy as np
+
+from nadc_core import UsageError
+from nadc_core.plugin import Array, Options, Product
+from nadc_core.schema import pack
+from nadc_scia.l1.file import Level1File
+from nadc_scia.l1.groups import state_indices
+from nadc_scia.l1.states import State
+from nadc_specs.envisat import Content, build_headers
+from nadc_specs.scia import l1
+
+
+def level_1_file(product: Product, options: Options, writer: str) -> Level1File:
+    if not isinstance(product.native, Level1File):
+        kind = "nadc's own output" if product.is_converted else product.type
+        raise UsageError(f"{product.source.label}: --to {writer} needs a SCIAMACHY level 1 product, not {kind}")
+    for name, flag in (("fields", "--fields"), ("total_uncertainty", "--total-uncertainty")):
+        if options[name]:
+            raise UsageError(f"{flag} does not go with --to {writer}, whose records have fixed fields")
+    return product.native
+
+
+def kept_states(product: Product, names: Iterable[str]) -> list[State]:
+    """The states that have rows in one of these groups."""
+    indices = {index for name in names for index in state_indices(product[name])}
+    return [product.native.states[index] for index in sorted(indices)]
+
+
+def tables(product: Product, names: Iterable[str], indices: list[int]) -> dict[str, Array]:
+    """The stored records of those of these data sets that the selection leaves, for the states at `indices`.
+
+    STATES is always among them, since no measurement can be read without it.
+    """
+    file: Level1File = product.native
+    found = {}
+    for name in (name for name in names if name in file.descriptors and (name in product.groups or name == "states")):
+        offsets, sizes = file.places(name)
+        if name in l1.PER_STATE:
+            stored = file.stored(name)
+            found[name] = stored[[index for index in indices if index < len(stored)]]
+        elif name == "sun_reference" and product[name].rows:
+            # Step M changes it.
+            found[name] = file.read_table(name).copy()
+            found[name]["mean_ref_spec"] = product[name]["mean_ref_spec"]
+        elif len(sizes):
+            found[name] = np.frombuffer(file.source.read(int(offsets[0]), int(sizes.sum())), f"V{sizes[0]}")
+    for entry, index in zip(found.get("states", ()), indices, strict=False):
+        if state := file.states.get(index):
+            _recount(entry, state.records)
+    return found
+
+
+def _recount(entry: Any, records: int) -> None:
+    """A salvaged state has fewer records than it had."""
+    for name in ("num_rep_geo", "num_pmd", "num_pol_per_intg", "num_pol"):
+        entry[name] = entry[name].astype(np.int64) * records // entry["num_dsr"]
+    entry["num_dsr"] = records
+
+
+def described(name: str, records: Array | None) -> Content:
+    kind = "G" if name in l1.GLOBAL or name == "cal_options" else "A"
+    return (
+        Content(name, kind) if records is None else Content(name, kind, len(records), records.nbytes, records.itemsize)
+    )
+
+
+def headers(product: Product, contents: list[Content], states: list[State], mph: Mapping[str, Any]) -> bytes:
+    """The product's own, with new counts and descriptors. Those that refer to other files follow the `contents`."""
+    file: Level1File = product.native
+    references = [
+        Content(str(name), "R", filename=str(filename))
+        for name, kind, filename in zip(*(file.dsd[key] for key in ("ds_name", "ds_type", "filename")), strict=True)
+        if kind == "R"
+    ]
+    counts = {key: sum(state.kind == kind for state in states) for kind, key in l1.STATE_COUNTS.items()}
+    specific = b""
+    for dataset in product.datasets:
+        if dataset.name == "sph" and dataset.locate:
+            values = {key: counts.get(key, value) for key, value in file.sph.items()}
+            specific = pack(dataset.locate(0).schema, 1, values).tobytes()
+    return build_headers(file.mph | dict(mph), specific, contents + references)

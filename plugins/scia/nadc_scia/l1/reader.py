@@ -1,0 +1,81 @@
+"""Opens the level 1b and 1c products."""
+
+import re
+from dataclasses import replace
+from functools import partial
+from typing import Any
+
+import numpy as np
+
+from nadc_core import UsageError
+from nadc_core.plugin import Block, Group, Options, Product, Source, Variable
+from nadc_scia.l1.file import Level1File
+from nadc_scia.l1.groups import measurement_groups
+from nadc_scia.l1.variables import STATE_INDEX
+from nadc_specs.envisat import DSD, MPH
+from nadc_specs.scia import l1, l1_measurements
+from nadc_specs.scia.l1_tables import KINDS
+
+
+def layouts(kind: str, version: str) -> dict[str, Any]:
+    """A level 1b measurement record is shown for one read-out, with a plain and a co-added cluster of two pixels."""
+    headers = {"mph": MPH, "sph": l1.specific_header(int(version)), "dsd": DSD} | l1.BOTH_LEVELS
+    if kind == l1.LEVEL_1C:
+        return headers | {"cal_options": l1_measurements.CAL_OPTIONS} | l1.level_1c_measurements()
+    fronts = {name: l1_measurements.record_front(name, 1, 2, 2, 1) for name in KINDS.values()}
+    clusters = [(1, 2, False), (1, 2, True)]
+    records = {name: l1_measurements.level_1b_record(front, clusters) for name, front in fronts.items()}
+    return headers | l1.LEVEL_1B_ANNOTATION | records
+
+
+def open_product(source: Source, options: Options) -> Product:
+    file = Level1File(source, correct_los=options["correct_los"])
+    if file.is_level_1c and "correct_los" in options.given:
+        raise UsageError(f"{source.label}: --correct-los needs level 1b, since it comes before the merging")
+    schemas = l1.TABLES | (l1.level_1c_measurements() if file.is_level_1c else {})
+    product = file.product(schemas, _load_groups, format_version=str(file.version), instrument="SCIAMACHY")
+    if not file.is_level_1c:
+        product.datasets = [
+            replace(d, locate=partial(file.locate_measurement, d.name)) if d.name in KINDS.values() else d
+            for d in product.datasets
+        ]
+    if file.correct_los:
+        product.steps.append("scia-line-of-sight: nadir azimuths above 180 degrees became negative zenith angles")
+    product.keep_together = "state_index"
+    return product
+
+
+def _load_groups(product: Product) -> dict[str, Group]:
+    file: Level1File = product.native
+    groups = file.header_groups()
+    if file.version:
+        groups["sph"] = _with_settings(groups["sph"])
+    measurements = l1.level_1c_measurements() if file.is_level_1c else KINDS.values()
+    for name in (name for name in file.descriptors if name not in measurements):
+        if name not in l1.TABLES:
+            groups[name] = file.raw_group(name)
+            product.warn(f"{name} is no data set of this product type: it is kept as bytes")
+            continue
+        groups[name] = file.group(name, l1.TABLES[name])
+        if name in l1.PER_STATE and groups[name].rows:
+            groups[name] = groups[name].assign(_state_index)
+    for kind in KINDS.values():
+        groups |= measurement_groups(kind, [state for state in file.states.values() if state.kind == kind])
+    return groups
+
+
+def _state_index(block: Block, rows: slice) -> Block:
+    return {"state_index": Variable(block["record_index"].data, block["record_index"].dims, STATE_INDEX)}
+
+
+def _with_settings(header: Group) -> Group:
+    """The line INIT_VERSION holds two values."""
+    line = header.constants["init_version"]
+    if not (match := re.fullmatch(r"\s*\+?(\d+) DECONT=(\w{8})", str(line.data))):
+        return header
+    version, flags = np.array(int(match[1]), np.int32), np.array(match[2])
+    values = {
+        "init_version": Variable(version, (), {"long_name": "version of the processor's settings"}, number=line.number),
+        "decont": Variable(flags, (), {"long_name": "y for each channel being decontaminated"}, number=line.number),
+    }
+    return replace(header, constants=header.constants | values)

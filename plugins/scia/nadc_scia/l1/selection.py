@@ -1,0 +1,72 @@
+"""Keeps the states and clusters that the options name, before anything of the others is read."""
+
+import numpy as np
+
+from nadc_core import UsageError
+from nadc_core.plugin import Options, Product, Selection
+from nadc_scia.l1.groups import cluster_groups, only_states
+from nadc_scia.l1.states import TICK, Cluster, State
+from nadc_specs.scia import l1
+from nadc_specs.scia.l1_tables import KINDS
+
+CRITERIA = ("kind", "state", "state_index", "cat", "chan", "clus")
+# No record starts this long before or after the time that STATES gives its state.
+TIME_MARGIN = np.timedelta64(60, "s")
+_PARTS = {
+    # Retrievals need the Sun reference, and nothing can be understood without the states.
+    "global": [name for name in l1.GLOBAL if name != "sun_reference"],
+    "annotation": ["summary_quality", "geolocation", *l1.LEVEL_1B_ANNOTATION],
+    "pmd": [f"{kind}_pmd" for kind in KINDS.values()],
+    "polarisation": [f"{kind}_frac_pol" for kind in KINDS.values()],
+}
+
+
+def kinds_of(options: Options) -> list[str]:
+    """The types of state that are asked for."""
+    names = {"occ": "occultation", "moni": "monitoring"} | {kind: kind for kind in KINDS.values()}
+    for word in options["kind"] or ():
+        if word.lower() not in names:
+            raise UsageError(f"--kind: SCIAMACHY level 1 has {', '.join(KINDS.values())}, not '{word}'")
+    return [names[word.lower()] for word in options["kind"] or KINDS.values()]
+
+
+def _allows(options: Options, **values: int) -> bool:
+    return all(options[name] is None or value in options[name] for name, value in values.items())
+
+
+def _has(options: Options, clusters: list[Cluster]) -> bool:
+    if not (options["chan"] or options["clus"]):
+        return True
+    return any(_allows(options, chan=cluster.channel, clus=cluster.id) for cluster in clusters)
+
+
+def _may_overlap(state: State, window: tuple[np.datetime64, np.datetime64] | None) -> bool:
+    ticks = max(int(state.entry["dur_scan_phase"]), state.records * state.ticks)
+    return not window or not (
+        state.start - TIME_MARGIN >= window[1] or state.start + ticks * TICK + TIME_MARGIN < window[0]
+    )
+
+
+def run(product: Product, options: Options) -> None:
+    groups, kinds, selection = product.groups, kinds_of(options), Selection.of(options)
+    for name in (name for part in options["leave_out"] or () for name in _PARTS[part]):
+        groups.pop(name, None)
+    if not selection and all(options[name] is None for name in CRITERIA):
+        return
+    wanted = {
+        index
+        for index, state in product.native.states.items()
+        if state.kind in kinds
+        and _allows(options, state=state.id, state_index=index, cat=state.category)
+        and _has(options, state.clusters)
+        and _may_overlap(state, selection.time)
+    }
+    for name, group in cluster_groups(product):
+        if not _allows(options, chan=group.attrs["channel"], clus=group.attrs["cluster_id"]):
+            del groups[name]
+    for name, group in groups.items():
+        if group.order is not None:
+            groups[name] = only_states(group, wanted.__contains__)
+        elif name in l1.PER_STATE and group.rows:
+            groups[name] = group.take(np.flatnonzero(np.isin(group["state_index"], list(wanted))))
+    product.groups = {name: group for name, group in groups.items() if group.rows or group.order is None}

@@ -1,0 +1,114 @@
+"""The variables that describe a state's integrations: their time, their place and where they came from."""
+
+from collections.abc import Callable
+from functools import cache, partial
+
+import numpy as np
+from construct import Construct, Struct
+
+from nadc_core import sphere
+from nadc_core.plugin import Array, Block, Variable, standard_variables
+from nadc_core.schema import decode, dtype_of, field
+from nadc_scia.l1.geolocation import MICRODEGREES, scan_direction
+from nadc_scia.l1.states import TICKS_PER_S, Cluster, State
+from nadc_specs.scia.l1_measurements import GEO
+from nadc_specs.scia.l1_tables import BU
+from nadc_specs.scia.l2_common import BLANK
+
+OBSERVATION, PIXEL = "observation", "detector_pixel"
+ROW, SPECTRUM = (OBSERVATION,), (OBSERVATION, PIXEL)
+STATE_INDEX = {"long_name": "place of the state in the source's table of states, from 0"}
+SIGNAL = {"long_name": "signal in binary units", "units": BU}
+RADIANCE = {"long_name": "photon radiance", "units": "count/s/cm2/nm/sr"}
+_RING = np.array([0, 2, 3, 1])
+
+
+@cache
+def named(name: str, schema: Construct) -> Construct:
+    """A record whose variables all start with this name."""
+    return Struct(field(name, schema, ""))
+
+
+@cache
+def _blank(schema: Construct, dims: tuple[str, ...]) -> Block:
+    return decode(schema, np.zeros(0, dtype_of(schema)), dims)
+
+
+def decoded(schema: Construct, stored: Callable[[], Array], dims: tuple[str, ...] = ROW) -> Block:
+    """Like `decode`, for records that are fetched only when a variable is used."""
+    block = cache(lambda: decode(schema, stored().view(dtype_of(schema)), dims))
+
+    def values(name: str) -> Array:
+        return block()[name].data
+
+    return {
+        name: Variable(partial(values, name), model.dims, model.attrs, number=model.number)
+        for name, model in _blank(schema, dims).items()
+    }
+
+
+def timing(state: State, readouts: int, cluster: Cluster | None = None) -> Block:
+    """For integrations of which a record holds `readouts`."""
+    count, ticks = state.records * readouts, state.ticks / readouts
+    block = standard_variables(
+        ROW,
+        time=partial(state.times, readouts),
+        integration_time=partial(np.full, count, ticks / TICKS_PER_S),
+        valid=lambda: np.repeat(state.quality(cluster) != BLANK, readouts).view(np.uint8),
+        state_id=partial(np.full, count, state.id, np.uint16),
+    )
+    if state.kind == "nadir":
+        block |= standard_variables(ROW, scan_direction=partial(scan_direction, count, ticks))
+    return block | {"state_index": Variable(partial(np.full, count, state.index, np.int32), ROW, STATE_INDEX)}
+
+
+def exposure(state: State, cluster: Cluster) -> Block:
+    count = state.records * cluster.readouts
+    return {
+        "pet": Variable(partial(np.full, count, cluster.pet_s, np.float32), ROW, _PET),
+        "coadd_factor": Variable(partial(np.full, count, cluster.coadding, np.uint16), ROW, _COADDING),
+    }
+
+
+_PET = {"long_name": "length of one exposure", "units": "s"}
+_COADDING = {"long_name": "exposures summed in a read-out"}
+
+
+def located(kind: str, geolocation: Callable[[], Array]) -> Block:
+    """The standard variables of stored geolocations, and those themselves."""
+    geo = cache(geolocation)
+
+    def centre(axis: str) -> Array:
+        if kind in ("limb", "occultation"):
+            return _degrees(geo()["tang_ground_point"][:, 1], axis)
+        return _degrees(geo()["center_coord" if kind == "nadir" else "sub_sat_point"], axis)
+
+    def middle(name: str) -> Array:
+        return (geo()[name] if kind == "monitoring" else geo()[name][:, 1]).astype(np.float32)
+
+    def relative_azimuth() -> Array:
+        # A negative zenith angle stands for the opposite azimuth.
+        sight = middle("los_azi_ang") + np.float32(180) * (middle("los_zen_ang") < 0)
+        with np.errstate(invalid="ignore"):
+            return np.abs((sight - middle("sol_azi_ang") + 180) % 360 - 180)
+
+    values: dict[str, Callable[[], Array]] = {axis: partial(centre, axis) for axis in ("latitude", "longitude")}
+    if kind == "nadir":
+        ring = cache(lambda: _anticlockwise(geo()["corner_coord"]))
+        values |= {"latitude_bounds": lambda: ring()[0], "longitude_bounds": lambda: ring()[1]}
+    values["solar_zenith_angle"] = partial(middle, "sol_zen_ang")
+    if kind != "monitoring":
+        values["viewing_zenith_angle"] = lambda: np.abs(middle("los_zen_ang"))
+        values["relative_azimuth_angle"] = relative_azimuth
+    return standard_variables(ROW, **values) | decoded(named("geo", GEO[kind]), geo)
+
+
+def _degrees(points: Array, axis: str) -> Array:
+    degrees = points[axis] / MICRODEGREES
+    return sphere.wrap_longitude(degrees) if axis == "longitude" else degrees
+
+
+def _anticlockwise(corners: Array) -> list[Array]:
+    bounds = [_degrees(corners, axis)[:, _RING] for axis in ("latitude", "longitude")]
+    clockwise = sphere.is_clockwise(sphere.to_vectors(*bounds))[:, None]
+    return [np.where(clockwise, values[:, [0, 3, 2, 1]], values) for values in bounds]
