@@ -229,4 +229,5 @@ def test_a_tiny_product_converts(content, nadc):
         kinds = {"detector", "auxiliary", "pmd"} & set(file)
     assert kinds == {content} & {"detector", "auxiliary", "pmd"}
     assert ("no usable packet" in warnings) == (not kinds)
+    assert "counted from 0" in nadc("inspect", path, "packets", "--record", 5, status=2).err
     nadc("convert", path, "--state", 1, "-o", "none.h5", status=3)

@@ -13,6 +13,8 @@ PACKET_FIELDS += [(42, 4, 255), (47, 1, 255), (48, 1, 0xF0)]
 DETECTOR_FIELDS = [(50, 2, 255), (102, 2, 255)]
 SYNC, CHANNEL_ID, CLUSTER_COUNT = (0, 2, 255), (2, 1, 0xF0), (3, 1, 255)
 CLUSTER_ID, COADDING, START, LENGTH = (4, 1, 255), (5, 1, 255), (6, 2, 255), (8, 2, 255)
+# Seeds with a coincidence, such as a hole the size of a header, or with two faults side by side.
+RARE_CASES = (13, 341, 398, 436, 614, 659, 950, 1185, 1278, 1380)
 
 
 class Damage:
@@ -92,15 +94,17 @@ def damaged_downlink(seed, correct):
         order[place:place] = run
     downlink = [packets[number] for number in order]
     for number, following in pairwise(order):
-        # With its own length in doubt and no header after it, nothing shows where a packet ends.
+        # With no header after it, nothing shows that a damaged packet has not lost or gained bytes as well.
         if number in may_lose and following in headless:
-            may_lose[number] += [start for *_, start in headers_of(sound[number])[1][-1:]]
+            starts = [start for *_, start in headers_of(sound[number])[1]]
+            may_lose[number] += starts[-1:] + [one for one, after in pairwise(starts) if after in may_lose[number]]
     if (bad := damage.pick(order)) not in may_lose:
         downlink.insert(0, flipped(changed(sound[bad], 26, b"\0\1"), len(sound[bad]) - 2, 1))
     if random.random() < 0.3 and order[-1] not in may_lose:
         downlink[-1] = downlink[-1][: random.integers(1, len(downlink[-1]))]
-        may_lose[order[-1]] = [start for *_, start in headers_of(sound[order[-1]])[1]]
         downlink = downlink[1:] if bad == order[-1] else downlink
+    if len(downlink[-1]) < len(sound[order[-1]]):
+        may_lose[order[-1]] = [start for *_, start in headers_of(sound[order[-1]])[1]]
     return downlink, may_lose
 
 
@@ -111,7 +115,7 @@ def truth(tmp_path_factory):
     return clusters, index["time"].tolist()
 
 
-@pytest.mark.parametrize("seed", range(60))
+@pytest.mark.parametrize("seed", [*range(50), *RARE_CASES])
 def test_what_must_be_returned_is_and_nothing_is_wrong(seed, truth):
     expected, times = truth
     correct = seed % 4 > 0

@@ -8,6 +8,7 @@ from typing import NamedTuple
 from nadc_specs.scia import l0
 from nadc_specs.scia.l0_clusters import Cluster
 
+COUNTER_PLACE = l0.PACKET_START.sizeof()
 FIRST_BLOCK = l0.DETECTOR_START.sizeof()
 WORD = Struct(">H")
 # Sync word, the byte that starts with the channel id, and the number of clusters.

@@ -7,7 +7,7 @@ import numpy as np
 from nadc_core.plugin import Array, Block, Source, block_starts
 from nadc_core.schema import decode, dtype_of
 from nadc_scia.l0 import executions, housekeeping
-from nadc_scia.l0.contents import BLOCK_HEADER, FIRST_BLOCK, KnownContents, block_headers
+from nadc_scia.l0.contents import BLOCK_HEADER, COUNTER_PLACE, FIRST_BLOCK, KnownContents, block_headers
 from nadc_scia.l0.executions import Identities, most_common, rows_by_value
 from nadc_scia.l0.expectation import expect
 from nadc_scia.l0.quality import Flag
@@ -21,7 +21,7 @@ SLOT_SYNCS = {
     l0.AUXILIARY: ("pmtc_frame_spd_pmtc_sync_pattern", l0.SCANNER_SYNC),
     l0.PMD: ("data_packet_pmd_sync_pattern", l0.PMD_SYNC),
 }
-_COUNTER_PLACES = {l0.DETECTOR: 50, l0.AUXILIARY: 70, l0.PMD: 82}
+_COUNTER_PLACES = {l0.DETECTOR: COUNTER_PLACE, l0.AUXILIARY: 70, l0.PMD: 82}
 _REPAIRS = {
     "state_id": Flag.STATE_ID_REPAIRED,
     "icu": Flag.TIME_REPAIRED,

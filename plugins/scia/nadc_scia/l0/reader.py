@@ -77,7 +77,7 @@ def _groups(index: PacketIndex) -> dict[str, Group]:
         "packets": overview.packet_group(index),
         "damaged_clusters": overview.damaged_cluster_group(index),
     }
-    return {name: group for name, group in (groups | measured).items() if group.rows}
+    return {name: group for name, group in (groups | measured).items() if group.rows or name == "packets"}
 
 
 def _locate(index: PacketIndex, number: int) -> Record:

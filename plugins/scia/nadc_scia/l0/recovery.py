@@ -1,8 +1,11 @@
 """Takes from a damaged detector packet every cluster whose identity and extent are certain."""
 
+from collections.abc import Iterator
+
 from nadc_scia.l0.contents import (
     BLOCK_HEADER,
     CLUSTER_HEADER,
+    COUNTER_PLACE,
     FIRST_BLOCK,
     WORD,
     ChannelBlock,
@@ -13,7 +16,7 @@ from nadc_scia.l0.contents import (
 )
 from nadc_scia.l0.expectation import MAX_CLUSTER_ID, MAX_COADDING, Expectation
 from nadc_scia.l0.quality import Flag
-from nadc_specs.scia.l0 import CHANNEL_PIXELS, CHANNEL_SYNC, CHANNELS, CLUSTER_SYNC
+from nadc_specs.scia.l0 import CHANNEL_PIXELS, CHANNEL_SYNC, CLUSTER_SYNC
 from nadc_specs.scia.l0_clusters import Cluster
 
 START_BITS, LENGTH_BITS = 0x1FFF, 0x7FF
@@ -86,8 +89,9 @@ class _Recovery:
         stored = Readout(place, len(self.blocks), Cluster(self.stored_channel, number, start, length), coadding)
         cluster = self._identify(stored)
         factor, flags = self._extent(stored, cluster) if cluster else (0, 0)
+        end = place + cluster_bytes(cluster.length, factor) if cluster and factor else 0
         is_changed = (cluster, factor) != (stored.cluster, coadding)
-        if not cluster or not factor or (is_changed and not self.correct):
+        if not cluster or not end or (is_changed and not self.correct) or self._holds_a_header(place + 1, end):
             self.replaced.append(stored._replace(flags=Flag.CLUSTER_DROPPED.value))
             return 0
         if is_changed:
@@ -100,7 +104,7 @@ class _Recovery:
         self.taken.append(cluster)
         self.readouts.append(Readout(place, len(self.blocks) - 1, cluster, factor, int(flags)))
         self.flags |= flags
-        return place + cluster_bytes(cluster.length, factor)
+        return end
 
     def _identify(self, stored: Readout) -> Cluster | None:
         """The one cluster that a header can mean, if at most one of its four values is wrong."""
@@ -133,7 +137,8 @@ class _Recovery:
         is_as_expected = cluster in self.expected.clusters and cluster.length == stored.cluster.length
         is_plausible = 1 <= usual == stored.coadding <= MAX_COADDING and end(usual) <= len(self.packet)
         other_size_fits = self._is_boundary(end(2 if usual == 1 else 1), cluster.channel)
-        if is_as_expected and is_plausible and not other_size_fits and not self.may_be_shifted:
+        has_sure_factor = cluster in self.expected.coadding or not other_size_fits
+        if is_as_expected and is_plausible and has_sure_factor and not self.may_be_shifted:
             return usual, Flag.BEFORE_DAMAGE
         return 0, 0
 
@@ -167,22 +172,34 @@ class _Recovery:
         return place == len(self.packet) or self.packet.startswith((_CHANNEL_SYNC, _CLUSTER_SYNC), place)
 
     def _is_unsynced_block(self, place: int, channel_before: int = 0) -> bool:
-        """Whether a channel header stands here, going by its channel id and by the cluster after it."""
+        """Whether a channel header stands here, going by its channel id, its counter and the cluster after it."""
         first = self._named(place + BLOCK_HEADER.size)
         if not first or first.channel == (channel_before or self._channel):
             return False
-        return BLOCK_HEADER.unpack_from(self.packet, place)[1] >> 4 == first.channel <= CHANNELS
+        has_counter = self.packet[place + 4 : place + 6] == self.packet[COUNTER_PLACE : COUNTER_PLACE + WORD.size]
+        return has_counter and BLOCK_HEADER.unpack_from(self.packet, place)[1] >> 4 == first.channel
 
     def _is_boundary(self, place: int, channel: int) -> bool:
-        return self._is_synced(place) or bool(self._named(place)) or self._is_unsynced_block(place, channel)
+        """Whether a cluster of this channel can end here."""
+        if following := self._named(place):
+            return following.channel == channel
+        return self._is_synced(place) or self._is_unsynced_block(place, channel)
 
     def _next_header(self, place: int) -> int:
         """The next flawless cluster of this block, or else the next block. Without its block a cluster is no use."""
-        found = place - 1
-        while (found := self.packet.find(_CLUSTER_SYNC, found + 1)) >= 0:
+        for found in self._cluster_syncs(place, len(self.packet)):
             cluster, block = self._named(found), found - BLOCK_HEADER.size
+            if block >= place and (self.packet.startswith(_CHANNEL_SYNC, block) or self._is_unsynced_block(block)):
+                return block
             if cluster and self.block_place and cluster.channel == self._channel:
                 return found
-            if block >= place and self.packet.startswith(_CHANNEL_SYNC, block):
-                return block
         return len(self.packet)
+
+    def _cluster_syncs(self, first: int, end: int) -> Iterator[int]:
+        while (first := self.packet.find(_CLUSTER_SYNC, first, end)) >= 0:
+            yield first
+            first += 1
+
+    def _holds_a_header(self, first: int, end: int) -> bool:
+        """Whether later headers have moved into these pixels, as they do when bytes are lost."""
+        return any(map(self._named, self._cluster_syncs(first, end)))

@@ -24,9 +24,9 @@ _FIRST_SYNC = {
     l0.PMD: (52, l0.PMD_SYNC),
     l0.DETECTOR: (FIRST_BLOCK, l0.CHANNEL_SYNC),
 }
-# A header length with the packet id that belongs to it, and where that stands in a packet.
-_SIGNATURE = re.compile(rb"\x00(?=\x42.{8}[\x10-\x1f]|\x1e.{8}[\x20-\x2f]|\x0c.{8}[\x30-\x3f])", re.DOTALL)
-_SIGNATURE_PLACE = 38
+# What may be a time: days that are not 0, seconds and microseconds. A packet starts with two, and one may be damaged.
+_TIME = re.compile(rb"\0(?=\0(?!\0\0)..\0[\0\1]..\0[\0-\x0f])", re.DOTALL)
+_TIME_BYTES = 12
 # Of the five signs of a packet's start. Where one is due it may be damaged; elsewhere chance must not suffice.
 _SIGNS_WHERE_DUE, _SIGNS_ELSEWHERE = 3, 4
 
@@ -127,10 +127,10 @@ def _is_boundary(source: Source, place: int) -> bool:
 def _next_start(source: Source, place: int) -> int:
     for first in range(place, source.size, SEARCH_BYTES):
         data = _read(source, first, SEARCH_BYTES + _START.size)
-        for match in _SIGNATURE.finditer(data, _SIGNATURE_PLACE):
-            start = match.start() - _SIGNATURE_PLACE
-            if _signs(data[start : start + _START.size]) >= _SIGNS_ELSEWHERE:
-                return first + start
+        for match in _TIME.finditer(data):
+            for start in (match.start() - _TIME_BYTES, match.start()):
+                if start >= 0 and _signs(data[start : start + _START.size]) >= _SIGNS_ELSEWHERE:
+                    return first + start
     return source.size
 
 
