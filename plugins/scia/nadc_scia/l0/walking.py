@@ -76,7 +76,7 @@ def _examine(source: Source, place: int) -> tuple[int, int, int, int]:
     size = next((size for size in sizes if _is_boundary(source, place + size)), 0)
     end, flags = place + size, 0
     if not size:
-        likely = stated[0] if stated[0] == stated[1] and stated[0] >= FIRST_BLOCK else own or max(stated)
+        likely = own or max(stated)
         end = _next_start(source, place + _START.size)
         size = min(max(likely, _START.size), end - place, LONGEST_BYTES)
         if end == source.size and size < likely:
