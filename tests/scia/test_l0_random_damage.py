@@ -14,7 +14,7 @@ DETECTOR_FIELDS = [(50, 2, 255), (102, 2, 255)]
 SYNC, CHANNEL_ID, CLUSTER_COUNT = (0, 2, 255), (2, 1, 0xF0), (3, 1, 255)
 CLUSTER_ID, COADDING, START, LENGTH = (4, 1, 255), (5, 1, 255), (6, 2, 255), (8, 2, 255)
 # Seeds with a coincidence, such as a hole the size of a header, or with two faults side by side.
-RARE_CASES = (13, 341, 398, 436, 614, 659, 950, 1185, 1278, 1380, 2441)
+RARE_CASES = (13, 341, 398, 436, 614, 659, 950, 1185, 1278, 1380, 2441, 3143)
 
 
 class Damage:

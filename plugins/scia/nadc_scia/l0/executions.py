@@ -82,15 +82,17 @@ def _has_room(packets: Identities, row: int, members: Array, neighbour: int, is_
     alike = members[packets.kind[members] == packets.kind[row]]
     later = packets.counter[alike].astype(np.int64) - packets.counter[row]
     sent_later = _ahead(packets.sequence[alike], packets.sequence[row])
-    if is_likely:
-        return not (later == 0).any() or bool((sent_later[later == 0] == 0).any())
+    is_taken = bool((later == 0).any() and not (sent_later[later == 0] == 0).any())
+    if is_taken or is_likely:
+        return not is_taken
     # At the edge of an execution, the stray may be all that is left of another one with the same id.
     distance = _ahead(packets.sequence[neighbour], packets.sequence[row])
     if abs(distance) > NEAR_IN_SEQUENCE:
         return False
     if not len(alike):
         return bool(packets.kind[row] != DETECTOR and distance < 0)
-    return bool((np.sign(later) == np.sign(sent_later)).all())
+    # Most, since another packet's counters may be damaged too.
+    return bool((np.sign(later) == np.sign(sent_later)).mean() > 0.5)
 
 
 def drop_duplicates(
