@@ -6,7 +6,6 @@ import numpy as np
 
 from nadc_core import sphere
 from nadc_core.collocation.measurements import Measurements
-from nadc_core.collocation.search import Points
 from nadc_core.engine.variable import Array
 
 
@@ -49,9 +48,8 @@ def match(
 def _in_footprints(a: Measurements, b: Measurements, max_time_s: float) -> list[tuple[Array, Array]]:
     # A footprint lies within the circle through its furthest corner. One without corners reaches nothing.
     reach_km = sphere.distance_km(a.rings, a.vectors[:, None]).max(axis=1, initial=0)
-    queries: Points = a.points(max_time_s)
     found = []
-    for of_a, of_b in b.tree.near(queries, reach_km):
+    for of_a, of_b in b.tree.near(a.points(max_time_s), reach_km):
         inside = sphere.contains(a.rings[of_a], b.vectors[of_b])
         found.append((of_a[inside], of_b[inside]))
     return found

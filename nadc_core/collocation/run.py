@@ -16,7 +16,7 @@ from nadc_core.collocation.pairing import Pairs, find_pairs
 from nadc_core.collocation.settings import Settings
 from nadc_core.collocation.sides import OUTPUT_TYPE, Inputs, Side, find_files
 from nadc_core.collocation.stations import STATIONS
-from nadc_core.engine.errors import UsageError
+from nadc_core.engine.errors import UnsupportedProduct, UsageError
 from nadc_core.engine.group import Group, block_starts
 from nadc_core.engine.output import Output
 from nadc_core.engine.pipeline import PathLike, find_writer, open_headers
@@ -77,11 +77,12 @@ def collocate(
         raise UsageError(
             "a .txt table takes one file on each side and no --dataset\nWrite .csv or .h5, which name both."
         )
-    # A file that only came with a folder and is named as the output is an earlier output.
-    earlier = Path(output).resolve() if output and form != "hdf5" else None
-    inputs = [path for side in sides for path, named in side.files.items() if named or path.resolve() != earlier]
-    if form == "hdf5" and output:
-        inputs = [path for path in inputs if not _is_earlier_output(path, Path(output), settings)]
+    inputs = [
+        path
+        for side in sides
+        for path, named in side.files.items()
+        if named or not _is_earlier_output(path, Path(output or ""), settings)
+    ]
     with Output(Path(output or ""), overwrite=overwrite, protected=inputs) as files:
         staged = files.file() if form else Path()
         found = find_pairs(*sides, settings, may_be_empty=form == "table")
@@ -110,10 +111,14 @@ def _form(output: PathLike | None, settings: Settings) -> str | None:
 
 
 def _is_earlier_output(path: Path, output: Path, settings: Settings) -> bool:
+    """Whether a file that came with a folder is the output, and no product that would be read."""
     if not (path.exists() and output.exists() and path.samefile(output)):
         return False
-    with open_headers(path, settings.reading)[0] as product:
-        return product.type == OUTPUT_TYPE
+    try:
+        with open_headers(path, settings.reading)[0] as product:
+            return product.type == OUTPUT_TYPE
+    except UnsupportedProduct:
+        return True
 
 
 def _arrays(table: Block) -> dict[str, Array]:
@@ -129,8 +134,7 @@ def _prefixed(letter: str, table: Block) -> Block:
 
 def _pairs_table(found: Pairs) -> Block:
     rows = found.relation["field_of_view"].data
-    relation = {name: variable for name, variable in found.relation.items() if name != PLACE}
-    return take(_prefixed("a", found.a), rows) | _prefixed("b", found.b) | relation
+    return take(_prefixed("a", found.a), rows) | _prefixed("b", found.b) | found.relation
 
 
 def _fields_of_view(found: Pairs) -> Block:

@@ -152,10 +152,11 @@ class Side:
         located = {name: group for name, group in product.groups.items() if is_located(group)}
         if not self.dataset and located:
             measured = [name for name, group in located.items() if group.role == "measurement"] or list(located)
-            self.dataset = measured[0]
+            columns = [name for name in measured if "column" in located[name].attrs.get("main_variable", "").lower()]
+            self.dataset = (columns or measured)[0]
             if len(measured) > 1:
                 advice = f"--dataset-{self.letter.lower()} takes another"
-                self.warn(path, f"{measured[0]} is taken, the first of {len(measured)} data sets; {advice}")
+                self.warn(path, f"of {len(measured)} data sets, {self.dataset} is taken; {advice}")
         groups = {name: group for name, group in located.items() if name.lower() == str(self.dataset).lower()}
         if not groups and located:
             error = f"{path}: {unknown('data set with positions', str(self.dataset), located)}"

@@ -106,11 +106,9 @@ def _add(layout: _Layout, label: str, group: Group, axis: str, averaged: bool) -
     constants = {name: v for name, v in group.constants.items() if v.dims and set(v.dims) <= along}
     if averaged and axis not in constants:
         raise UsageError(f"{label} has a {axis} for each spectrum, so they cannot be averaged\nUse --spectra nearest.")
-    if layout.main != main or (
-        layout.models
-        and axis in constants
-        and not np.array_equal(layout.constants.get(axis, Variable(np.zeros(0))).data, constants[axis].data)
-    ):
+    earlier = layout.constants.get(axis)
+    same_grid = (earlier and np.array_equal(earlier.data, group[axis])) if axis in constants else not earlier
+    if layout.models and (layout.main != main or not same_grid):
         raise UsageError(f"{label} differs from the files before it in its {axis} or in what it measures")
     for name, variable in constants.items():
         if name not in layout.constants or variable.data.size > layout.constants[name].data.size:

@@ -80,12 +80,14 @@ class _List:
             raise self._error(header, "no station follows the header")
 
     def table(self) -> Block:
-        count, lines = len(self.rows), np.array([row.line for row in self.rows], np.int32)
+        count = len(self.rows)
         if self.places["name"] is None:
             self.places["name"] = next((place for place in self._other_places() if self._numbers(place) is None), None)
+        given = self._texts("name") or [""] * count
+        names = [name or f"line {row.line}" for name, row in zip(given, self.rows, strict=True)]
         table = {
             "station_index": column(np.arange(count, dtype=np.int32), "place in the list, from 0"),
-            "name": column(np.array(self._texts("name") or [f"line {line}" for line in lines]), "name of the station"),
+            "name": column(np.array(names), "name of the station"),
         }
         latitude, longitude = self._degrees("latitude", "NS", -90, 90), self._degrees("longitude", "EW", -180, 360)
         table |= self._times()

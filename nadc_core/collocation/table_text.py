@@ -57,12 +57,14 @@ def read_text(path: Path) -> tuple[str, list[str]]:
             cause = f"the text is not {encoding} throughout"
             raise ProductError(str(path), cause, offset=error.start, advice="Save it again as CSV UTF-8.") from error
     warning = "the text is not UTF-8, and is read as Windows-1252. If names look wrong, save it as CSV UTF-8"
-    return data.decode("cp1252", "replace"), [warning]
+    # Byte by byte, since a file may be UTF-8 but for what was pasted in.
+    stray = {0xDC00 + byte: bytes([byte]).decode("cp1252", "replace") for byte in range(128, 256)}
+    return data.decode("utf-8", "surrogateescape").translate(stray), [warning]
 
 
 def read_rows(label: str, text: str, is_header: Callable[[list[str]], bool]) -> tuple[Row, list[Row]] | None:
     """The header and the filled rows after it. The separator is the one that makes a header of some line."""
-    lines = io.StringIO(text.replace("\ufeff", "").rstrip("\x1a"), newline=None).readlines()
+    lines = io.StringIO(text.replace("\ufeff", "").replace("\u00a0", " ").rstrip("\x1a"), newline=None).readlines()
     for separator in _SEPARATORS:
         for number, line in enumerate(lines[:MOST_TITLE_ROWS]):
             # A title may hold any quotes, so each line is tried alone.

@@ -10,6 +10,7 @@ import xarray as xr
 
 import nadc_core
 from nadc_core.plugin import Source
+from nadc_core.schema import dtype_of
 from nadc_eps.gome2.sample import write_plan
 from nadc_eps.stored import members
 from nadc_specs.eps import iasi
@@ -47,7 +48,8 @@ def test_pairs_distances_and_times_are_the_reference(case, band, reference):
 
 def test_harp_finds_the_same_pairs_in_our_samples(sample):
     write_plan(12, Path("gome2"), [("earthshine", (4, 32, 32, 32, 32, 32, 8, 8, 0, 0))] * 3)
-    peer("harpcollocate", "-d", "datetime 30 [s]", "--point-in-area-yx", "gome2", sample("iasi-l1c"), "harp.csv")
+    limits = ("-d", "datetime 30 [s]", "-d", "point_distance 300 [km]", "--point-in-area-yx")
+    peer("harpcollocate", *limits, "gome2", sample("iasi-l1c"), "harp.csv")
     with Path("harp.csv").open() as file:
         harp = {(int(row["index_a"]) + 1, int(row["index_b"])) for row in csv.DictReader(file)}
     pairs = nadc_core.collocate("gome2", sample("iasi-l1c"), keep_flagged=True).pairs
@@ -61,17 +63,17 @@ def test_no_spectrum_is_read_unless_asked_for(both, monkeypatch):
     spans, read = [], Source.read
     monkeypatch.setattr(Source, "read", lambda self, *span: spans.append((self.path, *span)) or read(self, *span))
     nadc_core.collocate(*both, "pairs.h5")
-    monkeypatch.undo()
+    monkeypatch.setattr(Source, "read", read)
+    assert {span[0] for span in spans} == set(both)
     for path, name in zip(both, ("earthshine", "mdr"), strict=True):
         with nadc_core.open(path) as product:
             dataset = next(d for d in product.datasets if d.name == name)
             for offset, _, schema in map(dataset.locate, range(dataset.records)):
-                for key, member in members(schema).items():
-                    if key.startswith(("BAND_", "GS1cSpect")):
-                        start, end = offset + member.offset, offset + member.offset + member.dtype.itemsize
-                        assert not any(
-                            file == path and max(at, start) < min(at + size, end) for file, at, size in spans
-                        )
+                layout = dtype_of(schema)
+                for key in (key for key in layout.names if key.startswith(("BAND_", "GS1cSpect"))):
+                    start = offset + layout.fields[key][1]
+                    end = start + layout[key].itemsize
+                    assert not any(file == path and max(at, start) < min(at + size, end) for file, at, size in spans)
 
 
 @pytest.mark.parametrize("how", ["nearest", "mean"])

@@ -21,6 +21,8 @@ def flatten(value, name=""):
         for key, item in value.items():
             found |= flatten(item, f"{name}_{key}".strip("_").replace("VELOCTIY", "VELOCITY"))
         return found
+    if isinstance(value, list) and value and isinstance(value[0], list):
+        return flatten([item for inner in value for item in inner], name)
     if isinstance(value, list) and value and isinstance(value[0], dict):
         return flatten({key: [item[key] for item in value] for key in value[0]}, name)
     values = np.array(value).ravel()

@@ -37,7 +37,7 @@ _FRAME = struct.Struct(">4BI")
 
 @dataclass(frozen=True)
 class Records:
-    """The records of one data set. `places` counts all measurement records before each, of any kind."""
+    """The records of one data set. `places` numbers measurement records among those of all kinds."""
 
     name: str
     offsets: Array
@@ -147,7 +147,8 @@ class EpsFile:
                 self._cut_off("inside a record header", offset)
                 break
             kind, group, subclass, _, size = _FRAME.unpack_from(header)
-            if (not RecordClass.MPHR < kind <= RecordClass.MDR and offset) or size < RECORD_HEADER_BYTES:
+            fits = RecordClass.MPHR < kind <= RecordClass.MDR if offset else size == MPHR_BYTES
+            if not fits or size < RECORD_HEADER_BYTES:
                 cause = f"no record of this product starts here: the class would be {kind} and the size {size}"
                 self.faults.append(ProductError(self.source.label, cause, offset=offset))
                 break

@@ -23,7 +23,7 @@ from nadc_specs.eps.headers import RecordClass
 ORBIT_SCANS = 592
 EDGE_ANGLE_DEG = 47.0
 HALF_LENGTH_KM = 20.0
-# An orbit repeats the spectra of this many scans. A small sample has only every so-manieth pixel.
+# An orbit repeats the spectra of this many scans. A small sample has this many times fewer pixels.
 DISTINCT_SCANS, THINNING = 4, 16
 _PIXELS = np.array([659, 365, 71, 953, 1024, 1024, 15, 15, 35, 35])
 _FIRST_NM = np.array([240, 283, 300, 308, 401, 590, 312, 312, 290, 290])

@@ -64,6 +64,8 @@ def _lines(version: int, orbit: Orbit, starts: Array, random: np.random.Generato
         "IDefSpectDWn1b": STEP_PER_M,
         "IDefNsfirst1b": FIRST_SAMPLE,
         "IDefNslast1b": FIRST_SAMPLE + CHANNELS - 1,
+        # As digits, since codadump writes other raw bytes as invalid JSON.
+        "OBT": random.integers(ord("0"), ord("9"), (SPOTS, 6)),
         "GS1cSpect": _stored_spectra(distinct, random),
     }
     columns = []

@@ -1,0 +1,142 @@
+import csv
+import shutil
+from datetime import timedelta
+from pathlib import Path
+
+import numpy as np
+import pytest
+import xarray as xr
+
+import nadc_core
+from tests.support import apart_km
+
+OMI = "ColumnAmountO3"
+
+
+@pytest.fixture
+def omi(sample):
+    return sample("omi-l2")
+
+
+@pytest.fixture
+def gome2(sample):
+    """Three hours before the OMI sample, over the same ground."""
+    return sample("gome2-l1b")
+
+
+def pixels(path, name):
+    with nadc_core.open(path) as product:
+        group = product[name]
+        valid = group["valid"] == 1
+        middle = group["time"] + (group["integration_time"] * 5e5).astype("m8[us]")
+        middle = np.broadcast_to(middle.reshape(-1, *[1] * (valid.ndim - 1)), valid.shape)
+        return np.argwhere(valid), group["latitude"][valid], group["longitude"][valid], middle[valid]
+
+
+@pytest.mark.parametrize("nearest", [False, True])
+def test_pairs_within_a_radius_are_those_of_comparing_all_with_all(nearest, gome2, omi):
+    (of_a, *a, time_a), (of_b, *b, time_b) = pixels(gome2, "earthshine/band_4"), pixels(omi, OMI)
+    distance = apart_km(a[0][:, None], a[1][:, None], *b)
+    later = (time_b - time_a[:, None]) / np.timedelta64(1, "s")
+    limit_s = np.median(later[distance <= 40])
+    distance[(distance > 40) | (later > limit_s)] = np.inf
+    rows, partners = np.nonzero(np.isfinite(distance) & ((distance == distance.min(axis=1)[:, None]) | (not nearest)))
+    order = np.lexsort((distance[rows, partners], rows))
+    rows, partners = rows[order], partners[order]
+    pairs = nadc_core.collocate(gome2, omi, radius=40, max_time=limit_s, nearest=nearest, band="4").pairs
+    assert len(rows) > 20
+    np.testing.assert_array_equal(pairs["a_readout_index"], of_a[rows, 0])
+    np.testing.assert_array_equal(np.column_stack([pairs["b_scanline_index"], pairs["b_row_index"]]), of_b[partners])
+    np.testing.assert_allclose(pairs["distance"], distance[rows, partners])
+    np.testing.assert_allclose(pairs["time_difference"], later[rows, partners], rtol=0, atol=1e-6)
+
+
+def test_each_centre_lies_in_its_own_footprint_alone(omi):
+    pairs = nadc_core.collocate(omi, omi).pairs
+    assert len(pairs["distance"]) == len(pixels(omi, OMI)[0])
+    assert not pairs["distance"].any()
+    np.testing.assert_array_equal(pairs[f"a_{OMI}"], pairs[f"b_{OMI}"])
+
+
+def test_the_nearest_at_any_distance_with_the_columns_of_both(sample, omi):
+    done = nadc_core.collocate(sample("scia-ol2"), omi, radius="inf", nearest=True, max_time=timedelta(hours=6))
+    pairs, (_, *b, _) = done.pairs, pixels(omi, OMI)
+    np.testing.assert_allclose(
+        pairs["distance"], apart_km(pairs["a_latitude"][:, None], pairs["a_longitude"][:, None], *b).min(axis=1)
+    )
+    assert "nad_uv0_o3 is taken" in done.warnings[-1]
+    with nadc_core.open(sample("scia-ol2")) as product:
+        for name in ("vertical_column", "vertical_column_uncertainty"):
+            np.testing.assert_array_equal(pairs[f"a_{name}"], product["nad_uv0_o3"][name][pairs["a_record_index"]])
+
+
+def test_csv_and_hdf5_hold_what_python_gets(gome2, omi, nadc):
+    words = ("--max-time", "4h", "--fields", "solar_zenith*,cloud_fraction", "--region", "50,55,0,20")
+    assert nadc("collocate", gome2, omi, *words, "-o", "pairs.csv").out == "pairs.csv\n"
+    done = nadc_core.collocate(gome2, omi, "pairs.h5", max_time="4h", fields=words[3], region=words[5], compress=True)
+    with Path("pairs.csv").open() as file:
+        rows = list(csv.DictReader(file))
+    assert {"a_solar_zenith_angle", "b_solar_zenith_angle", "a_cloud_fraction"} < rows[0].keys()
+    assert rows[0].keys() == done.pairs.keys() - {"field_of_view"}
+    assert 49 < done.pairs["a_latitude"].min() < done.pairs["a_latitude"].max() < 56
+    with xr.open_datatree("pairs.h5") as tree:
+        for name in rows[0]:
+            expected = done.pairs[name]
+            np.testing.assert_array_equal(tree["pairs"][name], expected)
+            np.testing.assert_array_equal(
+                np.array([row[name].removesuffix("Z") or "nan" for row in rows], expected.dtype), expected
+            )
+        views, owners = tree["fields_of_view"], tree["pairs"]["field_of_view"].values
+        assert views["latitude_bounds"].shape == (owners.max() + 1, 4)
+        np.testing.assert_array_equal(views["latitude"].values[owners], done.pairs["a_latitude"])
+        np.testing.assert_array_equal(np.repeat(owners[views["first_pair"]], views["pair_count"]), owners)
+
+
+def test_a_side_may_be_a_folder_a_pattern_or_many_files(gome2, omi, nadc, monkeypatch):
+    monkeypatch.setattr("nadc_core.collocation.pairing.MOST_HELD_MEASUREMENTS", 0)
+    for source, copy in ((gome2, "a/1.nat"), (gome2, "a/day/2.nat"), (omi, "b/1.he5"), (omi, "b/2.he5")):
+        Path(copy).parent.mkdir(exist_ok=True)
+        shutil.copy(source, copy)
+    Path("b/README").write_text("notes")
+    one = nadc_core.collocate(gome2, omi, max_time="4h").pairs
+    assert "b/README: not a product" in nadc("collocate", "a", "b", "--max-time", "4h", "-o", "b/pairs.csv").err
+    expected = Path("b/pairs.csv").read_text()
+    assert expected.count("\n") == 1 + 4 * len(one["distance"])
+    for sides in (["a/**/*.nat", "b"], ["a/1.nat", "a/day/2.nat", "b/1.he5", "b/2.he5"]):
+        nadc("collocate", *sides, "--max-time", "4h", "-o", "b/pairs.csv", "--overwrite")
+        assert Path("b/pairs.csv").read_text() == expected
+    nearest = nadc_core.collocate(["a", "a/1.nat"], "b/*.he5", max_time="4h", nearest=True).pairs
+    assert len(nearest["distance"]) == 2 * (one["field_of_view"].max() + 1)
+    assert "one type of product" in nadc("collocate", ".", "b", "-o", "x.csv", status=2).err
+    Path("b/2.he5").write_bytes(omi.read_bytes()[:5000])
+    assert "b/2.he5" in nadc("collocate", "a", "b", "-o", "x.csv", status=1).err
+
+
+@pytest.mark.parametrize(
+    ("words", "status", "text"),
+    [
+        ("", 3, "do not overlap in time"),
+        ("--max-time 4h --radius 0.001", 3, "B covers 2009-07-14T12:39:41Z to"),
+        ("--max-time 4h --region -5,5,0,9", 3, "matches nothing in A"),
+        ("--max-time soon", 2, "--max-time: expected"),
+        ("--radius -3", 2, "--radius: expected"),
+        ("--radius nan", 2, "--radius: expected"),
+        ("--radius inf", 2, "add --nearest"),
+        ("--spectra mean", 2, "ends in .h5"),
+        ("--channels 4", 2, "applies to neither"),
+        ("--fields radiance", 2, "no field of single values"),
+        ("--dataset-b ozone", 2, OMI),
+        ("-o pairs.xls", 2, "must end in"),
+        ("-o missing/pairs.csv", 1, "cannot be written"),
+    ],
+)
+def test_errors_say_why_and_leave_nothing(words, status, text, gome2, omi, nadc):
+    assert text in nadc("collocate", gome2, omi, "-o", "pairs.csv", *words.split(), status=status).err
+    assert not list(Path().iterdir())
+
+
+def test_no_input_is_replaced(omi, nadc):
+    Path("folder").mkdir()
+    nadc_core.convert(omi, "folder/omi.h5")
+    for a in ("folder", "folder/omi.h5"):
+        assert "is an input" in nadc("collocate", a, omi, "-o", "folder/omi.h5", "--overwrite", status=1).err
