@@ -108,8 +108,20 @@ def gather_spectra(product: Product, subject: Subject, rejected: bool) -> list[C
     curves = []
     for index, piece in _spread_out(first, axis, SPECTRA_PER_FILE):
         more = [band.piece(match, axis) for band in bands if (match := band.during(first, index)) is not None]
-        curves.append(Curve(first.name(index), [piece, *filter(None, more)], x_label, subject.label))
+        curves.append(Curve(first.name(index), _side_by_side([piece, *filter(None, more)]), x_label, subject.label))
     return curves
+
+
+def _side_by_side(pieces: list[tuple[Array, Array]]) -> list[tuple[Array, Array]]:
+    """Without those that mostly repeat the range of finer ones, as broad-band detectors do."""
+    kept: list[tuple[Array, Array]] = []
+    for x, y in sorted(pieces, key=lambda piece: -len(piece[0])):
+        repeated = np.zeros(len(x), bool)
+        for other, _ in kept:
+            repeated |= (x >= np.nanmin(other)) & (x <= np.nanmax(other))
+        if repeated.mean() <= 0.5:
+            kept.append((x, y))
+    return sorted(kept, key=lambda piece: np.nanmin(piece[0]))
 
 
 def gather_profiles(product: Product, subject: Subject, rejected: bool) -> list[Curve]:

@@ -1,13 +1,14 @@
 """A map of one variable: each measurement fills its footprint, or else is a dot."""
 
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 
 import numpy as np
 from matplotlib import colormaps
 from matplotlib.cm import ScalarMappable
 from matplotlib.colors import BoundaryNorm, Normalize
 from matplotlib.figure import Figure
+from matplotlib.ticker import MaxNLocator
 
 from nadc_core import sphere
 from nadc_core.engine.region import Box
@@ -34,6 +35,8 @@ class Layer:
     values: Array
     label: str = ""
     classes: tuple[tuple[int, str], ...] = ()
+    spots: Array = field(default_factory=lambda: np.zeros((0, 2)))
+    """Latitude and longitude of further points that the view must hold."""
 
 
 def gather(product: Product, subject: Subject, rejected: bool) -> list[Layer]:
@@ -86,17 +89,18 @@ def _cell_size(subject: Subject) -> tuple[float, float] | None:
     return (float(steps[0].min()), float(steps[1].min())) if all(map(len, steps)) else None
 
 
-def draw(figure: Figure, layers: Sequence[Layer], region: Box | None, limits: tuple[float, float] | None) -> None:
-    latitude, longitude, latitude_bounds, longitude_bounds, values = (
+def draw(figure: Figure, layers: Sequence[Layer], region: Box | None, limits: tuple[float, float] | None) -> Canvas:
+    latitude, longitude, latitude_bounds, longitude_bounds, values, spots = (
         np.concatenate([getattr(layer, name) for layer in layers])
-        for name in ("latitude", "longitude", *BOUNDS, "values")
+        for name in ("latitude", "longitude", *BOUNDS, "values", "spots")
     )
     filled = np.flatnonzero(np.isfinite(latitude_bounds + longitude_bounds).all(axis=1))
     dotted = np.setdiff1d(np.arange(len(values)), filled, assume_unique=True)
     if region:
         view = view_of_region(region)
     else:
-        view = view_of_data(np.append(latitude_bounds, latitude), np.append(longitude_bounds, longitude))
+        north, east = (latitude_bounds, latitude, spots[:, 0]), (longitude_bounds, longitude, spots[:, 1])
+        view = view_of_data(np.concatenate(north, axis=None), np.concatenate(east, axis=None))
     is_colour = values.ndim == 2
     canvas = Canvas(figure, view, 0 if is_colour else COLOUR_BAR_INCHES, dark=is_colour)
     colours: Callable[[Array], Array] = (
@@ -107,6 +111,7 @@ def draw(figure: Figure, layers: Sequence[Layer], region: Box | None, limits: tu
     canvas.fill(latitude_bounds[filled], longitude_bounds[filled], lambda index: colours(values[filled[index]]))
     if len(dotted):
         canvas.dots(latitude[dotted], longitude[dotted], c=colours(values[dotted]))
+    return canvas
 
 
 def _largest_first(latitude_bounds: Array, longitude_bounds: Array) -> Array:
@@ -133,7 +138,8 @@ def _bar(figure: Figure, layer: Layer, values: Array, limits: tuple[float, float
     low, high = limits or _colour_range(values)
     scale = ScalarMappable(Normalize(low, high), "viridis")
     extend = ("neither", "min", "max", "both")[int(values.min() < low) + 2 * int(values.max() > high)]
-    figure.colorbar(scale, axes, orientation="horizontal", extend=extend, label=layer.label)
+    ticks = MaxNLocator(8, steps=[1, 2, 5, 10], integer=bool((values % 1 == 0).all()))
+    figure.colorbar(scale, axes, orientation="horizontal", extend=extend, ticks=ticks, label=layer.label)
     return scale.to_rgba
 
 

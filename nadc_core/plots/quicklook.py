@@ -16,7 +16,7 @@ from nadc_core.plots.figure import drawing
 from nadc_core.plots.subject import Subject, choose, literal
 from nadc_core.plugin import Group, Output, Product
 
-PICTURES = ("map", "spectra", "profiles", "series")
+PICTURES = ("map", "spectra", "profiles", "series", "collocation")
 
 
 @dataclass
@@ -27,14 +27,15 @@ class Content:
     variable: str | None
     rejected: bool
     shows: str = ""
+    chosen: dict[str, str] = field(default_factory=dict)
     parts: list[Any] = field(default_factory=list)
     sources: list[str] = field(default_factory=list)
     times: list[np.datetime64] = field(default_factory=list)
 
     def add(self, product: Product) -> None:
-        from nadc_core.plots import curves, maps
+        from nadc_core.plots import curves, maps, spots
 
-        subject = choose(product, self.variable, self.picture)
+        subject = self._choose(product)
         self.picture = self.picture or subject.pictures()[0]
         shows = f"{subject.name} [{subject.units}]"
         if self.shows not in ("", shows):
@@ -44,6 +45,7 @@ class Content:
             )
         gatherers: dict[str, Callable[[Product, Subject, bool], list[Any]]] = {
             "map": maps.gather,
+            "collocation": spots.gather,
             "spectra": curves.gather_spectra,
             "profiles": curves.gather_profiles,
             "series": curves.gather_series,
@@ -54,10 +56,23 @@ class Content:
                 f"{product.source.label}: {subject.dataset}/{subject.name} has nothing to draw{advice}"
             )
         self.shows = shows
+        self.chosen[product.type] = ":".join([f"{subject.dataset}/{subject.name}", *map(str, subject.places)])
         self.parts += parts
         is_joined = self.picture == "spectra" and any(len(curve.pieces) > 1 for curve in self.parts)
-        self.sources.append(product.type if is_joined else f"{product.type} {subject.dataset}")
+        source = f"{product.type} {subject.dataset.rpartition('/')[0] if is_joined else subject.dataset}".strip()
+        if self.picture == "collocation":
+            source = "A: {}, B: {}".format(*(product.attrs.get(f"{side}_product_type") for side in "ab"))
+        self.sources.append(source)
         self.times += _time_range(product, subject.group)
+
+    def _choose(self, product: Product) -> Subject:
+        """Products of one type give the same data set: another may hold another gas under the same name."""
+        earlier = self.chosen.get(product.type)
+        if earlier is None or self.picture == "spectra":
+            return choose(product, self.variable, self.picture)
+        if (dataset := earlier.rpartition("/")[0]) not in product.groups or not product[dataset].rows:
+            raise NothingSelected(f"{product.source.label}: it has nothing in {dataset}")
+        return choose(product, earlier, self.picture)
 
     def title(self) -> str:
         start, end = (str(time.astype("datetime64[m]")).replace("T", " ") for time in self._span())
@@ -94,11 +109,13 @@ def run(
         raise UsageError("--limits: MIN must be less than MAX")
     target = (output or Path()) / f"{files[0].name}.png" if output is None or names_folder(output) else output
     with Output(target, overwrite=overwrite, protected=files) as written, drawing(written) as figure:
-        from nadc_core.plots import curves, maps
+        from nadc_core.plots import curves, maps, spots
 
         _gather(files, given, content)
         if content.picture == "map":
             maps.draw(figure, content.parts, options["region"], ends)
+        elif content.picture == "collocation":
+            spots.draw(figure, content.parts, options["region"], ends)
         else:
             curves.draw(figure, content.picture or "", content.parts, ends)
         figure.suptitle(literal(content.title() if title is None else title), size=11)

@@ -14,7 +14,9 @@ from nadc_core.plugin import Array, Block, Group, Product, Variable
 COLOUR = "colour"
 SPECTRAL_AXES = ("wavelength", "wavenumber")
 HEIGHTS = ("altitude", "tangent_height", "altitude_bounds")
+PAIRS, FIELDS_OF_VIEW = "pairs", "fields_of_view"
 _NEEDS = {
+    "collocation": "holds the fields of view of `nadc collocate`",
     "map": "has latitude and longitude",
     "spectra": "has an array for each measurement",
     "profiles": "has an array along heights",
@@ -53,6 +55,19 @@ class Subject:
     def label(self) -> str:
         return label(self.variable, self.name, "".join(f" ({place})" for place in self.places))
 
+    @property
+    def is_paired(self) -> bool:
+        return self.dataset == FIELDS_OF_VIEW and "first_pair" in self.group
+
+    @property
+    def spectral_size(self) -> int:
+        """How many numbers its spectra have in all; 0 for anything but spectra."""
+        if self.pictures()[:1] != ["spectra"]:
+            return 0
+        # Wavelengths are quicker to come by than calibrated spectra.
+        sized = self.group.variables[self.along(SPECTRAL_AXES) or self.name]
+        return self.group.rows * sized.data.shape[sized.dims.index(self.axes[0])]
+
     def along(self, candidates: tuple[str, ...]) -> str | None:
         """The first of these variables that runs along the one axis that is left."""
         known = [name for name in candidates if name in self.group and name != self.name and len(self.axes) == 1]
@@ -62,7 +77,11 @@ class Subject:
         """The pictures that can show it, the most telling first."""
         located = "latitude" in self.group and "longitude" in self.group
         if self.is_colour or not self.axes:
-            return ["map"] * located + ["series"] * ("time" in self.group and not self.axes)
+            return (
+                ["collocation"] * self.is_paired
+                + ["map"] * located
+                + ["series"] * ("time" in self.group and not self.axes)
+            )
         if self.along(HEIGHTS):
             return ["profiles"]
         return ["spectra"] * (len(self.axes) == 1) + ["map"] * (located and bool(self.along(SPECTRAL_AXES)))
@@ -105,9 +124,9 @@ def choose(product: Product, wanted: str | None, picture: str | None) -> Subject
     groups = {name: group for name, group in product.groups.items() if group.rows and group.role != "header"}
     groups = dict(sorted(groups.items(), key=lambda item: item[1].role != "measurement"))
     found = _named(product, groups, wanted) if wanted else _defaults(groups)
-    fitting = [subject for subject in found if picture in subject.pictures() or (not picture and subject.pictures())]
-    if fitting:
-        return fitting[0]
+    for subject in found:
+        if picture in subject.pictures() or (not picture and subject.pictures()):
+            return subject
     if not wanted:
         raise UsageError(f"{product.source.label}: no data set {_NEEDS[picture] if picture else 'can be drawn'}")
     first = found[0]
@@ -159,22 +178,23 @@ def _is_numeric(variable: Variable) -> bool:
 
 
 def _defaults(groups: dict[str, Group]) -> list[Subject]:
-    """Main results first: those with positions, and of them the kind that most groups have. Then whatever fits."""
+    """Main results first: with positions, of the kind that most groups have, the fullest band. Then what else fits."""
     mains = [Subject(key, g, name) for key, g in groups.items() if (name := g.attrs.get("main_variable", "")) in g]
     counts = Counter(subject.name for subject in mains)
-    mains.sort(key=lambda s: (s.group.role != "measurement", "latitude" not in s.group, -counts[s.name]))
+
+    def rank(subject: Subject) -> tuple[int, ...]:
+        kind = subject.is_paired, subject.group.role == "measurement", "latitude" in subject.group
+        return *kind, counts[subject.name], subject.spectral_size
+
+    mains.sort(key=rank, reverse=True)
     others = [
         Subject(key, group, name)
         for key, group in groups.items()
         if group.role == "measurement"
         for name in sorted(group, key=lambda name: _plainness(group, name))
-        if name not in BOUNDS and not name.endswith(index_name("")) and _has_units(group.variables[name])
+        if name not in BOUNDS and not name.endswith(index_name("")) and "units" in group.variables[name].attrs
     ]
     return mains + [subject for subject in others if not subject.axes or subject.along(SPECTRAL_AXES + HEIGHTS)]
-
-
-def _has_units(variable: Variable) -> bool:
-    return "units" in variable.attrs
 
 
 def _plainness(group: Group, name: str) -> tuple[bool, ...]:

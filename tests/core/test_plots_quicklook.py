@@ -80,6 +80,27 @@ def test_several_files_make_one_map_and_those_outside_are_passed_over(sample, qu
     assert not Path("no.png").exists()
 
 
+def test_two_gases_never_share_a_map(sample, nadc):
+    nadc_core.convert(sample("scia-ol2"), "no_ozone.h5", exclude="nad_uv0_o3")
+    printed = nadc("quicklook", sample("scia-ol2"), "no_ozone.h5", "-o", "out.png")
+    assert "no_ozone.h5: it has nothing in nad_uv0_o3" in printed.err
+
+
+def test_a_collocation_shows_the_spots_of_the_fields_of_view_that_are_drawn(sample, quicklook, nadc):
+    nadc("collocate", sample("gome2-l1b"), sample("iasi-l1c"), "--spectra", "nearest", "-o", "pairs.h5")
+    with nadc_core.open("pairs.h5") as whole, nadc_core.open("pairs.h5", region="50,56,0,5") as part:
+        kept = np.isin(whole["pairs"]["field_of_view"], part["fields_of_view"]["field_of_view_index"])
+        spots = set(zip(whole["pairs"]["b_longitude"][kept], whole["pairs"]["b_latitude"][kept], strict=True))
+        count = part["fields_of_view"].rows
+    figure = quicklook("pairs.h5", "--region", "50,56,0,5")
+    *outlines, dots = figure.axes[0].collections
+    assert 0 < kept.mean() < 1
+    assert sum(len(shapes.get_paths()) for shapes in outlines) == count
+    assert_allclose(dots.get_offsets(), sorted(spots, key=lambda spot: spot[::-1]), atol=1e-5)
+    assert figure.get_suptitle().startswith("A: GOME_xxx_1B, B: IASI_xxx_1C")
+    assert quicklook("pairs.h5", "--picture", "spectra").axes[0].lines
+
+
 def test_spectra_join_the_bands_of_a_measurement_and_leave_flagged_samples_out(sample, quicklook):
     figure = quicklook(sample("omi-l1b-uv"), "--row", 11, "--time", "2009-07-14T09:44:02", "09:44:03")
     with nadc_core.open(sample("omi-l1b-uv")) as product:
