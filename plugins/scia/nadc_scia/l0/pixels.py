@@ -11,8 +11,9 @@ from nadc_scia.l0.contents import CLUSTER_HEADER, cluster_bytes
 from nadc_specs.scia import l0
 
 # A stretch is shared by some fifty clusters, so it is several times a block.
-BLOCKS_PER_STRETCH = 6
-STRETCHES_KEPT = 2
+BLOCKS_PER_STRETCH = 3
+# One for each thread of a conversion.
+STRETCHES_KEPT = 4
 LONGEST_SKIP_BYTES = 1 << 15
 
 
