@@ -70,5 +70,11 @@ DEMO = [
             "nadc convert scia_ol2.N1 --region 30,90,-180,180 --datasets nad_uv0_o3 --to ascii -o ascii/",
         ],
         order=100,
-    )
+    ),
+    DemoStep(
+        "SCIAMACHY limb profiles",
+        ["nadc quicklook scia_ol2.h5 --picture profiles -o scia_limb.png"],
+        order=110,
+        needs={"matplotlib": "plot"},
+    ),
 ]
