@@ -76,7 +76,9 @@ def tabulate(group: Group, fields: Iterable[str], *, with_bounds: bool) -> Block
     """Indices, time, position, the main result and `fields`, a row for each pixel."""
     dims, shape, single = pixel_dims(group), pixel_shape(group), single_values(group)
     main = group.attrs.get("main_variable", "")
-    indices = [index_name(dim) for dim in dims] + [name for name in single if name.endswith(index_name(""))]
+    numbered = (name for name in single if name.endswith(index_name("")))
+    # An aerosol index is no place in the source.
+    indices = [*map(index_name, dims), *(name for name in numbered if group.variables[name].data.dtype.kind in "iu")]
     wanted = [*indices, *_STANDARD, main, f"{main}_uncertainty", *matching(fields, single)]
     names = [name for name in dict.fromkeys(wanted) if name in single]
     names += BOUNDS if with_bounds and all(name in group for name in BOUNDS) else ()

@@ -178,8 +178,12 @@ def _write_hdf5(files: Output, a: Side, b: Side, found: Pairs, pairs: Block, fie
             for side, arguments in ((a, (found.a, starts)), (b, of_b))[: 1 if b.type == STATIONS else 2]:
                 own = spectra.spectra_groups(stack.enter_context(closing(spectra.Shelf(side))), *arguments)
                 groups |= {f"spectra_{side.letter.lower()}/{name.rpartition('/')[2]}": own[name] for name in own}
+                if not own:
+                    a.warnings[f"--spectra: {side.type} has no spectra with a wavelength or a wavenumber"] = None
             if len(groups) == 2:
-                raise UsageError(f"--spectra: neither {a.type} nor {b.type} has spectra")
+                raise UsageError(
+                    f"--spectra: neither {a.type} nor {b.type} has spectra with a wavelength or a wavenumber"
+                )
         sources = ["\n".join(map(str, side.files)) for side in (a, b)]
         attrs = {"source": "\n".join(sources), "criteria": found.criteria, "spectra": settings.spectra}
         attrs |= {"a_product_type": a.type, "b_product_type": b.type, "a_source": sources[0], "b_source": sources[1]}

@@ -92,16 +92,22 @@ def _layouts(shelf: Shelf, table: Block, *, averaged: bool) -> dict[str, _Layout
         with shelf.borrow(file) as opened:
             for name in opened.chosen:
                 group = opened.product[name]
-                main, dims = group.attrs.get("main_variable", ""), pixel_dims(group)
                 axis = next((axis for axis in _AXES if axis in group), None)
-                if axis and main in group and not set(group.variables[main].dims) <= set(dims):
+                if axis and (main := _spectrum(group, axis)):
                     _add(layouts.setdefault(name, _Layout(main)), f"{file}: {name}", group, axis, averaged)
     return layouts
 
 
+def _spectrum(group: Group, axis: str) -> str | None:
+    """The main variable if it runs along the spectral axis, or else the radiance if that does."""
+    along = set(group.variables[axis].dims) - set(pixel_dims(group))
+    names = (group.attrs.get("main_variable", ""), "radiance")
+    return next((name for name in names if name in group and along & set(group.variables[name].dims)), None)
+
+
 def _add(layout: _Layout, label: str, group: Group, axis: str, averaged: bool) -> None:
     """Widen a layout to hold a file's spectra too."""
-    main, dims = group.attrs["main_variable"], set(pixel_dims(group))
+    main, dims = _spectrum(group, axis) or "", set(pixel_dims(group))
     along = set(group.variables[main].dims) - dims
     constants = {name: v for name, v in group.constants.items() if v.dims and set(v.dims) <= along}
     if averaged and axis not in constants:

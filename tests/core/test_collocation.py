@@ -64,6 +64,7 @@ def test_the_nearest_at_any_distance_with_the_columns_of_both(sample, omi):
     np.testing.assert_allclose(
         pairs["distance"], apart_km(pairs["a_latitude"][:, None], pairs["a_longitude"][:, None], *b).min(axis=1)
     )
+    assert "a_absorbing_aerosol_index" not in pairs
     assert "nad_uv0_o3 is taken" in done.warnings[-1]
     with nadc_core.open(sample("scia-ol2")) as product:
         for name in ("vertical_column", "vertical_column_uncertainty"):
@@ -133,6 +134,16 @@ def test_a_side_may_be_a_folder_a_pattern_or_many_files(gome2, omi, nadc, monkey
 def test_errors_say_why_and_leave_nothing(words, status, text, gome2, omi, nadc):
     assert text in nadc("collocate", gome2, omi, "-o", "pairs.csv", *words.split(), status=status).err
     assert not list(Path().iterdir())
+
+
+def test_spectra_of_a_swath_are_radiances_and_a_side_without_any_is_named(sample, omi):
+    swath = sample("omi-l1b")
+    done = nadc_core.collocate(swath, omi, "joint.h5", radius="inf", nearest=True, max_time="inf", spectra="nearest")
+    assert "OMDOAO3 has no spectra" in done.warnings[-1]
+    with nadc_core.open(swath) as product, xr.open_dataset("joint.h5", group="spectra_a/vis") as found:
+        places = done.fields_of_view["scanline_index"], done.fields_of_view["row_index"]
+        for name in ("radiance", "wavelength"):
+            np.testing.assert_array_equal(found[name], product["vis"][name][places])
 
 
 def test_no_input_is_replaced(omi, nadc):
