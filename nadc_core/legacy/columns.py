@@ -52,6 +52,10 @@ class Columns(Mapping[str, Array]):
     def __len__(self) -> int:
         return len(self._values)
 
+    def typed(self, name: str, dtype: str) -> Array:
+        """A column in one of the original's types, such as 'u2'. A value that the type cannot hold is refused."""
+        return converted(self[name], dtype, name)
+
     def unpadded(self, name: str) -> Array | list[Array]:
         """A column; if its arrays vary in length, a list with each row's own."""
         value = self._values[name]

@@ -38,11 +38,12 @@ class Member:
 class Attributes:
     """Attributes of what is at `path`; if nothing is, a group is made. Give numbers as numpy values of their type.
 
-    As in the original, a single number is stored as an array of one, and True and False as 'TRUE' and 'FALSE'.
+    True and False are stored as 'TRUE' and 'FALSE'. A single number is an array of one, or with `scalars` a scalar.
     """
 
     path: str
     attrs: Mapping[str, Any] = field(default_factory=dict)
+    scalars: bool = False
 
 
 @dataclass(frozen=True)
@@ -56,6 +57,7 @@ class Records:
     """A data set of a compound type, with an element for each row. With a `title` it is an HDF5 table.
 
     With `each`, a row gives that many elements, and its values have that length as their second axis.
+    With `squeeze`, a single element is a scalar.
     """
 
     path: str
@@ -63,13 +65,14 @@ class Records:
     members: Sequence[Member]
     title: str | None = None
     each: int = 1
+    squeeze: bool = False
 
 
 @dataclass(frozen=True)
 class Values:
     """A data set [row, ...] of a plain type. `shape` is that of the whole, where it differs: -1 stands for the rest.
 
-    With `as_elements` the data set is [row], of an array type.
+    With `as_elements` the data set is [row], of an array type. With `squeeze`, leading axes of length one are dropped.
     """
 
     path: str
@@ -79,6 +82,7 @@ class Values:
     scale: float = 1
     shape: tuple[int, ...] | None = None
     as_elements: bool = False
+    squeeze: bool = False
 
 
 @dataclass(frozen=True)
@@ -117,13 +121,15 @@ def write(items: Iterable[Item], path: Path, *, compress: bool) -> None:
 def _write_item(file: h5py.File, item: Item, compress: bool) -> None:
     match item:
         case Attributes():
-            _set_attrs(file[item.path] if item.path in file else file.create_group(item.path), item.attrs)
+            node = file[item.path] if item.path in file else file.create_group(item.path)
+            _set_attrs(node, item.attrs, scalars=item.scalars)
         case NamedType():
             file[item.path] = _dtype(item.members)
         case Records():
             dtype, total = _dtype(item.members), count_of(item.rows) * item.each
             blocks = (_compound(item.members, columns, (item.each,)).ravel() for columns in blocks_of(item.rows))
-            dataset = _fill(_create(file, item.path, (total,), dtype, compress), blocks)
+            shape = () if item.squeeze and total == 1 else (total,)
+            dataset = _fill(_create(file, item.path, shape, dtype, compress), blocks)
             if item.title is not None:
                 names = {f"FIELD_{place}_NAME": member.name for place, member in enumerate(item.members)}
                 _set_attrs(dataset, {"CLASS": "TABLE", "VERSION": "3.0", "TITLE": item.title, **names})
@@ -142,11 +148,11 @@ def _write_values(file: h5py.File, item: Values, compress: bool) -> None:
         if dataset is None:
             shape = (count_of(item.rows), *data.shape[1:])
             shape = shape if item.shape is None else np.broadcast_to(0, shape).reshape(item.shape).shape
+            while item.squeeze and shape[:1] == (1,):
+                shape = shape[1:]
             dtype = np.dtype((data.dtype, shape[1:])) if item.as_elements else data.dtype
             dataset = _create(file, item.path, shape[:1] if item.as_elements else shape, dtype, compress)
-        if not shape:
-            dataset[()] = data.reshape(())
-        elif data.size:
+        if data.size:
             done = _put(dataset, done, data.reshape(-1, *shape[1:]))
 
 
@@ -168,7 +174,8 @@ def _put(dataset: h5py.Dataset, start: int, data: Array) -> int:
     """Write rows through the low-level interface, which neither reshapes ragged rows nor is slow."""
     space = dataset.id.get_space()
     shape = (len(data), *space.shape[1:])
-    space.select_hyperslab((start,) + (0,) * (len(shape) - 1), shape)
+    if space.shape:
+        space.select_hyperslab((start,) + (0,) * (len(shape) - 1), shape)
     memory_type = None if data.dtype.hasobject else dataset.id.get_type()
     dataset.id.write(h5s.create_simple(shape), space, np.ascontiguousarray(data), memory_type)
     return start + len(data)
@@ -208,13 +215,14 @@ def _ragged(item: Ragged, columns: Columns, dtype: np.dtype[Any]) -> Array:
     return elements
 
 
-def _set_attrs(node: h5py.HLObject, attrs: Mapping[str, Any]) -> None:
+def _set_attrs(node: h5py.HLObject, attrs: Mapping[str, Any], *, scalars: bool = False) -> None:
     for name, value in attrs.items():
         if isinstance(value, bool):
             value = str(value).upper()
         if not isinstance(value, str):
             data = np.atleast_1d(value)
-            node.attrs[name] = data.astype(data.dtype.newbyteorder("="))
+            data = data.astype(data.dtype.newbyteorder("="))
+            node.attrs[name] = data[0] if scalars and data.shape == (1,) else data
             continue
         # Text of a fixed length that ends in a zero byte, as C programs expect it.
         text = value.encode(errors="surrogateescape") + b"\0"

@@ -57,12 +57,14 @@ class Request:
 
     `given` has the value of each flag by its `name`, in the order typed. `options` are keywords of
     `nadc_core.convert`, as text, and `writers` are values of its `to`: none with -check and -sql.
+    `extra_files` has, by path, the options of further conversions to nadc's own HDF5.
     """
 
     input: str
     given: dict[str, Any]
     options: dict[str, Any] = field(default_factory=dict)
     writers: list[str] = field(default_factory=list)
+    extra_files: dict[str, dict[str, Any]] = field(default_factory=dict)
 
     def add(self, option: str, *items: str) -> None:
         """Add to an option that is a list, such as `exclude`."""
@@ -88,6 +90,7 @@ class Program:
     `adjust` completes the request where flags depend on each other, or raises UsageError. `settings` gets the
     parsed options, and gives the program's own lines of -show_param as (label, text or numbers).
     `suffixes` has, by writer, what is added to the output's name where that is not the writer's own suffix.
+    `summary` gets the product that was written and the request, and gives lines to print unless -silent.
     """
 
     name: str
@@ -99,6 +102,7 @@ class Program:
     default_writer: str = "hdf5-legacy"
     suffixes: Mapping[str, str] = field(default_factory=dict)
     has_catalogue: bool = True
+    summary: Callable[[Any, Request], Iterable[str]] = lambda product, request: ()
 
     def run(self, arguments: Sequence[str] | None = None) -> int:
         """Run a command line, by default that of this process, and return its exit status."""

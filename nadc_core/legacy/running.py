@@ -14,7 +14,7 @@ from nadc_core.engine import checking
 from nadc_core.engine.errors import NadcError, UnsupportedProduct, UsageError
 from nadc_core.engine.options import Options
 from nadc_core.engine.output import Output
-from nadc_core.engine.pipeline import find_writer, open_headers, process
+from nadc_core.engine.pipeline import convert, find_writer, open_headers, process
 from nadc_core.engine.product import Product
 from nadc_core.engine.registry import installed
 from nadc_core.legacy import showing
@@ -84,6 +84,8 @@ def _carry_out(program: Program, request: Request, options: Options, tell: Tell)
         if request.writers:
             files = _convert(program, request, product, options, reader.options)
             said, warned = [*product.steps, *map(str, files)], product.warnings
+            for line in () if "silent" in request.given else program.summary(product, request):
+                print(line)
     if uses_catalogue(request):
         said, warned = _use_catalogue(request)
     elif not request.writers:
@@ -93,6 +95,8 @@ def _carry_out(program: Program, request: Request, options: Options, tell: Tell)
         if report.faults:
             return 1
         said, warned = [f"{path}: OK"], report.warnings
+    for target, keywords in request.extra_files.items():
+        said += map(str, convert(path, target, overwrite=True, **keywords).files)
     for warning in warned:
         tell("warning", f"{path}: {warning}")
     if "verbose" in request.given:

@@ -76,6 +76,9 @@ def _equal_commands(program: Program, request: Request) -> Iterator[list[str]]:
         if "output" in request.given or writer.name in program.suffixes:
             words += ["-o", target_of(program, request, writer, Path(path).name)]
         yield [*words, "--overwrite"]
+    for target, keywords in request.extra_files.items():
+        extra = _option_words(Request(path, {}, keywords), find_writer("hdf5"))
+        yield ["nadc", "convert", path, *extra, "-o", target, "--overwrite"]
 
 
 def _option_words(request: Request, writer: Writer) -> Iterator[str]:

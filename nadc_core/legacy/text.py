@@ -62,6 +62,8 @@ class TextFile:
     suffix: str
     title: str | None
     parts: Iterable[tuple[Rows, Sequence[Line | Repeated]]]
+    number: int = 0
+    """The field number of the first three lines."""
 
 
 def write(files: Iterable[TextFile], product: Product, output: Output) -> None:
@@ -70,7 +72,7 @@ def write(files: Iterable[TextFile], product: Product, output: Output) -> None:
             if file.title is not None:
                 head = {"Input filename": product.source.label, "Name of component": file.title}
                 head["Creation date"] = time.ctime()
-                out.writelines(render(Columns.single(head), [Line(0, label, label) for label in head]))
+                out.writelines(render(Columns.single(head), [Line(file.number, key, key) for key in head]))
             for rows, lines in file.parts:
                 for columns in blocks_of(rows):
                     out.writelines(render(columns, lines))
