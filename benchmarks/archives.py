@@ -17,7 +17,7 @@ NAME = "archives"
 COLUMNS = ("measure", "result", "from", "target")
 NADC = str(Path(sys.executable).with_name("nadc"))
 PRODUCTS, FEW_PRODUCTS, ORBITS = 1000, 100, 51
-MOST_BATCH_RUNS = 3
+MOST_BATCH_RUNS, FEWEST_QUERY_RUNS = 3, 7
 QUERY = ["--time", "2009-07-15", "2009-07-16", "--region", "50,55,2,7"]
 
 Row = tuple[str, str, str, str]
@@ -76,7 +76,7 @@ class Archives:
         queries = {"start-up": [], "products": QUERY, "pixels": [*QUERY, "--pixels"]}
         rounds = [
             {kind: self._time("db", "query", "--db", url, "--json", *words)[0] for kind, words in queries.items()}
-            for _ in range(self._runs)
+            for _ in range(max(self._runs, FEWEST_QUERY_RUNS))
         ]
         start_s = median(times["start-up"] for times in rounds)
         for kind in ("products", "pixels"):
