@@ -26,6 +26,8 @@ from nadc_core.engine.options import Options
 from nadc_core.engine.selection import Selection
 
 ROWS_AT_ONCE = 5000
+# Binding a pixel's number costs as much as reading several rows that are not wanted.
+ROWS_WORTH_A_PARAMETER = 10
 
 Conditions = list[ColumnElement[bool]]
 _PLACE = [pixels.c[name] for name in ("latitude", "longitude", *CORNER_LATITUDES, *CORNER_LONGITUDES)]
@@ -120,9 +122,11 @@ class Search:
             query = query.where(pixels.c.cell.in_(inner + edge))
         # Sorting a few pixels is quicker than the time index would be, which this sum hides.
         time = pixels.c.time + 0 if self._places or self._criteria["orbit"] else pixels.c.time
+        names = query.selected_columns.keys()
         owners: dict[int, dict[str, Any]] = {}
         for matched in self._matching(query.order_by(time.nulls_last(), pixels.c.product_id, pixels.c.pixel)):
-            rows = [row._asdict() for row in matched if row.product_id not in self._superseded]
+            rows = [dict(zip(names, row, strict=True)) for row in matched]
+            rows = [row for row in rows if row["product_id"] not in self._superseded]
             numbers = defaultdict(list)
             for row in rows:
                 numbers[row["product_id"]].append(row["pixel"])
@@ -147,15 +151,19 @@ class Search:
 
     def _values(self, product_id: int, numbers: list[int]) -> dict[int, dict[str, Any]]:
         named = {
-            row.quantity: row
+            row.quantity: (row.dataset, row.variable, row.units)
             for row in self._connection.execute(quantities.select().where(quantities.c.product_id == product_id))
         }
         query = select(results.c.pixel, results.c.quantity, results.c.value).order_by(*results.primary_key)
-        query = query.where(results.c.product_id == product_id, results.c.pixel.in_(numbers))
+        first, last, wanted = min(numbers), max(numbers), set(numbers)
+        query = query.where(results.c.product_id == product_id, results.c.pixel.between(first, last))
+        if last - first > ROWS_WORTH_A_PARAMETER * len(numbers):
+            query = query.where(results.c.pixel.in_(numbers))
         found: dict[int, dict[str, Any]] = defaultdict(dict)
-        for pixel, quantity, value in self._connection.execute(query) if named else ():
-            about = named[quantity]
-            found[pixel][about.dataset] = {"variable": about.variable, "value": value, "units": about.units}
+        for pixel, quantity, value in self._connection.execute(query).all() if named else ():
+            if pixel in wanted:
+                dataset, variable, units = named[quantity]
+                found[pixel][dataset] = {"variable": variable, "value": value, "units": units}
         return found
 
 
