@@ -99,6 +99,8 @@ def gather_spectra(product: Product, subject: Subject, rejected: bool) -> list[C
         for name, group in product.groups.items()
         if axis and name != subject.dataset and group.rows and subject.name in group
     ]
+    if axis == SPECTRAL_AXES[-1]:  # pixel numbers may start again in the next folder of groups
+        others = [other for other in others if other.dataset.rpartition("/")[0] == subject.dataset.rpartition("/")[0]]
     bands = [
         _Measurements(product, other, rejected)
         for other in others

@@ -12,7 +12,7 @@ from nadc_core.engine.standard import BOUNDS, STANDARD
 from nadc_core.plugin import Array, Block, Group, Product, Variable
 
 COLOUR = "colour"
-SPECTRAL_AXES = ("wavelength", "wavenumber")
+SPECTRAL_AXES = ("wavelength", "wavenumber", "detector_pixel")
 HEIGHTS = ("altitude", "tangent_height", "altitude_bounds")
 PAIRS, FIELDS_OF_VIEW = "pairs", "fields_of_view"
 _NEEDS = {

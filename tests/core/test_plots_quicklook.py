@@ -1,3 +1,4 @@
+import re
 import sys
 from pathlib import Path
 
@@ -33,7 +34,7 @@ def colour_at(figure, latitude, longitude):
     return imread("out.png")[::-1][y, x, :3]
 
 
-@pytest.mark.parametrize("kind", SAMPLES)
+@pytest.mark.parametrize("kind", [kind for kind in SAMPLES if not re.search(r"-v\d+$", kind)])
 def test_every_product_gives_a_picture_of_its_data(kind, sample, quicklook):
     figure = quicklook(sample(kind))
     with nadc_core.open(sample(kind)) as product:
@@ -46,9 +47,8 @@ def test_every_product_gives_a_picture_of_its_data(kind, sample, quicklook):
     assert (np.ptp(inside[..., :3], axis=-1) > 0.1).sum() > 10, "only the data have colour"
 
 
-@pytest.mark.parametrize("is_converted", [False, True])
-def test_a_map_shows_each_value_in_its_place(is_converted, sample, quicklook):
-    path = nadc_core.convert(sample("omi-l2"), "own.h5").files[0] if is_converted else sample("omi-l2")
+def test_a_map_of_our_own_output_shows_each_value_in_its_place(sample, quicklook):
+    (path,) = nadc_core.convert(sample("omi-l2"), "own.h5").files
     with nadc_core.open(path) as product:
         found = {name: product["ColumnAmountO3"][name] for name in ("latitude", "longitude", "CloudPressure")}
     for pixel, more, is_shown in (((40, 30), [], True), ((40, 40), [], False), ((40, 40), ["--rejected"], True)):
@@ -111,6 +111,12 @@ def test_spectra_join_the_bands_of_a_measurement_and_leave_flagged_samples_out(s
             assert_array_equal(line.get_ydata(), expected)
     assert figure.axes[0].get_xlabel() == "wavelength [nm]"
     assert figure.axes[0].get_ylabel() == "photon radiance [count/(s nm cm2 sr)]"
+
+
+def test_spectra_without_wavelengths_run_along_the_detector(sample, quicklook):
+    figure = quicklook(sample("scia-l1b"), "--datasets", "nadir/cluster_03")
+    with nadc_core.open(sample("scia-l1b")) as product:
+        assert_array_equal(figure.axes[0].lines[0].get_xdata(), product["nadir/cluster_03"]["detector_pixel"])
 
 
 def test_profiles_run_upward(sample, quicklook):

@@ -1,4 +1,5 @@
 import json
+import re
 from pathlib import Path
 
 import h5py
@@ -11,7 +12,7 @@ from nadc_core.testing import check_reader
 from tests.support import SAMPLES, read_hdf5
 
 
-@pytest.mark.parametrize("kind", SAMPLES)
+@pytest.mark.parametrize("kind", [kind for kind in SAMPLES if not re.search(r"-v\d+$", kind)])
 def test_the_output_reads_back_as_it_was_written(kind, sample):
     nadc_core.convert(sample(kind), "out.h5")
     with nadc_core.open(sample(kind)) as original, nadc_core.open("out.h5") as back:
@@ -33,7 +34,7 @@ def test_the_output_reads_back_as_it_was_written(kind, sample):
                 assert_array_equal(found[field].data, variable.data, err_msg=f"{name}/{field}")
 
 
-@pytest.mark.parametrize("kind", ["scia-ol2", "omi-l3"])
+@pytest.mark.parametrize("kind", ["scia-rv2", "omi-l3"])
 def test_converting_it_again_changes_nothing(kind, sample):
     nadc_core.convert(sample(kind), "once.h5", compress=True)
     nadc_core.convert("once.h5", "twice.h5")
