@@ -11,7 +11,7 @@ from nadc_core.plugin import Command, deferred, hookimpl
 def quicklook(
     files: Annotated[list[Path], typer.Argument(metavar="FILE...", help="Products, or HDF5 output of nadc.")],
     output: Annotated[
-        Path | None,
+        str | None,
         typer.Option("--output", "-o", metavar="PNG", help="Also .jpg, .pdf or .svg. Default: the input's name, here."),
     ] = None,
     variable: Annotated[

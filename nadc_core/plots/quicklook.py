@@ -1,6 +1,7 @@
 """`nadc quicklook`: opens the files one by one, gathers what the picture shows, and draws it."""
 
 from collections.abc import Callable, Iterator
+from contextlib import ExitStack
 from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any
@@ -93,7 +94,7 @@ def _time_range(product: Product, group: Group) -> list[np.datetime64]:
 
 def run(
     files: list[Path],
-    output: Path | None,
+    output: str | None,
     variable: str | None,
     picture: str | None,
     limits: str | None,
@@ -107,8 +108,13 @@ def run(
     ends = _parsed("--limits", interval, limits)
     if ends and ends[0] == ends[1]:
         raise UsageError("--limits: MIN must be less than MAX")
-    target = (output or Path()) / f"{files[0].name}.png" if output is None or names_folder(output) else output
-    with Output(target, overwrite=overwrite, protected=files) as written, drawing(written) as figure:
+    target = Path(output or "")
+    if is_folder := names_folder(output):
+        target /= f"{files[0].name}.png"
+    with Output(target, overwrite=overwrite, protected=files) as written, ExitStack() as saving:
+        if is_folder:
+            target.parent.mkdir(parents=True, exist_ok=True)
+        figure = saving.enter_context(drawing(written))
         from nadc_core.plots import curves, maps, spots
 
         _gather(files, given, content)

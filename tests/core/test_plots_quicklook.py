@@ -162,6 +162,7 @@ def test_other_formats_and_existing_files(sample, nadc):
     nadc("quicklook", sample("omi-l2"), "-o", "map.pdf")
     assert Path("map.pdf").read_bytes().startswith(b"%PDF")
     assert "exists already" in nadc("quicklook", sample("omi-l2"), "-o", "map.pdf", status=1).err
+    assert nadc("quicklook", sample("scia-rv2"), "--picture", "series", "-o", "new/").out == "new/scia-rv2.png\n"
 
 
 @pytest.mark.parametrize("module", ["matplotlib.figure", "mpl_toolkits.basemap_data"])
