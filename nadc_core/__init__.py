@@ -1,6 +1,7 @@
 """Read, select, geolocate and convert products of atmospheric spectrometers.
 
-The names here and in `nadc_core.plugin`, `.catalogue`, `.schema`, `.sphere` and `.simulation` are the public API.
+The names here and in `nadc_core.plugin`, `.catalogue`, `.plots`,
+`.schema`, `.sphere` and `.simulation` are the public API.
 """
 
 from pkgutil import resolve_name
