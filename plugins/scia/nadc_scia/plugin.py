@@ -2,13 +2,14 @@
 
 from typing import Any
 
-from nadc_core.plugin import DemoStep, Format, Option, Processor, Reader, Sample, Writer, hookimpl
+from nadc_core.plugin import DemoStep, Format, LegacyLayout, Option, Processor, Reader, Sample, Writer, hookimpl
 from nadc_scia import envisat, options
 from nadc_scia.l0 import offer as l0
 from nadc_scia.l1 import offer as l1
 from nadc_scia.l2 import offer as l2
+from nadc_scia.legacy import offer as legacy
 
-_OFFERS = (envisat, options, l0, l1, l2)
+_OFFERS = (envisat, options, l0, l1, l2, legacy)
 
 
 def _collect(name: str) -> list[Any]:
@@ -28,6 +29,11 @@ def nadc_processors() -> list[Processor]:
 @hookimpl
 def nadc_writers() -> list[Writer]:
     return _collect("WRITERS")
+
+
+@hookimpl
+def nadc_layouts() -> list[LegacyLayout]:
+    return _collect("LAYOUTS")
 
 
 @hookimpl

@@ -1,0 +1,109 @@
+"""The main header and the descriptors in the original's files."""
+
+import re
+from collections.abc import Iterable, Iterator, Mapping, Sequence
+from importlib.metadata import version
+from typing import Any
+
+import numpy as np
+
+from nadc_core import ProductError
+from nadc_core.legacy.layout import Attributes, Columns, Item, Line, Member, Records, TextFile
+from nadc_core.plugin import Product
+from nadc_specs.envisat.headers import DSD_BYTES, MPH_BYTES
+
+SPH_TITLE = "Specific Product Header"
+TIME_TEXT = "S28"
+_QUOTED = re.compile(r'^(\w+)="(.*)"$', re.MULTILINE)
+
+# Each field's number in the dump, and its member. The label is the key in the header.
+_MPH = {
+    1: Member("product_name", "S63", "product"),
+    2: Member("proc_stage", "S2"),
+    3: Member("ref_doc", "S24"),
+    5: Member("acquisition_station", "S21"),
+    6: Member("proc_center", "S7"),
+    7: Member("proc_time", TIME_TEXT),
+    8: Member("software_version", "S15", "software_ver"),
+    10: Member("sensing_start", TIME_TEXT),
+    11: Member("sensing_stop", TIME_TEXT),
+    13: Member("phase", "S2"),
+    14: Member("cycle", "i2"),
+    15: Member("rel_orbit", "i4"),
+    16: Member("abs_orbit", "i4"),
+    17: Member("state_vector_time", TIME_TEXT),
+    18: Member("delta_ut1", "f8"),
+    19: Member("x_position", "f8"),
+    20: Member("y_position", "f8"),
+    21: Member("z_position", "f8"),
+    22: Member("x_velocity", "f8"),
+    23: Member("y_velocity", "f8"),
+    24: Member("z_velocity", "f8"),
+    26: Member("vector_source", "S3"),
+    27: Member("utc_sbt_time", TIME_TEXT),
+    28: Member("sat_binary_time", "u4"),
+    29: Member("clock_step", "u4"),
+    31: Member("leap_utc", TIME_TEXT),
+    32: Member("leap_sign", "i2"),
+    33: Member("leap_err", "S2"),
+    35: Member("product_err", "S2"),
+    36: Member("tot_size", "u4"),
+    37: Member("sph_size", "u4"),
+    38: Member("num_dsd", "u4"),
+    39: Member("dsd_size", "u4"),
+    40: Member("num_data_sets", "u4"),
+}
+_MPH_DIGITS = dict.fromkeys(range(18, 22), 3)
+_DSD_TYPES = dict.fromkeys(("ds_name", "ds_type", "filename"), "text")
+_DSD_TYPES |= {"ds_offset": "u4", "ds_size": "u4", "num_dsr": "u4", "dsr_size": "i4"}
+
+
+def header_values(product: Product, name: str, required: Iterable[Member] = ()) -> dict[str, Any]:
+    """The values of `mph` or `sph` by key. Text and times are as stored, with their blanks.
+
+    A header is refused if it lacks the key of a `required` member, or has text for its number.
+    """
+    file = product.native
+    size = int(file.mph["sph_size"]) - DSD_BYTES * int(file.mph["num_dsd"])
+    text = product.source.read(*((0, MPH_BYTES) if name == "mph" else (MPH_BYTES, size))).decode("latin-1")
+    values = getattr(file, name) | {key.lower(): value for key, value in _QUOTED.findall(text)}
+    for member in required:
+        key = member.value or member.name
+        if not isinstance(key, str) or not isinstance(member.type, str):
+            continue
+        if key not in values or (isinstance(values[key], str) and member.type[0] != "S"):
+            cause = f"{key.upper()} is {'no number' if key in values else 'missing'}, but this layout needs it"
+            raise ProductError(product.source.label, cause, dataset=name, advice="`nadc convert` does without.")
+    return dict(values)
+
+
+def header_lines(
+    members: Mapping[int, Member], digits: Mapping[int, int] = {}, labels: Mapping[int, str] = {}
+) -> list[Line]:
+    """The lines for a header's members, by field number. A label is by default the key."""
+    lines = []
+    for number, member in sorted(members.items()):
+        key, kind = str(member.value or member.name), str(member.type)
+        kind = "text" if kind.startswith("S") else kind
+        lines.append(Line(number, labels.get(number, key.upper()), key, kind, digits.get(number, 6), member.scale))
+    return lines
+
+
+def main_header(product: Product) -> Iterator[Item]:
+    """What every HDF5 file starts with."""
+    attrs = {"abs_orbit": np.int32(product.orbit or 0), "libnadc_scia": f"nadc version {version('nadc')}"}
+    yield Attributes("/", attrs)
+    if "mph" in product.groups:
+        yield Records("/MPH", Columns.single(header_values(product, "mph")), [*_MPH.values()], "Main Product Header")
+
+
+def header_files(product: Product, level: str, sph: Columns, sph_lines: Sequence[Line]) -> Iterator[TextFile]:
+    """The files of -meta, with which every dump starts."""
+    if "mph" in product.groups:
+        values = Columns.single(header_values(product, "mph"))
+        yield TextFile("mph", "Main Product Header", [(values, header_lines(_MPH, _MPH_DIGITS))])
+    if "sph" in product.groups:
+        yield TextFile("sph", f"{SPH_TITLE} of Level {level} Product", [(sph, sph_lines)])
+    if "dsd" in product.groups:
+        lines = [Line(lambda c: c["record_index"] + 1, key.upper(), key, kind) for key, kind in _DSD_TYPES.items()]
+        yield TextFile("dsd", "Data Set Descriptor Records", [(product["dsd"], lines)])

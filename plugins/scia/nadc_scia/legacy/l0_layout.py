@@ -1,0 +1,66 @@
+"""The original's files for a level 0 product."""
+
+from collections.abc import Iterator
+
+from nadc_core.legacy.layout import Attributes, Columns, Item, Member, Records, TextFile
+from nadc_core.plugin import Group, Options, Product
+from nadc_scia.legacy import l0_lines, l0_tables
+from nadc_scia.legacy.headers import SPH_TITLE, header_files, header_lines, header_values, main_header
+from nadc_scia.legacy.l0_selection import whole_groups
+from nadc_scia.legacy.l0_states import states_of
+from nadc_scia.legacy.nl0 import KINDS, listed
+from nadc_specs.scia import l0
+
+_SPH = {
+    1: Member("sph_descriptor", "S29"),
+    2: Member("start_lat", "f8"),
+    3: Member("start_long", "f8"),
+    4: Member("stop_lat", "f8"),
+    5: Member("stop_long", "f8"),
+    6: Member("sat_track", "f8"),
+    8: Member("isp_errors_significant", "u2"),
+    9: Member("missing_isps_significant", "u2"),
+    10: Member("isp_discard_significant", "u2", "isp_discarded_significant"),
+    11: Member("rs_significant", "u2"),
+    13: Member("num_error_isps", "i4"),
+    14: Member("error_isps_thresh", "f8"),
+    15: Member("num_missing_isps", "i4"),
+    16: Member("missing_isps_thresh", "f8"),
+    17: Member("num_discarded_isps", "i4"),
+    18: Member("discarded_isps_thresh", "f8"),
+    19: Member("num_rs_isps", "i4"),
+    20: Member("rs_thresh", "f8"),
+    22: Member("tx_rx_polar", "S6"),
+    23: Member("swath", "S4"),
+}
+_SPH_LINES = header_lines(_SPH, dict.fromkeys((14, 16, 18, 20), 8), {3: "START_LON", 5: "STOP_LON", 22: "TX_TX_POLAR"})
+
+
+def hdf5(product: Product, options: Options) -> Iterator[Item]:
+    attrs = {
+        "MeasurementDataSets": listed(f"No{word}" for name, word in KINDS.values() if name not in product.groups),
+        "Bands": listed(options["chan"] or range(1, l0.CHANNELS + 1)),
+        "StateID": listed(options["state"] or ()),
+    }
+    yield Attributes("/", attrs)
+    yield from main_header(product)
+    if "sph" in product.groups:
+        yield Records("/SPH", _specific_header(product), [*_SPH.values()], SPH_TITLE)
+    for state in states_of(product, whole_groups(product), options):
+        yield from l0_tables.state_items(product, state)
+
+
+def meta(product: Product, options: Options) -> Iterator[TextFile]:
+    return header_files(product, "0", _specific_header(product), _SPH_LINES)
+
+
+def ascii(product: Product, options: Options) -> Iterator[TextFile]:
+    yield from meta(product, options)
+    whole = whole_groups(product)
+    yield TextFile("info", "Info records of a Level 0 Product", l0_lines.info_parts(whole.get("packets", Group())))
+    for state in states_of(product, whole, options):
+        yield from l0_lines.state_files(state)
+
+
+def _specific_header(product: Product) -> Columns:
+    return Columns.single(header_values(product, "sph", _SPH.values()))

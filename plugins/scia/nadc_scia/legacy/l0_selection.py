@@ -1,0 +1,78 @@
+"""The rules by which scia_nl0 chooses state executions."""
+
+from collections.abc import Iterator
+from dataclasses import replace
+
+import numpy as np
+
+from nadc_core import NothingSelected
+from nadc_core.plugin import Array, Group, Options, Product
+from nadc_scia.l0.contents import FIRST_BLOCK, WORD
+from nadc_scia.l0.quality import Flag
+from nadc_specs.scia import l0
+
+PACKETS_PER_CRC_ERROR = 10
+
+
+def whole_groups(product: Product) -> dict[str, Group]:
+    """The groups as they were before any selection."""
+    return product.load_groups(replace(product, steps=[]))
+
+
+def select(product: Product, options: Options) -> str | None:
+    if not (options["legacy_time"] or options["drop_damaged_states"]) or "states" not in product.groups:
+        return None
+    whole = whole_groups(product)
+    chosen = _asked_for(whole["states"], options)
+    dropped = []
+    for state, reason in _rejections(product, whole["packets"], options):
+        if chosen[state]:
+            chosen[state] = False
+            name = f"state {whole['states']['state_id'][state]} at {whole['states']['dsr_time'][state]}Z"
+            dropped.append(f"{name} is left out for {reason}; scia_nl0 -no_qcheck keeps it")
+    for name, group in product.groups.items():
+        if "state_index" in group:
+            product.groups[name] = group.take(np.flatnonzero(np.isin(group["state_index"], np.flatnonzero(chosen))))
+    if dropped and not any(group.rows for group in product.groups.values() if group.role == "measurement"):
+        raise NothingSelected(f"{product.source.label}: no chosen state passes the quality check\nThe {dropped[0]}.")
+    for message in dropped:
+        product.warn(message)
+    if dropped:
+        product.damage["states_dropped"] = len(dropped)
+    return f"{chosen.sum()} of {len(chosen)} states kept by the rules of scia_nl0"
+
+
+def chosen_states(product: Product, whole: dict[str, Group], options: Options) -> Array:
+    """The executions that the original numbers. One of them may lack all packets of the chosen kinds."""
+    rejected = [state for state, _ in _rejections(product, whole["packets"], options)]
+    return np.setdiff1d(np.flatnonzero(_asked_for(whole["states"], options)), np.array(rejected, int))
+
+
+def _asked_for(states: Group, options: Options) -> Array:
+    chosen = np.isin(states["state_id"], options["state"]) if options["state"] else np.ones(states.rows, bool)
+    if period := options["legacy_time"]:
+        chosen &= (states["dsr_time"] >= period[0]) & (states["dsr_time"] <= period[1])
+    return chosen
+
+
+def _rejections(product: Product, packets: Group, options: Options) -> Iterator[tuple[int, str]]:
+    """The executions that fail the quality check in a chosen kind of packet, each time with the reason."""
+    if not options["drop_damaged_states"]:
+        return
+    block = packets.read()
+    chosen = tuple(word.lower() for word in options["kind"] or [""])
+    for kind in (kind for kind, name in l0.KINDS.items() if name.startswith(chosen)):
+        rows = np.flatnonzero((block["packet_id"].data == kind) & (block["kept"].data == 1))
+        states, flags = block["state_index"].data[rows], block["quality_flags"].data[rows]
+        is_unsynced = flags & Flag.BAD_SYNC.value != 0
+        if kind == l0.DETECTOR:
+            # Of a detector packet the check sees the first channel's sync word alone.
+            suspects = flags & (Flag.BAD_SYNC | Flag.CLUSTER_DROPPED).value != 0
+            suspects &= block["size"].data[rows] >= FIRST_BLOCK + WORD.size
+            words = [product.source.read(at + FIRST_BLOCK, WORD.size) for at in block["offset"].data[rows[suspects]]]
+            is_unsynced[suspects] = [word != WORD.pack(l0.CHANNEL_SYNC) for word in words]
+        for state in np.unique(states[is_unsynced]).tolist():
+            yield state, f"a bad sync word in its {l0.KINDS[kind]} packets"
+        errors = np.bincount(states, block["crc_errs"].data[rows])
+        for state in np.flatnonzero(PACKETS_PER_CRC_ERROR * errors > np.bincount(states)).tolist():
+            yield state, f"the CRC errors in its {l0.KINDS[kind]} packets"

@@ -1,0 +1,78 @@
+"""The command scia_nl0."""
+
+import os
+from collections.abc import Iterable, Iterator, Mapping, Sequence
+from pathlib import Path
+from typing import Any
+
+from nadc_core import UsageError
+from nadc_core.legacy import TIME, Flag, Program, Request, kind_flags
+
+KINDS = {"aux": ("auxiliary", "Auxiliary"), "det": ("detector", "Detector"), "pmd": ("pmd", "PMD")}
+"""By flag: our name, and the original's word for it."""
+
+INDEX_SUFFIX = ".info.h5"
+_REFUSED_VARIABLES = {
+    "NO_INFO_CORRECTION": "packets are always checked. The index of -info-cwd has the stored values too",
+    "SHOW_INFO_RECORDS": "-info-cwd stores the packet index, and `nadc inspect FILE packets` shows it",
+}
+
+
+def listed(items: Iterable[object], if_none: str = "ALL") -> str:
+    return ",".join(map(str, items)) or if_none
+
+
+def _adjust(request: Request) -> None:
+    for name, reason in _REFUSED_VARIABLES.items():
+        if os.environ.get(name) == "1":
+            raise UsageError(f"{name}=1 is not supported: {reason}")
+    kinds = request.kinds(KINDS)
+    if "chan" in request.given and "det" not in kinds:
+        raise UsageError("--chan applies to detector packets, which the other options leave out")
+    if not kinds:
+        request.options["datasets"] = "dsd"
+    elif len(kinds) < len(KINDS):
+        request.options["kind"] = listed(KINDS[kind][0] for kind in kinds)
+    if kinds and "no_qcheck" not in request.given and set(request.writers) - {"meta-legacy"}:
+        request.options["drop_damaged_states"] = True
+    for folder in _index_folders(request):
+        request.extra_files[str(folder / (Path(request.input).name + INDEX_SUFFIX))] = {"datasets": "packets"}
+
+
+def _index_folders(request: Request) -> Iterator[Path]:
+    if "info-cwd" in request.given:
+        yield Path()
+    if "info-db" in request.given:
+        if not (folder := os.environ.get("NADC_DATA_DIR")):
+            raise UsageError("-info-db needs the data directory: set NADC_DATA_DIR, or use -info-cwd")
+        yield Path(folder).expanduser()
+
+
+def _settings(options: Mapping[str, Any]) -> Iterator[tuple[str, str]]:
+    kept = () if options["datasets"] else options["kind"] or [name for name, _ in KINDS.values()]
+    yield "MeasurementDataSets", listed((f"No{word}" for name, word in KINDS.values() if name not in kept), "All")
+    yield "StateID", listed(options["state"] or (), "All")
+    yield "MdsQualityCheck", "On" if options["drop_damaged_states"] else "Off"
+    yield "Bands", listed(options["chan"] or (), "All")
+
+
+PROGRAM = Program(
+    "scia_nl0",
+    "Extracts SCIAMACHY level 0. NO_CLUSTER_CORRECTION=1 drops the clusters whose header is wrong.",
+    ("SCI_NL__0P",),
+    [
+        *kind_flags({"aux": "the auxiliary packets", "det": "the detector packets", "pmd": "the PMD packets"}),
+        TIME,
+        Flag("state", "only the states with these ids", "state", "ID,..."),
+        Flag("chan", "only these channels of the detector", "chan", "N,..."),
+        Flag("no_qcheck", "keep the states with a bad sync word or many CRC errors"),
+        Flag("info-cwd", f"also store the packet index, as FILE{INDEX_SUFFIX} in the working directory"),
+        Flag("info-db", "also store the packet index in the directory NADC_DATA_DIR"),
+    ],
+    _adjust,
+    _settings,
+)
+
+
+def main(arguments: Sequence[str] | None = None) -> int:
+    return PROGRAM.run(arguments)
