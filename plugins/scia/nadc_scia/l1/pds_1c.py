@@ -205,10 +205,10 @@ def _cal_options(product: Product, file: Level1File, options: Options, records: 
     def flag(name: str, is_set: Any) -> None:
         values[name] = TRUE * bool(is_set and values.get(name, TRUE))
 
-    if box := options["region"]:
+    if box := options["region"] or options["legacy_region"]:
         values |= {"geo_filter_flag": TRUE, "start_pos_latitude": box.south, "start_pos_longitude": box.west}
         values |= {"end_pos_latitude": box.north, "end_pos_longitude": box.east}
-    if window := options["time"]:
+    if window := options["time"] or options["legacy_time"]:
         values |= {"time_filter_flag": TRUE, "start_time": window[0], "stop_time": window[1]}
     if categories := options["cat"]:
         values |= {"category_filter_flag": TRUE, "category": [*categories, *[0] * MOST_CATEGORIES][:MOST_CATEGORIES]}
