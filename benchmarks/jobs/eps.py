@@ -3,8 +3,11 @@
 from benchmarks.job import Job
 
 _GOME2, _IASI = "gome2-l1b --orbit", "iasi-l1c --orbit"
+# HARP at its quickest: it reads no spectra, and tests footprints only within the distance of the longest pair.
 _HARPCOLLOCATE = (
-    "harpcollocate -d 'datetime 30 [s]' -d 'point_distance 300 [km]' --point-in-area-yx {gome2} {iasi} out.csv"
+    "harpcollocate -d 'datetime 30 [s]' -d 'point_distance 100 [km]' --point-in-area-yx"
+    " -aa keep(index,datetime,latitude,longitude,latitude_bounds,longitude_bounds)"
+    " -ab keep(index,datetime,latitude,longitude) {gome2} {iasi} out.csv"
 )
 
 JOBS = [
