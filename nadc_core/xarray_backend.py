@@ -15,14 +15,14 @@ from xarray.core import indexing
 import nadc_core
 from nadc_core import Group, Product
 from nadc_core.engine.errors import unknown
-from nadc_core.engine.standard import COORDINATES
+from nadc_core.engine.standard import COORDINATES, with_cf_name
 
 # What xarray passes to every engine. Values come decoded, so only a request to leave them raw matters.
 _DECODERS = ("mask_and_scale", "decode_times", "decode_timedelta", "concat_characters", "use_cftime", "decode_coords")
 
 
 class NadcBackend(BackendEntrypoint):
-    description = "GOME, SCIAMACHY, GOME-2, IASI and OMI products, and those of nadc's plugins"
+    description = "Products of atmospheric spectrometers: all that nadc's plugins read"
     open_dataset_parameters = ("filename_or_obj", "drop_variables", "group")
     supports_groups = True
 
@@ -104,11 +104,12 @@ def _dataset(manager: Any, name: str, drop_variables: str | Iterable[str] | None
 
 def _variable(manager: Any, name: str, group: Group, field: str) -> xr.Variable:
     model = group.variables[field]
+    attrs = with_cf_name(field, model.attrs)
     if field in group.constants:
-        return xr.Variable(model.dims, model.data, dict(model.attrs))
+        return xr.Variable(model.dims, model.data, attrs)
     rows = _Rows(manager, name, field, (group.rows, *model.data.shape[1:]), model.data.dtype)
     chunks = {group.dimension: tuple(span.stop - span.start for span in group.spans())}
-    return xr.Variable(model.dims, indexing.LazilyIndexedArray(rows), dict(model.attrs), {"preferred_chunks": chunks})
+    return xr.Variable(model.dims, indexing.LazilyIndexedArray(rows), attrs, {"preferred_chunks": chunks})
 
 
 class _Rows(BackendArray):

@@ -33,7 +33,7 @@ STANDARD: dict[str, dict[str, Any]] = {
     "viewing_zenith_angle": _cf("viewing zenith angle", "degree", "sensor_zenith_angle"),
     "relative_azimuth_angle": {"long_name": "azimuth between Sun and line of sight", "units": "degree"},
     "wavelength": _cf("wavelength", "nm", "radiation_wavelength"),
-    "wavenumber": {"long_name": "wavenumber", "units": "cm-1"},
+    "wavenumber": _cf("wavenumber", "cm-1", "sensor_band_central_radiation_wavenumber"),
     "scan_direction": {
         "long_name": "direction of the scan",
         **flag_values({-1: "unknown", 0: "forward", 1: "back", 2: "mixed"}),
@@ -45,8 +45,32 @@ STANDARD: dict[str, dict[str, Any]] = {
     "state_id": {"long_name": "instrument state"},
 }
 
+_CF_NAMES = {
+    ("solar_azimuth_angle", "degree"): "solar_azimuth_angle",
+    ("viewing_azimuth_angle", "degree"): "sensor_azimuth_angle",
+    ("cloud_fraction", "1"): "cloud_area_fraction",
+    ("cloud_optical_depth", "1"): "atmosphere_optical_thickness_due_to_cloud",
+    ("cloud_top_albedo", "1"): "cloud_albedo",
+    ("cloud_top_height", "km"): "cloud_top_altitude",
+    ("cloud_top_pressure", "hPa"): "air_pressure_at_cloud_top",
+    ("surface_albedo", "1"): "surface_albedo",
+    ("surface_height", "km"): "surface_altitude",
+    ("surface_pressure", "hPa"): "surface_air_pressure",
+    ("total_ozone", "DU"): "atmosphere_mole_content_of_ozone",
+    ("o3_column", "molecules/cm2"): "atmosphere_mole_content_of_ozone",
+    ("no2_column", "molecules/cm2"): "atmosphere_mole_content_of_nitrogen_dioxide",
+    ("radiance", "W/(m2 sr m-1)"): "toa_outgoing_radiance_per_unit_wavenumber",
+    ("solar_irradiance", "W cm-3"): "solar_irradiance_per_unit_wavelength",
+}
+
 COORDINATES = ("time", "latitude", "longitude", "wavelength", "wavenumber")
 BOUNDS = ("latitude_bounds", "longitude_bounds")
+
+
+def with_cf_name(name: str, attrs: Mapping[str, Any]) -> dict[str, Any]:
+    """A variable's attributes, with the CF standard name that its name and units imply, if it has none."""
+    implied = _CF_NAMES.get((name, str(attrs.get("units"))))
+    return {**attrs} if implied is None else {"standard_name": implied, **attrs}
 
 
 def standard_variables(dims: tuple[str, ...], **values: Array | Callable[[], Array]) -> Block:

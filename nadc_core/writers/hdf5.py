@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from nadc_core.engine.standard import BOUNDS, COORDINATES
+from nadc_core.engine.standard import BOUNDS, COORDINATES, with_cf_name
 from nadc_core.plugin import Array, Block, Group, Options, Output, Product, Variable, stream
 from nadc_core.writers.netcdf import NetcdfFile, NetcdfGroup
 from nadc_core.writers.provenance import header_attrs, provenance
@@ -78,7 +78,7 @@ def _storable(data: Array) -> Array:
 
 
 def _attrs(name: str, variable: Variable, dtype: np.dtype[Any], siblings: Block) -> dict[str, Any]:
-    attrs = dict(variable.attrs)
+    attrs = with_cf_name(name, variable.attrs)
     if variable.data.dtype.kind == "M":
         attrs |= TIME_ATTRS
     if dtype.kind == "S":

@@ -1,3 +1,4 @@
+import fnmatch
 import json
 import resource
 import subprocess
@@ -12,7 +13,7 @@ import xarray as xr
 import nadc_core
 from nadc_core.plugin import Group, Output, Product, Source, Variable, stream
 from nadc_core.writers import hdf5, text
-from tests.support import replaced
+from tests.support import read_hdf5, replaced
 
 
 @pytest.fixture
@@ -106,6 +107,22 @@ def test_the_output_records_its_origin(sample):
         assert root.attrs["selection"] == "--region 0,90,170,160"
         assert root.attrs["processing_steps"].startswith("scia-geolocation: ")
         assert "reconstructed" in root.attrs["warnings"]
+
+
+@pytest.mark.parametrize(
+    ("kind", "variable", "expected"),
+    [
+        ("scia-ol2", "nad_uv1_no2/vertical_column", "atmosphere_mole_content_of_nitrogen_dioxide"),
+        ("scia-ol2", "nad_uv1_no2/cloud_fraction", "cloud_area_fraction"),
+        ("omi-l2", "ColumnAmountO3/ColumnAmountO3", "atmosphere_mole_content_of_ozone"),
+        ("iasi-l1c", "*/radiance", "toa_outgoing_radiance_per_unit_wavenumber"),
+    ],
+)
+def test_cf_standard_names(kind, variable, expected, sample):
+    nadc_core.convert(sample(kind), "out.h5")
+    with h5py.File("out.h5") as file:
+        (name,) = fnmatch.filter(read_hdf5("out.h5"), variable)
+        assert file[name].attrs["standard_name"].decode() == expected
 
 
 def test_existing_files_and_the_input_are_safe(sample, nadc):

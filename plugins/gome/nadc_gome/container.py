@@ -1,7 +1,9 @@
 """The frame of both levels: an identifier, a list of tables, and the tables one after the other."""
 
 from collections.abc import Callable, Sequence
+from contextlib import suppress
 from dataclasses import dataclass
+from datetime import datetime
 from functools import partial
 from typing import Any
 
@@ -109,6 +111,9 @@ class GomeFile:
             if extent.count
         ]
         known = {"instrument": "GOME", "orbit": self.header("pir", "start_orbit"), "native": self}
+        stamp = f"{self.header('pir', 'proc_date')}T{self.header('pir', 'proc_time')}"
+        with suppress(ValueError):  # the time of processing is not needed to read the product
+            metadata["attrs"]["processing_time"] = f"{datetime.strptime(stamp, '%Y%m%dT%H%M%S').isoformat()}Z"
         return Product(self.source, kind, load_groups, datasets=datasets, faults=self.faults, **known, **metadata)
 
     def _locate(self, name: str, number: int) -> Record:

@@ -90,6 +90,7 @@ class EpsFile:
             stop=mphr["SENSING_END"],
             attrs={
                 "product_name": str(mphr["PRODUCT_NAME"]),
+                "processing_time": "" if np.isnat(made := mphr["PROCESSING_TIME_END"]) else f"{made}Z",
                 "platform": str(mphr["SPACECRAFT_ID"]),
                 "processor_version": f"{mphr['PROCESSOR_MAJOR_VERSION']}.{mphr['PROCESSOR_MINOR_VERSION']}",
             },

@@ -63,6 +63,14 @@ UNITS = {
 }
 """UDUNITS spellings of the units that the products use, by their lower-case text."""
 
+CF_NAMES = {
+    "SolarAzimuthAngle": "solar_azimuth_angle",
+    "ViewingAzimuthAngle": "sensor_azimuth_angle",
+    "TerrainHeight": "surface_altitude",
+    "TerrainPressure": "surface_air_pressure",
+    "ColumnAmountO3": "atmosphere_mole_content_of_ozone",
+}
+
 COMMON_FIELDS: dict[str, dict[str, Any]] = {
     "Time": {"long_name": "start of the scan line, in TAI seconds since 1993-01-01 00:00 UTC", "units": "s"},
     "Latitude": {"long_name": "latitude of the centre", "units": "degrees_north"},

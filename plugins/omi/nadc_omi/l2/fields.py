@@ -118,6 +118,8 @@ class Field:
             attrs |= common if self._is_code else {}
         elif common.get("units", "m") != "m":
             attrs |= common
+        if self.name in l2.CF_NAMES:
+            attrs.setdefault("standard_name", l2.CF_NAMES[self.name])
         if self._is_code and self._fills:
             attrs["fill_value"] = self._fills[0]
         return attrs | (

@@ -13,6 +13,7 @@ from nadc_specs.envisat import DSD, MPH, EnvisatFile, product_type
 from nadc_specs.scia import l2
 from nadc_specs.scia.l2_common import BLANK, COLUMN_UNITS
 
+_CF_GASES = {"o3": "ozone", "no2": "nitrogen_dioxide"}
 _COLUMNS = {"vcd": "vcd_err", "trc_gas_vcd": "err_vcd", "o3_vcd": "err_vcd"}
 
 
@@ -57,7 +58,7 @@ def _interpreted(name: str, group: Group) -> Group:
         return replace(group, role="annotation")
     group = replace(group.assign(_mask_blank_records), role="measurement")
     if column := next((field for field in _COLUMNS if field in group), None):
-        return group.assign(partial(_column, column), main_variable="vertical_column")
+        return group.assign(partial(_column, column, _cf_name(name)), main_variable="vertical_column")
     if "main_species_tang_vmr" in group:
         main = "tangent_temp" if name.endswith("_pth") else "volume_mixing_ratio"
         return group.assign(profiles.target_gas, main_variable=main)
@@ -84,7 +85,13 @@ def _mask_blank_records(block: Block, rows: slice) -> Block:
     return masked | standard_variables(flag.dims, valid=lambda: (flag.data != BLANK).astype(np.uint8))
 
 
-def _column(field: str, block: Block, rows: slice) -> Block:
+def _cf_name(name: str) -> dict[str, str]:
+    # The column of LNM_UV0_NO2 is that of the troposphere alone.
+    gases = [] if name.startswith("lnm") else [_CF_GASES[word] for word in name.split("_") if word in _CF_GASES]
+    return {"standard_name": f"atmosphere_mole_content_of_{gases[0]}"} if gases else {}
+
+
+def _column(field: str, cf_name: dict[str, str], block: Block, rows: slice) -> Block:
     column, error = block[field], block[_COLUMNS[field]]
     whole = 100 if error.attrs["units"] == "%" else 1
 
@@ -95,7 +102,7 @@ def _column(field: str, block: Block, rows: slice) -> Block:
     dims = column.dims[:1]
     return {
         "vertical_column": Variable(
-            lambda: _first(column.data), dims, {"long_name": "vertical column", "units": COLUMN_UNITS}
+            lambda: _first(column.data), dims, {"long_name": "vertical column", "units": COLUMN_UNITS, **cf_name}
         ),
         "vertical_column_uncertainty": Variable(
             uncertainty, dims, {"long_name": "absolute uncertainty of the vertical column", "units": COLUMN_UNITS}
