@@ -10,7 +10,7 @@ from nadc_core.engine.standard import BOUNDS, COORDINATES, with_cf_name
 from nadc_core.plugin import Array, Block, Group, Options, Output, Product, Variable, stream
 from nadc_core.writers.netcdf import NetcdfFile, NetcdfGroup
 from nadc_core.writers.provenance import header_attrs, provenance
-from nadc_core.writers.sinks import Sink
+from nadc_core.writers.sinks import Sink, repeats_one_row
 
 EPOCH = np.datetime64("2000-01-01", "us")
 TIME_ATTRS = {
@@ -18,6 +18,7 @@ TIME_ATTRS = {
     "calendar": "proleptic_gregorian",
     "_FillValue": np.iinfo(np.int64).min,
 }
+_PLAIN = frozenset(map(np.dtype, "bBhHiIlLfd"))
 # CF wants these in the type of their variable.
 TYPED_ATTRS = ("flag_values", "flag_masks", "fill_value", "_FillValue")
 
@@ -55,7 +56,8 @@ def _begin(node: NetcdfGroup, group: Group, block: Block, arrays: Mapping[str, A
         variable, array = variables[name], arrays[name]
         shape = (group.rows, *array.shape[1:]) if name in block else array.shape
         dims = variable.dims + ((f"chars{array.shape[-1]}",) if array.dtype.kind == "S" else ())
-        sink = node.variable(name, dims, shape, array.dtype, _attrs(name, variable, array.dtype, variables))
+        attrs = _attrs(name, variable, array.dtype, variables)
+        sink = node.variable(name, dims, shape, array.dtype, attrs, repeats=repeats_one_row(array))
         if name in block:
             sinks[name] = sink
         else:
@@ -65,6 +67,8 @@ def _begin(node: NetcdfGroup, group: Group, block: Block, arrays: Mapping[str, A
 
 def _storable(data: Array) -> Array:
     """Times as integers and text as characters, which is all that netCDF has without variable lengths."""
+    if data.dtype in _PLAIN:
+        return data
     if data.dtype.kind == "M":
         return np.asarray(data - EPOCH, "timedelta64[us]").view(np.int64)
     if data.dtype.kind == "U":

@@ -16,7 +16,7 @@ import numpy as np
 from h5py import h5a, h5d, h5ds, h5g, h5p, h5s, h5t
 
 from nadc_core.engine.stream import thread_count
-from nadc_core.writers.sinks import ChunkedSink, ChunkQueue, ContiguousSink, Sink, chunk_shape
+from nadc_core.writers.sinks import CHUNK_BYTES, ChunkedSink, ChunkQueue, ContiguousSink, Sink, chunk_shape
 
 # Below this size the index of a chunked data set outweighs what compression saves.
 MIN_COMPRESSED_BYTES = 8192
@@ -35,7 +35,7 @@ class NetcdfFile:
             stack.callback(self._close_file)
             self.descriptor = os.open(path, os.O_WRONLY)
             stack.callback(os.close, self.descriptor)
-            self.chunks = ChunkQueue(stack.enter_context(ThreadPoolExecutor(thread_count()))) if compress else None
+            self.compress, self.chunks = compress, ChunkQueue(stack.enter_context(ThreadPoolExecutor(thread_count())))
             self._stack = stack.pop_all()
         self._groups = {"": NetcdfGroup(self, h5g.open(self._file.id, b"/"))}
         self.sinks: list[Sink] = []
@@ -58,8 +58,7 @@ class NetcdfFile:
             if kind is None:
                 for sink in self.sinks:
                     sink.finish()
-                if self.chunks:
-                    self.chunks.drain()
+                self.chunks.drain()
                 self._failed = False
 
     def _close_file(self) -> None:
@@ -79,14 +78,25 @@ class NetcdfGroup:
         _set_attrs(self.id, attrs)
 
     def variable(
-        self, name: str, dims: tuple[str, ...], shape: tuple[int, ...], dtype: np.dtype[Any], attrs: Mapping[str, Any]
+        self,
+        name: str,
+        dims: tuple[str, ...],
+        shape: tuple[int, ...],
+        dtype: np.dtype[Any],
+        attrs: Mapping[str, Any],
+        *,
+        repeats: bool = False,
     ) -> Sink:
-        """Create a variable. Its values go to the sink, in the order of the first axis."""
+        """Create a variable. Its values go to the sink, in the order of the first axis.
+
+        One that `repeats` its rows is compressed in any case, which is quicker than writing them all.
+        """
         is_dimension = dims == (name,)
         scales = [] if is_dimension else [self._dimension(*pair) for pair in zip(dims, shape, strict=True)]
         size = prod(shape) * dtype.itemsize
-        queue = self._file.chunks if size >= MIN_COMPRESSED_BYTES else None
-        plist = _chunked(chunk_shape(shape, dtype)) if queue else _contiguous(allocate=True)
+        repeats = repeats and size >= CHUNK_BYTES
+        queue = self._file.chunks if repeats or (self._file.compress and size >= MIN_COMPRESSED_BYTES) else None
+        plist = _chunked(chunk_shape(shape, dtype), shuffle=not repeats) if queue else _contiguous(allocate=True)
         dataset = h5d.create(self.id, name.encode(), _type(dtype), _space(shape), plist)
         if is_dimension:
             h5ds.set_scale(dataset, name.encode())
@@ -96,7 +106,7 @@ class NetcdfGroup:
         _set_attrs(dataset, attrs)
         sink: Sink
         if queue:
-            sink = ChunkedSink(name, shape, dtype, dataset, queue)
+            sink = ChunkedSink(name, shape, dtype, dataset, queue, not repeats)
         else:
             sink = ContiguousSink(name, shape, dtype, self._file.descriptor, dataset.get_offset() if size else 0)
         self._file.sinks.append(sink)
@@ -130,10 +140,12 @@ def _contiguous(*, allocate: bool) -> Any:
     return plist
 
 
-def _chunked(chunk: tuple[int, ...]) -> Any:
+@lru_cache(maxsize=256)
+def _chunked(chunk: tuple[int, ...], *, shuffle: bool) -> Any:
     plist = _plist(h5p.DATASET_CREATE)
     plist.set_chunk(chunk)
-    plist.set_shuffle()
+    if shuffle:
+        plist.set_shuffle()
     plist.set_deflate(1)
     return plist
 
