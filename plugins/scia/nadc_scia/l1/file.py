@@ -6,7 +6,7 @@ from functools import cache, cached_property, lru_cache
 import numpy as np
 
 from nadc_core import ProductError
-from nadc_core.plugin import Array, Record, Source
+from nadc_core.plugin import Array, Block, Record, Source
 from nadc_core.schema import dtype_of
 from nadc_scia.l1 import level_1b, level_1c
 from nadc_scia.l1.states import State, contradiction
@@ -37,6 +37,11 @@ class Level1File(EnvisatFile):
         if not len(sizes) or (sizes != dtype.itemsize).any():
             return np.zeros(0, dtype)
         return np.frombuffer(self.source.read(int(offsets[0]), int(sizes.sum())), dtype)
+
+    @cached_property
+    def instrument_params(self) -> Block:
+        """The one table whose record varies in size."""
+        return self.group("instrument_params", l1.TABLES["instrument_params"]).read()
 
     @cached_property
     def sound_states(self) -> set[int]:

@@ -33,17 +33,37 @@ _dtype = cache(dtype_of)
 
 
 class Stored(Variable):
-    """A field of a cluster's samples, which the calibration can take without a copy in between."""
+    """A field of a cluster's samples. The calibration takes the `samples` themselves, for many clusters at once."""
 
-    __slots__ = ("_name", "_samples")
+    __slots__ = ("samples",)
 
     def __init__(self, samples: Callable[[], Array], name: str) -> None:
         super().__init__(partial(_values, samples, name), SPECTRUM, _SAMPLE_ATTRS[name])
-        self._samples, self._name = samples, name
+        self.samples = samples
 
-    def copy_to(self, target: Array) -> None:
-        values = sample_field(self._samples(), self._name)
-        target.reshape(values.shape)[...] = values
+
+class Words:
+    """The samples of clusters side by side. Cutting up their first four bytes is quicker than reading each field."""
+
+    def __init__(self, samples: list[Array], columns: list[slice]) -> None:
+        self._words = np.empty((*samples[0].shape[:2], columns[-1].stop), np.int32)
+        self._shifts = np.zeros(columns[-1].stop, np.int32)
+        self._wide = []
+        for cluster, span in zip(samples, columns, strict=True):
+            self._words[..., span] = cluster.getfield(np.dtype(">i4"), 0)
+            if cluster.itemsize == self._words.itemsize:
+                self._shifts[span] = 8
+            else:
+                self._wide.append((span, cluster))
+
+    def field(self, name: str) -> Array:
+        """As float32 (observation, pixel)."""
+        values = self._words >> 24 if name == "mem_eff_cor" else self._words & (0xFFFFFF if name == "signal" else 0xFF)
+        if name == "signal":
+            values >>= self._shifts
+        for span, cluster in self._wide if name == "straylight" else ():
+            values[..., span] = cluster[name]
+        return values.astype(np.float32).reshape(-1, values.shape[-1])
 
 
 def _values(samples: Callable[[], Array], name: str) -> Array:

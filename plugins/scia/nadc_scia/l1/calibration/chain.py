@@ -16,7 +16,7 @@ import numpy as np
 
 from nadc_core.plugin import Array, Block, Group, Product, Variable
 from nadc_scia.l1.groups import cluster_groups, cluster_of, state_of
-from nadc_scia.l1.level_1b import Stored
+from nadc_scia.l1.level_1b import Stored, Words
 from nadc_scia.l1.states import Cluster, State
 from nadc_scia.l1.together import Together
 from nadc_scia.l1.variables import SPECTRUM
@@ -24,6 +24,7 @@ from nadc_specs.scia.l0 import CHANNEL_PIXELS
 
 # Large enough that threads seldom wait for the interpreter, and small enough for the processor's cache.
 BATCH_SAMPLES = 1 << 20
+UFUNC_BUFFER = 256
 
 Value = TypeVar("Value")
 
@@ -50,6 +51,7 @@ class Spectra:
         self.channels: Array = self.pixels // CHANNEL_PIXELS
         """Of each pixel, from 0."""
         self.values: dict[str, Array] = {}
+        self._words: Words | None = None
 
     def __getitem__(self, name: str) -> Array:
         if name not in self.values:
@@ -61,12 +63,13 @@ class Spectra:
 
     def fetch(self, name: str) -> Array:
         """A new array with a variable as it came into the chain; zeros if there is none."""
+        found = [block.get(name) for block in self._blocks]
+        if len(stored := [variable for variable in found if isinstance(variable, Stored)]) == len(found):
+            self._words = self._words or Words([variable.samples() for variable in stored], self.columns)
+            return self._words.field(name)
         values = np.empty(self.shape, np.float32)
-        for block, columns in zip(self._blocks, self.columns, strict=True):
-            if isinstance(variable := block.get(name), Stored):
-                variable.copy_to(values[:, columns])
-            else:
-                values[:, columns] = variable.data if variable else 0
+        for variable, columns in zip(found, self.columns, strict=True):
+            values[:, columns] = variable.data if variable else 0
         return values
 
     def add(self, name: str, values: Array) -> None:
@@ -122,6 +125,8 @@ def _calibrate(members: list[Member]) -> list[tuple[dict[str, Array], slice]]:
     results = []
     shared: dict[Hashable, Any] = {}
     with np.errstate(all="ignore"):
+        # Otherwise numpy copies short rows into a buffer, which doubles the time. The block's end restores it.
+        np.setbufsize(UFUNC_BUFFER)
         for batch in _batches(members):
             spectra = Spectra(batch, shared)
             for step in batch[0].steps:

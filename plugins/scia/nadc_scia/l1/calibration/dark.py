@@ -2,6 +2,7 @@
 
 from collections import defaultdict
 from collections.abc import Callable
+from dataclasses import dataclass
 from functools import partial
 
 import numpy as np
@@ -9,10 +10,10 @@ import numpy as np
 from nadc_core import ProductError
 from nadc_core.plugin import Array, Block, Options, Product
 from nadc_scia.l1.calibration import monitoring_database
-from nadc_scia.l1.calibration.chain import Spectra, add_step, item
+from nadc_scia.l1.calibration.chain import Spectra, Step, add_step, item
 from nadc_scia.l1.calibration.frame import VARIANCE, by_pixel, exposures_s, settings, table
 from nadc_scia.l1.notation import requested
-from nadc_scia.l1.states import FIRST_INFRARED_CHANNEL, State, clusters_of
+from nadc_scia.l1.states import State, clusters_of
 from nadc_specs.envisat import MJD
 from nadc_specs.scia.l0 import CHANNEL_PIXELS, CHANNELS
 
@@ -112,40 +113,33 @@ class StateDarks:
         return np.array([dark + share * (means[int(before) + 1, 0] - dark) if share else dark, *means[0]])
 
 
-def run(product: Product, options: Options) -> str:
-    steps = requested(options)
-    letters = steps["1"]
-    electrons = settings(product, "1")["electrons_bu"] if "E" in steps else None
-    if "D" in letters:
-        step = partial(_subtract_state_darks, StateDarks(product), electrons)
-    else:
-        noise = by_pixel(table(product, "leakage_constant", "1"), "mean_noise")[0] if "E" in steps else np.zeros(0)
-        model = _model(product, options, letters)
+@dataclass(frozen=True, eq=False)
+class Modelled:
+    """Subtracts a model. `electrons` and `noise` are None if the variance is not wanted."""
 
-        def subtract_model(spectra: Spectra) -> None:
-            terms = spectra.once("dark", lambda: model(spectra.state))
-            offset, offset_error, leakage, leakage_error = terms.take(spectra.pixels, axis=1)
-            coadding = spectra.per_pixel(cluster.coadding for cluster in spectra.clusters)
-            time_s = spectra.per_pixel(exposures_s(spectra.clusters, options["correct_pet"]))
-            from_space = "L" in letters and spectra.state.kind == "limb"
-            spectra["signal"] -= (coadding * offset).astype(np.float32)
-            if electrons is not None:
-                model_error = 0 if from_space else np.sqrt(coadding) * offset_error + time_s * leakage_error
-                floor = coadding * noise[spectra.pixels] ** 2 + model_error**2
-                _add_noise(spectra, electrons, floor, MEASURED_DARK_VARIANCE_FACTOR if from_space else 1)
-            if from_space:
-                _subtract_deep_space(product, spectra)
-            else:
-                spectra["signal"] -= (time_s * leakage).astype(np.float32)
+    product: Product
+    model: Model
+    from_space: bool
+    correct_pet: bool
+    electrons: Array | None
+    noise: Array | None
 
-        step = partial(subtract_model)
-    add_step(product, step, item("variance", VARIANCE) if "E" in steps else None)
-    uncorrected = (
-        ""
-        if options["correct_pet"] or "D" in letters
-        else f", exposures of channels {FIRST_INFRARED_CHANNEL} to 8 as stored"
-    )
-    return ("1D" if "D" in letters else f"1{letters}") + uncorrected
+    def subtract(self, spectra: Spectra) -> None:
+        terms = spectra.once("dark", lambda: self.model(spectra.state))
+        offset, offset_error, leakage, leakage_error = terms.take(spectra.pixels, axis=1)
+        coadding = spectra.per_pixel(cluster.coadding for cluster in spectra.clusters)
+        time_s = spectra.per_pixel(exposures_s(spectra.clusters, self.correct_pet))
+        from_space = self.from_space and spectra.state.kind == "limb"
+        spectra["signal"] -= (rounded := (coadding * offset).astype(np.float32))
+        if self.electrons is not None and self.noise is not None:
+            model_error = 0 if from_space else np.sqrt(coadding) * offset_error + time_s * leakage_error
+            floor = coadding * self.noise[spectra.pixels] ** 2 + model_error**2
+            _add_noise(spectra, self.electrons, floor, MEASURED_DARK_VARIANCE_FACTOR if from_space else 1)
+        if from_space:
+            _subtract_deep_space(self.product, spectra)
+        else:
+            # What float32 rounds off the large offset goes with the small leakage.
+            spectra["signal"] -= (time_s * leakage + (coadding * offset - rounded)).astype(np.float32)
 
 
 def _subtract_state_darks(darks: StateDarks, electrons: Array | None, spectra: Spectra) -> None:
@@ -156,3 +150,19 @@ def _subtract_state_darks(darks: StateDarks, electrons: Array | None, spectra: S
         spectra["signal"] = signal - shortest.astype(np.float32)
         _add_noise(spectra, electrons, noise, MEASURED_DARK_VARIANCE_FACTOR)
     spectra["signal"] = np.subtract(signal, dark, out=signal)
+
+
+def run(product: Product, options: Options) -> str:
+    steps, correct_pet = requested(options), options["correct_pet"]
+    letters = "D" if "D" in steps["1"] else steps["1"]
+    electrons = settings(product, "1")["electrons_bu"] if "E" in steps else None
+    step: Step
+    if letters == "D":
+        step = partial(_subtract_state_darks, StateDarks(product), electrons)
+    else:
+        noise = by_pixel(table(product, "leakage_constant", "1"), "mean_noise")[0] if "E" in steps else None
+        step = Modelled(
+            product, _model(product, options, letters), "L" in letters, correct_pet, electrons, noise
+        ).subtract
+    add_step(product, step, item("variance", VARIANCE) if "E" in steps else None)
+    return f"1{letters}" + ("" if correct_pet or letters == "D" else ", exposures of channels 6 to 8 as stored")

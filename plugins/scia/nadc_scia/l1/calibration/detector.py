@@ -68,7 +68,7 @@ class Uncertainty(Variable):
 def _relative_variance(spectra: Spectra) -> None:
     signal, variance = spectra["signal"], spectra["variance"]
     divisor = signal * signal
-    np.putmask(divisor, signal <= FAINTEST_SIGNAL_BU, -1)
+    np.copyto(divisor, np.float32(-1), where=signal <= FAINTEST_SIGNAL_BU)
     variance += ROUNDING_VARIANCE
     spectra["signed_square"] = np.divide(variance, divisor, out=variance)
     del spectra.values["variance"]

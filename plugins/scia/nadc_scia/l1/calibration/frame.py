@@ -62,7 +62,7 @@ def table(product: Product, name: str, code: str) -> Block:
     """The variables of a data set that a step needs, whatever the selection leaves out."""
     file = product.native
     if name == "instrument_params" and name in file.descriptors:
-        block = file.group(name, l1.TABLES[name]).read()
+        block = file.instrument_params
     else:
         stored = file.read_table(name) if name in file.descriptors else np.zeros(0)
         block = decode(l1.TABLES[name], stored) if len(stored) else {}

@@ -16,12 +16,12 @@ KEY_DATA_FILE = "key_radsens.h5"
 PHOTON_CONVERSION = 5.035e8
 # The absolute response was measured at this one of the elevations of ELEV.
 REFERENCE_ELEVATION = 2
-_ELEVATION = "Axis 2 elevation angle"
+_ELEVATION = "Axis 2  elevation angle"
 _MIRRORS = {
-    "nadir": ("ELEV", "Axis 1 wavelength", None),
-    "limb": ("EL_AZ", "Axis 1 wavelength", "Axis 3 azimuth angle"),
-    "occ": ("EL_AZ", "Axis 1 wavelength", "Axis 3 azimuth angle"),
-    "diffuser": ("BRDF", "Axis 1 vacuum wavelength", "Axis 3 ASM angle"),
+    "nadir": ("ELEV", "Axis 1  wavelength", None),
+    "limb": ("EL_AZ", "Axis 1  wavelength", "Axis 3  azimuth angle"),
+    "occ": ("EL_AZ", "Axis 1  wavelength", "Axis 3  azimuth angle"),
+    "diffuser": ("BRDF", "Axis 1  vacuum wavelength", "Axis 3  ASM angle"),
 }
 
 
@@ -61,7 +61,7 @@ class KeyData:
         self._path = path
         with auxiliary.Hdf5(path) as file:
             names = ("OBM_s_p", "ABS_RAD", "NDF", "NDF_s_p")
-            self._nodes = {name: _wavelengths(file, f"{name}/Axis 1 Wavelength", CHANNELS, 1024) for name in names}
+            self._nodes = {name: _wavelengths(file, f"{name}/Axis 1  Wavelength", CHANNELS, 1024) for name in names}
             self._bench = {n: file.read(f"{n}/{n}", auxiliary.PIXELS).reshape(CHANNELS, -1) for n in (*names, "PPG0")}
             self._reference = _Mirrors(file, "nadir")
             file.require(len(self._reference.elevations) > REFERENCE_ELEVATION, "ELEV_p needs three elevations or more")

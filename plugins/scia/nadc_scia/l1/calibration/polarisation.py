@@ -12,7 +12,7 @@ from nadc_scia.l1.notation import requested
 POINTS = 12
 ULTRAVIOLET_NODES = 30
 NO_PARAMETER = -99
-FLAT_ENDS_NM = np.array([20, 40], np.float32)
+FLAT_END_NM, FAR_NM = 20.0, 1e4
 
 
 def curves(records: Array, candidates: Array, ultraviolet_nm: float, *, errors: bool = False) -> list[Curves]:
@@ -34,26 +34,28 @@ def curves(records: Array, candidates: Array, ultraviolet_nm: float, *, errors: 
     used = [
         np.hstack([points & candidates, has_curve.repeat(ULTRAVIOLET_NODES, 1)]) & np.isfinite(x) for points in known
     ]
-    has_both = (used[0].any(axis=1) & used[1].any(axis=1))[:, None]
+    has_both = used[0].any(axis=1, keepdims=True) & used[1].any(axis=1, keepdims=True)
     return [_through(x, np.hstack(y), mask & has_both, errors) for y, mask in zip(values, used, strict=True)]
 
 
 def _through(x: Array, y: Array, used: Array, linear: bool) -> Curves:
+    """Curves through the nodes that are used, with flat ends. One without nodes is 0."""
     x = np.where(used, x, np.inf)
-    order = np.argsort(x, axis=1, kind="stable") + np.arange(0, x.size, x.shape[1])[:, None]
+    row_starts = np.arange(0, x.size, x.shape[1])[:, None]
+    order = np.argsort(x, axis=1, kind="stable") + row_starts
     x, y = x.take(order), y.take(order)
-    # Of nodes at one wavelength the first counts.
     used = x < np.inf
-    used[:, 1:] &= x[:, 1:] > x[:, :-1]
-    counts = used.sum(axis=1)
-    result = Curves(len(x), int(counts.max()) + 2 * len(FLAT_ENDS_NM))
-    for count in set(counts.tolist()) - {0}:
-        rows = counts == count
-        nodes, values = (array[used & rows[:, None]].reshape(-1, count) for array in (x, y))
-        nodes = np.hstack([nodes[:, :1] - FLAT_ENDS_NM[::-1], nodes, nodes[:, -1:] + FLAT_ENDS_NM])
-        values = values[:, [0, 0, *range(count), -1, -1]]
-        result.set(rows, nodes.astype(np.float64), values.astype(np.float64), linear=linear)
-    return result
+    if (repeated := used[:, 1:] & (x[:, 1:] == x[:, :-1])).any():
+        used[:, 1:] &= ~repeated
+        return _through(x, y, used, linear)
+    x[~used[:, 0], 0], y[~used[:, 0], 0] = 0, 0
+    last = np.maximum(used.sum(axis=1, keepdims=True) - 1, 0)
+    # Shorter rows are filled with more of the flat end, far away, which changes nothing.
+    places = np.arange(-2, last.max() + 3)
+    inside = np.clip(places, 0, last)
+    beyond = places - inside
+    shift = np.where(beyond > 2, FAR_NM, FLAT_END_NM) * beyond
+    return Curves(x.take(inside + row_starts) + shift, y.take(inside + row_starts).astype(np.float64), linear=linear)
 
 
 def run(product: Product, options: Options) -> str:
@@ -77,12 +79,13 @@ def run(product: Product, options: Options) -> str:
 
         path, sensitivities = tables[spectra.state.kind]
         grid, angles = optics.wavelengths.grid(spectra), optics.angles(spectra, path)
+        places = grid[spectra.pixels], [columns.start for columns in spectra.columns]
         terms, variance = [], []
         for number, sensitivity in enumerate(sensitivities):
             mu = sensitivity.at(grid, spectra.pixels, *angles)
             if options["total_uncertainty"]:
-                variance.append((mu * spectra.once("errors", lambda: stokes(True))[number](grid[spectra.pixels])) ** 2)
-            mu *= spectra.once("stokes", lambda: stokes(False))[number](grid[spectra.pixels])
+                variance.append((mu * spectra.once("errors", lambda: stokes(True))[number](*places)) ** 2)
+            mu *= spectra.once("stokes", lambda: stokes(False))[number](*places)
             terms.append(mu)
         response = np.add(terms[0], terms[1], out=terms[0])
         response += 1
