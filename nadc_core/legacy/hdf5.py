@@ -143,11 +143,13 @@ def _write_item(file: h5py.File, item: Item, compress: bool) -> None:
 
 def _write_values(file: h5py.File, item: Values, compress: bool) -> None:
     dataset, done = None, 0
+    shape: tuple[int, ...] = ()
     for columns in blocks_of(item.rows):
         data = converted(evaluate(item.value, columns), item.type, item.path, item.scale)
         if dataset is None:
             shape = (count_of(item.rows), *data.shape[1:])
-            shape = shape if item.shape is None else np.broadcast_to(0, shape).reshape(item.shape).shape
+            if item.shape is not None:
+                shape = np.broadcast_to(0, shape).reshape(item.shape).shape
             while item.squeeze and shape[:1] == (1,):
                 shape = shape[1:]
             dtype = np.dtype((data.dtype, shape[1:])) if item.as_elements else data.dtype

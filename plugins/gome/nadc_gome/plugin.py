@@ -8,6 +8,7 @@ from nadc_core import UnsupportedProduct
 from nadc_core.plugin import (
     DemoStep,
     Format,
+    LegacyLayout,
     Option,
     Options,
     Processor,
@@ -20,6 +21,7 @@ from nadc_core.plugin import (
 )
 from nadc_gome import LEVEL_1, LEVEL_2
 from nadc_gome.l1 import steps
+from nadc_gome.legacy import offer as legacy
 from nadc_gome.options import LEVEL_2_OPTIONS, PIXEL_OPTIONS
 
 _TYPE_BYTES = slice(16, 21)
@@ -85,7 +87,13 @@ def nadc_processors() -> list[Processor]:
             ("ipixel", "xpixel", "cloud", "sunz"),
             order=900,
         ),
+        *legacy.PROCESSORS,
     ]
+
+
+@hookimpl
+def nadc_layouts() -> list[LegacyLayout]:
+    return legacy.LAYOUTS
 
 
 @hookimpl
@@ -94,7 +102,7 @@ def nadc_options() -> list[Option]:
         Option(f"cal_{target}", f"GOME level 1: steps for the {what}, in place of --cal.", steps.parse, metavar="STEPS")
         for target, what in _CALIBRATED.items()
     ]
-    return [*calibration, *PIXEL_OPTIONS, *LEVEL_2_OPTIONS]
+    return [*calibration, *PIXEL_OPTIONS, *LEVEL_2_OPTIONS, *legacy.OPTIONS]
 
 
 @hookimpl

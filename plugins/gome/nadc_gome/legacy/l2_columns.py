@@ -1,0 +1,46 @@
+"""Level 2 in the pieces that gome_lv2 names, which both its formats draw on."""
+
+import numpy as np
+
+from nadc_core.legacy.layout import Columns
+from nadc_core.plugin import Product
+from nadc_gome import ground_pixels
+from nadc_gome.legacy.common import header, period, references, stored_results, time_columns
+from nadc_specs.gome.common import GROUND_PIXEL_S
+from nadc_specs.gome.l2 import NONE
+
+_NAME_LETTERS = 5
+_FIT_STATISTICS = ("rms", "chi_squared", "goodness", "iterations")
+
+
+def results(product: Product) -> Columns:
+    """The selected records that hold a measurement, with the -1 for 'none' as stored."""
+    stored = stored_results(product, measured_only=True)
+    if not stored.rows:
+        return stored
+    found = dict(zip(_FIT_STATISTICS, np.moveaxis(stored["irr_doas_stats"], -1, 0), strict=True))
+    if product.native.version == 1:
+        # The original takes the first three values for the means, where CODA has a mean and a spread in turn.
+        found["pmd_mean"], found["pmd_spread"] = np.split(stored["irr_stats_pix_contrast"].reshape(-1, 6), 2, axis=1)
+        found["colour"] = stored["irr_stats_pix_colour"].reshape(stored.rows, -1)
+    else:
+        may_lack = (name for name in stored if name.startswith(("irr_amf_ground", "irr_amf_cld", "irr_rocinn")))
+        found |= {name: np.where(np.isnan(stored[name]), NONE, stored[name]) for name in may_lack}
+    return stored | found | time_columns(stored["glr_datetime"]) | {"count": np.arange(1, stored.rows + 1)}
+
+
+def specific_header(product: Product, selected: Columns) -> Columns:
+    stored, pairs = header(product.native, "sph"), product.native.header("sph", "mol_pair")
+    start, stop = product.start, product.stop
+    if selected.rows:
+        start, stop = selected["glr_datetime"][0] - ground_pixels.duration(GROUND_PIXEL_S), selected["glr_datetime"][-1]
+    names = [pair[1:].ljust(_NAME_LETTERS) for pair in pairs]
+    limits = stored["win_pair"].ravel()
+    parts = {
+        "reference": references(product.native, 0, 1)[0],
+        "names": np.array(names, str),
+        "joined_names": "".join(names),
+        "windows": np.array([int(pair[0]) if pair[:1].isdecimal() else 0 for pair in pairs], int),
+        "first_limits": limits[: len(limits) // 2],
+    }
+    return stored | period(start, stop) | Columns.single(parts)

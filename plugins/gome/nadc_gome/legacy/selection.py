@@ -1,0 +1,88 @@
+"""The original's rules of selection, which judge a ground pixel by its stored time and its five stored points."""
+
+from collections.abc import Mapping
+from dataclasses import replace
+
+import numpy as np
+
+from nadc_core import NothingSelected
+from nadc_core.plugin import Array, Options, Product
+from nadc_gome import LEVEL_2
+from nadc_gome.l1.file import EARTHSHINE, OWNERS, Measurements
+from nadc_gome.l1.geolocation import POSITION
+from nadc_gome.l1.selection import keep_measurements
+from nadc_gome.l1.spectra import PMD
+from nadc_gome.legacy.common import stored_results
+from nadc_specs.gome.l1 import SCIENCE_BANDS
+
+
+def keep_period_and_box(product: Product, options: Options) -> str | None:
+    if not (options["legacy_time"] or options["legacy_region"]):
+        return None
+    if product.type == LEVEL_2:
+        if not (stored := stored_results(product)).rows:
+            return None
+        chosen = _in_period(stored["glr_datetime"], options) & _in_box(stored, options) & (stored["glr_pix_nr"] != 0)
+        product.groups["ddr"] = product["ddr"].take(np.flatnonzero(chosen))
+        return f"kept {chosen.sum()} of {len(chosen)} ground pixels"
+
+    kept, sources = {}, product.native.measurements
+    for source, owners in sources.items():
+        chosen = _in_period(owners.end.data, options)
+        if source == EARTHSHINE:
+            chosen &= _in_box(owners, options)
+        kept[source] = chosen
+    # A box leaves the Sun and Moon alone, so those are no match for it.
+    if options["legacy_region"] and not np.any(kept.get(EARTHSHINE, False)):
+        raise _no_ground_pixel(product, sources.get(EARTHSHINE))
+    for source, chosen in kept.items():
+        keep_measurements(product, source, chosen)
+    return "kept " + ", ".join(f"{chosen.sum()} of {len(chosen)} in {OWNERS[name]}" for name, chosen in kept.items())
+
+
+def _in_period(end: Array, options: Options) -> Array:
+    if not options["legacy_time"]:
+        return np.ones(len(end), bool)
+    first, last = options["legacy_time"]
+    return (end >= first) & (end <= last)
+
+
+def _in_box(pixels: Mapping[str, Array] | Measurements, options: Options) -> Array:
+    if not (box := options["legacy_region"]):
+        return np.array(True)
+    # In the precision and the convention of the stored points, so that one on an edge is inside.
+    west, east = (box.west % 360, box.east % 360) if box.width < 360 else (0, 360)
+    edges = np.array([box.south, box.north, west, east], np.float32).tolist()
+    return type(box)(*edges).holds(pixels["glr_corners_lat"], pixels["glr_corners_lon"]).any(axis=1)
+
+
+def _no_ground_pixel(product: Product, pixels: Measurements | None) -> NothingSelected:
+    hint = "The product has no ground pixels."
+    if pixels:
+        spans = {"from": pixels.end.data, "latitude": pixels["glr_corners_lat"], "longitude": pixels["glr_corners_lon"]}
+        ends = {name: (np.fmin.reduce(values, None), np.fmax.reduce(values, None)) for name, values in spans.items()}
+        start, stop = ends.pop("from")
+        extent = ", ".join(f"{name} {low:.2f} to {high:.2f}" for name, (low, high) in ends.items())
+        hint = f"Its ground pixels end from {start}Z to {stop}Z, and cover {extent}."
+    return NothingSelected(f"{product.source.label}: the selection matches nothing\n{hint}")
+
+
+def keep_parts(product: Product, options: Options) -> str | None:
+    """Unlike --kind, this keeps the records of all three sources, as gome_lv1 does."""
+    if not (parts := options["legacy_parts"]):
+        return None
+    has_other_bands = bool({word.lower() for word in options["band"] or ()} & {"blind", "stray"})
+    for name, group in list(product.groups.items()):
+        source, _, band = name.partition("/")
+        if band in SCIENCE_BANDS:
+            is_wanted = source.replace(EARTHSHINE, "nadir") in parts
+        else:
+            is_wanted = PMD in parts if band == PMD else source == EARTHSHINE and bool(options["band"])
+        if band and not is_wanted:
+            del product.groups[name]
+        elif band == PMD and "pmd_geo" not in parts:
+            product.groups[name] = group.keep(lambda field: field not in POSITION)
+        elif name in OWNERS.values() and parts == ("none",) and not has_other_bands:
+            # Nothing else is asked for, so the records are what a selection has to match.
+            product.groups[name] = replace(group, role="measurement")
+    return f"kept {', '.join(parts)}"

@@ -1,0 +1,92 @@
+"""The items from which a layout is declared."""
+
+from dataclasses import replace
+from pathlib import Path
+
+import h5py
+import numpy as np
+import pytest
+
+from nadc_core import OutputError
+from nadc_core.legacy import hdf5, text
+from nadc_core.legacy.layout import Attributes, Columns, Line, Member, Ragged, Records, Repeated, Values, stamps
+from nadc_core.plugin import Group, Variable
+
+ROW = ("record",)
+COUNTS = Variable(np.array([[0], [2], [1]]), (*ROW, "axis"))
+BLOCK = {
+    "id": Variable(np.array([7, 8, 9]), ROW),
+    "pair": Variable(np.array([[0.5, 1], [1.5, 2], [2.5, -3]]), (*ROW, "pair")),
+    "varying": Variable(np.array([[0.0, 0], [1, 2], [3, 0]]), (*ROW, "item"), counts=COUNTS),
+}
+GROUP = replace(Group.from_block(BLOCK), starts=(0, 2), constants={"name": Variable(np.array("ab"))})
+
+
+@pytest.mark.parametrize("compress", [False, True])
+def test_hdf5_items(compress):
+    inner = Member("twice", "i2", "pair", scale=2), Member("id", "u1")
+    items = [
+        Attributes("/", {"one": np.int16(1), "flag": False}),
+        Attributes("/g", {"one": np.int16(1)}, scalars=True),
+        Records("/g/table", GROUP, [Member("name", "S3"), Member("inner", inner, shape=(2,))], "title"),
+        Records("/each", GROUP, inner, each=2),
+        Values("/flat", GROUP, "f4", "pair", shape=(-1,)),
+        Values("/elements", GROUP, "f4", "pair", as_elements=True),
+        Values("/squeezed", Columns.of(GROUP, 2), "f4", "pair", squeeze=True),
+        Ragged("/ragged", GROUP, Member("varying", "f4")),
+        Ragged("/ragged_records", GROUP, Member("", inner), lambda rows: rows["id"] - 7),
+    ]
+    hdf5.write(items, Path("out.h5"), compress=compress)
+    with h5py.File("out.h5") as file:
+        assert (file.attrs["one"].shape, file.attrs["flag"], file["g"].attrs["one"].shape) == ((1,), b"FALSE", ())
+        table = file["g/table"]
+        assert (table.attrs["CLASS"], table.attrs["TITLE"], table.attrs["FIELD_1_NAME"]) == (
+            b"TABLE",
+            b"title",
+            b"inner",
+        )
+        assert table["name"].tolist() == [b"ab"] * 3
+        assert table["inner"].ravel().tolist() == [(1, 7), (2, 7), (3, 8), (4, 8), (5, 9), (-6, 9)]
+        assert file["each"][()].tolist() == table["inner"].ravel().tolist()
+        assert file["flat"][()].tolist() == [0.5, 1, 1.5, 2, 2.5, -3] == file["elements"][()].ravel().tolist()
+        assert (file["elements"].shape, file["squeezed"][()].tolist()) == ((3,), [2.5, -3])
+        assert [row.tolist() for row in file["ragged"]] == [[], [1, 2], [3]]
+        assert [row.tolist() for row in file["ragged_records"]] == [[], [(3, 8)], [(5, 9), (-6, 9)]]
+
+
+@pytest.mark.parametrize("value", [256, -1, np.nan, 1e30])
+def test_a_number_is_never_wrapped(value):
+    row = Columns.single({"x": value})
+    with pytest.raises(OutputError, match="uint8 cannot hold"):
+        hdf5.write([Records("/r", row, [Member("x", "u1")])], Path("out.h5"), compress=False)
+    with pytest.raises(OutputError, match="uint8 cannot hold"):
+        list(text.render(row, [Line(1, "X", "x", "u1")]))
+
+
+def test_lines():
+    inner = Repeated(lambda rows: (Columns(2, {"n": np.array([1, -2])}), [2, 0]), [Line(4, "Inner", "n", "i1")])
+    lines = [
+        Line("id", "Id", "id", "u2"),
+        Line(2, "Pair", "pair", "i2", scale=2, shape=(2, 1), when=lambda rows: rows["id"] == 9),
+        Line(3, "Varying", "varying", "f4", 3, scale=1 / 3),
+        inner,
+    ]
+    assert "".join(text.render(Columns.of(GROUP, 1), lines)).splitlines() == [
+        "  8 | Id                                |     8",
+        "  3 | Varying                           | array[2]",
+        "# 0.333 0.667",
+        "  4 | Inner                             |   1",
+        "  4 | Inner                             |  -2",
+        "  9 | Id                                |     9",
+        "  2 | Pair                              | array[2][1]",
+        "#    +5",
+        "#    -6",
+        "  3 | Varying                           | array[1]",
+        "# 1",
+    ]
+
+
+def test_stamps():
+    times = np.array(["2001-02-03T04:05:06.007008", "NaT"], "datetime64[us]")
+    assert stamps(times).tolist() == ["03-FEB-2001 04:05:06.007008", ""]
+    assert stamps(times, 3)[0] == "03-FEB-2001 04:05:06.007"
