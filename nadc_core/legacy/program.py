@@ -58,6 +58,7 @@ class Request:
     `given` has the value of each flag by its `name`, in the order typed. `options` are keywords of
     `nadc_core.convert`, as text, and `writers` are values of its `to`: none with -check and -sql.
     `extra_files` has, by path, the options of further conversions to nadc's own HDF5.
+    `warnings` tell of flags that are taken but have nothing to act on.
     """
 
     input: str
@@ -65,6 +66,7 @@ class Request:
     options: dict[str, Any] = field(default_factory=dict)
     writers: list[str] = field(default_factory=list)
     extra_files: dict[str, dict[str, Any]] = field(default_factory=dict)
+    warnings: list[str] = field(default_factory=list)
 
     def add(self, option: str, *items: str) -> None:
         """Add to an option that is a list, such as `exclude`."""

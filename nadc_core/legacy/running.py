@@ -46,6 +46,8 @@ def run(program: Program, arguments: Sequence[str]) -> int:
             options = _options(request)
             # As in the original, a faulty command line is reported all the same.
             is_silent = "silent" in given
+            for warning in request.warnings:
+                tell("warning", warning)
             return _carry_out(program, request, options, tell)
     except KeyboardInterrupt:
         return INTERRUPTED
@@ -64,7 +66,7 @@ def _as_typed(program: Program, request: Request | None, message: str) -> str:
     for flag in (flags_of(program)[name] for name in (request.given if request else ())):
         if flag.option in installed().options and not flag.adds:
             message = re.sub(rf"{installed().options[flag.option].flag}(?![\w-])", flag.spelling, message)
-    return message.replace(" --salvage ", " `nadc convert --salvage` ").replace("Use --replace", "Use -replace")
+    return re.sub(r"(?<=\s)--salvage", "`nadc convert --salvage`", message).replace("Use --replace", "Use -replace")
 
 
 def _options(request: Request) -> Options:

@@ -137,4 +137,4 @@ def test_hot_pixels(case, reference):
     run(case_file(reference, case), "-meta -o out")
     found = np.hstack([values("out.fcd", label) for label in ("Record", "Array", "Pixel")])
     with np.load(reference("gome/l1_hot.npz")) as wanted:
-        np.testing.assert_array_equal(found, wanted["hot_occ"].reshape(-1, 3))
+        np.testing.assert_array_equal(found, wanted["hot_pixels"])

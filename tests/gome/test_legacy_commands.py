@@ -101,6 +101,15 @@ def test_kinds_and_bands(options, groups, kinds, sample):
     assert (found["@PMD"], found["@PMD_Geolocation"]) == (str(has_pmds).upper(), str(has_positions).upper())
 
 
+@pytest.mark.parametrize(
+    ("options", "idle"),
+    [("-meta --cal_pmd --cal_sun -blind", "--cal_sun, -blind"), ("-sun --cal_sun --cal_pmd", "--cal_pmd")],
+)
+def test_a_flag_without_effect_is_reported(options, idle, sample, capsys):
+    run(sample("gome-l1"), options)
+    assert f"warning: {idle}: no effect" in capsys.readouterr().err
+
+
 def product_of_the_manual(path, name):
     """Our sample as 21 May 1998, with its ground pixels from 11:59:00 on. Level 1 gets 240 of them."""
     with open_headers(path, Options(installed().options, {}))[0] as product:

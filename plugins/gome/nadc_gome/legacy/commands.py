@@ -61,6 +61,17 @@ def _choose_parts(request: Request) -> None:
         request.add("band", "pmd", *(band for band in ("blind", "stray") if band in given))
     if request.writers == ["meta-legacy"]:
         options.setdefault("cal_pmd", META_PMD_STEPS)
+    _warn_of_idle_flags(request, parts)
+
+
+def _warn_of_idle_flags(request: Request, parts: list[str]) -> None:
+    is_meta = request.writers == ["meta-legacy"]
+    written = {"pmd"} & set(parts) if is_meta else set(parts)
+    idle = [f"--cal_{kind}" for kind in _KINDS if kind not in written]
+    if is_meta:
+        idle += ["-blind", "-stray", "--band", "--wave"]
+    if idle := [flag for flag in idle if flag.lstrip("-") in request.given]:
+        request.warnings.append(f"{', '.join(idle)}: no effect, as those measurements are not written")
 
 
 GOME_LV1 = Program(
