@@ -68,10 +68,12 @@ def test_every_format_has_codas_values_in_the_same_tables(case, name):
     coda = {key.replace(".", "_"): values for key, values in coda.items()}
     for data_set in species - {"lim_clouds"}:
         for key, field in (nadir if data_set.startswith(("nad", "lnm")) else profile).items():
-            assert_like_coda(found[f"/MDS/{data_set.upper()}/{key}"], coda[f"{data_set}_{field}"], key)
+            # CODA has no key for arrays that are empty in all records.
+            expected = coda.get(f"{data_set}_{field}", np.zeros(0))
+            assert_like_coda(found[f"/MDS/{data_set.upper()}/{key}"], expected, key)
             label = {"nfit:amf_gr": "amf_gr"}.get(key, key.strip(":").replace(":", "."))
             printed, digits = numbers(f"{file}.{data_set.upper()}", label), 3 if "winmax" in key else 7
-            np.testing.assert_allclose(printed, coda[f"{data_set}_{field}"], rtol=10.0 ** (1 - digits), err_msg=key)
+            np.testing.assert_allclose(printed, expected, rtol=10.0 ** (1 - digits), err_msg=key)
     top = "clouds_aerosol_cl_top_" + ("pres" if name == "ol2_v0" else "height")
     assert_like_coda(found["/MDS/cld:cl_top_pres"], coda[top])
 
