@@ -26,6 +26,8 @@ NADC = str(Path(sys.executable).with_name("nadc"))
 PEERS = {"harpconvert": "/usr/bin/harpconvert", "harpcollocate": "/usr/bin/harpcollocate", "python": sys.executable}
 IMPORTS = [sys.executable, "-c", "import numpy, h5py, construct, pluggy, typer"]
 COLUMNS = ("job", "input MB", "nadc s", "nadc MB", "peer s", "peer MB", "nadc / peer", "floor s", "imports s", "target")
+SCALE = 10
+SCALING_COLUMNS = ("job", "1 orbit s", f"{SCALE} orbits s", "ratio", "1 orbit MB", f"{SCALE} orbits MB")
 
 
 class Run(NamedTuple):
@@ -78,6 +80,19 @@ def run_job(job: Job, peers: dict[str, str], runs: int, scratch: Path) -> list[s
     return [job.name, size, f"{seconds['nadc']:.2f}", f"{peak_mb['nadc']:.0f}", *peer, *floors, job.target]
 
 
+def run_scaled(job: Job, runs: int, scratch: Path) -> list[str]:
+    """The job on one orbit and on ten. The long inputs are removed at once."""
+    results = []
+    with TemporaryDirectory(dir=scratch) as folder:
+        for size, where in (("--orbit", scratch), (f"--orbits {SCALE}", Path(folder))):
+            inputs = {name: make_input(words.replace("--orbit", size), where) for name, words in job.inputs.items()}
+            command = [NADC, *(word.format(**inputs) for word in shlex.split(job.nadc))]
+            rounds = [measure(command, job, scratch) for _ in range(runs)]
+            results.append((median(run.seconds for run in rounds), max(run.peak_mb for run in rounds)))
+    (one_s, one_mb), (many_s, many_mb) = results
+    return [job.name, f"{one_s:.2f}", f"{many_s:.2f}", f"{many_s / one_s:.1f}", f"{one_mb:.0f}", f"{many_mb:.0f}"]
+
+
 def print_table(columns: Sequence[str], rows: Iterable[Sequence[str]]) -> None:
     print(f"\n| {' | '.join(columns)} |\n|{'---|' * len(columns)}")
     for row in rows:
@@ -90,6 +105,7 @@ def main() -> None:
     parser.add_argument("--runs", type=int, default=5, help="rounds to take the median of")
     parser.add_argument("--peer", action="append", default=[], metavar="NAME=PATH", help="where a peer program is")
     parser.add_argument("--scratch", type=Path, metavar="DIR", help="keep the simulated inputs here for the next run")
+    parser.add_argument("--scaling", action="store_true", help=f"compare one orbit with {SCALE}, without peers")
     options = parser.parse_args()
     peers = PEERS | {name: str(Path(path).resolve()) for name, _, path in (p.partition("=") for p in options.peer)}
     modules = [import_module(f"{jobs.__name__}.{module.name}") for module in iter_modules(jobs.__path__)]
@@ -104,6 +120,8 @@ def main() -> None:
     with TemporaryDirectory() as temporary:
         scratch = (options.scratch or Path(temporary)).resolve()
         scratch.mkdir(parents=True, exist_ok=True)
+        if options.scaling:
+            return print_table(SCALING_COLUMNS, (run_scaled(job, options.runs, scratch) for job in chosen))
         if chosen:
             print_table(COLUMNS, (run_job(job, peers, options.runs, scratch) for job in chosen))
         if with_archives:

@@ -35,7 +35,7 @@ def sample(tmp_path_factory):
     @cache
     def make(kind, orbit=False, seed=0):
         path = tmp_path_factory.mktemp("sample") / kind
-        support.SAMPLES[kind].write(path, orbit, seed)
+        support.SAMPLES[kind].write(path, int(orbit), seed)
         return path
 
     return make

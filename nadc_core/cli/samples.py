@@ -20,6 +20,7 @@ def sample(
     kind: Annotated[str | None, typer.Argument(metavar="KIND", help="Left out: list them.")] = None,
     output: Annotated[Path | None, typer.Option("--output", "-o", metavar="FILE", help="The file to write.")] = None,
     orbit: Annotated[bool, typer.Option("--orbit", help="The size of a whole orbit.")] = False,
+    orbits: Annotated[int, typer.Option(metavar="N", min=0, max=10, help="The size of N orbits.")] = 0,
     seed: Annotated[int, typer.Option(metavar="N", min=0, help="The same seed gives the same file.")] = 0,
     overwrite: Annotated[bool, typer.Option("--overwrite", help="Replace an existing file.")] = False,
 ) -> None:
@@ -33,7 +34,7 @@ def sample(
     if output is None or output.is_dir():
         raise UsageError("name the file to write with -o FILE")
     with Output(output, overwrite=overwrite) as files:
-        samples[kind.lower()].write(files.file(), orbit, seed)
+        samples[kind.lower()].write(files.file(), orbits or int(orbit), seed)
     print(printable(str(output)))
 
 

@@ -132,11 +132,11 @@ class Format:
 
 @dataclass(frozen=True)
 class Sample:
-    """A simulated product. `write(path, orbit, seed)` makes it: small, or the size of an orbit."""
+    """A simulated product. `write(path, orbits, seed)` makes it as long as that many orbits; 0 means small."""
 
     name: str
     description: str
-    write: Callable[[Path, bool, int], None]
+    write: Callable[[Path, int, int], None]
 
 
 @dataclass(frozen=True)

@@ -7,7 +7,7 @@ from numpy.testing import assert_allclose, assert_array_equal
 
 import nadc_core
 from nadc_core import sphere
-from nadc_scia.l2 import coadding
+from nadc_scia.l2 import coadding, geolocation
 from nadc_scia.l2.coadding import Pixels, SubPixels
 from tests.support import (
     apart_km,
@@ -15,6 +15,7 @@ from tests.support import (
     assert_same_longitude,
     harpconvert,
     patched,
+    read_hdf5,
     replaced,
     seconds_since_2000,
 )
@@ -219,6 +220,14 @@ def test_warnings_for_early_software(sample, nadc):
     assert "all cloud fractions are 1" in messages
     assert "DOAS_1_O3" in messages
     assert "DOAS_1_O3" not in nadc("convert", replaced(path, b"SCIA/3.53", b"SCIA/5.04", "later")).err
+
+
+@pytest.mark.parametrize("kind", ["scia-ol2", "scia-rv2-early"])
+def test_pixels_may_straddle_the_stretches_that_are_held(kind, sample, monkeypatch):
+    nadc_core.convert(sample(kind), "whole.h5")
+    monkeypatch.setattr(geolocation, "STRETCH_SUBPIXELS", 37)
+    nadc_core.convert(sample(kind), "parts.h5")
+    np.testing.assert_equal(read_hdf5("parts.h5"), read_hdf5("whole.h5"))
 
 
 def test_subpixels_must_tile_the_integration():

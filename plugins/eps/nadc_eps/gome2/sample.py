@@ -37,11 +37,11 @@ Plan = Sequence[tuple[str, tuple[int, ...]]]
 """For each record, its kind or `dummy`, and the number of read-outs of each band."""
 
 
-def write(version: int, path: Path, whole_orbit: bool, seed: int) -> None:
-    plan: list[tuple[str, tuple[int, ...]]] = [(EARTHSHINE, _USUAL)] * (ORBIT_SCANS if whole_orbit else 3)
+def write(version: int, path: Path, orbits: int, seed: int) -> None:
+    plan: list[tuple[str, tuple[int, ...]]] = [(EARTHSHINE, _USUAL)] * (ORBIT_SCANS * orbits or 3)
     plan += [(EARTHSHINE, _SLOW), ("dummy", ()), (EARTHSHINE, _SLOW), ("sun", _FEW), ("calibration", _FEW)]
     # CODA's definitions from 2020 to 2025 cannot read a product of format 13 that has a Moon record.
-    write_plan(version, path, plan + [("moon", _FEW)] * (version != 13), whole_orbit, seed)
+    write_plan(version, path, plan + [("moon", _FEW)] * (version != 13), orbits > 0, seed)
 
 
 def write_plan(version: int, path: Path, plan: Plan, whole_orbit: bool = False, seed: int = 0) -> None:

@@ -29,9 +29,9 @@ _IDENTITIES = {name: identity for identity, name in iasi.NAMES.items()}
 _PLANCK_1_W_M2_SR, _PLANCK_2_M_K = 1.191042972e-16, 1.438776877e-2
 
 
-def write(version: int, path: Path, whole_orbit: bool, seed: int) -> None:
-    random, orbit = np.random.default_rng(seed), simulation.metop_orbit(whole_orbit)
-    starts = LINE_S * np.arange(ORBIT_LINES if whole_orbit else SMALL_LINES)
+def write(version: int, path: Path, orbits: int, seed: int) -> None:
+    random, orbit = np.random.default_rng(seed), simulation.metop_orbit(orbits > 0)
+    starts = LINE_S * np.arange(ORBIT_LINES * orbits or SMALL_LINES)
     end = starts[-1] + LINE_S
     span = orbit.time([0, end + LINE_S])
     scales = {

@@ -43,14 +43,14 @@ class _Source:
         return self.brightness[rows, None] * scene
 
 
-def write(version: int, path: Path, orbit: bool, seed: int) -> None:
+def write(version: int, path: Path, orbits: int, seed: int) -> None:
     """Format 2 has hot pixels, in CODA's layout, and the Sun and Moon. Format 1 has them only in a whole orbit."""
-    counts = (ORBIT_PIXELS, 28, 16) if orbit else (SMALL_PIXELS, 2 * (version > 1), 2 * (version > 1))
+    counts = (ORBIT_PIXELS * orbits, 28, 16) if orbits else (SMALL_PIXELS, 2 * (version > 1), 2 * (version > 1))
     path.write_bytes(build(version, seed, *counts, hot_pixels=2 * (version > 1)))
 
 
 def build(version: int, seed: int, pixels: int, suns: int, moons: int, *, hot_pixels: int = 0) -> bytes:
-    random, scan = np.random.default_rng(seed), Scan(pixels, whole_orbit=pixels == ORBIT_PIXELS)
+    random, scan = np.random.default_rng(seed), Scan(pixels, whole_orbit=pixels >= ORBIT_PIXELS)
     gome, start = model.Instrument(random), scan.orbit.time(0)
     sun_end, moon_end = (
         start + duration(GROUND_PIXEL_S * (pixels + pause + np.arange(count)))

@@ -19,12 +19,12 @@ PRODUCT_TYPES = {1: "TCDO3", 2: "LVL20"}
 FORMAT_VERSIONS = {1: "01.10", 2: "02.00"}
 
 
-def write(version: int, path: Path, orbit: bool, seed: int) -> None:
-    path.write_bytes(build(version, ORBIT_PIXELS if orbit else SMALL_PIXELS, seed, WINDOWS_NM, MOLECULES[version]))
+def write(version: int, path: Path, orbits: int, seed: int) -> None:
+    path.write_bytes(build(version, ORBIT_PIXELS * orbits or SMALL_PIXELS, seed, WINDOWS_NM, MOLECULES[version]))
 
 
 def build(version: int, count: int, seed: int, windows: tuple[Any, ...], molecules: tuple[str, ...]) -> bytes:
-    random, scan = np.random.default_rng(seed), Scan(count, whole_orbit=count == ORBIT_PIXELS)
+    random, scan = np.random.default_rng(seed), Scan(count, whole_orbit=count >= ORBIT_PIXELS)
     header = {
         **identifier("LVL10", "pir_"),
         "sw_version": "02.70" if version == 1 else "04.10",

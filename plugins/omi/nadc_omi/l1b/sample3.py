@@ -25,10 +25,10 @@ _SPECTRA = {
 }
 
 
-def write(short_name: str, path: Path, whole_orbit: bool, seed: int) -> None:
+def write(short_name: str, path: Path, orbits: int, seed: int) -> None:
     pyhdf = import_pyhdf(f"a sample of {short_name}")
     path, name = path.resolve(), f"{short_name}.he4"
-    scenes = {band: Scene(BANDS[band], None if whole_orbit else SMALL_LINES, seed) for band in _BANDS[short_name]}
+    scenes = {band: Scene(BANDS[band], None if orbits else SMALL_LINES, seed, orbits) for band in _BANDS[short_name]}
     # The library stores the name under which it opened the file, and that must not vary.
     with TemporaryDirectory(prefix=".sample-", dir=path.parent) as folder:
         try:

@@ -28,8 +28,8 @@ _GEODATA = {
 _FILLS = {"float32": l1b.NETCDF_FILL, "int8": -127, "uint8": 255, "int16": -32767, "uint16": 65535, "int32": 1 - 2**31}
 
 
-def write(path: Path, whole_orbit: bool, seed: int) -> None:
-    scene = Scene(BANDS["vis"], None if whole_orbit else SMALL_LINES, seed)
+def write(path: Path, orbits: int, seed: int) -> None:
+    scene = Scene(BANDS["vis"], None if orbits else SMALL_LINES, seed, orbits)
     shape = scene.lines, scene.band.rows, scene.band.columns
     times = tai93.to_utc(scene.geolocation["Time"])
     day = times[0].astype("datetime64[D]")

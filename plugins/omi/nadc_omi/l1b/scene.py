@@ -49,8 +49,8 @@ def _shoreline() -> Shoreline | None:
 class Scene:
     """With `lines`, the coast of Oman, 16 days later for each seed. Without, the day side of the seed's orbit."""
 
-    def __init__(self, band: Band, lines: int | None, seed: int) -> None:
-        self.band, self.lines = band, lines or ORBIT_LINES
+    def __init__(self, band: Band, lines: int | None, seed: int, orbits: int = 1) -> None:
+        self.band, self.lines = band, lines or ORBIT_LINES * orbits
         if lines:
             start = np.datetime64(f"{DAY}T09:44:00") + np.timedelta64(seed % 400 * REPEAT_DAYS, "D")
             self.orbit, self.number = aura(start, 18.6), ORBIT_NUMBER - 1 + seed % 400 * REPEAT_ORBITS

@@ -18,12 +18,12 @@ def _ozone(latitude: Array, random: np.random.Generator) -> Array:
     return (265 + 100 * np.sin(np.radians(latitude)) ** 2 + random.normal(0, 4, latitude.shape)).astype(np.float32)
 
 
-def write_swath(zoom: bool, path: Path, whole_orbit: bool, seed: int) -> None:
+def write_swath(zoom: bool, path: Path, orbits: int, seed: int) -> None:
     random = np.random.default_rng(seed)
     # The day side from the far south, or only its part over western Europe.
-    start, phase_deg = ("12:05:00", -80.0) if whole_orbit else ("12:39:40", 46.2)
+    start, phase_deg = ("12:05:00", -80.0) if orbits else ("12:39:40", 46.2)
     orbit = aura(np.datetime64(f"{DAY}T{start}"), phase_deg)
-    shape = (ORBIT_LINES if whole_orbit else 90, ROWS)
+    shape = (ORBIT_LINES * orbits or 90, ROWS)
     geolocation = geolocation_fields(orbit, *shape) | {
         "TerrainHeight": random.integers(0, 400, shape, np.int16),
         "GroundPixelQualityFlags": np.ones(shape, np.uint16),
@@ -52,7 +52,7 @@ def write_swath(zoom: bool, path: Path, whole_orbit: bool, seed: int) -> None:
     _write(path, "OMDOAO3", f"{l2.SWATHS}/ColumnAmountO3", folders, ("nTimes", "nXtrack"), {}, {"ProcessLevel": "2"})
 
 
-def write_grid(path: Path, whole_orbit: bool, seed: int) -> None:
+def write_grid(path: Path, orbits: int, seed: int) -> None:
     latitude = np.broadcast_to(np.arange(-89.5, 90)[:, None], (180, 360))
     ozone = np.where(latitude > -66, _ozone(latitude, np.random.default_rng(seed)), l2.FILLS["float32"])
     grid = {

@@ -25,8 +25,8 @@ _SMALL = [_NADIR._replace(seconds=6), _LAMP._replace(seconds=2), _NADIR._replace
 _FEW_CLUSTERS = [_SUN._replace(seconds=6), _LAMP._replace(seconds=3), _SUN._replace(seconds=2)]
 
 
-def write(is_damaged: bool, path: Path, whole_orbit: bool, seed: int) -> None:
-    states = _ORBIT if whole_orbit else _FEW_CLUSTERS if is_damaged else _SMALL
+def write(is_damaged: bool, path: Path, orbits: int, seed: int) -> None:
+    states = _ORBIT * orbits or (_FEW_CLUSTERS if is_damaged else _SMALL)
     executions = simulate(states, seed)
     if is_damaged:
         executions = (_damaged(packets) if n % 8 == 0 else packets for n, packets in enumerate(executions))

@@ -1,6 +1,7 @@
 """Simulated level 1 products: a timeline of states, and the file around their records."""
 
 from collections.abc import Sequence
+from dataclasses import replace
 from pathlib import Path
 from tempfile import TemporaryDirectory
 from typing import Any
@@ -52,14 +53,16 @@ def _whole_orbit() -> list[Plan]:
     return [*plans, Plan("monitoring", 61, 11, 4600, 12, (16, 8), WIDE_40)]
 
 
-def write(version: int, path: Path, whole_orbit: bool, seed: int) -> None:
-    write_states(path, _whole_orbit() if whole_orbit else _few_states(), version, whole_orbit, seed)
+def write(version: int, path: Path, orbits: int, seed: int) -> None:
+    period_s = round(envisat_orbit().period_s)
+    plans = [replace(plan, start_s=plan.start_s + n * period_s) for n in range(orbits) for plan in _whole_orbit()]
+    write_states(path, plans or _few_states(), version, orbits > 0, seed)
 
 
-def write_level_1c(path: Path, whole_orbit: bool, seed: int) -> None:
+def write_level_1c(path: Path, orbits: int, seed: int) -> None:
     with TemporaryDirectory() as folder:
-        write(1, source := Path(folder, "level_1b"), whole_orbit, seed)
-        leave_out = None if whole_orbit else "global"
+        write(1, source := Path(folder, "level_1b"), orbits, seed)
+        leave_out = None if orbits else "global"
         settings = {"correct_los": False, "correct_pet": True, "leave_out": leave_out}
         convert(source, path, to="pds1c", overwrite=True, cal="atbd", **settings)
 

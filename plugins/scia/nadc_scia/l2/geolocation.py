@@ -3,7 +3,8 @@
 from __future__ import annotations
 
 from collections.abc import Callable
-from functools import cache, partial
+from dataclasses import replace
+from functools import cache, lru_cache, partial
 
 import numpy as np
 
@@ -13,6 +14,7 @@ from nadc_scia.l2 import coadding, early_versions
 from nadc_scia.l2.coadding import Pixels, SubPixels
 
 RECORD = ("record",)
+STRETCH_SUBPIXELS = 32_768
 _ANGLES = {
     "solar_zenith_angle": "sol_zen_angle_toa",
     "viewing_zenith_angle": "los_zen_angle_toa",
@@ -61,68 +63,92 @@ def run(product: Product, options: Options) -> str | None:
 
 
 class _NadirLocator:
-    """The sub-pixels of a product. At 107 bytes each, those of an orbit are held whole."""
+    """Joins records to the sub-pixels, of which a stretch longer than an orbit is held at a time."""
 
     def __init__(self, product: Product, ground: Group) -> None:
-        self.product, self.geometry, self.note = product, ground.read(), ""
-        is_meteo = "coor_grd_latitude" in self.geometry
+        self.product, self.ground = product, ground
+        self.times, self.lengths_s = ground["dsr_time"], ground["integr_time"]
+        self.clouds = product.groups.get("clouds_aerosol", Group())
+        # By time, since records may be missing.
+        self.cloud_rows = coadding.find_times(self.clouds["dsr_time"], self.times) if self.clouds.rows else None
+        self.lacks_corner = "coor_grd_latitude" in ground and self._is_early()
+        self.note = "; first corner of each sub-pixel reconstructed" * self.lacks_corner
+        if self.lacks_corner:
+            product.warn("software before 4.00 left out the first corner of each pixel: it is reconstructed")
+        self._stretch = lru_cache(maxsize=2)(self._read_stretch)
+
+    def _is_early(self) -> bool:
+        early = early_versions.is_early(self.product)
+        if early is None:
+            cause = f"SOFTWARE_VER '{self.product.attrs['processor_version']}' does not tell how corners are stored"
+            advice = "--no-geolocation converts the records as they are."
+            raise ProductError(self.product.source.label, cause, advice=advice)
+        return early
+
+    def _read_stretch(self, start: int, stop: int) -> _Stretch:
+        clouds = {} if self.cloud_rows is None else _clouds_of(self.clouds, self.cloud_rows[start:stop])
+        return _Stretch(self.ground.read(start, stop), clouds, self.lacks_corner)
+
+    def locate(self, name: str) -> Group:
+        group = self.product.groups[name]
+        if group.role == "measurement":
+            first, count = coadding.find_subpixels(group["dsr_time"], group["integr_time"], self.times, self.lengths_s)
+        else:
+            first, count = np.arange(group.rows), np.ones(group.rows, np.int64)
+        # Each block is cut to lie in one stretch. A record without sub-pixels goes with the one before it.
+        before = np.maximum.accumulate(np.where(first >= 0, np.arange(group.rows), 0))
+        starts = np.maximum(first[before], 0) // STRETCH_SUBPIXELS * STRETCH_SUBPIXELS
+        group = replace(group, starts=sorted({*group.starts, *(np.flatnonzero(np.diff(starts)) + 1).tolist()}))
+
+        def pixels_of(rows: slice) -> tuple[_Stretch, Pixels]:
+            start = int(starts[rows.start])
+            stop = min(max(start + STRETCH_SUBPIXELS, int((first[rows] + count[rows]).max())), self.ground.rows)
+            stretch = self._stretch(start, stop)
+            return stretch, Pixels(stretch.sub, np.where(first[rows] < 0, -1, first[rows] - start), count[rows])
+
+        def variables(block: Block, rows: slice) -> Block:
+            stretch, pixels = pixels_of(rows)
+            return stretch.variables(pixels, block, "vertical_column" in block)
+
+        whole = np.concatenate([pixels_of(rows)[1].has_footprint for rows in group.spans()] or [first >= 0])
+        _report(self.product, name, first < 0, "no geolocation records cover them")
+        _report(self.product, name, (first >= 0) & ~whole, "they span both scan directions but no whole scan")
+        return group.assign(variables)
+
+
+def _clouds_of(clouds: Group, rows: Array) -> Block:
+    """The cloud and aerosol values in these rows; NaN for -1."""
+    start = int(rows[rows >= 0].min(initial=clouds.rows - 1))
+    block = clouds.read(start, max(int(rows.max()), start) + 1)
+    return {
+        name: block[field].apply(lambda values: np.where(rows >= 0, values[np.maximum(rows - start, 0)], np.nan))
+        for name, fields in (_PLAIN_MEANS | _CLOUD_WEIGHTED_MEANS).items()
+        if (field := next((field for field in fields if field in block), None))
+    }
+
+
+class _Stretch:
+    """Consecutive sub-pixels, and the variables of the records that cover them."""
+
+    def __init__(self, geometry: Block, clouds: Block, lacks_corner: bool) -> None:
+        self.geometry, self.clouds = geometry, clouds
+        is_meteo = "coor_grd_latitude" in geometry
         self.latitudes, self.longitudes = self._degrees("coor_grd" if is_meteo else "cor_coor_nad")
         corners = sphere.to_vectors(self.latitudes, self.longitudes)
         if not is_meteo:
             centres = sphere.to_vectors(*self._degrees("cen_coor_nad"))
-        elif self._lacks_first_corner():
+        elif lacks_corner:
             corners, centres = coadding.restore_first_corner(corners)
             self.latitudes, self.longitudes = sphere.to_degrees(corners)
-            self.note = "; first corner of each sub-pixel reconstructed"
-            product.warn("software before 4.00 left out the first corner of each pixel: it is reconstructed")
         else:
             centres = sphere.normalise(corners.sum(axis=1))
         self.sub = SubPixels(corners, centres)
-        self.clouds = self._clouds_by_subpixel(product.groups.get("clouds_aerosol", Group()))
 
     def _degrees(self, field: str) -> tuple[Array, Array]:
-        return self.geometry[f"{field}_latitude"].data, sphere.wrap_longitude(self.geometry[f"{field}_longitude"].data)
+        latitude, longitude = (self.geometry[f"{field}_{axis}"].data for axis in ("latitude", "longitude"))
+        return latitude, sphere.wrap_longitude(longitude)
 
-    def _lacks_first_corner(self) -> bool:
-        early = early_versions.is_early(self.product)
-        if early is None:
-            cause = f"SOFTWARE_VER '{self.product.attrs['processor_version']}' does not tell how corners are stored"
-            raise ProductError(
-                self.product.source.label, cause, advice="--no-geolocation converts the records as they are."
-            )
-        return early
-
-    def _clouds_by_subpixel(self, clouds: Group) -> Block:
-        """The cloud and aerosol values of each sub-pixel, joined by time since records may be missing."""
-        if not clouds.rows:
-            return {}
-        block = clouds.read()
-        found = coadding.find_times(block["dsr_time"].data, self.geometry["dsr_time"].data)
-        return {
-            name: block[field].apply(lambda values: np.where(found >= 0, values[found], np.nan))
-            for name, fields in (_PLAIN_MEANS | _CLOUD_WEIGHTED_MEANS).items()
-            if (field := next((field for field in fields if field in block), None))
-        }
-
-    def locate(self, name: str) -> Group:
-        group = self.product.groups[name]
-        stored = group.read()
-        if group.role == "measurement":
-            sub_times, sub_lengths = self.geometry["dsr_time"].data, self.geometry["integr_time"].data
-            first, count = coadding.find_subpixels(
-                stored["dsr_time"].data, stored["integr_time"].data, sub_times, sub_lengths
-            )
-        else:
-            first, count = np.arange(group.rows), np.ones(group.rows, np.int64)
-        _report(self.product, name, first < 0, "no geolocation records cover them")
-        odd = (first >= 0) & ~Pixels(self.sub, first, count).has_footprint
-        _report(self.product, name, odd, "they span both scan directions but no whole scan")
-        is_species = "vertical_column" in group
-        return group.assign(
-            lambda block, rows: self._variables(Pixels(self.sub, first[rows], count[rows]), block, is_species)
-        )
-
-    def _variables(self, pixels: Pixels, block: Block, is_species: bool) -> Block:
+    def variables(self, pixels: Pixels, block: Block, is_species: bool) -> Block:
         centre = cache(lambda: sphere.to_degrees(pixels.centres()))
 
         def bounds(degrees: Array) -> Array:

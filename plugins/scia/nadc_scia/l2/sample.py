@@ -37,12 +37,12 @@ _INTEGRATION_S = {
 _PROFILES = ("lim_uv0_o3", "lim_uv1_no2", "occ_uv0_o3")
 
 
-def write(kind: str, version: int, software: str, path: Path, whole_orbit: bool, seed: int) -> None:
+def write(kind: str, version: int, software: str, path: Path, orbits: int, seed: int) -> None:
     random = np.random.default_rng(seed)
     orbit = envisat_orbit()
     schemas = l2.data_sets(kind, version)
     # The small product has three pairs of states far apart; an orbit has them back to back.
-    pairs, nadir_s, spacing_s = (28, 80, 125) if whole_orbit else (3, 10, 800)
+    pairs, nadir_s, spacing_s = (28 * orbits, 80, 125) if orbits else (3, 10, 800)
     parts: dict[str, list[Array]] = defaultdict(list)
     for index in range(pairs):
         start_s = index * spacing_s
