@@ -68,6 +68,7 @@ def test_the_info_file_lists_every_state_whatever_is_chosen(made):
         ("--chan=1 -aux", "", "applies to detector packets"),
         ("--chan=9", "", "from 1 to 8"),
         ("--state=71", "", "from 1 to 70"),
+        ("--state=9:3", "", "not '9:3'"),
         ("--region=0,1,0,1", "", "--region"),
         ("-info-db", "", "NADC_DATA_DIR"),
         ("", "NO_INFO_CORRECTION", "always checked"),
@@ -94,9 +95,13 @@ def test_the_packet_index_is_stored(made, packets, monkeypatch):
 
 
 def test_show_param_gives_equal_nadc_commands(made):
-    words = ("--state=8", "-no_pmd", "--chan=3", "-compress", "-info-cwd", made)
+    words = ("--state=2:8:3,40", "-no_pmd", "--chan=3", "-compress", "-info-cwd", made)
     shown = dict(old.settings(scia_nl0, *words))
-    assert [shown[label] for label in ("MeasurementDataSets", "StateID", "MdsQualityCheck")] == ["NoPMD", "8", "On"]
+    assert [shown[label] for label in ("MeasurementDataSets", "StateID", "MdsQualityCheck")] == [
+        "NoPMD",
+        "2,5,8,40",
+        "On",
+    ]
     assert not suffixes(made)
     old.run_equal_commands(scia_nl0, *words)
     assert suffixes(made) == {"h5", "info.h5"}
@@ -176,3 +181,10 @@ def test_a_damaged_downlink_loses_no_cluster_that_nadc_keeps(sample):
         total = sum(int(group["pixel_data"].sum()) for group in product.groups.values() if "pixel_data" in group)
     assert sum(int(v.sum()) for key, v in contents(f"{file}.h5").items() if key.endswith("mds0_data:")) == total
     assert sum(numbers(path, "Pixel Data").sum() for path in Path().glob("*.det_*")) == total
+
+
+def test_a_cluster_that_nadc_convert_names_comes_with_its_packets(made, nadc):
+    name = "detector/channel_1/pixels_0552_1023"
+    nadc("convert", made, "--to", "ascii-legacy", "--datasets", name)
+    with nadc_core.open(made) as product:
+        np.testing.assert_array_equal(numbers(f"{made}.det_000", "Pixel Data"), product[name]["pixel_data"].ravel())

@@ -37,8 +37,9 @@ _SPH_LINES = header_lines(_SPH, dict.fromkeys((14, 16, 18, 20), 8), {3: "START_L
 
 
 def hdf5(product: Product, options: Options) -> Iterator[Item]:
+    present = {name.partition("/")[0] for name in product.groups}
     attrs = {
-        "MeasurementDataSets": listed(f"No{word}" for name, word in KINDS.values() if name not in product.groups),
+        "MeasurementDataSets": listed(f"No{word}" for name, word in KINDS.values() if name not in present),
         "Bands": listed(options["chan"] or range(1, l0.CHANNELS + 1)),
         "StateID": listed(options["state"] or ()),
     }

@@ -51,6 +51,10 @@ def states_of(product: Product, whole: dict[str, Group], options: Options) -> It
     clusters = [_ByState(group) for group in product.groups.values() if "pixel_data" in group]
     if not (kinds or clusters):
         return
+    if clusters and "detector" not in kinds:
+        # --datasets may name clusters without their packets, in which the original keeps them.
+        used = np.isin(whole["detector"]["packet_index"], np.concatenate([c.group["packet_index"] for c in clusters]))
+        kinds["detector"] = _ByState(whole["detector"].take(np.flatnonzero(used)))
     channels = {n: _ByState(whole[channel_name(n)]) for n in {c.group.attrs["channel_id"] for c in clusters}}
     index, layouts, types = whole["packets"].read(), whole["states"]["cluster_layout"], whole["states"]["state_type"]
     packets_of = rows_by_value(index["state_index"].data)

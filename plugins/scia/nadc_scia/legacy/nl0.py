@@ -7,6 +7,7 @@ from typing import Any
 
 from nadc_core import UsageError
 from nadc_core.legacy import TIME, Flag, Program, Request, kind_flags
+from nadc_scia.legacy.ranges import spelled_out
 
 KINDS = {"aux": ("auxiliary", "Auxiliary"), "det": ("detector", "Detector"), "pmd": ("pmd", "PMD")}
 """By flag: our name, and the original's word for it."""
@@ -26,6 +27,7 @@ def _adjust(request: Request) -> None:
     for name, reason in _REFUSED_VARIABLES.items():
         if os.environ.get(name) == "1":
             raise UsageError(f"{name}=1 is not supported: {reason}")
+    request.options |= {name: spelled_out(request.given[name]) for name in request.given.keys() & {"state", "chan"}}
     kinds = request.kinds(KINDS)
     if "chan" in request.given and "det" not in kinds:
         raise UsageError("--chan applies to detector packets, which the other options leave out")
