@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from bisect import bisect_right
 from collections.abc import Callable
 from dataclasses import replace
 from functools import cache, lru_cache, partial
@@ -95,13 +96,15 @@ class _NadirLocator:
             first, count = coadding.find_subpixels(group["dsr_time"], group["integr_time"], self.times, self.lengths_s)
         else:
             first, count = np.arange(group.rows), np.ones(group.rows, np.int64)
+        first, count = first.astype(np.int32), count.astype(np.int32)
         # Each block is cut to lie in one stretch. A record without sub-pixels goes with the one before it.
         before = np.maximum.accumulate(np.where(first >= 0, np.arange(group.rows), 0))
-        starts = np.maximum(first[before], 0) // STRETCH_SUBPIXELS * STRETCH_SUBPIXELS
-        group = replace(group, starts=sorted({*group.starts, *(np.flatnonzero(np.diff(starts)) + 1).tolist()}))
+        stretches = np.maximum(first[before], 0) // STRETCH_SUBPIXELS
+        group = replace(group, starts=sorted({*group.starts, *(np.flatnonzero(np.diff(stretches)) + 1).tolist()}))
+        stretch_of_block = stretches[group.starts] if group.rows else stretches
 
         def pixels_of(rows: slice) -> tuple[_Stretch, Pixels]:
-            start = int(starts[rows.start])
+            start = int(stretch_of_block[bisect_right(group.starts, rows.start) - 1]) * STRETCH_SUBPIXELS
             stop = min(max(start + STRETCH_SUBPIXELS, int((first[rows] + count[rows]).max())), self.ground.rows)
             stretch = self._stretch(start, stop)
             return stretch, Pixels(stretch.sub, np.where(first[rows] < 0, -1, first[rows] - start), count[rows])
