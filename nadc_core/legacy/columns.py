@@ -13,6 +13,10 @@ from nadc_core.engine.times import MONTHS
 from nadc_core.plugin import Array, Group, Variable
 
 
+class DoesNotFit(OutputError):
+    """A value that the original's type cannot hold."""
+
+
 class Columns(Mapping[str, Array]):
     """Arrays by name, each with `rows` as its first length. Variables among them stay lazy."""
 
@@ -108,7 +112,7 @@ def converted(data: Array, dtype: DTypeLike, name: str, scale: float = 1) -> Arr
         data = np.rint(data) if data.dtype.kind == "f" else data
         result = data.astype(target)
     if (wrong := result != data).any():
-        raise OutputError(f"'{name}' is {data[wrong].flat[0]}, which the original's {target.name} cannot hold")
+        raise DoesNotFit(f"'{name}' is {data[wrong].flat[0]}, which the original's {target.name} cannot hold")
     return result
 
 

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import os
 from collections.abc import Iterable, Mapping, Sequence
 from contextlib import suppress
 from dataclasses import dataclass, field
@@ -11,7 +12,7 @@ from typing import Any
 
 import h5py
 import numpy as np
-from h5py import h5a, h5s, h5t
+from h5py import h5a, h5f, h5p, h5s, h5t
 
 from nadc_core.legacy.columns import Columns, Rows, Value, blocks_of, converted, count_of, evaluate
 from nadc_core.plugin import Array
@@ -104,7 +105,7 @@ Item = Attributes | NamedType | Records | Values | Ragged
 
 
 def write(items: Iterable[Item], path: Path, *, compress: bool) -> None:
-    file = h5py.File(path, "w", locking=False)
+    file = _new_file(path)
     try:
         for item in items:
             _write_item(file, item, compress)
@@ -116,6 +117,18 @@ def write(items: Iterable[Item], path: Path, *, compress: bool) -> None:
         file.close()
     except (RuntimeError, ValueError) as error:
         raise OSError(str(error)) from error
+
+
+def _new_file(path: Path) -> h5py.File:
+    """Without buffers for values: HDF5 empties those when a data set is dropped, too late to report a full disk."""
+    access = h5p.create(h5p.FILE_ACCESS)
+    access.set_sieve_buf_size(0)
+    access.set_cache(0, 0, 0, 0)
+    access.set_file_locking(False, True)
+    # The oldest form of each object, which old programs can read.
+    access.set_libver_bounds(h5f.LIBVER_EARLIEST, h5f.LIBVER_V18)
+    access.set_fclose_degree(h5f.CLOSE_STRONG)
+    return h5py.File(h5f.create(os.fsencode(path), h5f.ACC_TRUNC, fapl=access))
 
 
 def _write_item(file: h5py.File, item: Item, compress: bool) -> None:

@@ -1,10 +1,12 @@
 """The writers of the original's formats, which leave the layout to the product's plugin."""
 
 from collections.abc import Iterator
+from contextlib import contextmanager
 
-from nadc_core.engine.errors import UsageError
+from nadc_core.engine.errors import OutputError, UsageError
 from nadc_core.engine.registry import installed
 from nadc_core.legacy import hdf5, text
+from nadc_core.legacy.columns import DoesNotFit
 from nadc_core.legacy.history import root_attributes
 from nadc_core.plugin import LegacyLayout, Options, Output, Product
 
@@ -16,15 +18,27 @@ def write_hdf5(product: Product, output: Output, options: Options) -> None:
         yield hdf5.Attributes("/", root_attributes(layout.name, product, output, options))
         yield from layout.hdf5(product, options)
 
-    hdf5.write(items(), output.file(), compress=options["compress"])
+    with _naming(product):
+        hdf5.write(items(), output.file(), compress=options["compress"])
 
 
 def write_ascii(product: Product, output: Output, options: Options) -> None:
-    text.write(_layout(product, options).ascii(product, options), product, output)
+    with _naming(product):
+        text.write(_layout(product, options).ascii(product, options), product, output)
 
 
 def write_meta(product: Product, output: Output, options: Options) -> None:
-    text.write(_layout(product, options).meta(product, options), product, output)
+    with _naming(product):
+        text.write(_layout(product, options).meta(product, options), product, output)
+
+
+@contextmanager
+def _naming(product: Product) -> Iterator[None]:
+    try:
+        yield
+    except DoesNotFit as error:
+        advice = "The product may be damaged. `nadc convert` writes it in nadc's own layout."
+        raise OutputError(f"{product.source.label}: {error}\n{advice}") from error
 
 
 def _layout(product: Product, options: Options) -> LegacyLayout:

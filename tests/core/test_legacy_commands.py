@@ -1,6 +1,7 @@
 """What the original commands share, through gome_lv2."""
 
 import gzip
+import resource
 import shutil
 import subprocess
 import sys
@@ -119,6 +120,17 @@ def test_bad_input(old, sample):
     assert "`nadc convert --salvage`" in old("-ascii in.lv2", 1).err
     assert "cut off" in old("-check in.lv2", 1).err
     assert old("-check -silent in.lv2", 1) == ("", "")
+    assert not written()
+
+
+@pytest.mark.parametrize("options", [[], ["-compress"]])
+def test_a_full_disk_gives_one_line_and_leaves_nothing(options, old):
+    def limit():
+        resource.setrlimit(resource.RLIMIT_FSIZE, (20_000, 20_000))
+
+    command = [Path(sys.executable).with_name("gome_lv2"), *options, "in.lv2"]
+    done = subprocess.run(command, preexec_fn=limit, capture_output=True, text=True, check=False)
+    assert (done.returncode, done.stderr) == (1, "gome_lv2: error: in.lv2.h5: cannot be written: File too large\n")
     assert not written()
 
 

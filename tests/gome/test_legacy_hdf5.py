@@ -1,6 +1,8 @@
 """The HDF5 files of gome_lv1 and gome_lv2: each object against the original's listing and values."""
 
 import re
+import struct
+from pathlib import Path
 
 import numpy as np
 import pytest
@@ -257,6 +259,26 @@ def test_counts_beyond_16_bits_are_not_cut(sample):
 def test_a_clock_with_its_highest_bit_set(sample):
     found = converted(with_field(sample("gome-l1"), "sph", 0, "sat_count", -2), "-no_mds")
     assert found["SPH@SatelliteBinaryCounter"] == 2**32 - 2
+
+
+def test_a_value_that_the_layout_cannot_hold_is_refused(sample, capsys):
+    run(with_field(sample("gome-l1"), "pcd", 3, "ihr_sdp.subset_counter", 300), "-meta -hdf5", status=1)
+    assert "changed: 'pixel_type' is 300" in capsys.readouterr().err
+    assert [path.name for path in Path().iterdir()] == ["changed"]
+
+
+def test_more_molecules_than_the_original_had_room_for(sample):
+    data = sample("gome-l2").read_bytes()
+    # One record with three molecules and two windows, whose words from the first vertical column on count up.
+    header = data[50:121] + struct.pack(">h", 3) + data[123:135] + b"2BrO  " + data[135:139]
+    record = (data[139:283] + struct.pack(">6f", *range(1, 7))).ljust(414, b"\0")
+    Path("three.lv2").write_bytes(data[:38] + struct.pack(">hihi", 1, len(header), 1, 414) + header + record)
+    found = converted("three.lv2")
+    assert (found["DDR/IRR"]["total_vcd"].tolist(), found["DDR/IRR"]["error_vcd"].tolist()) == (
+        [[1, 2, 3]],
+        [[4, 5, 6]],
+    )
+    assert found["SPH@Molecule Pair Names"] == "O3   NO2  BrO  "
 
 
 def test_format_1_warns_of_its_zeros(sample, capsys):
