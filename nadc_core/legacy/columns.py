@@ -102,6 +102,8 @@ def evaluate(value: Value, columns: Columns, *, ragged: bool = False) -> Any:
 def converted(data: Array, dtype: DTypeLike, name: str, scale: float = 1) -> Array:
     """Values in the original's type. A number that the type cannot hold is refused, never wrapped."""
     data, target = np.asarray(data), np.dtype(dtype)
+    if data.dtype == target and scale == 1:
+        return data
     if target.kind == "S":
         encoded = data if data.dtype.kind == "S" else np.strings.encode(data.astype(str), "latin-1", "replace")
         return np.asarray(encoded, target)

@@ -172,7 +172,7 @@ def _write_values(file: h5py.File, item: Values, compress: bool) -> None:
 
 
 def _create(file: h5py.File, path: str, shape: tuple[int, ...], dtype: Any, compress: bool) -> h5py.Dataset:
-    if not (compress and shape and prod(shape)):
+    if not compress or not shape or 0 in shape:
         return file.create_dataset(path, shape, dtype)
     chunk = (min(max(CHUNK_BYTES // (prod(shape[1:]) * dtype.itemsize), 1), shape[0]), *shape[1:])
     return file.create_dataset(path, shape, dtype, chunks=chunk, shuffle=True, compression="gzip", compression_opts=1)
