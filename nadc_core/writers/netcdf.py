@@ -6,7 +6,7 @@ import os
 from collections.abc import Mapping
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import ExitStack
-from functools import cache, lru_cache
+from functools import cache, lru_cache, partial
 from math import prod
 from pathlib import Path
 from typing import Any
@@ -20,6 +20,7 @@ from nadc_core.writers.sinks import CHUNK_BYTES, ChunkedSink, ChunkQueue, Contig
 
 # Below this size the index of a chunked data set outweighs what compression saves.
 MIN_COMPRESSED_BYTES = 8192
+METADATA_CACHE_BYTES = 512 << 10
 _IN_CREATION_ORDER = h5p.CRT_ORDER_TRACKED | h5p.CRT_ORDER_INDEXED
 _PLAIN_DIMENSION = b"This is a netCDF dimension but not a netCDF variable.%10d"
 
@@ -31,8 +32,12 @@ class NetcdfFile:
         with ExitStack() as stack:
             # Made anew: ext4 writes a file that was opened by truncating it out to the disk when it is closed.
             path.unlink(missing_ok=True)
-            self._file = h5py.File(path, "x", libver=("v108", "v110"), track_order=True, locking=False)
+            # Chunks are stored whole. A cache for each of some thousand data sets would only take memory.
+            self._file = h5py.File(
+                path, "x", libver=("v108", "v110"), track_order=True, locking=False, rdcc_nslots=1, rdcc_nbytes=0
+            )
             stack.callback(self._close_file)
+            _limit_metadata_cache(self._file)
             self.descriptor = os.open(path, os.O_WRONLY)
             stack.callback(os.close, self.descriptor)
             self.compress, self.chunks = compress, ChunkQueue(stack.enter_context(ThreadPoolExecutor(thread_count())))
@@ -106,7 +111,9 @@ class NetcdfGroup:
         _set_attrs(dataset, attrs)
         sink: Sink
         if queue:
-            sink = ChunkedSink(name, shape, dtype, dataset, queue, not repeats)
+            # Opened anew for each chunk, since thousands of open data sets would take much memory.
+            reopen = partial(h5d.open, self.id, name.encode())
+            sink = ChunkedSink(name, shape, dtype, reopen, queue, not repeats)
         else:
             sink = ContiguousSink(name, shape, dtype, self._file.descriptor, dataset.get_offset() if size else 0)
         self._file.sinks.append(sink)
@@ -122,6 +129,14 @@ class NetcdfGroup:
         if known != size:
             raise ValueError(f"dimension '{name}' has two lengths in one group: {known} and {size}")
         return scale
+
+
+def _limit_metadata_cache(file: h5py.File) -> None:
+    """Headers take many times their stored size in memory, and are seldom needed again."""
+    config = file.id.get_mdc_config()
+    config.set_initial_size = True
+    config.initial_size = config.min_size = config.max_size = METADATA_CACHE_BYTES
+    file.id.set_mdc_config(config)
 
 
 def _plist(kind: Any) -> Any:

@@ -17,7 +17,7 @@ from nadc_core.plugin import Array
 CHUNK_BYTES = 256 << 10
 WRITE_BYTES = 32 << 10
 TASK_BYTES = 2 << 20
-MAX_QUEUED_TASKS = 8
+MAX_QUEUED_TASKS = 4
 PROBE_BYTES = 4096
 WORTHWHILE_RATIO = 0.95
 MAX_STORED_BYTES = 0xFFFF
@@ -100,7 +100,7 @@ def chunk_shape(shape: tuple[int, ...], dtype: np.dtype[Any]) -> tuple[int, ...]
 
 
 class ChunkedSink(Sink):
-    """Cuts the rows into chunks for the queue."""
+    """Cuts the rows into chunks for the queue. `dataset` is a function that opens it."""
 
     def __init__(
         self, name: str, shape: tuple[int, ...], dtype: np.dtype[Any], dataset: Any, queue: ChunkQueue, shuffle: bool
@@ -143,7 +143,7 @@ class ChunkQueue:
         while len(self._waiting) > leave:
             places, packed = self._waiting.popleft()
             for (dataset, corner), chunk in zip(places, packed.result(), strict=True):
-                dataset.write_direct_chunk(corner, chunk)
+                dataset().write_direct_chunk(corner, chunk)
 
 
 def _deflate_all(chunks: list[tuple[list[Array], int]]) -> list[bytes]:
