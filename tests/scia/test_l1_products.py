@@ -165,6 +165,18 @@ def test_wide_clusters_are_the_same_alone_or_together(monkeypatch):
         assert sum(sizes) < product.native.descriptors["nadir"].size / 2
 
 
+def test_a_tiny_region_or_circle_finds_its_state(reference):
+    with nadc_core.open(reference(SMALL)) as product:
+        places = {
+            index: (b["latitude"].data[-1], b["longitude"].data[-1]) for (index, _), b in records(product).items()
+        }
+    for index in (1, 2, 3, 8):
+        north, east = places[index]
+        for place in ({"region": (north - 1e-3, north + 1e-3, east - 1e-3, east + 1e-3)}, {"near": (north, east, 1)}):
+            with nadc_core.open(reference(SMALL), chan=8, **place) as product:
+                assert product["states"]["state_index"].tolist() == [index]
+
+
 def test_clusters_with_one_id_and_other_pixels_are_kept_apart():
     write_states(Path("two"), [Plan("nadir", 6, 1, 10 * n, 1, (16,), NARROW[n : n + 1]) for n in range(2)])
     with nadc_core.open("two", state_index=1) as product:

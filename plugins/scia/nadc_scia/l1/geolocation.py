@@ -31,6 +31,14 @@ def _centre(corners: Array) -> Array:
     return edges[..., 0, :] + edges[..., 1, :]
 
 
+def enclosing_circle(geo: Array) -> tuple[Array, float]:
+    """The centre and the radius in km of a circle around what is observed, however it is merged or split."""
+    names = _fields(geo, "corner_coord", "center_coord", "tang_ground_point") or ["sub_sat_point"]
+    points = np.concatenate([_vectors(geo[name]).reshape(-1, 3) for name in names])
+    centre = sphere.normalise(points.sum(axis=0))
+    return centre, float(sphere.distance_km(points, centre).max())
+
+
 def scan_direction(count: int, ticks: float) -> Array:
     """The directions of nadir integrations that follow each other from the start of a state."""
     start = np.arange(count) * ticks % SCAN_TICKS

@@ -155,6 +155,9 @@ class State1b(State):
             "scale_factor": Variable(scale, ROW, _SCALE),
         }
 
+    def stored_geolocation(self) -> Array:
+        return self.fronts["geo"].ravel()
+
     def pmd(self) -> Array:
         return self.fronts["int_pmd"].reshape(self.records * self.pmd_samples, -1)
 

@@ -99,6 +99,10 @@ class State1c(State):
             cause = f"pixel_ids are not those that STATES gives for cluster {cluster.id}"
             raise ProductError(self.file.source.label, cause, dataset=dataset, record=number, offset=offset)
 
+    def stored_geolocation(self) -> Array:
+        different = {(geo := self.field(key, "geo")).tobytes(): geo for key in self.stored}
+        return np.concatenate(list(different.values()))
+
     def pmd(self) -> Array:
         return self.field("pmd", "int_pmd").reshape(-1, PMDS)
 

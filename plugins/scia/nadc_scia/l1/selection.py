@@ -1,9 +1,12 @@
 """Keeps the states and clusters that the options name, before anything of the others is read."""
 
+from dataclasses import replace
+
 import numpy as np
 
-from nadc_core import UsageError
+from nadc_core import UsageError, sphere
 from nadc_core.plugin import Options, Product, Selection
+from nadc_scia.l1.geolocation import enclosing_circle
 from nadc_scia.l1.groups import cluster_groups, only_states
 from nadc_scia.l1.states import TICK, Cluster, State
 from nadc_specs.scia import l1
@@ -12,6 +15,7 @@ from nadc_specs.scia.l1_tables import KINDS
 CRITERIA = ("kind", "state", "state_index", "cat", "chan", "clus")
 # No record starts this long before or after the time that STATES gives its state.
 TIME_MARGIN = np.timedelta64(60, "s")
+PLACE_MARGIN_KM, LARGEST_RADIUS_KM = 20, 3000
 _PARTS = {
     # Retrievals need the Sun reference, and nothing can be understood without the states.
     "global": [name for name in l1.GLOBAL if name != "sun_reference"],
@@ -47,6 +51,22 @@ def _may_overlap(state: State, window: tuple[np.datetime64, np.datetime64] | Non
     )
 
 
+def _may_meet(state: State, selection: Selection) -> bool:
+    """A quick look, which spares the exact test of each cluster for the states that are far away."""
+    if not selection.places:
+        return True
+    centre, radius_km = enclosing_circle(state.stored_geolocation())
+    if not radius_km < LARGEST_RADIUS_KM:
+        return True
+    radius_km += PLACE_MARGIN_KM
+    if near := selection.near:
+        return bool(replace(near, radius_km=near.radius_km + radius_km).holds(*sphere.to_degrees(centre)))
+    side = sphere.normalise(np.cross(centre, np.eye(3)[np.abs(centre).argmin()]))
+    diagonals = np.array([side, np.cross(centre, side), -side, -np.cross(centre, side)])
+    square = centre + np.sqrt(2) * np.tan(radius_km / sphere.EARTH_RADIUS_KM) * diagonals
+    return bool(selection.places[0].meets(*sphere.to_degrees(square[None]))[0])
+
+
 def run(product: Product, options: Options) -> None:
     groups, kinds, selection = product.groups, kinds_of(options), Selection.of(options)
     for name in (name for part in options["leave_out"] or () for name in _PARTS[part]):
@@ -60,6 +80,7 @@ def run(product: Product, options: Options) -> None:
         and _allows(options, state=state.id, state_index=index, cat=state.category)
         and _has(options, state.clusters)
         and _may_overlap(state, selection.time)
+        and _may_meet(state, selection)
     }
     for name, group in cluster_groups(product):
         if not _allows(options, chan=group.attrs["channel"], clus=group.attrs["cluster_id"]):

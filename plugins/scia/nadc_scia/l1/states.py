@@ -97,6 +97,10 @@ class State(ABC):
         """The variables of a cluster, lazily. With `together` it shares its reading with other clusters."""
 
     @abstractmethod
+    def stored_geolocation(self) -> Array:
+        """All that the product has for this state."""
+
+    @abstractmethod
     def pmd(self) -> Array:
         """The signals, as (sample, PMD)."""
 

@@ -106,8 +106,10 @@ class Optics:
 
     def sun_wavelengths(self, channels: list[bool]) -> Array:
         """Those of the given channels are checked."""
-        values = self.sun("wvlen_sun_meas").astype(np.float64)
-        for channel in np.flatnonzero(np.array(channels) & ~(np.diff(values) > 0).all(axis=1)):
+        with np.errstate(invalid="ignore"):
+            values = self.sun("wvlen_sun_meas").astype(np.float64)
+            ascends = (np.diff(values) > 0).all(axis=1)
+        for channel in np.flatnonzero(np.array(channels) & ~ascends):
             cause = f"the wavelengths of channel {channel + 1} do not ascend"
             raise ProductError(self._product.source.label, cause, dataset="sun_reference")
         return values
