@@ -7,9 +7,10 @@ from nadc_scia import envisat, options
 from nadc_scia.l0 import offer as l0
 from nadc_scia.l1 import offer as l1
 from nadc_scia.l2 import offer as l2
+from nadc_scia.legacy import nl1_offer
 from nadc_scia.legacy import offer as legacy
 
-_OFFERS = (envisat, options, l0, l1, l2, legacy)
+_OFFERS = (envisat, options, l0, l1, l2, legacy, nl1_offer)
 
 
 def _collect(name: str) -> list[Any]:

@@ -1,0 +1,85 @@
+"""The specific header of level 1, and the options that level 1c was made with, in the files of scia_nl1."""
+
+from dataclasses import replace
+
+import numpy as np
+
+from nadc_core.legacy.layout import Columns, Line, Member
+from nadc_core.plugin import Product
+from nadc_scia.legacy.common import date
+from nadc_scia.legacy.headers import TIME_TEXT, header_lines, header_values
+from nadc_specs.scia.l1_measurements import GADS_FLAGS, SHORT_KINDS, STEP_FLAGS
+
+_INIT_VERSION_LETTERS = 37
+
+_SPH = {
+    1: Member("sph_descriptor", "S29"),
+    2: Member("stripline_continuity_indicator", "i2"),
+    3: Member("slice_position", "i2"),
+    4: Member("no_of_slices", "u2", "num_slices"),
+    5: Member("start_time", TIME_TEXT),
+    6: Member("stop_time", TIME_TEXT),
+    7: Member("start_lat", "f8"),
+    8: Member("start_long", "f8"),
+    9: Member("stop_lat", "f8"),
+    10: Member("stop_long", "f8"),
+    12: Member("key_data_version", "S6"),
+    13: Member("m_factor_version", "S6"),
+    14: Member("spec_cal_check_sum", "S5", "spectral_cal_check_sum"),
+    15: Member("saturated_pixel", "S5"),
+    16: Member("dead_pixel", "S5"),
+    17: Member("dark_check_sum", "S5"),
+    18: Member("no_of_nadir_states", "u2"),
+    19: Member("no_of_limb_states", "u2"),
+    20: Member("no_of_occultation_states", "u2"),
+    21: Member("no_of_monitor_states", "u2", "no_of_moni_states"),
+    22: Member("no_of_noproc_states", "u2"),
+    23: Member("comp_dark_states", "u2"),
+    24: Member("incomp_dark_states", "u2"),
+}
+SPH_LINES = header_lines(_SPH, labels={8: "START_LON", 10: "STOP_LON"})
+SPH_MEMBERS = [
+    *(_SPH[number] for number in (14, 15, 17, 16, 12, 13, 1)),
+    Member("init_version", f"S{_INIT_VERSION_LETTERS + 1}"),
+    *(_SPH[number] for number in (5, 6, 2, 3, 4, *range(18, 25), *range(7, 11))),
+]
+
+
+def specific_header(product: Product) -> Columns:
+    values = header_values(product, "sph", _SPH.values())
+    settings = str(values["init_version"]).ljust(_INIT_VERSION_LETTERS) if "init_version" in values else ""
+    return Columns.single(values | {"init_version": settings})
+
+
+def _flag(label: str, source: str) -> Line:
+    return Line(0, label, lambda columns: np.where(columns[source], "TRUE", "FALSE"))
+
+
+def _option_lines() -> list[Line]:
+    kinds = {"moni" if short == "mon" else short: short for short in SHORT_KINDS.values()}
+    lines = [
+        Line(0, "l1b_product_name", "l1b_product_name"),
+        *(
+            Line(0, f"{end}_{axis[:3]}", f"{end}_pos_{axis}", "f8", when="geo_filter_flag")
+            for end in ("start", "end")
+            for axis in ("latitude", "longitude")
+        ),
+        *(Line(0, name, date(name), when="time_filter_flag") for name in ("start_time", "stop_time")),
+        Line(0, "category", "category", "u2", when="category_filter_flag"),
+        *(_flag(f"{theirs}_mds_flag", f"{ours}_mds_flag") for theirs, ours in kinds.items()),
+        *(_flag(name, name) for name in ("pmd_mds_flag", "frac_pol_mds_flag", *(f"{n}_gads_flag" for n in GADS_FLAGS))),
+        *(Line(0, f"num_{theirs}_clusters", f"num_{ours}_clusters", "u2") for theirs, ours in kinds.items()),
+        *(Line(0, f"{theirs}_cluster_flag", f"{ours}_cluster_flag", "i1") for theirs, ours in kinds.items()),
+        *(_flag(f"{step.removesuffix('_current')}_cal_flag", f"{step}_cal_flag") for step in STEP_FLAGS),
+    ]
+    numbered = []
+    for number, line in enumerate(lines, 1):
+        if line.label == "spectral_cal_flag":
+            # The original spells the label differently when the flag is set.
+            numbered.append(replace(line, number=number, label="spectal_cal_flag", when="spectral_cal_flag"))
+            line = replace(line, when=lambda columns: columns["spectral_cal_flag"] == 0)
+        numbered.append(replace(line, number=number))
+    return numbered
+
+
+OPTION_LINES = _option_lines()

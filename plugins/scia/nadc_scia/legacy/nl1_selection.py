@@ -1,0 +1,57 @@
+"""The rules by which scia_nl1 chooses states for a period and a box."""
+
+from typing import Any
+
+import numpy as np
+
+from nadc_core import ProductError
+from nadc_core.plugin import Array, Options, Product
+from nadc_scia.l1.geolocation import MICRODEGREES
+from nadc_scia.l1.groups import only_states
+from nadc_scia.l1.states import TICK, State
+from nadc_specs.scia import l1
+
+TURN_MICRODEGREES = 360_000_000
+WIDEST_STATE_MICRODEGREES = 210_000_000
+"""Corners further apart than this lie on both sides of the date line."""
+
+
+def select(product: Product, options: Options) -> str | None:
+    period, box = options["legacy_time"], options["legacy_region"]
+    if not (period or box):
+        return None
+    states, corners = product.native.states, product.native.stored("geolocation")["coord_grd"]
+    if box and len(corners) <= max(states, default=-1):
+        cause = "a region is judged by the corners in the data set GEOLOCATION, which the product lacks"
+        raise ProductError(product.source.label, cause, advice="`nadc convert --region` does without.")
+    wanted = [
+        index
+        for index, state in states.items()
+        if (not period or _lies_inside(state, *period)) and (not box or _meets(corners[index], box))
+    ]
+    for name, group in list(product.groups.items()):
+        if group.order is not None:
+            product.groups[name] = only_states(group, wanted.__contains__)
+            if not product.groups[name].rows:
+                del product.groups[name]
+        elif name in l1.PER_STATE and group.rows:
+            product.groups[name] = group.take(np.flatnonzero(np.isin(group["state_index"], wanted)))
+    return f"{len(wanted)} of {len(states)} states meet the rules of scia_nl1"
+
+
+def _lies_inside(state: State, first: np.datetime64, last: np.datetime64) -> bool:
+    return bool(first <= state.start and state.start + int(state.entry["dur_scan_phase"]) * TICK <= last)
+
+
+def _meets(corners: Array, box: Any) -> bool:
+    """Whether a corner lies in the box, or the box around the corners overlaps it. Edges count."""
+    south, north, west, width = (round(edge * MICRODEGREES) for edge in (box.south, box.north, box.west, box.width))
+    latitudes, longitudes = (corners[axis].astype(np.int64) for axis in ("latitude", "longitude"))
+    east_of_edge = (longitudes - west) % TURN_MICRODEGREES
+    if ((south <= latitudes) & (latitudes <= north) & (east_of_edge <= width)).any():
+        return True
+    first, last = int(longitudes.min()), int(longitudes.max())
+    if first < 0 and last - first > WIDEST_STATE_MICRODEGREES:
+        first, last = last, first + TURN_MICRODEGREES
+    overlaps = (first - west) % TURN_MICRODEGREES <= width or (west - first) % TURN_MICRODEGREES <= last - first
+    return bool(overlaps and latitudes.min() <= north and latitudes.max() >= south)

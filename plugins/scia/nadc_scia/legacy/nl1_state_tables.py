@@ -1,0 +1,177 @@
+"""A state's measurements in the HDF5 file of scia_nl1."""
+
+from collections.abc import Iterator
+from dataclasses import replace
+
+import numpy as np
+
+from nadc_core.legacy.layout import Attributes, Columns, Item, Member, Records, Value, Values
+from nadc_core.plugin import Array
+from nadc_scia.legacy import packets
+from nadc_scia.legacy.common import coord, mjd, stacked
+from nadc_scia.legacy.nl1_states import NAMES, Level1b, Level1c
+from nadc_specs.scia import l0
+
+GDF_PARAMETERS = ("p_bar", "beta", "w0")
+_SIGNAL_BITS = 24
+
+
+def gdf(place: int) -> Value:
+    return lambda columns: columns["gdf_para"][..., place]
+
+
+def _count(name: str) -> Value:
+    """The values of a column in each record."""
+    return lambda columns: columns[name][0].size if name in columns else 0
+
+
+def _with_correction(columns: Columns) -> Array:
+    """A co-added signal has the byte of its correction on top."""
+    return columns["mem_eff_cor"].astype(np.uint8).astype(np.uint32) << _SIGNAL_BITS | columns["signal"]
+
+
+def _scalars(*names: str) -> list[Member]:
+    return [Member(name, "f4", f"geo_{name}") for name in names]
+
+
+_DATA_HEADER = {member.name.removeprefix("data_hdr."): member for member in packets.DATA_HEADER}
+DATA_HEADER = [
+    replace(_DATA_HEADER[name], name=name) for name in ("length", "category", "state_id", "on_board_time", "rdv", "id")
+]
+SETTINGS = (
+    *packets.SETTINGS[:-1],
+    Member("factor", "u1", lambda columns: columns["pmtc_settings_factors"].astype(np.uint8), (6,)),
+)
+PACKET_HEADERS = (Member("packet_hdr", packets.PACKET_HEADER), Member("data_hdr", DATA_HEADER))
+SAMPLE = (Member("stray", "u1", "straylight"), Member("corr", "i1", "mem_eff_cor"), Member("sign", "u2", "signal"))
+COADDED_SAMPLE = (SAMPLE[0], Member("det", "u4", _with_correction))
+
+_ORBIT = stacked(*(f"orbit_state_vector_{member.name}" for member in l0.ORBIT_STATE_VECTOR.subcons))
+_LEVEL_0 = (
+    Member("bcps", "u2", "broadcast_counter"),
+    Member("num_chan", "u2", "channels"),
+    Member("orbit_vector", "i4", lambda columns: _ORBIT(columns).astype(np.int32), (8,)),
+    *PACKET_HEADERS,
+    Member("pmtc_hdr", SETTINGS),
+)
+
+_FLAGS = (Member("pixel_type", "u1"), Member("glint_flag", "u1"))
+_ANGLES = [
+    Member(f"{theirs}_{angle}_ang", "f4", f"geo_{ours}_{angle}_ang", (3,))
+    for theirs, ours in (("sun", "sol"), ("los", "los"))
+    for angle in ("zen", "azi")
+]
+_BELOW = Member("sub_sat_point", coord("geo_sub_sat_point"))
+_NADIR = (
+    *(*_FLAGS, *_scalars("pos_esm", "sat_h", "earth_rad"), *_ANGLES, _BELOW),
+    Member("corner_coord", coord("geo_corner_coord"), shape=(4,)),
+    Member("center_coord", coord("geo_center_coord")),
+)
+_LIMB = (
+    *(*_FLAGS, *_scalars("pos_esm", "pos_asm", "sat_h", "earth_rad", "dopp_shift"), *_ANGLES),
+    Member("tan_h", "f4", "geo_tan_h", (3,)),
+    _BELOW,
+    Member("tang_ground_point", coord("geo_tang_ground_point"), shape=(3,)),
+)
+_MONITORING = (*_scalars("pos_esm", "pos_asm"), Member("sun_zen_ang", "f4", "geo_sol_zen_ang"), _BELOW)
+_GEOLOCATIONS = {
+    "nadir": ("geoN_scia", _NADIR, "Geo Nadir"),
+    **dict.fromkeys(("limb", "occultation"), ("geoL_scia", _LIMB, "GeoCal")),
+    "monitoring": ("geoC_scia", _MONITORING, "GeoCal"),
+}
+
+_POLARISATION = (
+    Member("Q", "f4", "frac_pol_vals_q", (12,)),
+    Member("error_Q", "f4", "err_q", (12,)),
+    Member("U", "f4", "frac_pol_vals_u", (12,)),
+    Member("error_U", "f4", "err_u", (12,)),
+    Member("rep_wv", "f4", "rep_wavlen", (13,)),
+    Member("gdf", [Member(name, "f4", gdf(place)) for place, name in enumerate(GDF_PARAMETERS)]),
+    Member("intg_time", "u2"),
+)
+
+_START = (Member("mjd", mjd()), Member("quality_flag", "i1"))
+_HEADER_1B = (
+    *_START,
+    Member("n_aux", "u2", _count("sat_flag")),
+    Member("n_pmd", "u2", _count("int_pmd")),
+    Member("n_pol", "u2", lambda columns: columns["err_q"].shape[1] if "err_q" in columns else 0),
+    Member("dsr_length", "u4"),
+    Member("scale_factor", "u1", shape=(8,)),
+)
+_HEADER_1C = (
+    *_START,
+    Member("type_mds", "u1", "mds_type"),
+    Member("category", "u1", "meas_cat"),
+    Member("state_id", "u1"),
+    Member("dur_scan", "u2", "dur_scan_phase"),
+    Member("orbit_phase", "f4", "orb_phase"),
+)
+_CLUSTER_ATTRIBUTES = {
+    "rad_units_flag": ("rad_units_flag", "i1"),
+    "channelID": ("channel", "u1"),
+    "co-addfactor": ("coadding", "u1"),
+    "pet": ("pet", "f4"),
+    "dsr_length": ("dsr_length", "u4"),
+}
+_CLUSTER_ARRAYS = {
+    "pixel_ID": ("pixel_ids", "u2"),
+    "pixel_wavelength": ("wavelength", "f4"),
+    "pixel_wavelength_error": ("wavelength_error", "f4"),
+    "pixel_signal": ("signal", "f4"),
+    "pixel_signal_error": ("signal_error", "f4"),
+}
+
+
+def state_items(found: Level1b | Level1c) -> Iterator[Item]:
+    folder = f"/MDS/{NAMES[found.state.kind]}_{found.state.index:02d}"
+    return _level_1b(folder, found) if isinstance(found, Level1b) else _level_1c(folder, found)
+
+
+def _geolocation(folder: str, kind: str, columns: Columns) -> Records:
+    name, members, title = _GEOLOCATIONS[kind]
+    return Records(f"{folder}/{name}", columns, members, title, each=columns["geo_pos_esm"].shape[1])
+
+
+def _polarisation(folder: str, columns: Columns) -> Records:
+    return Records(f"{folder}/polV_scia", columns, _POLARISATION, "PolVal", each=columns["err_q"].shape[1])
+
+
+def _level_1b(folder: str, found: Level1b) -> Iterator[Item]:
+    state, records = found.state, found.records
+    yield Records(f"{folder}/mds_hdr", records, _HEADER_1B, "Detector LV1b MDS")
+    yield Records(f"{folder}/lv0_hdr", records, _LEVEL_0, "Level 0 Data Headers", each=state.readouts[-1])
+    yield _geolocation(folder, state.kind, records)
+    arrays = {"sat_flags": ("sat_flag", "u1"), "red_grass": ("red_grass_flag", "u1"), "int_pmd": ("int_pmd", "f4")}
+    for name, (source, kind) in arrays.items():
+        if source in records and records[source].size:
+            yield Values(f"{folder}/{name}", records, kind, source, shape=(records.rows, -1))
+    if "err_q" in records:
+        yield _polarisation(folder, records)
+    for number, (cluster, samples) in enumerate(found.clusters, 1):
+        members, coadded = (COADDED_SAMPLE, "co-added") if cluster.is_wide else (SAMPLE, "not co-added")
+        title, each = f"Reticon/Epitax detector ({coadded})", cluster.readouts * cluster.length
+        yield Records(f"{folder}/cluster_{number:02d}", samples, members, title, each)
+
+
+def _level_1c(folder: str, found: Level1c) -> Iterator[Item]:
+    def header(place: str, record: Columns) -> Records:
+        return Records(f"{place}/mds1c_hdr", record, _HEADER_1C, "LV1C MDS Header")
+
+    def contents(place: str, record: Columns, arrays: dict[str, tuple[str, str]]) -> Iterator[Item]:
+        attrs = {name: record[v].astype(kind) for name, (v, kind) in _CLUSTER_ATTRIBUTES.items() if v in record}
+        yield Attributes(place, attrs)
+        for name, (source, kind) in arrays.items():
+            yield Values(f"{place}/{name}", record, kind, source, shape=record[source].shape[1:])
+        yield _geolocation(place, found.state.kind, record)
+
+    yield from (header(folder, first) for first in found.clusters[:1])
+    for record in found.clusters:
+        yield from contents(f"{folder}/cluster_{record['clus_id'][0]:02d}", record, _CLUSTER_ARRAYS)
+    if (record_of_pmd := found.pmd) is not None:
+        yield header(f"{folder}/PMD", record_of_pmd)
+        yield from contents(f"{folder}/PMD", record_of_pmd, {"int_pmd": ("int_pmd", "f4")})
+    if (values := found.polarisation) is not None:
+        yield header(f"{folder}/polV", values)
+        yield from contents(f"{folder}/polV", values, {n: (n, "u2") for n in ("intg_times", "repetition_factors")})
+        yield _polarisation(f"{folder}/polV", values)
