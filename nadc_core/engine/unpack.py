@@ -7,12 +7,16 @@ from fnmatch import fnmatchcase
 from functools import partial
 from importlib import import_module
 from pathlib import Path, PurePosixPath
-from typing import IO, cast
+from typing import IO, NamedTuple, cast
 
+from nadc_core.engine.accidents import refuse_changed_line_ends
 from nadc_core.engine.errors import OutputError, ProductError, UnsupportedProduct, UsageError
 from nadc_core.engine.source import Source
 
 MAX_UNPACKED_BYTES = 32 << 30
+# Products shrink some tenfold at best. This stops a small file long before it has filled the disk.
+MAX_UNPACKED_FACTOR = 200
+ALWAYS_UNPACKED_BYTES = 256 << 20
 MAX_MEMBERS = 10_000
 MAX_NESTING = 4
 COPY_BYTES = 1 << 20
@@ -75,6 +79,7 @@ class _Unpacker:
     def __init__(self, outer: Source, scratch: Path, member: str | None) -> None:
         self.origin, self.label, self.scratch, self.member = outer.origin, outer.label, scratch, member
         self.files = self.bytes = 0
+        self.most_bytes = min(max(MAX_UNPACKED_FACTOR * outer.size, ALWAYS_UNPACKED_BYTES), MAX_UNPACKED_BYTES)
 
     def walk(self, source: Source, member: str, depth: int) -> Iterator[tuple[Source, str]]:
         """The plain files in `source`, each with its name in the archive ('' if there is no archive)."""
@@ -96,18 +101,28 @@ class _Unpacker:
 
     def _extract(self, source: Source, packing: str, choose: bool) -> Iterator[tuple[Path, str]]:
         try:
-            for name, open_member in _members(source.path, packing):
+            for name, stated_bytes, open_member in _members(source.path, packing):
                 self.files += 1
                 if self.files > MAX_MEMBERS:
                     raise ProductError(self.label, f"has more than {MAX_MEMBERS} members")
-                if not (name and choose) or self._is_chosen(name):
+                if open_member and (not (name and choose) or self._is_chosen(name)):
+                    self._check_size(self.bytes + stated_bytes)
                     with open_member() as packed:
                         yield self._copy(packed), name
         except (ProductError, OutputError):
             raise
+        except RuntimeError as error:  # zipfile's, for a password or a method of compression that it lacks
+            cause = "a member is encrypted, or packed by a method that nadc lacks, or damaged"
+            raise ProductError(self.label, cause, advice="Unpack the archive with another program.") from error
         except Exception as error:  # each of the five libraries has error types of its own
-            cause = f"the {packing} data are cut off or damaged ({error})"
+            refuse_changed_line_ends(source)
+            cause = f"the {packing} data are cut off or damaged ({str(error) or type(error).__name__})"
             raise ProductError(self.label, cause, advice="Download the file again.") from error
+
+    def _check_size(self, unpacked_bytes: int) -> None:
+        if unpacked_bytes > self.most_bytes:
+            cause = f"unpacks to more than {self.most_bytes >> 20} MB, the limit for a file of its size"
+            raise ProductError(self.label, cause, advice="If you trust it, unpack it with another program.")
 
     def _is_chosen(self, name: str) -> bool:
         pattern = self.member or "*"
@@ -118,8 +133,7 @@ class _Unpacker:
         with path.open("wb", buffering=0) as plain:
             while chunk := memoryview(packed.read(COPY_BYTES)):
                 self.bytes += len(chunk)
-                if self.bytes > MAX_UNPACKED_BYTES:
-                    raise ProductError(self.label, f"unpacks to more than {MAX_UNPACKED_BYTES >> 30} GB")
+                self._check_size(self.bytes)
                 try:
                     while chunk:
                         chunk = chunk[plain.write(chunk) :]
@@ -129,21 +143,27 @@ class _Unpacker:
         return path
 
 
-def _members(path: Path, packing: str) -> Iterator[tuple[str, Callable[[], IO[bytes]]]]:
-    """The name and an opener of each regular file; a compressor has one, without a name."""
+class _Member(NamedTuple):
+    """Only a regular file can be opened. A compressor has one member, which states neither name nor size."""
+
+    name: str
+    size: int
+    open: Callable[[], IO[bytes]] | None
+
+
+def _members(path: Path, packing: str) -> Iterator[_Member]:
     if packing == "zip":
         import zipfile
 
         with zipfile.ZipFile(path) as archive:
             for entry in archive.infolist():
-                if not entry.is_dir():
-                    yield entry.filename, partial(archive.open, entry)
+                yield _Member(entry.filename, entry.file_size, None if entry.is_dir() else partial(archive.open, entry))
     elif packing == "tar":
         import tarfile
 
         with tarfile.open(path, "r:") as tar:
             for info in tar:
-                if info.isfile():
-                    yield info.name, cast(Callable[[], IO[bytes]], partial(tar.extractfile, info))
+                extract = cast(Callable[[], IO[bytes]], partial(tar.extractfile, info))
+                yield _Member(info.name, info.size, extract if info.isfile() else None)
     else:
-        yield "", partial(import_module(packing).open, path)
+        yield _Member("", 0, partial(import_module(packing).open, path))

@@ -20,6 +20,8 @@ RECORD = "record"
 # One huge record among many small ones would make the padded arrays huge too.
 MAX_PADDING_FACTOR = 100
 MAX_PADDED_BYTES = 256 << 20
+# Each fault is kept, and takes more memory than a small record.
+MAX_FAULTS = 100_000
 
 
 class Table:
@@ -97,18 +99,24 @@ class Table:
         good = needed == sizes
         for row in np.flatnonzero(~good):
             cause = f"the record has {sizes[row]} bytes, but its fields need {needed[row]}"
-            self.faults.append(self._fault(rows.start + row, cause))
+            self._note(self._fault(rows.start + row, cause))
         for slot in (slot for slot in self._slots if slot.constant is not None):
             found = records.stored(slot, self._shapes)
             for row in np.flatnonzero(good & (found != np.void(slot.constant or b""))):
                 good[row] = False
                 offset = int(self._offsets[rows.start] + records.place(slot.key)[row])
                 cause = f"expected {slot.constant!r}, found {found[row].tobytes()!r}"
-                self.faults.append(self._fault(rows.start + row, cause, offset))
+                self._note(self._fault(rows.start + row, cause, offset))
         for slot in (slot for slot in self._slots if not slot.is_fixed):
             longest = records.counts(slot).max(axis=0, initial=0, where=good[:, None])
             self._shapes[slot.key] = tuple(np.maximum(self._shapes[slot.key], longest).tolist())
         return good
+
+    def _note(self, fault: ProductError) -> None:
+        if len(self.faults) == MAX_FAULTS:
+            self.faults[0].advice = f"More than {MAX_FAULTS} records are damaged, which is beyond salvage."
+            raise self.faults[0]
+        self.faults.append(fault)
 
     def _fault(self, row: int, cause: str, offset: int | None = None) -> ProductError:
         offset = int(self._offsets[row]) if offset is None else offset

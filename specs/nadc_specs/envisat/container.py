@@ -15,10 +15,13 @@ from nadc_core import ProductError
 from nadc_core.plugin import Array, Dataset, Group, Product, Record, Source, Variable
 from nadc_core.schema import Table, Text, header_group
 from nadc_specs.envisat.headers import DSD, DSD_BYTES, MPH, MPH_BYTES, schema_of_header
-from nadc_specs.envisat.walking import record_sizes
+from nadc_specs.envisat.walking import record_sizes, start_of_final_zeros
 
 MAX_SPH_BYTES = 1 << 20
+MAX_RECORDS = 5_000_000
 MAX_SHOWN_BYTES = 1 << 16
+
+_AGAIN_OR_SALVAGE = "Download it again, or keep its whole records with --salvage."
 
 
 def product_type(source: Source) -> str | None:
@@ -63,6 +66,8 @@ class EnvisatFile:
         self._check_size()
         self.descriptors = self._read_descriptors(MPH_BYTES + sph_size)
         self._places: dict[str, tuple[Array, Array]] = {}
+        self._end = source.size
+        self._check_end()
 
     def product(
         self,
@@ -140,10 +145,13 @@ class EnvisatFile:
         return self._places[name]
 
     def _available(self, descriptor: Descriptor) -> int:
-        return max(min(descriptor.size, self.source.size - descriptor.offset), 0)
+        return max(min(descriptor.size, self._end - descriptor.offset), 0)
 
     def _walk(self, descriptor: Descriptor) -> Array:
         sizes, bad_length = record_sizes(self.source, descriptor.offset, descriptor.size, descriptor.records)
+        if bad_length == 0 or self._end < self.source.size:
+            # The record in which the zeros begin has its length, but not all its values.
+            sizes = sizes[descriptor.offset + np.cumsum(sizes) <= start_of_final_zeros(self.source)]
         if bad_length is not None:
             cause = f"the record's length, {bad_length} bytes, does not fit the data set"
         elif len(sizes) < descriptor.records or sizes.sum() != descriptor.size:
@@ -193,10 +201,21 @@ class EnvisatFile:
         stated, size = int(self.mph["tot_size"]), self.source.size
         if size < stated:
             cause = f"the file is cut off: it has {size} of {stated} bytes"
-            advice = "Download it again, or keep its whole records with --salvage."
-            self.faults.append(ProductError(self.source.label, cause, offset=size, advice=advice))
+            self.faults.append(ProductError(self.source.label, cause, offset=size, advice=_AGAIN_OR_SALVAGE))
         elif size > stated:
             self._fault(f"the file has {size} bytes, but its header says {stated}", None, None, stated)
+
+    def _check_end(self) -> None:
+        """Some programs give a download its full length first. A record that has a time is never all zeros."""
+        last_records = [
+            found.offset + (found.size - found.record_size if found.record_size > 0 else 0)
+            for found in self.descriptors.values()
+            if found.kind in ("M", "A") and found.offset + found.size <= self.source.size
+        ]
+        if last_records and (zeros := start_of_final_zeros(self.source)) <= max(last_records):
+            self._end = zeros
+            cause = "the file is cut off: from here on it has only zeros, as an unfinished download leaves"
+            self.faults.append(ProductError(self.source.label, cause, offset=zeros, advice=_AGAIN_OR_SALVAGE))
 
     def _read_descriptors(self, start: int) -> dict[str, Descriptor]:
         count = int(self.mph["num_dsd"])
@@ -231,6 +250,8 @@ class EnvisatFile:
             found.record_size > 0 and found.records * found.record_size != found.size
         ):
             return f"cannot hold {found.records} records of size {found.record_size} in {found.size} bytes"
+        if found.records > MAX_RECORDS:
+            return f"has {found.records} records, more than the limit of {MAX_RECORDS}"
         for other in others.values():
             if found.offset < other.offset + other.size and other.offset < end:
                 return f"overlaps {other.name}"

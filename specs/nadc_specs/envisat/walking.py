@@ -11,6 +11,7 @@ _START = struct.Struct(">12xI")
 READ_BYTES = 1 << 20
 LONG_RECORD_BYTES = 16 << 10
 RUN_RECORDS = 1024
+FIRST_TAIL_BYTES = 256
 
 
 def record_sizes(source: Source, offset: int, size: int, records: int) -> tuple[Array, int | None]:
@@ -33,6 +34,17 @@ def record_sizes(source: Source, offset: int, size: int, records: int) -> tuple[
         sizes += [length] * count
         place += length * count
     return np.array(sizes, np.int64), None
+
+
+def start_of_final_zeros(source: Source) -> int:
+    """The place after the last byte that is not zero."""
+    end, wanted = source.size, FIRST_TAIL_BYTES
+    while end:
+        start = max(end - wanted, 0)
+        if filled := len(source.read(start, end - start).rstrip(b"\0")):
+            return start + filled
+        end, wanted = start, min(2 * wanted, READ_BYTES)
+    return 0
 
 
 def _run(buffer: bytes, place: int, length: int, most: int) -> int:

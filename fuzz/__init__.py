@@ -1,0 +1,1 @@
+"""Damages our simulated products, for the tests and for atheris."""

@@ -1,0 +1,65 @@
+"""The parsers to fuzz. Each target takes any bytes, and raises only on a find."""
+
+import bz2
+import gzip
+import io
+import lzma
+import tarfile
+import zipfile
+from collections.abc import Callable
+from pathlib import Path
+
+import nadc_core
+from fuzz.attempts import attempt, commands_for
+from fuzz.damage import Original
+from nadc_core.engine.registry import installed
+
+Target = Callable[[bytes], object]
+
+PRODUCTS = {
+    "gome": ("gome-",),
+    "scia-l0": ("scia-l0",),
+    "scia-l1": ("scia-l1",),
+    "scia-l2": ("scia-ol2", "scia-nl2", "scia-rv2"),
+    "eps": ("gome2-", "iasi-"),
+    "omi": ("omi-",),
+}
+"""The samples of each parser, by the start of their names."""
+
+NAMES = (*PRODUCTS, "containers")
+
+
+def target(name: str, folder: Path) -> Target:
+    """The first byte of its input chooses the file, the second the command, and the rest is the damage."""
+    if name == "containers":
+        originals = {kind: Original(content) for kind, content in containers(_sample("scia-rv2", folder)).items()}
+    else:
+        kinds = [kind for kind in installed().samples if kind.startswith(PRODUCTS[name])]
+        originals = {kind: Original.of_product(_sample(kind, folder)) for kind in kinds}
+
+    def run(data: bytes) -> None:
+        if len(data) > 2:
+            kind = list(originals)[data[0] % len(originals)]
+            commands = commands_for(kind)
+            attempt(originals[kind].damaged(data[2:]), commands[data[1] % len(commands)])
+
+    return run
+
+
+def containers(product: Path) -> dict[str, bytes]:
+    """The product in each packing, and as our own output."""
+    content, zipped, tarred = product.read_bytes(), io.BytesIO(), io.BytesIO()
+    with zipfile.ZipFile(zipped, "w") as archive:
+        archive.writestr(zipfile.ZipInfo("folder/product"), content, zipfile.ZIP_DEFLATED)
+    with tarfile.open(fileobj=tarred, mode="w") as tar:
+        member = tarfile.TarInfo("folder/product é")
+        member.size = len(content)
+        tar.addfile(member, io.BytesIO(content))
+    (converted,) = nadc_core.convert(product, product.with_suffix(".h5"), overwrite=True).files
+    packed = {"gz": gzip.compress(content, mtime=0), "bz2": bz2.compress(content), "xz": lzma.compress(content)}
+    return packed | {"zip": zipped.getvalue(), "tar": tarred.getvalue(), "hdf5": converted.read_bytes()}
+
+
+def _sample(kind: str, folder: Path) -> Path:
+    installed().samples[kind].write(folder / kind, False, 0)
+    return folder / kind
