@@ -208,6 +208,7 @@ def test_a_plugin_adds_and_replaces_steps(read, monkeypatch):
         ("--cal wavelength,reflectance", 2, "needs step 7 (radiance)"),
         ("--cal atbd,8+", 2, "not published"),
         ("--cal P", 2, "PMD calibration"),
+        ("--cal-pmd L", 2, "no published algorithm"),
         ("--cal 3x", 2, "takes no letters"),
         ("--cal darkk", 2, "no step 'darkk'"),
         ("--cal p", 2, "needs level 1c"),

@@ -154,7 +154,7 @@ def test_samples_pass_codacheck(kind, sample):
 
 
 def test_wide_clusters_are_the_same_alone_or_together(monkeypatch):
-    write_states(Path("wide"), [Plan("nadir", 6, 1, 900, 5, (16, 2), WIDE_56)])
+    write_states(Path("wide"), [Plan("nadir", 6, 1, 900 * n, 7, (16, 2), WIDE_56) for n in range(4)])
     nadc_core.convert("wide", "all.h5", cal="atbd", datasets="nadir", fields="signal*,wavelength", compress=True)
     whole, sizes, read = read_hdf5("all.h5"), [], Source.read
     with nadc_core.open("wide", cal="atbd", clus="4,24") as product:

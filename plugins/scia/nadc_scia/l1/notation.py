@@ -34,6 +34,7 @@ NAMES = {
     "factors": "p",
 }
 _SPELLINGS = {"polarization": "polarisation", "gain": "ppg", "stray": "straylight", "error": "errors"}
+NO_PMD_CALIBRATION = "SCIAMACHY's PMD calibration has no published algorithm"
 _NEEDS = {"6": "5", "8": "57", "M": "7"}
 _REFUSED = {
     "8+": "the way to take the Sun spectrum from SRON's monitoring database is not published",
@@ -76,7 +77,7 @@ def parse(text: str) -> Request:
 
 def _steps(codes: str, word: str) -> list[tuple[str, str]]:
     if word == "P":
-        raise UsageError("--cal P: the PMD calibration of the original's manual has no published algorithm")
+        raise UsageError(f"--cal P: {NO_PMD_CALIBRATION}")
     # The manual's one example writes N for p.
     steps = re.findall(r"([0-9EMp])([^0-9EMp,]*)", codes := "p" if codes == "N" else codes)
     if "".join(map("".join, steps)) != codes.replace(",", ""):

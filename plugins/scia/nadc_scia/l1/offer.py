@@ -72,7 +72,7 @@ PROCESSORS = [
         "checks that --cal fits the product",
         _is_level_1,
         deferred("nadc_scia.l1.calibration.frame:begin"),
-        ("cal", "correct_pet", "data_dir", "total_uncertainty"),
+        ("cal", "cal_pmd", "correct_pet", "data_dir", "total_uncertainty"),
         order=190,
     ),
     _step("5", "wavelength", "gives each pixel its wavelength", "wavelength:run", 200),

@@ -8,7 +8,7 @@ from nadc_core import ProductError, UsageError
 from nadc_core.plugin import Array, Block, Options, Product, Variable
 from nadc_core.schema import decode
 from nadc_scia.l1.groups import cluster_groups, state_indices
-from nadc_scia.l1.notation import describe, requested
+from nadc_scia.l1.notation import NO_PMD_CALIBRATION, describe, requested
 from nadc_scia.l1.states import FIRST_INFRARED_CHANNEL, Cluster, State
 from nadc_scia.l1.variables import SPECTRUM
 from nadc_specs.scia import l1
@@ -23,6 +23,8 @@ _USED_UP = {"0": ("mem_eff_cor",), "4": ("straylight", "scale_factor")}
 
 def begin(product: Product, options: Options) -> None:
     steps, label = requested(options), product.source.label
+    if "cal_pmd" in options.given:
+        raise UsageError(f"{label}: --cal-pmd: {NO_PMD_CALIBRATION}")
     if product.native.is_level_1c and (others := [describe(code) for code in steps if code != "p"]):
         raise UsageError(f"{label}: {others[0]} needs level 1b. Level 1c takes only --cal p")
     if not product.native.is_level_1c and "p" in steps:
