@@ -13,8 +13,8 @@ _MEASUREMENTS = {
     "cld": ("CLD", "clouds*"),
     "bias": ("BIAS", "bias_*"),
     "doas": ("DOAS", "doas_*"),
-    "nadir": ("Nadir", "nad_*", "lnm_*"),
     "limb": ("Limb", "lim_*"),
+    "nadir": ("Nadir", "nad_*", "lnm_*"),
     "occ": ("Occ", "occ_*"),
 }
 _CLOUDS = {"cld": "the clouds and aerosols"}
