@@ -17,6 +17,7 @@ from fuzz.attempts import memory_cap
 from nadc_core.engine import unpack
 from nadc_core.schema import table
 from nadc_specs.envisat import container
+from nadc_specs.eps import container as eps
 from tests.support import ROOT, patched
 
 CAP_BYTES = 400 << 20
@@ -50,7 +51,7 @@ def test_the_manual_states_the_limits():
         f"{unpack.MAX_UNPACKED_FACTOR} times",
         f"{unpack.ALWAYS_UNPACKED_BYTES >> 20} MB",
         f"{unpack.MAX_NESTING} levels",
-        *(f"| {count:,}" for count in (unpack.MAX_MEMBERS, container.MAX_RECORDS, table.MAX_FAULTS)),
+        *(f"| {count:,}" for count in (unpack.MAX_MEMBERS, container.MAX_RECORDS, eps.MAX_RECORDS, table.MAX_FAULTS)),
     ]
     assert [limit for limit in stated if limit not in text] == []
 
@@ -137,6 +138,12 @@ def test_too_many_records_and_too_many_faults(sample, nadc):
 def test_a_huge_size_is_held_against_the_length_of_the_file(kind, dataset, field, sample, nadc):
     fields = json.loads(nadc("inspect", sample(kind), dataset, field, "--json").out)
     assert_refused(patched(sample(kind), fields[-1]["offset"], b"\x7f\xff\xff\xff"), "cut off|fields need")
+
+
+def test_too_many_eps_records(sample):
+    dummy = bytes([8, 13, 1, 1, 0, 0, 0, 21]).ljust(21, b"\0")
+    Path("file").write_bytes(sample("gome2-l1b").read_bytes() + dummy * eps.MAX_RECORDS)
+    assert_refused("file", "more records than the limit")
 
 
 def test_an_array_that_hdf5_stores_in_no_bytes(sample):

@@ -70,19 +70,27 @@ def progress_bar(label: str, *, quiet: bool = False, unit: str = "") -> Iterator
         yield None
         return
     from rich.console import Console
-    from rich.markup import escape
-    from rich.progress import BarColumn, MofNCompleteColumn, Progress, TimeRemainingColumn
+    from rich.progress import (
+        BarColumn,
+        MofNCompleteColumn,
+        Progress,
+        TaskProgressColumn,
+        TextColumn,
+        TimeRemainingColumn,
+    )
 
-    counted = ("{task.description}", BarColumn(), MofNCompleteColumn(), "{task.fields[rate]}", TimeRemainingColumn())
+    counted = (MofNCompleteColumn(), "{task.fields[rate]}", TimeRemainingColumn(), "left")
     bar = Progress(
-        *((*counted, "left") if unit else ()),
+        TextColumn("{task.description}", markup=False),
+        BarColumn(),
+        *(counted if unit else (TaskProgressColumn(), TimeRemainingColumn())),
         console=Console(stderr=True, soft_wrap=True),
         transient=True,
         speed_estimate_period=RATE_PERIOD_S,
         # Results that go to a pipe or a file must not be drawn above the bar instead.
         redirect_stdout=sys.stdout.isatty(),
     )
-    task = bar.add_task(escape(printable(label)), total=None, rate="")
+    task = bar.add_task(printable(label), total=None, rate="")
 
     def update(done: int, total: int) -> None:
         speed = done / (bar.tasks[0].elapsed or 1)

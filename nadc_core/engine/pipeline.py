@@ -7,9 +7,10 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
+from nadc_core.engine.accidents import refuse_changed_line_ends
 from nadc_core.engine.components import Processor, Reader, Writer
 from nadc_core.engine.core_options import INPUT_OPTIONS, SELECTION_OPTIONS
-from nadc_core.engine.errors import UsageError, unknown
+from nadc_core.engine.errors import ProductError, UsageError, unknown
 from nadc_core.engine.group import Group
 from nadc_core.engine.options import Options
 from nadc_core.engine.output import Output
@@ -78,7 +79,7 @@ def run_conversion(
 
 
 def names_folder(output: PathLike | None) -> bool:
-    return not output or os.fspath(output).endswith(os.sep) or Path(output).is_dir()
+    return not output or os.fspath(output).endswith(os.sep) or os.path.isdir(output)  # noqa: PTH112 (never raises)
 
 
 def open_headers(path: Path, options: Options) -> tuple[Product, Reader]:
@@ -87,8 +88,14 @@ def open_headers(path: Path, options: Options) -> tuple[Product, Reader]:
     source = open_source(path, lambda inner: is_product(inner, registry.readers.values()), options["member"])
     with ExitStack() as on_failure:
         on_failure.enter_context(closing(source))
-        reader = choose_reader(source, registry, options["reader"])
-        product = reader.open(source, options)
+        try:
+            reader = choose_reader(source, registry, options["reader"])
+            product = reader.open(source, options)
+        except ProductError:
+            refuse_changed_line_ends(source)
+            raise
+        if product.faults:
+            refuse_changed_line_ends(source)
         on_failure.pop_all()
         return product, reader
 

@@ -19,6 +19,7 @@ from nadc_specs.eps.headers import DUMMY_GROUP, MPHR, MPHR_BYTES, RECORD_HEADER_
 from nadc_specs.eps.values import RECORD_HEADER
 
 MAX_SPHR_BYTES = 1 << 16
+MAX_RECORDS = 200_000
 MOST_GAPS_NAMED = 5
 
 Names = Mapping[tuple[int, int, int], str]
@@ -152,12 +153,18 @@ class EpsFile:
             if not fits or size < RECORD_HEADER_BYTES:
                 cause = f"no record of this product starts here: the class would be {kind} and the size {size}"
                 self.faults.append(ProductError(self.source.label, cause, offset=offset))
+                # The zeros of an unfinished download begin in the record before; padding follows the stated end.
+                if not any(header) and len(found) > 1 and offset < self.mphr["ACTUAL_PRODUCT_SIZE"]:
+                    del found[-1], offsets[-1], stored[-RECORD_HEADER_BYTES:]
+                    self.faults[-1].cause += ". The record before it is left out: it may end in zeros too"
                 break
             name = names.get((kind, group, subclass)) or _name_of(RecordClass(kind), group, subclass)
             if offset + size > end:
                 where = f"in a record of {size} bytes, of which it has {end - offset}"
                 self._cut_off(where, offset, dataset=name, record=found.count(name))
                 break
+            if len(found) == MAX_RECORDS:
+                raise ProductError(self.source.label, f"has more records than the limit of {MAX_RECORDS}")
             found.append(name)
             offsets.append(offset)
             stored += header
