@@ -27,6 +27,7 @@ _COLUMNS = {
     "date": r"date(?: utc| ut| gmt)?",
 }
 _NAMES = ("name", "station name", "site name", "station", "site", "location", "station id", "site id", "id", "code")
+_SUMMARIES = ("total", "totals", "grand total", "average", "mean")
 _ISO_ADVICE = "Write times in UTC, as 2009-07-14 09:45:00."
 _NO_VALUE = ("", "na", "n/a", "nan", "null", "-")
 
@@ -72,6 +73,8 @@ class _List:
                 raise self._error(row, f"there are more cells than the header's {width}", advice)
             if cells[0].startswith("#"):
                 warnings.append(f"line {row.line} begins with #, and is left out")
+            elif _words(cells[0]) in _SUMMARIES and all(map(values.is_number, position)):
+                raise self._error(row, f"'{cells[0]}' looks like a spreadsheet's summary, not a station", "Remove it.")
             elif all(text.lower() in _NO_VALUE for text in position):
                 warnings.append(f"line {row.line} has no position, and is left out")
             else:

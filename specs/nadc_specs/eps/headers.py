@@ -141,7 +141,8 @@ def schema_of_header(text: str, descriptions: Mapping[str, str]) -> Construct:
     members: dict[str, list[Construct]] = {}
     for content in text.split("\n")[:-1]:
         name, value = content[:NAME_LENGTH].rstrip(), content[NAME_LENGTH + 2 :]
-        if not re.fullmatch(r"[A-Za-z]\w*", name) or content[NAME_LENGTH:][:2] != "= " or not value or name in members:
+        is_name = re.fullmatch(r"[A-Za-z]\w*", name, re.ASCII) and name not in members
+        if not is_name or content[NAME_LENGTH:][:2] != "= " or not value:
             break
         kind = len(value) if re.fullmatch(r" *[+-]?\d{1,9}", value) else Text(len(value))
         members[name] = line(name, kind, descriptions.get(name, name))

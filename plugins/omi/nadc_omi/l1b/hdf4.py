@@ -3,6 +3,7 @@
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager, suppress
 from functools import partial
+from itertools import count
 from threading import RLock
 from types import ModuleType
 from typing import Any, NamedTuple
@@ -21,6 +22,7 @@ LIBRARY = RLock()
 """The HDF4 library keeps one state for all files, so only one thread may be in it."""
 
 _AGAIN = "Download it again."
+_openings = count()
 
 
 def import_pyhdf(subject: str) -> ModuleType:
@@ -73,6 +75,15 @@ class Stored(NamedTuple):
     fetch: Callable[[slice], Array]
 
 
+def _unused_name(descriptor: int) -> str:
+    """A path of an open file, spelt in a new way each time: its `./` and `/` are the digits of a counter.
+
+    The library takes only UTF-8, and tells files apart by name. It never forgets one that it failed to close.
+    """
+    digits = f"{next(_openings):b}"
+    return f"/dev/fd/{digits.replace('1', './').replace('0', '/')}{descriptor}"
+
+
 class File:
     """Open until its source is closed."""
 
@@ -80,8 +91,7 @@ class File:
         self._source, self._pyhdf = source, import_pyhdf(source.label)
         self._is_open = True
         self._to_close: list[Callable[[], None]] = []
-        # The library takes only names that are valid UTF-8, and mixes up open files of the same name.
-        path = f"/dev/fd/{source.resources.enter_context(source.path.open('rb')).fileno()}"
+        path = _unused_name(source.resources.enter_context(source.path.open("rb")).fileno())
         source.resources.callback(self._close)
         with self._library():
             file = self._pyhdf.HDF.HDF(path)
@@ -142,8 +152,8 @@ class File:
         """Fields with one axis, and attributes, are tables. They are small, and are read at once."""
         table = self._vdatas.attach(reference)
         try:
-            count, *_, name = table.inquire()
-            columns, records = table.fieldinfo(), table.read(count) if count else []
+            rows, *_, name = table.inquire()
+            columns, records = table.fieldinfo(), table.read(rows) if rows else []
         finally:
             table.detach()
         for place, (column, kind, *_) in enumerate(columns):

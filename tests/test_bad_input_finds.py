@@ -1,0 +1,31 @@
+"""What fuzzing, and text files saved in other ways, have brought to light."""
+
+from pathlib import Path
+
+import pytest
+
+import nadc_core
+from tests.support import patched, replaced
+
+
+def test_an_accent_in_a_key_of_an_eps_header(sample):
+    path = replaced(sample("gome2-l1b"), b"N_NN_DETECTOR_TEMP_5", b"N_NN_DE\xffECTOR_TEMP_5")
+    with nadc_core.open(path) as product:
+        assert product["sphr"]["N_SCANS"] == 8
+        assert str(product["sphr"]["rest"]).startswith("N_NN_DEÿECTOR_TEMP_5")
+
+
+def test_a_damaged_hdf4_file_does_not_spoil_the_next(sample):
+    content = sample("omi-l1b-uv").read_bytes()
+    # With an impossible number of fields in this table, the library fails to close the file.
+    place = content.index(b"SDS variable") - 12
+    with pytest.raises(nadc_core.ProductError, match="HDF4 data are damaged"):
+        nadc_core.open(patched(sample("omi-l1b-uv"), place, b"\xa0\x00"))
+    with nadc_core.open(sample("omi-l1b-c3")) as product:
+        assert product.instrument == "OMI"
+
+
+def test_the_total_below_a_list_is_no_station(sample):
+    Path("stations.csv").write_text("name,lat,lon\nDe Bilt,52.1,5.2\nLauder,-45,169.7\nTotal,7.1,174.9\n")
+    with pytest.raises(nadc_core.ProductError, match="line 4: 'Total' looks like a spreadsheet's summary"):
+        nadc_core.collocate(sample("omi-l2"), "stations.csv")
