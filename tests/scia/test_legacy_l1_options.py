@@ -200,6 +200,14 @@ def test_pixel_types_and_glint_flags(made):
     assert found["/MDS/nadir_04/PMD/geoN_scia:glint_flag"][:32:8].tolist() == [1, 2, 0, 2]
 
 
+def test_a_salvaged_limb_state_does_not_end_in_deep_space(made, nadc):
+    with nadc_core.open(made) as product:
+        state = product.native.states[2]
+    Path("cut").write_bytes(Path(made).read_bytes()[: state.offset + 2 * state.record_bytes])
+    nadc("convert", "cut", "--salvage", "--to", "hdf5-legacy", "--leave-out", "global")
+    assert contents("cut.h5")["/MDS/limb_02/geoL_scia:pixel_type"].tolist() == [1, 0, 0, 0] * 2
+
+
 def test_level_1c_gives_the_same_groups_as_its_source(made):
     direct = hdf5("-pds_1c", "--cal", *QUICK, made)
     assert direct["/@Calibration"] == b"0ml,1acv,2,3,4,5,6,7,9,E"
@@ -234,6 +242,13 @@ def test_the_environment_names_auxiliary_files(variable, steps, made, monkeypatc
     monkeypatch.setenv(variable, "nowhere")
     assert "nowhere" in run(scia_nl1, f"--cal={steps}", made, status=1).err
     assert suffixes("in") == {"N1"}
+
+
+def test_level_1b_records_keep_their_angles_and_say_so(made, monkeypatch):
+    usual = hdf5(*QUICK, "--state=6", made)
+    monkeypatch.setenv("SCIA_CORR_LOS", "1")
+    assert "SCIA_CORR_LOS is not applied" in run(scia_nl1, "-hdf5", "-o", "out", *QUICK, "--state=6", made).err
+    assert_same_contents(contents("out.h5"), usual)
 
 
 def test_meta_writes_the_headers_alone(sample):

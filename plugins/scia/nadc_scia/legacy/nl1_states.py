@@ -47,8 +47,10 @@ def measurements(product: Product, options: Options) -> Iterator[Level1b | Level
     """The states that the selection leaves. Level 1b keeps its structure unless a calibration is named."""
     if options["total_uncertainty"]:
         raise UsageError("--total-uncertainty does not apply to the original's layout, whose records are fixed")
-    if "correct_los" in options.given and options["correct_los"] and options["cal"] is None:
-        raise UsageError("--correct-los needs the structure of level 1c: add --cal none")
+    if product.native.correct_los and options["cal"] is None:
+        if "correct_los" in options.given:
+            raise UsageError("--correct-los needs the structure of level 1c: add --cal none")
+        product.warn("SCIA_CORR_LOS is not applied: without --cal the angles stay as they are stored")
     states: Mapping[int, State] = product.native.states
     found: dict[int, list[tuple[Cluster, Group, slice]]] = defaultdict(list)
     for _, group in cluster_groups(product):
@@ -90,7 +92,7 @@ def _pixel_types(state: State, count: int) -> Array:
         return np.select([directions == ours for ours in _NADIR_TYPES], list(_NADIR_TYPES.values()))
     if state.kind == "limb":
         types[:, : max(count // state.readouts[-1], 1)] = NEW_TANGENT_HEIGHT
-        types[-1] |= DEEP_SPACE
+        types[int(state.entry["num_dsr"]) - 1 :] |= DEEP_SPACE  # a salvaged state has lost that last record
     return types.ravel()
 
 
