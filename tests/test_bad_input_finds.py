@@ -1,11 +1,13 @@
 """What fuzzing, and text files saved in other ways, have brought to light."""
 
+import json
 from pathlib import Path
 
+import numpy as np
 import pytest
 
 import nadc_core
-from tests.support import patched, replaced
+from tests.support import patched, read_hdf5, replaced
 
 
 def test_an_accent_in_a_key_of_an_eps_header(sample):
@@ -23,6 +25,22 @@ def test_a_damaged_hdf4_file_does_not_spoil_the_next(sample):
         nadc_core.open(patched(sample("omi-l1b-uv"), place, b"\xa0\x00"))
     with nadc_core.open(sample("omi-l1b-c3")) as product:
         assert product.instrument == "OMI"
+
+
+@pytest.mark.parametrize(
+    ("kind", "dataset", "field", "options"),
+    [
+        ("gome-l2", "ddr", "glr_corners", {"region": "-80,80,-170,170"}),
+        ("scia-l1b", "leakage_constant", "fpn_const", {"cal": "1", "kind": "nadir"}),
+    ],
+)
+def test_a_signalling_nan_is_a_nan_like_any_other(kind, dataset, field, options, sample, nadc):
+    offset = json.loads(nadc("inspect", sample(kind), dataset, field, "--json").out)[0]["offset"]
+    outputs = [
+        read_hdf5(*nadc_core.convert(patched(sample(kind), offset, nan * 10, nan.hex()), **options).files)
+        for nan in (b"\x7f\xa0\0\0", b"\x7f\xc0\0\0")
+    ]
+    np.testing.assert_equal(*outputs)
 
 
 def test_the_total_below_a_list_is_no_station(sample):

@@ -44,9 +44,12 @@ class Leaf:
         return values
 
     def physical(self, stored: Array) -> Array:
-        with np.errstate(invalid="ignore"):  # a signalling NaN is a NaN like any other
+        with np.errstate(invalid="ignore"):
             values = np.asarray(self.decode(stored))
-            values = values.astype(values.dtype.newbyteorder("="), order="C", copy=False)
+            is_float = values.dtype.kind == "f"
+            values = values.astype(values.dtype.newbyteorder("="), order="C", copy=is_float)
+            if is_float:
+                values *= 1  # makes a signalling NaN a quiet one, at which no later step warns
             if self.scale is None and self.missing is None:
                 return values
             # Dividing by 1e6 rounds correctly, where multiplying by 1e-6 does not.
