@@ -7,6 +7,7 @@ import pytest
 
 import nadc_core
 from nadc_core.catalogue.address import find_url
+from nadc_scia.l1.calibration import degradation
 from nadc_scia.l1.calibration.auxiliary import PIXELS, number_per_pixel
 
 FACTORS = 1 + np.arange(PIXELS) / PIXELS
@@ -33,14 +34,26 @@ def test_a_number_for_each_pixel_is_read_however_it_was_saved(encoding, end):
         (LINES.replace(".", ","), "line 1: '1,0' is not a number\n.*decimal point"),
         (LINES.replace("\n", ";"), "line 1: .*\nWrite one number on each line"),
         (LINES.replace("1.5\n", "\n"), "has 8191 numbers"),
+        (LINES.replace("1.5\n", "1e39\n"), "line 4097: '1e39'"),
         (f"{PIXELS}\n{LINES}", "has 8193 numbers"),
     ],
-    ids=["header", "decimal commas", "one row", "empty cell", "count"],
+    ids=["header", "decimal commas", "one row", "empty cell", "overflow", "count"],
 )
 def test_a_doubtful_list_of_numbers_is_refused(text, message):
     Path("file").write_text(text)
     with pytest.raises(nadc_core.ProductError, match=f"^file: {message}"):
         number_per_pixel(Path("file"))
+
+
+@each_encoding
+@each_line_end
+def test_degradation_factors_are_read_however_they_were_saved(encoding, end):
+    text = "".join(f"_M_FACTOR_{name}={LINES}" for name in ("CAL", "DL", "DN"))
+    Path("file").write_text(text, encoding, newline=end)
+    np.testing.assert_array_equal(list(degradation._from_text(Path("file")).values()), [FACTORS] * 3)
+    Path("file").write_text(text.replace(".", ","), encoding, newline=end)
+    with pytest.raises(nadc_core.ProductError, match="16384 numbers, not 8192"):
+        degradation._from_text(Path("file"))
 
 
 @each_encoding

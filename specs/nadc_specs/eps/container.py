@@ -141,7 +141,8 @@ class EpsFile:
     def _walk(self, names: Names) -> tuple[list[str], Array, bytes]:
         """The data set, offset and header of each whole record."""
         found: list[str] = []
-        offsets, stored = [], bytearray()
+        offsets: list[int] = []
+        stored = bytearray()
         offset, end = 0, self.source.size
         while offset < end:
             header = self.source.read(offset, min(RECORD_HEADER_BYTES, end - offset))

@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 import codecs
-import math
 import os
 import re
 from pathlib import Path
@@ -16,6 +15,7 @@ from nadc_core.plugin import Array, Options, Product
 from nadc_specs.scia.l0 import CHANNEL_PIXELS, CHANNELS
 
 PIXELS = CHANNELS * CHANNEL_PIXELS
+LARGEST_FACTOR = float(np.finfo(np.float32).max)
 _NUMBER = re.compile(r"[+-]?(\d+\.?\d*|\.\d+)([eE][+-]?\d+)?|[+-]?nan", re.ASCII | re.IGNORECASE)
 
 
@@ -58,17 +58,19 @@ def read_bytes(path: Path) -> bytes:
         raise ProductError(str(path), error.strerror or str(error)) from error
 
 
-def number_per_pixel(path: Path) -> Array:
-    """A text file with a number on each of 8192 lines. `#` starts a comment."""
+def read_text(path: Path) -> str:
     data = read_bytes(path)
     is_utf16 = data.startswith((codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE))
+    return data.decode("utf-16" if is_utf16 else "utf-8-sig", "replace")
+
+
+def number_per_pixel(path: Path) -> Array:
+    """A text file with a number on each of 8192 lines. `#` starts a comment."""
     numbers = []
-    for number, line in enumerate(
-        re.split(r"\r*\n|\r", data.decode("utf-16" if is_utf16 else "utf-8-sig", "replace")), 1
-    ):
+    for number, line in enumerate(re.split(r"\r*\n|\r", read_text(path)), 1):
         if not (text := line.partition("#")[0].rstrip("\x1a").strip()):
             continue
-        if not _NUMBER.fullmatch(text) or math.isinf(float(text)):
+        if not _NUMBER.fullmatch(text) or abs(float(text)) > LARGEST_FACTOR:
             advice = "Write one number on each line, with a decimal point, and start other lines with #."
             raise ProductError(str(path), f"line {number}: {text[:40]!r} is not a number", advice=advice)
         numbers.append(float(text))

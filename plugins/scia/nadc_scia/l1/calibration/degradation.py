@@ -41,7 +41,7 @@ def _valid_file(folder: Path, start: str) -> Path:
 
 
 def _from_text(path: Path) -> dict[str, Array]:
-    text, found = auxiliary.read_bytes(path).decode("latin-1"), {}
+    text, found = auxiliary.read_text(path), {}
     for name in _NAMES:
         key = f"_M_FACTOR_{name}="
         numbers = re.match(r"[-+\d.eE\s,;]*", text.partition(key)[2])
@@ -49,6 +49,8 @@ def _from_text(path: Path) -> dict[str, Array]:
             found[name] = np.array(re.findall(r"[^\s,;]+", numbers[0] if numbers else ""), np.float64)
         except ValueError as error:
             raise ProductError(str(path), f"{key} is followed by something that is no number") from error
+        if (abs(found[name]) > auxiliary.LARGEST_FACTOR).any():
+            raise ProductError(str(path), f"{key} is followed by a number that is too large for a factor")
         if len(found[name]) != auxiliary.PIXELS:
             raise ProductError(str(path), f"{key} is followed by {len(found[name])} numbers, not {auxiliary.PIXELS}")
     return found
