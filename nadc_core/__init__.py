@@ -1,7 +1,6 @@
 """Read, select, geolocate and convert products of atmospheric spectrometers.
 
-The names here and in `nadc_core.plugin`, `.catalogue`, `.plots`,
-`.schema`, `.sphere` and `.simulation` are the public API.
+The names here, and those of the modules that docs/plugins.md lists, are the public API.
 """
 
 from pkgutil import resolve_name

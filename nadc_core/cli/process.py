@@ -11,6 +11,7 @@ from contextlib import contextmanager
 _M_TRIM_THRESHOLD, _M_MMAP_THRESHOLD = -1, -3
 REUSED_BLOCK_BYTES = 32 << 20
 KEPT_FREE_BYTES = 64 << 20
+SWITCH_INTERVAL_S = 1e-4
 
 
 @contextmanager
@@ -21,6 +22,8 @@ def command_process() -> Iterator[list[str]]:
     # Arrays are freed by their reference counts, so the collector's many early passes find nothing.
     gc.set_threshold(200_000)
     _reuse_freed_memory()
+    # A thread that comes back from numpy would otherwise wait up to 5 ms for one that runs Python or h5py.
+    sys.setswitchinterval(SWITCH_INTERVAL_S)
     # Ending by an exception lets the partial output and the scratch folder be removed.
     for ending in (signal.SIGTERM, signal.SIGHUP):
         if signal.getsignal(ending) != signal.SIG_IGN:  # as under nohup
