@@ -66,7 +66,8 @@ class Records:
         """The (record, axis) lengths of a varying array."""
         if slot.key not in self._counts:
             slots = {other.key: other for other in slots_of(self.schema)}
-            context = _Context(lambda key: self.stored(slots[key], {}).astype(np.int64))
+            # With the records on the last axis, `this.lengths[2]` means what it does in construct.
+            context = _Context(lambda key: np.moveaxis(self.stored(slots[key], {}).astype(np.int64), 0, -1))
             counts = np.stack(np.broadcast_arrays(*slot.shape(context)), axis=-1)
             self._counts[slot.key] = np.where((counts < 0) | (counts > _HUGE_COUNT), _HUGE_COUNT, counts)
         return self._counts[slot.key]

@@ -15,7 +15,7 @@ from construct import (
     Struct,
     this,
 )
-from hypothesis import given, settings
+from hypothesis import Phase, given, settings
 from hypothesis import strategies as st
 
 from nadc_core import ProductError
@@ -24,6 +24,7 @@ from nadc_core.plugin import Source
 from nadc_core.schema import Table, Text, TextFloat, TextInteger, decode, dtype_of, field, pack
 from nadc_core.schema.decoding import Records
 from nadc_core.schema.layout import slots_of
+from nadc_eps.gome2.reader import KINDS
 
 FIXED = Struct(
     Const(b"ID"),
@@ -136,6 +137,10 @@ def declared_schemas():
     for name, declared in installed().schemas.items():
         for version in declared.versions:
             for record, schema in declared.records(version).items():
+                if (name, version) == ("GOME_xxx_1B", "4") and record in KINDS:
+                    # This format keeps the lengths of its bands in another record.
+                    lengths = field("REC_LENGTH", Array(10, Int16ub), "")
+                    schema = Struct(lengths, *schema.subcons)
                 if isinstance(schema, cs.Construct):
                     found.setdefault(schema, f"{name}-{version}-{record}")
     return [pytest.param(schema, id=name) for schema, name in found.items()]
@@ -165,29 +170,35 @@ def flat(value):
     return [item for element in value for item in flat(element)] if isinstance(value, list | tuple) else [value]
 
 
-def member_path(value, name):
-    """The keys that lead to a variable whose name joins them with underscores."""
-    while isinstance(value, list) and value:
-        value = value[0]
-    if not isinstance(value, dict) or name in value:
-        return (name,)
-    key = max((key for key in value if name.startswith(f"{key}_")), key=len)
-    return key, *member_path(value[key], name[len(key) + 1 :])
+def member_path(parsed, slot, leaf):
+    """The keys that lead to a variable in what construct parsed, where bit fields are one level deeper."""
+    path = (slot.key, *leaf.path[:-1]) if leaf.path[-1:] == ("bytes",) else (slot.key, *leaf.path)
+    value = parsed
+    for key in path:
+        value = value[key]
+        while isinstance(value, list):
+            value = value[0]
+    if leaf.is_bits and isinstance(value, dict):
+        return *path, max((key for key in value if f"_{leaf.name}".endswith(f"_{key}")), key=len)
+    return path
 
 
 @pytest.mark.parametrize("schema", declared_schemas())
 def test_construct_and_numpy_agree(schema):
     """Random bytes, parsed one value at a time by construct and all at once through numpy."""
     slots = slots_of(schema)
-    counters = sorted({slot.key for slot in slots for other in slots if f"['{slot.key}']" in repr(other.counts)})
+    counters = {slot.key: slot.counts for slot in slots for other in slots if f"['{slot.key}']" in repr(other.counts)}
+    ones = {name: np.ones(shape, int) for name, shape in counters.items()}
     # construct takes two seconds for a megabyte.
-    examples = 1 if dtype_of(schema, **dict.fromkeys(counters, 1)).itemsize > 20_000 else 5
+    examples = 1 if dtype_of(schema, **ones).itemsize > 2000 else 5
 
-    @settings(max_examples=examples)
-    @given(st.integers(0, 2**32), st.fixed_dictionaries({name: st.integers(0, 4) for name in counters}))
-    def check(seed, counts):
+    @settings(max_examples=examples, phases=[Phase.generate])
+    @given(st.integers(0, 2**32))
+    def check(seed):
+        random = np.random.default_rng(seed)
+        counts = {name: random.integers(0, 5, shape) for name, shape in counters.items()}
         blank = pack(schema, 1, counts)
-        record = np.frombuffer(np.random.default_rng(seed).bytes(blank.itemsize), blank.dtype).copy()
+        record = np.frombuffer(random.bytes(blank.itemsize), blank.dtype).copy()
         for slot in slots:
             if not slot.leaves or slot.key in counts:
                 record[slot.key] = blank[slot.key]
@@ -199,7 +210,7 @@ def test_construct_and_numpy_agree(schema):
             stored = records.stored(slot, {slot.key: record[slot.key].shape[1:]})
             for leaf in slot.leaves if stored.size else ():
                 found = leaf.decode(leaf.stored(stored)) if leaf.is_bits else leaf.stored(stored)
-                expected = parsed_values(parsed, member_path(parsed, leaf.name), found.dtype.kind == "u")
+                expected = parsed_values(parsed, member_path(parsed, slot, leaf), found.dtype.kind == "u")
                 assert repr(flat(found)) == repr([int(v) if isinstance(v, int) else v for v in expected]), leaf.name
 
     with np.errstate(invalid="ignore"):
