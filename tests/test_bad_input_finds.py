@@ -1,12 +1,14 @@
 """What fuzzing, and text files saved in other ways, have brought to light."""
 
 import json
+import struct
 from pathlib import Path
 
 import numpy as np
 import pytest
 
 import nadc_core
+from nadc_specs.omi.hdf4 import VDATA_TAG
 from tests.support import patched, read_hdf5, replaced
 
 
@@ -18,11 +20,10 @@ def test_an_accent_in_a_key_of_an_eps_header(sample):
 
 
 def test_a_damaged_hdf4_file_does_not_spoil_the_next(sample):
-    content = sample("omi-l1b-uv").read_bytes()
-    # With an impossible number of fields in this table, the library fails to close the file.
-    place = content.index(b"SDS variable") - 12
+    # The first table's header gets the length 0, and then the library fails to close the file.
+    place = sample("omi-l1b-uv").read_bytes().index(struct.pack(">H", VDATA_TAG)) + 8
     with pytest.raises(nadc_core.ProductError, match="HDF4 data are damaged"):
-        nadc_core.open(patched(sample("omi-l1b-uv"), place, b"\xa0\x00"))
+        nadc_core.open(patched(sample("omi-l1b-uv"), place, bytes(4)))
     with nadc_core.open(sample("omi-l1b-c3")) as product:
         assert product.instrument == "OMI"
 
@@ -41,6 +42,23 @@ def test_a_signalling_nan_is_a_nan_like_any_other(kind, dataset, field, options,
         for nan in (b"\x7f\xa0\0\0", b"\x7f\xc0\0\0")
     ]
     np.testing.assert_equal(*outputs)
+
+
+@pytest.mark.parametrize(
+    ("landmark", "distance"), [(b"\x0e\x03\x13\x01", 18), (b"SDSVar", -2), (b"SDS variable", -12), (b"SWATH\0", -2)]
+)
+@pytest.mark.parametrize("byte", [b"\x7f", b"\xe7"])
+def test_a_length_that_would_crash_the_hdf4_library(byte, landmark, distance, sample):
+    path = sample("omi-l1b-uv")
+    with pytest.raises(nadc_core.ProductError, match=r"impossible length|cut off"):
+        nadc_core.open(patched(path, path.read_bytes().index(landmark) + distance, byte))
+
+
+def test_a_header_number_that_cannot_be_written_again(sample):
+    path = replaced(sample("scia-l1c"), b"REL_ORBIT=+", b"REL_ORBIT=9")
+    with pytest.raises(nadc_core.ProductError, match=r"^changed: its headers cannot be written again"):
+        nadc_core.convert(path, to="pds1c")
+    assert list(Path().iterdir()) == [path]
 
 
 def test_the_total_below_a_list_is_no_station(sample):

@@ -6,6 +6,7 @@ from nadc_core.schema import field
 
 FIRST_BLOCK_OFFSET = 4
 UNUSED_TAG, DATA_SET_TAG, VDATA_TAG, VGROUP_TAG = 1, 720, 1962, 1965
+VERSION_TAG, NUMBER_TYPE_TAG = 30, 106
 
 BLOCK = Struct(
     field("count", Int16ub, "number of descriptors that follow"),

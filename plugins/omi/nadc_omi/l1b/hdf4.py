@@ -13,6 +13,7 @@ import numpy as np
 from nadc_core import NadcError, ProductError
 from nadc_core.plugin import Array, Source
 from nadc_core.schema import dtype_of
+from nadc_omi.l1b.hdf4_checks import check_elements
 from nadc_specs.omi import hdf4
 
 TYPES = {3: "u1", 4: "S1", 5: "f4", 6: "f8", 20: "i1", 21: "u1", 22: "i2", 23: "u2", 24: "i4", 25: "u4"}
@@ -54,6 +55,7 @@ def vgroups(source: Source) -> Iterator[bytes]:
         offset = block["next"]
     used = [(tag, start, size) for tag, _, start, size in elements if tag != hdf4.UNUSED_TAG and size > 0]
     _check_length(source, max((start + size for _, start, size in used), default=0))
+    check_elements(source, [(tag, start, size) for tag, _, start, size in elements if tag != hdf4.UNUSED_TAG])
     return (source.read(start, size) for tag, start, size in used if tag == hdf4.VGROUP_TAG)
 
 

@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from nadc_core import UsageError
+from nadc_core import ProductError, UsageError
 from nadc_core.plugin import Array, Options, Product
 from nadc_core.schema import pack
 from nadc_scia.l1.file import Level1File
@@ -79,8 +79,11 @@ def headers(product: Product, contents: list[Content], states: list[State], mph:
     ]
     counts = {key: sum(state.kind == kind for state in states) for kind, key in l1.STATE_COUNTS.items()}
     specific = b""
-    for dataset in product.datasets:
-        if dataset.name == "sph" and dataset.locate:
-            values = {key: counts.get(key, value) for key, value in file.sph.items()}
-            specific = pack(dataset.locate(0).schema, 1, values).tobytes()
-    return build_headers(file.mph | dict(mph), specific, contents + references)
+    try:
+        for dataset in product.datasets:
+            if dataset.name == "sph" and dataset.locate:
+                values = {key: counts.get(key, value) for key, value in file.sph.items()}
+                specific = pack(dataset.locate(0).schema, 1, values).tobytes()
+        return build_headers(file.mph | dict(mph), specific, contents + references)
+    except ValueError as error:  # a damaged number may have a digit in place of its sign, and then no room for one
+        raise ProductError(product.source.label, f"its headers cannot be written again: {error}") from error

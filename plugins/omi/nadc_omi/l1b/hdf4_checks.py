@@ -1,0 +1,60 @@
+"""Checks the lengths in an HDF4 file that the library trusts: a wrong one would end the process."""
+
+import struct
+from collections.abc import Iterable
+
+from nadc_core import ProductError
+from nadc_core.plugin import Source
+from nadc_specs.omi import hdf4
+
+# What the library reads into buffers of a fixed size.
+MAX_ELEMENT_BYTES = {hdf4.VERSION_TAG: 92, hdf4.NUMBER_TYPE_TAG: 4}
+MAX_TABLE_NAME_BYTES = 64
+_TABLE_FIELDS_OFFSET = 8
+_EMPTY = -1
+_COUNT = struct.Struct(">H")
+
+
+def check_elements(source: Source, elements: Iterable[tuple[int, int, int]]) -> None:
+    """Each element is a tag, an offset and a size."""
+    for tag, start, size in elements:
+        try:
+            is_sound = _is_sound(source, tag, start, size)
+        except struct.error:
+            is_sound = False
+        if not is_sound:
+            cause = f"the HDF4 data are damaged: an element of tag {tag} and {size} bytes has an impossible length"
+            raise ProductError(source.label, cause, offset=start, advice="Download it again.")
+
+
+def _is_sound(source: Source, tag: int, start: int, size: int) -> bool:
+    if tag in MAX_ELEMENT_BYTES:
+        return 0 < size <= MAX_ELEMENT_BYTES[tag]
+    if size > 0 and tag == hdf4.VGROUP_TAG:
+        return _is_vgroup(source.read(start, size))
+    if size > 0 and tag == hdf4.VDATA_TAG:
+        return _is_table_header(source.read(start, size))
+    return size >= _EMPTY
+
+
+def _is_vgroup(data: bytes) -> bool:
+    """A count, a tag and a reference for each member, then the name and the class."""
+    (members,) = _COUNT.unpack_from(data)
+    return bool(_text_lengths(data, _COUNT.size * (1 + 2 * members), 2))
+
+
+def _is_table_header(data: bytes) -> bool:
+    """A count, four numbers for each field, the names of the fields, then the table's name and class."""
+    (fields,) = _COUNT.unpack_from(data, _TABLE_FIELDS_OFFSET)
+    lengths = _text_lengths(data, _TABLE_FIELDS_OFFSET + _COUNT.size * (1 + 4 * fields), fields + 2)
+    return max(lengths[-2:]) <= MAX_TABLE_NAME_BYTES
+
+
+def _text_lengths(data: bytes, place: int, count: int) -> list[int]:
+    """Of texts that each follow their length. Raises struct.error unless more of the element follows them."""
+    lengths: list[int] = []
+    for _ in range(count):
+        lengths += _COUNT.unpack_from(data, place)
+        place += _COUNT.size + lengths[-1]
+    _COUNT.unpack_from(data, place)
+    return lengths
