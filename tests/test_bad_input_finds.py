@@ -45,7 +45,8 @@ def test_a_signalling_nan_is_a_nan_like_any_other(kind, dataset, field, options,
 
 
 @pytest.mark.parametrize(
-    ("landmark", "distance"), [(b"\x0e\x03\x13\x01", 18), (b"SDSVar", -2), (b"SDS variable", -12), (b"SWATH\0", -2)]
+    ("landmark", "distance"),
+    [(b"\x0e\x03\x13\x01", 18), (b"SDSVar", -2), (b"SDS variable", -12), (b"SDS variable", -18), (b"SWATH\0", -2)],
 )
 @pytest.mark.parametrize("byte", [b"\x7f", b"\xe7"])
 def test_a_length_that_would_crash_the_hdf4_library(byte, landmark, distance, sample):

@@ -10,7 +10,7 @@ from nadc_specs.omi import hdf4
 # What the library reads into buffers of a fixed size.
 MAX_ELEMENT_BYTES = {hdf4.VERSION_TAG: 92, hdf4.NUMBER_TYPE_TAG: 4}
 MAX_TABLE_NAME_BYTES = 64
-_TABLE_FIELDS_OFFSET = 8
+_TABLE_START = struct.Struct(">2xIHH")
 _EMPTY = -1
 _COUNT = struct.Struct(">H")
 
@@ -33,7 +33,7 @@ def _is_sound(source: Source, tag: int, start: int, size: int) -> bool:
     if size > 0 and tag == hdf4.VGROUP_TAG:
         return _is_vgroup(source.read(start, size))
     if size > 0 and tag == hdf4.VDATA_TAG:
-        return _is_table_header(source.read(start, size))
+        return _is_table_header(source.read(start, size), source.size)
     return size >= _EMPTY
 
 
@@ -43,11 +43,11 @@ def _is_vgroup(data: bytes) -> bool:
     return bool(_text_lengths(data, _COUNT.size * (1 + 2 * members), 2))
 
 
-def _is_table_header(data: bytes) -> bool:
-    """A count, four numbers for each field, the names of the fields, then the table's name and class."""
-    (fields,) = _COUNT.unpack_from(data, _TABLE_FIELDS_OFFSET)
-    lengths = _text_lengths(data, _TABLE_FIELDS_OFFSET + _COUNT.size * (1 + 4 * fields), fields + 2)
-    return max(lengths[-2:]) <= MAX_TABLE_NAME_BYTES
+def _is_table_header(data: bytes, file_bytes: int) -> bool:
+    """Counts, four numbers for each field, the names of the fields, then the table's name and class."""
+    records, record_bytes, fields = _TABLE_START.unpack_from(data)
+    lengths = _text_lengths(data, _TABLE_START.size + _COUNT.size * 4 * fields, fields + 2)
+    return records * max(record_bytes, 1) <= file_bytes and max(lengths[-2:]) <= MAX_TABLE_NAME_BYTES
 
 
 def _text_lengths(data: bytes, place: int, count: int) -> list[int]:
