@@ -4,6 +4,7 @@ import json
 import struct
 from pathlib import Path
 
+import h5py
 import numpy as np
 import pytest
 
@@ -60,6 +61,22 @@ def test_a_header_number_that_cannot_be_written_again(sample):
     with pytest.raises(nadc_core.ProductError, match=r"^changed: its headers cannot be written again"):
         nadc_core.convert(path, to="pds1c")
     assert list(Path().iterdir()) == [path]
+
+
+@pytest.mark.parametrize("kind", ["omi-l2", "omi-l1b-uv"])
+@pytest.mark.parametrize("selection", [{"region": "-90,90,-180,180"}, {"near": "0,0,20100"}], ids=["region", "near"])
+def test_a_signalling_nan_as_an_omi_latitude_is_in_no_place(kind, selection, sample):
+    with nadc_core.open(sample(kind)) as product:
+        name = next(name for name, group in product.groups.items() if "latitude" in group)
+        stored = product[name]["Latitude"]
+    if kind == "omi-l2":
+        with h5py.File(path := patched(sample(kind), 0, b""), "r+") as file:
+            file[f"HDFEOS/SWATHS/{name}/Geolocation Fields/Latitude"][0, 0] = np.uint32(0x7FA00000).view("f4")
+    else:
+        first = sample(kind).read_bytes().index(stored[0].astype(">f4").tobytes())
+        path = patched(sample(kind), first, b"\x7f\xa0\0\0")
+    with nadc_core.open(path, **selection) as product:
+        assert product[name].rows == stored.size - 1
 
 
 def test_the_total_below_a_list_is_no_station(sample):

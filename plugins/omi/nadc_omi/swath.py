@@ -67,7 +67,10 @@ def pixel_variables(block: Block, rows: slice) -> Block:
         return good.astype(np.uint8)
 
     added |= standard_variables(
-        PIXEL_DIMS, latitude=lambda: latitude.data, longitude=lambda: sphere.wrap_longitude(longitude.data), valid=valid
+        PIXEL_DIMS,
+        latitude=lambda: latitude.data * 1,  # makes a signalling NaN a quiet one
+        longitude=lambda: sphere.wrap_longitude(longitude.data),
+        valid=valid,
     )
     return added | _angles(block)
 
