@@ -76,7 +76,7 @@ def test_a_signalling_nan_as_an_omi_latitude_is_in_no_place(kind, selection, sam
         first = sample(kind).read_bytes().index(stored[0].astype(">f4").tobytes())
         path = patched(sample(kind), first, b"\x7f\xa0\0\0")
     with nadc_core.open(path, **selection) as product:
-        assert product[name].rows == stored.size - 1
+        assert product[name].rows == np.isfinite(stored).sum() - 1
 
 
 def test_the_total_below_a_list_is_no_station(sample):
