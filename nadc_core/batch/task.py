@@ -11,7 +11,7 @@ from pathlib import Path
 from typing import Any
 
 from nadc_core.batch.inputs import Input
-from nadc_core.engine.errors import NadcError, NothingSelected, UnsupportedProduct
+from nadc_core.engine.errors import NadcError, NothingSelected, UnsupportedProduct, explained
 from nadc_core.engine.options import Options
 from nadc_core.engine.output import Output
 from nadc_core.engine.pipeline import find_writer, open_headers, process
@@ -65,9 +65,7 @@ def stamp(path: Path | str) -> list[int] | None:
 
 def explain(path: Path, error: Exception) -> str:
     """The message of an error, starting with the input that it is about."""
-    text = str(error)
-    if not isinstance(error, NadcError):
-        text = f"unexpected {type(error).__name__}: {error}\nRun it alone with --debug and report it."
+    text, _ = explained(error, "Run it alone with --debug and report it.")
     return text if text.startswith((f"{path}:", f"{path} (")) else f"{path}: {text}"
 
 

@@ -10,7 +10,7 @@ import typer
 from nadc_core.cli import checks, conversion, listings, records, samples
 from nadc_core.cli.signatures import with_options
 from nadc_core.cli.terminal import complain
-from nadc_core.engine.errors import NadcError
+from nadc_core.engine.errors import explained
 from nadc_core.engine.registry import installed
 from nadc_core.engine.times import CLOCK
 
@@ -32,11 +32,9 @@ def run(arguments: Sequence[str]) -> int:
     except Exception as error:
         if debug:
             raise
-        if isinstance(error, NadcError):
-            complain("error", str(error))
-            return error.exit_status
-        complain("error", f"unexpected {type(error).__name__}: {error}\nRun again with --debug and report it.")
-        return 1
+        message, status = explained(error, "Run again with --debug and report it.")
+        complain("error", message)
+        return status
     return 0
 
 

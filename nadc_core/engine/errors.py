@@ -62,6 +62,13 @@ class PluginWarning(UserWarning):
     """A plugin could not be loaded."""
 
 
+def explained(error: Exception, advice: str) -> tuple[str, int]:
+    """The message and exit status for any error. One that is not ours is a bug, and gets the `advice`."""
+    if isinstance(error, NadcError):
+        return str(error), error.exit_status
+    return f"unexpected {type(error).__name__}: {error}\n{advice}", 1
+
+
 def unknown(what: str, name: str, known: Iterable[str], most_listed: int = 30) -> UsageError:
     """The error for a name that is not among `known`, with the likely one or else a list."""
     by_lower = {item.lower(): item for item in known}

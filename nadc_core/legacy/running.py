@@ -11,7 +11,7 @@ from pathlib import Path
 from nadc_core import catalogue
 from nadc_core.cli.terminal import printable, progress_bar
 from nadc_core.engine import checking
-from nadc_core.engine.errors import NadcError, UnsupportedProduct, UsageError
+from nadc_core.engine.errors import UnsupportedProduct, UsageError, explained
 from nadc_core.engine.options import Options
 from nadc_core.engine.output import Output
 from nadc_core.engine.pipeline import convert, find_writer, open_headers, process
@@ -54,11 +54,9 @@ def run(program: Program, arguments: Sequence[str]) -> int:
     except Exception as error:
         if request and "debug" in request.given:
             raise
-        if isinstance(error, NadcError):
-            tell("error", _as_typed(program, request, str(error)))
-            return error.exit_status
-        tell("error", f"unexpected {type(error).__name__}: {error}\nRun again with -debug and report it.")
-        return 1
+        message, status = explained(error, "Run again with -debug and report it.")
+        tell("error", _as_typed(program, request, message))
+        return status
 
 
 def _as_typed(program: Program, request: Request | None, message: str) -> str:

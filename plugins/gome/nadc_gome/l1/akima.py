@@ -3,19 +3,13 @@
 import numpy as np
 
 from nadc_core.plugin import Array
+from nadc_core.spline import derivatives
 
 
 def cubics(x: Array, y: Array) -> tuple[Array, Array, Array]:
     """For each interval along the last axis, the factors of d, d² and d³, d being the distance from its start."""
-    widths = np.diff(x)
-    slopes = m = np.diff(y) / widths
-    for _ in range(2):
-        m = np.concatenate([2 * m[..., :1] - m[..., 1:2], m, 2 * m[..., -1:] - m[..., -2:-1]], axis=-1)
-    changes = np.abs(np.diff(m))
-    before, after, weight_before, weight_after = m[..., 1:-2], m[..., 2:-1], changes[..., 2:], changes[..., :-2]
-    total = weight_before + weight_after
-    tangents = np.divide(weight_before * before + weight_after * after, total, out=after.copy(), where=total != 0)
-    return hermite(widths, slopes, tangents[..., :-1], tangents[..., 1:])
+    widths, tangents = np.diff(x), derivatives(x, y, tie=1)
+    return hermite(widths, np.diff(y) / widths, tangents[..., :-1], tangents[..., 1:])
 
 
 def hermite(width: Array, slope: Array, first: Array, last: Array) -> tuple[Array, Array, Array]:

@@ -1,18 +1,17 @@
 """The command scia_nl1."""
 
-import re
 from collections.abc import Sequence
 from pathlib import Path
 
 from nadc_core import UsageError
 from nadc_core.legacy import REGION, TIME, Flag, Program, Request, kind_flags
 from nadc_scia.legacy.nl1_settings import KINDS, LEVEL_1_TYPES, shown
+from nadc_scia.legacy.ranges import spelled_out
 
 _PDS_WRITERS = {"pds1b", "pds1c"}
 # With a wildcard it is no error that a product lacks these.
 _PMD_PACKETS, _AUXILIARY_PACKETS = "pmd_packets*", "auxiliary_packets*"
 _CALIBRATION_RESULTS = ("new_*", "dark_average*")
-_MOST_NUMBERS = 256
 
 _FLAGS = [
     Flag("pds_1c", "write a level 1c product, as NAME.child", writer="pds1c", aliases=("pds",)),
@@ -51,14 +50,8 @@ def _adjust(request: Request) -> None:
     if "no_ads" in given:
         request.add("exclude", _PMD_PACKETS, _AUXILIARY_PACKETS, *_CALIBRATION_RESULTS)
     for name in given.keys() & {"cat", "state", "chan", "clus"}:
-        request.options[name] = re.sub(r"(?<![^,])(\d+):(\d+)(?::([1-9]\d*))?(?![^,])", _spelled_out, given[name])
+        request.options[name] = spelled_out(given[name])
     _choose_kinds(request)
-
-
-def _spelled_out(match: re.Match[str]) -> str:
-    """The numbers of MIN:MAX:STEP. What is no such range stays, for the option to refuse."""
-    numbers = range(int(match[1]), int(match[2]) + 1, int(match[3] or 1))[:_MOST_NUMBERS]
-    return ",".join(map(str, numbers)) or match[0]
 
 
 def _choose_kinds(request: Request) -> None:

@@ -6,21 +6,9 @@ from itertools import pairwise
 import numpy as np
 
 from nadc_core.plugin import Array
+from nadc_core.spline import derivatives
 
 LONG_RUN = 16
-
-
-def derivatives(x: Array, y: Array) -> Array:
-    """The spline's slope at each node. There must be three at least."""
-    inner = np.diff(y) / np.diff(x)
-    slopes = np.empty((*inner.shape[:-1], inner.shape[-1] + 4), inner.dtype)
-    slopes[..., 2:-2] = inner
-    for outer, inward in ((1, 1), (0, 1), (-2, -1), (-1, -1)):
-        slopes[..., outer] = 2 * slopes[..., outer + inward] - slopes[..., outer + 2 * inward]
-    changes = np.abs(np.diff(slopes))
-    left, right, total = slopes[..., 1:-2], slopes[..., 2:-1], changes[..., 2:] + changes[..., :-2]
-    share = np.divide(changes[..., :-2], total, out=np.full_like(total, 0.5), where=total != 0)
-    return left + share * (right - left)
 
 
 class Resampler:

@@ -8,6 +8,7 @@ import numpy as np
 
 from nadc_core import ProductError
 from nadc_core.plugin import Array, Options, Product
+from nadc_core.spline import derivatives
 from nadc_scia.l1.calibration import akima, auxiliary
 from nadc_scia.l1.calibration.chain import Spectra
 from nadc_scia.l1.calibration.frame import by_pixel, settings, table
@@ -158,7 +159,7 @@ class Optics:
         if not hasattr(self, "_nodes"):
             self._nodes: Array = self.sun_wavelengths(self.by_wavelength)
         by_channel = records.reshape(len(records), CHANNELS, CHANNEL_PIXELS)
-        slopes = cache(lambda record: akima.derivatives(self._nodes, by_channel[record]).astype(np.float32))
+        slopes = cache(lambda record: derivatives(self._nodes, by_channel[record]).astype(np.float32))
 
         def rows(grid: Array) -> Callable[[int], Array]:
             resamplers = self._resamplers(grid.tobytes())
