@@ -55,7 +55,9 @@ class Leaf:
             # Dividing by 1e6 rounds correctly, where multiplying by 1e-6 does not.
             divisor = 1 / (self.scale or 1)
             scaled = values / (float(round(divisor)) if abs(divisor - round(divisor)) < 1e-9 * divisor else divisor)
-        return scaled if self.missing is None else np.where(values == self.missing, np.nan, scaled)
+        if self.missing is not None and (absent := values == self.missing).any():
+            return np.where(absent, np.nan, scaled)
+        return scaled
 
 
 @dataclass(frozen=True)

@@ -64,10 +64,11 @@ def _variable_scale(integer: Construct) -> Construct:
     limits = np.iinfo(dtype["integer"])
 
     def decode(stored: Array) -> Array:
-        values = stored["integer"].astype(np.float64)
-        if values.min(initial=0) == limits.min:
-            values[values == limits.min] = np.nan
-        values *= _POWERS.take(stored["exponent"].view(np.uint8), mode="wrap")
+        integers = stored["integer"].astype(dtype["integer"].newbyteorder("="))
+        values = np.asarray(_POWERS.take(stored["exponent"].view(np.uint8), mode="clip"))
+        values *= integers
+        if integers.min(initial=0) == limits.min:
+            values[integers == limits.min] = np.nan
         return values
 
     def encode(values: Array) -> Array:
