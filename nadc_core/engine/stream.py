@@ -50,11 +50,14 @@ def stream(product: Product) -> Generator[tuple[str, slice, Block], None, None]:
 
     threads = thread_count()
     pool = ThreadPoolExecutor(threads)
-    ahead: deque[Future[deque[Block]]] = deque(pool.submit(compute, task) for task in tasks[:threads])
+    ahead: deque[Future[deque[Block]]] = deque()
     try:
         for done, task in enumerate(tasks):
-            if done + threads < len(tasks):
-                ahead.append(pool.submit(compute, tasks[done + threads]))
+            # Single blocks are small, and more of them keep the threads busy while the writer waits for the disk.
+            for coming in tasks[done + len(ahead) : done + 2 * threads + 1]:
+                if len(ahead) > threads and len(coming) > 1:
+                    break
+                ahead.append(pool.submit(compute, coming))
             blocks = ahead.popleft().result()
             for name, rows in task:
                 yield name, rows, blocks.popleft()

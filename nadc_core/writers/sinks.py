@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import ctypes
 import os
 import struct
 from collections import deque
@@ -21,6 +22,9 @@ MAX_QUEUED_TASKS = 4
 PROBE_BYTES = 4096
 WORTHWHILE_RATIO = 0.95
 MAX_STORED_BYTES = 0xFFFF
+RESERVE_BYTES = 4 << 20
+# Writing into reserved space is quicker. Unlike posix_fallocate, this costs nothing where it is not supported.
+_reserve = getattr(ctypes.CDLL(None), "fallocate64", None)
 _ZLIB_START = b"\x78\x01"
 
 
@@ -84,6 +88,8 @@ class ContiguousSink(Sink):
     def __init__(self, name: str, shape: tuple[int, ...], dtype: np.dtype[Any], file: int, offset: int) -> None:
         super().__init__(name, shape, dtype, WRITE_BYTES // _row_bytes(shape, dtype))
         self._file, self._offset = file, offset
+        if _reserve and (size := prod(shape) * dtype.itemsize) >= RESERVE_BYTES:
+            _reserve(file, 0, ctypes.c_int64(offset), ctypes.c_int64(size))
 
     def _write(self, pieces: list[Array]) -> None:
         left, self._written = _joined(pieces).data, self.rows
