@@ -68,7 +68,7 @@ class _NadirLocator:
 
     def __init__(self, product: Product, ground: Group) -> None:
         self.product, self.ground = product, ground
-        self.times, self.lengths_s = ground["dsr_time"], ground["integr_time"]
+        self.times, self.lengths_s = _integrations(ground)
         self.clouds = product.groups.get("clouds_aerosol", Group())
         # By time, since records may be missing.
         self.cloud_rows = coadding.find_times(self.clouds["dsr_time"], self.times) if self.clouds.rows else None
@@ -93,7 +93,7 @@ class _NadirLocator:
     def locate(self, name: str) -> Group:
         group = self.product.groups[name]
         if group.role == "measurement":
-            first, count = coadding.find_subpixels(group["dsr_time"], group["integr_time"], self.times, self.lengths_s)
+            first, count = coadding.find_subpixels(*_integrations(group), self.times, self.lengths_s)
         else:
             first, count = np.arange(group.rows), np.ones(group.rows, np.int64)
         first, count = first.astype(np.int32), count.astype(np.int32)
@@ -117,6 +117,13 @@ class _NadirLocator:
         _report(self.product, name, first < 0, "no geolocation records cover them")
         _report(self.product, name, (first >= 0) & ~whole, "they span both scan directions but no whole scan")
         return group.assign(variables)
+
+
+def _integrations(group: Group) -> tuple[Array, Array]:
+    """The start and length of all records, in one pass over them."""
+    blocks = (group.load(rows) for rows in group.spans())
+    times, lengths_s = zip(*((block["dsr_time"].data, block["integr_time"].data) for block in blocks), strict=True)
+    return np.concatenate(times), np.concatenate(lengths_s)
 
 
 def _clouds_of(clouds: Group, rows: Array) -> Block:
