@@ -1,12 +1,13 @@
 """Settings for a process that is nadc's alone. A program that imports nadc gets none of them."""
 
+import atexit
 import ctypes
 import gc
 import os
 import signal
 import sys
-from collections.abc import Iterator
-from contextlib import contextmanager
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager, suppress
 
 _M_TRIM_THRESHOLD, _M_MMAP_THRESHOLD = -1, -3
 REUSED_BLOCK_BYTES = 32 << 20
@@ -39,6 +40,26 @@ def command_process() -> Iterator[list[str]]:
 def between_products() -> None:
     """Free the cycles that a product leaves, which the seldom running collector would let pile up."""
     gc.collect(1)  # the oldest generation has the modules, and would take longer than a small product
+
+
+def quick_exit() -> Callable[[int], int]:
+    """A function that takes the exit status. The process then ends without taking its modules apart, which
+    costs 40 ms. Call this early: exit handlers run in reverse order, and all later ones still run."""
+    statuses: list[int] = []
+
+    def leave() -> None:
+        if statuses:
+            with suppress(OSError, ValueError):  # the usual way out reports that
+                sys.stdout.flush()
+                sys.stderr.flush()
+                os._exit(statuses[0])
+
+    def note(status: int) -> int:
+        statuses.append(status)
+        return status
+
+    atexit.register(leave)
+    return note
 
 
 def _reuse_freed_memory() -> None:
