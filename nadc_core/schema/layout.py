@@ -46,7 +46,7 @@ class Leaf:
     def physical(self, stored: Array) -> Array:
         with np.errstate(invalid="ignore"):
             values = np.asarray(self.decode(stored))
-            is_float = stored.dtype.kind == "f"
+            is_float = stored.dtype.kind == values.dtype.kind == "f"
             values = values.astype(values.dtype.newbyteorder("="), order="C", copy=is_float)
             if is_float:
                 values *= 1  # makes a signalling NaN a quiet one, at which no later step warns
