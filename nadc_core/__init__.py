@@ -16,6 +16,8 @@ from nadc_core.engine.errors import (
     UsageError,
 )
 
+__version__ = "0.1.0"
+
 if TYPE_CHECKING:
     from nadc_core.collocation.run import Collocation, collocate
     from nadc_core.engine.group import Group

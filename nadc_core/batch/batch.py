@@ -5,11 +5,11 @@ import re
 from collections import Counter
 from collections.abc import Callable, Generator, Iterable, Iterator, Sequence
 from contextlib import ExitStack, closing
-from importlib.metadata import version
 from itertools import groupby
 from pathlib import Path
 from shutil import rmtree
 
+from nadc_core import __version__
 from nadc_core.batch.inputs import Input
 from nadc_core.batch.journal import Journal, digest
 from nadc_core.batch.staging import staging_folder
@@ -29,7 +29,7 @@ class Batch:
         self._plan = plan
         variables = [option.envvar for option in installed().options.values() if option.envvar]
         self._surroundings = Surroundings(
-            str(Path.cwd()), {name: os.environ.get(name) or None for name in variables}, version("nadc")
+            str(Path.cwd()), {name: os.environ.get(name) or None for name in variables}, __version__
         )
         try:
             self._journal = Journal(plan.folder, plan.to)

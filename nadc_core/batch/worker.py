@@ -8,12 +8,12 @@ import sys
 from collections.abc import Generator, Iterable, Mapping
 from contextlib import suppress
 from dataclasses import dataclass
-from importlib.metadata import version
 from selectors import EVENT_READ, DefaultSelector
 from shutil import rmtree
 from tempfile import mkdtemp
 from typing import IO, cast
 
+from nadc_core import __version__
 from nadc_core.batch.task import Outcome, Task, failure
 from nadc_core.engine.errors import NadcError
 
@@ -71,8 +71,8 @@ class Worker:
         return status
 
     def _start(self) -> subprocess.Popen[bytes]:
-        if (own := version("nadc")) != self.surroundings.nadc_version:
-            raise NadcError(f"the worker has nadc {own}, not {self.surroundings.nadc_version}")
+        if __version__ != self.surroundings.nadc_version:
+            raise NadcError(f"the worker has nadc {__version__}, not {self.surroundings.nadc_version}")
         # A folder of its own for unpacking, which can be removed however the process ends.
         self._scratch = mkdtemp(prefix="nadc-")
         environment = {**os.environ, **self.surroundings.environment}

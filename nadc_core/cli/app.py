@@ -7,14 +7,13 @@ from typing import Annotated
 
 import typer
 
+from nadc_core import __version__
 from nadc_core.cli import checks, conversion, listings, records, samples
 from nadc_core.cli.signatures import with_options
 from nadc_core.cli.terminal import complain
-from nadc_core.engine.errors import explained
+from nadc_core.engine.errors import INTERRUPTED, explained
 from nadc_core.engine.registry import installed
 from nadc_core.engine.times import CLOCK
-
-INTERRUPTED = 130
 
 
 def run(arguments: Sequence[str]) -> int:
@@ -57,9 +56,7 @@ def _join_dates(words: list[str]) -> list[str]:
 
 def _show_version(wanted: bool) -> None:
     if wanted:
-        from importlib.metadata import version
-
-        print(f"nadc {version('nadc')}")
+        print(f"nadc {__version__}")
         raise typer.Exit
 
 

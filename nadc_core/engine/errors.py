@@ -3,6 +3,9 @@
 from collections.abc import Iterable
 from difflib import get_close_matches
 
+INTERRUPTED = 130
+"""The exit status after Ctrl-C, as shells give it."""
+
 
 class NadcError(Exception):
     """The base of every error that nadc raises on purpose."""

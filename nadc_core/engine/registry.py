@@ -2,8 +2,8 @@
 
 import warnings
 from collections.abc import Callable, Iterable
-from functools import cache
-from importlib.metadata import entry_points
+from functools import cache, partial
+from pkgutil import resolve_name
 from typing import Any
 
 import pluggy
@@ -21,6 +21,7 @@ from nadc_core.engine.components import (
     Writer,
 )
 from nadc_core.engine.core_options import INPUT_OPTIONS, SELECTION_OPTIONS, SHARED_OPTIONS
+from nadc_core.engine.entry_points import entry_points
 from nadc_core.engine.errors import PluginWarning
 from nadc_core.engine.options import Option
 
@@ -59,9 +60,11 @@ class Registry:
         self.demo: dict[str, DemoStep] = {}
         self.offers: dict[str, dict[str, list[Any]]] = {}
         self.broken: dict[str, str] = {}
+        manager = pluggy.PluginManager(hookspecs.PROJECT)
+        manager.add_hookspecs(hookspecs)
         for name, load in plugins:
             try:
-                self._add(name, _ask(name, load()))
+                self._add(name, _ask(manager, name, load()))
             except (Exception, SystemExit) as error:  # whatever a plugin does, the rest must load
                 self.broken[name] = f"{type(error).__name__}: {error}"
                 warnings.warn(f"plugin '{name}' is left out: {self.broken[name]}", PluginWarning, stacklevel=2)
@@ -88,15 +91,15 @@ class Registry:
         self.offers[plugin] = offer
 
 
-def _ask(name: str, plugin: object) -> dict[str, list[Any]]:
+def _ask(manager: pluggy.PluginManager, name: str, plugin: object) -> dict[str, list[Any]]:
     """Call one plugin's hooks, apart from all others so that a failure is its own."""
-    manager = pluggy.PluginManager(hookspecs.PROJECT)
-    manager.add_hookspecs(hookspecs)
-    manager.register(plugin, name)
-    manager.check_pending()
-    offer = {}
+    try:
+        manager.register(plugin, name)
+        manager.check_pending()
+        offer = {kind: [item for items in getattr(manager.hook, f"nadc_{kind}")() for item in items] for kind in KINDS}
+    finally:
+        manager.unregister(plugin, name)
     for kind, expected in KINDS.items():
-        offer[kind] = [item for items in getattr(manager.hook, f"nadc_{kind}")() for item in items]
         if not all(isinstance(item, expected) for item in offer[kind]):
             raise TypeError(f"nadc_{kind} must return {expected.__name__} objects")
     return offer
@@ -105,6 +108,11 @@ def _ask(name: str, plugin: object) -> dict[str, list[Any]]:
 @cache
 def installed() -> Registry:
     """The installed plugins. Ours come first, so that a clash never costs a built-in."""
-    points = list(entry_points(group=hookspecs.PROJECT))
-    points.sort(key=lambda point: (not point.dist or point.dist.name != hookspecs.PROJECT, point.name))
-    return Registry((point.name, point.load) for point in points)
+    points = []
+    for targets in entry_points(hookspecs.PROJECT):
+        is_ours = any(target.startswith("nadc_core.") for target in targets.values())
+        points += [(not is_ours, name, target) for name, target in targets.items()]
+    # With its colon, a module that fails to import says why.
+    return Registry(
+        (name, partial(resolve_name, target if ":" in target else f"{target}:")) for _, name, target in sorted(points)
+    )

@@ -6,6 +6,17 @@ A command is a `Program`: a table of `Flag`s that turn its command line into a `
 Nothing here imports numpy, so that `Program.run` can set the process up first. Keep a command's module so too.
 """
 
-from nadc_core.legacy.program import REGION, TIME, Flag, Program, Request, kind_flags
+from pkgutil import resolve_name
+from typing import TYPE_CHECKING
+
+if TYPE_CHECKING:
+    from nadc_core.legacy.program import REGION, TIME, Flag, Program, Request, kind_flags
+else:
+    # Imported on first use: every run loads this package for its writers.
+    def __getattr__(name):
+        if name not in __all__:
+            raise AttributeError(f"module 'nadc_core.legacy' has no attribute '{name}'")
+        return resolve_name(f"nadc_core.legacy.program:{name}")
+
 
 __all__ = ["REGION", "TIME", "Flag", "Program", "Request", "kind_flags"]

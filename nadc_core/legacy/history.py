@@ -1,11 +1,11 @@
 """What the original's files say about the run that made them."""
 
 import time
-from importlib.metadata import version
 from typing import Any
 
 import numpy as np
 
+from nadc_core import __version__
 from nadc_core.legacy.columns import stamps
 from nadc_core.plugin import Options, Output, Product
 
@@ -37,7 +37,7 @@ def root_attributes(program: str, product: Product, output: Output, options: Opt
         "OutputFilename": str(output.target),
         "Compression": options["compress"],
         "Processor": program,
-        "nadc_tools": f"nadc version {version('nadc')}",
+        "nadc_tools": f"nadc version {__version__}",
         "HDF5": "version {}.{} release {}".format(*h5.get_libversion()),
         "ProcessingDate": time.ctime(),
         **region(options),

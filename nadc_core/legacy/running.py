@@ -5,13 +5,12 @@ import sys
 import warnings
 from collections.abc import Callable, Sequence
 from contextlib import ExitStack
-from importlib.metadata import version
 from pathlib import Path
 
-from nadc_core import catalogue
+from nadc_core import __version__, catalogue
 from nadc_core.cli.terminal import printable, progress_bar
 from nadc_core.engine import checking
-from nadc_core.engine.errors import UnsupportedProduct, UsageError, explained
+from nadc_core.engine.errors import INTERRUPTED, UnsupportedProduct, UsageError, explained
 from nadc_core.engine.options import Options
 from nadc_core.engine.output import Output
 from nadc_core.engine.pipeline import convert, find_writer, open_headers, process
@@ -21,8 +20,6 @@ from nadc_core.legacy import showing
 from nadc_core.legacy.naming import target_of
 from nadc_core.legacy.parsing import flags_of, read_words, translate, uses_catalogue
 from nadc_core.legacy.program import Program, Request
-
-INTERRUPTED = 130
 
 Tell = Callable[[str, str], None]
 
@@ -40,7 +37,7 @@ def run(program: Program, arguments: Sequence[str]) -> int:
             warnings.showwarning = lambda message, *rest: tell("warning", str(message))
             inputs, given = read_words(program, arguments)
             if given.keys() & {"help", "version"}:
-                print(showing.usage(program) if "help" in given else f"{program.name} (nadc) version {version('nadc')}")
+                print(showing.usage(program) if "help" in given else f"{program.name} (nadc) version {__version__}")
                 return 0
             request = translate(program, inputs, given)
             options = _options(request)

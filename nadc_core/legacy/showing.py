@@ -3,10 +3,10 @@
 import shlex
 import time
 from collections.abc import Iterator
-from importlib.metadata import version
 from pathlib import Path
 from typing import Any
 
+from nadc_core import __version__
 from nadc_core.engine.components import Writer
 from nadc_core.engine.options import Options
 from nadc_core.engine.pipeline import find_writer
@@ -49,7 +49,7 @@ def settings(program: Program, request: Request, options: Options) -> str:
 
 
 def _common_settings(program: Program, request: Request, options: Options) -> Iterator[tuple[str, Any]]:
-    yield "Program", f"{program.name} (version {version('nadc')})"
+    yield "Program", f"{program.name} (version {__version__})"
     yield "ProcessingDate", time.ctime()
     yield "InputFilename", request.input
     for writer in sorted(map(find_writer, request.writers), key=lambda writer: "compress" in writer.options):

@@ -1,8 +1,8 @@
 """What every output says about its origin: the root attributes and the headers."""
 
-from importlib.metadata import version
 from typing import Any
 
+from nadc_core import __version__
 from nadc_core.engine.times import iso
 from nadc_core.plugin import Group, Product
 
@@ -19,7 +19,7 @@ def provenance(product: Product) -> dict[str, Any]:
     }
     return {
         "nadc_format_version": FORMAT_VERSION,
-        "nadc_version": version("nadc"),
+        "nadc_version": __version__,
         **product.metadata(),
         **{key: text or "none" for key, text in lists.items()},
         **{f"damage_{name}": count for name, count in product.damage.items()},

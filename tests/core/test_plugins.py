@@ -1,13 +1,16 @@
 import os
 import subprocess
 import sys
+import zipfile
+from importlib import metadata
 from pathlib import Path
 from types import SimpleNamespace
 
 import pytest
 
-from nadc_core import PluginWarning, UsageError
+from nadc_core import PluginWarning, UsageError, __version__
 from nadc_core.engine import hookspecs
+from nadc_core.engine.entry_points import entry_points
 from nadc_core.engine.options import Options
 from nadc_core.engine.recognition import choose_reader
 from nadc_core.engine.registry import KINDS, Registry
@@ -72,6 +75,32 @@ def test_a_stranger_plugs_in_by_entry_point_beside_a_broken_one():
     assert done.stderr.startswith("nadc: warning: plugin 'broken' is left out: ModuleNotFoundError")
     assert read_hdf5("numbers.h5")["data/value"].tolist() == [2, 4, 6]
     assert run("hello").stdout == "hello\n"
+
+
+@pytest.mark.parametrize("second", ["second", "second.zip"])
+def test_entry_points_are_those_that_the_standard_library_finds(second, monkeypatch):
+    files = {
+        "My_Plugin-2.0.dist-info": "[nadc]\n# note\n\nnew = my.plugin : part [extra]\r\n[nadc.other]\nno = no\n",
+        "old.egg-info": "[console_scripts]\nnadc = no\n[nadc]\nold=old\nolder=old.er",
+        f"{second}/my.plugin-1.0.dist-info": "[nadc]\nshadowed = no",
+        f"{second}/last-1.0.dist-info": "[nadc]\nlast = last",
+    }
+    with zipfile.ZipFile("second.zip", "w") as archive:
+        for folder, text in files.items():
+            if folder.startswith("second.zip"):
+                archive.writestr(f"{Path(folder).name}/entry_points.txt", text)
+                archive.writestr(f"{Path(folder).name}/METADATA", f"Name: {Path(folder).name.split('-')[0]}")
+            else:
+                Path(folder).mkdir(parents=True)
+                Path(folder, "entry_points.txt").write_text(text)
+    monkeypatch.setattr(sys, "path", [str(Path.cwd()), "absent", str(Path(second).resolve())])
+    found = sorted(entry_points("nadc"), key=list)
+    assert found == [{"last": "last"}, {"new": "my.plugin:part"}, {"old": "old", "older": "old.er"}]
+    assert metadata.entry_points(group="nadc").names == {name for targets in found for name in targets}
+
+
+def test_the_version_is_that_of_the_distribution():
+    assert __version__ == metadata.version("nadc")
 
 
 @pytest.mark.parametrize("bad", [plugin(readers=["no reader"]), plugin(reeders=[]), plugin(readers=3), sys.exit])
