@@ -3,6 +3,7 @@
 import re
 import warnings
 from collections.abc import Sequence
+from pkgutil import resolve_name
 from typing import Annotated
 
 import typer
@@ -11,6 +12,7 @@ from nadc_core import __version__
 from nadc_core.cli import checks, conversion, listings, records, samples
 from nadc_core.cli.signatures import with_options
 from nadc_core.cli.terminal import complain
+from nadc_core.engine.components import Command
 from nadc_core.engine.errors import INTERRUPTED, explained
 from nadc_core.engine.registry import installed
 from nadc_core.engine.times import CLOCK
@@ -85,9 +87,19 @@ def _build_app(words: Sequence[str]) -> typer.Typer:
             complain("warning", f"command '{name}' of plugin '{installed().owner(command)}' is left out: nadc has one")
     # Typer takes milliseconds for each command, so it gets only the one that is called.
     for name in words[:1] if words and words[0] in commands else commands:
-        command, example = commands[name], f"Example: {commands[name].example}"
-        if isinstance(command.run, typer.Typer):
-            app.add_typer(command.run, name=name, epilog=example)
-        else:
-            app.command(name, epilog=example)(with_options(command))
+        try:
+            _add(app, commands[name])
+        except Exception as error:  # a plugin's broken command must not take the list of all with it
+            if name in words[:1]:
+                raise
+            complain("warning", f"command '{name}' is left out: {type(error).__name__}: {error}")
     return app
+
+
+def _add(app: typer.Typer, command: Command) -> None:
+    function = resolve_name(command.run) if isinstance(command.run, str) else command.run
+    example = f"Example: {command.example}"
+    if isinstance(function, typer.Typer):
+        app.add_typer(function, name=command.name, epilog=example)
+    else:
+        app.command(command.name, epilog=example)(with_options(function, command.takes_option))

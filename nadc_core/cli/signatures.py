@@ -7,24 +7,23 @@ from typing import Annotated, Any
 
 import typer
 
-from nadc_core.engine.components import Command
 from nadc_core.engine.core_options import SELECTION_OPTIONS, SHARED_OPTIONS
 from nadc_core.engine.options import Option
 from nadc_core.engine.registry import CORE, installed
 
 
-def with_options(command: Command) -> Callable[..., None]:
-    """The command's function, with its `**options` spelled out for typer."""
-    declared = list(inspect.signature(command.run).parameters.values())
+def with_options(run: Callable[..., None], takes_option: Callable[[str], bool] | None) -> Callable[..., None]:
+    """A command's function, with its `**options` spelled out for typer."""
+    declared = list(inspect.signature(run).parameters.values())
     fixed = [parameter for parameter in declared if parameter.kind != parameter.VAR_KEYWORD]
     if fixed == declared:
-        return command.run
+        return run
 
-    @wraps(command.run)
+    @wraps(run)
     def function(**arguments: Any) -> None:
-        command.run(**arguments)
+        run(**arguments)
 
-    takes = command.takes_option or _is_for_reading
+    takes = takes_option or _is_for_reading
     parameters = fixed + [_parameter(option) for option in installed().options.values() if takes(option.name)]
     function.__signature__ = inspect.Signature(parameters)  # type: ignore[attr-defined]
     function.__annotations__ = {parameter.name: parameter.annotation for parameter in parameters}
