@@ -20,7 +20,7 @@ from nadc_core.engine.product import Dataset, Product, Record
 from nadc_core.engine.selection import Selection
 from nadc_core.engine.source import Source
 from nadc_core.engine.standard import flag_masks, flag_values, standard_variables
-from nadc_core.engine.stream import stream
+from nadc_core.engine.stream import stream, thread_count
 from nadc_core.engine.variable import Array, Block, Variable
 
 __all__ = [
@@ -57,5 +57,6 @@ __all__ = [
     "one_of",
     "standard_variables",
     "stream",
+    "thread_count",
     "words",
 ]

@@ -28,12 +28,14 @@ class Output:
         self._staged: dict[Path, Path] = {}
 
     def file(self, suffix: str = "") -> Path:
-        """The path to write in order to make the target, or the target with `suffix` added."""
+        """The file to create in order to make the target, or the target with `suffix` added."""
         final = self.target.with_name(self.target.name + suffix)
         if final not in self._staged:
             self._check(final)
             staged = self._staged[final] = self._hidden_path(final)
+            # Only a trial: ext4 would flush a file to the disk on closing it, if the writer had to truncate it.
             staged.touch(exist_ok=False)
+            staged.unlink()
         return self._staged[final]
 
     @property
@@ -56,8 +58,9 @@ class Output:
             raise OutputError(f"{final}: exists already\nUse --overwrite to replace it.")
 
     def _complete(self) -> None:
-        for final in self._staged:
+        for final, staged in self._staged.items():
             self._check(final)
+            staged.touch()
         for final, staged in self._staged.items():
             staged.replace(final)
 

@@ -16,6 +16,7 @@ Task = list[tuple[str, slice]]
 
 
 def thread_count() -> int:
+    """How many threads are worth starting."""
     cores = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count()
     return min(cores or 1, MAX_THREADS)
 

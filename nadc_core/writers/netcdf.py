@@ -30,8 +30,6 @@ class NetcdfFile:
 
     def __init__(self, path: Path, *, compress: bool) -> None:
         with ExitStack() as stack:
-            # Made anew: ext4 writes a file that was opened by truncating it out to the disk when it is closed.
-            path.unlink(missing_ok=True)
             # Chunks are stored whole. A cache for each of some thousand data sets would only take memory.
             self._file = h5py.File(
                 path, "x", libver=("v108", "v110"), track_order=True, locking=False, rdcc_nslots=1, rdcc_nbytes=0

@@ -56,8 +56,7 @@ def write(product: Product, output: Output, options: Options) -> None:
     for name in (name for name in file.descriptors if name not in (*_TABLES, *by_kind) and name in product.groups):
         product.warn(f"{name} is no data set of level 1b: the subset leaves it out")
 
-    # Not truncated, which would make ext4 flush the file when it is closed.
-    with output.file().open("r+b") as target:
+    with output.file().open("wb") as target:
         target.write(pds.headers(product, contents, list(slots), {}))
         target.writelines(records.view(np.uint8).data for records in tables.values())
         for done, state in enumerate((state for states in by_kind.values() for state in states), 1):

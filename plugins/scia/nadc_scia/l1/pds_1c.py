@@ -65,8 +65,7 @@ def write(product: Product, output: Output, options: Options) -> None:
         contents.append(Content(name, "M", len(own), sum(own)))
     name = file.mph["product"] if file.is_level_1c else l1.LEVEL_1C + file.mph["product"][len(l1.LEVEL_1C) :]
 
-    # Not truncated, which would make ext4 flush the file when it is closed.
-    with output.file().open("r+b") as target:
+    with output.file().open("wb") as target:
         target.write(pds.headers(product, contents, states, {"product": name}))
         target.writelines(table.view(np.uint8).data for table in tables.values())
         target.flush()
