@@ -105,13 +105,14 @@ class LegacyLayout:
 @dataclass(frozen=True)
 class Command:
     """A command of `nadc`: a function with typer annotations, or a typer.Typer with subcommands.
+    As 'package.module:name', it is imported only when it is called or listed.
 
     A function that takes `**options` gets those of `nadc_core.open` as flags, or those of `convert` whose
     names `takes_option` accepts. Each is None unless the user gives it.
     """
 
     name: str
-    run: Callable[..., Any]
+    run: Callable[..., Any] | str
     example: str
     takes_option: Callable[[str], bool] | None = None
 
