@@ -2,12 +2,13 @@
 
 import os
 import stat
-from contextlib import ExitStack
+from contextlib import ExitStack, suppress
 from pathlib import Path
 
 from nadc_core.engine.errors import ProductError
 
 HEAD_BYTES = 4096
+FIRST_TAIL_BYTES, MOST_TAIL_BYTES = 256, 1 << 20
 
 
 class Source:
@@ -47,6 +48,24 @@ class Source:
                 return data
         cause = f"{size} bytes are needed here, but the file ends at byte {self.size}"
         raise ProductError(self.label, cause, offset=offset)
+
+    def read_into(self, offset: int, target: memoryview) -> None:
+        """As `read`, into the bytes of an array, which spares a copy."""
+        size = len(target)
+        with suppress(OSError, ValueError, OverflowError):
+            if 0 <= offset <= self.size - size and os.preadv(self._file.fileno(), [target], offset) == size:
+                return
+        target[:] = self.read(offset, size)  # says what is wrong
+
+    def start_of_final_zeros(self) -> int:
+        """The place after the last byte that is not zero. Some programs give a download its full length first."""
+        end, wanted = self.size, FIRST_TAIL_BYTES
+        while end:
+            start = max(end - wanted, 0)
+            if filled := len(self.read(start, end - start).rstrip(b"\0")):
+                return start + filled
+            end, wanted = start, min(2 * wanted, MOST_TAIL_BYTES)
+        return 0
 
     def close(self) -> None:
         self.resources.close()
