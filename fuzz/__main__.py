@@ -3,6 +3,7 @@
 FOLDER gets the corpus and, for each new kind of failure, the damaged input's recipe and its traceback.
 """
 
+import os
 import random
 import sys
 import traceback
@@ -12,11 +13,14 @@ from tempfile import TemporaryDirectory
 import atheris
 
 PACKAGES = ["nadc_core", "nadc_specs", "nadc_eps", "nadc_gome", "nadc_omi", "nadc_scia"]
+# Their branches say nothing of the input, and counting them slows every run.
+NOT_GUIDING = ["nadc_core.cli", "nadc_core.writers.netcdf", "nadc_core.writers.sinks", "nadc_core.engine.variable"]
 SEEDS = 200
 TIMEOUT_S = 300
 
 
 def main() -> None:
+    os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
     from fuzz import targets
     from fuzz.damage import EDIT, MAX_EDITS
 
@@ -45,5 +49,5 @@ def main() -> None:
 
 
 # Readers are imported on first use, so the instrumenting must last for the whole run.
-with atheris.instrument_imports(include=PACKAGES, enable_loader_override=False):
+with atheris.instrument_imports(include=PACKAGES, exclude=NOT_GUIDING, enable_loader_override=False):
     main()

@@ -6,42 +6,16 @@ import resource
 import warnings
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager, redirect_stderr, redirect_stdout, suppress
+from functools import cache
+from importlib.metadata import distribution
 from pathlib import Path
+from pkgutil import resolve_name
 from tempfile import TemporaryDirectory
 
 from nadc_core import NadcError
 from nadc_core.cli import main
 
 MEMORY_CAP_BYTES = 2 << 30
-
-COMMANDS = (
-    "convert --salvage",
-    "convert",
-    "check",
-    "convert --salvage --region -80,80,-170,170 --time 1995-01-01 2030-01-01",
-    "inspect",
-)
-_LEVEL_1B = (
-    "convert --salvage --cal atbd",
-    "convert --salvage --to pds1b",
-    "convert --salvage --to pds1c --cal 0,1,2,5",
-)
-_BY_KIND = {
-    "gome-l1": ("convert --salvage --cal LAFSNPIU",),
-    "scia-l1b": _LEVEL_1B,
-    "scia-l1c": ("convert --salvage --to pds1c",),
-    "gome-l2": ("convert --salvage --to ascii",),
-    "scia-rv2": ("convert --salvage --to ascii",),
-}
-
-
-def own_commands(kind: str) -> list[str]:
-    """What applies to this kind of sample alone."""
-    return [line for start, lines in _BY_KIND.items() if kind.startswith(start) for line in lines]
-
-
-def commands_for(kind: str) -> list[str]:
-    return [*own_commands(kind), *COMMANDS]
 
 
 @contextmanager
@@ -65,14 +39,21 @@ def attempt(content: bytes, command: str) -> bool:
         try:
             if name == "inspect":
                 return _inspect(path)
-            status, printed = run([name, str(path), *options, *["-o", f"{scratch}/out"] * (name == "convert")])
+            output = [] if name == "check" else ["-o", f"{scratch}/out"]
+            status, printed = run([name, str(path), *options, *output, *["-verbose"] * (name in _scripts())])
         except NadcError as error:
             _check_refusal(str(error), path)
             return False
         written = {str(file) for file in Path(scratch).iterdir() if file != path}
-        assert written == set(printed.splitlines() if name == "convert" else ()), "the output is not what was named"
-        assert written or name != "convert", "there is neither output nor an error"
+        named = {line for line in printed.splitlines() if output and line.startswith(scratch)}
+        assert written == named, "the output is not what was named"
+        assert written or not output, "there is neither output nor an error"
         return status == 0
+
+
+@cache
+def _scripts() -> dict[str, str]:
+    return {point.name: point.value for point in distribution("nadc").entry_points.select(group="console_scripts")}
 
 
 def _check_refusal(message: str, path: Path) -> None:
@@ -85,6 +66,8 @@ def run(words: Sequence[str]) -> tuple[int, str]:
     """The exit status and the results of a command line. Errors and Python's warnings are raised."""
     with redirect_stdout(io.StringIO()) as printed, redirect_stderr(io.StringIO()), warnings.catch_warnings():
         warnings.simplefilter("error", RuntimeWarning)
+        if words[0] in _scripts():
+            return resolve_name(_scripts()[words[0]])(["-debug", *words[1:]]), printed.getvalue()
         return main([*words[:1], "--debug", *words[1:]]), printed.getvalue()
 
 

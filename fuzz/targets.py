@@ -10,7 +10,8 @@ from collections.abc import Callable
 from pathlib import Path
 
 import nadc_core
-from fuzz.attempts import attempt, commands_for
+from fuzz.attempts import attempt
+from fuzz.commands import COMMANDS, original_commands, own_commands
 from fuzz.damage import Original
 from nadc_core.engine.registry import installed
 
@@ -26,12 +27,12 @@ PRODUCTS = {
 }
 """The samples of each parser, by the start of their names."""
 
-NAMES = (*PRODUCTS, "containers")
+NAMES = (*PRODUCTS, "archives")
 
 
 def target(name: str, folder: Path) -> Target:
     """The first byte of its input chooses the file, the second the command, and the rest is the damage."""
-    if name == "containers":
+    if name == "archives":
         originals = {kind: Original(content) for kind, content in containers(_sample("scia-rv2", folder)).items()}
     else:
         kinds = [kind for kind in installed().samples if kind.startswith(PRODUCTS[name])]
@@ -40,7 +41,9 @@ def target(name: str, folder: Path) -> Target:
     def run(data: bytes) -> None:
         if len(data) > 2:
             kind = list(originals)[data[0] % len(originals)]
-            commands = commands_for(kind)
+            # Writing takes ten times as long as reading, so most runs only read.
+            commands = [*own_commands(kind), *original_commands(kind), *COMMANDS]
+            commands += ["check"] * 2 * len(commands)
             attempt(originals[kind].damaged(data[2:]), commands[data[1] % len(commands)])
 
     return run

@@ -12,7 +12,8 @@ from hypothesis import given, seed, settings
 from hypothesis import strategies as st
 
 import nadc_core
-from fuzz.attempts import COMMANDS, attempt, memory_cap, own_commands
+from fuzz.attempts import attempt, memory_cap
+from fuzz.commands import COMMANDS, own_commands
 from fuzz.damage import EDIT, Original
 from fuzz.targets import containers
 from tests.support import SAMPLES
