@@ -83,3 +83,22 @@ def test_the_total_below_a_list_is_no_station(sample):
     Path("stations.csv").write_text("name,lat,lon\nDe Bilt,52.1,5.2\nLauder,-45,169.7\nTotal,7.1,174.9\n")
     with pytest.raises(nadc_core.ProductError, match="line 4: 'Total' looks like a spreadsheet's summary"):
         nadc_core.collocate(sample("omi-l2"), "stations.csv")
+
+
+@pytest.mark.parametrize("field", ["Latitude", "Longitude", "Time"])
+def test_an_omi_swath_whose_times_and_positions_have_different_axes(field, sample):
+    content = sample("omi-l2").read_bytes()
+    place = content.index(b"nTimes", content.index(f'FieldName="{field}"'.encode()))
+    with pytest.raises(nadc_core.ProductError, match=r"ColumnAmountO3: the axes .* are not those of the swath"):
+        nadc_core.open(patched(sample("omi-l2"), place, b"m"))
+
+
+def test_a_netcdf_dimension_that_has_lost_its_name(sample):
+    with h5py.File(path := patched(sample("omi-l1b"), 0, b""), "r+") as file:
+        mode = file["BAND3_RADIANCE/STANDARD_MODE"]
+        # A link to itself keeps the group, and the dimension in it, in the file when no path leads there.
+        file["lost/itself"] = file.create_group("lost")
+        mode.move("scanline", "/lost/scanline")
+        del file["lost"]
+    with nadc_core.open(path) as damaged, nadc_core.open(sample("omi-l1b")) as whole:
+        np.testing.assert_array_equal(damaged["vis"]["latitude"], whole["vis"]["latitude"])

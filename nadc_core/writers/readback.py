@@ -1,41 +1,39 @@
 """Opens the HDF5 output of nadc as a product, with the groups and variables that were written."""
 
 from collections.abc import Iterator
-from contextlib import contextmanager
+from contextlib import AbstractContextManager
 from functools import partial
 from typing import Any
 
 import h5py
 import numpy as np
 
-from nadc_core.engine.errors import ProductError, UnsupportedProduct
+from nadc_core.engine.errors import UnsupportedProduct
 from nadc_core.engine.times import parse_time
+from nadc_core.hdf5 import hdf5_errors, open_hdf5
 from nadc_core.plugin import Array, Block, Dataset, Group, Options, Product, Source, Variable, block_starts
 from nadc_core.writers.hdf5 import EPOCH, TIME_ATTRS
 from nadc_core.writers.provenance import FORMAT_VERSION
 
+# Blocks do not end where the writer's chunks do, so each data set keeps two of them.
+CHUNK_CACHE_BYTES = 512 << 10
 # What netCDF and the writer add, and so would add again.
 _STORAGE_ATTRS = frozenset(["CLASS", "NAME", "DIMENSION_LIST", "REFERENCE_LIST", "_Encoding", "coordinates", "bounds"])
 _OF_THE_RUN = ("Conventions", "nadc_format_version", "nadc_version", "nadc_options")
 
 
-@contextmanager
-def _errors(source: Source, dataset: str | None = None) -> Iterator[None]:
-    try:
-        yield
-    except (OSError, RuntimeError, KeyError, ValueError, TypeError, IndexError) as error:
-        cause = f"the HDF5 data are damaged: {error}"
-        raise ProductError(source.label, cause, dataset=dataset, advice="Convert its source again.") from error
+def _errors(source: Source, dataset: str | None = None) -> AbstractContextManager[None]:
+    return hdf5_errors(source.label, dataset, "Convert its source again.")
 
 
 def recognises(source: Source) -> bool:
-    with _errors(source), h5py.File(source.path, "r", locking=False) as file:
+    with _errors(source), open_hdf5(source) as file:
         return "nadc_format_version" in file.attrs
 
 
 def open_product(source: Source, options: Options) -> Product:
     with _errors(source):
-        file = source.resources.enter_context(h5py.File(source.path, "r", locking=False))
+        file = source.resources.enter_context(open_hdf5(source, CHUNK_CACHE_BYTES))
         attrs = _attrs(file)
         if attrs["nadc_format_version"] > FORMAT_VERSION:
             cause = f"written by nadc {attrs.get('nadc_version')} in format {attrs['nadc_format_version']}"

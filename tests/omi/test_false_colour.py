@@ -2,12 +2,14 @@ import shutil
 
 import h5py
 import numpy as np
+import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 from numpy.testing import assert_allclose, assert_array_equal
 
 import nadc_core
-from nadc_omi.l1b import colours
+from nadc_core.engine import group
+from nadc_omi.l1b import colours, field, shelf
 
 MODE = "BAND3_RADIANCE/STANDARD_MODE"
 
@@ -36,9 +38,14 @@ def test_a_spectrum_must_cover_the_band():
     assert_allclose(found, [40, np.nan, np.nan])
 
 
-def test_levels_count_the_smaller_values():
-    assert colours.equalise(np.array([5.0, -1, 5, 9])).tolist() == [64, 0, 64, 192]
-    assert colours.false_colour(np.ones((2, 3)), np.zeros(2, bool)).tolist() == [[0, 0, 0]] * 2
+@given(st.integers(0, 10**6), st.integers(1, 1100), st.sampled_from([0, 0.01, 0.7, 1]))
+def test_levels_count_the_smaller_values(seed, pixels, share_drawn):
+    random = np.random.default_rng(seed)
+    integrals, drawn = random.integers(-2, [3, 300, 10**6], (pixels, 3)) * 1.0, random.random(pixels) < share_drawn
+    smaller = (integrals[drawn] < integrals[:, None]).sum(axis=1)
+    edges = [colours.level_edges(band[drawn]) for band in integrals.T]
+    expected = np.where(drawn[:, None], 256 * smaller // max(drawn.sum(), 1), 0).astype(np.uint8)
+    assert_array_equal(colours.false_colour(integrals, drawn, edges), expected, strict=True)
 
 
 def test_gaps_at_the_limits_a_low_sun_and_the_row_anomaly(sample):
@@ -60,6 +67,20 @@ def test_gaps_at_the_limits_a_low_sun_and_the_row_anomaly(sample):
     with nadc_core.open(sample("omi-l1b"), row_anomaly="strict") as product:
         assert_array_equal(product["vis"]["false_colour_drawn"][0], ~np.isin(np.arange(60), [53, 54]))
         assert np.isnan(product["vis"]["radiance"][:, 53]).all()
+
+
+@pytest.mark.parametrize("kind", ["omi-l1b", "omi-l1b-c3"])
+def test_a_long_file_gets_the_same_values_through_stretches_and_the_disk(kind, sample, monkeypatch):
+    def values():
+        with nadc_core.open(sample(kind)) as product:
+            return {name: variable.data for name, variable in product["vis"].read().items()}
+
+    expected = values()
+    monkeypatch.setattr(group, "BLOCK_BYTES", 2 << 20)
+    monkeypatch.setattr(shelf, "IN_MEMORY_BYTES", 5000)
+    monkeypatch.setattr(field, "STRETCH_BYTES", 1200)
+    monkeypatch.setattr(field, "FEWEST_STRETCH_LINES", 1)
+    np.testing.assert_equal(values(), expected)
 
 
 def test_it_can_be_turned_off(sample, nadc):

@@ -10,6 +10,8 @@ import numpy as np
 from nadc_core.plugin import Array, Block, Group, Variable, block_starts
 
 MAX_FIELD_BYTES = 16 << 30
+# What the corners and the other derived variables of a pixel take while they are computed.
+PIXEL_WORK_BYTES = 200
 
 
 class Field(Protocol):
@@ -58,7 +60,7 @@ def group_of(fields: Sequence[Field], leading: Mapping[str, int], renames: Mappi
 
     rows = sizes[dimension]
     # Blocks end where chunks do, or each chunk would be inflated several times.
-    step = block_starts(rows, row_bytes).step
+    step = block_starts(rows, row_bytes + list(leading.values())[-1] * PIXEL_WORK_BYTES).step
     chunk = max((f.chunks[order[0]] for f, order, *_ in streamed.values() if f.chunks), default=1)
     return Group(rows, load, range(0, max(rows, 1), max(step // chunk, 1) * chunk), dimension, constants=constants)
 

@@ -1,26 +1,11 @@
-"""Names, attributes and errors of HDF5 files, as nadc wants them."""
+"""Names and attributes of HDF5 files, as nadc wants them."""
 
 import re
 from collections.abc import Iterator
-from contextlib import contextmanager
 from typing import Any
 
 import h5py
 import numpy as np
-
-from nadc_core import ProductError
-
-
-@contextmanager
-def hdf5_errors(label: str, dataset: str | None = None) -> Iterator[None]:
-    """Report whatever the HDF5 library raises on a damaged file as a fault of the product."""
-    try:
-        yield
-    except (OSError, RuntimeError, KeyError, ValueError, TypeError) as error:
-        cause = f"the HDF5 data are damaged: {error}"
-        if cut := re.search(r"truncated file: eof = (\d+).*stored_eof = (\d+)", cause):
-            cause = f"the file is cut off: it has {cut[1]} of {cut[2]} bytes, and HDF5 cannot be salvaged"
-        raise ProductError(label, cause, dataset=dataset, advice="Download it again.") from error
 
 
 def safe_name(name: str) -> str:
@@ -62,7 +47,7 @@ def axis_names(dataset: h5py.Dataset) -> tuple[str, ...]:
     """Axis names from netCDF's dimensions; '' where there are none."""
 
     def leaf(node: h5py.HLObject) -> str:
-        return safe_name(node.name.rpartition("/")[2])
+        return safe_name((node.name or "").rpartition("/")[2])  # none if damage has unlinked it
 
     if dataset.ndim == 1 and plain(dataset.attrs.get("CLASS", "")) == "DIMENSION_SCALE":
         return (leaf(dataset),)

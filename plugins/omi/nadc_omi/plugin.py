@@ -17,7 +17,6 @@ from nadc_core.plugin import (
     integers,
     one_of,
 )
-from nadc_omi.geocheck.command import geocheck
 
 HDF5_MAGIC = b"\x89HDF\r\n\x1a\n"
 HDF4_MAGIC = b"\x0e\x03\x13\x01"
@@ -121,13 +120,14 @@ def nadc_options() -> list[Option]:
             metavar="strict|lenient",
         ),
         Option("row", "Only these rows of a swath, from 0, such as 20-39.", integers(0, ROWS - 1), metavar="N,N-M"),
-        Option("false_colour", "Add false colour to level 1B, which reads the whole orbit.", default=True),
+        Option("false_colour", "Add false colour to level 1B; reads the whole orbit. On by default.", default=True),
     ]
 
 
 @hookimpl
 def nadc_commands() -> list[Command]:
-    return [Command("geocheck", geocheck, "nadc geocheck OMI-Aura_L1-OML1BRVG_* --csv months.csv --plot months.png")]
+    example = "nadc geocheck OMI-Aura_L1-OML1BRVG_* --csv months.csv --plot months.png"
+    return [Command("geocheck", "nadc_omi.geocheck.command:geocheck", example)]
 
 
 @hookimpl

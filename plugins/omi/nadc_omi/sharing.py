@@ -7,6 +7,10 @@ from functools import lru_cache
 from threading import Lock
 from typing import TypeVar
 
+import numpy as np
+
+from nadc_core.plugin import Array
+
 Result = TypeVar("Result")
 
 
@@ -25,3 +29,14 @@ def shared(function: Callable[..., Result], keep: int | None = None) -> Callable
             return results[0]
 
     return call
+
+
+def in_stretches(read: Callable[[slice], Array], step: int, total: int, keep: int) -> Callable[[slice], Array]:
+    """Gives any range of lines, but has `read` them `step` at a time, and remembers the last few."""
+    stretch = shared(lambda first: read(slice(first, min(first + step, total))), keep)
+
+    def lines_of(lines: slice) -> Array:
+        firsts = range(lines.start - lines.start % step, lines.stop, step)
+        return np.concatenate([stretch(first)[max(lines.start - first, 0) : lines.stop - first] for first in firsts])
+
+    return lines_of

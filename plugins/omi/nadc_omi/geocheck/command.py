@@ -1,4 +1,4 @@
-"""The arguments of `nadc geocheck`. Every run imports this module, so the work is in another."""
+"""The arguments of `nadc geocheck`. `nadc --help` imports this module, so the work is in another."""
 
 from pathlib import Path
 from typing import Annotated

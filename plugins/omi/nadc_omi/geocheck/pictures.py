@@ -11,7 +11,7 @@ from nadc_core import sphere
 from nadc_core.plots import Shoreline
 from nadc_omi.geocheck.scenes import Scene
 from nadc_omi.geocheck.statistics import AXES, KM_PER_DEG
-from nadc_omi.l1b.colours import false_colour
+from nadc_omi.l1b.colours import false_colour, level_edges
 
 # The offsets are a few km, so the picture shows only this much around the middle of the coast.
 CLOSE_UP_DEG = 2.0
@@ -40,7 +40,8 @@ def draw_months(figure: Figure, report: dict[str, Any]) -> None:
 def draw_scene(figure: Figure, scene: Scene, shoreline: Shoreline) -> None:
     assert scene.fit is not None
     drawn = np.isfinite(scene.integrals.sum(axis=-1))
-    colours = false_colour(scene.integrals, drawn)[drawn] / 255
+    edges = [level_edges(band) for band in scene.integrals[drawn].T]
+    colours = false_colour(scene.integrals, drawn, edges)[drawn] / 255
     corners = np.stack([scene.longitude_bounds[drawn], scene.latitude_bounds[drawn]], axis=-1)
     middle = corners.mean(axis=(0, 1))
     latitude, longitude = shoreline.lines()

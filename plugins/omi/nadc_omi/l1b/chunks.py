@@ -13,7 +13,7 @@ import numpy as np
 from isal import isal_zlib
 
 from nadc_core.plugin import Array
-from nadc_omi.sharing import shared
+from nadc_omi.sharing import in_stretches
 
 KEPT_BYTES = 8 << 20
 _DEFLATE, _SHUFFLE = h5py.h5z.FILTER_DEFLATE, h5py.h5z.FILTER_SHUFFLE
@@ -58,10 +58,5 @@ def line_reader(dataset: h5py.Dataset) -> Callable[[slice], Array]:
             target[...] = values[tuple(map(slice, target.shape))]
         return lines
 
-    kept = shared(slab, keep=max(KEPT_BYTES // max(step * prod(shape[1:]) * dtype.itemsize, 1), 2))
-
-    def read(lines: slice) -> Array:
-        firsts = range(lines.start - lines.start % step, lines.stop, step)
-        return np.concatenate([kept(first)[max(lines.start - first, 0) : lines.stop - first] for first in firsts])
-
-    return read
+    keep = max(KEPT_BYTES // max(step * prod(shape[1:]) * dtype.itemsize, 1), 2)
+    return in_stretches(lambda lines: slab(lines.start), step, shape[0], keep)

@@ -9,12 +9,13 @@ import h5py
 import numpy as np
 
 from nadc_core import ProductError
+from nadc_core.hdf5 import hdf5_errors, open_hdf5
 from nadc_core.plugin import Array, Block, Options, Product, Source, standard_variables
 from nadc_omi import swath
-from nadc_omi.hdf5 import attributes, axis_names, datasets, hdf5_errors, is_bare_dimension, plain, safe_name
+from nadc_omi.hdf5 import attributes, axis_names, datasets, is_bare_dimension, plain, safe_name
 from nadc_omi.l1b import radiances
 from nadc_omi.l1b.chunks import line_reader
-from nadc_omi.l1b.field import Field
+from nadc_omi.l1b.field import Field, is_small
 from nadc_specs.omi import l1b
 
 MOST_ROWS = 60
@@ -36,7 +37,7 @@ def _modes(file: h5py.File) -> Iterator[tuple[str, h5py.Group]]:
 
 
 def recognises(source: Source) -> bool:
-    with hdf5_errors(source.label), h5py.File(source.path, "r", locking=False) as file:
+    with hdf5_errors(source.label), open_hdf5(source) as file:
         shapes = [mode[_RADIANCE].shape for _, mode in _modes(file)]
         # TROPOMI has the same groups, but more rows and other bands.
         about = " ".join(str(plain(file.attrs.get(key, ""))) for key in ("sensor", "title"))
@@ -46,7 +47,7 @@ def recognises(source: Source) -> bool:
 def open_product(source: Source, options: Options) -> Product:
     warnings: list[str] = []
     with hdf5_errors(source.label):
-        file = source.resources.enter_context(h5py.File(source.path, "r", locking=False))
+        file = source.resources.enter_context(open_hdf5(source))
         headers = dict(_headers(file, "metadata"))
         about = headers.get("metadata", {})
         midnight = _midnight(source, about)
@@ -145,7 +146,9 @@ def _fields(source: Source, folder: str, dataset: h5py.Dataset) -> Iterator[Fiel
         # Left as it is, the unit would have xarray make a date of the fill too.
         attrs |= {"units": since[1], "long_name": f"time since {since[2]}"}
     attrs |= l1b.COLLECTION_4.get(leaf, {}) | {"field_group": "data" if folder == "OBSERVATIONS" else "geolocation"}
-    by_lines = line_reader(dataset) if has_time and len(shape) == 3 and not dataset.dtype.names else None
+    has_spectra = has_time and len(shape) == 3 and not dataset.dtype.names and not is_small(shape, dataset.dtype)
+    by_lines = line_reader(dataset) if has_spectra else None
+    chunk_lines = dataset.chunks[has_time] if dataset.chunks and shape else 1
 
     def fetch(member: str, lines: slice) -> Array:
         with hdf5_errors(source.label, leaf):
@@ -159,7 +162,7 @@ def _fields(source: Source, folder: str, dataset: h5py.Dataset) -> Iterator[Fiel
             stated = [] if member else np.ravel(stored.get("_FillValue", [])).tolist()
             fills = [dtype.type(fill) for fill in stated or [l1b.NETCDF_FILL] * (dtype.kind == "f")]
             name = f"{leaf}_{safe_name(member)}" if member else _RENAMED.get(leaf, leaf)
-            yield Field(name, dims, shape, dtype, partial(fetch, member), fills, attrs)
+            yield Field(name, dims, shape, dtype, partial(fetch, member), fills, attrs, chunk_lines)
 
 
 def _derive(times: Array, factor: float, block: Block, lines: slice) -> Block:

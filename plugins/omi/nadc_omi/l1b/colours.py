@@ -1,5 +1,7 @@
 """The mathematics of false colour, after Kroon et al. (2008). Plain functions on arrays."""
 
+from collections.abc import Sequence
+
 import numpy as np
 
 from nadc_core.plugin import Array
@@ -56,16 +58,16 @@ def _bridged(wavelength: Array, values: Array, usable: Array) -> Array:
     return values
 
 
-def equalise(values: Array) -> Array:
-    """Levels from 0 to 255 that are equally common: 256 times the share of the values that are smaller."""
-    order = np.argsort(values)
-    smaller = np.empty(len(values), np.int64)
-    smaller[order] = np.searchsorted(values[order], values[order])
-    return (LEVELS * smaller // max(len(values), 1)).astype(np.uint8)
+def level_edges(values: Array) -> Array:
+    """The 255 values above which each next level begins, so that the levels are equally common. Sorts in place.
+
+    A value's level is then 256 times the share of the values that are smaller.
+    """
+    values.sort()
+    return values[(np.arange(1, LEVELS) * len(values) - 1) // LEVELS] if len(values) else values
 
 
-def false_colour(integrals: Array, drawn: Array) -> Array:
-    """Red, green and blue from (..., 3) band integrals, each equalised over the drawn pixels. The rest is 0."""
-    levels = np.zeros(integrals.shape, np.uint8)
-    levels[drawn] = np.stack([equalise(band) for band in integrals[drawn].T], axis=-1)
-    return levels
+def false_colour(integrals: Array, drawn: Array, edges: Sequence[Array]) -> Array:
+    """Red, green and blue from (..., 3) band integrals and each band's `level_edges`. What is not drawn is 0."""
+    levels = [np.searchsorted(edges[band], integrals[..., band]) for band in range(len(edges))]
+    return np.stack(levels, axis=-1).astype(np.uint8) * drawn[..., None]

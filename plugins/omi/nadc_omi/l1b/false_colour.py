@@ -1,18 +1,17 @@
 """The processor that adds false colour to the visible swath."""
 
-import os
 from bisect import bisect_right
 from concurrent.futures import ThreadPoolExecutor
 
 import numpy as np
 
-from nadc_core.plugin import Array, Block, Group, Options, Product, Variable, flag_values
+from nadc_core.plugin import Array, Block, Group, Options, Product, Variable, flag_values, thread_count
 from nadc_omi.l1b import colours
 from nadc_omi.l1b.radiances import Wavelengths
+from nadc_omi.l1b.shelf import Place, Shelf
 from nadc_omi.sharing import shared
 from nadc_omi.swath import PIXEL_DIMS
 
-MAX_THREADS = 4
 # Wavelengths at every so many columns are enough to tell where a band lies.
 COARSE_STEP = 6
 
@@ -28,38 +27,45 @@ def run(product: Product, options: Options) -> str | None:
     if not (visible and options["false_colour"]):
         return None
     for name in visible:
-        product.groups[name] = _with_colours(product[name], product.native[name].wavelengths)
+        product.groups[name] = _with_colours(product[name], product.native[name].wavelengths, Shelf(product.source))
     return _BANDS
 
 
-def _with_colours(group: Group, wavelengths: Wavelengths) -> Group:
+def _with_colours(group: Group, wavelengths: Wavelengths, shelf: Shelf) -> Group:
     spans = list(group.spans())
 
     @shared
-    def of_block(index: int) -> tuple[Array, Array]:
+    def computed(index: int) -> tuple[Place, Place]:
         block = group.load(spans[index])
         integrals = _band_integrals(block, spans[index], wavelengths)
         drawn = np.isfinite(integrals).all(axis=-1) & np.isfinite(block["latitude"].data + block["longitude"].data)
         if "solar_zenith_angle" in block:
             drawn &= block["solar_zenith_angle"].data < colours.MAX_SOLAR_ZENITH_DEG
+        return shelf.put(integrals), shelf.put(drawn)
+
+    def of_block(index: int) -> tuple[Array, Array]:
+        integrals, drawn = map(shelf.get, computed(index))
         return integrals, drawn
 
     @shared
-    def levels() -> Array:
+    def edges() -> list[Array]:
         """The histograms are those of the whole file, whatever is selected."""
-        pool = ThreadPoolExecutor(min(os.cpu_count() or 1, MAX_THREADS))
+        pool = ThreadPoolExecutor(thread_count())
         try:
-            integrals, drawn = zip(*pool.map(of_block, range(len(spans))), strict=True)
+            list(pool.map(computed, range(len(spans))))
         finally:
             pool.shutdown(cancel_futures=True)
-        return colours.false_colour(np.concatenate(integrals), np.concatenate(drawn))
+        return [colours.level_edges(drawn_values(band)) for band in range(len(colours.BANDS_NM))]
+
+    def drawn_values(band: int) -> Array:
+        return np.concatenate([integrals[drawn, band] for integrals, drawn in map(of_block, range(len(spans)))])
 
     def variables(block: Block, lines: slice) -> Block:
         index = bisect_right(group.starts, lines.start) - 1
         part = slice(lines.start - spans[index].start, lines.stop - spans[index].start)
         return {
             "band_integral": Variable(lambda: of_block(index)[0][part], _DIMS, _INTEGRAL),
-            "false_colour": Variable(lambda: levels()[lines], _DIMS, _COLOUR),
+            "false_colour": Variable(lambda: colours.false_colour(*of_block(index), edges())[part], _DIMS, _COLOUR),
             "false_colour_drawn": Variable(lambda: of_block(index)[1][part].view(np.uint8), PIXEL_DIMS, _DRAWN),
         }
 

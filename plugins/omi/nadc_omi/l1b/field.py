@@ -7,14 +7,23 @@ from typing import Any
 import numpy as np
 
 from nadc_core.plugin import Array
-from nadc_omi.sharing import shared
+from nadc_omi.sharing import in_stretches, shared
 
-# An orbit of anything but spectra is smaller, and one read of it costs less than one for each block.
-READ_WHOLE_BYTES = 4 << 20
+# A block of spectra has only a few lines. For the other fields, a read for each block would cost more than the rest.
+STRETCH_BYTES = 128 << 10
+FEWEST_STRETCH_LINES = 16
+
+
+def is_small(shape: tuple[int, ...], dtype: np.dtype[Any]) -> bool:
+    """Whether a field of lines is read a stretch at a time."""
+    return bool(shape) and prod(shape[1:]) * dtype.itemsize * FEWEST_STRETCH_LINES <= STRETCH_BYTES
 
 
 class Field:
-    """`fetch` reads a range of the first axis. Floats get NaN for their fill; integers stay as stored."""
+    """`fetch` reads a range of the first axis. Floats get NaN for their fill; integers stay as stored.
+
+    `chunk_lines` is the number of lines that are compressed together.
+    """
 
     chunks: tuple[int, ...] | None = None
 
@@ -27,20 +36,24 @@ class Field:
         fetch: Callable[[slice], Array],
         fills: list[Any],
         attrs: dict[str, Any],
+        chunk_lines: int = 1,
     ) -> None:
         self.name, self.dims, self.shape, self.dtype = name, dims, shape, dtype
         self._fetch, self._fills, self._attrs = fetch, fills, attrs
         # A height is a measured value, although it is stored as an integer.
         self._is_value = dtype.kind == "f" or attrs.get("units") == "m"
         self._whole = shared(lambda: self._values(slice(0, shape[0] if shape else 1)))
+        lines = STRETCH_BYTES // max(prod(shape[1:]) * dtype.itemsize, 1)
+        step = max(lines // chunk_lines, 1) * chunk_lines
+        self._lines = in_stretches(self._values, step, shape[0], keep=1) if is_small(shape, dtype) else self._values
 
     def attrs(self) -> dict[str, Any]:
         fill = {"fill_value": self._fills[0]} if self._fills and not self._is_value else {}
         return {"long_name": self.name} | self._attrs | fill
 
     def read(self, order: list[int], rows: slice | None = None) -> Array:
-        if rows and order[0] == 0 and prod(self.shape) * self.dtype.itemsize > READ_WHOLE_BYTES:
-            return self._values(rows).transpose(order)
+        if rows and order[0] == 0:
+            return self._lines(rows).transpose(order)
         return self._whole().transpose(order)[rows or ...]
 
     def _values(self, lines: slice) -> Array:

@@ -10,6 +10,7 @@ from isal import isal_zlib
 from nadc_core.plugin import Array
 from nadc_omi import mesh, tai93
 from nadc_omi.l1b.scene import BANDS, NOTE, SIGNAL_TO_NOISE, Scene
+from nadc_omi.simulation import ORBIT_LINES
 from nadc_specs.omi import l1b
 
 SMALL_LINES = 24
@@ -67,7 +68,8 @@ def write(path: Path, orbits: int, seed: int) -> None:
 
 def _create(mode: h5py.Group, name: str, shape: tuple[int, ...], dtype: np.dtype[Any], last_axis: str) -> h5py.Dataset:
     shape = (1, *shape)
-    chunks = (1, 1, *shape[2:]) if last_axis == "spectral_channel" else shape
+    lines = 1 if last_axis == "spectral_channel" else ORBIT_LINES
+    chunks = (1, *(min(size, lines) for size in shape[1:2]), *shape[2:])
     dataset = mode.create_dataset(name, shape, dtype, chunks=chunks, compression=1, shuffle=True, track_times=False)
     dataset.attrs["_FillValue"] = np.array([_FILLS[dtype.name]], dtype)
     for axis, (dim, size) in enumerate(zip((*_AXES, last_axis), shape, strict=False)):

@@ -10,9 +10,10 @@ import h5py
 import numpy as np
 
 from nadc_core import ProductError
+from nadc_core.hdf5 import hdf5_errors
 from nadc_core.plugin import Array
 from nadc_omi.grouping import MAX_FIELD_BYTES
-from nadc_omi.hdf5 import attributes, axis_names, hdf5_errors, plain, safe_name
+from nadc_omi.hdf5 import attributes, axis_names, plain, safe_name
 from nadc_omi.swath import find
 from nadc_specs.omi import l2
 

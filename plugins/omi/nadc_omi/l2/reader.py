@@ -10,10 +10,11 @@ import h5py
 import numpy as np
 
 from nadc_core import ProductError
+from nadc_core.hdf5 import hdf5_errors, open_hdf5
 from nadc_core.plugin import Dataset, Group, Options, Product, Source
 from nadc_omi import odl, swath, tai93
 from nadc_omi.grouping import group_of, header_group
-from nadc_omi.hdf5 import attributes, datasets, hdf5_errors, is_bare_dimension, plain, safe_name
+from nadc_omi.hdf5 import attributes, datasets, is_bare_dimension, plain, safe_name
 from nadc_omi.l2.fields import Field
 from nadc_omi.l2.grid import grid_group
 from nadc_specs.omi import l2
@@ -24,7 +25,7 @@ def layouts(version: str) -> dict[str, Any]:
 
 
 def recognises(source: Source) -> bool:
-    with hdf5_errors(source.label), h5py.File(source.path, "r", locking=False) as file:
+    with hdf5_errors(source.label), open_hdf5(source) as file:
         attrs = file[l2.FILE_ATTRIBUTES].attrs if l2.FILE_ATTRIBUTES in file else {}
         instrument, level = (str(plain(attrs.get(key, ""))).strip() for key in ("InstrumentName", "ProcessLevel"))
         # DOMINO, made outside the mission's ground segment, does not name its instrument.
@@ -56,7 +57,7 @@ def open_product(source: Source, options: Options) -> Product:
 class _File:
     def __init__(self, source: Source) -> None:
         self.source = source
-        self.h5 = source.resources.enter_context(h5py.File(source.path, "r", locking=False))
+        self.h5 = source.resources.enter_context(open_hdf5(source))
         self.nodes: dict[str, h5py.Group] = {
             name: node
             for folder in (l2.SWATHS, l2.GRIDS)
@@ -180,4 +181,9 @@ def _swath_group(product: Product, name: str, fields: list[Field]) -> Group:
         raise ProductError(product.source.label, f"{shapes} make no swath", dataset=name)
     renames = {stated: dim for stated, dim in zip(latitude.dims, swath.PIXEL_DIMS, strict=True) if stated}
     group = group_of(fields, dict(zip(swath.PIXEL_DIMS, latitude.shape, strict=True)), renames)
+    for field in (latitude, longitude, clock):
+        variable = group.variables.get(swath.find(group, field.name.capitalize()) or "")
+        if group.rows and (variable is None or variable.dims != swath.PIXEL_DIMS[: len(field.shape)]):
+            cause = f"the axes {field.dims} of {field.name} are not those of the swath, {latitude.dims}"
+            raise ProductError(product.source.label, cause, dataset=name)
     return group.assign(swath.standard_fields)
