@@ -7,6 +7,7 @@ from nadc_core.engine.errors import OutputError, UsageError
 from nadc_core.engine.registry import installed
 from nadc_core.legacy import hdf5, text
 from nadc_core.legacy.columns import DoesNotFit
+from nadc_core.legacy.hdf5_items import Attributes, Item
 from nadc_core.legacy.history import root_attributes
 from nadc_core.plugin import LegacyLayout, Options, Output, Product
 
@@ -14,8 +15,8 @@ from nadc_core.plugin import LegacyLayout, Options, Output, Product
 def write_hdf5(product: Product, output: Output, options: Options) -> None:
     layout = _layout(product, options)
 
-    def items() -> Iterator[hdf5.Item]:
-        yield hdf5.Attributes("/", root_attributes(layout.name, product, output, options))
+    def items() -> Iterator[Item]:
+        yield Attributes("/", root_attributes(layout.name, product, output, options))
         yield from layout.hdf5(product, options)
 
     with _naming(product):
