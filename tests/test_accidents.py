@@ -6,6 +6,7 @@ import json
 import os
 import subprocess
 import sys
+import threading
 from pathlib import Path
 
 import h5py
@@ -190,6 +191,16 @@ def test_a_name_stays_text_in_the_progress_bar(label, unit, monkeypatch):
     with progress_bar(label, unit=unit) as update:
         update(1, 2)
     assert f"{label} " in sys.stderr.getvalue()
+
+
+def test_the_bar_of_a_single_product_is_drawn_without_a_thread(monkeypatch):
+    monkeypatch.setattr(sys, "stderr", screen := Terminal())
+    monkeypatch.setenv("TERM", "xterm")
+    before = set(threading.enumerate())
+    with progress_bar("product") as update:
+        update(1, 2)
+        assert "50%" in screen.getvalue()
+        assert set(threading.enumerate()) <= before
 
 
 def test_text_from_a_product_and_its_name_stay_text(sample, nadc):

@@ -8,6 +8,7 @@ from typing import Annotated, Any
 import typer
 
 from nadc_core import catalogue
+from nadc_core.cli.help import CommandWithSections
 from nadc_core.cli.process import between_products
 from nadc_core.cli.terminal import Member, ReaderName, complain, printable, progress_bar, tally
 from nadc_core.engine.core_options import SELECTION_OPTIONS
@@ -120,10 +121,13 @@ def query(
             raise NothingSelected(f"{source.label}: the query matches nothing\n{source.summary()}")
 
 
-def app() -> typer.Typer:
-    group = typer.Typer(help="Keep and search a catalogue of products, states and ground pixels.", no_args_is_help=True)
-    group.command(epilog="Example: nadc db ingest archive/")(ingest)
-    group.command(epilog="Example: nadc db remove PRODUCT.N1")(remove)
+def _group() -> typer.Typer:
+    group = typer.Typer(help="Keep and search a catalogue of products, states and pixels.", no_args_is_help=True)
+    group.command(cls=CommandWithSections, epilog="Example: nadc db ingest archive/")(ingest)
+    group.command(cls=CommandWithSections, epilog="Example: nadc db remove PRODUCT.N1")(remove)
     example = "nadc db query --near 52.1,5.2,100 --best --paths | nadc convert - -o out/"
-    group.command(epilog=f"Example: {example}")(query)
+    group.command(cls=CommandWithSections, epilog=f"Example: {example}")(query)
     return group
+
+
+APP = _group()

@@ -9,7 +9,7 @@ from typing import Annotated
 import typer
 
 from nadc_core import __version__
-from nadc_core.cli import checks, conversion, listings, records, samples
+from nadc_core.cli.help import CommandWithSections
 from nadc_core.cli.signatures import with_options
 from nadc_core.cli.terminal import complain
 from nadc_core.engine.components import Command
@@ -17,21 +17,36 @@ from nadc_core.engine.errors import INTERRUPTED, explained
 from nadc_core.engine.registry import installed
 from nadc_core.engine.times import CLOCK
 
+OWN_COMMANDS = (
+    Command(
+        "convert",
+        "nadc_core.cli.conversion:convert",
+        "nadc convert PRODUCT --region 35,60,-10,30 --compress -o europe.h5",
+        takes_option=lambda name: True,
+    ),
+    Command("info", "nadc_core.cli.checks:info", "nadc info PRODUCT --json"),
+    Command("check", "nadc_core.cli.checks:check", "nadc check *.N1"),
+    Command("inspect", "nadc_core.cli.records:inspect", "nadc inspect PRODUCT DATASET FIELD --record 3 --hex"),
+    Command("schema", "nadc_core.cli.listings:schema", "nadc schema TYPE RECORD --format-version 2"),
+    Command("plugins", "nadc_core.cli.listings:plugins", "nadc plugins --json"),
+    Command("sample", "nadc_core.cli.samples:sample", "nadc sample KIND -o simulated.dat --orbit --seed 3"),
+    Command("demo", "nadc_core.cli.samples:demo", "nadc demo /tmp/nadc-demo"),
+)
+
 
 def run(arguments: Sequence[str]) -> int:
     """Run a command line and return its exit status."""
-    words = _join_dates(list(arguments))
-    debug = "--debug" in words
+    words = _join_dates([word for word in arguments if word != "--debug"])
     try:
         with warnings.catch_warnings():
             warnings.showwarning = lambda message, *rest: complain("warning", str(message))
-            _build_app(words)([word for word in words if word != "--debug"], prog_name="nadc")
+            _build_app(words)(words, prog_name="nadc")
     except SystemExit as done:
         return int(done.code or 0)
     except KeyboardInterrupt:
         return INTERRUPTED
     except Exception as error:
-        if debug:
+        if "--debug" in arguments:
             raise
         message, status = explained(error, "Run again with --debug and report it.")
         complain("error", message)
@@ -77,15 +92,15 @@ def _build_app(words: Sequence[str]) -> typer.Typer:
         no_args_is_help=True,
         add_completion=False,
         pretty_exceptions_enable=False,
+        rich_markup_mode=None,
         context_settings={"help_option_names": ["-h", "--help"]},
         epilog="Example: nadc demo",
     )
-    own = [conversion.command(), *checks.COMMANDS, records.COMMAND, *listings.COMMANDS, *samples.COMMANDS]
-    commands = {command.name: command for command in own}
+    commands = {command.name: command for command in OWN_COMMANDS}
     for name, command in installed().commands.items():
         if commands.setdefault(name, command) is not command:
             complain("warning", f"command '{name}' of plugin '{installed().owner(command)}' is left out: nadc has one")
-    # Typer takes milliseconds for each command, so it gets only the one that is called.
+    # Each command takes milliseconds to import and to build, so typer gets only the one that is called.
     for name in words[:1] if words and words[0] in commands else commands:
         try:
             _add(app, commands[name])
@@ -102,4 +117,4 @@ def _add(app: typer.Typer, command: Command) -> None:
     if isinstance(function, typer.Typer):
         app.add_typer(function, name=command.name, epilog=example)
     else:
-        app.command(command.name, epilog=example)(with_options(function, command.takes_option))
+        app.command(command.name, cls=CommandWithSections, epilog=example)(with_options(function, command.takes_option))

@@ -7,7 +7,6 @@ import typer
 
 from nadc_core.cli.terminal import AsJson, Member, ReaderName, complain, print_json, print_table, printable
 from nadc_core.engine import checking
-from nadc_core.engine.components import Command
 from nadc_core.engine.options import Options
 from nadc_core.engine.pipeline import open_headers
 from nadc_core.engine.registry import installed
@@ -68,6 +67,3 @@ def _lines(report: checking.Report) -> list[str]:
         lines.append(f"  and {count - MOST_FAULTS_SHOWN} more, which --json lists")
     lines += [f"  warning: {warning}" for warning in report.warnings]
     return lines + [f"  {name.replace('_', ' ')}: {number}" for name, number in report.damage.items() if number]
-
-
-COMMANDS = [Command("info", info, "nadc info PRODUCT --json"), Command("check", check, "nadc check *.N1")]

@@ -8,7 +8,6 @@ import typer
 
 from nadc_core.batch.inputs import STDIN, find_inputs, is_list_on_stdin
 from nadc_core.cli.terminal import complain, printable, progress_bar
-from nadc_core.engine.components import Command
 from nadc_core.engine.errors import UsageError
 from nadc_core.engine.options import Options
 from nadc_core.engine.pipeline import find_writer, names_folder, run_conversion
@@ -64,8 +63,3 @@ def convert(
     found = find_inputs(named, leave_out=folder if output else None)
     plan = Plan(folder, name, writer.name, options.given, overwrite)
     raise typer.Exit(run_batch(plan, found, runner, resume=resume, report=report, quiet=quiet))
-
-
-def command() -> Command:
-    example = "nadc convert PRODUCT --region 35,60,-10,30 --compress -o europe.h5"
-    return Command("convert", convert, example, takes_option=lambda name: True)

@@ -5,7 +5,6 @@ from typing import Annotated, Any
 import typer
 
 from nadc_core.cli.terminal import AsJson, print_json, print_table, printable
-from nadc_core.engine.components import Command
 from nadc_core.engine.errors import unknown
 from nadc_core.engine.registry import installed
 
@@ -72,9 +71,3 @@ def plugins(as_json: AsJson = False) -> None:
         print_table(rows, ("kind", "name", "text"), heading=False)
     for plugin, reason in registry.broken.items():
         print(printable(f"{plugin}\n  not loaded: {reason}"))
-
-
-COMMANDS = [
-    Command("schema", schema, "nadc schema TYPE RECORD --format-version 2"),
-    Command("plugins", plugins, "nadc plugins --json"),
-]

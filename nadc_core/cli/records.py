@@ -10,7 +10,6 @@ import numpy as np
 import typer
 
 from nadc_core.cli.terminal import AsJson, Member, ReaderName, print_json, print_table, printable
-from nadc_core.engine.components import Command
 from nadc_core.engine.errors import UsageError, unknown
 from nadc_core.engine.group import Group
 from nadc_core.engine.options import Options
@@ -123,6 +122,3 @@ def _print_in_full(row: dict[str, Any]) -> None:
         line = stored[start : start + HEX_LINE_BYTES]
         letters = "".join(chr(byte) if 32 <= byte < 127 else "." for byte in line)
         print(f"{row['offset'] + start:10d}  {line.hex(' '):{3 * HEX_LINE_BYTES}} {letters}")
-
-
-COMMAND = Command("inspect", inspect, "nadc inspect PRODUCT geolocation_nadir cor_coor_nad --record 3 --hex")

@@ -10,7 +10,6 @@ from typing import Annotated
 import typer
 
 from nadc_core.cli.terminal import print_table, printable
-from nadc_core.engine.components import Command
 from nadc_core.engine.errors import NadcError, OutputError, UsageError, unknown
 from nadc_core.engine.output import Output
 from nadc_core.engine.registry import installed
@@ -92,9 +91,3 @@ def _move_in(made: list[Path], folder: Path) -> None:
             shutil.copytree(path, folder / path.name, dirs_exist_ok=True)
         else:
             path.replace(folder / path.name)
-
-
-COMMANDS = [
-    Command("sample", sample, "nadc sample KIND -o simulated.dat --orbit --seed 3"),
-    Command("demo", demo, "nadc demo /tmp/nadc-demo"),
-]

@@ -11,6 +11,9 @@ from nadc_core.engine.core_options import SELECTION_OPTIONS, SHARED_OPTIONS
 from nadc_core.engine.options import Option
 from nadc_core.engine.registry import CORE, installed
 
+_PANELS = {option.name: "Selection" for option in SELECTION_OPTIONS}
+_PANELS |= {option.name: "Several instruments" for option in SHARED_OPTIONS}
+
 
 def with_options(run: Callable[..., None], takes_option: Callable[[str], bool] | None) -> Callable[..., None]:
     """A command's function, with its `**options` spelled out for typer."""
@@ -39,9 +42,8 @@ def _is_for_reading(name: str) -> bool:
 
 def _parameter(option: Option) -> inspect.Parameter:
     owner = installed().owner(option)
-    panels = dict.fromkeys(SELECTION_OPTIONS, "Selection") | dict.fromkeys(SHARED_OPTIONS, "Several instruments")
-    panel = panels.get(option) if owner == CORE else f"Plugin {owner}"
-    text = option.help.replace("[", r"\[") + (f" Also {option.envvar}." if option.envvar else "")
+    panel = _PANELS.get(option.name) if owner == CORE else f"Plugin {owner}"
+    text = option.help + (f" Also {option.envvar}." if option.envvar else "")
     kind: Any = str if option.values == 1 else tuple.__class_getitem__((str,) * option.values)
     flag, metavar = option.flag, option.metavar
     if option.is_switch:

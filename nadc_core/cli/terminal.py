@@ -3,6 +3,7 @@
 import json
 import re
 import sys
+import time
 from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from typing import Annotated, Any
@@ -13,6 +14,7 @@ import typer
 from nadc_core.engine.times import iso
 
 RATE_PERIOD_S = 600
+REDRAW_S = 0.1
 
 AsJson = Annotated[bool, typer.Option("--json", help="Print JSON.")]
 Member = Annotated[str | None, typer.Option(metavar="NAME", help="The product to take from an archive.")]
@@ -86,16 +88,23 @@ def progress_bar(label: str, *, quiet: bool = False, unit: str = "") -> Iterator
         *(counted if unit else (TaskProgressColumn(), TimeRemainingColumn())),
         console=Console(stderr=True, soft_wrap=True),
         transient=True,
+        # A single conversion may fork workers, which it can only do while it has no other thread.
+        auto_refresh=bool(unit),
         speed_estimate_period=RATE_PERIOD_S,
         # Results that go to a pipe or a file must not be drawn above the bar instead.
         redirect_stdout=sys.stdout.isatty(),
     )
     task = bar.add_task(printable(label), total=None, rate="")
+    drawn_at = -REDRAW_S
 
     def update(done: int, total: int) -> None:
+        nonlocal drawn_at
         speed = done / (bar.tasks[0].elapsed or 1)
         rate = f"{speed:.1f} {unit}/s" if speed >= 1 else f"{60 * speed:.1f} {unit}/min" if speed else ""
         bar.update(task, completed=done, total=total, rate=rate)
+        if not unit and time.monotonic() - drawn_at >= REDRAW_S:
+            bar.refresh()
+            drawn_at = time.monotonic()
 
     with bar:
         yield update

@@ -60,6 +60,7 @@ class Registry:
         self.demo: dict[str, DemoStep] = {}
         self.offers: dict[str, dict[str, list[Any]]] = {}
         self.broken: dict[str, str] = {}
+        self._owners: dict[int, str] = {}
         manager = pluggy.PluginManager(hookspecs.PROJECT)
         manager.add_hookspecs(hookspecs)
         for name, load in plugins:
@@ -73,10 +74,7 @@ class Registry:
 
     def owner(self, item: object) -> str:
         """The name of the plugin that offers something."""
-        for plugin, offer in self.offers.items():
-            if any(item is other for items in offer.values() for other in items):
-                return plugin
-        return CORE
+        return self._owners.get(id(item), CORE)
 
     def _add(self, plugin: str, offer: dict[str, list[Any]]) -> None:
         if plugin in self.offers:
@@ -89,6 +87,7 @@ class Registry:
         for kind, item in new:
             getattr(self, kind)[item.name] = item
         self.offers[plugin] = offer
+        self._owners |= {id(item): plugin for items in offer.values() for item in items}
 
 
 def _ask(manager: pluggy.PluginManager, name: str, plugin: object) -> dict[str, list[Any]]:

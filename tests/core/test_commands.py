@@ -1,16 +1,46 @@
 import json
+import subprocess
+import sys
 from pathlib import Path
 
 import pytest
 
+from nadc_core.cli.app import OWN_COMMANDS
 from nadc_core.engine.registry import installed
+from nadc_core.plugin import Command
 
-OWN = ["convert", "info", "check", "inspect", "schema", "sample", "plugins", "demo"]
+OWN = [command.name for command in OWN_COMMANDS]
 
 
 @pytest.mark.parametrize("command", [*OWN, *installed().commands])
 def test_help_has_an_example(command, nadc):
     assert f"Example: nadc {command}" in nadc(command, "--help").out
+
+
+def test_a_command_that_cannot_be_imported_costs_only_itself(nadc, monkeypatch):
+    monkeypatch.setitem(installed().commands, "broken", Command("broken", "no_such_module:run", "nadc broken"))
+    printed = nadc("--help")
+    assert printed.err.startswith("nadc: warning: command 'broken' is left out: ModuleNotFoundError")
+    assert all(f"\n  {name} " in printed.out for name in [*OWN, "db", "quicklook"])
+
+
+def test_a_run_imports_only_what_it_needs(sample):
+    script = "import sys; from nadc_core.cli import main; main(sys.argv[1:]); print(*sys.modules)"
+    command = [sys.executable, "-c", script, "convert", sample("omi-l2")]
+    loaded = set(subprocess.run(command, capture_output=True, text=True, check=True).stdout.split())
+    assert "nadc_core.writers.hdf5" in loaded
+    heavy = {"construct", "importlib.metadata", "matplotlib", "rich", "sqlalchemy", "xarray"}
+    others = {"legacy.program", "catalogue.commands", "plots.command", "collocation.run", "cli.samples"}
+    assert loaded & (heavy | {f"nadc_core.{name}" for name in others}) == set()
+
+
+@pytest.mark.parametrize("columns", ["60", "80"])
+def test_help_cuts_nothing_off(columns, nadc, monkeypatch):
+    monkeypatch.setenv("COLUMNS", columns)
+    text = nadc("convert", "--help").out
+    for option in installed().options.values():
+        assert option.flag in text.split()
+        assert "".join(option.help.split()) in "".join(text.split())
 
 
 def test_demo_can_be_repeated_and_replaces_only_its_own_files(nadc):
