@@ -1,8 +1,7 @@
-"""Finds the records of an EPS file by walking from one record header to the next."""
+"""An EPS file: its headers, and its records by data set."""
 
 from __future__ import annotations
 
-import struct
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass
 from functools import partial
@@ -15,15 +14,15 @@ from nadc_core import ProductError
 from nadc_core.plugin import Array, Dataset, Group, Product, Record, Source, Variable
 from nadc_core.schema import Table, decode, header_group
 from nadc_specs.eps import headers
-from nadc_specs.eps.headers import DUMMY_GROUP, MPHR, MPHR_BYTES, RECORD_HEADER_BYTES, RecordClass
+from nadc_specs.eps.headers import MPHR, MPHR_BYTES, RECORD_HEADER_BYTES, RecordClass
 from nadc_specs.eps.values import RECORD_HEADER
+from nadc_specs.eps.walking import Names, Walk
 
 MAX_SPHR_BYTES = 1 << 16
 MAX_RECORDS = 200_000
 MOST_GAPS_NAMED = 5
-
-Names = Mapping[tuple[int, int, int], str]
-"""The name of a data set, by the class, instrument group and subclass of its records."""
+# A measurement may end in a few hundred flags that are all 0.
+LONGEST_ZERO_BYTES = 512
 
 COMMON: dict[str, Construct] = {
     "mphr": MPHR,
@@ -33,7 +32,6 @@ COMMON: dict[str, Construct] = {
     "dummy": headers.DUMMY,
 }
 _HEADER = Struct(RECORD_HEADER)
-_FRAME = struct.Struct(">4BI")
 
 
 @dataclass(frozen=True)
@@ -55,9 +53,14 @@ class Records:
 class EpsFile:
     """The main header's values in `mphr`, and the `records` of each data set. Damage is added to `faults`."""
 
-    def __init__(self, source: Source, names: Names, sphr_descriptions: Mapping[str, str] | None = None) -> None:
+    def __init__(
+        self,
+        source: Source,
+        names: Names,
+        sphr_descriptions: Mapping[str, str] | None = None,
+        longest_zero_bytes: int = LONGEST_ZERO_BYTES,
+    ) -> None:
         self.source = source
-        self.faults: list[ProductError] = []
         self._check_start()
         self._headers = {"mphr": header_group(source, "mphr", MPHR)}
         self.mphr: dict[str, Any] = {
@@ -66,7 +69,9 @@ class EpsFile:
         self.version = int(self.mphr["FORMAT_MAJOR_VERSION"])
         self._schemas = dict(COMMON)
         self._counts: dict[str, int] = {}
-        self.records = self._sort(*self._walk(names))
+        walk = Walk(source, names, self.mphr, longest_zero_bytes, MAX_RECORDS)
+        self.faults = walk.faults
+        self.records = self._sort(walk.names, np.array(walk.offsets, np.int64), bytes(walk.stored))
         if (sphr := self.records.get("sphr")) and len(sphr) == 1 and sphr.sizes[0] <= MAX_SPHR_BYTES:
             text = self.read(sphr, 0)[RECORD_HEADER_BYTES:].decode("latin-1")
             self._schemas["sphr"] = headers.schema_of_header(text, sphr_descriptions or {})
@@ -138,50 +143,6 @@ class EpsFile:
             cause = "the file is cut off inside its main header"
             raise ProductError(self.source.label, cause, offset=self.source.size, advice="Download it again.")
 
-    def _walk(self, names: Names) -> tuple[list[str], Array, bytes]:
-        """The data set, offset and header of each whole record."""
-        found: list[str] = []
-        offsets: list[int] = []
-        stored = bytearray()
-        offset, end = 0, self.source.size
-        while offset < end:
-            header = self.source.read(offset, min(RECORD_HEADER_BYTES, end - offset))
-            if len(header) < RECORD_HEADER_BYTES:
-                self._cut_off("inside a record header", offset)
-                break
-            kind, group, subclass, _, size = _FRAME.unpack_from(header)
-            fits = RecordClass.MPHR < kind <= RecordClass.MDR if offset else size == MPHR_BYTES
-            if not fits or size < RECORD_HEADER_BYTES:
-                cause = f"no record of this product starts here: the class would be {kind} and the size {size}"
-                self.faults.append(ProductError(self.source.label, cause, offset=offset))
-                # The zeros of an unfinished download begin in the record before; padding follows the stated end.
-                if not any(header) and len(found) > 1 and offset < self.mphr["ACTUAL_PRODUCT_SIZE"]:
-                    del found[-1], offsets[-1], stored[-RECORD_HEADER_BYTES:]
-                    self.faults[-1].cause += ". The record before it is left out: it may end in zeros too"
-                break
-            name = names.get((kind, group, subclass)) or _name_of(RecordClass(kind), group, subclass)
-            if offset + size > end:
-                where = f"in a record of {size} bytes, of which it has {end - offset}"
-                self._cut_off(where, offset, dataset=name, record=found.count(name))
-                break
-            if len(found) == MAX_RECORDS:
-                raise ProductError(self.source.label, f"has more records than the limit of {MAX_RECORDS}")
-            found.append(name)
-            offsets.append(offset)
-            stored += header
-            offset += size
-        # A subset may keep the header of the whole, and a count alone is no proof of loss.
-        stated = int(self.mphr["ACTUAL_PRODUCT_SIZE"])
-        fewer = len(found) < self.mphr["TOTAL_RECORDS"] and self.mphr["SUBSETTED_PRODUCT"] != "T"
-        if not self.faults and end < stated and fewer:
-            self._cut_off(f"between two records: it has {end} of {stated} bytes", end)
-        return found, np.array(offsets, np.int64), bytes(stored)
-
-    def _cut_off(self, where: str, offset: int, **place: Any) -> None:
-        advice = "Download it again, or keep its whole records with --salvage."
-        cause = f"the file is cut off {where}"
-        self.faults.append(ProductError(self.source.label, cause, offset=offset, advice=advice, **place))
-
     def _sort(self, names: list[str], offsets: Array, stored: bytes) -> dict[str, Records]:
         fields = {name.removeprefix("RECORD_HEADER_RECORD_"): v.data for name, v in decode(_HEADER, stored).items()}
         self._counts = {kind.name: int((fields["CLASS"] == kind).sum()) for kind in RecordClass}
@@ -218,10 +179,3 @@ class EpsFile:
 
         value = Variable(stored, ("byte",), {"long_name": "the records as stored, end to end"}, number=1)
         return Group(role="annotation", constants={"bytes": value})
-
-
-def _name_of(kind: RecordClass, group: int, subclass: int) -> str:
-    if kind == RecordClass.MDR and group == DUMMY_GROUP:
-        return "dummy"
-    has_subclasses = kind in (RecordClass.GIADR, RecordClass.VIADR, RecordClass.MDR)
-    return kind.name.lower() + f"_{subclass}" * has_subclasses

@@ -14,6 +14,8 @@ from nadc_specs.eps import gome2, gome2_scan
 from nadc_specs.eps.container import COMMON, EpsFile
 from nadc_specs.eps.gome2 import BANDS, FORMATS, KINDS, MAIN_BANDS, PMD_BANDS
 
+# A scan ends in spectra, in which a missing value is not 0.
+_LONGEST_ZERO_BYTES = 64
 _KIND_WORDS = {kind: (kind,) for kind in KINDS} | dict.fromkeys(("earth", "nadir"), (gome2_scan.EARTHSHINE,))
 _BAND_WORDS = {band.lower(): (band,) for band in BANDS} | {
     "1": ("1A", "1B"),
@@ -29,7 +31,7 @@ def layouts(version: str) -> dict[str, Construct]:
 
 
 def open_product(source: Source, options: Options) -> Product:
-    file = EpsFile(source, gome2.NAMES, gome2.sphr_counts(4) | gome2.sphr_counts(FORMATS[-1]))
+    file = EpsFile(source, gome2.NAMES, gome2.sphr_counts(4) | gome2.sphr_counts(FORMATS[-1]), _LONGEST_ZERO_BYTES)
     scans = cache(partial(find_scans, file))
 
     def schema_of(name: str, number: int) -> Construct | None:
