@@ -16,7 +16,10 @@ Floats = NDArray[np.floating[Any]]
 
 def wrap_longitude(longitude: Floats) -> Floats:
     """Bring longitudes into -180..180. Those that are there already keep every bit."""
-    return np.where(np.abs(longitude) <= 180, longitude, (longitude + 180) % 360 - 180)
+    wrapped = np.array(longitude)
+    outside = np.abs(wrapped) > 180
+    wrapped[outside] = (wrapped[outside] + 180) % 360 - 180
+    return wrapped
 
 
 def to_vectors(latitude: ArrayLike, longitude: ArrayLike) -> Floats:

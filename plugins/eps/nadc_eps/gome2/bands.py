@@ -9,6 +9,7 @@ import numpy as np
 
 from nadc_core.plugin import Array, Block, Group, Variable, block_starts, standard_variables
 from nadc_core.schema import decode
+from nadc_eps.batches import batched
 from nadc_eps.gome2 import geolocation
 from nadc_eps.gome2.geolocation import DIMS, NO_SET, READOUT, Geolocation
 from nadc_eps.gome2.readouts import Span
@@ -21,6 +22,7 @@ from nadc_specs.eps.gome2_scan import EARTHSHINE
 
 PIXEL = "spectral_pixel"
 GEOLOCATION_BYTES = 200
+BATCH_READOUTS = 4096
 IN_SCAN = {"long_name": "place of the read-out in its scan; 0 began in the scan before"}
 # Name, description and unit of the signal: of earthshine by OUTPUT_SELECTION, else by the kind of record.
 SIGNALS: dict[int | str, tuple[str, str, str | None]] = {
@@ -51,7 +53,7 @@ class Settings:
         scans = self.scans
         self.integration_times = scans.field("INTEGRATION_TIMES")
         self.follows_on = scans.follows_on(self.integration_times)
-        self.starts, self.heads = scans.records.starts[scans.numbers], scans.offsets
+        self.starts = scans.records.starts[scans.numbers]
         self.signals = np.full(len(self.starts), scans.kind)
         if scans.kind == EARTHSHINE:
             self.sets = geolocation.find_sets(scans, self.integration_times)
@@ -69,7 +71,7 @@ class Band:
         self._ends = np.cumsum([0, *(scans.readouts[:, index] * used)])
         self._width = int(self._pixels[used].max())
         self._is_padded = bool((self._pixels[used] != self._width).any())
-        self._offsets, self._grids = scans.band_offsets()[:, index], scans.wavelength_offsets()[:, index]
+        self._offsets, self._grids = scans.band_offsets[:, index], scans.wavelength_offsets[:, index]
         self._element = spectral_element(scans.version, band in MAIN_BANDS)
         self._model = decode(self._element, b"")
         self._number = len(scans.head.subcons) + len(scans.middle.subcons) + index + 1
@@ -96,7 +98,12 @@ class Band:
     def group(self) -> Group:
         pixels = Variable(self.kept, (PIXEL,), {"long_name": "place of the pixel in its band, from 0"})
         attrs = {"main_variable": SIGNALS.get(self._signals[0], _OTHER_SIGNAL)[0]}
-        return Group(self.rows, self._load, self._starts, READOUT, constants={f"{PIXEL}_index": pixels}, attrs=attrs)
+        describe = batched(self._describe, self._starts, BATCH_READOUTS)
+
+        def load(rows: slice) -> Block:
+            return describe(rows) | self._spectra(Span.of(self._ends, rows))
+
+        return Group(self.rows, load, self._starts, READOUT, constants={f"{PIXEL}_index": pixels}, attrs=attrs)
 
     def _pixels_within(self, low: float, high: float) -> Array:
         """The pixels that lie in the range in any scan: wavelengths drift with the temperature."""
@@ -107,7 +114,8 @@ class Band:
             inside |= ((grids >= low) & (grids <= high)).any(axis=0)
         return np.flatnonzero(inside)
 
-    def _load(self, rows: slice) -> Block:
+    def _describe(self, rows: slice) -> Block:
+        """All but the spectra."""
         span = Span.of(self._ends, rows)
         readout = Variable(lambda: span.readouts().astype(np.int32), DIMS, IN_SCAN)
 
@@ -129,7 +137,7 @@ class Band:
             block |= geolocation.standard(stored)
             block |= standard_variables(DIMS, scan_direction=partial(self._direction, span, stored))
             block |= (self._clouds(span) if self.name in MAIN_BANDS else {}) | stored
-        return block | self._spectra(span)
+        return block
 
     def _direction(self, span: Span, stored: Block) -> Array:
         timed = geolocation.direction(span.readouts(), span.each(self._seconds))
@@ -142,7 +150,7 @@ class Band:
         return np.select(cases, meanings, geolocation.UNKNOWN).astype(np.int8)
 
     def _clouds(self, span: Span) -> Block:
-        cloud = read_fields(self.scans.source, self.scans.head, self.settings.heads[span.scans], ["CLOUD"])
+        cloud = read_fields(self.scans.source, self.scans.head, self.scans.offsets[span.scans], ["CLOUD"])
 
         def fitted(key: str) -> Array:
             place = np.repeat(np.arange(len(span.scans)), span.counts), span.readouts() % SLOTS

@@ -9,7 +9,7 @@ from nadc_core.plugin import Array, Block, Variable, standard_variables
 from nadc_core.schema import decode
 from nadc_eps.gome2.readouts import Span
 from nadc_eps.gome2.scans import SCAN_S, Scans
-from nadc_eps.stored import angles, members, on_earth, read_fields
+from nadc_eps.stored import angles, members, on_earth, read_field, read_fields
 from nadc_specs.eps.gome2 import MAIN_BANDS
 from nadc_specs.eps.gome2_parts import SLOTS, geo_earth_actual
 from nadc_specs.eps.gome2_scan import SETS
@@ -46,8 +46,8 @@ def find_sets(scans: Scans, integration_times: Array) -> Array:
         fits &= scans.set_lengths[:, None] == scans.readouts[..., None]
         fits &= np.arange(SETS) < scans.field("N_UNIQUE_INT")[:, None, None]
         return np.where(fits.any(axis=-1), fits.argmax(axis=-1), NO_SET)
-    stored = read_fields(scans.source, scans.head, scans.offsets, [_ACTUAL])
-    index, unique, count = (stored[f"{_ACTUAL}_{key}"].data for key in ("INT_INDEX", "UNIQUE_INT", "N_UNIQUE_INT"))
+    read = partial(read_field, scans.source, geo_earth_actual(scans.version), scans.within(_ACTUAL))
+    index, unique, count = map(read, ("INT_INDEX", "UNIQUE_INT", "N_UNIQUE_INT"))
     main = slice(len(MAIN_BANDS))
     exists = index < np.minimum(count, unique.shape[1])[:, None]
     fits = exists & (np.take_along_axis(unique, index * exists, axis=1) == integration_times[:, main])
@@ -61,8 +61,7 @@ class Geolocation:
 
     def __init__(self, scans: Scans, sets: Array) -> None:
         self.scans, self._sets = scans, sets
-        self._heads = scans.offsets
-        self._offsets = scans.set_offsets()[np.arange(len(sets)), sets]
+        self._offsets = scans.set_offsets[np.arange(len(sets)), sets]
         self._lengths = (sets != NO_SET).astype(int)
 
     def stored(self, span: Span) -> Block:
@@ -78,7 +77,7 @@ class Geolocation:
         }
 
     def _from_head(self, span: Span) -> Block:
-        fields = read_fields(self.scans.source, self.scans.head, self._heads[span.scans], [_ACTUAL])
+        fields = read_fields(self.scans.source, self.scans.head, self.scans.offsets[span.scans], [_ACTUAL])
 
         def pick(variable: Variable) -> Array:
             sets, scans = span.each(self._sets), np.repeat(np.arange(len(span.scans)), span.counts)

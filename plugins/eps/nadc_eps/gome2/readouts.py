@@ -44,10 +44,12 @@ class Span(NamedTuple):
         row = 0
         for scan, first, count in zip(*(column.tolist() for column in self), strict=True):
             size = int(lengths[scan]) * dtype.itemsize
-            data = source.read(int(offsets[scan]) + first * size, count * size)
-            stored[row : row + count, :size] = np.frombuffer(data, np.uint8).reshape(count, size)
-            if size < stored.shape[1]:
-                stored[row : row + count, size:] = np.tile(_missing(schema), width - lengths[scan])
+            offset, target = int(offsets[scan]) + first * size, stored[row : row + count]
+            if size == stored.shape[1]:
+                source.read_into(offset, target.reshape(-1).data)
+            else:
+                target[:, :size] = np.frombuffer(source.read(offset, count * size), np.uint8).reshape(count, size)
+                target[:, size:] = np.tile(_missing(schema), width - lengths[scan])
             row += count
         return stored.view(dtype)
 

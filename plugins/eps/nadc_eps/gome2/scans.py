@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from dataclasses import dataclass
-from functools import cache, partial
+from functools import cache, cached_property, partial
 
 import numpy as np
 from construct import Construct, Struct
@@ -58,28 +58,35 @@ class Scans:
     def middle(self) -> Construct:
         return gome2_scan.middle(self.kind, self.version)
 
-    @property
+    @cached_property
     def offsets(self) -> Array:
         return self.records.offsets[self.numbers]
 
+    @cached_property
     def set_offsets(self) -> Array:
         """Where each geolocation set starts, and then where the middle does."""
-        return _starts(self.offsets + size_of(self.head), self.set_lengths * size_of(geo_earth_actual(self.version)))
+        return _set_offsets(self.offsets, self.head, self.version, self.set_lengths)
 
+    @cached_property
     def wavelength_offsets(self) -> Array:
         sizes = self.pixels * WAVELENGTH_BYTES * (self.version > 4)
-        return _starts(self.set_offsets()[:, -1] + size_of(self.middle), sizes)
+        return _starts(self.set_offsets[:, -1] + size_of(self.middle), sizes)
 
+    @cached_property
     def band_offsets(self) -> Array:
         """Where each band starts, and then where the record ends."""
         element = [size_of(spectral_element(self.version, band in MAIN_BANDS)) for band in BANDS]
-        return _starts(self.wavelength_offsets()[:, -1], self.readouts * self.pixels * element)
+        return _starts(self.wavelength_offsets[:, -1], self.readouts * self.pixels * element)
 
     def field(self, key: str) -> Array:
         """A field of the head or the middle, for all scans."""
         if key in members(self.head):
             return read_field(self.source, self.head, self.offsets, key)
-        return read_field(self.source, self.middle, self.set_offsets()[:, -1], key)
+        return read_field(self.source, self.middle, self.set_offsets[:, -1], key)
+
+    def within(self, key: str) -> Array:
+        """Where a struct of the head starts in each scan, so that single fields of it can be read."""
+        return self.offsets + members(self.head)[key].offset
 
     def follows_on(self, integration_times: Array) -> Array:
         """By (scan, band), whether read-out 0, which began in the scan before, can be used."""
@@ -109,7 +116,7 @@ class Scans:
 
     def group(self) -> Group:
         """A row for each scan, with all that is stored but the geolocation sets and the spectra."""
-        heads, middles, grids = self.offsets, self.set_offsets()[:, -1], self.wavelength_offsets()
+        heads, middles, grids = self.offsets, self.set_offsets[:, -1], self.wavelength_offsets
         widths = self.pixels.max(axis=0).tolist()
         number = len(self.head.subcons) + SETS * has_sets(self.kind, self.version) + 1
 
@@ -135,6 +142,10 @@ def _starts(first: Array, sizes: Array) -> Array:
     return np.cumsum(np.column_stack([first, sizes]), axis=1)
 
 
+def _set_offsets(offsets: Array, head: Construct, version: int, set_lengths: Array) -> Array:
+    return _starts(offsets + size_of(head), set_lengths * size_of(geo_earth_actual(version)))
+
+
 def find_scans(file: EpsFile, kind: str) -> Scans:
     """Measure the records by the layout that their version names or, if that fits none, by the product's format."""
     records, versions = file.records[kind], gome2_scan.record_versions(kind)
@@ -151,12 +162,12 @@ def _measure(file: EpsFile, records: Records, version: int, record_version: int)
     head, middle = gome2_scan.head(records.name, version), gome2_scan.middle(records.name, version)
     count, sizes = len(records), records.sizes
     set_lengths, pixels, readouts = np.zeros((3, count, len(BANDS)), np.int64)
-    whole = Scans(file.source, records, version, np.arange(count), set_lengths, pixels, readouts, {})
+    faults: dict[int, str] = {}
     good = np.ones(count, bool)
 
     def reject(bad: Array, cause: str, values: Array) -> None:
         for number in np.flatnonzero(good & bad).tolist():
-            whole.faults[number] = cause.format(values[number], size=sizes[number])
+            faults[number] = cause.format(values[number], size=sizes[number])
         good[bad] = False
 
     reject(
@@ -170,16 +181,17 @@ def _measure(file: EpsFile, records: Records, version: int, record_version: int)
     reject(sizes < needed, too_short, needed)
     if has_sets(records.name, version):
         set_lengths[good] = read_field(file.source, head, records.offsets[good], "GEO_REC_LENGTH")
-    middles = whole.set_offsets()[:, -1]
+    middles = _set_offsets(records.offsets, head, version, set_lengths)[:, -1]
     needed = middles + size_of(middle) - records.offsets
     reject(sizes < needed, too_short, needed)
     readouts[good] = read_field(file.source, middle, middles[good], "NUM_RECS")
     pixels[good] = read_field(file.source, middle, middles[good], "REC_LENGTH") if version > 4 else _band_pixels(file)
-    needed = whole.band_offsets()[:, -1] - records.offsets
+    whole = Scans(file.source, records, version, np.arange(count), set_lengths, pixels, readouts, {})
+    needed = whole.band_offsets[:, -1] - records.offsets
     reject(sizes != needed, "the record has {size} bytes, but its fields need {}", needed)
     reject(pixels.max(axis=1) > CHANNEL_PIXELS, "a band has {} pixels, more than a detector", pixels.max(axis=1))
     counts = (set_lengths[good], pixels[good], readouts[good])
-    return Scans(file.source, records, version, np.flatnonzero(good), *counts, whole.faults)
+    return Scans(file.source, records, version, np.flatnonzero(good), *counts, faults)
 
 
 def _band_pixels(file: EpsFile) -> Array:

@@ -7,6 +7,7 @@ from construct import Construct
 
 from nadc_core import NothingSelected, UnsupportedProduct
 from nadc_core.plugin import Array, Block, Group, Options, Product, Source, Variable, block_starts, standard_variables
+from nadc_eps.batches import batched
 from nadc_eps.iasi.spectra import Grid, Scales, Spectra, wavenumbers
 from nadc_eps.stored import angles, members, on_earth, read_fields
 from nadc_specs.eps import iasi
@@ -15,6 +16,7 @@ from nadc_specs.eps.iasi import DETECTORS, FIRST_SAMPLE, RADIANCE_UNITS, RECORD_
 
 LINE = "line"
 DIMS = (LINE, "spot", "detector")
+BATCH_LINES = 64
 # The few bytes of each spot that stand beside its spectrum.
 _OF_SPOTS = (
     "GEPSDatIasi",
@@ -116,27 +118,24 @@ def _scale_image(scales: Scales, block: Block, rows: slice) -> Block:
 
 
 def _spectra_group(spectra: Spectra, index: Array) -> Group:
-    # A block is a single line. These fields are decoded for all lines at once, which takes some 10 MB for an orbit.
-    stored = read_fields(spectra.source, iasi.line(spectra.version), spectra.offsets, _OF_SPOTS, LINE)
-    small = _standard(stored) | {"line_index": Variable(index, (LINE,), _LINE_INDEX)} | stored
-    number = members(iasi.line(spectra.version))["GS1cSpect"].place + 1
+    schema = iasi.line(spectra.version)
+    number = members(schema)["GS1cSpect"].place + 1
+    starts = block_starts(len(index), SPOTS * DETECTORS * len(spectra.samples) * np.float32().itemsize)
+
+    def describe(rows: slice) -> Block:
+        stored = read_fields(spectra.source, schema, spectra.offsets[rows], _OF_SPOTS, LINE)
+        return _standard(stored) | {"line_index": Variable(index[rows], (LINE,), _LINE_INDEX)} | stored
+
+    described = batched(describe, starts, BATCH_LINES)
 
     def load(rows: slice) -> Block:
-        block = {
-            name: Variable(partial(_rows_of, v, rows), v.dims, v.attrs, number=v.number) for name, v in small.items()
-        }
         radiance = Variable(partial(spectra.radiance, rows), (*DIMS, "wavenumber"), _RADIANCE, number=number)
-        return block | {"radiance": radiance}
+        return described(rows) | {"radiance": radiance}
 
     constants = standard_variables(("wavenumber",), wavenumber=wavenumbers(spectra.samples, spectra.grid.step))
     channels = (spectra.samples - FIRST_SAMPLE + 1).astype(np.int32)
     constants["channel"] = Variable(channels, ("wavenumber",), {"long_name": "channel, from 1 at 645 cm-1"})
-    starts = block_starts(len(index), SPOTS * DETECTORS * len(channels) * np.float32().itemsize)
     return Group(len(index), load, starts, LINE, constants=constants, attrs={"main_variable": "radiance"})
-
-
-def _rows_of(variable: Variable, rows: slice) -> Array:
-    return variable.data[rows]
 
 
 def _standard(stored: Block) -> Block:

@@ -116,5 +116,7 @@ class Spectra:
             else:
                 chosen = stored.take(places, axis=-1, mode="clip")
             factors = np.where(present, self.scales.spectrum[self.scales.tables[row]], np.float32(np.nan))
-            np.multiply(chosen, factors, out=target)
+            # In two steps, since numpy is slow where it has to swap bytes on the way.
+            target[...] = chosen
+            target *= factors
         return values
