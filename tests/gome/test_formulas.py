@@ -11,7 +11,7 @@ SLOT_NM = [350, 500, 700, 313, 400, 600, 300, 290]
 def curve(valid, at, *, is_band_1a=False, wavelengths=SLOT_NM):
     fractions = np.array([[valid.get(slot, -1) for slot in range(8)]], np.float32)
     x, y = formulas.polarisation_nodes(fractions, np.array([wavelengths], np.float32), is_band_1a=is_band_1a)
-    return formulas.polarisation_curve(x, y, np.array([at], np.float32))[0]
+    return formulas.polarisation_curve(formulas.polarisation_cubics(x, y), np.array([at], np.float32))[0]
 
 
 @pytest.mark.parametrize(

@@ -1,8 +1,8 @@
 """The frame of both levels: an identifier, a list of tables, and the tables one after the other."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from contextlib import suppress
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from datetime import datetime
 from functools import partial
 from typing import Any
@@ -11,33 +11,39 @@ import numpy as np
 from construct import Construct
 
 from nadc_core import ProductError
-from nadc_core.plugin import Array, Block, Dataset, Group, Product, Record, Source, Variable
+from nadc_core.plugin import Array, Block, Dataset, Group, Product, Record, Source, Variable, block_starts
 from nadc_core.schema import Table, decode, dtype_of
 from nadc_specs.gome.common import PIR
 
 PIR_BYTES = dtype_of(PIR).itemsize
 SINGLE_RECORDS = ("sph", "fcd")
+# Counted generously, so that a block is less than an orbit and a longer file takes no more memory.
+RECORD_WORK_BYTES = 3500
 
 
 @dataclass(frozen=True)
 class Extent:
-    """Where a table lies. Of the `count` records that the header states, the file holds the first `whole`."""
+    """Where a table lies. Of the `count` records that the header states, the first `whole` can be read."""
 
     offset: int
     count: int
     length: int
     whole: int
 
+    @property
+    def end(self) -> int:
+        return self.offset + self.count * self.length
+
 
 class GomeFile:
-    """Reads the headers, and checks the size of the file against them."""
+    """Reads the headers, which say where the tables lie and what size the file should have."""
 
     def __init__(self, source: Source, fsr: Construct, tables: Sequence[str], sph: Construct) -> None:
         self.source = source
         self.faults: list[ProductError] = []
         self._schemas = {"pir": PIR, "fsr": fsr, "sph": sph}
         self.extents: dict[str, Extent] = {}
-        self._end = 0
+        self.stated_size = 0
         self._add("pir", 1, PIR_BYTES)
         self._add("fsr", 1, dtype_of(fsr).itemsize)
         self.headers = {name: self.single(name, self._schemas[name]) for name in ("pir", "fsr")}
@@ -48,23 +54,27 @@ class GomeFile:
                 raise ProductError(source.label, cause, dataset="fsr", offset=PIR_BYTES)
             self._add(name, count, length)
         self.headers["sph"] = self.single("sph", sph)
-        self.has_stated_size = source.size == self._end
-        if source.size < self._end:
-            cause = f"the file is cut off: it has {source.size} of {self._end} bytes"
-            advice = "Download it again, or keep its whole records with --salvage."
-            self.faults.append(ProductError(source.label, cause, offset=source.size, advice=advice))
-        elif source.size > self._end:
-            cause = f"the file has {source.size} bytes, but its header says {self._end}"
-            self.faults.append(ProductError(source.label, cause, offset=self._end))
 
     def _add(self, name: str, count: int, length: int) -> None:
-        whole = min(count, max(self.source.size - self._end, 0) // length) if count else 0
-        self.extents[name] = Extent(self._end, count, length, whole)
-        self._end += count * length
+        self.extents[name] = _before(Extent(self.stated_size, count, length, count), self.source.size)
+        self.stated_size = self.extents[name].end
+
+    def keep_before(self, offset: int) -> None:
+        """Give up the records that do not end by this byte."""
+        self.extents = {name: _before(extent, offset) for name, extent in self.extents.items()}
 
     def schema(self, name: str) -> Construct | None:
         """The layout of a table's records, if it has a known one."""
         return self._schemas.get(name)
+
+    def has_known_layout(self, name: str) -> bool:
+        schema = self.schema(name)
+        return schema is not None and self.extents[name].length == dtype_of(schema).itemsize
+
+    def spans(self, name: str) -> Iterator[slice]:
+        """A table's whole records, a block at a time."""
+        whole = self.extents[name].whole
+        return Group(whole, starts=block_starts(whole, RECORD_WORK_BYTES)).spans()
 
     def table(self, name: str, schema: Construct) -> Table:
         extent = self.extents[name]
@@ -79,7 +89,8 @@ class GomeFile:
         table = self.table(name, schema)
         if table.faults:
             raise table.faults[0]
-        return table.group()
+        group = table.group()
+        return replace(group, starts=block_starts(group.rows, RECORD_WORK_BYTES))
 
     def single(self, name: str, schema: Construct) -> Block:
         """The fields of a table of one record."""
@@ -125,13 +136,17 @@ class GomeFile:
     def end_times(self, name: str, time_of: Callable[[Block], Array]) -> list[np.datetime64]:
         """The times of the first and last record of a table that have one; none if no record does."""
         schema, extent = self.schema(name), self.extents[name]
-        if schema is None or extent.length != dtype_of(schema).itemsize:
+        if not self.has_known_layout(name):
             return []
         found = []
         for order in (range(extent.whole), range(extent.whole)[::-1]):
             times = (time_of(decode(schema, self.read(name, row, row + 1)))[0] for row in order)
             found.append(next((time for time in times if not np.isnat(time)), None))
         return [time for time in found if time is not None]
+
+
+def _before(extent: Extent, offset: int) -> Extent:
+    return replace(extent, whole=extent.whole and min(extent.whole, max(offset - extent.offset, 0) // extent.length))
 
 
 def _without_fill(variable: Variable) -> dict[str, Any]:

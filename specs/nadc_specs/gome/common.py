@@ -14,6 +14,7 @@ DAY_MS = 86_400_000
 LEAP_SECOND_MS = 1000
 MAX_DAYS = 50_000
 GROUND_PIXEL_S = 1.5
+TIME_TOLERANCE_S = 0.05
 SUBSETS = {0: "east", 1: "centre", 2: "west", 3: "back"}
 BACK_SCAN = 3
 MOMENTS = "start_middle_end"

@@ -8,10 +8,12 @@ import numpy as np
 from nadc_core.plugin import Array, Block, Group, Options, Product, Variable
 from nadc_gome.l1 import corrections, steps
 from nadc_gome.l1.corrections import Correction, Target
-from nadc_gome.l1.file import EARTHSHINE, OWNERS
+from nadc_gome.l1.measurements import EARTHSHINE, OWNERS
 from nadc_gome.l1.spectra import PMD
 from nadc_specs.gome.l1 import SCIENCE_BANDS
 
+# numpy copies rows that are shorter than its buffer before it broadcasts over them.
+_BUFFER_VALUES = 512
 _UNITS = ("count", "W", "s", "cm", "sr", "nm")
 _UNIT_CHANGES = {
     "N": {"s": -1},
@@ -26,13 +28,14 @@ _PMD_UNIT_CHANGES = {"I": {"count": -1}, "U": _UNIT_CHANGES["U"]}
 def run(letter: str, product: Product, options: Options) -> str | None:
     _warn_if_ignored(letter, product, options)
     before, done = dict(product.groups), []
+    shared: dict[bool, Array] = {}
     for source in OWNERS:
         for option, bands in (("nadir" if source == EARTHSHINE else source, SCIENCE_BANDS), (PMD, (PMD,))):
             if letter not in steps.plan(options, option):
                 continue
             step = (corrections.FOR_PMDS if option == PMD else corrections.FOR_SPECTRA)[letter]
             for band in (band for band in bands if before.get(f"{source}/{band}", Group()).rows):
-                target = Target(product, before, source, band)
+                target = Target(product, before, source, band, shared)
                 with np.errstate(all="ignore"):
                     correction = step(target)
                 if correction:
@@ -62,8 +65,10 @@ def _corrected(target: Target, letter: str, correction: Correction) -> Group:
         signal = block["signal"]
 
         def values() -> Array:
-            with np.errstate(all="ignore"):
-                return correction(signal.data, block)
+            stored = signal.data
+            with np.errstate(all="ignore"):  # which also restores the size of the buffer
+                np.setbufsize(_BUFFER_VALUES)
+                return correction(stored, block)
 
         added = {name: variable.apply(lambda data: data[rows]) for name, variable in by_row.items()}
         return added | {"signal": Variable(values, signal.dims, attrs)}

@@ -11,25 +11,29 @@ import numpy as np
 from nadc_core.plugin import Array, Block, Group, Product, Variable, flag_values
 from nadc_gome.ground_pixels import RECORD
 from nadc_gome.l1 import formulas, key_data
-from nadc_gome.l1.file import EARTHSHINE, NOT_READ_OUT, Level1File, Measurements
+from nadc_gome.l1.file import NOT_READ_OUT, Level1File
 from nadc_gome.l1.key_data import SMALLEST_DIVISOR, KeyData
+from nadc_gome.l1.measurements import EARTHSHINE, Measurements
 from nadc_gome.l1.spectra import PIXEL
 from nadc_specs.gome import l1
 from nadc_specs.gome.common import GROUND_PIXEL_S
 from nadc_specs.gome.instrument import PMDS
 
-SMALLEST_RESPONSE = 0.6
 Correction = Callable[[Array, Block], Array]
 
 
 @dataclass
 class Target:
-    """A group to calibrate, among all `groups` as they were before this step. A step may fill `added`."""
+    """A group to calibrate, among all `groups` as they were before this step.
+
+    A step may fill `added` with variables for the group, and `shared` with what its other bands can use too.
+    """
 
     product: Product
     groups: Mapping[str, Group]
     source: str
     band: str
+    shared: dict[bool, Array]
     added: Block = field(default_factory=dict)
 
     def __post_init__(self) -> None:
@@ -50,19 +54,25 @@ class Target:
             raise self.file.fault("fcd", 0, f"the reference wavelengths of channel {channel + 1} do not rise")
 
 
-def _seconds(block: Block) -> Array:
-    return block["integration_time"].data.astype(np.float32)[:, None]
+def _positive_seconds(block: Block) -> Array:
+    seconds = block["integration_time"].data.astype(np.float32)[:, None]
+    return np.where(seconds > 0, seconds, np.nan)
 
 
 def dark(target: Target) -> Correction:
     sets = target.keys.of_band(target.band, target.keys.dark)
-    return lambda signal, block: signal - sets[target.of_owner("ind_leak", block)]
+
+    def correct(signal: Array, block: Block) -> Array:
+        level = sets[target.of_owner("ind_leak", block)]
+        return np.subtract(signal, level, out=level)
+
+    return correct
 
 
 def peltier(target: Target) -> Correction | None:
     if target.band != "band_1a":
         return None
-    output, used = target.owners.words("pe_entry")[:, 0].view(np.int16), int(target.keys["n_pelt"])
+    output, used = target.owners["pe_entry"][:, 0].view(np.int16), int(target.keys["n_pelt"])
     size = used // 2 * 2 + 1
     if not 3 <= size <= l1.PELTIER_WEIGHTS or len(output) < size + 2:
         target.product.warn(
@@ -100,12 +110,12 @@ def straylight(target: Target) -> Correction:
 
     def correct(signal: Array, block: Block) -> Array:
         rates, lit = np.zeros((len(signal), l1.DETECTOR_PIXELS), np.float32), np.full(len(signal), len(pixels))
-        rates[:, pixels.start : pixels.stop] = formulas.divide(signal, _seconds(block), 0)
+        np.divide(signal, _positive_seconds(block), out=rates[:, pixels.start : pixels.stop])
         for half in halves:
             lit += half.fill(rates, block["measurement_index"].data)
         stray = formulas.ghosts(rates, mirrors, half_width, pixels)
         stray += (keys["ustray_lev"][channel] * rates.sum(axis=1) / lit).astype(np.float32)[:, None]
-        stray *= _seconds(block)
+        stray *= _positive_seconds(block)
         return np.subtract(signal, stray, out=stray)
 
     return correct
@@ -118,7 +128,7 @@ class _Half:
         self._pixels = target.keys.pixels(band)
         self._group = target.groups.get(f"{target.source}/{band}", Group())
         self._read_out = target.owners["ind_spb"][:, l1.BANDS.index(band)] != NOT_READ_OUT
-        self._rows = np.full(len(self._read_out), -1)
+        self._rows = np.full(len(self._read_out), -1, np.int32)
         if self._group.rows:
             self._rows[self._group["measurement_index"]] = np.arange(self._group.rows)
 
@@ -129,35 +139,47 @@ class _Half:
         rates[(rows < 0) & self._read_out[owners], columns] = np.nan
         if len(wanted := rows[rows >= 0]):
             block = self._group.read(int(wanted[0]), int(wanted[-1]) + 1)
-            taken = wanted - wanted[0]
-            rates[rows >= 0, columns] = formulas.divide(block["signal"].data[taken], _seconds(block)[taken], 0)
+            signal, seconds, taken = block["signal"].data, _positive_seconds(block), wanted - wanted[0]
+            if len(wanted) == len(rows) == len(signal):
+                np.divide(signal, seconds, out=rates[:, columns])
+            else:
+                rates[rows >= 0, columns] = signal[taken] / seconds[taken]
         return (rows >= 0) * len(self._pixels)
 
 
 def normalise(target: Target) -> Correction:
-    return lambda signal, block: formulas.divide(signal, _seconds(block), 0)
+    return lambda signal, block: signal / _positive_seconds(block)
 
 
 def polarisation(target: Target) -> Correction:
     target.check_reference_grid()
-    fractions, wavelengths, *_ = np.split(target.owners["pol_par"][:, :-1], 3, axis=1)
-    x, y = formulas.polarisation_nodes(fractions, wavelengths, is_band_1a=target.band == "band_1a")
-    if undefined := int(np.isnan(y[:, 0]).sum()):
+    is_band_1a = target.band == "band_1a"
+
+    def fit(numbers: Array) -> dict[str, Array]:
+        fractions, wavelengths, *_ = np.split(target.owners.fields(numbers)["pol_par"].data[:, :-1], 3, axis=1)
+        nodes = formulas.polarisation_nodes(fractions, wavelengths, is_band_1a=is_band_1a)
+        return {"cubics": formulas.polarisation_cubics(*nodes)}
+
+    if is_band_1a not in target.shared:
+        target.shared[is_band_1a] = target.owners.each_block(fit)["cubics"]
+    cubics = target.shared[is_band_1a]
+    if undefined := int(np.isnan(cubics[:, 0]).sum()):
         target.product.warn(f"step P finds no polarisation curve for {undefined} ground pixels: their spectra are NaN")
 
     def correct(signal: Array, block: Block) -> Array:
-        owners = block["measurement_index"].data
-        fraction = formulas.polarisation_curve(x[owners], y[owners], block["wavelength"].data)
-        return signal * formulas.polarisation_factor(fraction, target.sensitivity(block, key_data.POLARISATION))
+        fraction = formulas.polarisation_curve(cubics[block["measurement_index"].data], block["wavelength"].data)
+        factor = formulas.polarisation_factor(fraction, target.sensitivity(block, key_data.POLARISATION))
+        return np.multiply(signal, factor, out=factor)
 
     return correct
 
 
 def bsdf(target: Target) -> Correction:
     wavelength = target.keys.of_band(target.band, target.keys.reference_grid)
+    directions = target.owners["sza"]
 
     def correct(signal: Array, block: Block) -> Array:
-        zenith, azimuth = target.of_owner("sza", block).T
+        zenith, azimuth = directions[block["measurement_index"].data].T
         scattered = formulas.bsdf(target.keys["bdsd_fp"], zenith, azimuth, wavelength)
         return formulas.divide(signal, scattered, SMALLEST_DIVISOR)
 
@@ -166,9 +188,12 @@ def bsdf(target: Target) -> Correction:
 
 def response(target: Target) -> Correction:
     target.check_reference_grid()
-    return lambda signal, block: formulas.divide(
-        signal, target.sensitivity(block, key_data.RESPONSE), SMALLEST_RESPONSE
-    )
+
+    def correct(signal: Array, block: Block) -> Array:
+        divisor = target.sensitivity(block, key_data.RESPONSE)
+        return np.divide(signal, divisor, out=divisor)
+
+    return correct
 
 
 def albedo(target: Target) -> Correction:
@@ -180,7 +205,12 @@ def albedo(target: Target) -> Correction:
 
 
 def photons(target: Target) -> Correction:
-    return lambda signal, block: signal * block["wavelength"].data * formulas.PHOTON_FACTOR
+    def correct(signal: Array, block: Block) -> Array:
+        photons = signal * block["wavelength"].data
+        photons *= formulas.PHOTON_FACTOR
+        return photons
+
+    return correct
 
 
 def pmd_dark(target: Target) -> Correction:
@@ -190,7 +220,8 @@ def pmd_dark(target: Target) -> Correction:
 def pmd_polarisation(target: Target) -> Correction | None:
     if target.source != EARTHSHINE:
         return None
-    fractions = target.owners["pol_par"][:, :PMDS]
+    owners = target.owners
+    fractions = owners.each_block(lambda rows: {"pmd": owners.fields(rows)["pol_par"].data[:, :PMDS].copy()})["pmd"]
     divisors = 2 * np.where((fractions > 0) & (fractions < 1), fractions, formulas.UNPOLARISED)
     return lambda signal, block: signal / divisors[block["measurement_index"].data]
 

@@ -7,54 +7,19 @@ import numpy as np
 from construct import Construct
 
 from nadc_core import ProductError
-from nadc_core.plugin import Array, Block, Group, Source, block_starts
-from nadc_core.schema import decode, dtype_of
-from nadc_gome.container import GomeFile
+from nadc_core.plugin import Array, Block, Source
+from nadc_core.schema import dtype_of
+from nadc_gome.damage import IN_PLACE, SHIFTED, UNSURE, CheckedFile, in_mission
 from nadc_gome.l1.key_data import KeyData
+from nadc_gome.l1.measurements import ENTRY_WORDS, OWNERS, Measurements
 from nadc_specs.gome import instrument, l1
 
-EARTHSHINE = "earthshine"
-OWNERS = {EARTHSHINE: "pcd", "sun": "scr", "moon": "mcr"}
-"""The table with the measurements of each source of light."""
 NOT_READ_OUT = -1
 HEAD_BYTES = dtype_of(l1.BAND_HEAD).itemsize
-_ENTRY_WORDS = {
-    "sc_entry": 1,
-    "is_entry": 1,
-    "s2_entry": 1,
-    "pe_entry": l1.CHANNELS,
-    "pmd_entry": instrument.PMD_SAMPLES * instrument.WORDS_PER_PMD_SAMPLE,
-}
-
-
-class Measurements:
-    """All records of one source of light. They are small beside the spectra, and calibration needs all."""
-
-    def __init__(self, file: "Level1File", source: str) -> None:
-        self.source, self.table, self._file = source, OWNERS[source], file
-        schema = file.schema(self.table)
-        self.group = file.group(self.table, schema)
-        stored = np.frombuffer(file.read(self.table, 0, self.group.rows), dtype_of(schema))
-        self.fields = decode(schema, stored)
-        self.end = self.fields["glr_datetime" if source == EARTHSHINE else "datetime"]
-        self._words = stored["ihr_sdp"].copy().view(">u2").reshape(-1, instrument.WORDS)
-        self.sound = np.ones(self.group.rows, bool)
-        for field, count in (("ind_spc", "n_spec"), ("ind_leak", "n_leak")):
-            sets = int(file.key_data[count])
-            self.reject((self[field] < 0) | (self[field] >= sets), f"{field} names none of the {sets} sets in fcd")
-        self.reject(np.isnat(self.end.data), "its time is impossible")
-
-    def __getitem__(self, field: str) -> Array:
-        return self.fields[field].data
-
-    def words(self, entry: str) -> Array:
-        """The (record, word) values of the instrument header to which an entry of the SPH points."""
-        first = self._file.header("sph", entry)
-        return self._words[:, first : first + _ENTRY_WORDS[entry]].astype(np.uint16)
-
-    def reject(self, bad: Array, cause: str) -> None:
-        self._file.faults += [self._file.fault(self.table, row, cause) for row in np.flatnonzero(bad)]
-        self.sound &= ~bad
+# Up to the end of the time, and of `pscpr_ind`.
+_TELLING_BYTES = dict.fromkeys(OWNERS.values(), 8) | dict.fromkeys(l1.BANDS, 6)
+# A file ends in raw counts, which have an offset. One pixel may be dead.
+_LONGEST_ZERO_BYTES = 3
 
 
 class Links(NamedTuple):
@@ -65,10 +30,11 @@ class Links(NamedTuple):
     heads: Array
 
 
-class Level1File(GomeFile):
+class Level1File(CheckedFile):
     def __init__(self, source: Source) -> None:
         super().__init__(source, l1.FSR, l1.TABLES, l1.SPH)
         self.version: int = self.header("sph", "pr_frmv")
+        self.check_end(_TELLING_BYTES, _LONGEST_ZERO_BYTES)
 
     def schema(self, name: str) -> Construct | None:
         if name == "fcd":
@@ -78,6 +44,21 @@ class Level1File(GomeFile):
         if name in l1.BANDS:
             return l1.band_record(max(self.extents[name].length - HEAD_BYTES, 0) // 2)
         return {"scr": l1.SCR, "mcr": l1.MCR}.get(name) or super().schema(name)
+
+    def verdicts(self, name: str, block: Block, rows: slice) -> Array:
+        if name not in l1.BANDS:
+            return np.where(in_mission(block["glr_datetime" if name == "pcd" else "datetime"].data), IN_PLACE, SHIFTED)
+        # A band's record points back at the measurement that claims it.
+        found = np.full(rows.stop - rows.start, UNSURE)
+        for pointers in self._pointers:
+            claimed = pointers[:, l1.BANDS.index(name)].astype(int) - rows.start
+            owners = np.flatnonzero((claimed >= 0) & (claimed < len(found)))
+            found[claimed[owners]] = np.where(block["pscpr_ind"].data[claimed[owners]] == owners, IN_PLACE, SHIFTED)
+        return found
+
+    @cached_property
+    def _pointers(self) -> list[Array]:
+        return [self.group(name, self.schema(name))["ind_spb"] for name in OWNERS.values() if self.extents[name].whole]
 
     @cached_property
     def hot_pixel_type(self) -> str:
@@ -98,10 +79,18 @@ class Level1File(GomeFile):
     @cached_property
     def measurements(self) -> dict[str, Measurements]:
         """By source of light, for those that the product has."""
-        for entry, size in _ENTRY_WORDS.items():
+        for entry, size in ENTRY_WORDS.items():
             if not 0 <= self.header("sph", entry) <= instrument.WORDS - size:
                 raise self.fault("sph", 0, f"{entry} {self.header('sph', entry)} points outside the instrument header")
-        return {source: Measurements(self, source) for source, table in OWNERS.items() if self.extents[table].whole}
+        found = {source: Measurements(self, source) for source, table in OWNERS.items() if self.extents[table].whole}
+        for owners in found.values():
+            for field, count in (("ind_spc", "n_spec"), ("ind_leak", "n_leak")):
+                sets = int(self.key_data[count])
+                owners.reject(
+                    (owners[field] < 0) | (owners[field] >= sets), f"{field} names none of the {sets} sets in fcd"
+                )
+            owners.reject(np.isnat(owners.end), "its time is impossible")
+        return found
 
     def links(self, band: str) -> tuple[dict[str, Links], Array]:
         """The sound links of each source to a band's records, and the records that nothing points at."""
@@ -117,18 +106,15 @@ class Level1File(GomeFile):
                 self.faults.append(self.fault(table, owner, cause))
             owners = np.flatnonzero((rows >= 0) & (rows < extent.whole) & self.measurements[source].sound)
             owned = rows[owners].astype(np.int32)
-            good = self._sound(band, owners, owned, heads[owned], claims[owned])
+            good = self._sound(band, owned, heads[owned], claims[owned])
             links[source] = Links(owners[good].astype(np.int32), owned[good], heads[owned[good]])
         return links, np.flatnonzero(claims == 0)
 
-    def _sound(self, band: str, owners: Array, rows: Array, heads: Array, claims: Array) -> Array:
+    def _sound(self, band: str, rows: Array, heads: Array, claims: Array) -> Array:
         tables = int(self.key_data["n_ang"])
         problems = {"more than one measurement claims this record": claims > 1}
         if band in l1.SCIENCE_BANDS:
             problems[f"polsen_ind names none of the {tables} tables in fcd"] = heads["polsen_ind"] >= tables
-        if not self.has_stated_size:
-            # A wrong count in the header shifts all later tables, and then these are not the bytes of a record.
-            problems["the record does not point back at its measurement"] = heads["pscpr_ind"] != owners
         for cause, bad in problems.items():
             self.faults += [self.fault(band, row, cause) for row in rows[bad]]
         return ~np.logical_or.reduce(list(problems.values()))
@@ -141,7 +127,7 @@ class Level1File(GomeFile):
             cause = f"records of {extent.length} bytes do not fit the {pixels} pixels that fcd gives the band"
             raise ProductError(self.source.label, cause, dataset=band, offset=extent.offset)
         heads = np.zeros(extent.whole, dtype_of(l1.BAND_HEAD))
-        for rows in Group(extent.whole, starts=block_starts(extent.whole, extent.length)).spans():
+        for rows in self.spans(band):
             stored = self.read(band, rows.start, rows.stop)
             heads[rows] = np.ndarray(rows.stop - rows.start, heads.dtype, stored, strides=(extent.length,))
         return heads
@@ -150,4 +136,5 @@ class Level1File(GomeFile):
         """The raw signal of these records."""
         first = int(rows.min())
         stored = np.frombuffer(self.read(band, first, int(rows.max()) + 1), dtype_of(self.schema(band)))
-        return stored["data_arr"][rows - first].astype(np.uint16)
+        counts = stored["data_arr"].astype(np.uint16)
+        return counts if np.array_equal(rows, np.arange(first, first + len(counts))) else counts[rows - first]

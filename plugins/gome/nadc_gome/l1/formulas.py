@@ -1,8 +1,11 @@
 """The mathematics of the calibration, on plain arrays. Spectra are (spectrum, pixel); NaN means no value."""
 
 from collections.abc import Iterable
+from functools import lru_cache
+from typing import Any
 
 import numpy as np
+from numpy.lib.stride_tricks import as_strided
 from numpy.polynomial.polynomial import polyval
 
 from nadc_core.plugin import Array
@@ -68,22 +71,32 @@ def ghosts(channel: Array, mirrors: Iterable[tuple[int, float]], half_width: int
         if low < high:
             image = channel[:, 2 * mirror - high + 1 : 2 * mirror - low + 1][:, ::-1]
             sharp[:, low - first : high - first] += image * strength
+    # The rows are blurred end to end, as one array: the margins of each keep them apart.
+    blurred = _triangle(sharp.reshape(-1), reach)
+    rows = as_strided(blurred, (len(channel), len(pixels)), sharp.strides, writeable=False)
+    return rows / _weights(first, stop, size, reach, channel.dtype)
+
+
+@lru_cache(16)
+def _weights(first: int, stop: int, size: int, reach: int, dtype: np.dtype[Any]) -> Array:
+    """How much of the triangle lies on the detector."""
     places = np.arange(first, stop)
-    on_detector = ((places >= 0) & (places < size)).astype(channel.dtype)
-    # A triangle is a box applied twice.
-    blurred, weight = (_running_sum(_running_sum(values, reach + 1), reach + 1) for values in (sharp, on_detector))
-    blurred /= weight
-    return blurred
+    return _triangle(((places >= 0) & (places < size)).astype(dtype), reach)
+
+
+def _triangle(values: Array, reach: int) -> Array:
+    """A triangle is a box applied twice."""
+    return _running_sum(_running_sum(values, reach + 1), reach + 1)
 
 
 def _running_sum(values: Array, count: int) -> Array:
-    """The sums of `count` neighbours along the last axis. Doubling is quicker than cumsum, and rounds less."""
+    """The sums of `count` neighbours. Doubling is quicker than cumsum, and rounds less."""
     if count == 1:
         return values
     half = count // 2
     halves = _running_sum(values, half)
-    sums = halves[..., :-half] + halves[..., half:]
-    return sums[..., :-1] + values[..., count - 1 :] if count % 2 else sums
+    sums = halves[:-half] + halves[half:]
+    return np.add(sums[:-1], values[count - 1 :], out=sums[:-1]) if count % 2 else sums
 
 
 def polarisation_nodes(fractions: Array, wavelengths: Array, *, is_band_1a: bool) -> tuple[Array, Array]:
@@ -107,24 +120,41 @@ def polarisation_nodes(fractions: Array, wavelengths: Array, *, is_band_1a: bool
     return np.where(curved[:, None], x, NODE_SPACING_NM * places), np.where(curved[:, None], y, flat[:, None])
 
 
-def polarisation_curve(x: Array, y: Array, wavelength: Array) -> Array:
-    """The polarised fraction at rising (spectrum, pixel) wavelengths. It is constant beyond the nodes."""
+def polarisation_cubics(x: Array, y: Array) -> Array:
+    """For each spectrum the fraction at its first node, then each interval's start, width and factors of d, d², d³."""
     x_padded = np.hstack([x[:, :1] + np.array([-60, -40]), x, x[:, -1:] + np.array([20, 60])])
-    factors = akima.cubics(x_padded, np.pad(y, ((0, 0), (2, 2)), "edge"))
-    curve = np.empty_like(wavelength)
-    curve[:] = y[:, :1]
+    factors = (factor[:, 2:-2] for factor in akima.cubics(x_padded, np.pad(y, ((0, 0), (2, 2)), "edge")))
+    intervals = np.stack([x[:, :-1], np.diff(x), *factors], axis=-1)
+    return np.hstack([y[:, :1], intervals.reshape(len(x), -1)]).astype(np.float32)
+
+
+def polarisation_curve(cubics: Array, wavelength: Array) -> Array:
+    """The polarised fraction at rising (spectrum, pixel) wavelengths. It is constant beyond the nodes."""
+    curve = cubics[:, :1].copy()
+    ends = wavelength[:, [0, -1]]
     # Each interval adds its rise: nothing before it, and all of it beyond.
-    for node in range(x.shape[1] - 1):
-        start, width = (v[:, node, None].astype(wavelength.dtype) for v in (x, np.diff(x)))
-        linear, square, cube = (factor[:, node + 2, None].astype(wavelength.dtype) for factor in factors)
-        lowest, highest = (np.clip(wavelength[:, [end]] - start, 0, width) for end in (0, -1))
-        d = lowest if (lowest == highest).all() else np.minimum(np.maximum(wavelength - start, 0), width)
-        curve += ((cube * d + square) * d + linear) * d
-    return np.clip(curve, 0, 1, out=curve)
+    for start, width, linear, square, cube in cubics[:, 1:].T.reshape(-1, 5, len(cubics), 1):
+        d = np.minimum(np.maximum(ends - start, 0), width)
+        if (d[:, 0] == d[:, 1]).all():
+            d = d[:, :1]
+        else:
+            d = wavelength - start
+            d.clip(0, width, out=d)
+        rise = cube * d
+        for factor in (square, linear):
+            rise += factor
+            rise *= d
+        curve = np.add(curve, rise, out=rise if rise.size >= curve.size else curve)
+    return np.broadcast_to(np.clip(curve, 0, 1, out=curve), wavelength.shape)
 
 
 def polarisation_factor(fraction: Array, sensitivity: Array) -> Array:
-    return (1 + sensitivity) / (2 * (fraction + sensitivity * (1 - fraction)))
+    """(1 + s) / (2 (f + s (1 - f))), with few arrays in between."""
+    seen = 1 - fraction
+    seen *= sensitivity
+    seen += fraction
+    seen *= 2
+    return np.divide(1 + sensitivity, seen, out=seen)
 
 
 def bsdf(terms: Array, zenith: Array, azimuth: Array, wavelength: Array) -> Array:

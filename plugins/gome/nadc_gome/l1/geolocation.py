@@ -10,13 +10,14 @@ from nadc_core.plugin import Array, Block, Variable, flag_values, standard_varia
 from nadc_gome import ground_pixels
 from nadc_gome.ground_pixels import MIXED, RECORD, UNKNOWN
 from nadc_gome.l1 import geometry
-from nadc_gome.l1.file import Measurements
+from nadc_gome.l1.measurements import Measurements
 from nadc_specs.gome.common import GROUND_PIXEL_S, MOMENTS, SUBSETS
 from nadc_specs.gome.instrument import PMD_SAMPLES
 
 POSITION = ("latitude", "longitude", "latitude_bounds", "longitude_bounds")
 ANGLES = ("solar_zenith_angle", "viewing_zenith_angle", "relative_azimuth_angle")
 MIDDLE = 1
+_SUN = "glr_sza_n_solarzn"
 _SUBSET = {"long_name": "place in the scan of the last ground pixel covered", **flag_values(SUBSETS)}
 _COUNT = {"long_name": "number of ground pixels in the footprint"}
 _COMPLETE = {
@@ -26,33 +27,37 @@ _COMPLETE = {
 
 
 class Swath:
-    """The ground pixels of a product."""
+    """The ground pixels of a product. Their standard position and angles are held, as every band needs them."""
 
     def __init__(self, pixels: Measurements) -> None:
         self._pixels = pixels
-        self.subsets = pixels.words("sc_entry")[:, 0]
-        self._corners = ground_pixels.to_vectors(pixels["glr_corners_lat"][:, :4], pixels["glr_corners_lon"][:, :4])
+        self.subsets = pixels["sc_entry"][:, 0]
+        self._located = pixels.each_block(self._locate)
+
+    def _locate(self, numbers: Array) -> dict[str, Array]:
+        fields = self._pixels.fields(numbers)
         with np.errstate(all="ignore"):
-            self._at_satellite = _stored_angles(pixels, "n")
-            self._orbit_ratio = 1 + pixels["glr_sath"] / pixels["glr_ertr"]
-            if "glr_sza_b_solarzn" in pixels.fields:
-                at_surface = _stored_angles(pixels, "b")
+            if "glr_sza_b_solarzn" in fields:
+                at_surface = _stored_angles(fields, "b")
             else:
-                at_surface = geometry.at_surface(*self._at_satellite, self._orbit_ratio[:, None])
+                at_surface = geometry.at_surface(*_stored_angles(fields, "n"), _orbit_ratio(fields)[:, None])
             angles = _standard_angles(*(triple[:, MIDDLE] for triple in at_surface))
-        self._located = ground_pixels.locate(pixels.fields, Variable(self.subsets))
-        self._located |= standard_variables(RECORD, **angles)
+        located = ground_pixels.locate(fields, Variable(self.subsets[numbers]))
+        return {name: located[name].data for name in (*POSITION, "scan_direction")} | angles
 
     def of_pixels(self, block: Block, rows: slice) -> Block:
-        return {name: variable.apply(lambda values: values[rows]) for name, variable in self._located.items()}
+        held = standard_variables(RECORD, **{name: values[rows] for name, values in self._located.items()})
+        return ground_pixels.locate(block, Variable(self.subsets[rows])) | held
 
     def of_spectra(self, last: Array, seconds: Array) -> Block:
         """For integrations that finish with the ground pixels `last`."""
 
         @cache
         def compute() -> dict[str, Array]:
-            pixels, counts, wanted = geometry.covered_pixels(self._pixels.end.data, last, seconds, GROUND_PIXEL_S)
-            values = {name: self._located[name].data[last] for name in (*POSITION, *ANGLES, "scan_direction")}
+            values = {name: held[last] for name, held in self._located.items()}
+            if (seconds <= GROUND_PIXEL_S).all():
+                return values | {"count": np.ones(len(last), np.int16), "complete": np.ones(len(last), np.uint8)}
+            pixels, counts, wanted = geometry.covered_pixels(self._pixels.end, last, seconds, GROUND_PIXEL_S)
             if (long := counts > 1).any():
                 for name, joined in self._joined(pixels[np.repeat(long, counts)], counts[long]).items():
                     values[name][long] = joined
@@ -66,42 +71,40 @@ class Swath:
 
     def _joined(self, pixels: Array, counts: Array) -> dict[str, Array]:
         starts = np.cumsum(counts) - counts
-        directions = self._located["scan_direction"].data[pixels]
+        directions = self._located["scan_direction"][pixels]
         lowest, highest = np.minimum.reduceat(directions, starts), np.maximum.reduceat(directions, starts)
         return {
-            **_position(geometry.outlines(self._corners[pixels], counts)),
-            **{name: np.add.reduceat(self._located[name].data[pixels], starts, dtype="f8") / counts for name in ANGLES},
+            **_position(geometry.outlines(_corners(self._pixels.fields(pixels)), counts)),
+            **{name: np.add.reduceat(self._located[name][pixels], starts, dtype="f8") / counts for name in ANGLES},
             "scan_direction": np.where((lowest == highest) | (lowest == UNKNOWN), lowest, MIXED),
         }
 
-    def of_samples(self, pixels: Array, samples: Array) -> Block:
-        """For the PMD samples with these numbers in these ground pixels."""
+    def of_samples(self, numbers: Array, places: Array, samples: Array) -> Block:
+        """For the PMD samples with these numbers, in the ground pixels at these `places` among `numbers`."""
         start, middle, end = ((samples + part) / PMD_SAMPLES for part in (0, 0.5, 1))
+        fields, pixels = cache(partial(self._pixels.fields, numbers)), numbers[places]
 
         @cache
         def position() -> dict[str, Array]:
-            return _position(geometry.subpixel_corners(self._corners[pixels], start, end))
+            return _position(geometry.subpixel_corners(_corners(fields())[places], start, end))
 
         @cache
         def angles() -> dict[str, Array]:
             # The mirror turns evenly, so angles change evenly at the satellite, and not on the ground.
-            sun, sight, azimuth = (triple[pixels] for triple in self._at_satellite)
-            with np.errstate(all="ignore"):
-                now = geometry.during_scan(sun, middle), *geometry.view_during_scan(sight, azimuth, middle)
-                return _standard_angles(*geometry.at_surface(*now, self._orbit_ratio[pixels]))
+            sun, sight, azimuth = (triple[places] for triple in _stored_angles(fields(), "n"))
+            now = geometry.during_scan(sun, middle), *geometry.view_during_scan(sight, azimuth, middle)
+            return _standard_angles(*geometry.at_surface(*now, _orbit_ratio(fields())[places]))
 
         def sun_at_satellite() -> Array:
-            first, _, last = stored.data[pixels].T[..., None]
-            with np.errstate(all="ignore"):
-                return first + np.stack([start, middle, end], axis=1).astype(np.float32) * (last - first)
+            first, _, last = fields()[_SUN].data[places].T[..., None]
+            return first + np.stack([start, middle, end], axis=1).astype(np.float32) * (last - first)
 
-        stored = self._pixels.fields["glr_sza_n_solarzn"]
         return {
             **_standard(position, POSITION),
             **_standard(angles, ANGLES),
-            **standard_variables(RECORD, scan_direction=lambda: self._located["scan_direction"].data[pixels]),
+            **standard_variables(RECORD, scan_direction=lambda: self._located["scan_direction"][pixels]),
             "subset_counter": Variable(lambda: self.subsets[pixels], RECORD, _SUBSET),
-            "glr_sza_n_solarzn": Variable(sun_at_satellite, (*RECORD, MOMENTS), stored.attrs),
+            _SUN: Variable(sun_at_satellite, (*RECORD, MOMENTS), self._pixels.group.variables[_SUN].attrs),
         }
 
 
@@ -120,7 +123,16 @@ def _standard_angles(sun: Array, view: Array, azimuth: Array) -> dict[str, Array
     return {name: angle.astype(np.float32) for name, angle in zip(ANGLES, found, strict=True)}
 
 
-def _stored_angles(pixels: Measurements, frame: str) -> tuple[Array, Array, Array]:
+def _corners(fields: Block) -> Array:
+    return ground_pixels.to_vectors(fields["glr_corners_lat"].data[:, :4], fields["glr_corners_lon"].data[:, :4])
+
+
+def _orbit_ratio(fields: Block) -> Array:
+    return 1 + fields["glr_sath"].data / fields["glr_ertr"].data
+
+
+def _stored_angles(fields: Block, frame: str) -> tuple[Array, Array, Array]:
     """Zenith angles of Sun and line of sight, and the azimuth between them, at each pixel's start, middle and end."""
-    azimuth = pixels[f"glr_sza_{frame}_azmang"] - pixels[f"glr_line_sight_{frame}_azmang"]
-    return pixels[f"glr_sza_{frame}_solarzn"], pixels[f"glr_line_sight_{frame}_linosght"], azimuth
+    sun, sight = f"glr_sza_{frame}", f"glr_line_sight_{frame}"
+    azimuth = fields[f"{sun}_azmang"].data - fields[f"{sight}_azmang"].data
+    return fields[f"{sun}_solarzn"].data, fields[f"{sight}_linosght"].data, azimuth

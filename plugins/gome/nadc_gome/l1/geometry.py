@@ -7,8 +7,7 @@ import numpy as np
 
 from nadc_core import sphere
 from nadc_core.plugin import Array
-
-TIME_TOLERANCE_S = 0.05
+from nadc_specs.gome.common import TIME_TOLERANCE_S
 
 
 def covered_pixels(end: Array, last: Array, seconds: Array, pixel_s: float) -> tuple[Array, Array, Array]:

@@ -12,6 +12,7 @@ from nadc_specs.gome.instrument import PMDS
 from nadc_specs.gome.l1 import BANDS, CHANNELS, DETECTOR_PIXELS, NOISE_VALUES, WAVELENGTH_TERMS
 
 SMALLEST_DIVISOR = 1e-10
+SMALLEST_RESPONSE = 0.6
 CACHED_TABLES = 1024
 POLARISATION, RESPONSE = 0, 1
 
@@ -56,7 +57,10 @@ class KeyData:
         return self._spread(band, sets, lambda number: self._grid(number, self.channel(band)))
 
     def sensitivity(self, band: str, sets: Array, tables: Array, which: int) -> Array:
-        """The POLARISATION sensitivity or the RESPONSE, from each spectrum's table and at its wavelengths."""
+        """The POLARISATION sensitivity or the RESPONSE, from each spectrum's table and at its wavelengths.
+
+        A response that is too small to divide by is NaN.
+        """
         channel, count = self.channel(band), len(self["ip_sens"])
         keys = sets.astype(np.int64) * count + tables
         return self._spread(band, keys, lambda key: self._regridded(key // count, channel, (key % count, which)))
@@ -68,14 +72,16 @@ class KeyData:
     def _spread(self, band: str, keys: Array, over_channel: Callable[[int], Array]) -> Array:
         """A row for each key, computed once for all that are the same."""
         pixels = self.pixels(band)
-        distinct, places = np.unique(keys, return_inverse=True)
+        distinct = sorted(set(keys.tolist()))
         with np.errstate(all="ignore"):
-            rows = [over_channel(key)[pixels.start : pixels.stop] for key in distinct.tolist()]
-            return np.array(rows, np.float32)[places]
+            rows = np.array([over_channel(key)[pixels.start : pixels.stop] for key in distinct], np.float32)
+        return rows.take(np.searchsorted(distinct, keys), axis=0)
 
     def _compute_grid(self, number: int, channel: int) -> Array:
         return polyval(np.arange(DETECTOR_PIXELS, dtype=np.float64), self._terms[number, channel])
 
     def _regrid(self, number: int, channel: int, table: tuple[int, int] | None) -> Array:
         values = np.nan_to_num(self.solar_irradiance[channel]) if table is None else self["ip_sens"][table]
-        return akima.interpolate(self.reference_grid[channel], values.astype(np.float64), self._grid(number, channel))
+        found = akima.interpolate(self.reference_grid[channel], values.astype(np.float64), self._grid(number, channel))
+        found = found.astype(np.float32)
+        return np.where(found > SMALLEST_RESPONSE, found, np.nan) if table and table[1] == RESPONSE else found

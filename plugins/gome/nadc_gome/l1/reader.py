@@ -9,8 +9,9 @@ from nadc_core.plugin import Block, Group, Options, Product, Source, Variable
 from nadc_gome import LEVEL_1, ground_pixels
 from nadc_gome.ground_pixels import RECORD
 from nadc_gome.l1 import spectra
-from nadc_gome.l1.file import EARTHSHINE, Level1File, Measurements
+from nadc_gome.l1.file import Level1File
 from nadc_gome.l1.geolocation import Swath
+from nadc_gome.l1.measurements import EARTHSHINE, Measurements
 from nadc_specs.gome import instrument, l1
 from nadc_specs.gome.common import GROUND_PIXEL_S
 

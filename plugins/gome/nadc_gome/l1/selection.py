@@ -6,7 +6,8 @@ import numpy as np
 
 from nadc_core import NothingSelected, UsageError
 from nadc_core.plugin import Array, Group, Options, Product, Selection
-from nadc_gome.l1.file import EARTHSHINE, OWNERS, Level1File
+from nadc_gome.l1.file import Level1File
+from nadc_gome.l1.measurements import EARTHSHINE, OWNERS
 from nadc_gome.l1.spectra import PIXEL, PMD
 from nadc_gome.selection import chosen_pixels
 from nadc_specs.gome.l1 import BANDS, SCIENCE_BANDS
@@ -73,7 +74,7 @@ def keep_measurements(product: Product, source: str, chosen: Array) -> None:
 def _keep_pixels(product: Product, options: Options) -> str:
     file: Level1File = product.native
     pixels = file.measurements.get(EARTHSHINE)
-    subsets = pixels.words("sc_entry")[:, 0] if pixels else np.zeros(0)
+    subsets = pixels["sc_entry"][:, 0] if pixels else np.zeros(0)
     chosen = chosen_pixels(product, options, file.extents["pcd"].count, np.arange(len(subsets)), subsets)
     asked_for = [name for name in product.groups if name.startswith(f"{EARTHSHINE}/")]
     if not asked_for:

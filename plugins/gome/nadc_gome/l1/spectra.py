@@ -4,10 +4,12 @@ import numpy as np
 
 from nadc_core.plugin import Array, Block, Group, Variable, block_starts, flag_values, standard_variables
 from nadc_core.schema import decode, variables_of
+from nadc_gome.container import RECORD_WORK_BYTES
 from nadc_gome.ground_pixels import RECORD, duration
 from nadc_gome.l1 import formulas
-from nadc_gome.l1.file import Level1File, Links, Measurements
+from nadc_gome.l1.file import Level1File, Links
 from nadc_gome.l1.geolocation import Swath
+from nadc_gome.l1.measurements import Measurements
 from nadc_specs.gome import instrument, l1
 from nadc_specs.gome.instrument import PMD_SAMPLES, PMDS
 
@@ -16,8 +18,8 @@ SPECTRUM = (*RECORD, PIXEL)
 PMD = "pmd"
 UNCALIBRATED = {"main_variable": "signal", "calibration": "none"}
 # The steps of the calibration each hold a few arrays as wide as a channel.
-SPECTRUM_WORK_BYTES = 16 * l1.DETECTOR_PIXELS
-SAMPLE_WORK_BYTES = 512
+SPECTRUM_WORK_BYTES = 14 * l1.DETECTOR_PIXELS
+SAMPLE_WORK_BYTES = 768
 
 _SIGNAL = {"long_name": "signal", "units": "count"}
 _SHARE = flag_values({0: "none", 1: "under_1_percent", 2: "over_1_percent"})
@@ -40,7 +42,7 @@ def _plain(values: Array, description: str) -> Variable:
 def _origin(owners: Measurements, numbers: Array, end: Array, seconds: Array) -> Block:
     return {
         "measurement_index": _plain(numbers, f"record of the measurement in {owners.table}, from 0"),
-        "datetime": Variable(end, RECORD, owners.end.attrs),
+        "datetime": Variable(end, RECORD, owners.group.variables[owners.end_name].attrs),
         **standard_variables(RECORD, time=lambda: end - duration(seconds), integration_time=seconds),
     }
 
@@ -49,8 +51,8 @@ def band_group(file: Level1File, band: str, owners: Measurements, links: Links, 
     key_data, record = file.key_data, l1.band_record(len(file.key_data.pixels(band)))
     raw_attrs, factors = variables_of(record)["data_arr"], np.ones(len(links.owners), np.uint8)
     if band in l1.SCIENCE_BANDS:
-        switched_on = owners.words("s2_entry")[links.owners, 0] & instrument.COADDING_ON != 0
-        status = owners.words("is_entry")[links.owners, 0]
+        switched_on = owners["s2_entry"][links.owners, 0] & instrument.COADDING_ON != 0
+        status = owners["is_entry"][links.owners, 0]
         factors = formulas.coadding_factor(key_data.channel(band), switched_on, status)
 
     def load(span: slice) -> Block:
@@ -59,7 +61,7 @@ def band_group(file: Level1File, band: str, owners: Measurements, links: Links, 
         raw = Variable(lambda: file.counts(band, rows), SPECTRUM, raw_attrs, number=len(record.subcons))
         return {
             "record_index": _plain(rows, "place of the record in the source, from 0"),
-            **_origin(owners, numbers, owners.end.data[numbers], seconds),
+            **_origin(owners, numbers, owners.end[numbers], seconds),
             **(swath.of_spectra(numbers, seconds) if swath else {}),
             **decode(l1.BAND_HEAD, heads),
             **{
@@ -75,30 +77,40 @@ def band_group(file: Level1File, band: str, owners: Measurements, links: Links, 
     count = len(links.rows)
     pixels = Variable(np.array(key_data.pixels(band), np.int16), (PIXEL,), {"long_name": "place on the detector"})
     attrs = {**UNCALIBRATED, "channel": key_data.channel(band) + 1}
-    return Group(count, load, block_starts(count, SPECTRUM_WORK_BYTES), constants={PIXEL: pixels}, attrs=attrs)
+    # A slow band's spectra each need the records of many ground pixels.
+    row_bytes = RECORD_WORK_BYTES * len(owners.sound) // count
+    starts = block_starts(count, max(row_bytes, SPECTRUM_WORK_BYTES * (band in l1.SCIENCE_BANDS)))
+    return Group(count, load, starts, constants={PIXEL: pixels}, attrs=attrs)
 
 
 def pmd_group(file: Level1File, owners: Measurements, swath: Swath | None) -> Group:
     """A row for each of the 16 samples of every measurement."""
-    words = owners.words("pmd_entry").reshape(-1, instrument.WORDS_PER_PMD_SAMPLE)
-    places = np.flatnonzero(np.repeat(owners.sound, PMD_SAMPLES)).astype(np.int32)
-    if swath:
-        stored = owners["pol_par"][:, l1.POLARISATION_SLOTS :][:, :PMDS]
-    else:
-        stored = np.broadcast_to(file.key_data["wl_pmd_srs"], (len(owners.sound), PMDS))
-    wavelengths = np.where(stored > 0, stored, np.nan)
+    sound = np.flatnonzero(owners.sound).astype(np.int32)
+
+    def wavelengths(numbers: Array) -> Array:
+        if swath:
+            stored = owners.fields(numbers)["pol_par"].data[:, l1.POLARISATION_SLOTS :][:, :PMDS]
+        else:
+            stored = np.broadcast_to(file.key_data["wl_pmd_srs"], (len(numbers), PMDS))
+        return np.where(stored > 0, stored, np.nan)
+
+    def signals(numbers: Array) -> Array:
+        return owners.words("pmd_entry", numbers).reshape(len(numbers), PMD_SAMPLES, -1)[..., :PMDS].astype(np.float32)
 
     def load(span: slice) -> Block:
-        numbers, samples = np.divmod(places[span], PMD_SAMPLES)
-        end = owners.end.data[numbers] - duration((PMD_SAMPLES - 1 - samples) * l1.TICK_S)
+        places, samples = np.divmod(np.arange(span.start, span.stop, dtype=np.int32), PMD_SAMPLES)
+        numbers, places = sound[places[0] : places[-1] + 1], places - places[0]
+        owned = numbers[places]
+        end = owners.end[owned] - duration((PMD_SAMPLES - 1 - samples) * l1.TICK_S)
         return {
-            "record_index": _plain(places[span], "place of the sample in the source, from 0"),
+            "record_index": _plain(owned * PMD_SAMPLES + samples, "place of the sample in the source, from 0"),
             "sample": _plain(samples.astype(np.uint8), "place of the sample in its measurement, from 0"),
-            **_origin(owners, numbers, end, np.full(len(end), l1.TICK_S)),
-            **(swath.of_samples(numbers, samples) if swath else {}),
-            **standard_variables((*RECORD, PMD), wavelength=lambda: wavelengths[numbers]),
-            "signal": Variable(lambda: words[places[span], :PMDS].astype(np.float32), (*RECORD, PMD), _SIGNAL),
+            **_origin(owners, owned, end, np.full(len(end), l1.TICK_S)),
+            **(swath.of_samples(numbers, places, samples) if swath else {}),
+            **standard_variables((*RECORD, PMD), wavelength=lambda: wavelengths(numbers)[places]),
+            "signal": Variable(lambda: signals(numbers)[places, samples], (*RECORD, PMD), _SIGNAL),
         }
 
+    count = len(sound) * PMD_SAMPLES
     names = {PMD: Variable(np.arange(1, PMDS + 1, dtype=np.int8), (PMD,), {"long_name": "number of the PMD"})}
-    return Group(len(places), load, block_starts(len(places), SAMPLE_WORK_BYTES), constants=names, attrs=UNCALIBRATED)
+    return Group(count, load, block_starts(count, SAMPLE_WORK_BYTES), constants=names, attrs=UNCALIBRATED)

@@ -9,7 +9,8 @@ import numpy as np
 from nadc_core.legacy.layout import Columns
 from nadc_core.plugin import Array, Group, Options, Product, Variable
 from nadc_gome.l1 import steps
-from nadc_gome.l1.file import EARTHSHINE, OWNERS, Level1File, Measurements
+from nadc_gome.l1.file import Level1File
+from nadc_gome.l1.measurements import EARTHSHINE, OWNERS, Measurements
 from nadc_gome.l1.spectra import PIXEL, PMD
 from nadc_gome.legacy.common import as_text, header, period, references, time_columns
 from nadc_specs.gome import instrument, l1
@@ -107,8 +108,8 @@ def records(product: Product, source: str) -> Columns:
     # Nothing but their order ties PMD samples to their measurements, so they never come without.
     places = table["record_index"] if table.rows else np.unique(samples["measurement_index"])
     places = places[owners.sound[places]]
-    stored = Columns(len(places), {name: v.take(places, v.dims[0]) for name, v in owners.fields.items()})
-    columns = stored | _instrument_header(owners, places) | time_columns(owners.end.data[places])
+    stored = Columns(len(places), owners.fields(places))
+    columns = stored | _instrument_header(owners, places) | time_columns(owners.end[places])
     columns |= {
         "place": places,
         "prism_temperature": instrument.PRISM_OFFSET_K + instrument.PRISM_STEP_K * stored["ihr_sdp_prism_temp"],
@@ -126,12 +127,12 @@ def records(product: Product, source: str) -> Columns:
 
 
 def _instrument_header(owners: Measurements, places: Array) -> dict[str, Array]:
-    samples = owners.words("pmd_entry")[places].reshape(-1, PMD_SAMPLES, instrument.WORDS_PER_PMD_SAMPLE)
+    samples = owners.words("pmd_entry", places).reshape(-1, PMD_SAMPLES, instrument.WORDS_PER_PMD_SAMPLE)
     return {
-        "subset": owners.words("sc_entry")[places, 0],
-        "coadding": owners.words("s2_entry")[places, 0] & instrument.COADDING_ON != 0,
-        "integration_status": owners.words("is_entry")[places, 0],
-        "peltier": owners.words("pe_entry")[places].astype(np.int16),
+        "subset": owners["sc_entry"][places, 0],
+        "coadding": owners["s2_entry"][places, 0] & instrument.COADDING_ON != 0,
+        "integration_status": owners["is_entry"][places, 0],
+        "peltier": owners["pe_entry"][places].astype(np.int16),
         "counts_by_pmd": samples[..., :PMDS].transpose(0, 2, 1),
     }
 

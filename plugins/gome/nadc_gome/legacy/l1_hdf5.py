@@ -6,7 +6,7 @@ import numpy as np
 
 from nadc_core.legacy.layout import Attributes, Columns, Item, Member, NamedType, Records, Values
 from nadc_core.plugin import Options, Product
-from nadc_gome.l1.file import EARTHSHINE, OWNERS
+from nadc_gome.l1.measurements import EARTHSHINE, OWNERS
 from nadc_gome.legacy import l1_columns, l1_subpixels
 from nadc_gome.legacy.common import Typed, attributes, datasets, identifier
 from nadc_gome.legacy.l1_columns import BUDGETS, KEPLER

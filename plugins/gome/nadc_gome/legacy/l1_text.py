@@ -6,7 +6,7 @@ import numpy as np
 
 from nadc_core.legacy.layout import Columns, Line, TextFile, Value
 from nadc_core.plugin import Options, Product
-from nadc_gome.l1.file import EARTHSHINE, OWNERS
+from nadc_gome.l1.measurements import EARTHSHINE, OWNERS
 from nadc_gome.l1.spectra import PMD
 from nadc_gome.legacy import l1_columns, l1_header_lines, l1_subpixels
 from nadc_gome.legacy.common import header, lines, time_lines

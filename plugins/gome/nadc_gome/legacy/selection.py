@@ -8,8 +8,8 @@ import numpy as np
 from nadc_core import NothingSelected
 from nadc_core.plugin import Array, Options, Product
 from nadc_gome import LEVEL_2
-from nadc_gome.l1.file import EARTHSHINE, OWNERS, Measurements
 from nadc_gome.l1.geolocation import POSITION
+from nadc_gome.l1.measurements import EARTHSHINE, OWNERS, Measurements
 from nadc_gome.l1.selection import keep_measurements
 from nadc_gome.l1.spectra import PMD
 from nadc_gome.legacy.common import stored_results
@@ -17,8 +17,6 @@ from nadc_specs.gome.l1 import SCIENCE_BANDS
 
 
 def keep_period_and_box(product: Product, options: Options) -> str | None:
-    if not (options["legacy_time"] or options["legacy_region"]):
-        return None
     if product.type == LEVEL_2:
         if not (stored := stored_results(product)).rows:
             return None
@@ -28,7 +26,7 @@ def keep_period_and_box(product: Product, options: Options) -> str | None:
 
     kept, sources = {}, product.native.measurements
     for source, owners in sources.items():
-        chosen = _in_period(owners.end.data, options)
+        chosen = _in_period(owners.end, options)
         if source == EARTHSHINE:
             chosen &= _in_box(owners, options)
         kept[source] = chosen
@@ -59,7 +57,7 @@ def _in_box(pixels: Mapping[str, Array] | Measurements, options: Options) -> Arr
 def _no_ground_pixel(product: Product, pixels: Measurements | None) -> NothingSelected:
     hint = "The product has no ground pixels."
     if pixels:
-        spans = {"from": pixels.end.data, "latitude": pixels["glr_corners_lat"], "longitude": pixels["glr_corners_lon"]}
+        spans = {"from": pixels.end, "latitude": pixels["glr_corners_lat"], "longitude": pixels["glr_corners_lon"]}
         ends = {name: (np.fmin.reduce(values, None), np.fmax.reduce(values, None)) for name, values in spans.items()}
         start, stop = ends.pop("from")
         extent = ", ".join(f"{name} {low:.2f} to {high:.2f}" for name, (low, high) in ends.items())
@@ -67,10 +65,9 @@ def _no_ground_pixel(product: Product, pixels: Measurements | None) -> NothingSe
     return NothingSelected(f"{product.source.label}: the selection matches nothing\n{hint}")
 
 
-def keep_parts(product: Product, options: Options) -> str | None:
+def keep_parts(product: Product, options: Options) -> str:
     """Unlike --kind, this keeps the records of all three sources, as gome_lv1 does."""
-    if not (parts := options["legacy_parts"]):
-        return None
+    parts = options["legacy_parts"]
     has_other_bands = bool({word.lower() for word in options["band"] or ()} & {"blind", "stray"})
     for name, group in list(product.groups.items()):
         source, _, band = name.partition("/")
