@@ -4,6 +4,7 @@ Angles are in degrees. Vectors have a last axis of 3, rings a further axis of co
 NaN goes through every function without a warning.
 """
 
+from functools import reduce
 from typing import Any
 
 import numpy as np
@@ -63,10 +64,15 @@ def is_clockwise(rings: Floats) -> NDArray[np.bool_]:
     return dot(np.cross(c - a, d - b), a + c) < 0
 
 
-def contains(rings: Floats, points: Floats) -> NDArray[np.bool_]:
-    """Whether points lie in or on convex rings with great-circle edges, of either sense."""
-    points = points[..., None, :]
-    sides = dot(np.cross(rings, np.roll(rings, -1, axis=-2)), points)
-    one_side = (sides >= 0).all(axis=-1) != (sides <= 0).all(axis=-1)
+def contains(rings: Floats, points: Floats, which: NDArray[np.intp] | None = None) -> NDArray[np.bool_]:
+    """Whether points lie in or on convex rings with great-circle edges, of either sense.
+
+    With `which`, point i is held against ring `which[i]`, which is quicker where many share one.
+    """
+    normals, middles = np.cross(rings, np.roll(rings, -1, axis=-2)), rings.sum(axis=-2)
+    if which is not None:
+        normals, middles = normals.take(which, axis=0), middles.take(which, axis=0)
+    sides = np.moveaxis(dot(normals, points[..., None, :]), -1, 0)
+    one_side = (reduce(np.minimum, sides) >= 0) != (reduce(np.maximum, sides) <= 0)
     # The antipode is on one side of all edges too.
-    return one_side & (dot(rings, points).sum(axis=-1) > 0)
+    return one_side & (dot(middles, points) > 0)

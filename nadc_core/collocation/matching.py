@@ -40,16 +40,16 @@ def match(
     else:
         found = list(b.tree.near(a.points(max_time_s), radius_km, nearest=nearest_to == "a"))
     of_a, of_b = np.concatenate([np.zeros((2, 0), np.intp), *map(np.stack, found)], axis=1)
-    distance = sphere.distance_km(a.vectors[of_a], b.vectors[of_b])
+    distance = sphere.distance_km(a.vectors.take(of_a, axis=0), b.vectors.take(of_b, axis=0))
     matches = Matches(a.rows[of_a], b.rows[of_b], distance, (b.middles_us[of_b] - a.middles_us[of_a]) / 1e6)
     return matches if radius_km is None else matches.take(distance <= radius_km)
 
 
 def _in_footprints(a: Measurements, b: Measurements, max_time_s: float) -> list[tuple[Array, Array]]:
-    # A footprint lies within the circle through its furthest corner. One without corners reaches nothing.
-    reach_km = sphere.distance_km(a.rings, a.vectors[:, None]).max(axis=1, initial=0)
     found = []
-    for of_a, of_b in b.tree.near(a.points(max_time_s), reach_km):
-        inside = sphere.contains(a.rings[of_a], b.vectors[of_b])
-        found.append((of_a[inside], of_b[inside]))
+    for of_a, of_b in b.tree.near(a.points(max_time_s), a.reach_km):
+        if len(of_a):
+            first = of_a.min()
+            inside = sphere.contains(a.rings[first : of_a.max() + 1], b.vectors.take(of_b, axis=0), of_a - first)
+            found.append((of_a[inside], of_b[inside]))
     return found

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Iterable, Mapping
 from dataclasses import dataclass
 from fnmatch import fnmatchcase
 from functools import cached_property
@@ -12,50 +12,15 @@ import numpy as np
 
 from nadc_core import sphere
 from nadc_core.collocation.search import Points, Tree
-from nadc_core.engine.errors import UsageError
+from nadc_core.collocation.tables import ROW
 from nadc_core.engine.group import Group
 from nadc_core.engine.pixels import index_name, pixel_dims, pixel_shape, spread
 from nadc_core.engine.standard import BOUNDS
 from nadc_core.engine.variable import Array, Block, Variable
 
-ROW = "row"
 PLACE = "place"
 """The column with each measurement's place among the pixels of its group. It is not written."""
 _STANDARD = ("time", "integration_time", "latitude", "longitude", "valid")
-_MISSING = {"f": np.nan, "M": np.datetime64("NaT"), "U": ""}
-
-
-def column(values: Array, long_name: str, **attrs: str) -> Variable:
-    return Variable(values, (ROW,), {"long_name": long_name, **attrs})
-
-
-def take(table: Block, rows: Array) -> Block:
-    return {name: Variable(variable.data[rows], variable.dims, variable.attrs) for name, variable in table.items()}
-
-
-def join(tables: Sequence[Block]) -> Block:
-    """Tables end to end. A column that one lacks is missing there: NaN, empty text, or -1."""
-    if len(tables) == 1:
-        return tables[0]
-    joined = {}
-    for name in dict.fromkeys(name for table in tables for name in table):
-        present = [table[name] for table in tables if name in table]
-        model = present[0]
-        if len(units := {str(variable.attrs.get("units")) for variable in present}) > 1:
-            raise UsageError(f"{name} has different units in the files of one side: {' and '.join(sorted(units))}")
-        filler = np.array(
-            _MISSING.get(model.data.dtype.kind, -1), None if model.data.dtype.kind in "ub" else model.data.dtype
-        )
-        parts = [
-            table[name].data if name in table else np.full((_length(table), *model.data.shape[1:]), filler)
-            for table in tables
-        ]
-        joined[name] = Variable(np.concatenate(parts), model.dims, model.attrs)
-    return joined
-
-
-def _length(table: Block) -> int:
-    return len(next(iter(table.values())).data)
 
 
 def is_located(group: Group) -> bool:
@@ -93,7 +58,7 @@ def tabulate(group: Group, fields: Iterable[str], *, with_bounds: bool) -> Block
         values = spread(Variable(np.concatenate(parts[name]), model.dims) if name in parts else model, dims, shape)
         further = tuple(dim for dim in model.dims if dim not in dims)
         table[name] = Variable(values.reshape(prod(shape), *values.shape[len(shape) :]), (ROW, *further), model.attrs)
-    return table | {PLACE: column(np.arange(prod(shape)), PLACE)}
+    return table
 
 
 def middles_us(table: Mapping[str, Variable]) -> Array:
@@ -107,14 +72,19 @@ def middles_us(table: Mapping[str, Variable]) -> Array:
 
 @dataclass(eq=False)
 class Measurements:
-    """A table, and the `rows` of it that can be paired."""
+    """A table, and the `rows` of it that can be paired. It begins with the `first` measurement of its file."""
 
     table: Block
     rows: Array
+    first: int = 0
 
-    def __post_init__(self) -> None:
-        self.vectors = sphere.to_vectors(*(self.table[name].data[self.rows] for name in ("latitude", "longitude")))
-        self.middles_us = middles_us(self.table)[self.rows]
+    @cached_property
+    def vectors(self) -> Array:
+        return sphere.to_vectors(*(self.table[name].data[self.rows] for name in ("latitude", "longitude")))
+
+    @cached_property
+    def middles_us(self) -> Array:
+        return middles_us(self.table)[self.rows]
 
     def points(self, margin_s: float = 0) -> Points:
         """One without a time, as a station may be, can be met at any."""
@@ -128,7 +98,12 @@ class Measurements:
 
     @cached_property
     def rings(self) -> Array:
-        return sphere.to_vectors(*(self.table[name].data[self.rows] for name in BOUNDS))
+        return sphere.to_vectors(*(self.table[name].data.take(self.rows, 0) for name in BOUNDS))
+
+    @cached_property
+    def reach_km(self) -> Array:
+        """A footprint lies within the circle through its furthest corner. One without corners reaches nothing."""
+        return sphere.distance_km(self.rings, self.vectors[:, None]).max(axis=1, initial=0)
 
     @cached_property
     def span_us(self) -> tuple[float, float]:

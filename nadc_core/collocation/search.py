@@ -1,6 +1,7 @@
 """Finds the points near each of many others, at a cost that grows with their number and not with the product."""
 
 from collections.abc import Iterator
+from functools import reduce
 from typing import NamedTuple
 
 import numpy as np
@@ -12,8 +13,9 @@ FAN_OUT = 4
 # The work on this many boxes fits the cache.
 BOXES_AT_ONCE = 8192
 _GRID_BITS = 16
-# Lets rounding err on the side of a candidate too many.
-_SLACK = 1e-12
+# Let rounding, in double and in single precision, err on the side of a candidate too many.
+_SLACK, _BOX_SLACK = 1e-12, 1e-6
+_EIGHT_TIMES_TRUE = np.ones(8, bool).view(np.uint64)[0]
 
 
 class Points(NamedTuple):
@@ -25,29 +27,35 @@ class Points(NamedTuple):
 
 
 class Tree:
-    """Boxes within boxes, in space and time, around points that are sorted along a Z-order curve."""
+    """Boxes within boxes, in space and time, around points that are sorted along a Z-order curve.
+
+    A box is eight singles: its low ends, and its high ends negated. One comparison then tells whether it meets
+    another. Rounding keeps the order of numbers, so it can only make boxes meet that just miss each other.
+    """
 
     def __init__(self, points: Points) -> None:
         self._order = np.lexsort((points.earliest, _z_order(points.vectors)))
-        self._low = np.vstack([points.vectors.T, points.earliest])[:, self._order]
-        self._latest = points.latest[self._order]
-        low, high = self._low, np.vstack([self._low[:3], self._latest])
-        # For each level, from the points up: (low or high, axis, child, parent).
+        self._points = points
+        self._epoch = np.max(points.earliest, initial=0, where=np.isfinite(points.earliest))
+        boxes = self._boxes(points.vectors, points.earliest, points.vectors, points.latest).take(self._order, axis=0)
+        # For each level, from the points up: (parent, child, end).
         self._levels: list[Array] = []
-        while not self._levels or low.shape[1] > 1:
-            padded = np.pad([low, high], [(0, 0), (0, 0), (0, -low.shape[1] % FAN_OUT)], constant_values=np.nan)
-            self._levels.append(np.ascontiguousarray(padded.reshape(2, 4, -1, FAN_OUT).swapaxes(2, 3)))
-            low, high = np.fmin.reduce(self._levels[-1][0], axis=1), np.fmax.reduce(self._levels[-1][1], axis=1)
+        while not self._levels or len(boxes) > 1:
+            padding = np.full((-len(boxes) % FAN_OUT, 8), np.nan, np.float32)
+            self._levels.append(np.concatenate([boxes, padding]).reshape(-1, FAN_OUT, 8))
+            boxes = reduce(np.fmin, self._levels[-1].swapaxes(0, 1))
 
     def near(self, queries: Points, reach_km: Array | float, *, nearest: bool = False) -> Iterator[tuple[Array, Array]]:
         """Batches of (query, point) that share a moment and lie within reach, or a rounding error beyond it.
 
         With `nearest`, each query gets its nearest point and maybe a few others.
         """
-        count = len(queries.vectors)
+        count, vectors = len(queries.vectors), queries.vectors
         chord = 2 * np.sin(np.minimum(np.divide(reach_km, 2 * sphere.EARTH_RADIUS_KM), np.pi / 2))
-        limits = np.broadcast_to((chord + _SLACK) ** 2, count).copy()
-        places = np.vstack([queries.vectors.T, queries.earliest, queries.latest])
+        limits = np.broadcast_to(chord + _SLACK, count).copy()
+        # With its ends swapped: a box meets it if none of its numbers is larger.
+        around = self._boxes(vectors + limits[:, None], queries.latest, vectors - limits[:, None], queries.earliest)
+        around = np.repeat(around[:, None], FAN_OUT, axis=1)
         waiting = [(len(self._levels) - 1, np.arange(count), np.zeros(count, np.intp))] if len(self._order) else []
         while waiting:
             level, query, parent = waiting.pop()
@@ -55,25 +63,41 @@ class Tree:
                 half = len(query) // 2
                 waiting += [(level, query[half:], parent[half:]), (level, query[:half], parent[:half])]
                 continue
-            place = places.take(query, axis=1)
+            boxes = self._levels[level].take(parent, axis=0)
+            meets = (boxes <= around.take(query, axis=0)).view(np.uint64)[..., 0] == _EIGHT_TIMES_TRUE
             if nearest:
-                self._tighten(limits, query, place, parent * FAN_OUT ** (level + 1))
-            low, high = self._levels[level].take(parent, axis=-1)
-            gaps = np.maximum(np.maximum(low[:3] - place[:3, None], place[:3, None] - high[:3]), 0)
-            within = ((gaps * gaps).sum(axis=0) <= limits[query]) & (low[3] <= place[4]) & (high[3] >= place[3])
-            row, child = np.nonzero(within.T)
-            found = query[row], parent[row] * FAN_OUT + child
+                # The nearest point is no further than the first point of any box.
+                np.fmin.at(
+                    limits, query, self._chords(queries, query, self._order[parent * FAN_OUT ** (level + 1)]) + _SLACK
+                )
+                meets &= _gaps(boxes, vectors.take(query, axis=0)) <= limits[query, None] + _BOX_SLACK
+            row, child = np.divmod(np.flatnonzero(meets), FAN_OUT)
+            query, box = query[row], parent[row] * FAN_OUT + child
             if level:
-                waiting.append((level - 1, *found))
+                waiting.append((level - 1, query, box))
             else:
-                yield found[0], self._order[found[1]]
+                point = self._order[box]
+                within = self._chords(queries, query, point) <= limits[query]
+                yield query[within], point[within]
 
-    def _tighten(self, limits: Array, query: Array, place: Array, first: Array) -> None:
-        """The nearest point is no further than the first point of any box."""
-        point = self._low.take(first, axis=1)
-        in_time = (point[3] <= place[4]) & (self._latest[first] >= place[3])
-        chord = np.sqrt(((point[:3] - place[:3]) ** 2).sum(axis=0))
-        np.minimum.at(limits, query[in_time], (chord[in_time] + _SLACK) ** 2)
+    def _boxes(self, low: Array, first: Array, high: Array, last: Array) -> Array:
+        boxes = np.empty((len(low), 8), np.float32)
+        boxes[:, :3], boxes[:, 3], boxes[:, 4:7], boxes[:, 7] = low, first - self._epoch, -high, self._epoch - last
+        return boxes
+
+    def _chords(self, queries: Points, query: Array, point: Array) -> Array:
+        """How far apart each query and its point are; NaN if they share no moment."""
+        points = self._points
+        apart = queries.vectors.take(query, axis=0) - points.vectors.take(point, axis=0)
+        in_time = (points.earliest[point] <= queries.latest[query]) & (points.latest[point] >= queries.earliest[query])
+        return np.where(in_time, np.sqrt(sphere.dot(apart, apart)), np.nan)
+
+
+def _gaps(boxes: Array, vectors: Array) -> Array:
+    """How far (row, child) boxes are from the vector of their row."""
+    ends, places = np.ascontiguousarray(boxes.T), np.array(vectors.T[:, None], np.float32, order="C")
+    gaps = np.maximum(np.maximum(ends[:3] - places, ends[4:7] + places), 0)
+    return np.sqrt((gaps * gaps).sum(axis=0)).T
 
 
 def _z_order(vectors: Array) -> Array:

@@ -2,32 +2,24 @@
 
 from __future__ import annotations
 
-import glob
-import os
-from collections.abc import Iterable, Iterator, Mapping
-from contextlib import closing, contextmanager
+from collections.abc import Iterator, Mapping
+from contextlib import ExitStack, closing, contextmanager
 from dataclasses import dataclass, field
+from functools import partial
 from pathlib import Path
 
 import numpy as np
 
-from nadc_core.collocation.measurements import (
-    Measurements,
-    column,
-    is_located,
-    join,
-    middles_us,
-    single_values,
-    tabulate,
-    take,
-)
+from nadc_core.collocation.measurements import Measurements, is_located, middles_us, single_values, tabulate
+from nadc_core.collocation.pieces import Pieces
 from nadc_core.collocation.settings import Settings
 from nadc_core.collocation.stations import STATIONS, read_stations
 from nadc_core.collocation.table_text import is_text
+from nadc_core.collocation.tables import column, length, take
 from nadc_core.engine.components import Collocator
-from nadc_core.engine.errors import NadcError, NothingSelected, ProductError, UnsupportedProduct, UsageError, unknown
+from nadc_core.engine.errors import NadcError, NothingSelected, UnsupportedProduct, UsageError, unknown
 from nadc_core.engine.group import Group
-from nadc_core.engine.pipeline import PathLike, open_headers, process
+from nadc_core.engine.pipeline import open_headers, process
 from nadc_core.engine.product import Product
 from nadc_core.engine.recognition import is_product
 from nadc_core.engine.registry import installed
@@ -35,57 +27,15 @@ from nadc_core.engine.source import Source
 from nadc_core.engine.variable import Block
 
 OUTPUT_TYPE = "collocation"
-Inputs = PathLike | Iterable[PathLike]
-
-
-def find_files(inputs: Inputs) -> dict[Path, bool]:
-    """Each file once, and whether it was named itself or only came with a folder or a pattern."""
-    files: dict[Path, tuple[Path, bool]] = {}
-    for given in [inputs] if isinstance(inputs, str | os.PathLike) else inputs:
-        path = Path(given)
-        is_pattern = not path.exists() and any(sign in str(path) for sign in "*?[")
-        tops = sorted(map(Path, glob.glob(str(path.expanduser()), recursive=True))) if is_pattern else [path]  # noqa: PTH207 (Path.glob takes no absolute pattern)
-        found = [file for top in tops for file in (_files_in(top) if top.is_dir() else [top])]
-        if not found:
-            raise ProductError(str(path), "no file matches" if is_pattern else "the folder has no files")
-        for file in found:
-            files.setdefault(file.resolve(), (file, file == path))
-    if not files:
-        raise UsageError("a side of the collocation has no files")
-    return dict(files.values())
-
-
-def _files_in(folder: Path) -> list[Path]:
-    visible = (path for path in folder.rglob("*") if not any(p.startswith(".") for p in path.relative_to(folder).parts))
-    return sorted(path for path in visible if not path.is_dir())
-
-
-def _may_be_stations(path: Path) -> bool:
-    with closing(Source(path)) as source:
-        return is_text(source.head) and not is_product(source, installed().readers.values())
-
-
-def split_by_type(paths: list[Path], settings: Settings) -> tuple[list[Path], list[Path]]:
-    """A and B from one list, as a shell makes it of two patterns: B starts where the type of product changes."""
-    kinds = []
-    for path in paths:
-        try:
-            with open_headers(path, settings.reading)[0] as product:
-                kinds.append(product.type)
-        except ProductError:
-            if len(kinds) < len(paths) - 1 or not kinds:
-                raise
-            kinds.append("a folder, or stations")
-        if kinds[-1] != kinds[0]:
-            return paths[: len(kinds) - 1], paths[len(kinds) - 1 :]
-    raise UsageError(
-        f"all {len(paths)} files are {kinds[0]}\nGive A and B as two folders, or as two patterns in quotes."
-    )
+_SELECTED = "is selected"
 
 
 @dataclass
 class Side:
-    """`type`, `rule` and `dataset` are settled by the first product. What is noted while reading is kept here."""
+    """`type`, `rule` and `dataset` are settled by the first product. What is noted while reading is kept here.
+
+    Files are read in pieces of `piece_size` measurements, or whole. The last one stays open until `close`.
+    """
 
     letter: str
     files: dict[Path, bool]
@@ -93,39 +43,64 @@ class Side:
     dataset: str | None
     warnings: dict[str, None]
     partner: str | None = None
+    piece_size: int | None = None
     type: str = ""
     rule: Collocator | None = None
     used_options: set[str] = field(default_factory=set)
     fields: set[str] = field(default_factory=set)
     steps: dict[str, None] = field(default_factory=dict)
     auxiliary_files: dict[str, None] = field(default_factory=dict)
+    _last: tuple[Path, Product, Pieces] | None = None
+    _resources: ExitStack = field(default_factory=ExitStack)
 
     def warn(self, path: Path, text: str) -> None:
         self.warnings[f"{path}: {text}"] = None
 
-    def read(self, path: Path) -> Measurements | None:
-        """The measurements of a file; None for one that is passed over."""
+    def read(self, path: Path) -> Iterator[Measurements]:
+        """The pieces of a file; none for one that is passed over."""
         try:
-            with self.open(path) as (product, groups):
-                tables = [self._tabulate(path, name, group) for name, group in groups.items() if is_located(group)]
-                for text in product.warnings:
-                    self.warn(path, text)
-                self.steps |= dict.fromkeys(product.steps)
-                self.auxiliary_files |= dict.fromkeys(product.auxiliary_files)
-            if not tables:
-                raise NothingSelected(f"{path}: no measurement has a time and a position")
+            product, pieces = self._pieces(path)
         except UnsupportedProduct as error:
             if self.files[path] and _may_be_stations(path):
-                return self._stations(path)
-            self._pass_over(path, error, may=not self.files[path])
-            return None
+                yield self._stations(path)
+            else:
+                self._pass_over(path, error, may=not self.files[path])
+            return
         except NothingSelected as error:
             self._pass_over(path, error, may=len(self.files) > 1)
-            return None
-        table = join(tables)
-        if len(tables) > 1:
-            table = take(table, np.argsort(table["time"].data, kind="stable"))
-        return self._usable(path, table)
+            return
+        unplaced = 0
+        for first in pieces.starts:
+            found, lacking = self._usable(pieces.table(first), first)
+            unplaced += lacking
+            yield found
+        self._note(path, product)
+        if unplaced:
+            self.warn(path, f"{unplaced} measurements lack a time or a position, and are left out")
+
+    def read_again(self, path: Path, first: int) -> Measurements:
+        """The piece of a product that begins with this measurement."""
+        return self._usable(self._pieces(path)[1].table(first), first)[0]
+
+    def close(self) -> None:
+        self._last = None
+        self._resources.close()
+
+    def _pieces(self, path: Path) -> tuple[Product, Pieces]:
+        if not self._last or self._last[0] != path:
+            self.close()
+            product, groups = self._resources.enter_context(self.open(path))
+            self._note(path, product)
+            if not (located := {name: group for name, group in groups.items() if is_located(group)}):
+                raise NothingSelected(f"{path}: no measurement has a time and a position")
+            self._last = path, product, Pieces(located, partial(self._tabulate, path), self.piece_size)
+        return self._last[1:]
+
+    def _note(self, path: Path, product: Product) -> None:
+        for text in product.warnings:
+            self.warn(path, text)
+        self.steps |= dict.fromkeys(product.steps)
+        self.auxiliary_files |= dict.fromkeys(product.auxiliary_files)
 
     @contextmanager
     def open(self, path: Path) -> Iterator[tuple[Product, Mapping[str, Group]]]:
@@ -171,23 +146,24 @@ class Side:
     def _tabulate(self, path: Path, name: str, group: Group) -> Block:
         self.fields.update(single_values(group))
         table = tabulate(group, self.settings.fields, with_bounds=self.letter == "A")
-        count = len(table["time"].data)
+        count = length(table)
         origin = {
             "file": column(np.broadcast_to(str(path), count), "file, as it was named"),
             "dataset": column(np.broadcast_to(name, count), "group that holds the measurement"),
         }
         if self.letter == "A" and self.settings.selection and (mask := self.settings.selection.mask(group)) is not None:
-            return take(origin | table, np.flatnonzero(mask))
+            table[_SELECTED] = column(mask.ravel(), _SELECTED)
         return origin | table
 
-    def _usable(self, path: Path, table: Block) -> Measurements:
-        usable = np.ones(len(table["time"].data), bool)
+    def _usable(self, table: Block, first: int) -> tuple[Measurements, int]:
+        """The measurements that are selected, and how many of them cannot be paired for want of a time or a place."""
+        if _SELECTED in table:
+            table = take(table, np.flatnonzero(table.pop(_SELECTED).data))
+        usable = np.ones(length(table), bool)
         if "valid" in table and not self.settings.keep_flagged:
             usable = table.pop("valid").data != 0
         placed = np.isfinite(table["latitude"].data + table["longitude"].data) & np.isfinite(middles_us(table))
-        if unplaced := int((usable & ~placed).sum()):
-            self.warn(path, f"{unplaced} measurements lack a time or a position, and are left out")
-        return Measurements(table, np.flatnonzero(usable & placed))
+        return Measurements(table, np.flatnonzero(usable & placed), first), int((usable & ~placed).sum())
 
     def _stations(self, path: Path) -> Measurements:
         if self.letter == "A" or len(self.files) > 1:
@@ -197,3 +173,8 @@ class Side:
             self.warn(path, text)
         self.type = STATIONS
         return Measurements(table, np.arange(len(table["latitude"].data)))
+
+
+def _may_be_stations(path: Path) -> bool:
+    with closing(Source(path)) as source:
+        return is_text(source.head) and not is_product(source, installed().readers.values())

@@ -13,8 +13,9 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from nadc_core.collocation.measurements import PLACE, middles_us, tabulate, take
+from nadc_core.collocation.measurements import PLACE, middles_us, tabulate
 from nadc_core.collocation.sides import Side
+from nadc_core.collocation.tables import column, length, take
 from nadc_core.engine.errors import UsageError
 from nadc_core.engine.group import Group
 from nadc_core.engine.pixels import pixel_dims, pixel_shape, spread
@@ -77,7 +78,7 @@ def spectra_groups(shelf: Shelf, table: Block, starts: list[int], firsts: Array 
     """By data set, the spectrum of each row of `table`; with `firsts`, the mean of the rows from each to the next."""
     groups = {}
     for name, layout in _layouts(shelf, table, averaged=firsts is not None).items():
-        edges = np.arange(len(table[PLACE].data) + 1) if firsts is None else np.append(firsts, len(table[PLACE].data))
+        edges = np.arange(length(table) + 1) if firsts is None else np.append(firsts, length(table))
         load = partial(_load, shelf, name, layout, table, edges, firsts is not None)
         attrs = {"main_variable": layout.main}
         groups[name] = Group(
@@ -160,6 +161,7 @@ def _covering(opened: _Opened, dataset: str, moments_us: Array) -> Array:
     """The valid measurement of another data set that was integrating at each moment."""
     if dataset not in opened.timetables:
         table = tabulate(opened.product[dataset], (), with_bounds=False)
+        table[PLACE] = column(np.arange(length(table)), PLACE)
         usable = ~np.isnat(table["time"].data) & (table["valid"].data != 0 if "valid" in table else True)
         table = take(table, np.flatnonzero(usable))
         opened.timetables[dataset] = take(table, np.argsort(table["time"].data, kind="stable"))

@@ -10,10 +10,11 @@ import numpy as np
 
 from nadc_core import sphere
 from nadc_core.collocation import station_values as values
-from nadc_core.collocation.measurements import PLACE, ROW, column
+from nadc_core.collocation.measurements import PLACE
 from nadc_core.collocation.table_text import Row, read_rows, read_text
+from nadc_core.collocation.tables import ROW, column
 from nadc_core.engine.errors import ProductError
-from nadc_core.engine.standard import standard_variables
+from nadc_core.engine.standard import BOUNDS, standard_variables
 from nadc_core.engine.variable import Block, Variable
 
 STATIONS = "stations"
@@ -27,6 +28,7 @@ _COLUMNS = {
     "date": r"date(?: utc| ut| gmt)?",
 }
 _NAMES = ("name", "station name", "site name", "station", "site", "location", "station id", "site id", "id", "code")
+_RESERVED = ("time", "integration_time", "valid", "file", "dataset", *BOUNDS)
 _SUMMARIES = ("total", "totals", "grand total", "average", "mean")
 _ISO_ADVICE = "Write times in UTC, as 2009-07-14 09:45:00."
 _NO_VALUE = ("", "na", "n/a", "nan", "null", "-")
@@ -99,15 +101,7 @@ class _List:
         for place in self._other_places():
             title = self.header.cells[place]
             name = re.sub(r"\W+", "_", title.lower()).strip("_") or f"column_{place + 1}"
-            while name in table or name in (
-                "time",
-                "integration_time",
-                "valid",
-                "file",
-                "dataset",
-                "latitude_bounds",
-                "longitude_bounds",
-            ):
+            while name in table or name in _RESERVED:
                 name += "_"
             numbers = self._numbers(place)
             texts = [row.cells[place] for row in self.rows]

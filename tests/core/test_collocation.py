@@ -151,3 +151,14 @@ def test_no_input_is_replaced(omi, nadc):
     nadc_core.convert(omi, "folder/omi.h5")
     for a in ("folder", "folder/omi.h5"):
         assert "is an input" in nadc("collocate", a, omi, "-o", "folder/omi.h5", "--overwrite", status=1).err
+
+
+def test_a_column_that_only_a_later_file_has_is_missing_before(omi):
+    nadc_core.convert(omi, "1.h5", fields=OMI)
+    nadc_core.convert(omi, "2.h5")
+    nadc_core.collocate(["1.h5", "2.h5"], omi, "pairs.csv", fields="solar_zenith_angle")
+    with Path("pairs.csv").open() as file:
+        rows = list(csv.DictReader(file))
+    assert {row["a_file"] for row in rows} == {"1.h5", "2.h5"}
+    for row in rows:
+        assert row["a_solar_zenith_angle"] == ("" if row["a_file"] == "1.h5" else row["b_solar_zenith_angle"])

@@ -134,3 +134,11 @@ def test_names_stay_text_in_a_spreadsheet(sample):
 def test_stations_go_second(sample, nadc):
     Path("stations.csv").write_text(PLAIN, "utf-8")
     assert "only file of B" in nadc("collocate", "stations.csv", sample("omi-l2"), "-o", "x.csv", status=2).err
+
+
+def test_a_name_of_long_letters_need_not_be_in_every_block(sample, monkeypatch):
+    monkeypatch.setattr("nadc_core.collocation.pairing.MEASUREMENTS_IN_A_PIECE", {"A": 60, "B": 60})
+    done = collocate(sample, "name,lat,lon\n筑波大学,52.1,5.2\nab,53,5.2\n", "pairs.h5", radius=60)
+    with xr.open_dataset("pairs.h5", group="pairs") as pairs:
+        assert pairs["b_name"].values.tolist() == done.pairs["b_name"].tolist()
+    assert set(done.pairs["b_name"]) == {"筑波大学", "ab"}

@@ -14,7 +14,7 @@ from nadc_core.schema import dtype_of
 from nadc_eps.gome2.sample import write_plan
 from nadc_eps.stored import members
 from nadc_specs.eps import iasi
-from tests.support import peer
+from tests.support import peer, read_hdf5
 
 KEYS = ("a_fov_index", "a_scan_index", "b_detector_index", "b_spot_index", "b_line_index")
 
@@ -176,3 +176,17 @@ def test_what_cannot_be_done_is_explained(both, nadc):
     ]:
         assert text in nadc("collocate", *words, status=2).err
     assert [path.name for path in Path().iterdir()] == ["other"]
+
+
+@pytest.mark.parametrize("options", [{}, {"radius": 60, "region": "50,55,0,9", "spectra": "mean", "channels": 7}])
+def test_the_size_of_the_pieces_changes_nothing(options, both, monkeypatch):
+    def run(name):
+        nadc_core.collocate(*both, f"{name}.csv", radius=options.get("radius"))
+        nadc_core.collocate(*both, f"{name}.h5", band="1b,4", **options)
+        return Path(f"{name}.csv").read_text(), read_hdf5(f"{name}.h5")
+
+    whole = run("whole")
+    monkeypatch.setattr("nadc_core.collocation.pairing.MEASUREMENTS_IN_A_PIECE", {"A": 25, "B": 100})
+    monkeypatch.setattr("nadc_core.collocation.pairing.MOST_HELD_MEASUREMENTS", 0)
+    np.testing.assert_equal(run("pieces"), whole)
+    assert whole[0].count("\n") > 100

@@ -9,6 +9,7 @@ from nadc_core.plugin import Array, Block, Group, Product, Variable
 from nadc_eps.gome2.geolocation import is_forward
 from nadc_specs.eps.gome2 import MAIN_BANDS
 
+_TELLING = ("scan_index", "readout_in_scan", "integration_time")
 _FOV_INDEX = {"long_name": "place of the field of view in the forward scan, from 0"}
 
 
@@ -28,27 +29,34 @@ def forward_fields_of_view(product: Product) -> dict[str, Group]:
 
 
 def _choose(product: Product, forward_only: bool) -> dict[str, Group]:
-    def present(bands: tuple[str, ...]) -> dict[str, Block]:
-        names = (f"earthshine/band_{band.lower()}" for band in bands)
-        wanted = ("scan_index", "readout_in_scan", "integration_time").__contains__
-        return {name: product[name].keep(wanted).read() for name in names if name in product.groups}
+    def present(bands: tuple[str, ...]) -> list[str]:
+        return [name for band in bands if (name := f"earthshine/band_{band.lower()}") in product.groups]
 
     # The PMDs serve only where nothing else is selected.
-    bands = present(MAIN_BANDS) or present(("PP", "PS", "SWPP", "SWPS"))
-    if any(len(block) < 3 for block in bands.values()):
+    names = present(MAIN_BANDS) or present(("PP", "PS", "SWPP", "SWPS"))
+    if not all(field in product[name] for name in names for field in _TELLING):
         raise UsageError(f"{product.source.label}: lacks the fields that tell the read-outs of a scan apart")
-    scans = 1 + max((int(block["scan_index"].data.max()) for block in bands.values()), default=0)
-    shortest = np.full((len(bands), scans), np.inf)
-    for row, block in zip(shortest, bands.values(), strict=True):
-        seconds = block["integration_time"].data
-        row[block["scan_index"].data] = np.where(seconds > 0, seconds, np.inf)
+    scans = 1 + max((_last_scan(product[name]) for name in names), default=0)
+    shortest_s, fastest = np.full(scans, np.inf), np.zeros(scans, np.int8)
+    candidates: list[list[Array]] = [[] for _ in names]
+    for place, name in enumerate(names):
+        for rows in product[name].spans():
+            block = product[name].load(rows)
+            scan, readout, seconds = (block[field].data for field in _TELLING)
+            is_faster = (seconds > 0) & (seconds < shortest_s[scan])
+            shortest_s[scan[is_faster]], fastest[scan[is_faster]] = seconds[is_faster], place
+            if (leads := fastest[scan] == place).any():
+                kept = np.flatnonzero(leads & is_forward(readout, seconds) if forward_only else leads)
+                candidates[place].append(np.array([kept + rows.start, scan[kept]], np.int32))
     groups = {}
-    for place, (name, block) in enumerate(bands.items()):
-        chosen = (shortest.argmin(axis=0) == place)[block["scan_index"].data]
-        if forward_only:
-            chosen &= is_forward(block["readout_in_scan"].data, block["integration_time"].data)
-        groups[name] = product[name].take(np.flatnonzero(chosen))
+    for place, name in enumerate(names):
+        row, scan = np.hstack([np.zeros((2, 0), np.int32), *candidates[place]])
+        groups[name] = product[name].take(row[fastest[scan] == place])
     return groups
+
+
+def _last_scan(group: Group) -> int:
+    return int(group.read(group.rows - 1)["scan_index"].data[0])
 
 
 def met_office_table(a: Mapping[str, Array], pairs: Mapping[str, Array]) -> Iterator[str]:

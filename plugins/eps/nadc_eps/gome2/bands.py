@@ -79,7 +79,7 @@ class Band:
             scans.version > 4
         )
         self._seconds, self._follows_on = settings.integration_times[:, index], settings.follows_on[:, index]
-        self._signals = np.unique(settings.signals[used]).tolist()
+        self._signals = sorted(set(settings.signals[used].tolist()))
         self.rows = int(self._ends[-1])
         self._starts = block_starts(self.rows, self._width * size_of(self._element) + GEOLOCATION_BYTES)
 

@@ -1,11 +1,11 @@
 """The options of a run in the original's words, for -show_param and the root attributes."""
 
 from collections.abc import Iterator, Mapping
-from importlib.metadata import version
 from typing import Any
 
 import numpy as np
 
+from nadc_core import __version__
 from nadc_core.plugin import Options
 from nadc_gome.l1 import steps
 from nadc_gome.legacy.commands import SCIENCE_BANDS
@@ -43,7 +43,7 @@ def _pixel_range(options: Options) -> str:
 
 
 def _shared(options: Options) -> dict[str, Any]:
-    return {"libnadc_gome": f"nadc version {version('nadc')}", "GroundPixelRange": _pixel_range(options)}
+    return {"libnadc_gome": f"nadc version {__version__}", "GroundPixelRange": _pixel_range(options)}
 
 
 def attributes_of_level_1(options: Options) -> dict[str, Any]:

@@ -1,0 +1,63 @@
+"""The command `nadc collocate`."""
+
+from pathlib import Path
+from typing import Annotated, Any
+
+import typer
+
+from nadc_core.cli.terminal import complain, printable
+from nadc_core.collocation.inputs import split_by_type
+from nadc_core.collocation.run import run_collocation
+from nadc_core.collocation.settings import Settings
+from nadc_core.engine.errors import UsageError
+
+
+def _option(metavar: str, text: str) -> Any:
+    return typer.Option(metavar=metavar, help=text, show_default=False)
+
+
+def collocate(
+    inputs: Annotated[
+        list[Path],
+        typer.Argument(
+            metavar="A B", help="Each is a product, a folder or a pattern. B may be a CSV file of stations."
+        ),
+    ],
+    output: Annotated[
+        Path, typer.Option("--output", "-o", metavar="OUT", help="Its ending picks the form: .csv, .h5 or .txt.")
+    ],
+    radius: Annotated[str | None, _option("KM", "Pair centres this near, in place of using A's footprints.")] = None,
+    max_time: Annotated[
+        str | None, _option("TIME", "Seconds, or such as 10min, 6h, 1d or inf. Default: 1h, or the products' own rule.")
+    ] = None,
+    nearest: Annotated[
+        bool, typer.Option("--nearest", help="Only the nearest B of each A; of stations, the nearest A in each file.")
+    ] = False,
+    spectra: Annotated[
+        str | None, _option("nearest|mean", "Add A's spectra, and the nearest or the mean of B's. Needs .h5.")
+    ] = None,
+    fields: Annotated[
+        str | None, _option("NAME,...", "Further fields of A or B to write; * and ? are wildcards.")
+    ] = None,
+    dataset_a: Annotated[str | None, _option("NAME", "The data set of A, where it has several.")] = None,
+    dataset_b: Annotated[str | None, _option("NAME", "The data set of B, where it has several.")] = None,
+    keep_flagged: Annotated[
+        bool, typer.Option("--keep-flagged", help="Pair measurements whose `valid` is 0 too.")
+    ] = False,
+    overwrite: Annotated[bool, typer.Option("--overwrite", help="Replace existing output.")] = False,
+    quiet: Annotated[bool, typer.Option("--quiet", "-q", help="Print only warnings and errors.")] = False,
+    **options: Any,
+) -> None:
+    """Pair B's measurements with the footprints of A that hold them. --time, --region and --near limit A."""
+    if len(inputs) < 2:
+        raise UsageError("collocate needs two inputs, A and B")
+    settings = Settings.parse(options, radius, max_time, nearest, spectra, fields, keep_flagged)
+    a, b = (inputs[:1], inputs[1:]) if len(inputs) == 2 else split_by_type(inputs, settings)
+    with run_collocation(a, b, output, settings, (dataset_a, dataset_b), overwrite) as (found, _, warnings):
+        for warning in warnings:
+            complain("warning", warning)
+        if not quiet:
+            complain(
+                "note", f"{found.starts[-1]} pairs, for {found.starts_a[-1]} measurements of A: B {found.criteria}"
+            )
+            print(printable(str(output)))

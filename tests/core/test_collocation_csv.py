@@ -1,0 +1,38 @@
+import numpy as np
+from hypothesis import given
+from hypothesis import strategies as st
+
+from nadc_core.collocation.csv_cells import BLANK, cells
+
+
+def texts(values):
+    return [row.tobytes().replace(bytes([BLANK]), b"").decode() for row in cells(values)]
+
+
+def columns(elements):
+    return st.lists(elements, min_size=1, max_size=6)
+
+
+@given(columns(st.integers(-(10**15), 10**15).map(lambda n: n / 1e6)) | columns(st.floats()))
+def test_doubles_are_written_as_python_prints_them(values):
+    values = [value + 0.0 for value in values]  # either zero may stand for the other
+    assert texts(np.array(values)) == ["" if np.isnan(value) else repr(value) for value in values]
+
+
+@given(columns(st.integers(-1100, 1100)) | columns(st.integers(-(2**63), 2**63 - 1)))
+def test_so_are_integers(values):
+    assert texts(np.array(values)) == list(map(str, values))
+
+
+@given(columns(st.datetimes() | st.none()))
+def test_times_are_iso_in_utc(values):
+    expected = [f"{time.isoformat(timespec='microseconds')}Z" if time else "" for time in values]
+    assert texts(np.array(values, "M8[us]")) == expected
+
+
+def test_other_types():
+    assert texts(np.array([0.1, np.nan, 3e20], np.float32)) == ["0.1", "", "3e+20"]
+    assert texts(np.array([-128, 127], np.int8)) == ["-128", "127"]
+    assert texts(np.array([2**32 - 1, 0], np.uint32)) == ["4294967295", "0"]
+    assert texts(np.array([True, False])) == ["1", "0"]
+    assert texts(np.array(["", "a,b", "ÿ"])) == ["", '"a,b"', "ÿ"]
