@@ -57,17 +57,22 @@ def harpconvert(path, *options):
         return {name: variable.values for name, variable in dataset.variables.items()}
 
 
+def hdf5_datasets(file):
+    """The path and the identifier of every data set. h5py's low-level interface takes a third of the time."""
+    names = []
+    h5py.h5o.visit(file.id, lambda name, info: names.append((name, info.type)), info=True)
+    return ((name.decode(), h5py.h5d.open(file.id, name)) for name, kind in names if kind == h5py.h5o.TYPE_DATASET)
+
+
 def read_hdf5(path):
     """Every variable of an output file, by path."""
-    found = {}
-
-    def visit(name, node):
-        if isinstance(node, h5py.Dataset) and b"not a netCDF variable" not in node.attrs.get("NAME", b""):
-            found[name] = node[()]
-
     with h5py.File(path) as file:
-        file.visititems(visit)
-    return found
+        datasets = ((name, h5py.Dataset(identifier)) for name, identifier in hdf5_datasets(file))
+        return {
+            name: dataset[()]
+            for name, dataset in datasets
+            if not (h5py.h5a.exists(dataset.id, b"NAME") and b"not a netCDF variable" in dataset.attrs["NAME"])
+        }
 
 
 def seconds_since_2000(times):

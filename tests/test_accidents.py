@@ -177,6 +177,22 @@ def test_paths_with_spaces_and_accents_in_any_locale_and_time_zone(name, environ
     assert (folder / f"{folder}{suffix}").read_bytes() == Path(f"plain{suffix}").read_bytes()
 
 
+@pytest.mark.parametrize("words", [["nadc", "plugins"], ["gome_lv2", "-h"]], ids=lambda words: words[0])
+def test_results_that_find_no_room_or_no_reader(words):
+    def run(stdout):
+        command = [Path(sys.executable).with_name(words[0]), *words[1:]]
+        environment = os.environ | {"PYTHONUNBUFFERED": ""}
+        done = subprocess.run(command, stdout=stdout, stderr=subprocess.PIPE, env=environment, text=True, check=False)
+        return done.returncode, done.stderr
+
+    with Path("/dev/full").open("w") as full:
+        assert run(full) == (1, f"{words[0]}: error: the results cannot be written: No space left on device\n")
+    reader, writer = os.pipe()
+    os.close(reader)
+    with os.fdopen(writer, "w") as pipe:
+        assert run(pipe) == (1, "")
+
+
 class Terminal(io.StringIO):
     def isatty(self):
         return True

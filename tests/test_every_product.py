@@ -16,7 +16,7 @@ import nadc_core
 from nadc_core.engine import group as group_module
 from nadc_core.engine.pixels import pixel_dims, pixel_shape, spread
 from nadc_core.testing import check_reader
-from tests.support import SAMPLES, assert_anticlockwise, read_hdf5
+from tests.support import SAMPLES, assert_anticlockwise, hdf5_datasets, read_hdf5
 
 pytestmark = pytest.mark.parametrize("kind", SAMPLES)
 
@@ -25,25 +25,22 @@ def test_the_reader_keeps_the_contract(kind, sample):
     check_reader(sample(kind))
 
 
-def test_xarray_gives_what_the_hdf5_output_holds(kind, sample):
-    nadc_core.convert(sample(kind), "out.h5")
-    with xr.open_datatree(sample(kind), engine="nadc") as lazy, xr.open_datatree("out.h5") as written:
+def test_xarray_opens_the_hdf5_output_and_gives_the_same_for_the_product(kind, sample, hdf5_of):
+    with (
+        xr.open_datatree(hdf5_of(kind), engine="netcdf4") as written,
+        xr.open_datatree(sample(kind), engine="nadc") as lazy,
+    ):
+        assert written.attrs["nadc_format_version"] == 1
+        assert written.attrs["source"] == kind
+        assert any("time" in node.variables for node in written.subtree)
         assert set(lazy.groups) == set(written.groups)
         assert lazy.attrs["product_type"] == written.attrs["product_type"]
-        for node in lazy.subtree:
-            other = written[node.path].to_dataset(inherit=False).variables
-            assert node.to_dataset(inherit=False).variables.keys() == other.keys()
-            for name, variable in node.to_dataset(inherit=False).variables.items():
-                assert variable.dims == other[name].dims
-                np.testing.assert_array_equal(variable.values, other[name].values, err_msg=name)
-
-
-def test_hdf5_output_is_clean_netcdf(kind, sample):
-    (path,) = nadc_core.convert(sample(kind), "out.h5").files
-    with xr.open_datatree(path, engine="netcdf4") as tree:
-        assert tree.attrs["nadc_format_version"] == 1
-        assert tree.attrs["source"] == kind
-        for node in tree.load().subtree:
+        for node in written.subtree:
+            stored, read = (tree[node.path].to_dataset(inherit=False).variables for tree in (written, lazy))
+            assert read.keys() == stored.keys()
+            for name, variable in read.items():
+                assert variable.dims == stored[name].dims
+                np.testing.assert_array_equal(variable.values, stored[name].values, err_msg=name)
             assert not any("phony" in str(dim) for dim in node.dims)
             if "time" in node.variables:
                 assert node["time"].dtype.kind == "M"
@@ -51,8 +48,10 @@ def test_hdf5_output_is_clean_netcdf(kind, sample):
                 assert node.attrs["main_variable"] in node
             if "latitude_bounds" in node.variables:
                 assert_anticlockwise(node["latitude_bounds"].values, node["longitude_bounds"].values)
-        assert any("time" in node.variables for node in tree.subtree)
-    with netCDF4.Dataset(path) as root:
+
+
+def test_hdf5_output_is_clean_netcdf(kind, hdf5_of):
+    with netCDF4.Dataset(hdf5_of(kind)) as root:
         groups = [root]
         for group in groups:
             groups += group.groups.values()
@@ -62,11 +61,11 @@ def test_hdf5_output_is_clean_netcdf(kind, sample):
                 assert not cf_units.Unit(getattr(variable, "units", "1")).is_unknown()
 
 
-def test_neither_compression_nor_block_size_changes_a_value(kind, sample, monkeypatch):
-    nadc_core.convert(sample(kind), "plain.h5")
+def test_neither_compression_nor_block_size_changes_a_value(kind, sample, hdf5_of, monkeypatch):
+    plain = read_hdf5(hdf5_of(kind))
     monkeypatch.setattr(group_module, "BLOCK_BYTES", max(sample(kind).stat().st_size // 40, 9000))
     nadc_core.convert(sample(kind), "packed.h5", compress=True)
-    plain, packed = read_hdf5("plain.h5"), read_hdf5("packed.h5")
+    packed = read_hdf5("packed.h5")
     assert plain.keys() == packed.keys()
     for name in plain:
         np.testing.assert_array_equal(packed[name], plain[name], err_msg=name, strict=True)
@@ -158,10 +157,8 @@ def test_a_cut_file_is_refused_and_leaves_nothing(kind, sample, nadc):
     assert "fault" in nadc("check", "cut", status=1).out
 
 
-def test_no_data_set_has_a_variable_length_or_foreign_type(kind, sample):
-    nadc_core.convert(sample(kind), "out.h5")
-    with h5py.File("out.h5") as file:
-        names = []
-        file.visit(names.append)
-        types = {file[name].dtype for name in names if isinstance(file[name], h5py.Dataset)}
+def test_no_data_set_has_a_variable_length_or_foreign_type(kind, hdf5_of):
+    with h5py.File(hdf5_of(kind)) as file:
+        types = {dataset.dtype for _, dataset in hdf5_datasets(file)}
+    assert types
     assert all(dtype.kind in "iufS" and dtype.isnative for dtype in types)

@@ -11,7 +11,7 @@ import typer
 from nadc_core import __version__
 from nadc_core.cli.help import CommandWithSections
 from nadc_core.cli.signatures import with_options
-from nadc_core.cli.terminal import complain
+from nadc_core.cli.terminal import complain, printing_results
 from nadc_core.engine.components import Command
 from nadc_core.engine.errors import INTERRUPTED, explained
 from nadc_core.engine.registry import installed
@@ -38,7 +38,7 @@ def run(arguments: Sequence[str]) -> int:
     """Run a command line and return its exit status."""
     words = _join_dates([word for word in arguments if word != "--debug"])
     try:
-        with warnings.catch_warnings():
+        with warnings.catch_warnings(), printing_results():
             warnings.showwarning = lambda message, *rest: complain("warning", str(message))
             _build_app(words)(words, prog_name="nadc")
     except SystemExit as done:

@@ -1,6 +1,8 @@
 """What the commands print. Text from products and file names is never read as markup."""
 
+import errno
 import json
+import os
 import re
 import sys
 import time
@@ -11,7 +13,9 @@ from typing import Annotated, Any
 import numpy as np
 import typer
 
+from nadc_core.engine.errors import OutputError
 from nadc_core.engine.times import iso
+from nadc_core.engine.variable import Array
 
 RATE_PERIOD_S = 600
 REDRAW_S = 0.1
@@ -30,6 +34,26 @@ def complain(level: str, message: str) -> None:
     print(f"nadc: {level}: {printable(message)}", file=sys.stderr)
 
 
+@contextmanager
+def printing_results() -> Iterator[None]:
+    """Around a whole command. A reader that leaves, as `head` does, ends it quietly, and a full disk is no bug."""
+    try:
+        try:
+            yield
+        finally:
+            sys.stdout.flush()
+    except OSError as error:
+        if error.errno not in (errno.EPIPE, errno.ENOSPC, errno.EDQUOT):
+            raise
+        try:
+            sys.stdout.flush()
+        except OSError:  # it would fail once more as the process ends
+            os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
+        if error.errno == errno.EPIPE:
+            raise SystemExit(1) from error
+        raise OutputError(f"the results cannot be written: {error.strerror}") from error
+
+
 def tally(counts: Mapping[str, int]) -> str:
     return ", ".join(f"{count} {what}" for what, count in counts.items() if count)
 
@@ -44,22 +68,29 @@ def print_table(rows: Iterable[Mapping[str, Any]], columns: Sequence[str], *, he
 
 
 def print_json(value: Any) -> None:
-    print(json.dumps(_plain(value), indent=2, allow_nan=False))
+    """Indented, but with each array of values on one line."""
+    print(_json(value, "\n"))
 
 
-def _plain(value: Any) -> Any:
+def _json(value: Any, margin: str) -> str:
+    inner = f"{margin}  "
+    if isinstance(value, Mapping) and value:
+        members = (f"{inner}{json.dumps(str(key))}: {_json(item, inner)}" for key, item in value.items())
+        return f"{{{','.join(members)}{margin}}}"
+    if isinstance(value, list | tuple) and value:
+        return f"[{','.join(inner + _json(item, inner) for item in value)}{margin}]"
+    return json.dumps(_plain(np.asarray(value)) if isinstance(value, np.ndarray | np.generic | float) else value)
+
+
+def _plain(values: Array) -> Any:
     """Numpy values as JSON has them: missing ones are null, times are ISO text."""
-    if isinstance(value, Mapping):
-        return {key: _plain(item) for key, item in value.items()}
-    if isinstance(value, np.ndarray) and value.ndim == 0:
-        return _plain(value[()])
-    if isinstance(value, list | tuple | np.ndarray):
-        return [_plain(item) for item in value]
-    if isinstance(value, np.datetime64):
-        return iso(value) or None
-    if isinstance(value, float | np.floating):
-        return float(str(value)) if np.isfinite(value) else None
-    return value.item() if isinstance(value, np.generic) else value
+    if values.dtype.kind == "M":
+        return np.array([iso(time) or None for time in values.flat], object).reshape(values.shape).tolist()
+    if values.dtype.kind != "f":
+        return values.tolist()
+    # By way of text, single precision keeps its shortest digits.
+    numbers = values if values.itemsize == 8 else values.astype(str).astype(float)
+    return np.where(np.isfinite(values), numbers, np.array(None)).tolist()
 
 
 @contextmanager

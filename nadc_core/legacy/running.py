@@ -8,7 +8,7 @@ from contextlib import ExitStack
 from pathlib import Path
 
 from nadc_core import __version__, catalogue
-from nadc_core.cli.terminal import printable, progress_bar
+from nadc_core.cli.terminal import printable, printing_results, progress_bar
 from nadc_core.engine import checking
 from nadc_core.engine.errors import INTERRUPTED, UnsupportedProduct, UsageError, explained
 from nadc_core.engine.options import Options
@@ -33,7 +33,7 @@ def run(program: Program, arguments: Sequence[str]) -> int:
             print(f"{program.name}: {level}: {printable(message)}", file=sys.stderr)
 
     try:
-        with warnings.catch_warnings():
+        with warnings.catch_warnings(), printing_results():
             warnings.showwarning = lambda message, *rest: tell("warning", str(message))
             inputs, given = read_words(program, arguments)
             if given.keys() & {"help", "version"}:

@@ -1,11 +1,14 @@
 import json
+import shutil
 import subprocess
 import sys
 from pathlib import Path
 
+import numpy as np
 import pytest
 
 from nadc_core.cli.app import OWN_COMMANDS
+from nadc_core.cli.terminal import print_json
 from nadc_core.engine.registry import installed
 from nadc_core.plugin import Command
 
@@ -43,10 +46,17 @@ def test_help_cuts_nothing_off(columns, nadc, monkeypatch):
         assert "".join(option.help.split()) in "".join(text.split())
 
 
-def test_demo_can_be_repeated_and_replaces_only_its_own_files(nadc):
-    nadc("demo", "demo")
+def test_demo_can_be_repeated_and_replaces_only_its_own_files(demo, nadc, monkeypatch):
+    shutil.copytree(demo, "demo")
     assert {"scia_ol2.h5", "omi_l2.h5"} <= {path.name for path in Path("demo").iterdir()}
+    # Every demo works in an empty folder, so a few steps that make files and a folder show the repetition.
+    steps = {name: installed().demo[name] for name in ("OMI level 2", "Many products")}
+    monkeypatch.setattr(installed(), "demo", steps)
+    replaced = [Path("demo/omi_l2.h5"), Path("demo/batch/omi_l2.he5.h5")]
+    for path in replaced:
+        path.write_text("old")
     nadc("demo", "demo")
+    assert all(path.read_bytes().startswith(b"\x89HDF") for path in replaced)
     Path("demo/.nadc-demo").unlink()
     assert "is no demo file" in nadc("demo", "demo", status=1).err
 
@@ -61,6 +71,14 @@ def test_inspect_shows_offset_type_value_and_bytes(sample, nadc):
     assert "coor_grd_longitude" in nadc("inspect", path, "geolocation", "coor_grd").out
     assert "170 records" in nadc("inspect", path, "geolocation", "--record", 170, status=2).err
     assert "Did you mean geolocation?" in nadc("inspect", path, "geolocaton", status=2).err
+
+
+def test_json_has_the_shortest_digits_and_null_for_what_is_missing(capsys):
+    times = np.array([["2009-07-14T12:00:00.5", "NaT"]], "datetime64[us]")
+    floats = np.array([0.1, np.nan, -np.inf, 1e-30], ">f4")
+    print_json([{"a": floats, "b": times, "c": (times[0, 1], floats[0], np.nan, 1 / 3, np.uint64(2**64 - 1))}, {}, []])
+    expected = {"a": [0.1, None, None, 1e-30], "b": [["2009-07-14T12:00:00.500000Z", None]]}
+    assert json.loads(capsys.readouterr().out) == [expected | {"c": [None, 0.1, None, 1 / 3, 2**64 - 1]}, {}, []]
 
 
 def test_schema_needs_no_file(nadc):

@@ -13,9 +13,8 @@ from tests.support import SAMPLES, read_hdf5
 
 
 @pytest.mark.parametrize("kind", [kind for kind in SAMPLES if not re.search(r"-v\d+$", kind)])
-def test_the_output_reads_back_as_it_was_written(kind, sample):
-    nadc_core.convert(sample(kind), "out.h5")
-    with nadc_core.open(sample(kind)) as original, nadc_core.open("out.h5") as back:
+def test_the_output_reads_back_as_it_was_written(kind, sample, hdf5_of):
+    with nadc_core.open(sample(kind)) as original, nadc_core.open(hdf5_of(kind)) as back:
         for fact in ("type", "format_version", "instrument", "orbit", "start", "stop", "keep_together", "damage"):
             assert getattr(back, fact) == getattr(original, fact), fact
         assert back.steps[:-1] == "\n".join(original.steps).splitlines()

@@ -148,6 +148,8 @@ def declared_schemas():
 
 def parsed_values(value, path, wanted_bytes):
     """What construct parsed at a path, flat."""
+    if isinstance(value, list) and set(map(type, value)) <= {int, float}:
+        return value
     if isinstance(value, list):
         return [item for element in value for item in parsed_values(element, path, wanted_bytes)]
     if path:
@@ -166,7 +168,7 @@ def parsed_values(value, path, wanted_bytes):
 
 def flat(value):
     if isinstance(value, np.ndarray):
-        return flat(value.tolist())
+        return value.ravel().tolist() if value.dtype.kind in "iuf" else flat(value.tolist())
     return [item for element in value for item in flat(element)] if isinstance(value, list | tuple) else [value]
 
 
