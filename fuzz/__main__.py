@@ -17,6 +17,8 @@ PACKAGES = ["nadc_core", "nadc_specs", "nadc_eps", "nadc_gome", "nadc_omi", "nad
 NOT_GUIDING = ["nadc_core.cli", "nadc_core.writers.netcdf", "nadc_core.writers.sinks", "nadc_core.engine.variable"]
 SEEDS = 200
 TIMEOUT_S = 300
+# atheris never frees the result of a comparison, which here is often an array. One attempt has its own cap.
+MOST_MEMORY_MB = 8000
 
 
 def main() -> None:
@@ -43,8 +45,9 @@ def main() -> None:
             if not find.exists():
                 find.write_text(f"{data.hex()}\n{traceback.format_exc()}", "utf-8", "backslashreplace")
 
-    flags = [f"-max_len={2 + MAX_EDITS * EDIT.size}", f"-timeout={TIMEOUT_S}", f"-artifact_prefix={folder}/{name}-"]
-    atheris.Setup([sys.argv[0], *flags, "-print_final_stats=1", *sys.argv[3:], str(corpus)], run)
+    flags = [f"-max_len={2 + MAX_EDITS * EDIT.size}", f"-timeout={TIMEOUT_S}", f"-rss_limit_mb={MOST_MEMORY_MB}"]
+    flags += [f"-artifact_prefix={folder}/{name}-", "-print_final_stats=1"]
+    atheris.Setup([sys.argv[0], *flags, *sys.argv[3:], str(corpus)], run)
     atheris.Fuzz()
 
 

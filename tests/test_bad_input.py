@@ -13,7 +13,7 @@ from hypothesis import strategies as st
 
 import nadc_core
 from fuzz.attempts import attempt, memory_cap
-from fuzz.commands import COMMANDS, own_commands
+from fuzz.commands import COMMANDS, original_commands, own_commands
 from fuzz.damage import EDIT, Original
 from fuzz.targets import containers
 from tests.support import SAMPLES
@@ -59,6 +59,19 @@ def test_so_do_calibration_and_the_other_writers(kind, command, sample):
     @examples(kind + command, file.content)
     @given(EDITS)
     def check(edits):
+        attempt(file.damaged(edits), command)
+
+    check()
+
+
+@pytest.mark.parametrize("kind", ["gome-l1", "gome-l2", "scia-l0", "scia-l1b", "scia-nl2", "scia-ol2"])
+def test_so_do_the_original_commands(kind, sample):
+    file = original(sample(kind))
+    assert attempt(file.content, original_commands(kind)[0])
+
+    @examples(f"original {kind}", file.content)
+    @given(EDITS, st.sampled_from(original_commands(kind)))
+    def check(edits, command):
         attempt(file.damaged(edits), command)
 
     check()
