@@ -30,7 +30,6 @@ class Database:
 
     def __init__(self, url: URL) -> None:
         self.label = address.label(url)
-        self._url = url
         self._file = None if url.drivername == address.POSTGRESQL else Path(self.label).absolute()
         self._engine = _sqlite(self._file) if self._file else _postgresql(url)
         self._is_current = False

@@ -146,8 +146,8 @@ def _states(listing: Group | None, rows: Columns) -> Columns:
     timed = np.flatnonzero(~np.isnat(rows["time"]) & (rows["state_id"] != _NO_NUMBER))
     timed = timed[np.lexsort([rows["time"][timed], rows["together"][timed]])]
     time, state_id = rows["time"][timed], rows["state_id"][timed]
-    if listing and listing.rows and "state_id" in listing:
-        ids, start = listing["state_id"].astype(np.int64), listing[_clock(listing)].astype(time.dtype)
+    if listing and listing.rows and "state_id" in listing and (clock := _clock(listing)):
+        ids, start = listing["state_id"].astype(np.int64), listing[clock].astype(time.dtype)
         state = _listed_state(ids, start, state_id, time)
     else:
         starts = _run_starts(state_id, rows["together"][timed])
@@ -160,8 +160,9 @@ def _states(listing: Group | None, rows: Columns) -> Columns:
     return states | {"state": np.arange(len(ids)), "state_id": ids, "start": start}
 
 
-def _clock(listing: Group) -> str:
-    return "time" if "time" in listing else next(n for n, v in listing.variables.items() if v.data.dtype.kind == "M")
+def _clock(listing: Group) -> str | None:
+    times = (name for name, variable in listing.read(0, 1).items() if variable.data.dtype.kind == "M")
+    return "time" if "time" in listing else next(times, None)
 
 
 def _listed_state(ids: Array, start: Array, state_id: Array, time: Array) -> Array:

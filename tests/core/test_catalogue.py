@@ -105,6 +105,7 @@ def test_states_come_from_their_list_or_else_from_the_measurements(catalogue, ma
     noon_us = tables.microseconds(NOON)
     for groups, expected in (
         ({"data": data}, [(7, 0, 1.5), (8, 10, 10.5), (7, 20, 20.5)]),
+        ({"data": data, "states": {"state_id": [7, 8]}}, [(7, 0, 1.5), (8, 10, 10.5), (7, 20, 20.5)]),
         ({"data": data, "states": listing}, [(7, -1, 1.5), (8, 9, 10.5), (30, 15, None), (7, 19, 20.5)]),
     ):
         catalogue.ingest(make("a", groups), replace=True)

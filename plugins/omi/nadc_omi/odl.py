@@ -1,6 +1,16 @@
 """Looks values up in the ODL text that HDF-EOS files carry."""
 
 import re
+from collections.abc import Mapping
+
+
+def texts_of(attrs: Mapping[str, object]) -> tuple[str, str]:
+    """StructMetadata and CoreMetadata. Long texts are stored in numbered pieces."""
+    structure, inventory = (
+        "".join(str(text) for key, text in attrs.items() if key.lower().startswith(start))
+        for start in ("structmetadata", "coremetadata")
+    )
+    return structure, inventory
 
 
 def inventory_value(text: str, name: str) -> str | None:

@@ -35,11 +35,7 @@ def recognises(source: Source) -> bool:
 def open_product(source: Source, options: Options) -> Product:
     file = hdf4.File(source)
     texts = {safe_name(key): value for key, value in file.attrs.items()}
-    # Long texts are stored in numbered pieces.
-    structure, inventory = (
-        "".join(str(text) for key, text in texts.items() if key.lower().startswith(start))
-        for start in ("structmetadata", "coremetadata")
-    )
+    structure, inventory = odl.texts_of(texts)
     stored = file.swaths()
     bands = {name: band for name in stored for band, prefix in l1b.SWATHS.items() if name.startswith(prefix)}
     if not bands:

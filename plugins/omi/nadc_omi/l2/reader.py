@@ -72,11 +72,7 @@ class _File:
         self.headers = {
             name: values for name, values in (("file_attributes", self.file_attrs), ("metadata", texts)) if values
         }
-        # Long texts are stored in numbered pieces.
-        self.structure, self.inventory = (
-            "".join(str(text) for key, text in texts.items() if key.lower().startswith(start))
-            for start in ("structmetadata", "coremetadata")
-        )
+        self.structure, self.inventory = odl.texts_of(texts)
 
     def attr(self, name: str) -> Any:
         return self.file_attrs.get(swath.find(self.file_attrs, name) or "")
