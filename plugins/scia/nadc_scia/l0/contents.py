@@ -1,10 +1,12 @@
 """Where the channel blocks and clusters of a detector packet lie, if its headers are taken at their word."""
 
 from collections import defaultdict, deque
-from collections.abc import Iterable
 from struct import Struct
 from typing import NamedTuple
 
+import numpy as np
+
+from nadc_core.plugin import Array
 from nadc_specs.scia import l0
 from nadc_specs.scia.l0_clusters import Cluster
 
@@ -15,6 +17,8 @@ WORD = Struct(">H")
 BLOCK_HEADER = Struct(">HBB12x")
 # Sync word, cluster id, co-adding factor, start and length.
 CLUSTER_HEADER = Struct(">H2xBBHH")
+# Which of its first five words are read: before the first block, in a block and in a cluster.
+_COUNT_WORDS, _BLOCK_WORDS, _CLUSTER_WORDS = (0, 0, 0, 0, 1), (1, 1, 0, 0, 0), (1, 0, 1, 1, 1)
 PATTERNS_PER_SIZE = 8
 
 
@@ -83,17 +87,33 @@ def stated_contents(packet: bytes) -> Contents:
     return Contents(tuple(blocks), tuple(readouts), end)
 
 
-def block_headers(packet: bytes, contents: Contents) -> bytes:
-    return b"".join([packet[place : place + BLOCK_HEADER.size] for place, _ in contents.blocks])
+def block_places(contents: Contents) -> list[int]:
+    """Where the block of each channel lies; 0 for a channel that has none."""
+    places = {channel: place for place, channel in contents.blocks}
+    return [places.get(channel, 0) for channel in range(1, l0.CHANNELS + 1)]
+
+
+def gather(data: bytes, places: Array, size: int) -> Array:
+    """The `size` bytes at each of these places."""
+    return np.ndarray(len(data) - size + 1, f"V{size}", data, strides=(1,))[places]
+
+
+class _Pattern(NamedTuple):
+    """Where the headers lie, the bits of them that `stated_contents` looks at, and the values of those."""
+
+    places: Array
+    mask: Array
+    words: Array
+    number: int
 
 
 class KnownContents:
-    """Numbers the distinct contents. An orbit has few, so one comparison recognises most packets."""
+    """Numbers the distinct contents. An orbit has few, so one comparison recognises many packets."""
 
     def __init__(self) -> None:
         self.all: list[Contents] = []
         self._numbers: dict[Contents, int] = {}
-        self._patterns: dict[int, deque[tuple[Struct, tuple[bytes, ...], int]]] = defaultdict(deque)
+        self._patterns: dict[int, deque[_Pattern]] = defaultdict(lambda: deque(maxlen=PATTERNS_PER_SIZE))
         self.number(Contents())
 
     def number(self, contents: Contents) -> int:
@@ -102,34 +122,31 @@ class KnownContents:
             self.all.append(contents)
         return number
 
-    def recognise(self, packet: bytes) -> int:
-        """The number of the packet's stated contents."""
-        patterns = self._patterns[len(packet)]
-        for picker, expected, number in patterns:
-            if picker.unpack_from(packet) == expected:
-                return number
+    def recognise(self, data: bytes, starts: Array, size: int) -> Array:
+        """The numbers of the stated contents of packets of one size; 0 where those do not add up to that size."""
+        numbers, left = np.zeros(len(starts), np.int32), np.arange(len(starts))
+        untried = list(self._patterns[size])
+        while len(left):
+            pattern = untried.pop() if untried else self._learn(data[starts[left[0]] : starts[left[0]] + size])
+            if pattern is None:
+                left = left[1:]
+                continue
+            matches = (_words(data, starts[left, None] + pattern.places) & pattern.mask == pattern.words).all(axis=1)
+            numbers[left[matches]], left = pattern.number, left[~matches]
+        return numbers
+
+    def _learn(self, packet: bytes) -> _Pattern | None:
         contents = stated_contents(packet)
-        number = self.number(contents)
-        if contents.end == len(packet):
-            picker = _picker(_structural_bytes(contents))
-            patterns.appendleft((picker, picker.unpack_from(packet), number))
-            if len(patterns) > PATTERNS_PER_SIZE:
-                patterns.pop()
-        return number
+        if contents.end != len(packet):
+            return None
+        is_read = {FIRST_BLOCK - CLUSTER_HEADER.size: _COUNT_WORDS}
+        is_read |= {block.place: _BLOCK_WORDS for block in contents.blocks}
+        is_read |= {readout.place: _CLUSTER_WORDS for readout in contents.readouts}
+        places, mask = np.array([*is_read]), np.array([*is_read.values()], np.uint16).ravel() * 0xFFFF
+        pattern = _Pattern(places, mask, _words(packet, places) & mask, self.number(contents))
+        self._patterns[len(packet)].append(pattern)
+        return pattern
 
 
-def _structural_bytes(contents: Contents) -> Iterable[tuple[int, int]]:
-    """The places and sizes of all that `stated_contents` looks at."""
-    yield FIRST_BLOCK - WORD.size, WORD.size
-    for block in contents.blocks:
-        yield block.place, 4
-    for readout in contents.readouts:
-        yield from ((readout.place, WORD.size), (readout.place + 4, CLUSTER_HEADER.size - 4))
-
-
-def _picker(parts: Iterable[tuple[int, int]]) -> Struct:
-    codes, end = [], 0
-    for place, size in sorted(parts):
-        codes.append(f"{place - end}x{size}s")
-        end = place + size
-    return Struct("".join(codes))
+def _words(data: bytes, places: Array) -> Array:
+    return gather(data, places, CLUSTER_HEADER.size).view(np.uint16)

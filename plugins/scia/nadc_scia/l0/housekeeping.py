@@ -60,6 +60,11 @@ def counter_time(state_start: Array, state_id: Array, counter: Array) -> Array:
     return state_start + (delay_us + counter.astype(np.int64) * TICK_US).astype("timedelta64[us]")
 
 
+def earlier(times: Array, seconds: Array) -> Array:
+    """No time where the duration is not known."""
+    return times - np.rint(seconds * 1e6).astype("timedelta64[us]")
+
+
 def pmd_time(pulse_time: Array, delta_time: Array) -> Array:
     return pulse_time + (delta_time.astype(np.int64) * PMD_DELTA_US - PMD_LEAD_US).astype("timedelta64[us]")
 

@@ -10,9 +10,10 @@ from nadc_core.plugin import Array, Block, Group, Variable, block_starts, flag_v
 from nadc_core.schema import variables_of
 from nadc_scia.l0 import quality
 from nadc_scia.l0.channels import channel_name
-from nadc_scia.l0.contents import Readout
-from nadc_scia.l0.index import PacketIndex
-from nadc_scia.l0.packets import PACKET, origin, repaired_fields, with_repairs
+from nadc_scia.l0.contents import FIRST_BLOCK, Readout
+from nadc_scia.l0.housekeeping import counter_time
+from nadc_scia.l0.index import PacketIndex, common_fields, stored_counters
+from nadc_scia.l0.packets import PACKET, STATE_INDEX, origin, repaired_fields, with_repairs
 from nadc_specs.scia import l0
 
 STATE, CHANNEL, CLUSTER = "state", "channel", "cluster"
@@ -40,26 +41,35 @@ def packet_group(index: PacketIndex) -> Group:
     counts = np.array([len(contents.readouts) for contents in index.contents], np.uint8)
     is_kept = np.zeros(len(index.offset), np.uint8)
     is_kept[index.kept] = 1
-    width = max(int(counts[index.contents_number].max(initial=0)), 1)
+    used = np.flatnonzero(np.bincount(index.contents_number))
+    width = max(int(counts[used].max(initial=0)), 1)
 
     @cache
     def headers() -> Array:
         table = np.zeros((len(counts), width, len(_CLUSTER_FIELDS)), np.uint16)
-        for number in np.unique(index.contents_number[counts[index.contents_number] > 0]).tolist():
+        for number in used[counts[used] > 0].tolist():
             table[number, : counts[number]] = [_header_values(r) for r in index.contents[number].readouts]
         return table
 
     def load(rows: slice) -> Block:
         packets, numbers, dims = np.arange(rows.start, rows.stop), index.contents_number[rows], (PACKET,)
-        block = repaired_fields(index, {name: v.take(packets, PACKET) for name, v in index.stored.items()}, packets)
-        counter = _described(index.stored_counter[rows], dims, "counter of the read-out or the first slot, in 1/16 s")
-        block |= with_repairs({"broadcast_counter": counter}, {"broadcast_counter": lambda: index.counter[rows]})
+        starts, block_counts = index.starts(packets), index.block_counts(packets)
+        block = repaired_fields(index, common_fields(starts), packets)
+        counter = stored_counters(starts, index.kind[rows])
+        block |= with_repairs(
+            {"broadcast_counter": _described(counter, dims, "counter of the read-out or the first slot, in 1/16 s")},
+            {"broadcast_counter": lambda: index.counter[rows]},
+        )
+
+        def time() -> Array:
+            return counter_time(*(block[name].data for name in ("dsr_time", "state_id", "broadcast_counter")))
+
         block |= {
-            "time": _described(index.time[rows], dims, "time of the broadcast counter, UTC", standard_name="time"),
+            "time": _described(time, dims, "time of the broadcast counter, UTC", standard_name="time"),
             "offset": _described(index.offset[rows], dims, "start of the packet in the file", units="bytes"),
-            "size": _described(index.size[rows].astype(np.int32), dims, "size of the packet as found", units="bytes"),
+            "size": _described(index.size[rows], dims, "size of the packet as found", units="bytes"),
             "kept": _described(is_kept[rows], dims, "whether it is used", **flag_values({0: "dropped", 1: "kept"})),
-            "channels": _described(index.block_count[rows].astype(np.uint8), dims, "number of usable channel blocks"),
+            "channels": _described(block_counts, dims, "number of usable channel blocks"),
             "clusters": _described(counts[numbers], dims, "number of usable clusters"),
         }
 
@@ -74,7 +84,7 @@ def packet_group(index: PacketIndex) -> Group:
         return block
 
     rows = len(index.offset)
-    return Group(rows, load, block_starts(rows, index.starts.itemsize + 7 * width), PACKET, "annotation")
+    return Group(rows, load, block_starts(rows, FIRST_BLOCK + 7 * width), PACKET, "annotation")
 
 
 def state_group(index: PacketIndex, groups: Mapping[str, Group]) -> Group:
@@ -91,7 +101,9 @@ def state_group(index: PacketIndex, groups: Mapping[str, Group]) -> Group:
         return total / np.where(number, number, np.nan)
 
     block = {
-        name: Variable(index.states[name], dims, v.attrs) for name, v in index.stored.items() if name in index.states
+        name: Variable(index.states[name], dims, attrs)
+        for name, attrs in variables_of(l0.PACKET_START).items()
+        if name in index.states
     }
     types = np.full(count, MONITORING, np.uint8)
     for number, ids in _STATE_IDS.items():
@@ -100,7 +112,7 @@ def state_group(index: PacketIndex, groups: Mapping[str, Group]) -> Group:
     np.bitwise_or.at(flags, index.state[placed], index.flags[placed])
     block |= {
         "time": _described(index.states["dsr_time"], dims, "start of the state, UTC", standard_name="time"),
-        "state_index": _described(np.arange(count, dtype=np.int32), dims, "state execution, from 0 in order of time"),
+        "state_index": Variable(np.arange(count, dtype=np.int32), dims, STATE_INDEX),
         "state_type": _described(types, dims, "kind of observation", **flag_values(STATE_TYPES)),
         "cluster_layout": _described(index.states["cluster_layout"], dims, "clusters in its layout; 0 if not known"),
         "quality_flags": Variable(flags, dims, quality.ATTRS | {"long_name": "damage and repairs in any packet"}),

@@ -8,11 +8,13 @@ import numpy as np
 
 from nadc_core.plugin import Array, Block, Group, Variable, block_starts, flag_values, standard_variables
 from nadc_scia.l0 import housekeeping, quality
-from nadc_scia.l0.index import SCHEMAS, SLOT_SYNCS, PacketIndex
+from nadc_scia.l0.index import REPAIRED_FIELDS, SCHEMAS, SLOT_SYNCS, PacketIndex
 from nadc_specs.scia import l0
 
 PACKET = "packet"
 READOUT_TIME = {"long_name": "time of the read-out, which ends the integration, UTC"}
+PACKET_INDEX = {"long_name": "place of the packet in the source, from 0"}
+STATE_INDEX = {"long_name": "state execution, from 0 in order of time"}
 _VALID = {"long_name": "0 for a slot that is unused or has a bad sync word", **flag_values({0: "rejected", 1: "valid"})}
 _SENSORS = {1: "radiator", 2: "elevation_mirror", 3: "azimuth_mirror"}
 _MAIN_VARIABLES = {l0.AUXILIARY: "elevation_angle", l0.PMD: "data_packet_pmd_meas_a"}
@@ -22,13 +24,9 @@ def origin(index: PacketIndex, packets: Array, dimension: str) -> Block:
     """What ties each row to its packet and its state execution."""
     dims = (dimension,)
     return {
-        "packet_index": Variable(
-            lambda: packets.astype(np.int32), dims, {"long_name": "place of the packet in the source, from 0"}
-        ),
-        "state_index": Variable(
-            lambda: index.state[packets], dims, {"long_name": "state execution, from 0 in order of time"}
-        ),
-        **standard_variables(dims, state_id=lambda: index.repaired["state_id"][packets]),
+        "packet_index": Variable(lambda: packets.astype(np.int32), dims, PACKET_INDEX),
+        "state_index": Variable(lambda: index.state[packets], dims, STATE_INDEX),
+        **standard_variables(dims, state_id=lambda: index.states["state_id"][index.state[packets]]),
         "quality_flags": Variable(lambda: index.flags[packets], dims, quality.ATTRS),
     }
 
@@ -46,7 +44,10 @@ def with_repairs(block: Block, repaired: dict[str, Callable[[], Array]]) -> Bloc
 
 
 def repaired_fields(index: PacketIndex, stored: Block, packets: Array) -> Block:
-    block = with_repairs(stored, {name: partial(values.take, packets) for name, values in index.repaired.items()})
+    def repaired(name: str) -> Array:
+        return index.repaired(name, packets, stored[name].data)
+
+    block = with_repairs(stored, {name: partial(repaired, name) for name in REPAIRED_FIELDS})
     return block | {name: v for name, v in origin(index, packets, PACKET).items() if name not in block}
 
 
@@ -57,9 +58,9 @@ def detector_group(index: PacketIndex) -> Group:
         packets = ordered[rows]
         block = repaired_fields(index, index.fields(l0.DETECTOR, packets), packets)
         block = with_repairs(block, {"broadcast_counter": lambda: index.counter[packets]})
-        return block | {"readout_time": Variable(lambda: index.time[packets], (PACKET,), READOUT_TIME)}
+        return block | {"readout_time": Variable(lambda: index.time(packets), (PACKET,), READOUT_TIME)}
 
-    return Group(len(ordered), load, block_starts(len(ordered), index.starts.itemsize), PACKET, "annotation")
+    return Group(len(ordered), load, block_starts(len(ordered), SCHEMAS[l0.DETECTOR].sizeof()), PACKET, "annotation")
 
 
 def slotted_group(index: PacketIndex, kind: int) -> Group:

@@ -7,7 +7,7 @@ import numpy as np
 
 from nadc_core import ProductError
 from nadc_core.plugin import Array, Dataset, Group, Options, Product, Record, Source
-from nadc_scia.l0 import channels, overview, packets
+from nadc_scia.l0 import channels, clusters, overview, packets
 from nadc_scia.l0.index import SCHEMAS, PacketIndex
 from nadc_scia.l0.quality import FINDINGS, NAMES, Flag
 from nadc_specs.envisat import DSD, MPH, EnvisatFile
@@ -66,9 +66,10 @@ def _stated(file: EnvisatFile) -> dict[str, int]:
 
 
 def _groups(index: PacketIndex) -> dict[str, Group]:
+    detector = {channels.channel_name(n): channels.channel_group(index, n) for n in range(1, l0.CHANNELS + 1)}
     measured = {
         "detector": packets.detector_group(index),
-        **channels.channel_groups(index),
+        **dict(sorted((detector | clusters.cluster_groups(index)).items())),
         "auxiliary": packets.slotted_group(index, l0.AUXILIARY),
         "pmd": packets.slotted_group(index, l0.PMD),
     }

@@ -3,10 +3,12 @@
 import re
 from collections.abc import Iterator
 from struct import Struct
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
-from nadc_core.plugin import Source
-from nadc_scia.l0.contents import FIRST_BLOCK, WORD, KnownContents, block_headers, stated_contents
+import numpy as np
+
+from nadc_core.plugin import Array, Source
+from nadc_scia.l0.contents import FIRST_BLOCK, WORD, KnownContents, gather, stated_contents
 from nadc_scia.l0.quality import Flag
 from nadc_specs.scia import l0
 
@@ -14,10 +16,22 @@ UNKNOWN = 0
 FIXED_BYTES = {l0.AUXILIARY: l0.AUXILIARY_PACKET.sizeof(), l0.PMD: l0.PMD_PACKET.sizeof()}
 LONGEST_BYTES = 0xFFFF + l0.UNCOUNTED_BYTES
 SEARCH_BYTES = 1 << 18
+# How much is read at once. It starts anew after damage, and doubles while all is well.
+FIRST_RUN_BYTES, LONGEST_RUN_BYTES = 1 << 17, 4 << 20
 LAST_DAY = 20_000
+COLUMN_TYPES = (np.int64, np.int32, np.uint8, np.uint32, np.int32)
+"""Those of the arrays in a Run."""
 
 # Two times, the two lengths, the length of the data-field header, and the byte that starts with the packet id.
 _START = Struct(">iIIiIIH10xHH8xBx")
+_LENGTH_PLACE = 24
+_CLAIMS_TYPE = np.dtype(
+    {
+        "names": ["received", "sent", "header_bytes", "identity"],
+        "formats": [">u2", ">u2", ">u2", "u1"],
+        "offsets": [_LENGTH_PLACE, 36, 38, 48],
+    }
+)
 _KIND_BY_HEADER = {size: kind for kind, size in l0.DATAFIELD_HEADER_BYTES.items()}
 _FIRST_SYNC = {
     l0.AUXILIARY: (68, l0.SCANNER_SYNC),
@@ -31,39 +45,64 @@ _TIME_BYTES = 12
 _SIGNS_WHERE_DUE, _SIGNS_ELSEWHERE = 3, 4
 
 
-class Packet(NamedTuple):
-    """`start` is its first 104 bytes. `contents` is a number in KnownContents; `blocks` joins the channel headers."""
+class Run(NamedTuple):
+    """Packets that follow each other. `data` starts with the first. `contents` has numbers in KnownContents."""
 
-    offset: int
-    size: int
-    kind: int
-    flags: int
-    start: bytes
-    contents: int
-    blocks: bytes
+    data: bytes
+    offset: Array
+    size: Array
+    kind: Array
+    flags: Array
+    contents: Array
 
 
-def walk(source: Source, place: int, known: KnownContents) -> Iterator[Packet]:
+def walk(source: Source, place: int, known: KnownContents) -> Iterator[Run]:
     """The packets from `place` to the end of the file. Bytes between them belong to none."""
     if not _is_boundary(source, place):
         place = _next_start(source, place)
-    start = _read(source, place, _START.size)
-    while len(start) == _START.size:
-        size, sent_size, kind, kind_by_header = _claims(start)
-        # One read fetches the packet and the start of the next.
-        data = _read(source, place, size + _START.size)
-        packet, following, flags = data[:size], data[size:], 0
-        contents = known.recognise(packet) if kind == l0.DETECTOR else 0
-        own_size = FIXED_BYTES.get(kind) or known.all[contents].end
-        if size == sent_size == own_size and kind == kind_by_header and _signs(following) >= _SIGNS_WHERE_DUE:
-            end = place + size
-        else:
+    wanted = FIRST_RUN_BYTES
+    while place + _START.size <= source.size:
+        run, meets_damage = _sound_run(_read(source, place, wanted), place, known)
+        if len(run.offset):
+            yield run
+            place, wanted = place + int(run.size.sum()), min(2 * wanted, LONGEST_RUN_BYTES)
+        if meets_damage or not len(run.offset):
             kind, size, end, flags = _examine(source, place)
-            packet, following = source.read(place, size), _read(source, end, _START.size)
-            contents = known.recognise(packet) if kind == l0.DETECTOR and not flags & Flag.UNREADABLE else 0
-        start = packet[:FIRST_BLOCK].ljust(FIRST_BLOCK, b"\0")
-        yield Packet(place, size, kind, flags, start, contents, block_headers(packet, known.all[contents]))
-        place, start = end, following
+            packet = source.read(place, size)
+            is_read = kind == l0.DETECTOR and not flags & Flag.UNREADABLE
+            contents = known.number(stated_contents(packet)) if is_read else 0
+            yield _run(packet.ljust(FIRST_BLOCK, b"\0"), [place], [size], [kind], [flags], [contents])
+            place, wanted = end, FIRST_RUN_BYTES
+
+
+def _run(data: bytes, *columns: Any) -> Run:
+    return Run(data, *map(np.asarray, columns, COLUMN_TYPES))
+
+
+def _sound_run(data: bytes, offset: int, known: KnownContents) -> tuple[Run, bool]:
+    """The first packets in which all claims agree, as they do in the packet after. And whether damage ends them."""
+    starts, place, last = [], 0, len(data) - _START.size
+    while place <= last:
+        starts.append(place)
+        place += data[place + _LENGTH_PLACE] * 256 + data[place + _LENGTH_PLACE + 1] + l0.UNCOUNTED_BYTES
+    places = np.array(starts)
+    claims = gather(data, places, _CLAIMS_TYPE.itemsize).view(_CLAIMS_TYPE)
+    kinds, sizes = claims["identity"] >> 4, claims["received"].astype(np.int32) + l0.UNCOUNTED_BYTES
+    agree = np.zeros(len(places), bool)
+    for kind, header_bytes in l0.DATAFIELD_HEADER_BYTES.items():
+        agree |= (kinds == kind) & (claims["header_bytes"] == header_bytes) & (sizes == FIXED_BYTES.get(kind, sizes))
+    count = max(_leading(agree & (claims["received"] == claims["sent"])) - 1, 0)
+    contents, is_detector = np.zeros(count, np.int32), kinds[:count] == l0.DETECTOR
+    for size in set(sizes[:count][is_detector].tolist()):
+        rows = np.flatnonzero(is_detector & (sizes[:count] == size))
+        contents[rows] = known.recognise(data, places[rows], size)
+    count = _leading(~is_detector | (contents > 0))
+    columns = offset + places, sizes, kinds, np.zeros(count), contents
+    return _run(data, *(column[:count] for column in columns)), count < len(places) - 1
+
+
+def _leading(is_true: Array) -> int:
+    return len(is_true) if is_true.all() else int(is_true.argmin())
 
 
 def _examine(source: Source, place: int) -> tuple[int, int, int, int]:
