@@ -7,7 +7,7 @@ from numpy.testing import assert_allclose, assert_array_equal
 
 import nadc_core
 from nadc_core import sphere
-from nadc_scia.l2 import coadding, geolocation
+from nadc_scia.l2 import coadding, nadir
 from nadc_scia.l2.coadding import Pixels, SubPixels
 from tests.support import (
     apart_km,
@@ -225,7 +225,7 @@ def test_warnings_for_early_software(sample, nadc):
 @pytest.mark.parametrize("kind", ["scia-ol2", "scia-rv2-early"])
 def test_pixels_may_straddle_the_stretches_that_are_held(kind, sample, monkeypatch):
     nadc_core.convert(sample(kind), "whole.h5")
-    monkeypatch.setattr(geolocation, "STRETCH_SUBPIXELS", 37)
+    monkeypatch.setattr(nadir, "STRETCH_SUBPIXELS", 37)
     nadc_core.convert(sample(kind), "parts.h5")
     np.testing.assert_equal(read_hdf5("parts.h5"), read_hdf5("whole.h5"))
 
@@ -235,7 +235,7 @@ def test_subpixels_must_tile_the_integration():
         return np.array(seconds, "datetime64[s]").astype("datetime64[us]")
 
     first, count = coadding.find_subpixels(
-        times(0, 1, 0, 4, 5, 3, 1), np.array([2, 3, 1.5, 2, 2, 1, 0]), times(0, 1, 2, 4, 5), np.ones(5)
+        times(0, 1, 0, 4, 5, 3, 1), np.array([2, 3, 1.5, 2, 2, 1, 0]), coadding.Times(times(0, 1, 2, 4, 5)), np.ones(5)
     )
     assert first.tolist() == [0, -1, -1, 3, -1, -1, -1]
     assert count.tolist() == [2, -1, -1, 2, -1, -1, -1]

@@ -18,18 +18,27 @@ UNKNOWN, FORWARD, BACK, MIXED = -1, 0, 1, 2
 _RING, _REVERSED_RING = [0, 2, 3, 1], [0, 1, 3, 2]
 
 
-def find_times(times: Array, wanted: Array) -> Array:
-    """The index of the first of `times`, in any order, that equals each wanted time; else -1."""
-    if not len(times):
-        return np.full(len(wanted), -1)
-    order = np.argsort(times, kind="stable")
-    found = order[np.minimum(np.searchsorted(times, wanted, sorter=order), len(times) - 1)]
-    return np.where(times[found] == wanted, found, -1)
+class Times:
+    """The times of records, in any order, among which others are looked up."""
+
+    def __init__(self, values: Array) -> None:
+        self.values = values
+        # Integers are compared several times as fast as times.
+        self._order = np.argsort(values.view(np.int64), kind="stable")
+        self._ticks = values.view(np.int64)[self._order]
+
+    def find(self, wanted: Array) -> Array:
+        """The index of the first that equals each wanted time; else -1."""
+        if not len(self.values):
+            return np.full(len(wanted), -1)
+        places = np.searchsorted(self._ticks, wanted.astype(self.values.dtype, copy=False).view(np.int64))
+        found = self._order.take(places, mode="clip")
+        return np.where(self.values[found] == wanted, found, -1)
 
 
-def find_subpixels(times: Array, lengths_s: Array, sub_times: Array, sub_lengths_s: Array) -> tuple[Array, Array]:
+def find_subpixels(times: Array, lengths_s: Array, subpixels: Times, sub_lengths_s: Array) -> tuple[Array, Array]:
     """The first sub-pixel of each record and their number; both -1 unless they tile it exactly."""
-    first = find_times(sub_times, times)
+    first, sub_times = subpixels.find(times), subpixels.values
     if not len(sub_times):
         return first, first
     step_s = sub_lengths_s[first]
@@ -135,18 +144,28 @@ class Pixels:
 
     def mean(self, values: Array, weights: Array | None = None) -> Array:
         """The mean over the sub-pixels that have a value and a weight; NaN if the weights add up to 0."""
-        first, last = self._ends
-        span = slice(first.min(), last.max() + 1)
+        span = self._sums[0]
         weights = np.ones(span.stop - span.start) if weights is None else weights[span].astype(np.float64)
         with np.errstate(all="ignore"):
             terms = values[span] * weights
-            known = np.isfinite(terms)
-            total, weight = (self._sum(np.where(known, part, 0), span.start) for part in (terms, weights))
-            return np.where((self.first >= 0) & (weight > 0), total / weight, np.nan).astype(np.float32)
+            unknown = ~np.isfinite(terms)
+            terms[unknown] = weights[unknown] = 0
+            total, weight = self._sum(terms), self._sum(weights)
+            total /= weight
+            total[(self.first < 0) | ~(weight > 0)] = np.nan
+            return total.astype(np.float32)
 
-    def _sum(self, terms: Array, offset: int) -> Array:
+    @cached_property
+    def _sums(self) -> tuple[slice, Array, Array, Array]:
+        """The span of sub-pixels in use; each pixel's first in it; the pixels with several, and their limits."""
         first, last = self._ends
-        total, several = terms.take(first - offset), np.flatnonzero(last > first)
-        limits = np.stack([first[several], last[several] + 1], axis=1).ravel() - offset
-        total[several] = np.add.reduceat(np.append(terms, 0), limits)[::2]
+        start, several = first.min(), np.flatnonzero(last > first)
+        limits = np.stack([first[several], last[several] + 1], axis=1).ravel() - start
+        return slice(start, last.max() + 1), first - start, several, limits
+
+    def _sum(self, terms: Array) -> Array:
+        _, first, several, limits = self._sums
+        total = terms.take(first)
+        if len(several):
+            total[several] = np.add.reduceat(np.append(terms, 0), limits)[::2]
         return total

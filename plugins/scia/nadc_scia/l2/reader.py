@@ -73,12 +73,13 @@ def _times(block: Block, rows: slice) -> Block:
 
 def _mask_blank_records(block: Block, rows: slice) -> Block:
     flag = block["quality_flag"]
+    blank = Variable(lambda: np.flatnonzero(flag.data == BLANK))
 
     def mask(values: Array) -> Array:
-        blank = flag.data == BLANK
-        if values.dtype.kind != "f" or not blank.any():
-            return values
-        return np.where(blank.reshape(-1, *[1] * (values.ndim - 1)), np.nan, values)
+        if values.dtype.kind == "f" and len(blank.data):
+            values = values.copy()
+            values[blank.data] = np.nan
+        return values
 
     # What comes before a record's values, up to its integration time, holds for a blank one too.
     masked = {name: v.apply(mask) for name, v in block.items() if v.number > block["integr_time"].number}

@@ -1,0 +1,38 @@
+"""Gives limb and occultation records their tangent point and angles."""
+
+import numpy as np
+
+from nadc_core import sphere
+from nadc_core.plugin import Array, Block, Group, Product, standard_variables
+from nadc_scia.l2.coadding import Times
+from nadc_scia.l2.position import ANGLES, RECORD, derived, middle_angles, report_missing
+
+
+def locate(product: Product, name: str, geometry: Block) -> Group:
+    group = product.groups[name]
+    times = _measurement_times(group.read())
+    found = Times(geometry["dsr_time"].data).find(times) if group.role == "measurement" else np.arange(group.rows)
+    report_missing(product, name, found < 0, "no geolocation record has their time")
+
+    def variables(block: Block, rows: slice) -> Block:
+        def pick(triples: Array) -> Array:
+            return np.where(found[rows, None] >= 0, triples[found[rows]], np.nan)
+
+        return standard_variables(
+            RECORD,
+            time=times[rows],
+            latitude=lambda: pick(geometry["tangent_coord_latitude"].data)[:, 1],
+            longitude=lambda: sphere.wrap_longitude(pick(geometry["tangent_coord_longitude"].data)[:, 1]),
+        ) | middle_angles({field: derived(geometry[field], pick) for field in ANGLES.values()})
+
+    return group.assign(variables)
+
+
+def _measurement_times(block: Block) -> Array:
+    """A profile is where and when its middle measurement is; its own time does not locate it."""
+    if "n_meas" not in block:
+        return block["dsr_time"].data
+    grid, count = block["measurement_grid_dsr_time"].data, block["n_meas"].data
+    if not grid.shape[1]:
+        return np.full(len(grid), "NaT", grid.dtype)
+    return grid[np.arange(len(grid)), count // 2]

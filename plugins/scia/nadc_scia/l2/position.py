@@ -1,0 +1,37 @@
+"""What nadir and limb records share when they get their position."""
+
+from collections.abc import Callable
+from functools import partial
+
+import numpy as np
+
+from nadc_core.plugin import Array, Block, Product, Variable, flag_values, standard_variables
+
+RECORD = ("record",)
+ANGLES = {
+    "solar_zenith_angle": "sol_zen_angle_toa",
+    "viewing_zenith_angle": "los_zen_angle_toa",
+    "relative_azimuth_angle": "rel_azi_angle_toa",
+}
+_LOW_SUN = {"long_name": "1 where the solar zenith angle is 90 degrees or more", **flag_values({0: "no", 1: "yes"})}
+
+
+def derived(source: Variable, function: Callable[[Array], Array], remark: str = "") -> Variable:
+    attrs = {**source.attrs, "long_name": source.attrs["long_name"] + remark}
+    return Variable(lambda: function(source.data), source.dims, attrs)
+
+
+def middle_angles(view: Block) -> Block:
+    def middle(field: str) -> Array:
+        return view[field].data[:, 1]
+
+    low_sun = Variable(lambda: (middle("sol_zen_angle_toa") >= 90).astype(np.uint8), RECORD, _LOW_SUN)
+    angles = {name: partial(middle, field) for name, field in ANGLES.items()}
+    return standard_variables(RECORD, **angles) | {"sun_below_horizon": low_sun}
+
+
+def report_missing(product: Product, name: str, lost: Array, reason: str) -> None:
+    if count := int(lost.sum()):
+        first = product.groups[name]["record_index"][lost][0]
+        product.warn(f"{name}: no position for {count} of {len(lost)} records, from record {first}: {reason}")
+        product.damage["records_without_position"] = product.damage.get("records_without_position", 0) + count

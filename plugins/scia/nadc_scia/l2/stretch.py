@@ -1,0 +1,115 @@
+"""The variables of nadir records, from a stretch of consecutive sub-pixels."""
+
+from functools import cache, partial
+
+import numpy as np
+
+from nadc_core import sphere
+from nadc_core.plugin import Array, Block, Group, Variable, standard_variables
+from nadc_scia.l2 import coadding
+from nadc_scia.l2.coadding import Pixels, SubPixels
+from nadc_scia.l2.position import ANGLES, RECORD, derived, middle_angles
+
+PIXELS_KEPT = 2
+_PLAIN_MEANS = {
+    "cloud_fraction": ("ave_clo_fract_foot", "cl_frac"),
+    "absorbing_aerosol_index": ("aero_abso_ind",),
+    "surface_pressure": ("surface_pres",),
+    "surface_reflectance": ("surf_reflectance",),
+    "equivalent_albedo": ("equiv_lam_alb",),
+}
+_CLOUD_WEIGHTED_MEANS = {
+    "cloud_top_pressure": ("cl_top_pres",),
+    "cloud_top_height": ("cl_top_height",),
+    "cloud_optical_depth": ("cl_opt_depth",),
+    "cloud_reflectance": ("cl_reflectance",),
+}
+
+
+def clouds_of(clouds: Group, rows: Array) -> Block:
+    """The cloud and aerosol values in these rows; NaN for -1."""
+    start = int(rows[rows >= 0].min(initial=clouds.rows - 1))
+    block = clouds.read(start, max(int(rows.max()), start) + 1)
+    return {
+        name: block[field].apply(lambda values: np.where(rows >= 0, values[np.maximum(rows - start, 0)], np.nan))
+        for name, fields in (_PLAIN_MEANS | _CLOUD_WEIGHTED_MEANS).items()
+        if (field := next((field for field in fields if field in block), None))
+    }
+
+
+class Stretch:
+    """The sub-pixels from `start`. Records name theirs by `first` and `count`, as `find_subpixels` gives them."""
+
+    def __init__(self, start: int, geometry: Block, clouds: Block, lacks_corner: bool) -> None:
+        self.start, self.geometry, self.clouds = start, geometry, clouds
+        self._shared: dict[tuple[bytes, bytes, bool], Block] = {}
+        is_meteo = "coor_grd_latitude" in geometry
+        self.latitudes, self.longitudes = self._degrees("coor_grd" if is_meteo else "cor_coor_nad")
+        corners = sphere.to_vectors(self.latitudes, self.longitudes)
+        if not is_meteo:
+            centres = sphere.to_vectors(*self._degrees("cen_coor_nad"))
+        elif lacks_corner:
+            corners, centres = coadding.restore_first_corner(corners)
+            self.latitudes, self.longitudes = sphere.to_degrees(corners)
+        else:
+            centres = sphere.normalise(corners.sum(axis=1))
+        self.sub = SubPixels(corners, centres)
+
+    def _degrees(self, field: str) -> tuple[Array, Array]:
+        latitude, longitude = (self.geometry[f"{field}_{axis}"].data for axis in ("latitude", "longitude"))
+        return latitude, sphere.wrap_longitude(longitude)
+
+    def pixels(self, first: Array, count: Array) -> Pixels:
+        return Pixels(self.sub, np.where(first < 0, -1, first.astype(np.intp) - self.start), count.astype(np.intp))
+
+    def variables(self, first: Array, count: Array, is_species: bool) -> Block:
+        """Species that are measured together have the same pixels, and so share these."""
+        key = first.tobytes(), count.tobytes(), is_species
+        if (variables := self._shared.get(key)) is None:
+            variables = self._variables(self.pixels(first, count), is_species)
+            if len(self._shared) >= PIXELS_KEPT:
+                self._shared = {}
+            self._shared[key] = variables
+        return variables
+
+    def _variables(self, pixels: Pixels, is_species: bool) -> Block:
+        centre = cache(lambda: sphere.to_degrees(pixels.centres()))
+
+        def bounds(degrees: Array) -> Array:
+            return np.where(pixels.has_footprint[:, None], degrees.take(pixels.ring), np.nan)
+
+        added = standard_variables(
+            RECORD,
+            latitude=lambda: centre()[0],
+            longitude=lambda: centre()[1],
+            latitude_bounds=partial(bounds, self.latitudes),
+            longitude_bounds=partial(bounds, self.longitudes),
+            scan_direction=lambda: pixels.scan,
+        )
+        if "earth_rad" in self.geometry:
+            view = {field: derived(self.geometry[field], pixels.angles) for field in ANGLES.values()}
+            view |= {field: derived(self.geometry[field], pixels.mean) for field in ("earth_rad", "sat_geod_ht")}
+            added |= middle_angles(view) | (view if is_species else {})
+        if is_species:
+            added |= self._cloud_means(pixels) | self._origin(pixels)
+        return added
+
+    def _cloud_means(self, pixels: Pixels) -> Block:
+        def weighted(values: Array) -> Array:
+            return pixels.mean(values, self.clouds["cloud_fraction"].data)
+
+        return {
+            name: derived(values, pixels.mean, ", mean of the sub-pixels")
+            if name in _PLAIN_MEANS
+            else derived(values, weighted, ", mean weighted by cloud fraction")
+            for name, values in self.clouds.items()
+        }
+
+    def _origin(self, pixels: Pixels) -> Block:
+        first = np.where(pixels.first >= 0, self.geometry["record_index"].data[pixels.first], -1).astype(np.int32)
+        return {
+            "subpixel_first": Variable(first, RECORD, {"long_name": "first geolocation record", "fill_value": -1}),
+            "subpixel_count": Variable(
+                pixels.count.astype(np.int32), RECORD, {"long_name": "number of sub-pixels", "fill_value": -1}
+            ),
+        }
