@@ -4,8 +4,7 @@ from __future__ import annotations
 
 import re
 from collections.abc import Callable, Mapping
-from dataclasses import dataclass, replace
-from functools import partial
+from functools import cache, partial
 from typing import Any
 
 import numpy as np
@@ -14,14 +13,13 @@ from construct import Construct
 from nadc_core import ProductError
 from nadc_core.plugin import Array, Dataset, Group, Product, Record, Source, Variable
 from nadc_core.schema import Table, Text, header_group
+from nadc_specs.envisat import alignment, length
+from nadc_specs.envisat.descriptors import Descriptor, sound_descriptors
 from nadc_specs.envisat.headers import DSD, DSD_BYTES, MPH, MPH_BYTES, schema_of_header
-from nadc_specs.envisat.walking import record_sizes, start_of_final_zeros
+from nadc_specs.envisat.walking import is_possible, record_sizes, stored_times
 
 MAX_SPH_BYTES = 1 << 20
-MAX_RECORDS = 5_000_000
 MAX_SHOWN_BYTES = 1 << 16
-
-_AGAIN_OR_SALVAGE = "Download it again, or keep its whole records with --salvage."
 
 
 def product_type(source: Source) -> str | None:
@@ -30,23 +28,11 @@ def product_type(source: Source) -> str | None:
     return match[1].decode() if match else None
 
 
-@dataclass(frozen=True)
-class Descriptor:
-    """A data set that holds records. `name` is its DS_NAME in lower case, with `_` for blanks."""
-
-    name: str
-    kind: str
-    filename: str
-    offset: int
-    size: int
-    records: int
-    record_size: int
-
-
 class EnvisatFile:
     """The headers of a product, read at once, and its data sets, read on request.
 
     `mph` and `sph` have the headers' values by lower-case key. Damage is added to `faults`.
+    No record beyond `end` can be trusted. Loading the product's groups may move it back.
     """
 
     def __init__(self, source: Source, sph_descriptions: Mapping[str, str] | None = None) -> None:
@@ -63,11 +49,13 @@ class EnvisatFile:
             self._headers["sph"] = header_group(source, "sph", schema, MPH_BYTES)
             self._stored["sph"] = [Record(MPH_BYTES, sph_size, schema)]
         self.sph = _values(self._headers.get("sph", Group()))
-        self._check_size()
+        self.faults += length.compare(source, int(self.mph["tot_size"]))
         self.descriptors = self._read_descriptors(MPH_BYTES + sph_size)
-        self._places: dict[str, tuple[Array, Array]] = {}
-        self._end = source.size
-        self._check_end()
+        self._runs: dict[str, tuple[Array, Array]] = {}
+        self.end = source.size
+        if (zeros := length.start_of_zeroed_records(source, self.descriptors.values())) is not None:
+            self.end = zeros
+            self.faults.append(length.zeros_fault(source, zeros))
 
     def product(
         self,
@@ -82,7 +70,7 @@ class EnvisatFile:
             for name, records in self._stored.items()
         ]
         for name, descriptor in self.descriptors.items():
-            locate = partial(self._locate, name, schemas.get(name))
+            locate = partial(self._locate, name, schemas.get(name), cache(partial(self.places, name)))
             datasets.append(Dataset(name, descriptor.records, descriptor.size, locate))
         known = {
             "type": self.mph["product"][:10],
@@ -98,7 +86,11 @@ class EnvisatFile:
             },
             "native": self,
         }
-        load = load_groups or (lambda product: self.groups(schemas))
+
+        def load(product: Product) -> dict[str, Group]:
+            self._leave_out_shifted(schemas)
+            return load_groups(product) if load_groups else self.groups(schemas)
+
         return Product(self.source, load_groups=load, datasets=datasets, faults=self.faults, **(known | metadata))
 
     def groups(self, schemas: Mapping[str, Construct]) -> dict[str, Group]:
@@ -134,42 +126,54 @@ class EnvisatFile:
 
     def places(self, name: str) -> tuple[Array, Array]:
         """The offsets and sizes of a data set's whole records."""
-        if name not in self._places:
-            descriptor = self.descriptors[name]
-            if descriptor.record_size > 0:
-                count = min(descriptor.records, self._available(descriptor) // descriptor.record_size)
-                sizes = np.full(count, descriptor.record_size)
-            else:
-                sizes = self._walk(descriptor)
-            self._places[name] = descriptor.offset + np.cumsum(sizes) - sizes, sizes
-        return self._places[name]
+        descriptor = self.descriptors[name]
+        if descriptor.record_size > 0:
+            count = min(descriptor.records, self._available(descriptor) // descriptor.record_size)
+            sizes = np.full(count, descriptor.record_size)
+        else:
+            if name not in self._runs:
+                self._runs[name] = _as_runs(self._walk(descriptor))
+            sizes = np.repeat(*self._runs[name])
+        return descriptor.offset + np.cumsum(sizes) - sizes, sizes
 
     def _available(self, descriptor: Descriptor) -> int:
-        return max(min(descriptor.size, self._end - descriptor.offset), 0)
+        return max(min(descriptor.size, self.end - descriptor.offset), 0)
 
     def _walk(self, descriptor: Descriptor) -> Array:
         sizes, bad_length = record_sizes(self.source, descriptor.offset, descriptor.size, descriptor.records)
-        if bad_length == 0 or self._end < self.source.size:
-            # The record in which the zeros begin has its length, but not all its values.
-            sizes = sizes[descriptor.offset + np.cumsum(sizes) <= start_of_final_zeros(self.source)]
+        count, end = len(sizes), descriptor.offset + int(sizes.sum())
+        if self.end < self.source.size and self.end <= end:
+            return sizes[descriptor.offset + np.cumsum(sizes) <= self.end]
         if bad_length is not None:
             cause = f"the record's length, {bad_length} bytes, does not fit the data set"
-        elif len(sizes) < descriptor.records or sizes.sum() != descriptor.size:
+            self._fault(cause, descriptor.name, count, end)
+            # If its time is gone too, the damage began in an earlier record.
+            return sizes if is_possible(stored_times(self.source, np.array([end]))).all() else sizes[:-1]
+        if count < descriptor.records or sizes.sum() != descriptor.size:
             stated = f"{descriptor.records} in {descriptor.size} bytes"
-            cause = f"{len(sizes)} whole records end here, but the header has {stated}"
-        else:
-            return sizes
-        self._fault(cause, descriptor.name, len(sizes), descriptor.offset + int(sizes.sum()))
+            self._fault(f"{count} whole records end here, but the header has {stated}", descriptor.name, count, end)
         return sizes
 
-    def _locate(self, name: str, schema: Construct | None, number: int) -> Record:
+    def _leave_out_shifted(self, schemas: Mapping[str, Construct]) -> None:
+        """Moves `end` back to where bytes may have been lost or added."""
+        stated = int(self.mph["tot_size"])
+        end, fault = alignment.check(self.source, self.end, stated, list(self.descriptors.values()), schemas)
+        if fault:
+            # First, as it explains a wrong length of the file.
+            self.faults.insert(0, fault)
+        if end < self.end:
+            self.end, self._runs = end, {}
+
+    def _locate(
+        self, name: str, schema: Construct | None, places: Callable[[], tuple[Array, Array]], number: int
+    ) -> Record:
         descriptor = self.descriptors[name]
         if schema is None and descriptor.record_size <= 0:
             # Without a schema there is no telling where a record keeps its length.
             if number:
                 raise ProductError(self.source.label, "no reader knows where its records start", dataset=name)
             return Record(descriptor.offset, min(self._available(descriptor), MAX_SHOWN_BYTES))
-        offsets, sizes = self.places(name)
+        offsets, sizes = places()
         if number >= len(offsets):
             cause = f"only {len(offsets)} whole records can be found"
             raise ProductError(self.source.label, cause, dataset=name, record=number)
@@ -197,26 +201,6 @@ class EnvisatFile:
             raise self._cut_in_headers()
         return whole - count * DSD_BYTES
 
-    def _check_size(self) -> None:
-        stated, size = int(self.mph["tot_size"]), self.source.size
-        if size < stated:
-            cause = f"the file is cut off: it has {size} of {stated} bytes"
-            self.faults.append(ProductError(self.source.label, cause, offset=size, advice=_AGAIN_OR_SALVAGE))
-        elif size > stated:
-            self._fault(f"the file has {size} bytes, but its header says {stated}", None, None, stated)
-
-    def _check_end(self) -> None:
-        """Some programs give a download its full length first. A record that has a time is never all zeros."""
-        last_records = [
-            found.offset + (found.size - found.record_size if found.record_size > 0 else 0)
-            for found in self.descriptors.values()
-            if found.kind in ("M", "A") and found.offset + found.size <= self.source.size
-        ]
-        if last_records and (zeros := start_of_final_zeros(self.source)) <= max(last_records):
-            self._end = zeros
-            cause = "the file is cut off: from here on it has only zeros, as an unfinished download leaves"
-            self.faults.append(ProductError(self.source.label, cause, offset=zeros, advice=_AGAIN_OR_SALVAGE))
-
     def _read_descriptors(self, start: int) -> dict[str, Descriptor]:
         count = int(self.mph["num_dsd"])
         stored = np.frombuffer(self.source.read(start, count * DSD_BYTES), f"S{DSD_BYTES}")
@@ -226,39 +210,20 @@ class EnvisatFile:
             raise table.faults[0]
         self._headers["dsd"] = group = table.group("annotation")
         self._stored["dsd"] = [Record(offset, DSD_BYTES, DSD) for offset in offsets.tolist()]
-        columns = [variable.data.tolist() for variable in group.read().values() if variable.number]
-        descriptors: dict[str, Descriptor] = {}
-        for number, row in enumerate(zip(*columns, strict=True)):
-            found = Descriptor(*row)
-            found = replace(found, name=re.sub(r"\W+", "_", found.name.lower()) or f"data_set_{number}")
-            # DORIS files say NOT USED of a data set that is there, so the counts decide.
-            if found.kind == "R" or not found.records or (not found.size and found.filename.startswith("NOT USED")):
-                continue
-            if problem := self._problem_with(found, start + count * DSD_BYTES, descriptors):
-                self._fault(f"{found.name} {problem}", "dsd", number, int(offsets[number]))
-            else:
-                descriptors[found.name] = found
+        data = range(start + count * DSD_BYTES, max(int(self.mph["tot_size"]), self.source.size))
+        descriptors, problems = sound_descriptors(group, data)
+        for number, problem in problems.items():
+            self._fault(problem, "dsd", number, int(offsets[number]))
         return descriptors
-
-    def _problem_with(self, found: Descriptor, data_start: int, others: Mapping[str, Descriptor]) -> str | None:
-        end = found.offset + found.size
-        if found.name in others or found.name in self._stored:
-            return "is described twice"
-        if found.offset < data_start or not found.offset <= end <= max(int(self.mph["tot_size"]), self.source.size):
-            return f"lies outside the product: {found.size} bytes at {found.offset}"
-        if not 0 < found.records <= found.size or (
-            found.record_size > 0 and found.records * found.record_size != found.size
-        ):
-            return f"cannot hold {found.records} records of size {found.record_size} in {found.size} bytes"
-        if found.records > MAX_RECORDS:
-            return f"has {found.records} records, more than the limit of {MAX_RECORDS}"
-        for other in others.values():
-            if found.offset < other.offset + other.size and other.offset < end:
-                return f"overlaps {other.name}"
-        return None
 
     def _fault(self, cause: str, dataset: str | None, record: int | None, offset: int) -> None:
         self.faults.append(ProductError(self.source.label, cause, dataset=dataset, record=record, offset=offset))
+
+
+def _as_runs(sizes: Array) -> tuple[Array, Array]:
+    """Each size and how often it is repeated: the records of a state are alike."""
+    firsts = np.flatnonzero(np.diff(sizes, prepend=-1))
+    return sizes[firsts], np.diff(firsts, append=len(sizes))
 
 
 def _values(header: Group) -> dict[str, Any]:

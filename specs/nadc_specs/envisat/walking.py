@@ -5,13 +5,15 @@ import struct
 import numpy as np
 
 from nadc_core.plugin import Array, Source
+from nadc_specs.envisat.values import DAY_S
 
 # A record of varying size starts with its time and its length.
 _START = struct.Struct(">12xI")
+START_BYTES, _TIME_BYTES = _START.size, 12
 READ_BYTES = 1 << 20
 LONG_RECORD_BYTES = 16 << 10
 RUN_RECORDS = 1024
-FIRST_TAIL_BYTES = 256
+LAST_DAY = 20_000
 
 
 def record_sizes(source: Source, offset: int, size: int, records: int) -> tuple[Array, int | None]:
@@ -36,15 +38,20 @@ def record_sizes(source: Source, offset: int, size: int, records: int) -> tuple[
     return np.array(sizes, np.int64), None
 
 
-def start_of_final_zeros(source: Source) -> int:
-    """The place after the last byte that is not zero."""
-    end, wanted = source.size, FIRST_TAIL_BYTES
-    while end:
-        start = max(end - wanted, 0)
-        if filled := len(source.read(start, end - start).rstrip(b"\0")):
-            return start + filled
-        end, wanted = start, min(2 * wanted, READ_BYTES)
-    return 0
+def stored_times(source: Source, offsets: Array) -> Array:
+    """The days, seconds and microseconds at each of these ascending offsets, as (record, 3)."""
+    times = np.empty((len(offsets), 3), np.int64)
+    firsts = np.flatnonzero(np.diff(offsets // READ_BYTES, prepend=-1)).tolist()
+    for rows in map(slice, firsts, [*firsts[1:], len(offsets)]):
+        places = offsets[rows] - offsets[rows.start]
+        data = source.read(int(offsets[rows.start]), int(places[-1]) + _TIME_BYTES)
+        times[rows] = np.ndarray((places[-1] + 1, 3), ">u4", data, strides=(1, 4))[places]
+    return times
+
+
+def is_possible(times: Array) -> Array:
+    """Whether stored times can be those of a measurement. Some products have microseconds above a million."""
+    return (times[:, 0] > 0) & (times[:, 0] < LAST_DAY) & (times[:, 1] <= DAY_S)
 
 
 def _run(buffer: bytes, place: int, length: int, most: int) -> int:

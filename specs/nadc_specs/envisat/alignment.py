@@ -1,0 +1,136 @@
+"""Finds how far a file's records lie where its headers say, by the times that they start with.
+
+Bytes that were lost or added show at the next record's start. The record before that is whole, but may be wrong.
+"""
+
+from collections.abc import Mapping, Sequence
+from typing import NamedTuple
+
+import numpy as np
+from construct import Construct
+
+from nadc_core import ProductError
+from nadc_core.plugin import Array, Source
+from nadc_specs.envisat.descriptors import Descriptor
+from nadc_specs.envisat.values import DAY_S, MJD, SECOND_US
+from nadc_specs.envisat.walking import START_BYTES, is_possible, record_sizes, stored_times
+
+# No product is longer, and few other bytes pass for a day so near.
+MAX_DAYS_APART = 2
+
+
+class Misplaced(NamedTuple):
+    """A record that does not start where it should."""
+
+    dataset: str
+    record: int
+    offset: int
+
+
+Verdict = tuple[int, Misplaced | None]
+"""Where the bytes end that can be trusted, and the record that shows damage before the file's end, if one does."""
+
+
+def check(
+    source: Source, size: int, stated: int, descriptors: Sequence[Descriptor], schemas: Mapping[str, Construct]
+) -> tuple[int, ProductError | None]:
+    """Where the bytes end that can be trusted, and the fault if there is damage before the file's end.
+
+    The file has `size` bytes, without any zeros of an unfinished download, and should have `stated`.
+    """
+    with_time = {name for name, schema in schemas.items() if getattr(schema.subcons[0], "subcon", None) is MJD}
+    if not with_time:
+        return size, None
+    timed = [
+        found
+        for found in sorted(descriptors, key=lambda found: found.offset)
+        if found.name in with_time or (found.name not in schemas and found.kind == "M" and found.record_size <= 0)
+        if found.kind != "G" and not 0 < found.record_size < START_BYTES
+    ]
+    if size == stated:
+        (end, record), cause = _check_whole_file(source, timed), "bytes were overwritten or moved"
+    else:
+        end, record = _check_wrong_length(source, size, stated - size, timed, descriptors)
+        cause = "bytes were lost" if size < stated else "bytes were added"
+    if not record:
+        return end, None
+    cause = f"this is not the record that belongs here, so {cause} before it: nothing from byte {end} on can be trusted"
+    advice = "Download it again, or keep the records before that with --salvage."
+    return end, ProductError(source.label, cause, advice=advice, **record._asdict())
+
+
+def _check_whole_file(source: Source, timed: Sequence[Descriptor]) -> Verdict:
+    """For a file of the right length. Records of one size have no length to check, so their times must tell.
+
+    One impossible time is a damaged value. Two in a row, or a record of zeros, mean that others are wrong too.
+    """
+    for before, found in zip([None, *timed], timed, strict=False):
+        if found.record_size <= 0:
+            continue
+        offsets = _starts(source, found, source.size)[0]
+        times = stored_times(source, offsets)
+        is_unset = ~times.any(axis=1)
+        is_garbled = ~is_possible(times) & ~is_unset
+        is_wrong = is_garbled & np.r_[is_garbled[1:], False]
+        is_wrong[is_unset] = [not any(source.read(at, found.record_size)) for at in offsets[is_unset].tolist()]
+        if is_wrong.any():
+            row = int(is_wrong.argmax())
+            earlier = np.r_[0, _starts(source, before, source.size)[0] if before else 0, offsets[:row]]
+            return int(earlier[-1]), Misplaced(found.name, row, int(offsets[row]))
+    return source.size, None
+
+
+def _check_wrong_length(
+    source: Source, size: int, lost: int, timed: Sequence[Descriptor], all_sets: Sequence[Descriptor]
+) -> Verdict:
+    """For a file that has `size` bytes: `lost` fewer than its header says, or more if that is negative."""
+    ending_at = {found.offset + found.size: found for found in all_sets}
+    confirmed, first_day, earliest_loss = 0, None, size
+    for found in timed:
+        offsets, end, has_bad_length = _starts(source, found, size)
+        if not len(offsets):
+            break
+        times = stored_times(source, offsets)
+        first_day = times[0, 0] if first_day is None else first_day
+        is_wrong = ~is_possible(times) | (np.abs(times[:, 0] - first_day) > MAX_DAYS_APART)
+        is_wrong[-1] |= has_bad_length
+        steps = np.diff(times @ [DAY_S * SECOND_US, SECOND_US, 1])
+        if lost < 0:
+            # Whole records that came twice leave the others in step.
+            is_wrong[1:] |= steps < 0
+            is_wrong |= (times == stored_times(source, np.maximum(offsets + lost, 0))).all(axis=1)
+        else:
+            # So does a loss of whole records. It shows where the next data set has moved in, but may lie far before.
+            is_at_edge = np.isin(offsets + lost, [*ending_at])
+            is_wrong[1:] |= (steps < 0) & is_at_edge[1:]
+            if end == size and found is ending_at.get(size + lost):
+                is_wrong[1:] |= _skips(steps, lost / np.diff(offsets))
+            is_at_edge[np.r_[is_wrong, True].argmax() + 1 :] = False
+            starts = [ending_at[at + lost].offset - lost for at in offsets[is_at_edge].tolist()]
+            earliest_loss = min([earliest_loss, *starts])
+        if is_wrong.any():
+            row = int(is_wrong.argmax())
+            trusted = min(int(offsets[row - 1]) if row else confirmed, earliest_loss)
+            return max(trusted, 0), Misplaced(found.name, row, int(offsets[row]))
+        # A file that ends with a record was cut there. Otherwise nothing vouches for the last one.
+        confirmed = size if end == size and lost > 0 else int(offsets[-1])
+    return confirmed, None
+
+
+def _skips(steps: Array, records: Array) -> Array:
+    """The steps in time that pass over this many records. In the last data set nothing else tells them from a cut."""
+    before, after = np.r_[0, steps][:-1], np.r_[steps, 0][1:]
+    return (steps > 0) & ((steps == (records + 1) * before) | (steps == (records + 1) * after))
+
+
+def _starts(source: Source, found: Descriptor, size: int) -> tuple[Array, int, bool]:
+    """The records' offsets within `size` bytes, where the whole ones end, and whether the last has a bad length."""
+    if found.record_size > 0:
+        whole = min(found.records, max(size - found.offset, 0) // found.record_size)
+        sizes, bad_length = np.full(whole, found.record_size), None
+    else:
+        sizes, bad_length = record_sizes(source, found.offset, found.size, found.records)
+    edges = found.offset + np.r_[0, np.cumsum(sizes)]
+    offsets = edges[: found.records]
+    offsets = offsets[offsets + START_BYTES <= min(size, found.offset + found.size)]
+    return offsets, int(edges[-1]), bad_length is not None and len(offsets) == len(edges)
