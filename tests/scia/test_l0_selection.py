@@ -7,7 +7,7 @@ import numpy as np
 import pytest
 
 import nadc_core
-from nadc_core.engine import group as group_module
+from nadc_scia.l0 import channels, column, stretches
 from tests.scia.l0_support import clusters_of, product_of, simulated
 
 
@@ -63,7 +63,9 @@ def test_a_selection_that_cannot_be_met_is_explained(words, status, message, pat
 
 
 def test_pixels_are_the_same_read_cluster_by_cluster_from_scattered_packets(whole, monkeypatch):
-    monkeypatch.setattr(group_module, "BLOCK_BYTES", 20_000)
+    monkeypatch.setattr(stretches, "STRETCH_BYTES", 60_000)
+    monkeypatch.setattr(channels, "PACKETS_PER_BLOCK", 7)
+    monkeypatch.setattr(column, "PAGE_ROWS", 8)
     scattered = [simulated()[number] for number in np.random.default_rng(0).permutation(len(simulated()))]
     with nadc_core.open(product_of(scattered)) as product:
         assert len(product["detector/channel_8/pixels_0000_0009"].starts) > 2

@@ -30,7 +30,8 @@ class Identities(NamedTuple):
 def group_packets(packets: Identities) -> tuple[Array, Array]:
     """The execution of each packet, numbered by time, and for each execution a packet that names it rightly."""
     pairs = packets.icu.astype(np.int64) << 8 | packets.state_id
-    label = np.unique(pairs, return_inverse=True)[1]
+    label = np.searchsorted(np.unique(pairs), pairs).astype(np.int32)
+    del pairs
     members = rows_by_value(label)
     names = {key: _typical(rows, packets.dsr_time) for key, rows in members.items()}
 
@@ -55,13 +56,15 @@ def group_packets(packets: Identities) -> tuple[Array, Array]:
     keys = np.unique(label)
     first = np.array([names[key] for key in keys.tolist()], np.int64)
     order = np.lexsort((first, packets.dsr_time[first]))
-    return np.argsort(order)[np.searchsorted(keys, label)].astype(np.int32), first[order]
+    return np.argsort(order).astype(np.int32)[np.searchsorted(keys, label)], first[order]
 
 
 def _adopt_strays(packets: Identities, label: Array, names: dict[int, int]) -> None:
     """Give a packet of a very small group to a neighbouring execution that differs in one value and has room."""
+    is_settled = (np.bincount(label) >= FEW_PACKETS)[label]
+    if is_settled.all():
+        return
     members = rows_by_value(label)
-    is_settled = np.bincount(label)[label] >= FEW_PACKETS
     settled = np.flatnonzero(is_settled)
     for row in np.flatnonzero(~is_settled).tolist():
         after = int(np.searchsorted(settled, row))
@@ -103,7 +106,8 @@ def drop_duplicates(
     order = np.argsort(keys, kind="stable")
     rows, keys = best_first[order], keys[order]
     rivals: dict[int, list[int]] = defaultdict(list)
-    contested = np.isin(keys, keys[1:][keys[1:] == keys[:-1]])
+    is_repeat = keys[1:] == keys[:-1]
+    contested = np.flatnonzero(np.r_[is_repeat, False] | np.r_[False, is_repeat])[: len(keys)]
     for row, key in zip(rows[contested].tolist(), keys[contested].tolist(), strict=True):
         if any(packets.sequence[row] == packets.sequence[kept] or is_copy(row, kept) for kept in rivals[key]):
             flags[row] |= Flag.DUPLICATE.value
@@ -131,12 +135,15 @@ def flag_order(packets: Identities, state: Array, kept: Array, flags: Array) -> 
 
 
 def rows_by_value(values: Array) -> dict[int, Array]:
-    order = np.argsort(values, kind="stable")
-    found, firsts = np.unique(values[order], return_index=True)
-    return dict(zip(found.tolist(), np.split(order, firsts[1:]), strict=False))
+    order = np.argsort(values, kind="stable").astype(np.int32)
+    ordered = values[order]
+    firsts = np.flatnonzero(ordered[1:] != ordered[:-1]) + 1
+    return {int(values[rows[0]]): rows for rows in np.split(order, firsts) if len(rows)}
 
 
 def most_common(values: Array) -> int:
+    if (values == values[0]).all():
+        return int(values[0])
     return Counter(values.tolist()).most_common(1)[0][0]
 
 

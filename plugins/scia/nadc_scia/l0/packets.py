@@ -7,8 +7,9 @@ from typing import Any
 import numpy as np
 
 from nadc_core.plugin import Array, Block, Group, Variable, block_starts, flag_values, standard_variables
-from nadc_scia.l0 import housekeeping, quality
-from nadc_scia.l0.index import REPAIRED_FIELDS, SCHEMAS, SLOT_SYNCS, PacketIndex
+from nadc_scia.l0 import housekeeping, quality, slots
+from nadc_scia.l0.found import SCHEMAS
+from nadc_scia.l0.index import REPAIRED_FIELDS, PacketIndex
 from nadc_specs.scia import l0
 
 PACKET = "packet"
@@ -66,8 +67,6 @@ def detector_group(index: PacketIndex) -> Group:
 def slotted_group(index: PacketIndex, kind: int) -> Group:
     """The auxiliary or the PMD packets."""
     ordered = index.of_kind(kind)
-    interpret = _auxiliary if kind == l0.AUXILIARY else _pmd
-    sync_name, sync = SLOT_SYNCS[kind]
 
     def load(rows: slice) -> Block:
         packets = ordered[rows]
@@ -81,22 +80,24 @@ def slotted_group(index: PacketIndex, kind: int) -> Group:
             for name, v in index.fields(kind, packets[:0]).items()
         }
         block = repaired_fields(index, lazy, packets)
-        words = block[sync_name]
-        block["valid"] = Variable(lambda: (words.data == sync).astype(np.uint8), words.dims, _VALID)
-        return block | interpret(block)
+        words, in_place = block[slots.SYNCS[kind][0]], index.slots_in_place[packets]
+        block["valid"] = Variable(
+            lambda: slots.are_valid(kind, words.data, in_place).astype(np.uint8), words.dims, _VALID
+        )
+        return block | (_auxiliary(block, in_place) if kind == l0.AUXILIARY else _pmd(block))
 
     starts = block_starts(len(ordered), SCHEMAS[kind].sizeof())
     return Group(len(ordered), load, starts, PACKET, attrs={"main_variable": _MAIN_VARIABLES[kind]})
 
 
-def _auxiliary(block: Block) -> Block:
+def _auxiliary(block: Block, in_place: Array) -> Block:
     def angle(encoder: str, offsets_deg: Array) -> Array:
         counter = block[f"pmtc_frame_spd_{encoder}_encoder_counter"].data
         return housekeeping.mirror_angle(counter, block["configuration_id"].data[:, None, None], offsets_deg)
 
     def sensor(number: int) -> Array:
         counts, status = (block[f"pmtc_frame_{name}_{number}"].data for name in ("temp_bench", "control_status"))
-        return housekeeping.sensor_temperature(number, counts, status)
+        return np.where(slots.whole_frames(in_place), housekeeping.sensor_temperature(number, counts, status), np.nan)
 
     def kelvin(values: Callable[[], Array], what: str) -> Variable:
         return Variable(values, (PACKET, "frame"), {"long_name": f"temperature of the {what}", "units": "K"})

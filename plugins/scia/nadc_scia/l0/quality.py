@@ -37,7 +37,7 @@ FINDINGS = {
     Flag.CRC_ERROR: "with a CRC error, so that any value may be wrong",
     Flag.OUT_OF_ORDER: "received late, put in order",
     Flag.SEQUENCE_GAP: "after a gap in the sequence counter",
-    Flag.UNREADABLE: "cut off or of no known kind, dropped",
+    Flag.UNREADABLE: "cut off, shifted or of no known kind, dropped",
     Flag.CLUSTER_CORRECTED: "with a wrong cluster header, corrected",
     Flag.CLUSTER_DROPPED: "with clusters that cannot be trusted, those dropped",
     Flag.WRONG_COUNT: "with a wrong number of channels or clusters",

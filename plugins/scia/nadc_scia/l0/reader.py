@@ -8,10 +8,12 @@ import numpy as np
 from nadc_core import ProductError
 from nadc_core.plugin import Array, Dataset, Group, Options, Product, Record, Source
 from nadc_scia.l0 import channels, clusters, overview, packets
-from nadc_scia.l0.index import SCHEMAS, PacketIndex
+from nadc_scia.l0.found import SCHEMAS
+from nadc_scia.l0.index import PacketIndex
 from nadc_scia.l0.quality import FINDINGS, NAMES, Flag
 from nadc_specs.envisat import DSD, MPH, EnvisatFile
 from nadc_specs.envisat.headers import MPH_BYTES
+from nadc_specs.envisat.length import zeros_fault
 from nadc_specs.scia import l0
 from nadc_specs.scia.l0_header import SPECIFIC_HEADER
 
@@ -41,9 +43,11 @@ def open_product(source: Source, options: Options) -> Product:
     else:
         file.faults.clear()
     correct = not options["no_cluster_correction"]
-    index = cache(partial(PacketIndex, source, start, correct_clusters=correct))
+    index = cache(partial(PacketIndex, source, start, correct_clusters=correct, stated_packets=stated["num_dsr"]))
 
     def load_groups(product: Product) -> dict[str, Group]:
+        if (zeros := index().zeros_from) is not None:
+            product.faults.append(zeros_fault(source, zeros))
         _compare_with_headers(product, index(), start, stated)
         _report_damage(product, index(), start)
         product.steps.append(f"scia-l0: packets checked and ordered, cluster correction {'on' if correct else 'off'}")
@@ -138,7 +142,7 @@ def _report_damage(product: Product, index: PacketIndex, start: int) -> None:
         "packets_dropped": len(index.offset) - len(index.kept),
         "clusters_corrected": uses @ corrected,
         "clusters_dropped": uses @ [contents.dropped for contents in index.contents],
-        "slots_dropped": index.bad_slots[index.kept].sum(),
+        "slots_dropped": index.lost_slots[index.kept].sum(),
         "bytes_skipped": gaps.sum(),
     }
     product.damage.update({name: int(count) for name, count in counts.items() if count})

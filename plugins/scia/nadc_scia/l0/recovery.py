@@ -47,6 +47,8 @@ class _Recovery:
 
     def run(self) -> Contents:
         place, channels = FIRST_BLOCK, stated_channels(self.packet)
+        if self._starts_with_damage():
+            return Contents(flags=Flag.UNREADABLE.value)
         while place < len(self.packet):
             if end := self._take_cluster(place) or self._take_block(place):
                 place = end
@@ -65,6 +67,19 @@ class _Recovery:
         parts = tuple(self.blocks), tuple(self.readouts)
         return Contents(*parts, len(self.packet), int(self.flags), tuple(self.replaced), dropped)
 
+    def _starts_with_damage(self) -> bool:
+        """Whether a shift or a run of zeros may have begun in the packet's own header, which nothing else checks."""
+        has_block = self.packet.startswith(_CHANNEL_SYNC, FIRST_BLOCK) or self._is_unsynced_block(FIRST_BLOCK)
+        is_empty = len(self.packet) == FIRST_BLOCK and not self.may_be_shifted
+        return not has_block and not is_empty and self._may_be_spoiled(FIRST_BLOCK)
+
+    def _may_be_spoiled(self, end: int) -> bool:
+        """Whether the header that ends here is in doubt, given that what should follow it does not."""
+        return self.may_be_shifted or self._ends_in_zeros(end)
+
+    def _ends_in_zeros(self, end: int) -> bool:
+        return self.packet.endswith(bytes(WORD.size), 0, end)
+
     def _take_block(self, place: int) -> int:
         """Opens a channel block, and gives the place after its header; 0 if there is none."""
         if place + BLOCK_HEADER.size > len(self.packet):
@@ -77,7 +92,10 @@ class _Recovery:
         self.block_place, self.stored_channel, self.taken = place, identity >> 4, []
         self.stated_clusters += clusters
         self.blocks_seen += 1
-        return place + BLOCK_HEADER.size
+        end = place + BLOCK_HEADER.size
+        if not (self.packet.startswith(_CLUSTER_SYNC, end) or self._named(end)) and self._may_be_spoiled(end):
+            self.block_place = 0
+        return end
 
     def _take_cluster(self, place: int) -> int:
         """Keeps a cluster, and gives the place after it; 0 if there is none that can be trusted."""
@@ -90,6 +108,8 @@ class _Recovery:
         cluster = self._identify(stored)
         factor, flags = self._extent(stored, cluster) if cluster else (0, 0)
         end = place + cluster_bytes(cluster.length, factor) if cluster and factor else 0
+        if flags & Flag.BEFORE_DAMAGE and self._ends_in_zeros(end):
+            end = 0
         is_changed = (cluster, factor) != (stored.cluster, coadding)
         if not cluster or not end or (is_changed and not self.correct) or self._holds_a_header(place + 1, end):
             self.replaced.append(stored._replace(flags=Flag.CLUSTER_DROPPED.value))

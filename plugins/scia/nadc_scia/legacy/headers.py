@@ -2,12 +2,11 @@
 
 import re
 from collections.abc import Iterable, Iterator, Mapping, Sequence
-from importlib.metadata import version
 from typing import Any
 
 import numpy as np
 
-from nadc_core import ProductError
+from nadc_core import ProductError, __version__
 from nadc_core.legacy.layout import Attributes, Columns, Item, Line, Member, Records, TextFile
 from nadc_core.plugin import Product
 from nadc_specs.envisat.headers import DSD_BYTES, MPH_BYTES
@@ -91,7 +90,7 @@ def header_lines(
 
 def main_header(product: Product) -> Iterator[Item]:
     """What every HDF5 file starts with."""
-    attrs = {"abs_orbit": np.int32(product.orbit or 0), "libnadc_scia": f"nadc version {version('nadc')}"}
+    attrs = {"abs_orbit": np.int32(product.orbit or 0), "libnadc_scia": f"nadc version {__version__}"}
     yield Attributes("/", attrs)
     if "mph" in product.groups:
         yield Records("/MPH", Columns.single(header_values(product, "mph")), [*_MPH.values()], "Main Product Header")
