@@ -108,8 +108,10 @@ class FoundPackets:
         """Where the zeros of an unfinished download begin, if there are any. The packet in which they do is lost."""
         zeros, ends = max(start_of_final_zeros(self.source), start), self.offset + self.size
         end = int(ends[-1]) if len(ends) else start
-        lacks_packets = len(ends) < stated_packets and self.source.size - max(zeros, end) >= COMMON_TYPE.itemsize
-        # The other kinds end in zeros where slots are unused. A detector's pixels have an offset.
+        # After bytes of no packet, a few zeros may be the unused slots of one that has lost its header.
+        least = COMMON_TYPE.itemsize if zeros <= end + COMMON_TYPE.itemsize else FIXED_BYTES[l0.PMD]
+        lacks_packets = len(ends) < stated_packets and self.source.size - max(zeros, end) >= least
+        # The slotted kinds end in zeros where slots are unused. A detector's pixels have an offset.
         is_whole = len(ends) > 0 and not self.flags[-1] & Flag.UNREADABLE.value
         lacks_pixels = is_whole and self.kind[-1] == l0.DETECTOR and end - zeros >= MIN_ZEROED_BYTES
         if not (lacks_packets or lacks_pixels):
