@@ -108,6 +108,30 @@ def test_nor_is_the_iasi_line_in_which_the_zeros_begin(sample):
         np.testing.assert_array_equal(salvaged["mdr/spectra"]["radiance"], expected["mdr/spectra"]["radiance"])
 
 
+def test_nor_is_the_grid_of_an_hdf5_file(sample):
+    content = sample("omi-l3").read_bytes()
+    Path("file").write_bytes(content[: len(content) // 2].ljust(len(content), b"\0"))
+    with pytest.raises(nadc_core.ProductError, match="Download it again"):
+        nadc_core.open("file")
+
+
+@pytest.mark.parametrize("chunks", [None, (10, 60)])
+@pytest.mark.parametrize(
+    ("kind", "filled_lines", "outcome"),
+    [("f4", 40, "fault"), ("f4", 88, "warning"), ("u2", 40, "warning"), ("u2", 0, ""), ("f4", 90, "")],
+)
+def test_zeros_that_end_an_hdf5_file_are_judged_by_their_field(kind, filled_lines, outcome, chunks, sample):
+    values = np.zeros((90, 60), kind)
+    values[:filled_lines] = 257.1
+    Path("file").write_bytes(sample("omi-l2").read_bytes())
+    with h5py.File("file", "r+") as file:
+        file["HDFEOS/SWATHS/ColumnAmountO3/Data Fields"].create_dataset("Last", data=values, chunks=chunks)
+    assert Path("file").read_bytes().endswith(values[-10:].tobytes())
+    with nadc_core.open("file", salvage=True) as product:
+        assert "fault" * len(product.faults) == outcome * (outcome == "fault")
+        assert ["Last" in warning for warning in product.warnings] == [True] * bool(outcome)
+
+
 @pytest.mark.parametrize("to", ["hdf5", "ascii"])
 @pytest.mark.parametrize(
     ("output", "cause"),

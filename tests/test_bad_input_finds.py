@@ -102,3 +102,20 @@ def test_a_netcdf_dimension_that_has_lost_its_name(sample):
         del file["lost"]
     with nadc_core.open(path) as damaged, nadc_core.open(sample("omi-l1b")) as whole:
         np.testing.assert_array_equal(damaged["vis"]["latitude"], whole["vis"]["latitude"])
+
+
+@pytest.mark.parametrize(
+    ("kind", "original", "damaged"),
+    [
+        ("omi-l2", "HDFEOS/SWATHS/ColumnAmountO3", "HDFEOS/SWATHS/Second"),
+        ("omi-l2", None, "HDFEOS INFORMATION"),
+        ("omi-l1b", "BAND3_RADIANCE", "BAND2_RADIANCE"),
+    ],
+)
+def test_a_damaged_hdf5_group_is_not_passed_over(kind, original, damaged, sample):
+    with h5py.File(path := patched(sample(kind), 0, b""), "r+") as file:
+        if original:
+            file.copy(original, damaged)
+        header = h5py.h5o.get_info(file[damaged].id).addr
+    with pytest.raises(nadc_core.ProductError, match="HDF5 data are damaged"):
+        nadc_core.open(patched(path, header, bytes(8)))

@@ -9,7 +9,7 @@ from numpy.testing import assert_array_equal
 
 import nadc_core
 from nadc_core.testing import check_reader
-from tests.support import SAMPLES, read_hdf5
+from tests.support import SAMPLES, patched, read_hdf5
 
 
 @pytest.mark.parametrize("kind", [kind for kind in SAMPLES if not re.search(r"-v\d+$", kind)])
@@ -76,3 +76,11 @@ def test_a_later_format_and_damaged_values_are_refused(sample, nadc):
     with h5py.File("out.h5", "r+") as file:
         file.attrs["nadc_format_version"] = np.int64(2)
     assert "This nadc reads format 1" in nadc("info", "out.h5", status=1).err
+
+
+@pytest.mark.parametrize("name", ["ColumnAmountO3/CloudFraction", "metadata"])
+def test_a_damaged_variable_or_group_is_not_passed_over(name, hdf5_of):
+    with h5py.File(hdf5_of("omi-l2")) as file:
+        header = h5py.h5o.get_info(file[name].id).addr
+    with pytest.raises(nadc_core.ProductError, match="HDF5 data are damaged"):
+        nadc_core.open(patched(hdf5_of("omi-l2"), header, bytes(8)))

@@ -28,15 +28,26 @@ def attributes(node: h5py.HLObject) -> dict[str, Any]:
     return {safe_name(key): plain(stored[key]) for key in stored if key not in ("DIMENSION_LIST", "REFERENCE_LIST")}
 
 
+def members(node: h5py.Group, path: str = "") -> dict[str, h5py.HLObject]:
+    """What is stored in a group, or in the one at `path` if there is any. Links to other places are left out.
+
+    A damaged member raises an error, where h5py's `get` and `items` would pass over it.
+    """
+    if path and path not in node:
+        return {}
+    group = node[path] if path else node
+    if not isinstance(group, h5py.Group):
+        return {}
+    return {name: group[name] for name in group if isinstance(group.get(name, getlink=True), h5py.HardLink)}
+
+
 def datasets(node: h5py.Group) -> Iterator[tuple[str, h5py.Dataset]]:
     """The data sets of a swath or grid, each with the name of the group it is in."""
-    for name in node:
-        child = node[name] if isinstance(node.get(name, getlink=True), h5py.HardLink) else None
+    for name, child in members(node).items():
         if isinstance(child, h5py.Dataset):
             yield "", child
-        elif isinstance(child, h5py.Group):
-            members = (child[key] for key in child if isinstance(child.get(key, getlink=True), h5py.HardLink))
-            yield from ((name, member) for member in members if isinstance(member, h5py.Dataset))
+        else:
+            yield from ((name, member) for member in members(child).values() if isinstance(member, h5py.Dataset))
 
 
 def is_bare_dimension(dataset: h5py.Dataset) -> bool:

@@ -12,7 +12,8 @@ from nadc_core import ProductError
 from nadc_core.hdf5 import hdf5_errors, open_hdf5
 from nadc_core.plugin import Array, Block, Options, Product, Source, standard_variables
 from nadc_omi import swath
-from nadc_omi.hdf5 import attributes, axis_names, datasets, is_bare_dimension, plain, safe_name
+from nadc_omi.final_zeros import check_final_zeros
+from nadc_omi.hdf5 import attributes, axis_names, datasets, is_bare_dimension, members, plain, safe_name
 from nadc_omi.l1b import radiances
 from nadc_omi.l1b.chunks import line_reader
 from nadc_omi.l1b.field import Field, is_small
@@ -30,7 +31,7 @@ _NOISE_SHARES = (10.0 ** (np.arange(256).astype(np.int8) / -10)).astype(np.float
 
 def _modes(file: h5py.File) -> Iterator[tuple[str, h5py.Group]]:
     for band, name in l1b.BANDS.items():
-        modes = file[name] if isinstance(file.get(name), h5py.Group) else {}
+        modes = members(file, name)
         for mode in sorted(modes, key=lambda mode: mode != l1b.STANDARD_MODE):
             if isinstance(modes[mode], h5py.Group) and _RADIANCE in modes[mode]:
                 yield band, modes[mode]
@@ -57,6 +58,7 @@ def open_product(source: Source, options: Options) -> Product:
     product.orbit = int(about["orbit"]) if str(about.get("orbit")).isdecimal() else None
     product.attrs["processor_version"] = str(about.get("processor_version", ""))
     product.warnings += dict.fromkeys(warnings)
+    check_final_zeros(product, file)
     return product
 
 
@@ -64,10 +66,9 @@ def _headers(node: h5py.Group, name: str) -> Iterator[tuple[str, dict[str, Any]]
     """The attributes of the root, and of the groups beside the bands."""
     if attrs := {key: value for key, value in attributes(node).items() if not key.startswith("_")}:
         yield name, attrs
-    for key in node:
-        is_stored_here = isinstance(node.get(key, getlink=True), h5py.HardLink)
-        if is_stored_here and key not in l1b.BANDS.values() and isinstance(node[key], h5py.Group):
-            yield from _headers(node[key], f"{name}/{safe_name(key)}")
+    for key, member in members(node).items():
+        if key not in l1b.BANDS.values() and isinstance(member, h5py.Group):
+            yield from _headers(member, f"{name}/{safe_name(key)}")
 
 
 def _midnight(source: Source, about: dict[str, Any]) -> np.datetime64:

@@ -13,8 +13,9 @@ from nadc_core import ProductError
 from nadc_core.hdf5 import hdf5_errors, open_hdf5
 from nadc_core.plugin import Dataset, Group, Options, Product, Source
 from nadc_omi import odl, swath, tai93
+from nadc_omi.final_zeros import check_final_zeros
 from nadc_omi.grouping import group_of, header_group
-from nadc_omi.hdf5 import attributes, datasets, is_bare_dimension, plain, safe_name
+from nadc_omi.hdf5 import attributes, datasets, is_bare_dimension, members, plain, safe_name
 from nadc_omi.l2.fields import Field
 from nadc_omi.l2.grid import grid_group
 from nadc_specs.omi import l2
@@ -40,7 +41,7 @@ def open_product(source: Source, options: Options) -> Product:
         start, stop = file.time_range()
         listed = [Dataset(name, 1) for name in file.headers]
         listed += [Dataset(safe_name(name), *_size(node)) for name, node in file.nodes.items()]
-        return Product(
+        product = Product(
             source,
             file.product_type(),
             partial(_load_groups, file),
@@ -52,6 +53,8 @@ def open_product(source: Source, options: Options) -> Product:
             attrs={"processor_version": str(file.attr("PGEVersion") or "").strip('"')},
             datasets=listed,
         )
+    check_final_zeros(product, file.h5)
+    return product
 
 
 class _File:
@@ -61,12 +64,12 @@ class _File:
         self.nodes: dict[str, h5py.Group] = {
             name: node
             for folder in (l2.SWATHS, l2.GRIDS)
-            for name, node in self.h5.get(folder, {}).items()
+            for name, node in members(self.h5, folder).items()
             if isinstance(node, h5py.Group)
         }
         self.file_attrs = attributes(self.h5[l2.FILE_ATTRIBUTES]) if l2.FILE_ATTRIBUTES in self.h5 else {}
-        information = self.h5.get(l2.INFORMATION)
-        texts = {safe_name(d.name.rpartition("/")[2]): plain(d[()]) for _, d in datasets(information or {})}
+        information = self.h5[l2.INFORMATION] if l2.INFORMATION in self.h5 else None  # noqa: SIM401 (get hides damage)
+        texts = {safe_name(d.name.rpartition("/")[2]): plain(d[()]) for _, d in datasets(information)}
         texts |= attributes(information) if information else {}
         texts |= {key: value for key, value in attributes(self.h5).items() if not key.startswith("_")}
         self.headers = {
