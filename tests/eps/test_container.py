@@ -7,6 +7,7 @@ import pytest
 
 import nadc_core
 from nadc_core.schema import decode
+from nadc_eps import simulation
 from nadc_specs.eps.gome2_parts import spectral_element
 from tests.support import replaced
 
@@ -108,3 +109,12 @@ def test_scaled_integers_by_hand():
 @pytest.mark.parametrize(("kind", "record"), [("GOME_xxx_1B", "earthshine"), ("IASI_xxx_1C", "mdr"), ("EPS", "mphr")])
 def test_layouts_are_shown_without_a_file(kind, record, nadc):
     assert "RECORD_HEADER_RECORD_SIZE" in nadc("schema", kind, record).out
+
+
+def test_a_sample_may_be_longer_than_its_pointers_reach():
+    span = simulation.metop_orbit(False).time([0, 6])
+    records = [simulation.Stored([b"\x08\x08\x02", *[bytes(1 << 20)] * 5000]), simulation.dummy(span)]
+    assert [stored.pieces[0][-4:].hex() for stored in simulation.pointers(records, 10, span)] == [
+        "00000040",
+        "ffffffff",
+    ]

@@ -93,19 +93,26 @@ def write_product(
     path: Path, kind: str, version: int, span: Array, records: Sequence[Stored], sphr: Sequence[Stored] = ()
 ) -> None:
     """Write the main header, the secondary one, a pointer to each run of records of one kind, and the records."""
+    body = [*sphr, *pointers(records, MPHR_BYTES + sum(stored.size for stored in sphr), span), *records]
+    size = MPHR_BYTES + sum(stored.size for stored in body)
+    with path.open("wb") as file:
+        file.write(_main_header(kind, version, span, size, (stored.identity[0] for stored in body)))
+        file.writelines(piece for stored in body for piece in stored.pieces)
+
+
+def pointers(records: Sequence[Stored], offset: int, span: Array) -> list[Stored]:
+    """The pointer records, which stand at `offset`. No real product is so long that their 32 bits run out."""
     runs = [(identity, sum(stored.size for stored in run)) for identity, run in groupby(records, lambda r: r.identity)]
-    offset = MPHR_BYTES + sum(stored.size for stored in sphr) + len(runs) * headers.IPR.sizeof()
-    pointers = []
+    offset += len(runs) * headers.IPR.sizeof()
+    made = []
     for identity, size in runs:
         values = header((RecordClass.IPR, 0, 0), 1, headers.IPR.sizeof(), *span)
         keys = ("RECORD_CLASS", "INSTRUMENT_GROUP", "RECORD_SUBCLASS", "RECORD_OFFSET")
-        values |= {f"POINTER_TARGET_{key}": value for key, value in zip(keys, (*identity, offset), strict=True)}
-        pointers.append(Stored([pack(headers.IPR, 1, values).tobytes()]))
+        target = (*identity, min(offset, np.iinfo(np.uint32).max))
+        values |= {f"POINTER_TARGET_{key}": value for key, value in zip(keys, target, strict=True)}
+        made.append(Stored([pack(headers.IPR, 1, values).tobytes()]))
         offset += size
-    body = [*sphr, *pointers, *records]
-    with path.open("wb") as file:
-        file.write(_main_header(kind, version, span, offset, (stored.identity[0] for stored in body)))
-        file.writelines(piece for stored in body for piece in stored.pieces)
+    return made
 
 
 def _main_header(kind: str, version: int, span: Array, size: int, classes: Iterable[int]) -> bytes:
