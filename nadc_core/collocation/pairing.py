@@ -23,7 +23,7 @@ from nadc_core.engine.variable import Block
 DEFAULT_MAX_TIME_S = 3600.0
 # A piece of A is the smaller, since all its pairs are held too.
 MEASUREMENTS_IN_A_PIECE = {"A": 8192, "B": 32768}
-# Beyond this, pieces of B that the present piece of A does not need are read again when another does.
+# All of B is read first, for its times. Beyond this, its pieces are read again when a piece of A needs them.
 MOST_HELD_MEASUREMENTS = 65536
 Span = tuple[float, float]
 
@@ -49,8 +49,7 @@ class _Partners:
     def during(self, span: Span, margin_s: float) -> list[Measurements]:
         wanted = [piece for piece, own in self.spans.items() if _overlap(span, own, margin_s)]
         if missing := [piece for piece in wanted if piece not in self._held]:
-            if self._is_full():
-                self._held = {piece: self._held[piece] for piece in wanted if piece in self._held}
+            self._held = {piece: self._held[piece] for piece in wanted if piece in self._held}
             self._held |= {piece: self.side.read_again(*piece) for piece in missing}
         return [self._held[piece] for piece in wanted]
 
@@ -85,6 +84,7 @@ def find_pairs(a: Side, b: Side, found: Found, *, for_table: bool) -> None:
                 without_footprint += _without_footprint(a, path, own)
             if others := partners.during(own.span_us, max_time_s):
                 found.add(*_pair(own, others, radius_km, max_time_s, nearest_to, found.starts_a[-1]))
+                others.clear()  # before the next are read
         spans += [_covering(of_pieces)] if of_pieces else []
         if without_footprint:
             a.warn(

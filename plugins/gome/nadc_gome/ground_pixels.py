@@ -44,8 +44,7 @@ def to_vectors(latitude: Array, longitude: Array) -> Array:
 
 def _wrapped(longitude: Array) -> Array:
     # In double precision, so that no bit of the stored value is lost.
-    with np.errstate(invalid="ignore"):
-        return sphere.wrap_longitude(longitude.astype(np.float64)).astype(longitude.dtype)
+    return sphere.wrap_longitude(longitude.astype(np.float64)).astype(longitude.dtype)
 
 
 def locate(block: Block, subset: Variable) -> Block:

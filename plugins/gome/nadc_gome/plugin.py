@@ -83,7 +83,7 @@ def nadc_processors() -> list[Processor]:
             "gome-l2-selection",
             "keeps the chosen ground pixels",
             lambda product: product.type == LEVEL_2,
-            deferred("nadc_gome.l2.reader:select"),
+            deferred("nadc_gome.l2.selection:run"),
             ("ipixel", "xpixel", "cloud", "sunz"),
             order=900,
         ),

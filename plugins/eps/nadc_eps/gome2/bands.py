@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass, field
 from functools import partial
 
 import numpy as np
@@ -11,17 +10,16 @@ from nadc_core.plugin import Array, Block, Group, Variable, block_starts, standa
 from nadc_core.schema import decode
 from nadc_eps.batches import batched
 from nadc_eps.gome2 import geolocation
-from nadc_eps.gome2.geolocation import DIMS, NO_SET, READOUT, Geolocation
+from nadc_eps.gome2.geolocation import DIMS, GEOLOCATION_BYTES, NO_SET, READOUT, Geolocation
 from nadc_eps.gome2.readouts import Span
-from nadc_eps.gome2.scans import SCAN_INDEX, SCAN_S, Scans, size_of
+from nadc_eps.gome2.scans import SCAN_INDEX, SCAN_S, size_of
+from nadc_eps.gome2.settings import Settings
 from nadc_eps.stored import read_fields
 from nadc_specs.eps import gome2_scan
 from nadc_specs.eps.gome2 import BANDS, IRRADIANCE_UNITS, MAIN_BANDS, RADIANCE_UNITS
 from nadc_specs.eps.gome2_parts import SLOTS, spectral_element
-from nadc_specs.eps.gome2_scan import EARTHSHINE
 
 PIXEL = "spectral_pixel"
-GEOLOCATION_BYTES = 200
 BATCH_READOUTS = 4096
 IN_SCAN = {"long_name": "place of the read-out in its scan; 0 began in the scan before"}
 # Name, description and unit of the signal: of earthshine by OUTPUT_SELECTION, else by the kind of record.
@@ -40,27 +38,6 @@ _SIGNAL_FIELDS = {
 }
 
 
-@dataclass
-class Settings:
-    """What all bands need to know of each scan. The arrays with two axes are by (scan, band)."""
-
-    scans: Scans
-    integration_times: Array = field(init=False)
-    follows_on: Array = field(init=False)
-    sets: Array | None = None
-
-    def __post_init__(self) -> None:
-        scans = self.scans
-        self.integration_times = scans.field("INTEGRATION_TIMES")
-        self.follows_on = scans.follows_on(self.integration_times)
-        self.starts = scans.records.starts[scans.numbers]
-        self.signals = np.full(len(self.starts), scans.kind)
-        if scans.kind == EARTHSHINE:
-            self.sets = geolocation.find_sets(scans, self.integration_times)
-            self.signals = scans.field("OUTPUT_SELECTION")
-            self.is_static = np.isin(scans.field("OBSERVATION_MODE"), geolocation.STATIC_MODES)
-
-
 class Band:
     """The read-outs of a band in the scans that are `used`, with the pixels that lie in `wave`, or all."""
 
@@ -68,7 +45,7 @@ class Band:
         self.settings, self.scans, self.name = settings, settings.scans, band
         scans, index = self.scans, BANDS.index(band)
         self._pixels = scans.pixels[:, index]
-        self._ends = np.cumsum([0, *(scans.readouts[:, index] * used)])
+        self._ends = np.append(0, np.cumsum(scans.readouts[:, index] * used))
         self._width = int(self._pixels[used].max())
         self._is_padded = bool((self._pixels[used] != self._width).any())
         self._offsets, self._grids = scans.band_offsets[:, index], scans.wavelength_offsets[:, index]
@@ -205,22 +182,3 @@ class Band:
             for variable in block.values():
                 variable.counts = counts
         return block
-
-
-def unused_sets(settings: Settings, has_rows: Array) -> dict[str, Group]:
-    """The geolocation sets that belong to no band, by group name: the format foresees none."""
-    scans, groups = settings.scans, {}
-    for index in range(gome2_scan.SETS if settings.sets is not None else 0):
-        lengths = scans.set_lengths[:, index] * ~((settings.sets == index) & has_rows).any(axis=1)
-        if lengths.any():
-            ends = np.cumsum([0, *lengths])
-            load = partial(_load_set, Geolocation(scans, np.full(len(lengths), index)), ends)
-            starts = block_starts(int(ends[-1]), GEOLOCATION_BYTES)
-            groups[f"geo_earth_actual_{index + 1}"] = Group(int(ends[-1]), load, starts, READOUT, "annotation")
-    return groups
-
-
-def _load_set(located: Geolocation, ends: Array, rows: slice) -> Block:
-    span = Span.of(ends, rows)
-    scan = Variable(span.each(located.scans.numbers).astype(np.int32), DIMS, SCAN_INDEX)
-    return located.stored(span) | {"scan_index": scan}

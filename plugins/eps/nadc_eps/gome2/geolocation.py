@@ -9,7 +9,8 @@ from nadc_core.plugin import Array, Block, Variable, standard_variables
 from nadc_core.schema import decode
 from nadc_eps.gome2.readouts import Span
 from nadc_eps.gome2.scans import SCAN_S, Scans
-from nadc_eps.stored import angles, members, on_earth, read_field, read_fields
+from nadc_eps.positions import angles, on_earth
+from nadc_eps.stored import members, read_field, read_fields
 from nadc_specs.eps.gome2 import MAIN_BANDS
 from nadc_specs.eps.gome2_parts import SLOTS, geo_earth_actual
 from nadc_specs.eps.gome2_scan import SETS
@@ -17,6 +18,7 @@ from nadc_specs.eps.gome2_scan import SETS
 READOUT = "readout"
 DIMS = (READOUT,)
 NO_SET = -1
+GEOLOCATION_BYTES = 200
 FORWARD_S = 4.5
 # Integration times are stored to a microsecond, and a scan has up to 256 of them.
 ROUNDING_S = 1e-3
@@ -62,7 +64,7 @@ class Geolocation:
     def __init__(self, scans: Scans, sets: Array) -> None:
         self.scans, self._sets = scans, sets
         self._offsets = scans.set_offsets[np.arange(len(sets)), sets]
-        self._lengths = (sets != NO_SET).astype(int)
+        self._lengths = (sets != NO_SET).astype(np.int8)
 
     def stored(self, span: Span) -> Block:
         """The fields of GEO_EARTH_ACTUAL for each row, whatever the format."""

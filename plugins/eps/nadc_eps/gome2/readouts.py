@@ -49,7 +49,7 @@ class Span(NamedTuple):
                 source.read_into(offset, target.reshape(-1).data)
             else:
                 target[:, :size] = np.frombuffer(source.read(offset, count * size), np.uint8).reshape(count, size)
-                target[:, size:] = np.tile(_missing(schema), width - lengths[scan])
+                target[:, size:] = np.tile(_missing(schema), width - int(lengths[scan]))
             row += count
         return stored.view(dtype)
 

@@ -190,8 +190,8 @@ def _measure(file: EpsFile, records: Records, version: int, record_version: int)
     needed = whole.band_offsets[:, -1] - records.offsets
     reject(sizes != needed, "the record has {size} bytes, but its fields need {}", needed)
     reject(pixels.max(axis=1) > CHANNEL_PIXELS, "a band has {} pixels, more than a detector", pixels.max(axis=1))
-    counts = (set_lengths[good], pixels[good], readouts[good])
-    return Scans(file.source, records, version, np.flatnonzero(good), *counts, faults)
+    set_lengths, pixels, readouts = (counts[good].astype(np.int32) for counts in (set_lengths, pixels, readouts))
+    return Scans(file.source, records, version, np.flatnonzero(good), set_lengths, pixels, readouts, faults)
 
 
 def _band_pixels(file: EpsFile) -> Array:

@@ -1,25 +1,19 @@
-"""Opens level 2, and selects its ground pixels."""
+"""Opens level 2."""
 
 import re
 from dataclasses import replace
 from functools import partial
 
 import numpy as np
-from construct import Construct
 
 from nadc_core import UnsupportedProduct
 from nadc_core.plugin import Array, Block, Group, Options, Product, Source, Variable, standard_variables
-from nadc_core.schema import dtype_of
 from nadc_gome import LEVEL_2, ground_pixels
-from nadc_gome.damage import IN_PLACE, SHIFTED, UNSURE, CheckedFile, in_mission
 from nadc_gome.ground_pixels import RECORD
-from nadc_gome.selection import chosen_pixels
-from nadc_specs.gome import l2
-from nadc_specs.gome.common import EPOCH, GROUND_PIXEL_S, SUBSETS
+from nadc_gome.l2.file import Level2File
+from nadc_specs.gome.common import GROUND_PIXEL_S
 
 MIDDLE = 1
-# The number of the pixel, its place in the scan, and its time.
-_TELLING_BYTES = 16
 _CLOUDS = {
     1: {
         "cloud_fraction": ("irr_icfa_frac", "irr_icfa_err_frac"),
@@ -37,37 +31,6 @@ _SURFACE = {
     1: {"surface_pressure": "irr_icfa_surf_press"},
     2: {f"surface_{name}": f"irr_surface_{name}" for name in ("pressure", "height", "albedo")},
 }
-_RANGES = {"cloud": "cloud_fraction", "sunz": "solar_zenith_angle"}
-
-
-class Level2File(CheckedFile):
-    def __init__(self, source: Source) -> None:
-        super().__init__(source, l2.FSR, l2.TABLES, l2.SPH)
-        self.version = l2.VERSIONS.get(self.header("sph", "format_version").partition(".")[0], 0)
-        self.check_end({"ddr": _TELLING_BYTES}, self._longest_zero_bytes())
-
-    def schema(self, name: str) -> Construct | None:
-        if name == "ddr" and self.version:
-            return l2.ddr(self.version, self.header("sph", "n_win"), self.header("sph", "n_mol"))
-        return super().schema(name)
-
-    def verdicts(self, name: str, block: Block, rows: slice) -> Array:
-        number, subset = block["glr_pix_nr"].data, block["glr_subset_counter"].data
-        end = block["glr_datetime"].data
-        fits = (number >= 0) & (number < 1 << 16) & (subset >= 0) & (subset < len(SUBSETS))
-        is_blank = fits & (number == 0) & (in_mission(end) | (end == EPOCH))
-        return np.select([is_blank, fits & in_mission(end)], [UNSURE, IN_PLACE], SHIFTED)
-
-    def _longest_zero_bytes(self) -> int:
-        """Whatever follows the surface pressure may be 0. So may that itself, if it is 0 in the first record too."""
-        if not self.has_known_layout("ddr") or not self.extents["ddr"].whole:
-            return 0
-        dtype, offset = dtype_of(self.schema("ddr")), 0
-        for key in ("irr", "icfa", "surf_press") if self.version == 1 else ("irr", "surface_pressure"):
-            offset += dict(dtype.fields or ())[key][1]
-            dtype = dtype[key]
-        has_pressure = any(self.read("ddr", 0, 1)[offset : offset + dtype.itemsize])
-        return self.extents["ddr"].length - (offset + 1 if has_pressure else _TELLING_BYTES)
 
 
 def open_product(source: Source, options: Options) -> Product:
@@ -103,8 +66,9 @@ def _checked(product: Product, group: Group) -> Group:
         product.damage["blank_records"] = int(blank.sum())
     timeless = np.isnat(group["time"]) & ~blank
     product.faults += [product.native.fault("ddr", row, "its time is impossible") for row in np.flatnonzero(timeless)]
-    timeless[product.native.spliced] = True
-    return group.take(np.flatnonzero(~timeless)) if timeless.any() else group
+    sound = ~timeless
+    sound[product.native.spliced] = False
+    return group if sound.all() else group.take(np.flatnonzero(sound))
 
 
 def _unless_blank(block: Block, values: Array) -> Array:
@@ -168,17 +132,3 @@ def _copy(stored: Variable) -> Variable:
 def _absolute(value: Variable, percent: Variable) -> Array:
     with np.errstate(over="ignore", invalid="ignore"):
         return np.abs(value.data) * (percent.data / 100)
-
-
-def select(product: Product, options: Options) -> str | None:
-    group = product["ddr"]
-    if not group.rows or not any(options[name] for name in ("ipixel", "xpixel", *_RANGES)):
-        return None
-    count = product.native.extents["ddr"].count
-    chosen = chosen_pixels(product, options, count, group["record_index"], group["glr_subset_counter"])
-    for option, name in _RANGES.items():
-        if options[option]:
-            values, (low, high) = group[name], options[option]
-            chosen &= (values >= low) & (values <= high)
-    product.groups["ddr"] = group.take(np.flatnonzero(chosen))
-    return f"kept {chosen.sum()} of {group.rows} ground pixels"
