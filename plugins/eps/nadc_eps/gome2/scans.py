@@ -190,8 +190,8 @@ def _measure(file: EpsFile, records: Records, version: int, record_version: int)
     needed = whole.band_offsets[:, -1] - records.offsets
     reject(sizes != needed, "the record has {size} bytes, but its fields need {}", needed)
     reject(pixels.max(axis=1) > CHANNEL_PIXELS, "a band has {} pixels, more than a detector", pixels.max(axis=1))
-    set_lengths, pixels, readouts = (counts[good].astype(np.int32) for counts in (set_lengths, pixels, readouts))
-    return Scans(file.source, records, version, np.flatnonzero(good), set_lengths, pixels, readouts, faults)
+    counts = (set_lengths[good].astype(np.int32), pixels[good].astype(np.int32), readouts[good].astype(np.int32))
+    return Scans(file.source, records, version, np.flatnonzero(good), *counts, faults)
 
 
 def _band_pixels(file: EpsFile) -> Array:
