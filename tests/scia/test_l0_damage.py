@@ -208,6 +208,70 @@ def test_a_cut_file_needs_salvage_and_keeps_its_whole_packets(left, nadc):
     assert "packets can be found" in nadc("inspect", "cut", "sciamachy_source_packets", "--record", 9, status=1).err
 
 
+def slots_of(path, kind, **options):
+    with nadc_core.open(path, **options) as product:
+        return {name: variable.data for name, variable in product[kind].read().items()}
+
+
+@pytest.mark.parametrize(("number", "left"), [(5, 0), (5, 30), (5, 90), (5, 500), (5, -1), (8, 300), (9, 300)])
+def test_a_download_that_ends_in_zeros_is_named_and_loses_the_packet_in_which_they_begin(number, left, nadc):
+    packets = simulated(LAMP)
+    whole = product_of(packets).read_bytes()
+    arrived = (whole[:FIRST_PACKET] + b"".join(packets[:number]) + packets[number][:left]).rstrip(b"\0")
+    Path("zeros").write_bytes(arrived.ljust(len(whole), b"\0"))
+    assert (
+        f"byte {len(arrived)}: the file is cut off: from here on it has only zeros"
+        in nadc("check", "zeros", status=1).out
+    )
+    clusters, index, _, _ = read("zeros", salvage=True)
+    assert index["kept"].sum() == number
+    assert clusters == read(product_of(packets[:number]))[0]
+
+
+def test_so_is_one_that_lacks_only_its_last_pixels():
+    packets = simulated(LAMP)[:4]
+    with pytest.raises(nadc_core.ProductError, match="only zeros"):
+        read(product_of([*packets[:3], packets[3][:-8] + bytes(8)]))
+
+
+def test_zeros_after_the_last_packet_are_only_padding():
+    padded = [*simulated(LAMP)[:3], simulated(LAMP)[3] + bytes(9000)]
+    clusters, _, damage, _ = read(product_of(padded))
+    assert (len(clusters), damage["bytes_skipped"]) == (40, 9000)
+
+
+@pytest.mark.parametrize(
+    ("place", "removed", "added", "lost"),
+    [
+        (60, 3, b"", 10),  # in the packet's header
+        (60, 0, b"abcd", 10),
+        (51, 4000, bytes(4000), 10),
+        (FIRST_CLUSTER - 9, 0, b"abcd", 2),  # in a channel's, before the exposure
+        (FIRST_CLUSTER - 9, 2, b"", 2),
+        (FIRST_CLUSTER - 9, 100, bytes(100), 2),
+        (FIRST_CLUSTER + 500, 1000, bytes(1000), 2),  # from one cluster into the next
+    ],
+    ids=lambda value: str(value)[:9],
+)
+def test_what_a_shift_or_a_run_of_zeros_begins_in_is_dropped(place, removed, added, lost):
+    assert outcome(with_changed(2, lambda packet: packet[:place] + added + packet[place + removed :]))[0] == lost
+
+
+def test_slots_and_frames_end_where_bytes_were_added():
+    sound = slots_of(product_of(simulated(LAMP)), "auxiliary")
+    inside_slot_20 = 68 + 326 + 4 * 20 + 9
+    shifted = with_changed(8, lambda packet: packet[:inside_slot_20] + b"abc" + packet[inside_slot_20:])
+    found = slots_of(product_of(shifted), "auxiliary")
+    assert found["valid"][0].ravel().tolist() == [1] * 20 + [0] * 60
+    np.testing.assert_array_equal(found["bench_temperature"][0], [sound["bench_temperature"][0, 0], *[np.nan] * 4])
+
+
+def test_the_pmd_slot_in_which_a_run_of_zeros_begins_is_rejected():
+    path = product_of(with_changed(9, lambda packet: changed(packet, 52 + 7 * 34 + 10, bytes(1000))))
+    assert slots_of(path, "pmd")["valid"][0].tolist() == [1] * 7 + [0] * 193
+    assert read(path)[2]["packets_before_damage"] == 1
+
+
 @pytest.mark.parametrize("key", ["NUM_DSR", "DS_SIZE", "DS_OFFSET", "TOT_SIZE"])
 def test_all_packets_are_read_whatever_the_headers_claim(key):
     path = product_of(simulated(LAMP))

@@ -13,6 +13,8 @@ NO_TIME = np.datetime64("NaT", "us")
 SECOND_US = 1_000_000
 DAY_S = 86_400
 MAX_DAYS = 50_000
+LAST_DAY = 20_000
+"""Bytes that are taken for the time of a measurement must give a day between 0 and this."""
 MONTHS = ("JAN", "FEB", "MAR", "APR", "MAY", "JUN", "JUL", "AUG", "SEP", "OCT", "NOV", "DEC")
 
 _MJD_PARTS = Struct("days" / Int32sb, "seconds" / Int32ub, "microseconds" / Int32ub)

@@ -5,7 +5,7 @@ import struct
 import numpy as np
 
 from nadc_core.plugin import Array, Source
-from nadc_specs.envisat.values import DAY_S
+from nadc_specs.envisat.values import DAY_S, LAST_DAY
 
 # A record of varying size starts with its time and its length.
 _START = struct.Struct(">12xI")
@@ -13,7 +13,6 @@ START_BYTES, _TIME_BYTES = _START.size, 12
 READ_BYTES = 1 << 20
 LONG_RECORD_BYTES = 16 << 10
 RUN_RECORDS = 1024
-LAST_DAY = 20_000
 
 
 def record_sizes(source: Source, offset: int, size: int, records: int) -> tuple[Array, int | None]:

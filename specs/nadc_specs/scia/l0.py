@@ -31,6 +31,7 @@ CHANNEL_SYNC, CLUSTER_SYNC, SCANNER_SYNC, PMD_SYNC = 0xAAAA, 0xBBBB, 0xDDDD, 0xE
 UNUSED_SYNC = 0
 FRAMES, FRAME_SLOTS, PMD_SLOTS = 5, 16, 200
 CHANNELS, CHANNEL_PIXELS = 8, 1024
+FIRST_INFRARED_CHANNEL = 6
 
 
 def _bits(name: str, width: int, description: str, *meanings: str, units: str | None = None) -> Construct:

@@ -61,22 +61,25 @@ def _readouts(stretches: Stretches, contents_of: Array, table: Array, start: int
 
     def load(rows: slice) -> Block:
         block = bisect_right(starts, rows.start) - 1
-        stretch, contents = stretches.get(order[block]), contents_of[stretches.spans[order[block]]]
-        stretch.takers.add((start, length))
+        get, contents = (
+            partial(stretches.get, order[block], (start, length)),
+            contents_of[stretches.spans[order[block]]],
+        )
         having = is_read.take(contents).nonzero()[0][rows.start - starts[block] : rows.stop - starts[block]]
-        return _variables(stretch, having, table.take(contents[having]), start, length)
+        return _variables(get, having, table.take(contents[having]), start, length)
 
     return Group(int(counts.sum()), load, starts, READOUT, order=order)
 
 
-def _variables(stretch: Stretch, having: Array, readouts: Array, start: int, length: int) -> Block:
+def _variables(get: Callable[[], Stretch], having: Array, readouts: Array, start: int, length: int) -> Block:
     """`having` has the places in the stretch of the packets with these read-outs."""
-    coadding = readouts["coadding"].copy()
+    stretch, coadding = get(), readouts["coadding"].copy()
+    offsets = stretch.offset[having] + readouts["place"]
     stored: list[Array] = []
 
     def read(part: int) -> Array:
         if not stored:
-            stored[:] = read_clusters(stretch.read, stretch.offset[having] + readouts["place"], length, coadding)
+            stored[:] = read_clusters(get().read, offsets, length, coadding)
         return stored[part]
 
     def header(name: str, values: Array | Callable[[], Array]) -> Variable:

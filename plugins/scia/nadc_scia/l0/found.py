@@ -10,7 +10,6 @@ from nadc_scia.l0.column import PAGE_ROWS, DeflatedColumn
 from nadc_scia.l0.contents import BLOCK_HEADER, COUNTER_PLACE, FIRST_BLOCK, KnownContents, block_places, gather
 from nadc_scia.l0.quality import Flag
 from nadc_scia.l0.walking import COLUMN_TYPES, FIXED_BYTES, walk
-from nadc_specs.envisat.length import start_of_final_zeros
 from nadc_specs.scia import l0
 
 SCHEMAS = {l0.DETECTOR: l0.DETECTOR_START, l0.AUXILIARY: l0.AUXILIARY_PACKET, l0.PMD: l0.PMD_PACKET}
@@ -106,7 +105,7 @@ class FoundPackets:
 
     def _drop_zeroed(self, start: int, stated_packets: int) -> int | None:
         """Where the zeros of an unfinished download begin, if there are any. The packet in which they do is lost."""
-        zeros, ends = max(start_of_final_zeros(self.source), start), self.offset + self.size
+        zeros, ends = max(self.source.start_of_final_zeros(), start), self.offset + self.size
         end = int(ends[-1]) if len(ends) else start
         # After bytes of no packet, a few zeros may be the unused slots of one that has lost its header.
         least = COMMON_TYPE.itemsize if zeros <= end + COMMON_TYPE.itemsize else FIXED_BYTES[l0.PMD]

@@ -3,6 +3,7 @@
 import numpy as np
 
 from nadc_core.plugin import Array
+from nadc_specs.scia.l0 import FIRST_INFRARED_CHANNEL
 
 TICK_US = 62_500
 CLOCK_TICK_US = 1e6 / 256
@@ -12,7 +13,6 @@ SET_UP_TICKS = 86
 SET_UP_TICKS_BY_STATE = {59: 111, 69: 111, 61: 303, 70: 303}
 PMD_DELTA_US, PMD_LEAD_US = 2, 12_500
 
-FIRST_INFRARED_CHANNEL = 6
 SHORTEST_EXPOSURE_S = 1 / 32
 HOT_EXPOSURE_S, LAST_HOT_STEP = 28.125e-6, 10
 

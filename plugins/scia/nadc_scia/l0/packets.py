@@ -16,7 +16,7 @@ PACKET = "packet"
 READOUT_TIME = {"long_name": "time of the read-out, which ends the integration, UTC"}
 PACKET_INDEX = {"long_name": "place of the packet in the source, from 0"}
 STATE_INDEX = {"long_name": "state execution, from 0 in order of time"}
-_VALID = {"long_name": "0 for a slot that is unused or has a bad sync word", **flag_values({0: "rejected", 1: "valid"})}
+_VALID = {"long_name": "0 for a slot that is unused or damaged", **flag_values({0: "rejected", 1: "valid"})}
 _SENSORS = {1: "radiator", 2: "elevation_mirror", 3: "azimuth_mirror"}
 _MAIN_VARIABLES = {l0.AUXILIARY: "elevation_angle", l0.PMD: "data_packet_pmd_meas_a"}
 

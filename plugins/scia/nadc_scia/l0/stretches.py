@@ -1,21 +1,16 @@
 """Cuts the detector packets into stretches, whose clusters share what is read and looked up."""
 
-from __future__ import annotations
-
-from collections.abc import Callable
 from functools import cache, lru_cache, partial
 from itertools import pairwise
 
 import numpy as np
 
-from nadc_core.plugin import Array
+from nadc_core.plugin import Array, thread_count
 from nadc_scia.l0 import housekeeping
 from nadc_scia.l0.index import PacketIndex
 
 # Some fifty clusters share a stretch, so it is several times a block.
 STRETCH_BYTES = 12 << 20
-# One for each thread of a conversion.
-STRETCHES_KEPT = 4
 LONGEST_SKIP_BYTES = 1 << 15
 
 
@@ -51,7 +46,13 @@ class Stretches:
         sizes = index.size[ordered]
         self.firsts = np.flatnonzero(np.diff((np.cumsum(sizes) - sizes) // STRETCH_BYTES, prepend=-1))
         self.spans = [slice(*ends) for ends in pairwise([*self.firsts.tolist(), len(ordered)])]
-        self.get: Callable[[int], Stretch] = lru_cache(STRETCHES_KEPT)(lambda n: Stretch(index, ordered[self.spans[n]]))
+        self._get = lru_cache(thread_count() + 1)(lambda number: Stretch(index, ordered[self.spans[number]]))
+
+    def get(self, number: int, taker: tuple[int, int]) -> Stretch:
+        """Ask again rather than keep it: a stretch may hold its bytes."""
+        stretch = self._get(number)
+        stretch.takers.add(taker)
+        return stretch
 
 
 def _exposures(index: PacketIndex, packets: Array, channel: int) -> tuple[Array, Array, Array]:

@@ -10,6 +10,7 @@ import numpy as np
 from nadc_core.plugin import Array, Source
 from nadc_scia.l0.contents import FIRST_BLOCK, WORD, KnownContents, gather, stated_contents
 from nadc_scia.l0.quality import Flag
+from nadc_specs.envisat.values import DAY_S, LAST_DAY, SECOND_US
 from nadc_specs.scia import l0
 
 UNKNOWN = 0
@@ -18,7 +19,6 @@ LONGEST_BYTES = 0xFFFF + l0.UNCOUNTED_BYTES
 SEARCH_BYTES = 1 << 18
 # How much is read at once. It starts anew after damage, and doubles while all is well.
 FIRST_RUN_BYTES, LONGEST_RUN_BYTES = 1 << 17, 4 << 20
-LAST_DAY = 20_000
 COLUMN_TYPES = (np.int64, np.int32, np.uint8, np.uint32, np.int32)
 """Those of the arrays in a Run."""
 
@@ -151,8 +151,8 @@ def _signs(start: bytes) -> int:
         return 0
     day, second, micro, day_2, second_2, micro_2, received, sent, header_bytes, identity = _START.unpack_from(start)
     return (
-        (0 < day < LAST_DAY and second <= 86_400 and micro < 1_000_000)
-        + (0 < day_2 < LAST_DAY and second_2 <= 86_400 and micro_2 < 1_000_000)
+        (0 < day < LAST_DAY and second <= DAY_S and micro < SECOND_US)
+        + (0 < day_2 < LAST_DAY and second_2 <= DAY_S and micro_2 < SECOND_US)
         + (received == sent >= FIRST_BLOCK - l0.UNCOUNTED_BYTES)
         + (header_bytes in _KIND_BY_HEADER)
         + (identity >> 4 in l0.KINDS)

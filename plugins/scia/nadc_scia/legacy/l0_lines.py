@@ -18,7 +18,6 @@ from nadc_specs.scia import l0
 
 TITLE = "Level 0 Measurement Data Sets"
 FIRST_BLOCK_NUMBER, NUMBERS_PER_STATE, LAST_NUMBER = 7, 100, 999
-FIRST_INFRARED_CHANNEL = 6
 
 _INFO_ORDER = (l0.AUXILIARY, l0.DETECTOR, l0.PMD)
 # Our first seven flags of a packet are the original's; those of a state are not.
@@ -48,13 +47,13 @@ _BLOCK = [
     *_lines(
         _command("Section Address Sub-Channel", 7, 9),
         _command("Ratio Pixel Exposure Time", 2, 5),
-        when=lambda columns: columns["channel_id"] < FIRST_INFRARED_CHANNEL,
+        when=lambda columns: columns["channel_id"] < l0.FIRST_INFRARED_CHANNEL,
     ),
     *_lines(
         _command("Offset Compensation", 14, 2),
         _command("Fine Bias Settings", 8, 3),
         _command("Short Pixel Exposure Time", 2, 4),
-        when=lambda columns: columns["channel_id"] >= FIRST_INFRARED_CHANNEL,
+        when=lambda columns: columns["channel_id"] >= l0.FIRST_INFRARED_CHANNEL,
     ),
     *_lines(
         _command("Control", 0, 2),
