@@ -246,7 +246,7 @@ def test_zeros_after_the_last_packet_are_only_padding():
         (60, 3, b"", 10),  # in the packet's header
         (60, 0, b"abcd", 10),
         (51, 4000, bytes(4000), 10),
-        (FIRST_CLUSTER - 9, 0, b"abcd", 2),  # in a channel's, before the exposure
+        (FIRST_CLUSTER - 9, 0, b"abcd", 3),  # in a channel's; the last cluster now ends beyond the packet's length
         (FIRST_CLUSTER - 9, 2, b"", 2),
         (FIRST_CLUSTER - 9, 100, bytes(100), 2),
         (FIRST_CLUSTER + 500, 1000, bytes(1000), 2),  # from one cluster into the next

@@ -64,20 +64,30 @@ def _check_whole_file(source: Source, timed: Sequence[Descriptor]) -> Verdict:
 
     One impossible time is a damaged value. Two in a row, or a record of zeros, mean that others are wrong too.
     """
-    for before, found in zip([None, *timed], timed, strict=False):
-        if found.record_size <= 0:
-            continue
-        offsets = _starts(source, found, source.size)[0]
-        times = stored_times(source, offsets)
-        is_unset = ~times.any(axis=1)
-        is_garbled = ~is_possible(times) & ~is_unset
-        is_wrong = is_garbled & np.r_[is_garbled[1:], False]
-        is_wrong[is_unset] = [not any(source.read(at, found.record_size)) for at in offsets[is_unset].tolist()]
+    for place, found in enumerate(timed):
+        if found.record_size > 0:
+            is_wrong = _garbled(source, found)
+        else:
+            # The walk through these finds damage, but cannot tell the data set before that it began there.
+            has_time = found.size < START_BYTES or is_possible(stored_times(source, np.array([found.offset])))[0]
+            is_wrong = np.array([not has_time and not len(record_sizes(source, found.offset, found.size, 1)[0])])
         if is_wrong.any():
             row = int(is_wrong.argmax())
-            earlier = np.r_[0, _starts(source, before, source.size)[0] if before else 0, offsets[:row]]
-            return int(earlier[-1]), Misplaced(found.name, row, int(offsets[row]))
+            offset = found.offset + row * found.record_size
+            starts = np.concatenate([_starts(source, earlier, offset)[0] for earlier in timed[: place + 1]])
+            end = starts[is_possible(stored_times(source, starts))].max(initial=0)
+            return int(end), Misplaced(found.name, row, offset)
     return source.size, None
+
+
+def _garbled(source: Source, found: Descriptor) -> Array:
+    offsets = _starts(source, found, source.size)[0]
+    times = stored_times(source, offsets)
+    is_unset = ~times.any(axis=1)
+    is_impossible = ~is_possible(times) & ~is_unset
+    is_wrong = is_impossible & np.r_[is_impossible[1:], False]
+    is_wrong[is_unset] = [not any(source.read(at, found.record_size)) for at in offsets[is_unset].tolist()]
+    return is_wrong
 
 
 def _check_wrong_length(

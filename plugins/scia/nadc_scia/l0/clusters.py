@@ -61,10 +61,8 @@ def _readouts(stretches: Stretches, contents_of: Array, table: Array, start: int
 
     def load(rows: slice) -> Block:
         block = bisect_right(starts, rows.start) - 1
-        get, contents = (
-            partial(stretches.get, order[block], (start, length)),
-            contents_of[stretches.spans[order[block]]],
-        )
+        get = partial(stretches.get, order[block], (start, length))
+        contents = contents_of[stretches.spans[order[block]]]
         having = is_read.take(contents).nonzero()[0][rows.start - starts[block] : rows.stop - starts[block]]
         return _variables(get, having, table.take(contents[having]), start, length)
 
