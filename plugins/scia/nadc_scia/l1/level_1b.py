@@ -42,30 +42,6 @@ class Stored(Variable):
         self.samples = samples
 
 
-class Words:
-    """The samples of clusters side by side. Cutting up their first four bytes is quicker than reading each field."""
-
-    def __init__(self, samples: list[Array], columns: list[slice]) -> None:
-        self._words = np.empty((*samples[0].shape[:2], columns[-1].stop), np.int32)
-        self._shifts = np.zeros(columns[-1].stop, np.int32)
-        self._wide = []
-        for cluster, span in zip(samples, columns, strict=True):
-            self._words[..., span] = cluster.getfield(np.dtype(">i4"), 0)
-            if cluster.itemsize == self._words.itemsize:
-                self._shifts[span] = 8
-            else:
-                self._wide.append((span, cluster))
-
-    def field(self, name: str) -> Array:
-        """As float32 (observation, pixel)."""
-        values = self._words >> 24 if name == "mem_eff_cor" else self._words & (0xFFFFFF if name == "signal" else 0xFF)
-        if name == "signal":
-            values >>= self._shifts
-        for span, cluster in self._wide if name == "straylight" else ():
-            values[..., span] = cluster[name]
-        return values.astype(np.float32).reshape(-1, values.shape[-1])
-
-
 def _values(samples: Callable[[], Array], name: str) -> Array:
     values = sample_field(samples(), name)
     # float32 holds every 24-bit count exactly.

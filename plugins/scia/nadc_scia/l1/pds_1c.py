@@ -164,11 +164,11 @@ def _cluster_record(plan: Planned, cluster: Cluster, block: Block) -> Array:
     wavelength_error = block.get("wavelength_uncertainty") or block.get("pixel_wavelength_error")
     record["pixel_wavelength"] = block["wavelength"].data[0] if "wavelength" in block else 0
     record["pixel_wavelength_error"] = wavelength_error.data[0] if wavelength_error else 0
-    record["observations"] = block["signal"].data
     errors = block.get("signal_uncertainty") or block.get("observation_errors")
     record["observation_errors"] = (
         errors.as_level_1c() if isinstance(errors, Uncertainty) else errors.data if errors else 0
     )
+    record["observations"] = block["signal"].data
     geolocation = _packed_geolocation(kind, *(block[name] for name in _GEO_NAMES[kind]))
     record.view(np.uint8)[-len(geolocation) :] = geolocation
     return record

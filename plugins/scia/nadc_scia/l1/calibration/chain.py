@@ -1,4 +1,4 @@
-"""Runs neighbouring calibration steps in one go, in place, on all clusters that share an integration time.
+"""Runs neighbouring calibration steps in one go, on all clusters that share an integration time.
 
 From outside each step wraps the groups like any processor, so another may stand between two of them.
 """
@@ -6,96 +6,91 @@ From outside each step wraps the groups like any processor, so another may stand
 from __future__ import annotations
 
 from bisect import bisect_right
-from collections.abc import Callable, Hashable, Iterable, Iterator, Mapping
+from collections.abc import Callable, Collection, Iterable, Mapping
 from dataclasses import dataclass, replace
 from functools import cache, partial
 from itertools import accumulate, pairwise
-from typing import Any, NamedTuple, TypeVar
+from threading import Lock
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from nadc_core.plugin import Array, Block, Group, Product, Variable
+from nadc_scia.l1.formulas import Column, Field, Formula, Rows, Shape, evaluate
 from nadc_scia.l1.groups import cluster_groups, cluster_of, state_of
-from nadc_scia.l1.level_1b import Stored, Words
+from nadc_scia.l1.level_1b import Stored
 from nadc_scia.l1.states import Cluster, State
 from nadc_scia.l1.together import Together
 from nadc_scia.l1.variables import SPECTRUM
 from nadc_specs.scia.l0 import CHANNEL_PIXELS
 
-# Large enough that threads seldom wait for the interpreter, and small enough for the processor's cache.
-BATCH_SAMPLES = 1 << 20
-UFUNC_BUFFER = 256
-
-Value = TypeVar("Value")
-
 
 class Member(NamedTuple):
-    steps: tuple[Step, ...]
+    chain: _Chain
     state: State
     cluster: Cluster
     block: Block
 
 
 class Spectra:
-    """Clusters side by side. An item is a float32 array of (observation, pixel) that a step may change."""
+    """Clusters side by side. An item is a formula for an array of (observation, pixel), which a step may replace."""
 
-    def __init__(self, members: list[Member], shared: dict[Hashable, Any]) -> None:
+    def __init__(self, members: list[Member]) -> None:
         self.state, self.clusters = members[0].state, [member.cluster for member in members]
         self.readouts = self.clusters[0].readouts
-        self._blocks, self._shared = [member.block for member in members], shared
-        self._lengths = [cluster.length for cluster in self.clusters]
-        self.columns = [slice(*pair) for pair in pairwise(accumulate(self._lengths, initial=0))]
-        self.shape = (self.state.records * self.readouts, self.columns[-1].stop)
-        shifts = [cluster.first_pixel - span.start for cluster, span in zip(self.clusters, self.columns, strict=True)]
-        self.pixels: Array = np.arange(self.shape[1]) + self.per_pixel(shifts)
+        self._blocks = [member.block for member in members]
+        self._lengths = np.array([cluster.length for cluster in self.clusters])
+        edges = list(accumulate((cluster.length for cluster in self.clusters), initial=0))
+        self.shape = Shape(self.state.records, self.readouts, edges)
+        self.columns = [slice(*pair) for pair in pairwise(edges)]
+        shifts = [cluster.first_pixel - edge for cluster, edge in zip(self.clusters, edges, strict=False)]
+        self.pixels: Array = np.arange(edges[-1]) + self.per_pixel(shifts)
         self.channels: Array = self.pixels // CHANNEL_PIXELS
         """Of each pixel, from 0."""
-        self.values: dict[str, Array] = {}
-        self._words: Words | None = None
+        self.items: dict[str, Formula] = {}
+        self._samples: list[Array] = []
+        self._wavelengths: Array | None = None
 
-    def __getitem__(self, name: str) -> Array:
-        if name not in self.values:
-            self.values[name] = self.fetch(name)
-        return self.values[name]
+    def __getitem__(self, name: str) -> Formula:
+        if name not in self.items:
+            self.items[name] = self.fetch(name)
+        return self.items[name]
 
-    def __setitem__(self, name: str, values: Array) -> None:
-        self.values[name] = values
+    def __setitem__(self, name: str, values: Formula) -> None:
+        self.items[name] = values
 
-    def fetch(self, name: str) -> Array:
-        """A new array with a variable as it came into the chain; zeros if there is none."""
+    def fetch(self, name: str) -> Formula:
+        """A variable as it came into the chain; zeros if there is none."""
         found = [block.get(name) for block in self._blocks]
         if len(stored := [variable for variable in found if isinstance(variable, Stored)]) == len(found):
-            self._words = self._words or Words([variable.samples() for variable in stored], self.columns)
-            return self._words.field(name)
-        values = np.empty(self.shape, np.float32)
+            self._samples = self._samples or [variable.samples() for variable in stored]
+            return Field(self._samples, name)
+        if not any(found):
+            return Column(0)
+        values = np.empty((self.shape.rows, self.shape.width), np.float32)
         for variable, columns in zip(found, self.columns, strict=True):
             values[:, columns] = variable.data if variable else 0
-        return values
+        return Rows(values)
 
-    def add(self, name: str, values: Array) -> None:
-        """Add to an item. The array is given away."""
-        if name in self.values or any(name in block for block in self._blocks):
-            self[name] += values
-        else:
-            self[name] = values
+    def add(self, name: str, values: Formula) -> None:
+        is_known = name in self.items or any(name in block for block in self._blocks)
+        self[name] = self[name] + values if is_known else values
+
+    def by_cluster(self, *formulas: Formula) -> Iterable[tuple[Any, ...]]:
+        """Each cluster with its values of these formulas, for a step that needs the numbers themselves."""
+        return zip(self.clusters, *evaluate(formulas, self.shape), strict=True)
 
     def per_pixel(self, values: Iterable[float]) -> Array:
         """One value for each cluster, spread over its pixels."""
-        return np.repeat(list(values), self._lengths)
+        return np.array(list(values)).repeat(self._lengths)
 
     def per_observation(self, name: str) -> Array:
         return self._blocks[0][name].data
 
     def wavelengths(self) -> Array | None:
-        if "wavelength" not in self._blocks[0]:
-            return None
-        return np.concatenate([block["wavelength"].data[0] for block in self._blocks])
-
-    def once(self, key: Hashable, compute: Callable[[], Value]) -> Value:
-        """What depends on the observations alone is kept for the other clusters of this integration time."""
-        if key not in self._shared:
-            self._shared[key] = compute()
-        return self._shared[key]
+        if self._wavelengths is None and "wavelength" in self._blocks[0]:
+            self._wavelengths = np.concatenate([block["wavelength"].data[0] for block in self._blocks])
+        return self._wavelengths
 
 
 Step = Callable[[Spectra], None]
@@ -108,32 +103,32 @@ def item(name: str, attrs: Mapping[str, Any]) -> dict[str, Maker]:
     return {name: lambda result: Variable(partial(result, name), SPECTRUM, attrs)}
 
 
-def _batches(members: list[Member]) -> Iterator[list[Member]]:
-    batch: list[Member] = []
-    samples = 0
-    for member in members:
-        size = member.state.records * member.cluster.readouts * member.cluster.length
-        if batch and samples + size > BATCH_SAMPLES:
-            yield batch
-            batch, samples = [], 0
-        batch.append(member)
-        samples += size
-    yield batch
+class _Results:
+    """The outputs of a chain, computed together when the first is wanted. Any other item comes with the signal."""
+
+    def __init__(self, spectra: Spectra, outputs: Collection[str]) -> None:
+        self._items, self._shape, self._outputs = spectra.items, spectra.shape, outputs
+        self._values: dict[str, list[Array]] = {}
+        self._lock = Lock()
+
+    def of(self, place: int, name: str) -> Array:
+        with self._lock:
+            if name not in self._values:
+                wanted = self._outputs if name in self._outputs else ("signal", name)
+                names = [other for other in wanted if other not in self._values]
+                self._values |= zip(names, evaluate([self._items[n] for n in names], self._shape), strict=True)
+        return self._values[name][place]
 
 
-def _calibrate(members: list[Member]) -> list[tuple[dict[str, Array], slice]]:
-    results = []
-    shared: dict[Hashable, Any] = {}
+def _calibrate(members: list[Member]) -> list[Callable[[str], Array]]:
+    chain, spectra = members[0].chain, Spectra(members)
     with np.errstate(all="ignore"):
-        # Otherwise numpy copies short rows into a buffer, which doubles the time. The block's end restores it.
-        np.setbufsize(UFUNC_BUFFER)
-        for batch in _batches(members):
-            spectra = Spectra(batch, shared)
-            for step in batch[0].steps:
-                step(spectra)
-            _ = spectra["signal"]
-            results += [(spectra.values, columns) for columns in spectra.columns]
-    return results
+        for step in chain.steps:
+            step(spectra)
+    outputs = [name for name, make in chain.outputs.items() if make]
+    spectra.items |= {name: spectra[name] for name in outputs}
+    results = _Results(spectra, outputs)
+    return [partial(results.of, place) for place in range(len(members))]
 
 
 _calibrating = Together(_calibrate)
@@ -157,16 +152,15 @@ class _Chain:
         wanted = slice(rows.start - whole.start, rows.stop - whole.start)
 
         def result(name: str) -> Array:
-            values, columns = joined()
-            return values[name][wanted, columns]
+            return joined()(name)[wanted]
 
         return block | {name: make(result) for name, make in self.outputs.items() if make}
 
-    def _join(self, block: Block) -> Callable[[], tuple[dict[str, Array], slice]]:
+    def _join(self, block: Block) -> Callable[[], Callable[[str], Array]]:
         state = state_of(self.product, block)
         # Clusters of one integration time hold the very same variables of geolocation.
         key = (self.steps, block["geo_pos_esm"], block.get("geo_pos_asm"), block["solar_zenith_angle"])
-        return _calibrating.join(key, self, Member(self.steps, state, cluster_of(state, self.base), block))
+        return _calibrating.join(key, self, Member(self, state, cluster_of(state, self.base), block))
 
 
 def add_step(

@@ -3,7 +3,7 @@
 from collections import defaultdict
 from collections.abc import Callable
 from dataclasses import dataclass
-from functools import partial
+from functools import lru_cache, partial
 
 import numpy as np
 
@@ -11,7 +11,8 @@ from nadc_core import ProductError
 from nadc_core.plugin import Array, Block, Options, Product
 from nadc_scia.l1.calibration import monitoring_database
 from nadc_scia.l1.calibration.chain import Spectra, Step, add_step, item
-from nadc_scia.l1.calibration.frame import VARIANCE, by_pixel, exposures_s, settings, table
+from nadc_scia.l1.calibration.frame import CACHED_STATES, VARIANCE, by_pixel, exposures_s, settings, table
+from nadc_scia.l1.formulas import Formula
 from nadc_scia.l1.notation import requested
 from nadc_scia.l1.states import State, clusters_of
 from nadc_specs.envisat import MJD
@@ -59,27 +60,31 @@ def _model(product: Product, options: Options, letters: str) -> Model:
             switches = settings(product, "1")[key]
             if any(switch.startswith(("ALL", "LIMB")) for switch in switches):
                 model = partial(_with_variable_part, model, table(product, "leakage_variable", "1"), name, switches)
-    return model
+    return lru_cache(CACHED_STATES)(model)
 
 
-def _subtract_deep_space(product: Product, spectra: Spectra) -> None:
-    state, signal = spectra.state, spectra["signal"]
+def _deep_space(product: Product, spectra: Spectra) -> Array:
+    """The mean signal of each pixel while it looks there."""
+    state, means = spectra.state, []
     is_first = state.id == DEEP_SPACE_FIRST_STATE_ID
     if not is_first and state.records < state.entry["num_dsr"]:
         product.warn(f"state {state.index} has lost its view of deep space: its signals are NaN")
-        signal[...] = np.nan
-    for cluster, columns in zip(spectra.clusters, spectra.columns, strict=True):
+        return np.full(spectra.shape.width, np.nan)
+    for cluster, signal in spectra.by_cluster(spectra["signal"]):
         count = max(int(DEEP_SPACE_S / (cluster.coadding * cluster.pet_s) + 0.5), 1)
-        view = signal[:count, columns] if is_first else signal[-count:, columns]
-        signal[:, columns] -= view.mean(axis=0, dtype=np.float64)
+        means.append((signal[:count] if is_first else signal[-count:]).mean(axis=0, dtype=np.float64))
+    return np.hstack(means)
 
 
-def _add_noise(spectra: Spectra, electrons: Array, floor: Array, factor: float = 1) -> None:
-    """The shot noise of the signal as it is now, and a variance for each pixel."""
-    variance = np.abs(spectra["signal"])
-    variance *= (factor / electrons[spectra.channels]).astype(np.float32)
-    variance += (factor * floor).astype(np.float32)
-    spectra.add("variance", variance)
+def _minus(signal: Formula, dark: Array) -> Formula:
+    """In two parts, since float32 would round off much of a faint signal with a large dark one."""
+    rounded = dark.astype(np.float32)
+    return signal - rounded - (dark - rounded)
+
+
+def _add_noise(spectra: Spectra, signal: Formula, electrons: Array, floor: Array, factor: float = 1) -> None:
+    """The shot noise of a signal, and a variance for each pixel."""
+    spectra.add("variance", abs(signal) * (factor / electrons)[spectra.channels] + factor * floor)
 
 
 class StateDarks:
@@ -125,7 +130,7 @@ class Modelled:
     noise: Array | None
 
     def subtract(self, spectra: Spectra) -> None:
-        terms = spectra.once("dark", lambda: self.model(spectra.state))
+        terms = self.model(spectra.state)
         offset, offset_error, leakage, leakage_error = terms.take(spectra.pixels, axis=1)
         coadding = spectra.per_pixel(cluster.coadding for cluster in spectra.clusters)
         time_s = spectra.per_pixel(exposures_s(spectra.clusters, self.correct_pet))
@@ -134,22 +139,21 @@ class Modelled:
         if self.electrons is not None and self.noise is not None:
             model_error = 0 if from_space else np.sqrt(coadding) * offset_error + time_s * leakage_error
             floor = coadding * self.noise[spectra.pixels] ** 2 + model_error**2
-            _add_noise(spectra, self.electrons, floor, MEASURED_DARK_VARIANCE_FACTOR if from_space else 1)
+            factor = MEASURED_DARK_VARIANCE_FACTOR if from_space else 1
+            _add_noise(spectra, spectra["signal"], self.electrons, floor, factor)
         if from_space:
-            _subtract_deep_space(self.product, spectra)
+            spectra["signal"] = _minus(spectra["signal"], _deep_space(self.product, spectra))
         else:
             # What float32 rounds off the large offset goes with the small leakage.
-            spectra["signal"] -= (time_s * leakage + (coadding * offset - rounded)).astype(np.float32)
+            spectra["signal"] -= time_s * leakage + (coadding * offset - rounded)
 
 
 def _subtract_state_darks(darks: StateDarks, electrons: Array | None, spectra: Spectra) -> None:
     parts = [darks.at(c.channel, c.pet_s)[:, c.start : c.start + c.length] * c.coadding for c in spectra.clusters]
     dark, shortest, noise = np.hstack(parts)
-    signal = spectra["signal"]
     if electrons is not None:
-        spectra["signal"] = signal - shortest.astype(np.float32)
-        _add_noise(spectra, electrons, noise, MEASURED_DARK_VARIANCE_FACTOR)
-    spectra["signal"] = np.subtract(signal, dark, out=signal)
+        _add_noise(spectra, spectra["signal"] - shortest, electrons, noise, MEASURED_DARK_VARIANCE_FACTOR)
+    spectra["signal"] = _minus(spectra["signal"], dark)
 
 
 def run(product: Product, options: Options) -> str:

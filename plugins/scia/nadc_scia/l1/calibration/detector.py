@@ -1,6 +1,7 @@
 """The steps that take each pixel on its own: 2 gain, 3 etalon, E errors, 9 mask and p factors."""
 
 from collections.abc import Callable
+from functools import partial
 
 import numpy as np
 
@@ -8,6 +9,7 @@ from nadc_core.plugin import Array, Options, Product, Variable
 from nadc_scia.l1.calibration import auxiliary, monitoring_database
 from nadc_scia.l1.calibration.chain import Spectra, add_step, item
 from nadc_scia.l1.calibration.frame import VARIANCE, by_pixel, settings, table
+from nadc_scia.l1.formulas import choose, sqrt
 from nadc_scia.l1.notation import requested
 from nadc_scia.l1.variables import SPECTRUM
 
@@ -28,8 +30,7 @@ def run_gain(product: Product, options: Options) -> str:
 
     def step(spectra: Spectra) -> None:
         if error is not None:
-            uncertainty = spectra["signal"] * error
-            spectra.add("variance", np.square(uncertainty, out=uncertainty))
+            spectra.add("variance", (spectra["signal"] * error).squared())
         spectra["signal"] /= divisor[spectra.pixels]
 
     add_step(product, step, item("variance", VARIANCE) if "E" in steps else None)
@@ -47,35 +48,26 @@ def run_etalon(product: Product, options: Options) -> str:
 
 
 class Uncertainty(Variable):
-    """The relative uncertainty. It is made from its square, in whose place a faint signal has minus its variance."""
+    """The relative uncertainty. `as_level_1c` gives it with the error in binary units where there is none.
 
-    __slots__ = ("_square",)
+    Call that before the signal is used, and both are computed in one pass.
+    """
+
+    __slots__ = ("as_level_1c",)
 
     def __init__(self, result: Callable[[str], Array]) -> None:
-        def relative() -> Array:
-            with np.errstate(invalid="ignore"):
-                return np.sqrt(result("signed_square"))
-
-        super().__init__(relative, SPECTRUM, _UNCERTAINTY)
-        self._square = result
-
-    def as_level_1c(self) -> Array:
-        """With the error in binary units where there is no relative one."""
-        square = np.abs(self._square("signed_square"))
-        return np.sqrt(square, out=square)
+        super().__init__(partial(result, "signal_uncertainty"), SPECTRUM, _UNCERTAINTY)
+        self.as_level_1c = partial(result, "observation_errors")
 
 
-def _relative_variance(spectra: Spectra) -> None:
-    signal, variance = spectra["signal"], spectra["variance"]
-    divisor = signal * signal
-    np.copyto(divisor, np.float32(-1), where=signal <= FAINTEST_SIGNAL_BU)
-    variance += ROUNDING_VARIANCE
-    spectra["signed_square"] = np.divide(variance, divisor, out=variance)
-    del spectra.values["variance"]
+def _uncertainties(spectra: Spectra) -> None:
+    signal, variance = spectra["signal"], spectra["variance"] + ROUNDING_VARIANCE
+    for name, if_faint in (("signal_uncertainty", np.nan), ("observation_errors", 1)):
+        spectra[name] = sqrt(variance / choose(signal - FAINTEST_SIGNAL_BU, if_faint, signal.squared()))
 
 
 def run_errors(product: Product, options: Options) -> str:
-    add_step(product, _relative_variance, {"signal_uncertainty": Uncertainty, "variance": None})
+    add_step(product, _uncertainties, {"signal_uncertainty": Uncertainty, "variance": None})
     return "E"
 
 

@@ -15,6 +15,7 @@ from nadc_specs.scia import l1
 
 INFRARED_DEAD_TIME_S = 0.00118125
 SHORTEST_USUAL_PET_S = 1 / 32
+CACHED_STATES = 4
 VARIANCE = {"long_name": "variance of the signal", "units": "count2"}
 CALIBRATION_VARIANCE = {"long_name": "relative variance from polarisation and sensitivity", "units": "1"}
 _TOTAL = {"long_name": "relative uncertainty, with that of polarisation and sensitivity", "units": "1"}

@@ -6,6 +6,7 @@ from nadc_core.plugin import Array, Options, Product
 from nadc_scia.l1.calibration import auxiliary, exposures
 from nadc_scia.l1.calibration.chain import Spectra, add_step
 from nadc_scia.l1.calibration.frame import table
+from nadc_scia.l1.formulas import Rows
 from nadc_scia.l1.notation import requested
 from nadc_scia.l1.states import FIRST_INFRARED_CHANNEL, Cluster, State
 from nadc_specs.scia.l0 import CHANNEL_PIXELS, CHANNELS
@@ -99,14 +100,12 @@ class Memory:
         return self._scales[cluster.channel - 1] * (codes + self._offsets[cluster.channel - 1])
 
     def __call__(self, spectra: Spectra) -> None:
-        signal, codes = spectra["signal"], spectra.fetch("mem_eff_cor")
+        codes = spectra.fetch("mem_eff_cor")
         if self._codes:
-            for cluster, columns in zip(spectra.clusters, spectra.columns, strict=True):
-                codes[:, columns] = self._codes.of(spectra.state, cluster, signal[:, columns], codes[:, columns])
+            clusters = spectra.by_cluster(spectra["signal"], codes)
+            codes = Rows(np.hstack([self._codes.of(spectra.state, *cluster) for cluster in clusters], dtype=np.float32))
         coadding = spectra.per_pixel(cluster.coadding for cluster in spectra.clusters).astype(np.float32)
-        codes += self._offsets[spectra.channels]
-        codes *= coadding * self._scales[spectra.channels]
-        signal -= codes
+        spectra["signal"] -= (codes + self._offsets[spectra.channels]) * (coadding * self._scales[spectra.channels])
 
 
 def run(product: Product, options: Options) -> str:

@@ -3,10 +3,11 @@
 import numpy as np
 
 from nadc_core.plugin import Array, Options, Product
-from nadc_scia.l1.calibration.akima import Curves
+from nadc_scia.l1.calibration import akima
 from nadc_scia.l1.calibration.chain import Spectra, add_step, item
 from nadc_scia.l1.calibration.frame import CALIBRATION_VARIANCE, selected_states
 from nadc_scia.l1.calibration.sensitivity import Optics, light_path
+from nadc_scia.l1.formulas import Cubics
 from nadc_scia.l1.notation import requested
 
 POINTS = 12
@@ -15,8 +16,8 @@ NO_PARAMETER = -99
 FLAT_END_NM, FAR_NM = 20.0, 1e4
 
 
-def curves(records: Array, candidates: Array, ultraviolet_nm: float, *, errors: bool = False) -> list[Curves]:
-    """q and u against wavelength for each stored polarisation record, or else their errors."""
+def curves(records: Array, candidates: Array, ultraviolet_nm: float, *, errors: bool = False) -> list[Array]:
+    """The pieces of q and u against wavelength for each stored polarisation record, or else their errors."""
     q, u, parameters = (records[n].astype(np.float64) for n in ("frac_pol_vals_q", "frac_pol_vals_u", "gdf_para"))
     wavelengths = records["rep_wavlen"][:, :POINTS].astype(np.float64)
     known: list[Array] = [records[name] >= 0 for name in ("err_q", "err_u")]
@@ -38,7 +39,7 @@ def curves(records: Array, candidates: Array, ultraviolet_nm: float, *, errors: 
     return [_through(x, np.hstack(y), mask & has_both, errors) for y, mask in zip(values, used, strict=True)]
 
 
-def _through(x: Array, y: Array, used: Array, linear: bool) -> Curves:
+def _through(x: Array, y: Array, used: Array, linear: bool) -> Array:
     """Curves through the nodes that are used, with flat ends. One without nodes is 0."""
     x = np.where(used, x, np.inf)
     row_starts = np.arange(0, x.size, x.shape[1])[:, None]
@@ -55,7 +56,8 @@ def _through(x: Array, y: Array, used: Array, linear: bool) -> Curves:
     inside = np.clip(places, 0, last)
     beyond = places - inside
     shift = np.where(beyond > 2, FAR_NM, FLAT_END_NM) * beyond
-    return Curves(x.take(inside + row_starts) + shift, y.take(inside + row_starts).astype(np.float64), linear=linear)
+    inside += row_starts
+    return akima.pieces(x.take(inside) + shift, y.take(inside).astype(np.float64), linear=linear)
 
 
 def run(product: Product, options: Options) -> str:
@@ -73,25 +75,16 @@ def run(product: Product, options: Options) -> str:
     ultraviolet_nm = float(optics.settings["lambda_end_gdf"])
 
     def step(spectra: Spectra) -> None:
-        def stokes(errors: bool) -> list[Curves]:
-            records = spectra.state.polarisation(spectra.readouts)
-            return curves(records, candidates, ultraviolet_nm, errors=errors)
-
-        path, sensitivities = tables[spectra.state.kind]
+        (path, sensitivities), records = tables[spectra.state.kind], spectra.state.polarisation(spectra.readouts)
         grid, angles = optics.wavelengths.grid(spectra), optics.angles(spectra, path)
-        places = grid[spectra.pixels], [columns.start for columns in spectra.columns]
-        terms, variance = [], []
-        for number, sensitivity in enumerate(sensitivities):
-            mu = sensitivity.at(grid, spectra.pixels, *angles)
-            if options["total_uncertainty"]:
-                variance.append((mu * spectra.once("errors", lambda: stokes(True))[number](*places)) ** 2)
-            mu *= spectra.once("stokes", lambda: stokes(False))[number](*places)
-            terms.append(mu)
-        response = np.add(terms[0], terms[1], out=terms[0])
-        response += 1
+        at = grid[spectra.pixels]
+        mu2, mu3 = (sensitivity.at(grid, spectra.pixels, *angles) for sensitivity in sensitivities)
+        q, u = (Cubics(pieces, at) for pieces in curves(records, candidates, ultraviolet_nm))
+        response = mu2 * q + mu3 * u + 1
         spectra["signal"] /= response
-        if variance:
-            spectra.add("calibration_variance", np.add(*variance) / response**2)
+        if options["total_uncertainty"]:
+            q, u = (Cubics(pieces, at) for pieces in curves(records, candidates, ultraviolet_nm, errors=True))
+            spectra.add("calibration_variance", ((mu2 * q).squared() + (mu3 * u).squared()) / response.squared())
 
     outputs = item("calibration_variance", CALIBRATION_VARIANCE) if options["total_uncertainty"] else None
     add_step(product, step, outputs, lambda name: not name.startswith("monitoring"))

@@ -10,6 +10,7 @@ from nadc_scia.l1.calibration.chain import Spectra, add_step, item
 from nadc_scia.l1.calibration.frame import CALIBRATION_VARIANCE, by_pixel, exposures_s, selected_states, table
 from nadc_scia.l1.calibration.key_data import KEY_DATA_FILE, KeyData
 from nadc_scia.l1.calibration.sensitivity import CACHED_GRIDS, LightPath, Optics, Table, light_path
+from nadc_scia.l1.formulas import Column
 from nadc_scia.l1.groups import IN_BU, cluster_groups, is_calibrated, only_states, state_indices
 from nadc_scia.l1.notation import requested
 from nadc_scia.l1.variables import RADIANCE
@@ -97,11 +98,11 @@ def run_reflectance(product: Product, options: Options) -> str:
 
     def step(spectra: Spectra) -> None:
         signal, is_nadir = spectra["signal"], spectra.state.kind == "nadir"
-        np.putmask(signal, (signal == 0) | np.isinf(signal), np.nan)
+        signal *= signal / signal  # 0 and infinity become NaN
         signal *= factors(optics.wavelengths.grid(spectra).tobytes(), is_nadir)[spectra.pixels]
         if is_nadir:
-            zenith = np.radians(spectra.per_observation("solar_zenith_angle"), dtype=np.float64)
-            signal /= np.cos(zenith).astype(np.float32)[:, None]
+            signal /= Column(np.cos(np.radians(spectra.per_observation("solar_zenith_angle"), dtype=np.float64)))
+        spectra["signal"] = signal
 
     add_step(product, step, item("signal", _REFLECTANCE), is_calibrated)
     return "8"

@@ -13,6 +13,7 @@ from nadc_scia.l1.calibration import akima, auxiliary
 from nadc_scia.l1.calibration.chain import Spectra
 from nadc_scia.l1.calibration.frame import by_pixel, settings, table
 from nadc_scia.l1.calibration.wavelength import Wavelengths
+from nadc_scia.l1.formulas import Column, Formula, Rows
 from nadc_scia.l1.states import State
 from nadc_specs.scia.l0 import CHANNEL_PIXELS, CHANNELS
 
@@ -42,20 +43,20 @@ def light_path(state: State) -> LightPath | None:
     return _PATHS.get(state.kind) or _MONITORING_PATHS.get(state.id)
 
 
-def _cells(nodes: Array, angles: Array) -> tuple[Array, Array]:
+def _cells(nodes: Array, angles: Array) -> tuple[Array, Column]:
     """The interval of each angle and its place in it, which lies outside 0..1 beyond the nodes."""
-    cell = np.clip(np.searchsorted(nodes, angles) - 1, 0, len(nodes) - 2)
-    return cell, ((angles - nodes[cell]) / np.diff(nodes)[cell]).astype(np.float32)[:, None]
+    cell = nodes[1:-1].searchsorted(angles)
+    return cell, Column((angles - nodes[cell]) / (nodes[cell + 1] - nodes[cell]))
 
 
-Rows = Callable[[Array], Callable[[int], Array]]
+Records = Callable[[Array], Callable[[int], Array]]
 """Given the detector's wavelengths, a function from a record to its 8192 values at those."""
 
 
 class Table:
     """Records on a grid of elevations, and of azimuths unless those are None. They may come in any order."""
 
-    def __init__(self, file: str, name: str, elevations: Array, azimuths: Array | None, rows: Rows) -> None:
+    def __init__(self, file: str, name: str, elevations: Array, azimuths: Array | None, rows: Records) -> None:
         angles = [elevations] if azimuths is None else [elevations, azimuths]
         self._axes = [np.array(sorted(set(values.tolist()))) for values in angles]
         self._records = np.full([len(axis) for axis in self._axes], -1)
@@ -65,26 +66,23 @@ class Table:
             raise ProductError(file, f"the mirror angles of {name} do not form a grid with two or more on each axis")
         self._rows = lru_cache(CACHED_GRIDS)(lambda grid: cache(rows(np.frombuffer(grid, np.float32))))
 
-    def at(self, grid: Array, pixels: Array, elevation: Array, azimuth: Array | None, factor: Array | int = 1) -> Array:
-        """(observation, pixel), linear in each angle, times a factor for each pixel."""
+    def at(
+        self, grid: Array, pixels: Array, elevation: Array, azimuth: Array | None, factor: Array | int = 1
+    ) -> Formula:
+        """For each observation and pixel: linear in each angle, times a factor for each pixel."""
         row = self._rows(grid.tobytes())
         found = list(map(_cells, self._axes, [elevation] if azimuth is None else [elevation, azimuth]))
         used = self._records[tuple(slice(cell.min(), cell.max() + 2) for cell, _ in found)]
-        nodes = np.array([row(record) for record in used.ravel().tolist()]).take(pixels, axis=1) * factor
+        nodes = np.array([row(record).take(pixels) for record in used.ravel().tolist()]) * factor
         nodes, cells = nodes.reshape(*used.shape, -1), tuple(cell - cell.min() for cell, _ in found)
 
-        def along_elevation(values: Array) -> Array:
-            result = np.diff(values, axis=0)[cells]
-            result *= found[0][1]
-            result += values[cells]
-            return result
+        def along_elevation(values: Array) -> Formula:
+            index = np.ravel_multi_index(cells, values.shape[:-1])
+            return Rows(values[1:] - values[:-1], index) * found[0][1] + Rows(values, index)
 
-        result = along_elevation(nodes)
-        if len(found) > 1:
-            slope = along_elevation(np.diff(nodes, axis=1))
-            slope *= found[1][1]
-            result += slope
-        return result
+        if azimuth is None:
+            return along_elevation(nodes)
+        return along_elevation(nodes) + along_elevation(nodes[:, 1:] - nodes[:, :-1]) * found[1][1]
 
 
 class Optics:
@@ -152,7 +150,7 @@ class Optics:
         wanted = np.frombuffer(grid, np.float32).reshape(CHANNELS, -1)
         return {n: akima.Resampler(self._nodes[n], wanted[n]) for n in range(CHANNELS) if self.by_wavelength[n]}
 
-    def _rows(self, records: Array) -> Rows:
+    def _rows(self, records: Array) -> Records:
         """Channels that go by wavelength are resampled from that of the Sun reference."""
         if not any(self.by_wavelength):
             return lambda grid: records.__getitem__

@@ -12,8 +12,9 @@ from nadc_scia.l1.calibration import auxiliary, exposures
 from nadc_scia.l1.calibration.akima import Resampler
 from nadc_scia.l1.calibration.auxiliary import PIXELS
 from nadc_scia.l1.calibration.chain import Spectra, add_step, item
-from nadc_scia.l1.calibration.frame import VARIANCE, settings, table
+from nadc_scia.l1.calibration.frame import CACHED_STATES, VARIANCE, settings, table
 from nadc_scia.l1.calibration.memory import Memory, rounded
+from nadc_scia.l1.formulas import Rows
 from nadc_scia.l1.level_1b import State1b, sample_field
 from nadc_scia.l1.notation import requested
 from nadc_scia.l1.states import FIRST_INFRARED_CHANNEL, Cluster
@@ -25,7 +26,6 @@ SATURATED_BU = 60_000
 DARK_OUTLIER_DEVIATIONS = 4
 MOST_MOMENTS = 1 << 16
 MOMENTS_AT_ONCE = 256
-CACHED_STATES = 4
 
 
 class Model:
@@ -153,18 +153,16 @@ def run(product: Product, options: Options) -> str:
     recomputed = Recomputed(product, options) if "+" in steps["4"] else None
 
     def step(spectra: Spectra) -> None:
-        state, stray = spectra.state, spectra.fetch("straylight")
+        state = spectra.state
         assert isinstance(state, State1b)
         scales = (state.fronts["scale_factor"] / np.float32(STEPS_PER_BU)).take(spectra.channels, axis=1)
-        by_record = stray.reshape(state.records, spectra.readouts, -1)
-        by_record *= scales[:, None]
-        for cluster, columns in zip(spectra.clusters, spectra.columns, strict=True) if recomputed else ():
-            if recomputed and (new := recomputed.of(state).get(cluster.id)):
-                np.copyto(stray[:, columns], new[1], where=new[0])
+        stray = spectra.fetch("straylight") * Rows(scales, np.arange(state.records).repeat(spectra.readouts))
+        if recomputed:
+            clusters, new = spectra.by_cluster(stray), recomputed.of(state)
+            stray = Rows(np.hstack([np.where(*new[c.id], old) if c.id in new else old for c, old in clusters]))
         spectra["signal"] -= stray
         if error is not None:
-            stray *= error
-            spectra.add("variance", np.square(stray, out=stray))
+            spectra.add("variance", (stray * error).squared())
 
     add_step(product, step, item("variance", VARIANCE) if "E" in steps else None)
     return "4" + steps["4"]

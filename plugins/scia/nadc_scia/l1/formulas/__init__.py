@@ -1,0 +1,10 @@
+"""Arithmetic on spectra that is written down first and computed later, all in one pass.
+
+A calibration is some sixty operations on each sample. Done a few hundred samples at a time, they stay in the
+processor's first cache. The compiled kernel does that; where it is not built, numpy gives the same bits.
+"""
+
+from nadc_scia.l1.formulas.evaluation import evaluate
+from nadc_scia.l1.formulas.terms import Column, Cubics, Field, Formula, Rows, Shape, choose, formula_of, sqrt
+
+__all__ = ["Column", "Cubics", "Field", "Formula", "Rows", "Shape", "choose", "evaluate", "formula_of", "sqrt"]

@@ -1,0 +1,164 @@
+"""The terms of a formula. What each means is what its `compute` does with numpy."""
+
+from __future__ import annotations
+
+from abc import ABC, abstractmethod
+from collections.abc import Callable, Sequence
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from nadc_core.plugin import Array
+
+_FUNCTIONS: dict[str, Callable[..., Array]] = {
+    "add": np.add,
+    "subtract": np.subtract,
+    "multiply": np.multiply,
+    "divide": np.divide,
+    "abs": np.abs,
+    "sqrt": np.sqrt,
+    "choose": lambda test, then, otherwise: np.where(test <= 0, then, otherwise),
+}
+
+
+class Shape(NamedTuple):
+    """A row for each read-out of each record. The pixels are clusters side by side, between these `edges`."""
+
+    records: int
+    readouts: int
+    edges: Sequence[int]
+
+    @property
+    def rows(self) -> int:
+        return self.records * self.readouts
+
+    @property
+    def width(self) -> int:
+        return self.edges[-1]
+
+
+class Formula(ABC):
+    """Stands for a float32 array of (row, pixel). Numbers and arrays combine with it as they would in numpy."""
+
+    __array_ufunc__ = None  # so that `array * formula` is a formula
+    operands: tuple[Formula, ...] = ()
+
+    @abstractmethod
+    def compute(self, rows: slice, *operands: Array) -> Array:
+        """The values in these rows, which are whole records, or an array that broadcasts to them."""
+
+    def __add__(self, other: Any) -> Formula:
+        return Operation("add", self, other)
+
+    def __sub__(self, other: Any) -> Formula:
+        return Operation("subtract", self, other)
+
+    def __mul__(self, other: Any) -> Formula:
+        return Operation("multiply", self, other)
+
+    def __truediv__(self, other: Any) -> Formula:
+        return Operation("divide", self, other)
+
+    def __abs__(self) -> Formula:
+        return Operation("abs", self)
+
+    def squared(self) -> Formula:
+        return self * self
+
+
+class Operation(Formula):
+    def __init__(self, name: str, *operands: Any) -> None:
+        self.name, self.operands = name, tuple(map(formula_of, operands))
+
+    def compute(self, rows: slice, *operands: Array) -> Array:
+        return _FUNCTIONS[self.name](*operands)
+
+
+def sqrt(values: Formula) -> Formula:
+    return Operation("sqrt", values)
+
+
+def choose(test: Formula, then: Any, otherwise: Any) -> Formula:
+    """`then` where the test is 0 or less."""
+    return Operation("choose", test, then, otherwise)
+
+
+class Rows(Formula):
+    """The line `index[row]` of a table. Without an index, a table has one line for all rows, or one for each."""
+
+    def __init__(self, table: Array, index: Array | None = None) -> None:
+        self.table = np.ascontiguousarray(table, np.float32).reshape(-1, table.shape[-1])
+        self.index = None if index is None else np.ascontiguousarray(index, np.int64)
+
+    def compute(self, rows: slice, *operands: Array) -> Array:
+        if self.index is not None:
+            return self.table[self.index[rows]]
+        return self.table if len(self.table) == 1 else self.table[rows]
+
+
+class Column(Formula):
+    """A number for each row, or one for all."""
+
+    def __init__(self, values: Array | float) -> None:
+        self.values = np.array(values, np.float32).reshape(-1)
+
+    def compute(self, rows: slice, *operands: Array) -> Array:
+        return (self.values if len(self.values) == 1 else self.values[rows])[:, None]
+
+
+def formula_of(values: Any) -> Formula:
+    if not isinstance(values, np.ndarray):
+        return values if isinstance(values, Formula) else Column(values)
+    return Column(values) if values.shape[1:] == (1,) or not values.ndim else Rows(values)
+
+
+class Field(Formula):
+    """A big-endian integer in stored samples. Each cluster has an array of (record, read-out, pixel).
+
+    The integer has three bytes at most, is signed if its type says so, and lies in a sample of four or more.
+    """
+
+    def __init__(self, clusters: Sequence[Array], name: str) -> None:
+        self.clusters, self.name = clusters, name
+
+    def place(self, sample: np.dtype[Any]) -> tuple[int, int, int]:
+        """The offset of a 32-bit word that holds the field, the bits to shift it down by, and then its mask."""
+        kind, offset = (sample.fields or {})[self.name][:2]
+        if kind.kind == "i":
+            return offset, 32 - 8 * kind.itemsize, -1
+        word = min(offset, sample.itemsize - 4)
+        return word, 8 * (word + 4 - offset - kind.itemsize), (1 << 8 * kind.itemsize) - 1
+
+    def compute(self, rows: slice, *operands: Array) -> Array:
+        parts = []
+        for samples in self.clusters:
+            (offset, shift, mask), readouts = self.place(samples.dtype), samples.shape[1]
+            words = samples[rows.start // readouts : rows.stop // readouts].getfield(np.dtype(">i4"), offset)
+            parts.append(words >> shift & mask)
+        return np.concatenate(parts, axis=2, dtype=np.float32, casting="unsafe").reshape(rows.stop - rows.start, -1)
+
+
+class Cubics(Formula):
+    """For each row a curve of cubic pieces, at the same places for all rows.
+
+    `pieces` is (row, 5, piece): the ascending starts, then the coefficients of the powers 0 to 3 of the distance
+    from there. The end pieces continue.
+    """
+
+    def __init__(self, pieces: Array, at: Array) -> None:
+        self.pieces, self.at = np.ascontiguousarray(pieces, np.float32), np.ascontiguousarray(at, np.float32)
+
+    def compute(self, rows: slice, *operands: Array) -> Array:
+        # Where the places ascend, each piece covers a run of them.
+        order, pieces = np.argsort(self.at, kind="stable"), self.pieces[rows]
+        at = self.at[order]
+        counts = np.diff(np.searchsorted(at, pieces[:, 0, 1:]), prepend=0, append=len(at)).ravel()
+
+        def spread(term: int) -> Array:
+            return pieces[:, term].ravel().repeat(counts).reshape(len(pieces), -1)
+
+        distance, values = at - spread(0), spread(4)
+        for term in (3, 2, 1):
+            values *= distance
+            values += spread(term)
+        return values.take(np.argsort(order), axis=1)
