@@ -21,7 +21,7 @@ from nadc_core.engine.selection import Selection
 from nadc_core.engine.source import Source
 from nadc_core.engine.standard import flag_masks, flag_values, standard_variables
 from nadc_core.engine.stream import stream, thread_count
-from nadc_core.engine.variable import Array, Block, Variable
+from nadc_core.engine.variable import Array, Block, Variable, repeated
 
 __all__ = [
     "Array",
@@ -55,6 +55,7 @@ __all__ = [
     "interval",
     "numbers",
     "one_of",
+    "repeated",
     "standard_variables",
     "stream",
     "thread_count",

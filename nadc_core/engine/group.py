@@ -2,10 +2,10 @@
 
 from __future__ import annotations
 
+from bisect import bisect_right
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from functools import cached_property
-from itertools import pairwise
 from typing import Any, Literal
 
 import numpy as np
@@ -59,9 +59,12 @@ class Group:
     def spans(self, start: int = 0, stop: int | None = None) -> Iterator[slice]:
         """The rows from `start` to `stop`, cut at the edges of the blocks."""
         stop = self.rows if stop is None else min(stop, self.rows)
-        for first, end in pairwise([*self.starts, self.rows]):
-            if max(first, start) < min(end, stop):
-                yield slice(int(max(first, start)), int(min(end, stop)))
+        first, following = max(start, 0), bisect_right(self.starts, start)
+        while first < stop:
+            end = min(self.starts[following], stop) if following < len(self.starts) else stop
+            if first < end:
+                yield slice(int(first), int(end))
+            first, following = end, following + 1
 
     def read(self, start: int = 0, stop: int | None = None) -> Block:
         """The variables of any range of rows, without the constants."""

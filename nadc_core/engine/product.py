@@ -47,6 +47,9 @@ class Product:
     `keep_together` names an integer variable. Rows with the same value of it, in whatever group,
     are all kept if one of them matches the selection.
 
+    With `may_fork`, the blocks of a large product may be computed in copies of the process, which is quicker where they
+    spend their time in Python. Of what a block changes there, only its warnings come back.
+
     `native` is the reader's own view of the file, for the processors and writers of its plugin.
 
     `is_converted` marks nadc's own output, read back: it keeps its source's type, but no processor runs on it.
@@ -69,6 +72,7 @@ class Product:
     auxiliary_files: list[str] = field(default_factory=list)
     selection: str = ""
     keep_together: str | None = None
+    may_fork: bool = False
     native: Any = None
     is_converted: bool = False
     on_progress: Callable[[int, int], None] | None = None

@@ -1,18 +1,22 @@
-"""Computes the blocks of a product on threads, a few ahead of the writer."""
+"""Computes the blocks of a product on threads or processes, a few ahead of the writer."""
 
 import os
 from collections import deque
-from collections.abc import Generator
-from concurrent.futures import Future, ThreadPoolExecutor
+from collections.abc import Callable, Generator
+from concurrent.futures import ThreadPoolExecutor
+from contextlib import closing, suppress
 from itertools import groupby, pairwise
+from typing import Protocol
 
 from nadc_core.engine.product import Product
 from nadc_core.engine.variable import Block
 
 MAX_THREADS = 4
+# Fewer are done before processes would have paid for their start.
+MIN_FORKED_BLOCKS = 500
 
 Task = list[tuple[str, slice]]
-"""Blocks for one thread, by their group's name and their rows."""
+"""Blocks for one worker, by their group's name and their rows."""
 
 
 def thread_count() -> int:
@@ -35,34 +39,63 @@ def _tasks(product: Product) -> list[Task]:
     return plain + [[block for _, block in same] for _, same in groupby(keyed, lambda pair: pair[0])]
 
 
-def stream(product: Product) -> Generator[tuple[str, slice, Block], None, None]:
-    """Every block, computed, with its group's name and its rows. A group's blocks come in order.
+class Workers(Protocol):
+    @property
+    def has_room(self) -> bool: ...
 
-    Blocks with the same key in `Group.order` are all loaded, and then computed, by one thread.
-    """
-    tasks = _tasks(product)
+    def start(self, number: int) -> Callable[[], list[Block]]: ...
 
-    def compute(task: Task) -> deque[Block]:
-        blocks = deque(product.groups[name].load(rows) for name, rows in task)
+    def close(self) -> None: ...
+
+
+class _Threads:
+    has_room = True
+
+    def __init__(self, compute: Callable[[int], list[Block]]) -> None:
+        self._compute, self._pool = compute, ThreadPoolExecutor(thread_count())
+
+    def start(self, number: int) -> Callable[[], list[Block]]:
+        return self._pool.submit(self._compute, number).result
+
+    def close(self) -> None:
+        self._pool.shutdown(cancel_futures=True)
+
+
+def _workers(product: Product, tasks: list[Task]) -> Workers:
+    def compute(number: int) -> list[Block]:
+        blocks = [product.groups[name].load(rows) for name, rows in tasks[number]]
         for block in blocks:
             for variable in block.values():
                 _ = variable.data
         return blocks
 
-    threads = thread_count()
-    pool = ThreadPoolExecutor(threads)
-    ahead: deque[Future[deque[Block]]] = deque()
-    try:
+    count = thread_count()
+    if product.may_fork and count > 1 and sum(map(len, tasks)) >= MIN_FORKED_BLOCKS:
+        with suppress(OSError, NotImplementedError):  # not Linux, or no shared memory or processes to be had
+            # Another thread might hold a lock, which nobody would release in the copy.
+            if len(os.listdir("/proc/self/task")) == 1:  # noqa: PTH208
+                from nadc_core.engine.forks import Forks
+
+                return Forks(product, compute, count, slots=2 * count + 1)
+    return _Threads(compute)
+
+
+def stream(product: Product) -> Generator[tuple[str, slice, Block], None, None]:
+    """Every block, computed, with its group's name and its rows. A group's blocks come in order.
+
+    Blocks with the same key in `Group.order` are all loaded, and then computed, by one worker.
+    """
+    tasks, count = _tasks(product), thread_count()
+    ahead: deque[Callable[[], list[Block]]] = deque()
+    with closing(_workers(product, tasks)) as workers:
         for done, task in enumerate(tasks):
-            # Single blocks are small, and more of them keep the threads busy while the writer waits for the disk.
-            for coming in tasks[done + len(ahead) : done + 2 * threads + 1]:
-                if len(ahead) > threads and len(coming) > 1:
+            # Single blocks are small, and more of them keep the workers busy while the writer waits for the disk.
+            for number in range(done + len(ahead), min(done + 2 * count + 1, len(tasks))):
+                if ahead and (not workers.has_room or (len(ahead) > count + 1 and len(tasks[number]) > 1)):
                     break
-                ahead.append(pool.submit(compute, coming))
-            blocks = ahead.popleft().result()
+                ahead.append(workers.start(number))
+            blocks = deque(ahead.popleft()())
             for name, rows in task:
                 yield name, rows, blocks.popleft()
             if product.on_progress:
                 product.on_progress(done + 1, len(tasks))
-    finally:
-        pool.shutdown(cancel_futures=True)

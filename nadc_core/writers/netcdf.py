@@ -13,16 +13,23 @@ from typing import Any
 
 import h5py
 import numpy as np
-from h5py import h5a, h5d, h5ds, h5g, h5p, h5s, h5t
+from h5py import h5a, h5d, h5ds, h5g, h5o, h5p, h5s, h5t
 
 from nadc_core.engine.stream import thread_count
-from nadc_core.writers.sinks import CHUNK_BYTES, ChunkedSink, ChunkQueue, ContiguousSink, Sink, chunk_shape
+from nadc_core.writers.compression import ChunkQueue
+from nadc_core.writers.sinks import CHUNK_BYTES, ChunkedSink, ContiguousSink, Sink, chunk_shape
 
 # Below this size the index of a chunked data set outweighs what compression saves.
 MIN_COMPRESSED_BYTES = 8192
 METADATA_CACHE_BYTES = 512 << 10
 _IN_CREATION_ORDER = h5p.CRT_ORDER_TRACKED | h5p.CRT_ORDER_INDEXED
 _PLAIN_DIMENSION = b"This is a netCDF dimension but not a netCDF variable.%10d"
+# The attributes that tie variables and dimension scales together. A reference is the address of its object.
+_LIST, _REFERENCES = np.dtype([("length", np.uintp), ("pointer", np.uintp)]), h5t.vlen_create(h5t.STD_REF_OBJ)
+_USER = np.dtype([("dataset", np.uint64), ("dimension", np.uint32)], align=True)
+_USERS = h5t.create(h5t.COMPOUND, _USER.itemsize)
+_USERS.insert(b"dataset", 0, h5t.STD_REF_OBJ)
+_USERS.insert(b"dimension", 8, h5t.NATIVE_UINT32)
 
 
 class NetcdfFile:
@@ -62,6 +69,8 @@ class NetcdfFile:
                 for sink in self.sinks:
                     sink.finish()
                 self.chunks.drain()
+                for group in self._groups.values():
+                    group.finish()
                 self._failed = False
 
     def _close_file(self) -> None:
@@ -72,13 +81,34 @@ class NetcdfFile:
                 raise OSError(getattr(error, "errno", None), str(error)) from error
 
 
+class _Dimension:
+    def __init__(self, scale: h5d.DatasetID, size: int) -> None:
+        self.scale, self.size, self.users = scale, size, list[tuple[int, int]]()
+        self.reference = np.array([h5o.get_info(scale).addr], np.uint64)
+        self.as_list = (1, self.reference.ctypes.data)
+
+
+def _attach(dataset: h5d.DatasetID, dimensions: list[_Dimension]) -> None:
+    """As H5DSattach_scale, which takes five times as long since it rewrites the scale's list of users each time."""
+    lists = np.array([dimension.as_list for dimension in dimensions], _LIST)
+    h5a.create(dataset, b"DIMENSION_LIST", _REFERENCES, _space(lists.shape)).write(lists, _REFERENCES)
+    address = h5g.get_objinfo(dataset).objno[0]
+    for axis, dimension in enumerate(dimensions):
+        dimension.users.append((address, axis))
+
+
 class NetcdfGroup:
     def __init__(self, file: NetcdfFile, identifier: h5g.GroupID) -> None:
         self._file, self.id = file, identifier
-        self._dimensions: dict[str, tuple[int, h5d.DatasetID]] = {}
+        self._dimensions: dict[str, _Dimension] = {}
 
     def set_attrs(self, attrs: Mapping[str, Any]) -> None:
         _set_attrs(self.id, attrs)
+
+    def finish(self) -> None:
+        for dimension in (dimension for dimension in self._dimensions.values() if dimension.users):
+            users = np.array(dimension.users, _USER)
+            h5a.create(dimension.scale, b"REFERENCE_LIST", _USERS, _space(users.shape)).write(users, _USERS)
 
     def variable(
         self,
@@ -103,9 +133,9 @@ class NetcdfGroup:
         dataset = h5d.create(self.id, name.encode(), _type(dtype), _space(shape), plist)
         if is_dimension:
             h5ds.set_scale(dataset, name.encode())
-            self._dimensions[name] = shape[0], dataset
-        for axis, scale in enumerate(scales):
-            h5ds.attach_scale(dataset, scale, axis)
+            self._dimensions[name] = _Dimension(dataset, shape[0])
+        if scales:
+            _attach(dataset, scales)
         _set_attrs(dataset, attrs)
         sink: Sink
         if queue:
@@ -117,16 +147,15 @@ class NetcdfGroup:
         self._file.sinks.append(sink)
         return sink
 
-    def _dimension(self, name: str, size: int) -> h5d.DatasetID:
+    def _dimension(self, name: str, size: int) -> _Dimension:
         if name not in self._dimensions:
             plist = _contiguous(allocate=False)
             scale = h5d.create(self.id, name.encode(), _type(np.dtype(np.float32)), _space((size,)), plist)
             h5ds.set_scale(scale, _PLAIN_DIMENSION % size)
-            self._dimensions[name] = size, scale
-        known, scale = self._dimensions[name]
-        if known != size:
+            self._dimensions[name] = _Dimension(scale, size)
+        if (known := self._dimensions[name].size) != size:
             raise ValueError(f"dimension '{name}' has two lengths in one group: {known} and {size}")
-        return scale
+        return self._dimensions[name]
 
 
 def _limit_metadata_cache(file: h5py.File) -> None:

@@ -41,7 +41,7 @@ def open_product(source: Source, options: Options) -> Product:
         ]
     if file.correct_los:
         product.steps.append("scia-line-of-sight: nadir azimuths above 180 degrees became negative zenith angles")
-    product.keep_together = "state_index"
+    product.keep_together, product.may_fork = "state_index", True
     return product
 
 

@@ -4,7 +4,7 @@ from functools import partial
 
 import numpy as np
 
-from nadc_core.plugin import Array, Block, Group, Options, Product, Variable, standard_variables
+from nadc_core.plugin import Array, Block, Group, Options, Product, Variable, repeated, standard_variables
 from nadc_scia.l1.calibration.chain import Spectra
 from nadc_scia.l1.calibration.frame import table
 from nadc_scia.l1.groups import cluster_groups, cluster_of, state_of
@@ -54,17 +54,10 @@ def run(product: Product, options: Options) -> str:
         state, count = state_of(product, block), rows.stop - rows.start
         cluster, record = cluster_of(state, group), wavelengths.record(state.phase)
         error = partial(np.full, count, wavelengths.errors[record, cluster.channel - 1])
-        grid = partial(_repeated, wavelengths.grids[record, cluster.pixels], count)
+        grid = partial(repeated, wavelengths.grids[record, cluster.pixels], count)
         uncertainty = Variable(error, ROW, _UNCERTAINTY)
         return standard_variables(SPECTRUM, wavelength=grid) | {"wavelength_uncertainty": uncertainty}
 
     for name, group in cluster_groups(product):
         product.groups[name] = group.assign(partial(add, group))
     return "5"
-
-
-def _repeated(row: Array, count: int) -> Array:
-    """As `np.broadcast_to`, in a tenth of its time."""
-    view = np.ndarray((count, len(row)), row.dtype, row, strides=(0, row.itemsize))
-    view.flags.writeable = False
-    return view
