@@ -2,14 +2,16 @@
 
 import struct
 from collections import deque
-from collections.abc import Callable
 from concurrent.futures import Executor, Future
+from itertools import groupby
+from operator import itemgetter
 from typing import Any
 
 import numpy as np
 from isal import isal_zlib
 
 from nadc_core.plugin import Array
+from nadc_core.writers import library
 
 TASK_BYTES = 4 << 20
 MAX_QUEUED_TASKS = 3
@@ -18,8 +20,8 @@ WORTHWHILE_RATIO = 0.95
 MAX_STORED_BYTES = 0xFFFF
 _ZLIB_START = b"\x78\x01"
 
-Place = tuple[Callable[[], Any], tuple[int, ...]]
-"""A function that opens a data set, and a chunk's corner in it."""
+Address = tuple[int, bytes]
+"""The identifier of a group, and the name of a data set in it."""
 
 
 class Chunk:
@@ -34,17 +36,20 @@ class Chunk:
         self.packed, self._pieces = _deflate(_shuffled(self._pieces, self._planes)), []
 
 
+_Placed = tuple[Address, tuple[int, ...], Chunk]
+
+
 class ChunkQueue:
     def __init__(self, pool: Executor) -> None:
         self._pool = pool
-        self._places: list[tuple[Place, Chunk]] = []
+        self._places: list[_Placed] = []
         self._new: list[Chunk] = []
         self._bytes = 0
-        self._waiting: deque[tuple[list[tuple[Place, Chunk]], Future[None]]] = deque()
+        self._waiting: deque[tuple[list[_Placed], Future[None]]] = deque()
 
-    def put(self, dataset: Callable[[], Any], corner: tuple[int, ...], chunk: Chunk) -> None:
+    def put(self, dataset: Address, corner: tuple[int, ...], chunk: Chunk) -> None:
         """A chunk may be put in several places."""
-        self._places.append(((dataset, corner), chunk))
+        self._places.append((dataset, corner, chunk))
         if not chunk.is_queued:
             chunk.is_queued = True
             self._new.append(chunk)
@@ -58,10 +63,11 @@ class ChunkQueue:
         while len(self._waiting) > leave:
             places, packing = self._waiting.popleft()
             packing.result()
-            last = opened = None
-            for (dataset, corner), chunk in places:
-                last, opened = dataset, opened if dataset is last else dataset()
-                opened.write_direct_chunk(corner, chunk.packed)
+            for address, own in groupby(places, itemgetter(0)):
+                # Opened anew each time, since thousands of open data sets would take much memory.
+                with library.opened(*address) as dataset:
+                    for _, corner, chunk in own:
+                        library.write_chunk(dataset, corner, chunk.packed)
 
 
 def _pack_all(chunks: list[Chunk]) -> None:

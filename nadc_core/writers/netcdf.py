@@ -1,4 +1,4 @@
-"""The netCDF-4 conventions on h5py's low-level interface, which costs a third of the high-level one."""
+"""The netCDF-4 conventions on the HDF5 library's own calls, which cost a fraction of h5py's high-level ones."""
 
 from __future__ import annotations
 
@@ -6,26 +6,28 @@ import os
 from collections.abc import Mapping
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import ExitStack
-from functools import cache, lru_cache, partial
+from functools import cache, lru_cache
 from math import prod
 from pathlib import Path
 from typing import Any
 
 import h5py
 import numpy as np
-from h5py import h5a, h5d, h5ds, h5g, h5o, h5p, h5s, h5t
+from h5py import h5d, h5g, h5p, h5s, h5t
 
 from nadc_core.engine.stream import thread_count
+from nadc_core.writers import library
 from nadc_core.writers.compression import ChunkQueue
+from nadc_core.writers.library import Attribute
 from nadc_core.writers.sinks import CHUNK_BYTES, ChunkedSink, ContiguousSink, Sink, chunk_shape
 
 # Below this size the index of a chunked data set outweighs what compression saves.
 MIN_COMPRESSED_BYTES = 8192
-METADATA_CACHE_BYTES = 512 << 10
+METADATA_CACHE_BYTES = 64 << 10
 _IN_CREATION_ORDER = h5p.CRT_ORDER_TRACKED | h5p.CRT_ORDER_INDEXED
 _PLAIN_DIMENSION = b"This is a netCDF dimension but not a netCDF variable.%10d"
-# The attributes that tie variables and dimension scales together. A reference is the address of its object.
-_LIST, _REFERENCES = np.dtype([("length", np.uintp), ("pointer", np.uintp)]), h5t.vlen_create(h5t.STD_REF_OBJ)
+# The attributes that tie variables and dimension scales together.
+_REFERENCES = h5t.vlen_create(h5t.STD_REF_OBJ)
 _USER = np.dtype([("dataset", np.uint64), ("dimension", np.uint32)], align=True)
 _USERS = h5t.create(h5t.COMPOUND, _USER.itemsize)
 _USERS.insert(b"dataset", 0, h5t.STD_REF_OBJ)
@@ -70,7 +72,7 @@ class NetcdfFile:
                     sink.finish()
                 self.chunks.drain()
                 for group in self._groups.values():
-                    group.finish()
+                    group.list_users()
                 self._failed = False
 
     def _close_file(self) -> None:
@@ -82,19 +84,14 @@ class NetcdfFile:
 
 
 class _Dimension:
-    def __init__(self, scale: h5d.DatasetID, size: int) -> None:
-        self.scale, self.size, self.users = scale, size, list[tuple[int, int]]()
-        self.reference = np.array([h5o.get_info(scale).addr], np.uint64)
-        self.as_list = (1, self.reference.ctypes.data)
+    """A dimension scale. `users` has the reference and the axis of each variable that lies along it."""
 
-
-def _attach(dataset: h5d.DatasetID, dimensions: list[_Dimension]) -> None:
-    """As H5DSattach_scale, which takes five times as long since it rewrites the scale's list of users each time."""
-    lists = np.array([dimension.as_list for dimension in dimensions], _LIST)
-    h5a.create(dataset, b"DIMENSION_LIST", _REFERENCES, _space(lists.shape)).write(lists, _REFERENCES)
-    address = h5g.get_objinfo(dataset).objno[0]
-    for axis, dimension in enumerate(dimensions):
-        dimension.users.append((address, axis))
+    def __init__(self, scale: int, label: bytes, size: int) -> None:
+        marks = {b"CLASS": b"DIMENSION_SCALE\0", b"NAME": label + b"\0"}
+        library.add_attributes(scale, [_text_attribute(*mark) for mark in marks.items()])
+        self.size, self.users = size, list[tuple[int, int]]()
+        self._reference = np.array([library.reference_to(scale)], np.uint64)
+        self.as_list = np.array([1, self._reference.ctypes.data], np.uintp).tobytes()
 
 
 class NetcdfGroup:
@@ -103,12 +100,8 @@ class NetcdfGroup:
         self._dimensions: dict[str, _Dimension] = {}
 
     def set_attrs(self, attrs: Mapping[str, Any]) -> None:
-        _set_attrs(self.id, attrs)
-
-    def finish(self) -> None:
-        for dimension in (dimension for dimension in self._dimensions.values() if dimension.users):
-            users = np.array(dimension.users, _USER)
-            h5a.create(dimension.scale, b"REFERENCE_LIST", _USERS, _space(users.shape)).write(users, _USERS)
+        with library.lock:
+            library.add_attributes(self.id.id, _attributes(attrs))
 
     def variable(
         self,
@@ -124,42 +117,61 @@ class NetcdfGroup:
 
         One that `repeats` its rows is compressed in any case, which is quicker than writing them all.
         """
-        is_dimension = dims == (name,)
-        scales = [] if is_dimension else [self._dimension(*pair) for pair in zip(dims, shape, strict=True)]
-        size = prod(shape) * dtype.itemsize
+        size, address = prod(shape) * dtype.itemsize, (self.id.id, name.encode())
         repeats = repeats and size >= CHUNK_BYTES
-        queue = self._file.chunks if repeats or (self._file.compress and size >= MIN_COMPRESSED_BYTES) else None
-        plist = _chunked(chunk_shape(shape, dtype), shuffle=not repeats) if queue else _contiguous(allocate=True)
-        dataset = h5d.create(self.id, name.encode(), _type(dtype), _space(shape), plist)
-        if is_dimension:
-            h5ds.set_scale(dataset, name.encode())
-            self._dimensions[name] = _Dimension(dataset, shape[0])
-        if scales:
-            _attach(dataset, scales)
-        _set_attrs(dataset, attrs)
+        is_chunked = repeats or (self._file.compress and size >= MIN_COMPRESSED_BYTES)
+        plist = _chunked(chunk_shape(shape, dtype), shuffle=not repeats) if is_chunked else _contiguous(allocate=True)
+        with library.lock:
+            scales = [] if dims == (name,) else [self._dimension(*pair) for pair in zip(dims, shape, strict=True)]
+            dataset = library.create(*address, _type(dtype), _space(shape), plist)
+            try:
+                if dims == (name,):
+                    self._dimensions[name] = _Dimension(dataset, name.encode(), shape[0])
+                library.add_attributes(dataset, _attached(dataset, scales) + _attributes(attrs))
+                offset = library.offset_of(dataset) if size and not is_chunked else 0
+            finally:
+                library.close(dataset)
         sink: Sink
-        if queue:
-            # Opened anew for each chunk, since thousands of open data sets would take much memory.
-            reopen = partial(h5d.open, self.id, name.encode())
-            sink = ChunkedSink(name, shape, dtype, reopen, queue, not repeats)
+        if is_chunked:
+            sink = ChunkedSink(name, shape, dtype, address, self._file.chunks, not repeats)
         else:
-            sink = ContiguousSink(name, shape, dtype, self._file.descriptor, dataset.get_offset() if size else 0)
+            sink = ContiguousSink(name, shape, dtype, self._file.descriptor, offset)
         self._file.sinks.append(sink)
         return sink
 
+    def list_users(self) -> None:
+        """Tell each dimension its variables, once all exist. H5DSattach_scale would write that list anew for each."""
+        for name, dimension in self._dimensions.items():
+            if users := np.array(dimension.users, _USER).tobytes():
+                listed = Attribute(b"REFERENCE_LIST", _USERS, _space((len(dimension.users),)), users)
+                with library.opened(self.id.id, name.encode()) as scale:
+                    library.add_attributes(scale, [listed])
+
     def _dimension(self, name: str, size: int) -> _Dimension:
         if name not in self._dimensions:
-            plist = _contiguous(allocate=False)
-            scale = h5d.create(self.id, name.encode(), _type(np.dtype(np.float32)), _space((size,)), plist)
-            h5ds.set_scale(scale, _PLAIN_DIMENSION % size)
-            self._dimensions[name] = _Dimension(scale, size)
+            layout = _type(np.dtype(np.float32)), _space((size,)), _contiguous(allocate=False)
+            scale = library.create(self.id.id, name.encode(), *layout)
+            try:
+                self._dimensions[name] = _Dimension(scale, _PLAIN_DIMENSION % size, size)
+            finally:
+                library.close(scale)
         if (known := self._dimensions[name].size) != size:
             raise ValueError(f"dimension '{name}' has two lengths in one group: {known} and {size}")
         return self._dimensions[name]
 
 
+def _attached(dataset: int, dimensions: list[_Dimension]) -> list[Attribute]:
+    if not dimensions:
+        return []
+    reference = library.reference_to(dataset)
+    for axis, dimension in enumerate(dimensions):
+        dimension.users.append((reference, axis))
+    lists = b"".join([dimension.as_list for dimension in dimensions])
+    return [Attribute(b"DIMENSION_LIST", _REFERENCES, _space((len(dimensions),)), lists)]
+
+
 def _limit_metadata_cache(file: h5py.File) -> None:
-    """Headers take many times their stored size in memory, and are seldom needed again."""
+    """Headers take many times their stored size in memory. With few of them, the library is a quarter quicker."""
     config = file.id.get_mdc_config()
     config.set_initial_size = True
     config.initial_size = config.min_size = config.max_size = METADATA_CACHE_BYTES
@@ -206,28 +218,24 @@ def _type(dtype: np.dtype[Any]) -> Any:
     return text
 
 
-def _set_attrs(target: Any, attrs: Mapping[str, Any]) -> None:
-    for name, value in attrs.items():
-        array, kind, space = _text_attr(value) if isinstance(value, str) else _attr(value)
-        attribute = h5a.create(target, name.encode(), kind, space)
-        if array.size:
-            attribute.write(array, kind)
+def _attributes(attrs: Mapping[str, Any]) -> list[Attribute]:
+    return [_text(name, value) if isinstance(value, str) else _numbers(name, value) for name, value in attrs.items()]
 
 
-def _attr(value: Any) -> tuple[Any, Any, Any]:
-    array = _attr_array(value)
-    return array, _type(array.dtype), _space(array.shape) if array.size else h5s.create(h5s.NULL)
+def _numbers(name: str, value: Any) -> Attribute:
+    """A number array of one axis, or else a single string: all that a netCDF attribute can be."""
+    array = np.asarray(value)
+    if array.dtype.kind not in "iufb":
+        return _text(name, "\n".join(map(str, array.ravel().tolist())))
+    native = np.dtype(np.uint8) if array.dtype.kind == "b" else array.dtype.newbyteorder("=")
+    space = _space((array.size,) if array.ndim else ()) if array.size else h5s.create(h5s.NULL)
+    return Attribute(name.encode(), _type(native), space, array.astype(native).tobytes())
 
 
-_text_attr = lru_cache(maxsize=1024)(_attr)
+@lru_cache(maxsize=1024)
+def _text(name: str, value: str) -> Attribute:
+    return _text_attribute(name.encode(), value.encode("utf-8", "backslashreplace") or b"\0")
 
 
-def _attr_array(value: Any) -> Any:
-    """A number array of one axis, or a single string: all that a netCDF attribute can be."""
-    if not isinstance(value, str):
-        array = np.asarray(value)
-        if array.dtype.kind in "iufb":
-            native = np.uint8 if array.dtype.kind == "b" else array.dtype.newbyteorder("=")
-            return np.array(array.ravel() if array.ndim else array, native, order="C")
-        value = "\n".join(map(str, array.ravel().tolist()))
-    return np.array(value.encode("utf-8", "backslashreplace") or b"\0")
+def _text_attribute(name: bytes, value: bytes) -> Attribute:
+    return Attribute(name, _type(np.dtype(f"S{len(value)}")), _space(()), value)

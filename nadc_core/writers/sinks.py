@@ -11,7 +11,7 @@ from typing import Any
 import numpy as np
 
 from nadc_core.engine.variable import Array, repeated, repeats_one_row
-from nadc_core.writers.compression import Chunk, ChunkQueue
+from nadc_core.writers.compression import Address, Chunk, ChunkQueue
 
 CHUNK_BYTES = 256 << 10
 RESERVE_BYTES = 4 << 20
@@ -75,10 +75,16 @@ def chunk_shape(shape: tuple[int, ...], dtype: np.dtype[Any]) -> tuple[int, ...]
 
 
 class ChunkedSink(Sink):
-    """Cuts the rows into chunks for the queue. `dataset` is a function that opens it."""
+    """Cuts the rows into chunks for the queue."""
 
     def __init__(
-        self, name: str, shape: tuple[int, ...], dtype: np.dtype[Any], dataset: Any, queue: ChunkQueue, shuffle: bool
+        self,
+        name: str,
+        shape: tuple[int, ...],
+        dtype: np.dtype[Any],
+        dataset: Address,
+        queue: ChunkQueue,
+        shuffle: bool,
     ) -> None:
         super().__init__(name, shape, dtype)
         self._dataset, self._queue, self._planes = dataset, queue, dtype.itemsize if shuffle else 1

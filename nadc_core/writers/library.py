@@ -1,0 +1,101 @@
+"""The few calls that are made thousands of times, straight to the HDF5 library that h5py has loaded.
+
+h5py makes an object of every data set and attribute, which takes as long as the library needs to store it.
+Identifiers are plain integers here, and whoever opens a data set closes it.
+"""
+
+import ctypes
+from collections.abc import Callable, Iterable, Iterator
+from contextlib import contextmanager
+from ctypes import POINTER, c_char_p, c_int, c_int64, c_size_t, c_uint32, c_uint64
+from typing import Any, NamedTuple
+
+from h5py import _objects, h5d
+
+lock = _objects.phil
+"""The library is not safe on threads. h5py holds this for each call, and so must all who use this module."""
+
+_DEFAULT, _OBJECT_REFERENCE, _NO_REGION = 0, 0, -1
+_library = ctypes.PyDLL(h5d.__file__, use_errno=True)
+
+
+def _function(name: str, result: Any, *arguments: Any) -> Callable[..., int]:
+    function = getattr(_library, name)
+    function.restype, function.argtypes = result, arguments
+    return function
+
+
+_Id = c_int64
+_create = _function("H5Dcreate2", _Id, _Id, c_char_p, *[_Id] * 5)
+_open = _function("H5Dopen2", _Id, _Id, c_char_p, _Id)
+_close = _function("H5Dclose", c_int, _Id)
+_offset = _function("H5Dget_offset", c_int64, _Id)
+_write_chunk = _function("H5Dwrite_chunk", c_int, _Id, _Id, c_uint32, POINTER(c_uint64), c_size_t, c_char_p)
+_reference = _function("H5Rcreate", c_int, POINTER(c_uint64), _Id, c_char_p, c_int, _Id)
+_create_attribute = _function("H5Acreate2", _Id, _Id, c_char_p, *[_Id] * 4)
+_write_attribute = _function("H5Awrite", c_int, _Id, _Id, c_char_p)
+_close_attribute = _function("H5Aclose", c_int, _Id)
+
+
+class Attribute(NamedTuple):
+    """`type` and `space` are h5py's objects. `value` is in that type as it stands in memory."""
+
+    name: bytes
+    type: Any
+    space: Any
+    value: bytes
+
+
+def _failure(what: bytes) -> OSError:
+    """The number is that of the system's error, such as a full disk, if there was one."""
+    return OSError(ctypes.set_errno(0) or None, f"HDF5 could not store {what.decode(errors='replace')}")
+
+
+def _checked(result: int, what: bytes) -> int:
+    if result < 0:
+        raise _failure(what)
+    return result
+
+
+def create(group: int, name: bytes, type: Any, space: Any, properties: Any) -> int:
+    return _checked(_create(group, name, type.id, space.id, _DEFAULT, properties.id, _DEFAULT), name)
+
+
+def close(dataset: int) -> None:
+    _checked(_close(dataset), b"a variable")
+
+
+def offset_of(dataset: int) -> int:
+    """Where the values of a contiguous data set lie in the file."""
+    return _checked(_offset(dataset), b"a variable")
+
+
+def reference_to(dataset: int) -> int:
+    reference = c_uint64()
+    _checked(_reference(reference, dataset, b".", _OBJECT_REFERENCE, _NO_REGION), b"a dimension")
+    return reference.value
+
+
+def add_attributes(target: int, attributes: Iterable[Attribute]) -> None:
+    for name, kind, space, value in attributes:
+        if (attribute := _create_attribute(target, name, kind.id, space.id, _DEFAULT, _DEFAULT)) < 0:
+            raise _failure(name)
+        written = _write_attribute(attribute, kind.id, value) if value else 0
+        if _close_attribute(attribute) < 0 or written < 0:
+            raise _failure(name)
+
+
+@contextmanager
+def opened(group: int, name: bytes) -> Iterator[int]:
+    """A data set that exists, with the lock held."""
+    with lock:
+        dataset = _checked(_open(group, name, _DEFAULT), name)
+        try:
+            yield dataset
+        finally:
+            close(dataset)
+
+
+def write_chunk(dataset: int, corner: tuple[int, ...], chunk: bytes) -> None:
+    """Store a chunk that has been through the filters already."""
+    _checked(_write_chunk(dataset, _DEFAULT, 0, (c_uint64 * len(corner))(*corner), len(chunk), chunk), b"a chunk")
