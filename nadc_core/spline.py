@@ -11,7 +11,7 @@ def derivatives(x: Array, y: Array, *, tie: float = 0.5) -> Array:
     Where two straight stretches meet, the method leaves it open; `tie` is then the share of the later one.
     """
     inner = np.diff(y) / np.diff(x)
-    slopes = np.empty((*inner.shape[:-1], inner.shape[-1] + 4), inner.dtype)
+    slopes = np.empty_like(inner, shape=(*inner.shape[:-1], inner.shape[-1] + 4))
     slopes[..., 2:-2] = inner
     for outer, inward in ((1, 1), (0, 1), (-2, -1), (-1, -1)):
         slopes[..., outer] = 2 * slopes[..., outer + inward] - slopes[..., outer + 2 * inward]

@@ -58,9 +58,8 @@ class Variable:
         if dimension not in self.dims:
             return self
         axis = self.dims.index(dimension)
-        taken = self.apply(lambda data: data.take(indices, axis))
-        taken.counts = self.counts.take(indices, dimension) if self.counts and axis == 0 else None
-        return taken
+        counts = self.counts.take(indices, dimension) if self.counts and axis == 0 else None
+        return Variable(lambda: self.data.take(indices, axis), self.dims, self.attrs, number=self.number, counts=counts)
 
     def __repr__(self) -> str:
         return f"<Variable ({', '.join(self.dims)}) {dict(self.attrs)}>"

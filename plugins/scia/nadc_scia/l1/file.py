@@ -15,6 +15,8 @@ from nadc_specs.scia import l1
 from nadc_specs.scia.l1_measurements import TRUE
 
 CACHED_STATES = 8
+# Those of an orbit, since who reads one cluster after the other needs them all again for each.
+CACHED_INTEGRATIONS = 256
 
 
 class Level1File(EnvisatFile):
@@ -28,6 +30,7 @@ class Level1File(EnvisatFile):
         self.version = int("init_version" in self.sph)
         self.correct_los = correct_los and not self.is_level_1c
         self.fronts = lru_cache(CACHED_STATES)(level_1b.State1b.read_fronts)
+        self.integrations = lru_cache(CACHED_INTEGRATIONS)(level_1b.State1b.integrations)
         self.stored = cache(self.read_table)
 
     def read_table(self, name: str) -> Array:

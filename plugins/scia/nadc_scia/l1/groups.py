@@ -93,9 +93,7 @@ def _pmd(state: State, whole: bool) -> Block:
 
 
 def _polarisation(state: State, readouts: int, whole: bool) -> Block:
-    values = variables.decoded(POLARISATION, partial(state.polarisation, readouts))
-    places = variables.located(state.kind, partial(state.polarisation_geolocation, readouts))
-    return variables.timing(state, readouts) | places | values
+    return state.polarisation_places(readouts) | variables.decoded(POLARISATION, partial(state.polarisation, readouts))
 
 
 def cluster_groups(product: Product) -> Iterator[tuple[str, Group]]:

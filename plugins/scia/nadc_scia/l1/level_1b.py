@@ -5,7 +5,7 @@ from __future__ import annotations
 from collections.abc import Callable, Iterator
 from functools import cache, partial
 from itertools import accumulate
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, Any, NamedTuple
 
 import numpy as np
 from construct import Construct
@@ -55,6 +55,13 @@ def sample_field(samples: Array, name: str) -> Array:
     return samples.getfield(np.dtype(">u4"), 0) & 0xFFFFFF
 
 
+class Integrations(NamedTuple):
+    """What all measurements of one integration time in a state share."""
+
+    geolocation: Callable[[], Array]
+    variables: Block
+
+
 class State1b(State):
     """`offset` is that of its first record in the file, and `first_record` its number in the data set."""
 
@@ -65,7 +72,6 @@ class State1b(State):
         sizes = [c.readouts * c.length * SAMPLE_TYPES[c.is_wide].itemsize for c in self.clusters]
         self.edges = list(accumulate(sizes, initial=_dtype(self.front_schema).itemsize))
         self.record_bytes = self.edges[-1]
-        self._shared = cache(self._describe)
 
     def front_for(self, clusters: int) -> Construct:
         return layouts.record_front(self.kind, self.readouts[-1], clusters, self.pmd_samples, sum(self.readouts))
@@ -109,14 +115,14 @@ class State1b(State):
     def quality(self, cluster: Cluster | None = None) -> Array:
         return self.fronts["quality_flag"]
 
-    def geolocation(self, readouts: int, *, correct: bool = False) -> Array:
+    def _geolocation(self, readouts: int, correct: bool) -> Array:
         geo, shortest = self.fronts["geo"].ravel(), self.readouts[-1]
         geo = geolocation.correct_line_of_sight(geo) if correct else geo
         return geolocation.merge(geo, shortest // readouts, self.ticks // shortest)
 
-    def _describe(self, readouts: int) -> Block:
-        geo = partial(self.geolocation, readouts, correct=self.file.correct_los and self.kind == "nadir")
-        return variables.timing(self, readouts) | variables.located(self.kind, geo)
+    def integrations(self, readouts: int, correct_los: bool) -> Integrations:
+        geo = cache(partial(self._geolocation, readouts, correct_los))
+        return Integrations(geo, variables.timing(self, readouts) | variables.located(self.kind, geo))
 
     def observations(self, cluster: Cluster, together: bool) -> Block:
         samples = _reading.join(self if together else None, cluster.slot, (self, cluster))
@@ -125,7 +131,7 @@ class State1b(State):
             return np.repeat(self.fronts["scale_factor"][:, cluster.channel - 1], cluster.readouts)
 
         return {
-            **self._shared(cluster.readouts),
+            **self.file.integrations(self, cluster.readouts, self.file.correct_los and self.kind == "nadir").variables,
             **variables.exposure(self, cluster),
             **{name: Stored(samples, name) for name in ("signal", "mem_eff_cor", "straylight")},
             "scale_factor": Variable(scale, ROW, _SCALE),
@@ -145,7 +151,10 @@ class State1b(State):
         return self.fronts["frac_pol"][:, first : first + readouts].ravel()
 
     def polarisation_geolocation(self, readouts: int) -> Array:
-        return self.geolocation(readouts)
+        return self.file.integrations(self, readouts, False).geolocation()
+
+    def polarisation_places(self, readouts: int) -> Block:
+        return self.file.integrations(self, readouts, False).variables
 
     def shortest_readouts(self) -> Callable[[], Block]:
         return self._readout_block

@@ -124,6 +124,10 @@ class State1c(State):
             return geo[self._rows_of(readouts)]
         return geolocation.merge(geo, shortest // readouts, self.ticks // shortest)
 
+    def polarisation_places(self, readouts: int) -> Block:
+        places = variables.located(self.kind, partial(self.polarisation_geolocation, readouts))
+        return variables.timing(self, readouts) | places
+
     def shortest_readouts(self) -> Callable[[], Block] | None:
         """ESA's SciaL1c gives PMD records the geolocations of level 1b, where others have one for each sample."""
         if "pmd" not in self.stored or self.stored["pmd"].start["num_geo"] != self.entry["num_rep_geo"]:

@@ -5,7 +5,7 @@ from collections.abc import Callable
 from contextlib import closing
 from copy import copy
 from dataclasses import replace
-from functools import lru_cache, partial
+from functools import partial
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -21,7 +21,7 @@ from nadc_scia.l1.level_1c import State1c, record_type
 from nadc_scia.l1.notation import requested
 from nadc_scia.l1.selection import kinds_of
 from nadc_scia.l1.states import Cluster, State
-from nadc_scia.l1.variables import SIGNAL, named
+from nadc_scia.l1.variables import SIGNAL, Decoded, named
 from nadc_specs.envisat import Content
 from nadc_specs.scia import l1
 from nadc_specs.scia import l1_measurements as layouts
@@ -141,19 +141,22 @@ def _storing(group: Group, plans: list[Planned], store: Callable[[Planned, Calla
 
 def _begin(plan: Planned) -> Array:
     record, state = np.empty(1, plan.dtype), plan.state
-    for name in ("dsr_time", "orb_phase", "meas_cat", "state_id"):
-        record[name] = state.entry[name]
+    record["dsr_time"].view(np.uint8)[:] = np.frombuffer(state.entry["dsr_time"], np.uint8)  # quicker than by field
+    record["orb_phase"], record["meas_cat"], record["state_id"] = state.phase, state.category, state.id
     record["dsr_length"], record["quality_flag"] = record.itemsize, state.quality(plan.cluster)[0]
     for name, count in plan.counts.items():
         record[name] = count
     return record
 
 
-@lru_cache(maxsize=16)
-def _packed_geolocation(kind: str, *variables: Variable) -> Array:
-    """Clusters of one integration time hold the same variables."""
-    values = {name: variable.data for name, variable in zip(_GEO_NAMES[kind], variables, strict=True)}
-    return pack(_GEO[kind], len(variables[0].data), values).view(np.uint8)
+def _geolocation(kind: str, block: Block) -> Array:
+    """As stored, unless a processor has changed one of the variables."""
+    variables = {name: block[name] for name in _GEO_NAMES[kind]}
+    sources = {variable.stored if isinstance(variable, Decoded) else None for variable in variables.values()}
+    if len(sources) == 1 and (stored := sources.pop()):
+        return np.ascontiguousarray(stored()).view(np.uint8)
+    values = {name: variable.data for name, variable in variables.items()}
+    return pack(_GEO[kind], len(block["signal"].data), values).view(np.uint8)
 
 
 def _cluster_record(plan: Planned, cluster: Cluster, block: Block) -> Array:
@@ -169,7 +172,7 @@ def _cluster_record(plan: Planned, cluster: Cluster, block: Block) -> Array:
         errors.as_level_1c() if isinstance(errors, Uncertainty) else errors.data if errors else 0
     )
     record["observations"] = block["signal"].data
-    geolocation = _packed_geolocation(kind, *(block[name] for name in _GEO_NAMES[kind]))
+    geolocation = _geolocation(kind, block)
     record.view(np.uint8)[-len(geolocation) :] = geolocation
     return record
 

@@ -4,7 +4,6 @@ from __future__ import annotations
 
 from abc import ABC, abstractmethod
 from collections.abc import Callable
-from functools import cache
 from typing import TYPE_CHECKING, Any, NamedTuple
 
 import numpy as np
@@ -74,14 +73,13 @@ class State(ABC):
         self.ticks: int = times[0]
         self.readouts: list[int] = [self.ticks // time for time in times]
         self.has_pmd = self.has_polarisation = self.kind != "monitoring"
-        self.times = cache(self._times)
 
     @property
     def pmd_samples(self) -> int:
         """In one record."""
         return PMD_SAMPLES_PER_TICK * self.ticks
 
-    def _times(self, readouts: int) -> Array:
+    def times(self, readouts: int) -> Array:
         within = (np.arange(readouts) * self.ticks * TICK // readouts).astype("m8[us]")
         return (self.record_times()[:, None] + within).ravel()
 
@@ -113,6 +111,10 @@ class State(ABC):
 
     @abstractmethod
     def polarisation_geolocation(self, readouts: int) -> Array: ...
+
+    @abstractmethod
+    def polarisation_places(self, readouts: int) -> Block:
+        """The time and the place of those records, lazily."""
 
     @abstractmethod
     def shortest_readouts(self) -> Callable[[], Block] | None:

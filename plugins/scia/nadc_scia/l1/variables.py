@@ -34,6 +34,16 @@ def _blank(schema: Construct, dims: tuple[str, ...]) -> Block:
     return decode(schema, np.zeros(0, dtype_of(schema)), dims)
 
 
+class Decoded(Variable):
+    """A field of the `stored` records, which a writer of the same records can take as they are."""
+
+    __slots__ = ("stored",)
+
+    def __init__(self, values: Callable[[], Array], model: Variable, stored: Callable[[], Array]) -> None:
+        super().__init__(values, model.dims, model.attrs, number=model.number)
+        self.stored = stored
+
+
 def decoded(schema: Construct, stored: Callable[[], Array], dims: tuple[str, ...] = ROW) -> Block:
     """Like `decode`, for records that are fetched only when a variable is used."""
     block = cache(lambda: decode(schema, stored().view(dtype_of(schema)), dims))
@@ -41,10 +51,7 @@ def decoded(schema: Construct, stored: Callable[[], Array], dims: tuple[str, ...
     def values(name: str) -> Array:
         return block()[name].data
 
-    return {
-        name: Variable(partial(values, name), model.dims, model.attrs, number=model.number)
-        for name, model in _blank(schema, dims).items()
-    }
+    return {name: Decoded(partial(values, name), model, stored) for name, model in _blank(schema, dims).items()}
 
 
 def timing(state: State, readouts: int, cluster: Cluster | None = None) -> Block:

@@ -179,6 +179,6 @@ def add_step(
             continue
         chain = group.load
         if not isinstance(chain, _Chain):
-            chain = _Chain(product, group, (), item("signal", group.variables["signal"].attrs))
+            chain = _Chain(product, group, (), item("signal", group.load(next(group.spans()))["signal"].attrs))
         longer = replace(chain, steps=(*chain.steps, step), outputs={**chain.outputs, **(outputs or {})})
         product.groups[name] = replace(group, load=longer)

@@ -17,47 +17,51 @@ FLAT_END_NM, FAR_NM = 20.0, 1e4
 
 
 def curves(records: Array, candidates: Array, ultraviolet_nm: float, *, errors: bool = False) -> list[Array]:
-    """The pieces of q and u against wavelength for each stored polarisation record, or else their errors."""
+    """The pieces of q and u against wavelength for each stored polarisation record, or else of their errors."""
     q, u, parameters = (records[n].astype(np.float64) for n in ("frac_pol_vals_q", "frac_pol_vals_u", "gdf_para"))
     wavelengths = records["rep_wavlen"][:, :POINTS].astype(np.float64)
-    known: list[Array] = [records[name] >= 0 for name in ("err_q", "err_u")]
-    has_curve = (known[0][:, :1] & known[1][:, :1]) & (parameters != NO_PARAMETER).all(axis=1, keepdims=True)
-
+    spreads = np.array([records["err_q"], records["err_u"]], np.float64)
+    known = spreads >= 0
+    has_curve = known[:, :, :1].all(axis=0) & (parameters != NO_PARAMETER).all(axis=1, keepdims=True)
     distance = np.arange(1, ULTRAVIOLET_NODES + 1) * (ultraviolet_nm / ULTRAVIOLET_NODES)
-    decay = np.exp(-parameters[:, 1:2] * distance)
-    curve = parameters[:, :1] + parameters[:, 2:] * decay / (1 + decay) ** 2
-    ratio = np.divide(u[:, :1], q[:, :1], out=np.zeros((len(q), 1)), where=q[:, :1] != 0)
-    values = [(-q, curve), (u, -curve * ratio)]
+
+    # As (q or u, record, node): the points that may be used, and then the ultraviolet curve.
+    points = int(candidates.sum())
+    x = np.hstack([wavelengths[:, candidates], wavelengths[:, :1] + distance], dtype=np.float32)
+    y, used = np.empty((2, *x.shape)), np.empty((2, *x.shape), bool)
+    used[..., :points], used[..., points:] = known[..., candidates], has_curve
+    used &= np.isfinite(x)
+    used &= used.any(axis=2, keepdims=True).all(axis=0)
     if errors:
-        values = [(records[name], records[name][:, :1].repeat(ULTRAVIOLET_NODES, 1)) for name in ("err_q", "err_u")]
+        y[..., :points], y[..., points:] = spreads[..., candidates], spreads[..., :1]
+    else:
+        decay = np.exp(-parameters[:, 1:2] * distance)
+        curve = parameters[:, :1] + parameters[:, 2:] * decay / (1 + decay) ** 2
+        ratio = np.divide(u[:, :1], q[:, :1], out=np.zeros((len(q), 1)), where=q[:, :1] != 0)
+        y[..., :points], y[..., points:] = (-q[:, candidates], u[:, candidates]), (curve, -curve * ratio)
+    both = _through(np.where(used, x, np.inf).reshape(-1, x.shape[1]), y.reshape(-1, x.shape[1]), errors)
+    return [both[: len(x)], both[len(x) :]]
 
-    x = np.hstack([wavelengths, wavelengths[:, :1] + distance]).astype(np.float32)
-    used = [
-        np.hstack([points & candidates, has_curve.repeat(ULTRAVIOLET_NODES, 1)]) & np.isfinite(x) for points in known
-    ]
-    has_both = used[0].any(axis=1, keepdims=True) & used[1].any(axis=1, keepdims=True)
-    return [_through(x, np.hstack(y), mask & has_both, errors) for y, mask in zip(values, used, strict=True)]
 
-
-def _through(x: Array, y: Array, used: Array, linear: bool) -> Array:
-    """Curves through the nodes that are used, with flat ends. One without nodes is 0."""
-    x = np.where(used, x, np.inf)
-    row_starts = np.arange(0, x.size, x.shape[1])[:, None]
-    order = np.argsort(x, axis=1, kind="stable") + row_starts
-    x, y = x.take(order), y.take(order)
+def _through(x: Array, y: Array, linear: bool) -> Array:
+    """Curves with flat ends through the nodes, but for those at infinity. One without nodes is 0."""
+    row_starts = np.arange(0, x.size, x.shape[1])
+    order = np.argsort(x, axis=1, kind="stable") + row_starts[:, None]
+    # From here on the rows run along the last axis, which makes numpy's loops long.
+    x, y = x.take(order.T), y.take(order.T)
     used = x < np.inf
-    if (repeated := used[:, 1:] & (x[:, 1:] == x[:, :-1])).any():
-        used[:, 1:] &= ~repeated
-        return _through(x, y, used, linear)
-    x[~used[:, 0], 0], y[~used[:, 0], 0] = 0, 0
-    last = np.maximum(used.sum(axis=1, keepdims=True) - 1, 0)
+    if (repeated := used[1:] & (x[1:] == x[:-1])).any():
+        x[1:][repeated] = np.inf
+        return _through(x.T, y.T, linear)
+    x[0, ~used[0]], y[0, ~used[0]] = 0, 0
+    last = np.maximum(used.sum(axis=0) - 1, 0)
     # Shorter rows are filled with more of the flat end, far away, which changes nothing.
-    places = np.arange(-2, last.max() + 3)
-    inside = np.clip(places, 0, last)
+    places = np.arange(-2, last.max() + 3)[:, None]
+    inside = np.minimum(np.maximum(places, 0), last)
     beyond = places - inside
     shift = np.where(beyond > 2, FAR_NM, FLAT_END_NM) * beyond
-    inside += row_starts
-    return akima.pieces(x.take(inside) + shift, y.take(inside).astype(np.float64), linear=linear)
+    inside = inside * len(last) + np.arange(len(last))
+    return akima.pieces((x.take(inside) + shift).T, y.take(inside).T, linear=linear)
 
 
 def run(product: Product, options: Options) -> str:
@@ -71,7 +75,7 @@ def run(product: Product, options: Options) -> str:
             suffix = "nad" if kind == "nadir" else "limb"
             tables[kind] = path, optics.stored_tables("pol_sens", path.view, f"mu2_{suffix}", f"mu3_{suffix}")
     # It looks inverted, but f is what marks a point to be used.
-    candidates = np.array([letter == "f" for letter in str(optics.settings["do_pol_point"]).ljust(POINTS)])
+    candidates = np.array([letter == "f" for letter in str(optics.settings["do_pol_point"]).ljust(POINTS)[:POINTS]])
     ultraviolet_nm = float(optics.settings["lambda_end_gdf"])
 
     def step(spectra: Spectra) -> None:

@@ -14,6 +14,7 @@
 #else
 #define FOR_EACH_PROCESSOR
 #endif
+#define CACHE_LINE_BYTES 64
 #define INLINE static inline __attribute__((always_inline))
 
 enum { ADD, SUBTRACT, MULTIPLY, DIVIDE, ABS, SQRT, CHOOSE, ROWS, COLUMN, FIELD, CUBICS, STORE };
@@ -23,9 +24,14 @@ typedef struct { int64_t code, target, a, b, c, d; } Instruction;
 typedef struct { const uint8_t *start; int64_t record_bytes, readout_bytes, sample_bytes, offset, shift, mask; } Samples;
 
 /* Pixels `first` to `end` of a row. They begin in `cluster`. */
-typedef struct { int64_t row, record, readout, first, end, cluster; } Tile;
+typedef struct { int64_t row, record, readout, next_record, next_readout, first, end, cluster; } Tile;
 
 INLINE int64_t smaller(int64_t a, int64_t b) { return a < b ? a : b; }
+
+/* The next row lies too far on for the processor to foresee. Any address is harmless here. */
+INLINE void prefetch(const void *start, int64_t bytes) {
+    for (int64_t at = 0; at < bytes; at += CACHE_LINE_BYTES) __builtin_prefetch((const char *)start + at, 0, 2);
+}
 
 INLINE void decode(float *restrict out, const uint8_t *bytes, int64_t count, int64_t step, int shift, int32_t mask) {
     for (int64_t i = 0; i < count; i++) {
@@ -38,9 +44,10 @@ INLINE void decode(float *restrict out, const uint8_t *bytes, int64_t count, int
 INLINE void field(float *out, const Samples *clusters, const int64_t *edges, Tile tile) {
     for (int64_t at = tile.first, cluster = tile.cluster; at < tile.end; at = edges[++cluster]) {
         Samples s = clusters[cluster];
-        const uint8_t *bytes = s.start + tile.record * s.record_bytes + tile.readout * s.readout_bytes;
-        bytes += (at - edges[cluster]) * s.sample_bytes + s.offset;
+        const uint8_t *column = s.start + (at - edges[cluster]) * s.sample_bytes + s.offset;
+        const uint8_t *bytes = column + tile.record * s.record_bytes + tile.readout * s.readout_bytes;
         int64_t count = smaller(edges[cluster + 1], tile.end) - at;
+        prefetch(column + tile.next_record * s.record_bytes + tile.next_readout * s.readout_bytes, count * s.sample_bytes);
         /* With a constant step the loop becomes vector code. */
         if (s.sample_bytes == 4) decode(out + at - tile.first, bytes, count, 4, s.shift, s.mask);
         else decode(out + at - tile.first, bytes, count, s.sample_bytes, s.shift, s.mask);
@@ -51,7 +58,9 @@ INLINE void store(float *result, const float *values, const int64_t *edges, int6
     for (int64_t at = tile.first, cluster = tile.cluster; at < tile.end; at = edges[++cluster]) {
         int64_t first = edges[cluster], end = edges[cluster + 1];
         float *place = result + rows * first + tile.row * (end - first) + at - first;
-        memcpy(place, values + at - tile.first, (smaller(end, tile.end) - at) * sizeof *values);
+        int64_t bytes = (smaller(end, tile.end) - at) * sizeof *values;
+        memcpy(place, values + at - tile.first, bytes);
+        prefetch(place + end - first, bytes);
     }
 }
 
@@ -90,6 +99,7 @@ void run(const Instruction *program, int64_t length, int64_t records, int64_t re
         int64_t count = tile.end - tile.first, rows = records * readouts;
         for (tile.row = 0; tile.row < rows; tile.row++) {
             tile.record = tile.row / readouts, tile.readout = tile.row % readouts;
+            tile.next_record = (tile.row + 1) / readouts, tile.next_readout = (tile.row + 1) % readouts;
             for (int64_t line = 0; line < length; line++) {
                 Instruction step = program[line];
                 float *out = scratch + step.target * tile_pixels;

@@ -30,7 +30,7 @@ _CODES = (
     "store",
 )
 _CODE = {name: code for code, name in enumerate(_CODES)}
-TILE_PIXELS = 512
+TILE_PIXELS = 1024
 _ALIGNMENT_PIXELS = 16
 
 
