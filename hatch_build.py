@@ -1,6 +1,7 @@
 """Compiles the kernel of the SCIAMACHY calibration. Without a C compiler nadc installs all the same."""
 
 import os
+import platform
 import shlex
 import subprocess
 import sysconfig
@@ -12,21 +13,24 @@ from hatchling.builders.hooks.plugin.interface import BuildHookInterface
 
 PACKAGE = Path("plugins/scia")
 SOURCE = Path("nadc_scia/l1/formulas/kernel.c")
-FLAGS = ["-O3", "-funroll-loops", "-shared", "-fPIC", "-ffp-contract=off", "-fno-math-errno", "-fno-trapping-math"]
+FLAGS = ["-O3", "-shared", "-fPIC", "-ffp-contract=off", "-fno-math-errno", "-fno-trapping-math"]
+# The best one is chosen when nadc runs, which may be on another processor.
+VARIANTS = {"plain": []} | ({"avx2": ["-mavx2"], "avx512bw": ["-mavx512bw"]} if platform.machine() == "x86_64" else {})
 
 
 class KernelHook(BuildHookInterface[Any]):
     def initialize(self, version: str, build_data: dict[str, Any]) -> None:
-        source = Path(self.root, PACKAGE, SOURCE)
-        library = source.with_name(f"kernel-{zlib.crc32(source.read_bytes()):08x}.so")
+        source, compiler = Path(self.root, PACKAGE, SOURCE), shlex.split(os.environ.get("CC", "cc"))
         for old in source.parent.glob("kernel-*.so"):
             old.unlink()
-        try:
-            subprocess.run([*shlex.split(os.environ.get("CC", "cc")), *FLAGS, source, "-o", library], check=True)
-        except (OSError, subprocess.CalledProcessError) as error:
-            self.app.display_warning(f"The kernel is not built, so numpy will calibrate SCIAMACHY: {error}")
-            return
-        if version != "editable":
-            build_data["force_include"][str(library)] = str(SOURCE.with_name(library.name))
-            platform = sysconfig.get_platform().replace("-", "_").replace(".", "_")
-            build_data |= {"pure_python": False, "tag": f"py3-none-{platform}"}
+        for variant, flags in VARIANTS.items():
+            library = source.with_name(f"kernel-{zlib.crc32(source.read_bytes()):08x}-{variant}.so")
+            try:
+                subprocess.run([*compiler, *FLAGS, *flags, source, "-o", library], check=True)
+            except (OSError, subprocess.CalledProcessError) as error:
+                self.app.display_warning(f"The kernel is not built, so numpy will calibrate SCIAMACHY: {error}")
+                return
+            if version != "editable":
+                build_data["force_include"][str(library)] = str(SOURCE.with_name(library.name))
+                system = sysconfig.get_platform().replace("-", "_").replace(".", "_")
+                build_data |= {"pure_python": False, "tag": f"py3-none-{system}"}

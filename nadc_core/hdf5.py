@@ -21,11 +21,11 @@ def open_hdf5(source: Source, chunk_cache_bytes: int = 0) -> h5py.File:
     return file
 
 
-def limit_metadata_cache(file: h5py.File) -> None:
+def limit_metadata_cache(file: h5py.File, size_bytes: int = METADATA_CACHE_BYTES) -> None:
     """Headers and indices take many times their stored size in memory, and are seldom needed again."""
     config = file.id.get_mdc_config()
     config.set_initial_size = True
-    config.initial_size = config.min_size = config.max_size = METADATA_CACHE_BYTES
+    config.initial_size = config.min_size = config.max_size = size_bytes
     file.id.set_mdc_config(config)
 
 

@@ -4,26 +4,38 @@ import ctypes
 import gc
 import mmap
 import multiprocessing
+import os
 import signal
 import weakref
 from collections.abc import Callable
 from concurrent.futures import Future
 from concurrent.futures.process import BrokenProcessPool, ProcessPoolExecutor
 from functools import partial
+from typing import NamedTuple
 
 import numpy as np
 
 from nadc_core.engine.errors import NadcError
-from nadc_core.engine.parcels import Parcel, pack, unpack
+from nadc_core.engine.parcels import Packer, Parcel, unpack
 from nadc_core.engine.product import Product
 from nadc_core.engine.variable import Array, Block
 
 # Only the pages that are used take memory. What does not fit goes through a pipe.
 SLOT_BYTES = 64 << 20
+# The writer goes first: there is only one, and the workers wait when it falls behind.
+NICENESS = 5
 _PR_SET_PDEATHSIG = 1
 
 Compute = Callable[[int], list[Block]]
 _inherited: list[tuple[Product, Compute, list[mmap.mmap]]] = []
+
+
+class _Answer(NamedTuple):
+    """A slot that is not released has values that a plugin keeps, and so is never used again."""
+
+    parcel: Parcel
+    warnings: list[str]
+    is_released: bool
 
 
 class Forks:
@@ -38,7 +50,7 @@ class Forks:
 
     @property
     def has_room(self) -> bool:
-        return bool(self._free)
+        return bool(self._free) or not self._slots
 
     def start(self, number: int) -> Callable[[], list[Block]]:
         """Gives a function that waits for the blocks."""
@@ -48,15 +60,15 @@ class Forks:
         except BrokenProcessPool as error:
             raise self._died() from error
 
-    def _result(self, future: Future[tuple[Parcel, list[str]]], slot: int | None) -> list[Block]:
+    def _result(self, future: Future[_Answer], slot: int | None) -> list[Block]:
         try:
-            parcel, warnings = future.result()
+            parcel, warnings, is_released = future.result()
         except BrokenProcessPool as error:
             raise self._died() from error
         for warning in warnings:
             self._product.warn(warning)
         memory = _memory(self._slots, slot)
-        if slot is not None:
+        if slot is not None and is_released:
             # The writer may hold on to arrays, which are views of this one.
             weakref.finalize(memory, self._free.append, slot)
         return unpack(parcel, memory)
@@ -76,10 +88,15 @@ def _begin(product: Product, compute: Compute, slots: list[mmap.mmap]) -> None:
     gc.freeze()  # to collect one of the parent's objects could close its files
     signal.signal(signal.SIGINT, signal.SIG_IGN)  # Ctrl-C is for the parent, which then stops its workers
     ctypes.CDLL(None).prctl(_PR_SET_PDEATHSIG, signal.SIGKILL)
+    os.nice(NICENESS)
     _inherited.append((product, compute, slots))
 
 
-def _work(number: int, slot: int | None) -> tuple[Parcel, list[str]]:
+def _work(number: int, slot: int | None) -> _Answer:
     product, compute, slots = _inherited[-1]
-    known = len(product.warnings)
-    return pack(compute(number), _memory(slots, slot)), product.warnings[known:]
+    known, memory = len(product.warnings), _memory(slots, slot)
+    with Packer(memory) as packer:
+        parcel = packer.pack(compute(number))
+    held = weakref.ref(memory)
+    del packer, memory
+    return _Answer(parcel, product.warnings[known:], held() is None)

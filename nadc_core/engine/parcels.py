@@ -1,8 +1,12 @@
 """Computed blocks on their way to another process: a description to pickle, and the arrays in shared memory."""
 
+from __future__ import annotations
+
+from contextvars import ContextVar
 from typing import Any, NamedTuple
 
 import numpy as np
+from numpy.typing import DTypeLike
 
 from nadc_core.engine.variable import Array, Block, Variable, repeated, repeats_one_row
 
@@ -18,31 +22,56 @@ class Parcel(NamedTuple):
     blocks: list[tuple[list[str], list[int]]]
 
 
-class _Packer:
-    def __init__(self, memory: Array) -> None:
-        self._memory, self._end = memory, 0
-        self.places: dict[Variable, int] = {}
-        self.described: list[tuple[Any, ...]] = []
+class Packer:
+    """Fills the memory of one parcel. While it is entered, `empty_values` draws on that."""
 
-    def add(self, variable: Variable) -> int:
-        data, counts = variable.data, self.add(variable.counts) if variable.counts else None
+    def __init__(self, memory: Array) -> None:
+        self._memory, self._start, self._used = memory, memory.ctypes.data, 0
+        self._places: dict[Variable, int] = {}
+        self._described: list[tuple[Any, ...]] = []
+
+    def allot(self, shape: int | tuple[int, ...], dtype: np.dtype[Any], size: int) -> Array | None:
+        if self._used + size >= len(self._memory) or dtype.hasobject:
+            return None
+        offset, self._used = self._used, self._used + size + -size % ALIGNMENT_BYTES
+        return np.ndarray(shape, dtype, self._memory, offset)
+
+    def _add(self, variable: Variable) -> int:
+        data, counts = variable.data, self._add(variable.counts) if variable.counts else None
         repeats = len(data) if repeats_one_row(data) else 0
         data = data[0] if repeats else data
-        stored: Any = data
-        if self._end + data.nbytes < len(self._memory) and not data.dtype.hasobject:
-            np.ndarray(data.shape, data.dtype, self._memory, self._end)[...] = data
-            stored = (data.shape, data.dtype, self._end)
-            self._end += data.nbytes + -data.nbytes % ALIGNMENT_BYTES
-        self.places[variable] = len(self.described)
-        self.described.append((stored, repeats, variable.dims, variable.attrs, variable.number, counts))
-        return self.places[variable]
+        stored: Any = (data.shape, data.dtype, self._used)
+        if data.base is self._memory and data.flags.c_contiguous:
+            stored = (data.shape, data.dtype, data.ctypes.data - self._start)
+        elif (copy := self.allot(data.shape, data.dtype, data.nbytes)) is not None:
+            copy[...] = data
+        else:
+            stored = data.copy()
+        self._places[variable] = len(self._described)
+        self._described.append((stored, repeats, variable.dims, variable.attrs, variable.number, counts))
+        return self._places[variable]
+
+    def pack(self, blocks: list[Block]) -> Parcel:
+        known = self._places
+        listed = [([*block], [known[v] if v in known else self._add(v) for v in block.values()]) for block in blocks]
+        return Parcel(self._described, listed)
+
+    def __enter__(self) -> Packer:
+        self._token = _packer.set(self)
+        return self
+
+    def __exit__(self, *exception: object) -> None:
+        _packer.reset(self._token)
 
 
-def pack(blocks: list[Block], memory: Array) -> Parcel:
-    packer = _Packer(memory)
-    known = packer.places
-    listed = [([*block], [known[v] if v in known else packer.add(v) for v in block.values()]) for block in blocks]
-    return Parcel(packer.described, listed)
+_packer: ContextVar[Packer | None] = ContextVar("packer", default=None)
+
+
+def empty_values(count: int, dtype: DTypeLike) -> Array:
+    """As `np.empty`, for the values of large variables. In a worker process they then need no copy to the writer."""
+    packer, kind = _packer.get(), np.dtype(dtype)
+    shared = packer.allot(count, kind, count * kind.itemsize) if packer else None
+    return np.empty(count, kind) if shared is None else shared
 
 
 def unpack(parcel: Parcel, memory: Array) -> list[Block]:

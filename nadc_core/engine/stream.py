@@ -61,13 +61,13 @@ class _Threads:
         self._pool.shutdown(cancel_futures=True)
 
 
-def _workers(product: Product, tasks: list[Task]) -> Workers:
+def _workers(product: Product, tasks: list[Task], with_values: bool) -> Workers:
     def compute(number: int) -> list[Block]:
         blocks = [product.groups[name].load(rows) for name, rows in tasks[number]]
         for block in blocks:
             for variable in block.values():
                 _ = variable.data
-        return blocks
+        return blocks if with_values else [{} for _ in blocks]
 
     count = thread_count()
     if product.may_fork and count > 1 and sum(map(len, tasks)) >= MIN_FORKED_BLOCKS:
@@ -76,7 +76,7 @@ def _workers(product: Product, tasks: list[Task]) -> Workers:
             if len(os.listdir("/proc/self/task")) == 1:  # noqa: PTH208
                 from nadc_core.engine.forks import Forks
 
-                return Forks(product, compute, count, slots=2 * count + 1)
+                return Forks(product, compute, count, slots=(2 * count + 1) * with_values)
     return _Threads(compute)
 
 
@@ -85,9 +85,18 @@ def stream(product: Product) -> Generator[tuple[str, slice, Block], None, None]:
 
     Blocks with the same key in `Group.order` are all loaded, and then computed, by one worker.
     """
+    return _stream(product, with_values=True)
+
+
+def compute_all(product: Product) -> None:
+    """Compute the blocks as `stream` does, and drop them: for variables that store their own results."""
+    deque(_stream(product, with_values=False), maxlen=0)
+
+
+def _stream(product: Product, with_values: bool) -> Generator[tuple[str, slice, Block], None, None]:
     tasks, count = _tasks(product), thread_count()
     ahead: deque[Callable[[], list[Block]]] = deque()
-    with closing(_workers(product, tasks)) as workers:
+    with closing(_workers(product, tasks, with_values)) as workers:
         for done, task in enumerate(tasks):
             # Single blocks are small, and more of them keep the workers busy while the writer waits for the disk.
             for number in range(done + len(ahead), min(done + 2 * count + 1, len(tasks))):

@@ -1,5 +1,6 @@
 """Writes a product as HDF5 that is valid netCDF-4."""
 
+from collections import deque
 from collections.abc import Callable, Sequence
 from contextlib import closing
 from functools import cache, partial
@@ -11,11 +12,12 @@ import numpy as np
 from nadc_core.engine.standard import BOUNDS, COORDINATES, with_cf_name
 from nadc_core.engine.variable import repeats_one_row
 from nadc_core.plugin import Array, Block, Group, Options, Output, Product, Variable, stream
-from nadc_core.writers.netcdf import NetcdfFile, NetcdfGroup
+from nadc_core.writers.netcdf import Declared, NetcdfFile, NetcdfGroup
 from nadc_core.writers.provenance import header_attrs, provenance
 from nadc_core.writers.sinks import Sink, detached
 
 SMALL_BLOCK_BYTES, GATHERED_BYTES = 32 << 10, 512 << 10
+BLOCKS_PER_COMPLETION = 16
 EPOCH = np.datetime64("2000-01-01", "us")
 TIME_ATTRS = {
     "units": "microseconds since 2000-01-01 00:00:00",
@@ -30,16 +32,22 @@ TYPED_ATTRS = ("flag_values", "flag_masks", "fill_value", "_FillValue")
 def write(product: Product, output: Output, options: Options) -> None:
     with NetcdfFile(output.file(), compress=options["compress"]) as file, closing(stream(product)) as blocks:
         nodes = {name: file.group(name) for name in product.groups}
-        writers: dict[str, _Rows] = {}
-        for name, rows, block in blocks:
+        writers: dict[str, _Variables] = {}
+        incomplete: deque[_Variables] = deque()
+        for count, (name, rows, block) in enumerate(blocks):
             if rows.start == 0:
-                writers[name] = _Rows(nodes[name], product.groups[name], block)
+                writers[name] = _Variables(nodes[name], product.groups[name], block)
+                incomplete.append(writers[name])
             writers[name].append(rows, block)
+            if incomplete and not count % BLOCKS_PER_COMPLETION:
+                incomplete.popleft().complete()
+        for writer in incomplete:
+            writer.complete()
         for name, group in product.groups.items():
             if group.role == "header":
                 nodes[name].set_attrs(header_attrs(group))
             elif not group.rows:
-                _begin(nodes[name], group, {})
+                _Variables(nodes[name], group, {}).complete()
             rows_along = {"nadc_dimension": group.dimension} if group.rows else {}
             role = {} if group.role == "header" else {"nadc_role": group.role}
             nodes[name].set_attrs({**group.attrs, **role, **rows_along})
@@ -47,31 +55,58 @@ def write(product: Product, output: Output, options: Options) -> None:
         file.group("").set_attrs({"Conventions": "CF-1.10", **provenance(product), **together})
 
 
-class _Rows:
-    """Writes the blocks of a group. Variables with small blocks are gathered first, since each write has its cost."""
+class _Variables:
+    """Writes the variables of a group. Those with small blocks are gathered first, since each write has its cost.
+
+    They are created only by `complete`, so that the workers need not wait while many groups begin at once.
+    """
 
     def __init__(self, node: NetcdfGroup, group: Group, first: Block) -> None:
-        self._sinks, self._rows = _begin(node, group, first), group.rows
-        sizes = {name: prod(sink.shape) * sink.dtype.itemsize for name, sink in self._sinks.items()}
-        is_small = {
-            name: size < SMALL_BLOCK_BYTES * len(group.starts) and not repeats_one_row(first[name].data)
-            for name, size in sizes.items()
-        }
-        self._small, self._large = ([name for name in sizes if is_small[name] == kind] for kind in (True, False))
-        self._batch_rows = GATHERED_BYTES * group.rows // max(sum(sizes[name] for name in self._small), 1)
+        self._node, self._group, self._declared = node, group, _declare(group, first)
+        self._sinks: dict[str, Sink] = {}
+        self._large, self._small, small_bytes = list[str](), list[str](), 0
+        for variable in self._declared:
+            size, is_dimension = prod(variable.shape) * variable.dtype.itemsize, variable.dims == (variable.name,)
+            is_large = variable.name in first and (variable.repeats or size >= SMALL_BLOCK_BYTES * len(group.starts))
+            if is_large or is_dimension:
+                self._sinks[variable.name] = node.variable(variable, named=is_dimension)
+            if is_large:
+                self._large.append(variable.name)
+            elif variable.name in first:
+                self._small.append(variable.name)
+                small_bytes += size
+        self._batch_rows = GATHERED_BYTES * group.rows // max(small_bytes, 1)
         self._gathered: list[list[Array]] = []
-        self._written = 0
+        self._rows = self._written = 0
 
     def append(self, rows: slice, block: Block) -> None:
         for name in self._large:
             self._sinks[name].append(_storable(block[name].data))
         arrays = [block[name].data for name in self._small]
         self._gathered.append([array if array.base is None else detached(array) for array in arrays])
-        if rows.stop - self._written >= self._batch_rows or rows.stop == self._rows:
-            for name, parts in zip(self._small, zip(*self._gathered, strict=True), strict=True):
-                for array in _joined(parts):
-                    self._sinks[name].append(_storable(array))
-            self._gathered, self._written = [], rows.stop
+        self._rows = rows.stop
+        if self._rows - self._written >= self._batch_rows or (self._rows == self._group.rows and not self._declared):
+            self.complete()
+            self._write_gathered()
+
+    def complete(self) -> None:
+        for variable in self._declared:
+            if variable.name not in self._sinks:
+                self._sinks[variable.name] = self._node.variable(variable)
+            elif variable.dims != (variable.name,):
+                self._node.name(variable.name)
+            if variable.name in self._group.constants:
+                self._sinks[variable.name].append(_storable(self._group.constants[variable.name].data))
+        self._declared = []
+        self._node.complete()
+        if self._rows == self._group.rows:
+            self._write_gathered()
+
+    def _write_gathered(self) -> None:
+        for name, parts in zip(self._small, zip(*self._gathered, strict=True), strict=False):
+            for array in _joined(parts):
+                self._sinks[name].append(_storable(array))
+        self._gathered, self._written = [], self._rows
 
 
 def _joined(parts: Sequence[Array]) -> Sequence[Array]:
@@ -82,22 +117,18 @@ def _joined(parts: Sequence[Array]) -> Sequence[Array]:
         return parts
 
 
-def _begin(node: NetcdfGroup, group: Group, block: Block) -> dict[str, Sink]:
-    """Create a group's variables, now that the first block shows their types, and write its constants."""
-    variables = block | group.constants
-    sinks, coordinates = {}, cache(partial(_coordinates, variables))
-    # A variable named after its dimension is that dimension, and so has to exist first.
-    for name in sorted(variables, key=lambda name: variables[name].dims != (name,)):
-        variable, array = variables[name], _storable(variables[name].data)
+def _declare(group: Group, block: Block) -> list[Declared]:
+    """A group's variables, now that the first block shows their types."""
+    variables, declared = block | group.constants, []
+    coordinates = cache(partial(_coordinates, variables))
+    for name, variable in variables.items():
+        array = _storable(variable.data)
         shape = (group.rows, *array.shape[1:]) if name in block else array.shape
         dims = variable.dims + ((f"chars{array.shape[-1]}",) if array.dtype.kind == "S" else ())
         attrs = _attrs(name, variable, array.dtype, variables, coordinates)
-        sink = node.variable(name, dims, shape, array.dtype, attrs, repeats=repeats_one_row(array))
-        if name in block:
-            sinks[name] = sink
-        else:
-            sink.append(array)
-    return sinks
+        declared.append(Declared(name, dims, shape, array.dtype, attrs, repeats_one_row(array)))
+    # A variable named after its dimension is that dimension, and so has to exist first.
+    return sorted(declared, key=lambda variable: variable.dims != (variable.name,))
 
 
 def _storable(data: Array) -> Array:

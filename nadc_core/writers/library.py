@@ -27,7 +27,12 @@ def _function(name: str, result: Any, *arguments: Any) -> Callable[..., int]:
 
 _Id = c_int64
 _create = _function("H5Dcreate2", _Id, _Id, c_char_p, *[_Id] * 5)
-_open = _function("H5Dopen2", _Id, _Id, c_char_p, _Id)
+_create_nameless = _function("H5Dcreate_anon", _Id, *[_Id] * 5)
+_link = _function("H5Olink", c_int, _Id, _Id, c_char_p, _Id, _Id)
+_count_link, _discount_link = (_function(f"H5O{change}_refcount", c_int, _Id) for change in ("incr", "decr"))
+_open = _function("H5Rdereference2", _Id, _Id, _Id, c_int, POINTER(c_uint64))
+_set_most_links = _function("H5Pset_link_phase_change", c_int, _Id, c_uint32, c_uint32)
+_expect_links = _function("H5Pset_est_link_info", c_int, _Id, c_uint32, c_uint32)
 _close = _function("H5Dclose", c_int, _Id)
 _offset = _function("H5Dget_offset", c_int64, _Id)
 _write_chunk = _function("H5Dwrite_chunk", c_int, _Id, _Id, c_uint32, POINTER(c_uint64), c_size_t, c_char_p)
@@ -48,7 +53,8 @@ class Attribute(NamedTuple):
 
 def _failure(what: bytes) -> OSError:
     """The number is that of the system's error, such as a full disk, if there was one."""
-    return OSError(ctypes.set_errno(0) or None, f"HDF5 could not store {what.decode(errors='replace')}")
+    number, cause = ctypes.set_errno(0), f"HDF5 could not store {what.decode(errors='replace')}"
+    return OSError(number, cause) if number else OSError(cause)
 
 
 def _checked(result: int, what: bytes) -> int:
@@ -59,6 +65,25 @@ def _checked(result: int, what: bytes) -> int:
 
 def create(group: int, name: bytes, type: Any, space: Any, properties: Any) -> int:
     return _checked(_create(group, name, type.id, space.id, _DEFAULT, properties.id, _DEFAULT), name)
+
+
+def create_nameless(group: int, type: Any, space: Any, properties: Any) -> int:
+    """It counts as linked until `link` gives it a name, or no reference would lead to it."""
+    dataset = _checked(_create_nameless(group, type.id, space.id, properties.id, _DEFAULT), b"a variable")
+    _checked(_count_link(dataset), b"a variable")
+    return dataset
+
+
+def link(dataset: int, group: int, name: bytes) -> None:
+    _checked(_link(dataset, group, name, _DEFAULT, _DEFAULT), name)
+    _checked(_discount_link(dataset), name)
+
+
+def list_links_in_header(properties: Any, most: int, expected: int, name_bytes: int) -> None:
+    """For a group: an index of its links is slower to make and to read while it has few."""
+    _checked(
+        min(_set_most_links(properties.id, most, 0), _expect_links(properties.id, expected, name_bytes)), b"a group"
+    )
 
 
 def close(dataset: int) -> None:
@@ -86,10 +111,10 @@ def add_attributes(target: int, attributes: Iterable[Attribute]) -> None:
 
 
 @contextmanager
-def opened(group: int, name: bytes) -> Iterator[int]:
+def opened(group: int, reference: int) -> Iterator[int]:
     """A data set that exists, with the lock held."""
     with lock:
-        dataset = _checked(_open(group, name, _DEFAULT), name)
+        dataset = _checked(_open(group, _DEFAULT, _OBJECT_REFERENCE, c_uint64(reference)), b"a variable")
         try:
             yield dataset
         finally:

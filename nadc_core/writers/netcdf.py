@@ -9,20 +9,23 @@ from contextlib import ExitStack
 from functools import cache, lru_cache
 from math import prod
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 
 import h5py
 import numpy as np
 from h5py import h5d, h5g, h5p, h5s, h5t
 
 from nadc_core.engine.stream import thread_count
+from nadc_core.hdf5 import limit_metadata_cache
 from nadc_core.writers import library
 from nadc_core.writers.compression import ChunkQueue
 from nadc_core.writers.library import Attribute
-from nadc_core.writers.sinks import CHUNK_BYTES, ChunkedSink, ContiguousSink, Sink, chunk_shape
+from nadc_core.writers.sinks import ChunkedSink, ContiguousSink, Sink, chunk_shape
 
 # Below this size the index of a chunked data set outweighs what compression saves.
 MIN_COMPRESSED_BYTES = 8192
+CHUNK_BYTES, REPEATING_CHUNK_BYTES = 256 << 10, 1 << 20
+# With so few headers in memory, the library creates variables a quarter quicker.
 METADATA_CACHE_BYTES = 64 << 10
 _IN_CREATION_ORDER = h5p.CRT_ORDER_TRACKED | h5p.CRT_ORDER_INDEXED
 _PLAIN_DIMENSION = b"This is a netCDF dimension but not a netCDF variable.%10d"
@@ -32,6 +35,17 @@ _USER = np.dtype([("dataset", np.uint64), ("dimension", np.uint32)], align=True)
 _USERS = h5t.create(h5t.COMPOUND, _USER.itemsize)
 _USERS.insert(b"dataset", 0, h5t.STD_REF_OBJ)
 _USERS.insert(b"dimension", 8, h5t.NATIVE_UINT32)
+
+
+class Declared(NamedTuple):
+    """A variable to create. One that `repeats` its rows is always compressed, which is quicker than writing them."""
+
+    name: str
+    dims: tuple[str, ...]
+    shape: tuple[int, ...]
+    dtype: np.dtype[Any]
+    attrs: Mapping[str, Any]
+    repeats: bool
 
 
 class NetcdfFile:
@@ -44,7 +58,7 @@ class NetcdfFile:
                 path, "x", libver=("v108", "v110"), track_order=True, locking=False, rdcc_nslots=1, rdcc_nbytes=0
             )
             stack.callback(self._close_file)
-            _limit_metadata_cache(self._file)
+            limit_metadata_cache(self._file, METADATA_CACHE_BYTES)
             self.descriptor = os.open(path, os.O_WRONLY)
             stack.callback(os.close, self.descriptor)
             self.compress, self.chunks = compress, ChunkQueue(stack.enter_context(ThreadPoolExecutor(thread_count())))
@@ -56,9 +70,9 @@ class NetcdfFile:
     def group(self, name: str) -> NetcdfGroup:
         if name not in self._groups:
             parent, _, leaf = name.rpartition("/")
-            plist = _plist(h5p.GROUP_CREATE)
-            plist.set_link_creation_order(_IN_CREATION_ORDER)
-            self._groups[name] = NetcdfGroup(self, h5g.create(self.group(parent).id, leaf.encode(), gcpl=plist))
+            self._groups[name] = NetcdfGroup(
+                self, h5g.create(self.group(parent).id, leaf.encode(), gcpl=_group_plist())
+            )
         return self._groups[name]
 
     def __enter__(self) -> NetcdfFile:
@@ -71,8 +85,6 @@ class NetcdfFile:
                 for sink in self.sinks:
                     sink.finish()
                 self.chunks.drain()
-                for group in self._groups.values():
-                    group.list_users()
                 self._failed = False
 
     def _close_file(self) -> None:
@@ -89,7 +101,7 @@ class _Dimension:
     def __init__(self, scale: int, label: bytes, size: int) -> None:
         marks = {b"CLASS": b"DIMENSION_SCALE\0", b"NAME": label + b"\0"}
         library.add_attributes(scale, [_text_attribute(*mark) for mark in marks.items()])
-        self.size, self.users = size, list[tuple[int, int]]()
+        self.scale, self.size, self.users = scale, size, list[tuple[int, int]]()
         self._reference = np.array([library.reference_to(scale)], np.uint64)
         self.as_list = np.array([1, self._reference.ctypes.data], np.uintp).tobytes()
 
@@ -98,90 +110,94 @@ class NetcdfGroup:
     def __init__(self, file: NetcdfFile, identifier: h5g.GroupID) -> None:
         self._file, self.id = file, identifier
         self._dimensions: dict[str, _Dimension] = {}
+        self._nameless: dict[str, int] = {}
 
     def set_attrs(self, attrs: Mapping[str, Any]) -> None:
         with library.lock:
             library.add_attributes(self.id.id, _attributes(attrs))
 
-    def variable(
-        self,
-        name: str,
-        dims: tuple[str, ...],
-        shape: tuple[int, ...],
-        dtype: np.dtype[Any],
-        attrs: Mapping[str, Any],
-        *,
-        repeats: bool = False,
-    ) -> Sink:
+    def variable(self, variable: Declared, *, named: bool = True) -> Sink:
         """Create a variable. Its values go to the sink, in the order of the first axis.
 
-        One that `repeats` its rows is compressed in any case, which is quicker than writing them all.
+        Variables are listed in the order of their naming. If it is not `named` now, `name` must do that later.
         """
-        size, address = prod(shape) * dtype.itemsize, (self.id.id, name.encode())
+        name, dims, shape, dtype, attrs, repeats = variable
+        size, group = prod(shape) * dtype.itemsize, self.id.id
         repeats = repeats and size >= CHUNK_BYTES
         is_chunked = repeats or (self._file.compress and size >= MIN_COMPRESSED_BYTES)
-        plist = _chunked(chunk_shape(shape, dtype), shuffle=not repeats) if is_chunked else _contiguous(allocate=True)
+        chunk = chunk_shape(shape, dtype, REPEATING_CHUNK_BYTES if repeats else CHUNK_BYTES) if is_chunked else ()
+        plist = _chunked(chunk, shuffle=not repeats) if chunk else _contiguous(allocate=True)
+        layout = _type(dtype), _space(shape), plist
         with library.lock:
             scales = [] if dims == (name,) else [self._dimension(*pair) for pair in zip(dims, shape, strict=True)]
-            dataset = library.create(*address, _type(dtype), _space(shape), plist)
-            try:
-                if dims == (name,):
-                    self._dimensions[name] = _Dimension(dataset, name.encode(), shape[0])
-                library.add_attributes(dataset, _attached(dataset, scales) + _attributes(attrs))
-                offset = library.offset_of(dataset) if size and not is_chunked else 0
-            finally:
+            # After a failure, closing the file closes it.
+            dataset = (
+                library.create(group, name.encode(), *layout) if named else library.create_nameless(group, *layout)
+            )
+            reference = library.reference_to(dataset)
+            if dims == (name,):
+                self._dimensions[name] = _Dimension(dataset, name.encode(), shape[0])
+            library.add_attributes(dataset, _attached(reference, scales) + _attributes(attrs))
+            offset = library.offset_of(dataset) if size and not chunk else 0
+            if not named:
+                self._nameless[name] = dataset
+            elif dims != (name,):
                 library.close(dataset)
         sink: Sink
-        if is_chunked:
-            sink = ChunkedSink(name, shape, dtype, address, self._file.chunks, not repeats)
+        if chunk:
+            sink = ChunkedSink(name, shape, dtype, chunk[0], (group, reference), self._file.chunks, not repeats)
         else:
             sink = ContiguousSink(name, shape, dtype, self._file.descriptor, offset)
         self._file.sinks.append(sink)
         return sink
 
-    def list_users(self) -> None:
+    def name(self, name: str) -> None:
+        with library.lock:
+            library.link(self._nameless[name], self.id.id, name.encode())
+            library.close(self._nameless.pop(name))
+
+    def complete(self) -> None:
         """Tell each dimension its variables, once all exist. H5DSattach_scale would write that list anew for each."""
-        for name, dimension in self._dimensions.items():
-            if users := np.array(dimension.users, _USER).tobytes():
-                listed = Attribute(b"REFERENCE_LIST", _USERS, _space((len(dimension.users),)), users)
-                with library.opened(self.id.id, name.encode()) as scale:
-                    library.add_attributes(scale, [listed])
+        with library.lock:
+            for dimension in self._dimensions.values():
+                if users := np.array(dimension.users, _USER).tobytes():
+                    listed = Attribute(b"REFERENCE_LIST", _USERS, _space((len(dimension.users),)), users)
+                    library.add_attributes(dimension.scale, [listed])
+                library.close(dimension.scale)
+        self._dimensions.clear()
 
     def _dimension(self, name: str, size: int) -> _Dimension:
         if name not in self._dimensions:
             layout = _type(np.dtype(np.float32)), _space((size,)), _contiguous(allocate=False)
             scale = library.create(self.id.id, name.encode(), *layout)
-            try:
-                self._dimensions[name] = _Dimension(scale, _PLAIN_DIMENSION % size, size)
-            finally:
-                library.close(scale)
+            self._dimensions[name] = _Dimension(scale, _PLAIN_DIMENSION % size, size)
         if (known := self._dimensions[name].size) != size:
             raise ValueError(f"dimension '{name}' has two lengths in one group: {known} and {size}")
         return self._dimensions[name]
 
 
-def _attached(dataset: int, dimensions: list[_Dimension]) -> list[Attribute]:
+def _attached(reference: int, dimensions: list[_Dimension]) -> list[Attribute]:
     if not dimensions:
         return []
-    reference = library.reference_to(dataset)
     for axis, dimension in enumerate(dimensions):
         dimension.users.append((reference, axis))
     lists = b"".join([dimension.as_list for dimension in dimensions])
     return [Attribute(b"DIMENSION_LIST", _REFERENCES, _space((len(dimensions),)), lists)]
 
 
-def _limit_metadata_cache(file: h5py.File) -> None:
-    """Headers take many times their stored size in memory. With few of them, the library is a quarter quicker."""
-    config = file.id.get_mdc_config()
-    config.set_initial_size = True
-    config.initial_size = config.min_size = config.max_size = METADATA_CACHE_BYTES
-    file.id.set_mdc_config(config)
-
-
 def _plist(kind: Any) -> Any:
     plist = h5p.create(kind)
     plist.set_attr_creation_order(_IN_CREATION_ORDER)
     plist.set_obj_track_times(False)
+    return plist
+
+
+@cache
+def _group_plist() -> Any:
+    plist = _plist(h5p.GROUP_CREATE)
+    plist.set_link_creation_order(_IN_CREATION_ORDER)
+    with library.lock:
+        library.list_links_in_header(plist, most=128, expected=32, name_bytes=20)
     return plist
 
 

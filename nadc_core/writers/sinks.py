@@ -13,7 +13,6 @@ import numpy as np
 from nadc_core.engine.variable import Array, repeated, repeats_one_row
 from nadc_core.writers.compression import Address, Chunk, ChunkQueue
 
-CHUNK_BYTES = 256 << 10
 RESERVE_BYTES = 4 << 20
 # Writing into reserved space is quicker. Unlike posix_fallocate, this costs nothing where it is not supported.
 _reserve = getattr(ctypes.CDLL(None), "fallocate64", None)
@@ -67,9 +66,9 @@ class ContiguousSink(Sink):
             left = left.reshape(-1).view(np.uint8)[written:]
 
 
-def chunk_shape(shape: tuple[int, ...], dtype: np.dtype[Any]) -> tuple[int, ...]:
+def chunk_shape(shape: tuple[int, ...], dtype: np.dtype[Any], most_bytes: int) -> tuple[int, ...]:
     """Whole rows, spread evenly so that the last chunk is nearly full."""
-    most = max(CHUNK_BYTES // max(prod(shape[1:]) * dtype.itemsize, 1), 1)
+    most = max(most_bytes // max(prod(shape[1:]) * dtype.itemsize, 1), 1)
     chunks = -(-shape[0] // most)
     return (-(-shape[0] // chunks), *shape[1:])
 
@@ -82,15 +81,15 @@ class ChunkedSink(Sink):
         name: str,
         shape: tuple[int, ...],
         dtype: np.dtype[Any],
+        chunk_rows: int,
         dataset: Address,
         queue: ChunkQueue,
         shuffle: bool,
     ) -> None:
         super().__init__(name, shape, dtype)
         self._dataset, self._queue, self._planes = dataset, queue, dtype.itemsize if shuffle else 1
-        self._chunk_rows, self._written = chunk_shape(shape, dtype)[0], 0
+        self._chunk_rows, self._written = chunk_rows, 0
         self._waiting: list[Array] = []
-        self._repeated: Chunk | None = None
 
     def _write(self, array: Array) -> None:
         while (left := self.rows - self._written) >= self._chunk_rows or (left > 0 and self.rows == self.shape[0]):
@@ -98,15 +97,7 @@ class ChunkedSink(Sink):
             pieces, array, self._waiting = [*self._waiting, array[:room]], array[room:], []
             if left < self._chunk_rows:
                 pieces.append(repeated(pieces[-1][-1:], self._chunk_rows - left)[:, 0])
-            self._queue.put(self._dataset, (self._written,) + (0,) * (array.ndim - 1), self._chunk(pieces))
+            self._queue.put(self._dataset, (self._written,) + (0,) * (array.ndim - 1), Chunk(pieces, self._planes))
             self._written += self._chunk_rows
         if len(array):
             self._waiting.append(repeated(array[0].copy(), len(array)) if repeats_one_row(array) else detached(array))
-
-    def _chunk(self, pieces: list[Array]) -> Chunk:
-        """One that repeats the same row as the last such one is not compressed again."""
-        if not all(map(repeats_one_row, pieces)) or len(rows := {piece[0].tobytes() for piece in pieces}) > 1:
-            return Chunk(pieces, self._planes)
-        if not (self._repeated and self._repeated.row in rows):
-            self._repeated = Chunk(pieces, self._planes, rows.pop())
-        return self._repeated

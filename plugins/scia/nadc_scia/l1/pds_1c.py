@@ -1,8 +1,7 @@
-"""Writes level 1c. Every record's place is known beforehand, so each thread stores what it computes."""
+"""Writes level 1c. Every record's place is known beforehand, so each worker stores what it computes."""
 
 import os
 from collections.abc import Callable
-from contextlib import closing
 from copy import copy
 from dataclasses import replace
 from functools import partial
@@ -11,7 +10,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from nadc_core import ProductError, UsageError
-from nadc_core.plugin import Array, Block, Group, Options, Output, Product, Variable, stream
+from nadc_core.plugin import Array, Block, Group, Options, Output, Product, Variable, compute_all
 from nadc_core.schema import pack, variables_of
 from nadc_scia.l1 import pds
 from nadc_scia.l1.calibration.detector import Uncertainty
@@ -80,9 +79,7 @@ def write(product: Product, output: Output, options: Options) -> None:
 
         work = copy(product)
         work.groups = {name: _storing(product[name], group, store) for name, group in plans.items()}
-        with closing(stream(work)) as blocks:
-            for _ in blocks:
-                pass
+        compute_all(work)
 
 
 _DATASET_ORDER = {name: place for place, name in enumerate(_SCHEMAS)}

@@ -1,5 +1,6 @@
-/* Runs a program of program.py on tiles of a few hundred pixels. terms.py says what each instruction means, and
-   kernel.py checks all sizes. Build it without fused or reordered arithmetic, so that it gives numpy's bits. */
+/* Computes formulas a few hundred pixels at a time, in the processor's registers. terms.py says what each term means,
+   and kernel.py makes the instructions and checks all sizes. Built without fused or reordered arithmetic, it gives
+   numpy's bits. */
 
 #include <math.h>
 #include <stdint.h>
@@ -9,129 +10,169 @@
 #error "numpy does the work on this machine"
 #endif
 
-#if defined(__x86_64__) && defined(__GLIBC__) && !defined(__clang__)
-#define FOR_EACH_PROCESSOR __attribute__((target_clones("arch=x86-64-v4", "avx2", "default")))
+/* The accumulator is VECTORS registers of LANES floats. A tile is a whole number of those. */
+#if defined __AVX512F__
+enum { LANES = 16, VECTORS = 16 };
+#elif defined __AVX2__
+enum { LANES = 8, VECTORS = 8 };
 #else
-#define FOR_EACH_PROCESSOR
+enum { LANES = 4, VECTORS = 8 };
 #endif
-#define CACHE_LINE_BYTES 64
-#define INLINE static inline __attribute__((always_inline))
+enum { STRIP = LANES * VECTORS, TILE = 512, MARGIN = 16, CACHE_LINE_BYTES = 64 };
 
-enum { ADD, SUBTRACT, MULTIPLY, DIVIDE, ABS, SQRT, CHOOSE, ROWS, COLUMN, FIELD, CUBICS, STORE };
+typedef float Vector __attribute__((vector_size(4 * LANES), aligned(4), may_alias));
+typedef int32_t Mask __attribute__((vector_size(4 * LANES)));
 
-/* a to d are registers for an operation, and addresses or counts for the other instructions. */
-typedef struct { int64_t code, target, a, b, c, d; } Instruction;
+/* Gives the operand of the same number its values in a row. a to d are addresses and counts. */
+enum { ROWS, COLUMN, FIELD, CUBICS };
+typedef struct { int64_t kind, a, b, c, d; } Source;
 typedef struct { const uint8_t *start; int64_t record_bytes, readout_bytes, sample_bytes, offset, shift, mask; } Samples;
+
+/* Works on the accumulator. The code after one that takes an operand does the same with a COLUMN. */
+enum { LOAD = 0, ADD = 2, SUBTRACT = 4, SUBTRACT_FROM = 6, MULTIPLY = 8, DIVIDE = 10, DIVIDE_INTO = 12, CHOOSE = 14,
+       ABS = 16, SQRT, SAVE };
+typedef struct { int64_t code, operand, other; } Instruction;
+typedef struct { int64_t operand; float *values; } Result;
 
 /* Pixels `first` to `end` of a row. They begin in `cluster`. */
 typedef struct { int64_t row, record, readout, next_record, next_readout, first, end, cluster; } Tile;
 
-INLINE int64_t smaller(int64_t a, int64_t b) { return a < b ? a : b; }
+static inline int64_t smaller(int64_t a, int64_t b) { return a < b ? a : b; }
 
 /* The next row lies too far on for the processor to foresee. Any address is harmless here. */
-INLINE void prefetch(const void *start, int64_t bytes) {
+static inline void prefetch(const void *start, int64_t bytes) {
     for (int64_t at = 0; at < bytes; at += CACHE_LINE_BYTES) __builtin_prefetch((const char *)start + at, 0, 2);
 }
 
-INLINE void decode(float *restrict out, const uint8_t *bytes, int64_t count, int64_t step, int shift, int32_t mask) {
-    for (int64_t i = 0; i < count; i++) {
-        uint32_t word;
-        memcpy(&word, bytes + i * step, sizeof word);
-        out[i] = (float)((int32_t)__builtin_bswap32(word) >> shift & mask);
-    }
-}
-
-INLINE void field(float *out, const Samples *clusters, const int64_t *edges, Tile tile) {
+static inline void field(float *out, const Samples *clusters, const int64_t *edges, Tile tile) {
+    uint32_t words[TILE + MARGIN];
     for (int64_t at = tile.first, cluster = tile.cluster; at < tile.end; at = edges[++cluster]) {
         Samples s = clusters[cluster];
         const uint8_t *column = s.start + (at - edges[cluster]) * s.sample_bytes + s.offset;
         const uint8_t *bytes = column + tile.record * s.record_bytes + tile.readout * s.readout_bytes;
-        int64_t count = smaller(edges[cluster + 1], tile.end) - at;
-        prefetch(column + tile.next_record * s.record_bytes + tile.next_readout * s.readout_bytes, count * s.sample_bytes);
-        /* With a constant step the loop becomes vector code. */
-        if (s.sample_bytes == 4) decode(out + at - tile.first, bytes, count, 4, s.shift, s.mask);
-        else decode(out + at - tile.first, bytes, count, s.sample_bytes, s.shift, s.mask);
+        int64_t count = smaller(edges[cluster + 1], tile.end) - at, size = count * s.sample_bytes;
+        if (!s.offset && s.mask < 0) /* once for each sample is enough */
+            prefetch(column + tile.next_record * s.record_bytes + tile.next_readout * s.readout_bytes, size);
+        if (s.sample_bytes == 4) memcpy(words, bytes, size);
+        else _Pragma("GCC unroll 8") for (int64_t i = 0; i < count; i++) memcpy(words + i, bytes + i * s.sample_bytes, 4);
+        float *part = out + at - tile.first;
+        int32_t shift = s.shift, mask = s.mask;
+        for (int64_t i = 0; i < (count + LANES - 1) / LANES * LANES; i++)
+            part[i] = (float)((int32_t)__builtin_bswap32(words[i]) >> shift & mask);
     }
 }
 
-INLINE void store(float *result, const float *values, const int64_t *edges, int64_t rows, Tile tile) {
+/* The places ascend up to each of the `run_ends`, so that a piece covers a stretch of them. */
+static inline void cubics(float *out, const float *pieces, int64_t count, const float *at, const int64_t *run_ends,
+                          Tile tile) {
+    const float *starts = pieces + tile.row * 5 * count;
+    for (int64_t first = tile.first, end; first < tile.end; first = end) {
+        while (*run_ends <= first) run_ends++;
+        int32_t piece = 0;
+        for (int64_t i = 1; i < count; i++) piece += starts[i] <= at[first];
+        const float *terms = starts + piece;
+        float start = terms[0], a = terms[count], b = terms[2 * count], c = terms[3 * count], d = terms[4 * count];
+        float next = piece + 1 < count ? terms[1] : INFINITY;
+        int64_t limit = smaller(*run_ends, tile.end);
+        end = first;
+        do { /* What goes beyond the piece is replaced by the next. */
+            Vector distance = *(const Vector *)(at + end) - start;
+            *(Vector *)(out + end - tile.first) = ((d * distance + c) * distance + b) * distance + a;
+            end += LANES;
+        } while (end < limit && at[end] < next);
+        for (end = smaller(end, limit); end > first + 1 && at[end - 1] >= next;) end--;
+    }
+}
+
+static inline const float *fetch(Source source, float *out, const int64_t *edges, int64_t width, Tile tile) {
+    const float *values = (const float *)source.a;
+    if (source.kind == COLUMN) return values + source.b * tile.row;
+    if (source.kind == ROWS) {
+        int64_t first = width * (source.b ? ((const int64_t *)source.b)[tile.row] : source.c * tile.row) + tile.first;
+        /* A copy is aligned, which pays for a line that all rows share. At a table's end a strip would read too far. */
+        int is_shared = !source.b && !source.c;
+        if (!is_shared && first + TILE <= source.d) return values + first;
+        return is_shared && tile.row ? out : memcpy(out, values + first, (tile.end - tile.first) * sizeof *out);
+    }
+    if (source.kind == FIELD) field(out, (const Samples *)source.a, edges, tile);
+    else cubics(out, values, source.d, (const float *)source.b, (const int64_t *)source.c, tile);
+    return out;
+}
+
+static inline Vector choose(Vector test, Vector then, Vector otherwise) {
+    Mask holds = test <= 0;
+    return (Vector)((holds & (Mask)then) | (~holds & (Mask)otherwise));
+}
+
+static inline Vector root(Vector values) {
+    float lanes[LANES];
+    memcpy(lanes, &values, sizeof values);
+    _Pragma("GCC unroll 1") for (int lane = 0; lane < LANES; lane++) lanes[lane] = sqrtf(lanes[lane]);
+    return *(Vector *)lanes;
+}
+
+#define EACH _Pragma("GCC unroll 16") for (int k = 0; k < VECTORS; k++)
+#define WITH_OPERAND(CODE, value) \
+    case CODE: EACH { Vector x = operand[k]; held[k] = (value); } break; \
+    case CODE + 1: { Vector x = *operands[step->operand] - (Vector){0}; EACH held[k] = (value); } break
+
+static void compute(const Instruction *program, int64_t length, const float **operands, int64_t offset) {
+    Vector held[VECTORS] = {0};
+    for (const Instruction *step = program; step < program + length; step++) {
+        Vector *operand = (Vector *)(operands[step->operand] + offset);
+        switch (step->code) {
+            WITH_OPERAND(LOAD, x);
+            WITH_OPERAND(ADD, held[k] + x);
+            WITH_OPERAND(SUBTRACT, held[k] - x);
+            WITH_OPERAND(SUBTRACT_FROM, x - held[k]);
+            WITH_OPERAND(MULTIPLY, held[k] * x);
+            WITH_OPERAND(DIVIDE, held[k] / x);
+            WITH_OPERAND(DIVIDE_INTO, x / held[k]);
+            WITH_OPERAND(CHOOSE, choose(held[k], x, ((const Vector *)(operands[step->other] + offset))[k]));
+            case ABS: EACH held[k] = (Vector)((Mask)held[k] & INT32_MAX); break;
+            case SQRT: EACH held[k] = root(held[k]); break;
+            case SAVE: EACH operand[k] = held[k]; break;
+        }
+    }
+}
+
+static inline void store(float *result, const float *values, const int64_t *edges, int64_t rows, Tile tile) {
     for (int64_t at = tile.first, cluster = tile.cluster; at < tile.end; at = edges[++cluster]) {
         int64_t first = edges[cluster], end = edges[cluster + 1];
-        float *place = result + rows * first + tile.row * (end - first) + at - first;
         int64_t bytes = (smaller(end, tile.end) - at) * sizeof *values;
+        float *place = result + rows * first + tile.row * (end - first) + at - first;
         memcpy(place, values + at - tile.first, bytes);
         prefetch(place + end - first, bytes);
     }
 }
 
-/* The places ascend up to each of the `run_ends`, so that a piece covers a stretch of them. */
-INLINE void cubics(float *restrict out, const float *pieces, int64_t count, const float *at, const int64_t *run_ends,
-                   Tile tile) {
-    const float *starts = pieces + tile.row * 5 * count;
-    for (int64_t first = tile.first, end; first < tile.end; first = end) {
-        while (*run_ends <= first) run_ends++;
-        int32_t piece = 0, below = 0;
-        for (int64_t i = 1; i < count; i++) piece += starts[i] <= at[first];
-        end = smaller(*run_ends, tile.end);
-        if (piece + 1 < count && at[end - 1] >= starts[piece + 1]) {
-            for (int64_t i = first + 1; i < end; i++) below += at[i] < starts[piece + 1];
-            end = first + 1 + below;
-        }
-        const float *terms = starts + piece;
-        float start = terms[0], a = terms[count], b = terms[2 * count], c = terms[3 * count], d = terms[4 * count];
-        for (int64_t i = first; i < end; i++) {
-            float distance = at[i] - start;
-            out[i - tile.first] = ((d * distance + c) * distance + b) * distance + a;
+/* Each operand has TILE + MARGIN floats of `scratch`. Those after the sources hold what the program saves. */
+void run(const Source *sources, int64_t source_count, const Instruction *program, int64_t length, const Result *results,
+         int64_t result_count, const int64_t *edges, int64_t width, int64_t records, int64_t readouts, float *scratch,
+         int64_t operand_count) {
+    const float *operands[operand_count];
+    for (int64_t i = 0; i < operand_count; i++) operands[i] = scratch + i * (TILE + MARGIN);
+    for (Tile tile = {0}; tile.first < width; tile.first = tile.end) {
+        tile.end = smaller(tile.first + TILE, width);
+        while (edges[tile.cluster + 1] <= tile.first) tile.cluster++;
+        for (tile.row = 0; tile.row < records * readouts; tile.row++) {
+            tile.record = tile.row / readouts, tile.readout = tile.row % readouts;
+            tile.next_record = (tile.row + 1) / readouts, tile.next_readout = (tile.row + 1) % readouts;
+            for (int64_t i = 0; i < source_count; i++)
+                operands[i] = fetch(sources[i], scratch + i * (TILE + MARGIN), edges, width, tile);
+            for (int64_t offset = 0; offset < tile.end - tile.first; offset += STRIP)
+                compute(program, length, operands, offset);
+            for (const Result *result = results; result < results + result_count; result++)
+                store(result->values, operands[result->operand], edges, records * readouts, tile);
         }
     }
 }
 
-#define A registers[step.a][i]
-#define B registers[step.b][i]
-#define EACH(value) _Pragma("GCC ivdep") for (int64_t i = 0; i < count; i++) out[i] = (value)
-
-FOR_EACH_PROCESSOR
-void run(const Instruction *program, int64_t length, int64_t records, int64_t readouts, const int64_t *edges,
-         int64_t width, int64_t tile_pixels, float *scratch, const float **registers) {
-    for (Tile tile = {0}; tile.first < width; tile.first = tile.end) {
-        tile.end = smaller(tile.first + tile_pixels, width);
-        while (edges[tile.cluster + 1] <= tile.first) tile.cluster++;
-        int64_t count = tile.end - tile.first, rows = records * readouts;
-        for (tile.row = 0; tile.row < rows; tile.row++) {
-            tile.record = tile.row / readouts, tile.readout = tile.row % readouts;
-            tile.next_record = (tile.row + 1) / readouts, tile.next_readout = (tile.row + 1) % readouts;
-            for (int64_t line = 0; line < length; line++) {
-                Instruction step = program[line];
-                float *out = scratch + step.target * tile_pixels;
-                switch (step.code) {
-                case ADD: EACH(A + B); break;
-                case SUBTRACT: EACH(A - B); break;
-                case MULTIPLY: EACH(A * B); break;
-                case DIVIDE: EACH(A / B); break;
-                case ABS: EACH(fabsf(A)); break;
-                case SQRT: EACH(sqrtf(A)); break;
-                case CHOOSE: {
-                    const float *then = registers[step.b], *otherwise = registers[step.c];
-                    EACH(A <= 0 ? then[i] : otherwise[i]);
-                    break;
-                }
-                case COLUMN: {
-                    float value = ((const float *)step.a)[step.b * tile.row];
-                    EACH(value);
-                    break;
-                }
-                case ROWS: /* no copy: the register is the table's line */
-                    out = (float *)step.a + tile.first;
-                    out += width * (step.b ? ((const int64_t *)step.b)[tile.row] : step.c * tile.row);
-                    break;
-                case FIELD: field(out, (const Samples *)step.a, edges, tile); break;
-                case CUBICS:
-                    cubics(out, (const float *)step.a, step.d, (const float *)step.b, (const int64_t *)step.c, tile);
-                    break;
-                case STORE: store((float *)step.a, registers[step.target], edges, rows, tile); continue;
-                }
-                registers[step.target] = out;
-            }
-        }
-    }
+/* Which build suits this processor. */
+const char *best_variant(void) {
+#ifdef __x86_64__
+    if (__builtin_cpu_supports("avx512bw")) return "avx512bw";
+    if (__builtin_cpu_supports("avx2")) return "avx2";
+#endif
+    return "plain";
 }

@@ -2,56 +2,100 @@
 
 import ctypes
 import zlib
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from functools import cache
-from itertools import pairwise
+from itertools import pairwise, zip_longest
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 
 from nadc_core.plugin import Array
-from nadc_scia.l1.formulas.program import Program
-from nadc_scia.l1.formulas.terms import Column, Cubics, Field, Formula, Operation, Rows, Shape
+from nadc_scia.l1.formulas.terms import Column, Cubics, Field, Formula, Operation, Rows, Shape, count_uses
 
-# As the enum in kernel.c.
-_CODES = (
-    "add",
-    "subtract",
-    "multiply",
-    "divide",
-    "abs",
-    "sqrt",
-    "choose",
-    "rows",
-    "column",
-    "field",
-    "cubics",
-    "store",
-)
-_CODE = {name: code for code, name in enumerate(_CODES)}
-TILE_PIXELS = 1024
-_ALIGNMENT_PIXELS = 16
+# As in kernel.c. An operation has a code for its first operand in the accumulator, and one for its second.
+_ROWS, _COLUMN, _FIELD, _CUBICS = range(4)
+_LOAD, _SAVE = 0, 18
+_BINARY = {"add": (2, 2), "subtract": (4, 6), "multiply": (8, 8), "divide": (10, 12)}
+_OTHERS = {"choose": 14, "abs": 16, "sqrt": 17}
+_TILE, _MARGIN = 512, 16
+
+
+def load(variant: str) -> ctypes.CDLL:
+    """A library is named after its source, so that one built from other code is never loaded."""
+    source = Path(__file__).with_suffix(".c")
+    library = ctypes.CDLL(str(source.with_name(f"kernel-{zlib.crc32(source.read_bytes()):08x}-{variant}.so")))
+    library.run.argtypes, library.run.restype = [ctypes.c_ssize_t] * 12, None
+    library.best_variant.restype = ctypes.c_char_p
+    return library
 
 
 @cache
 def _entry() -> Callable[..., None] | None:
-    """The library is named after its source, so that one built from other code is never loaded."""
-    source = Path(__file__).with_suffix(".c")
     try:
-        entry = ctypes.CDLL(str(source.with_name(f"kernel-{zlib.crc32(source.read_bytes()):08x}.so"))).run
+        return load(load("plain").best_variant().decode()).run
     except OSError:
         return None
-    entry.argtypes, entry.restype = [ctypes.c_ssize_t] * 9, None
-    return entry
 
 
 def is_built() -> bool:
     return _entry() is not None
 
 
-class _Encoder:
-    """Makes the kernel's instructions, and keeps alive the arrays that only they refer to."""
+class _Program:
+    """Instructions for an accumulator. `operands` numbers the sources, and then the terms that are saved."""
+
+    def __init__(self, formulas: Sequence[Formula]) -> None:
+        uses = count_uses(formulas)
+        self.sources = [term for term in uses if not isinstance(term, Operation)]
+        self.operands = {term: number for number, term in enumerate(self.sources)}
+        self.count = len(self.sources)
+        self.instructions: list[tuple[int, int, int]] = []
+        self._held: Formula | None = None
+        self._free: list[int] = []  # using an operand's memory again keeps it in the processor's cache
+        operations = [term for term in uses if isinstance(term, Operation)]
+        for term, following in zip_longest(operations, operations[1:]):
+            self._compute(term)
+            for operand in term.operands:
+                uses[operand] -= 1
+                if not uses[operand] and isinstance(operand, Operation) and operand in self.operands:
+                    self._free.append(self.operands[operand])
+            if not (following and uses[term] == 1 and term in following.operands[: 1 + (following.name in _BINARY)]):
+                self.operands[term] = self._save()
+        self.results = [self._spread(term) if isinstance(term, Column) else self.operands[term] for term in formulas]
+
+    def _emit(self, code: int, operand: Formula, *other: Formula) -> None:
+        further = self.operands[other[0]] if other else 0
+        self.instructions.append((code + isinstance(operand, Column), self.operands[operand], further))
+
+    def _compute(self, term: Operation) -> None:
+        first, *rest = term.operands
+        if term.name in _BINARY and self._held is rest[0] is not first:
+            self._emit(_BINARY[term.name][1], first)
+        else:
+            if self._held is not first:
+                self._emit(_LOAD, first)
+            code = _BINARY[term.name][0] if term.name in _BINARY else _OTHERS[term.name]
+            if rest:
+                self._emit(code, *rest)
+            else:
+                self.instructions.append((code, 0, 0))
+        self._held = term
+
+    def _save(self) -> int:
+        if not self._free:
+            self._free.append(self.count)
+            self.count += 1
+        self.instructions.append((_SAVE, self._free[-1], 0))
+        return self._free.pop()
+
+    def _spread(self, column: Column) -> int:
+        self._emit(_LOAD, column)
+        return self._save()
+
+
+class _Sources:
+    """Describes sources to the kernel, and keeps alive the arrays that only those descriptions refer to."""
 
     def __init__(self, shape: Shape) -> None:
         self._shape, self._kept = shape, list[Array]()
@@ -61,27 +105,26 @@ class _Encoder:
         self._kept.append(array)
         return array.ctypes.data
 
-    def instruction(self, term: Formula, target: int, sources: list[int]) -> tuple[int, ...]:
+    def describe(self, term: Formula) -> tuple[int, ...]:
         rows, width = self._shape.rows, self._shape.width
-        if isinstance(term, Operation):
-            return _CODE[term.name], target, *(*sources, 0, 0, 0)[:4]
         if isinstance(term, Rows) and term.index is None:
             _require(term.table.shape in ((1, width), (rows, width)))
-            return _CODE["rows"], target, self.address(term.table), 0, len(term.table) > 1, 0
+            return _ROWS, self.address(term.table), 0, len(term.table) > 1, term.table.size
         if isinstance(term, Rows) and term.index is not None:
             # As unsigned, a negative index is too large.
             fits = term.index.shape == (rows,) and term.index.view(np.uint64).max() < len(term.table)
             _require(fits and term.table.shape[1] == width)
-            return _CODE["rows"], target, self.address(term.table), self.address(term.index), 0, 0
+            return _ROWS, self.address(term.table), self.address(term.index), 0, term.table.size
         if isinstance(term, Column):
             _require(len(term.values) in (1, rows))
-            return _CODE["column"], target, self.address(term.values), len(term.values) > 1, 0, 0
+            return _COLUMN, self.address(term.values), len(term.values) > 1, 0, 0
         if isinstance(term, Field):
-            return _CODE["field"], target, self.address(self._clusters(term)), 0, 0, 0
+            return _FIELD, self.address(self._clusters(term)), 0, 0, 0
         assert isinstance(term, Cubics)
         _require(term.pieces.shape[:2] == (rows, 5) and term.pieces.shape[2] > 0 and term.at.shape == (width,))
-        ends = np.append(np.flatnonzero(~(term.at[1:] >= term.at[:-1])) + 1, width).astype(np.int64)
-        return _CODE["cubics"], target, *map(self.address, (term.pieces, term.at, ends)), term.pieces.shape[2]
+        at = np.concatenate([term.at, np.full(_MARGIN, np.nan, np.float32)])
+        ends = np.flatnonzero(~(at[1:] >= at[:-1])).astype(np.int64) + 1
+        return _CUBICS, *map(self.address, (term.pieces, at, ends)), term.pieces.shape[2]
 
     def _clusters(self, field: Field) -> Array:
         """A struct `Samples` for each."""
@@ -104,15 +147,15 @@ def _require(fits: Any) -> None:
         raise ValueError("a term of the formula does not fit the shape of the spectra")
 
 
-def run(program: Program, shape: Shape, results: list[Array]) -> None:
+def run(formulas: Sequence[Formula], shape: Shape, results: list[Array]) -> None:
     """Fill the flat results, one cluster after the other. Other threads run meanwhile."""
-    encoder, entry = _Encoder(shape), _entry()
+    program, sources, entry = _Program(formulas), _Sources(shape), _entry()
     assert entry
-    lines = [encoder.instruction(*instruction) for instruction in program.instructions]
-    for register, result in zip(program.results, results, strict=True):
-        lines.append((_CODE["store"], register, encoder.address(result), 0, 0, 0))
-    code, edges = (encoder.address(np.array(values, np.int64)) for values in (lines, shape.edges))
-    scratch = encoder.address(np.empty(program.registers * TILE_PIXELS + _ALIGNMENT_PIXELS, np.float32))
-    scratch += -scratch % (4 * _ALIGNMENT_PIXELS)
-    pointers = encoder.address(np.zeros(program.registers, np.uintp))
-    entry(code, len(lines), shape.records, shape.readouts, edges, shape.width, TILE_PIXELS, scratch, pointers)
+    targets = list(zip(program.results, map(sources.address, results), strict=True))
+    arguments = []
+    for table in (list(map(sources.describe, program.sources)), program.instructions, targets):
+        arguments += sources.address(np.array(table, np.int64)), len(table)
+    edges = sources.address(np.array(shape.edges, np.int64))
+    scratch = sources.address(np.zeros(program.count * (_TILE + _MARGIN) + _MARGIN, np.float32))
+    scratch += -scratch % (4 * _MARGIN)  # to the start of a cache line
+    entry(*arguments, edges, shape.width, shape.records, shape.readouts, scratch, program.count)

@@ -62,8 +62,8 @@ class Formula(ABC):
     def __abs__(self) -> Formula:
         return Operation("abs", self)
 
-    def squared(self) -> Formula:
-        return self * self
+    def squared(self) -> Operation:
+        return Operation("multiply", self, self)
 
 
 class Operation(Formula):
@@ -78,7 +78,7 @@ def sqrt(values: Formula) -> Formula:
     return Operation("sqrt", values)
 
 
-def choose(test: Formula, then: Any, otherwise: Any) -> Formula:
+def choose(test: Formula, then: Any, otherwise: Operation) -> Formula:
     """`then` where the test is 0 or less."""
     return Operation("choose", test, then, otherwise)
 
@@ -162,3 +162,18 @@ class Cubics(Formula):
             values *= distance
             values += spread(term)
         return values.take(np.argsort(order), axis=1)
+
+
+def count_uses(formulas: Sequence[Formula]) -> dict[Formula, int]:
+    """How often each term is an operand or one of the formulas. A term comes after its operands."""
+    uses: dict[Formula, int] = {}
+    for formula in formulas:
+        _count(formula, uses)
+    return uses
+
+
+def _count(term: Formula, uses: dict[Formula, int]) -> None:
+    if term not in uses:
+        for operand in term.operands:
+            _count(operand, uses)
+    uses[term] = uses.get(term, 0) + 1
