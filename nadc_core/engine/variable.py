@@ -11,6 +11,12 @@ from numpy.typing import NDArray
 Array = NDArray[Any]
 
 
+# Damaged floats end as NaN or infinity, which says more than a warning from inside numpy.
+@np.errstate(all="ignore")
+def _computed(function: Callable[[], Array]) -> Array:
+    return np.asarray(function())
+
+
 class Variable:
     """An array with its dimension names and attributes.
 
@@ -43,9 +49,7 @@ class Variable:
         """The values. They may be shared with other variables: copy before changing them."""
         data = self._data
         if callable(data):
-            # Damaged floats end as NaN or infinity, which says more than a warning from inside numpy.
-            with np.errstate(all="ignore"):
-                data = self._data = np.asarray(data())
+            data = self._data = _computed(data)
         return data
 
     def apply(self, function: Callable[[Array], Array], /, **attrs: Any) -> Variable:
@@ -73,7 +77,7 @@ def repeated(row: Array, count: int) -> Array:
     """A row `count` times, without a copy: `np.broadcast_to` in a tenth of its time."""
     row = np.ascontiguousarray(row)
     view = np.ndarray((count, *row.shape), row.dtype, row, strides=(0, *row.strides))
-    view.flags.writeable = False
+    view.setflags(False)
     return view
 
 

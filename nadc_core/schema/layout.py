@@ -43,18 +43,18 @@ class Leaf:
             values = values[key]
         return values
 
+    @np.errstate(invalid="ignore")
     def physical(self, stored: Array) -> Array:
-        with np.errstate(invalid="ignore"):
-            values = np.asarray(self.decode(stored))
-            is_float = stored.dtype.kind == values.dtype.kind == "f"
-            values = values.astype(values.dtype.newbyteorder("="), order="C", copy=is_float)
-            if is_float:
-                values *= 1  # makes a signalling NaN a quiet one, at which no later step warns
-            if self.scale is None and self.missing is None:
-                return values
-            # Dividing by 1e6 rounds correctly, where multiplying by 1e-6 does not.
-            divisor = 1 / (self.scale or 1)
-            scaled = values / (float(round(divisor)) if abs(divisor - round(divisor)) < 1e-9 * divisor else divisor)
+        values = np.asarray(self.decode(stored))
+        is_float = stored.dtype.kind == values.dtype.kind == "f"
+        values = values.astype(values.dtype.newbyteorder("="), order="C", copy=is_float)
+        if is_float:
+            values *= 1  # makes a signalling NaN a quiet one, at which no later step warns
+        if self.scale is None and self.missing is None:
+            return values
+        # Dividing by 1e6 rounds correctly, where multiplying by 1e-6 does not.
+        divisor = 1 / (self.scale or 1)
+        scaled = values / (float(round(divisor)) if abs(divisor - round(divisor)) < 1e-9 * divisor else divisor)
         if self.missing is not None and (absent := values == self.missing).any():
             return np.where(absent, np.nan, scaled)
         return scaled

@@ -17,10 +17,11 @@ Address = tuple[int, int]
 
 
 class Chunk(NamedTuple):
-    """Rows to be shuffled into so many `planes` of bytes."""
+    """Rows to be shuffled into so many `planes` of bytes, of which the first are `noisy`."""
 
     pieces: list[Array]
     planes: int
+    noisy: int
 
 
 Place = tuple[Address, tuple[int, ...]]

@@ -9,20 +9,27 @@ from isal import isal_zlib
 
 from nadc_core.engine.variable import Array, repeats_one_row
 
-PROBE_BYTES = 2048
-WORTHWHILE_RATIO = 0.95
+PROBE_BYTES = 4096
+WORTHWHILE_RATIO = 0.85
 MAX_STORED_BYTES = 0xFFFF
 WINDOW_BYTES, LONGEST_COPY_BYTES = 32 << 10, 258
 ADLER_MODULUS = 65521
 _START, _LAST_BLOCK = b"\x78\x01", b"\x03\x00"
 
 
-def deflate_shuffled(pieces: list[Array], planes: int) -> bytes:
-    """The first planes of bytes are stored as they are if they hold only noise."""
-    shuffled = _shuffled(pieces, planes)
-    noisy = 0
-    while noisy < planes - 1 and shuffled.shape[1] > PROBE_BYTES and _is_noise(shuffled[noisy]):
+def noisy_planes(pieces: list[Array], planes: int) -> int:
+    """How many of the first planes of bytes are not worth deflating, to judge by the first values."""
+    longest = max(pieces, key=len)
+    rows = -(-PROBE_BYTES * len(longest) * planes // longest.nbytes)
+    sample, noisy = _shuffled([longest[:rows]], planes)[:, :PROBE_BYTES], 0
+    while noisy < planes - 1 and len(isal_zlib.compress(sample[noisy].data, 1)) > WORTHWHILE_RATIO * PROBE_BYTES:
         noisy += 1
+    return noisy
+
+
+def deflate_shuffled(pieces: list[Array], planes: int, noisy: int) -> bytes:
+    """The `noisy` first planes are stored as they are."""
+    shuffled = _shuffled(pieces, planes)
     if not noisy:
         return isal_zlib.compress(shuffled.data, 1)
     stored, parts = shuffled[:noisy].reshape(-1).data, list[Any]([_START])
@@ -33,19 +40,17 @@ def deflate_shuffled(pieces: list[Array], planes: int) -> bytes:
 
 
 def _shuffled(pieces: list[Array], planes: int) -> Array:
-    joined = np.ascontiguousarray(pieces[0]) if len(pieces) == 1 else np.concatenate(pieces)
-    words = joined.reshape(-1).view(np.uint8)
-    if planes not in (2, 4, 8):
-        return np.ascontiguousarray(words.reshape(-1, planes).T)
-    # Numpy cuts words down to their low byte with vector code, and copies strided bytes one by one.
-    words, shuffled = words.view(f"<u{planes}"), np.empty((planes, len(words) // planes), np.uint8)
-    for plane in range(planes):
-        shuffled[plane] = words >> 8 * plane if plane else words
+    shuffled, start = np.empty((planes, sum(piece.nbytes for piece in pieces) // planes), np.uint8), 0
+    for piece in pieces:
+        octets = np.ascontiguousarray(piece).reshape(-1).view(np.uint8).reshape(-1, planes)
+        part, start = shuffled[:, start : start + len(octets)], start + len(octets)
+        if planes in (2, 4, 8) and len(octets) > 1:
+            # The low bytes of the words that begin at each byte: numpy has vector code for that, but not for strides.
+            part[:, :-1] = np.ndarray((planes, len(octets) - 1), f"<u{planes}", octets, strides=(1, planes))
+            part[:, -1] = octets[-1]
+        else:
+            part[...] = octets.T
     return shuffled
-
-
-def _is_noise(plane: Array) -> bool:
-    return len(isal_zlib.compress(plane[:PROBE_BYTES].data, 1)) > WORTHWHILE_RATIO * PROBE_BYTES
 
 
 def _lengths(block: Any) -> bytes:

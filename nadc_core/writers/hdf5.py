@@ -4,7 +4,6 @@ from collections import deque
 from collections.abc import Callable, Sequence
 from contextlib import closing
 from functools import cache, partial
-from math import prod
 from typing import Any
 
 import numpy as np
@@ -18,6 +17,9 @@ from nadc_core.writers.sinks import Sink, detached
 
 SMALL_BLOCK_BYTES, GATHERED_BYTES = 32 << 10, 512 << 10
 BLOCKS_PER_COMPLETION = 16
+MIN_REPEATING_BYTES = 256 << 10
+# The index of a chunked variable costs space and time. A small one, or a small share of its group, is not worth that.
+MIN_COMPRESSED_BYTES, MIN_COMPRESSED_SHARE, ALWAYS_COMPRESSED_BYTES = 8 << 10, 0.02, 256 << 10
 EPOCH = np.datetime64("2000-01-01", "us")
 TIME_ATTRS = {
     "units": "microseconds since 2000-01-01 00:00:00",
@@ -30,13 +32,13 @@ TYPED_ATTRS = ("flag_values", "flag_masks", "fill_value", "_FillValue")
 
 
 def write(product: Product, output: Output, options: Options) -> None:
-    with NetcdfFile(output.file(), compress=options["compress"]) as file, closing(stream(product)) as blocks:
+    with NetcdfFile(output.file()) as file, closing(stream(product)) as blocks:
         nodes = {name: file.group(name) for name in product.groups}
         writers: dict[str, _Variables] = {}
         incomplete: deque[_Variables] = deque()
         for count, (name, rows, block) in enumerate(blocks):
             if rows.start == 0:
-                writers[name] = _Variables(nodes[name], product.groups[name], block)
+                writers[name] = _Variables(nodes[name], product.groups[name], block, options["compress"])
                 incomplete.append(writers[name])
             writers[name].append(rows, block)
             if incomplete and not count % BLOCKS_PER_COMPLETION:
@@ -47,7 +49,7 @@ def write(product: Product, output: Output, options: Options) -> None:
             if group.role == "header":
                 nodes[name].set_attrs(header_attrs(group))
             elif not group.rows:
-                _Variables(nodes[name], group, {}).complete()
+                _Variables(nodes[name], group, {}, options["compress"]).complete()
             rows_along = {"nadc_dimension": group.dimension} if group.rows else {}
             role = {} if group.role == "header" else {"nadc_role": group.role}
             nodes[name].set_attrs({**group.attrs, **role, **rows_along})
@@ -61,13 +63,14 @@ class _Variables:
     They are created only by `complete`, so that the workers need not wait while many groups begin at once.
     """
 
-    def __init__(self, node: NetcdfGroup, group: Group, first: Block) -> None:
-        self._node, self._group, self._declared = node, group, _declare(group, first)
+    def __init__(self, node: NetcdfGroup, group: Group, first: Block, compress: bool) -> None:
+        self._node, self._group, self._declared = node, group, _declare(group, first, compress)
         self._sinks: dict[str, Sink] = {}
         self._large, self._small, small_bytes = list[str](), list[str](), 0
+        large_bytes = SMALL_BLOCK_BYTES * len(group.starts)
         for variable in self._declared:
-            size, is_dimension = prod(variable.shape) * variable.dtype.itemsize, variable.dims == (variable.name,)
-            is_large = variable.name in first and (variable.repeats or size >= SMALL_BLOCK_BYTES * len(group.starts))
+            size, is_dimension = variable.size, variable.dims == (variable.name,)
+            is_large = variable.name in first and (variable.storage == "repeating" or size >= large_bytes)
             if is_large or is_dimension:
                 self._sinks[variable.name] = node.variable(variable, named=is_dimension)
             if is_large:
@@ -117,7 +120,7 @@ def _joined(parts: Sequence[Array]) -> Sequence[Array]:
         return parts
 
 
-def _declare(group: Group, block: Block) -> list[Declared]:
+def _declare(group: Group, block: Block, compress: bool) -> list[Declared]:
     """A group's variables, now that the first block shows their types."""
     variables, declared = block | group.constants, []
     coordinates = cache(partial(_coordinates, variables))
@@ -126,7 +129,16 @@ def _declare(group: Group, block: Block) -> list[Declared]:
         shape = (group.rows, *array.shape[1:]) if name in block else array.shape
         dims = variable.dims + ((f"chars{array.shape[-1]}",) if array.dtype.kind == "S" else ())
         attrs = _attrs(name, variable, array.dtype, variables, coordinates)
-        declared.append(Declared(name, dims, shape, array.dtype, attrs, repeats_one_row(array)))
+        plain = Declared(name, dims, shape, array.dtype, attrs)
+        # To compress rows that repeat is quicker than to write them all.
+        repeats = repeats_one_row(array) and plain.size >= MIN_REPEATING_BYTES
+        declared.append(plain._replace(storage="repeating") if repeats else plain)
+    if compress:
+        share = MIN_COMPRESSED_SHARE * sum(v.size for v in declared if v.storage == "plain")
+        least = min(max(share, MIN_COMPRESSED_BYTES), ALWAYS_COMPRESSED_BYTES)
+        declared = [
+            v._replace(storage="compressed") if v.storage == "plain" and v.size >= least else v for v in declared
+        ]
     # A variable named after its dimension is that dimension, and so has to exist first.
     return sorted(declared, key=lambda variable: variable.dims != (variable.name,))
 

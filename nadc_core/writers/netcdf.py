@@ -22,9 +22,7 @@ from nadc_core.writers.compression import ChunkQueue
 from nadc_core.writers.library import Attribute
 from nadc_core.writers.sinks import ChunkedSink, ContiguousSink, Sink, chunk_shape
 
-# Below this size the index of a chunked data set outweighs what compression saves.
-MIN_COMPRESSED_BYTES = 8192
-CHUNK_BYTES, REPEATING_CHUNK_BYTES = 256 << 10, 1 << 20
+CHUNK_BYTES = {"compressed": 256 << 10, "repeating": 1 << 20}
 # With so few headers in memory, the library creates variables a quarter quicker.
 METADATA_CACHE_BYTES = 64 << 10
 _IN_CREATION_ORDER = h5p.CRT_ORDER_TRACKED | h5p.CRT_ORDER_INDEXED
@@ -38,20 +36,24 @@ _USERS.insert(b"dimension", 8, h5t.NATIVE_UINT32)
 
 
 class Declared(NamedTuple):
-    """A variable to create. One that `repeats` its rows is always compressed, which is quicker than writing them."""
+    """A variable to create. `storage` is 'plain', 'compressed', or 'repeating' for rows that are mostly the same."""
 
     name: str
     dims: tuple[str, ...]
     shape: tuple[int, ...]
     dtype: np.dtype[Any]
     attrs: Mapping[str, Any]
-    repeats: bool
+    storage: str = "plain"
+
+    @property
+    def size(self) -> int:
+        return prod(self.shape) * self.dtype.itemsize
 
 
 class NetcdfFile:
     """A new file. HDF5 lays it out; the sinks fill in the data."""
 
-    def __init__(self, path: Path, *, compress: bool) -> None:
+    def __init__(self, path: Path) -> None:
         with ExitStack() as stack:
             # Chunks are stored whole. A cache for each of some thousand data sets would only take memory.
             self._file = h5py.File(
@@ -61,7 +63,7 @@ class NetcdfFile:
             limit_metadata_cache(self._file, METADATA_CACHE_BYTES)
             self.descriptor = os.open(path, os.O_WRONLY)
             stack.callback(os.close, self.descriptor)
-            self.compress, self.chunks = compress, ChunkQueue(stack.enter_context(ThreadPoolExecutor(thread_count())))
+            self.chunks = ChunkQueue(stack.enter_context(ThreadPoolExecutor(thread_count())))
             self._stack = stack.pop_all()
         self._groups = {"": NetcdfGroup(self, h5g.open(self._file.id, b"/"))}
         self.sinks: list[Sink] = []
@@ -121,11 +123,9 @@ class NetcdfGroup:
 
         Variables are listed in the order of their naming. If it is not `named` now, `name` must do that later.
         """
-        name, dims, shape, dtype, attrs, repeats = variable
-        size, group = prod(shape) * dtype.itemsize, self.id.id
-        repeats = repeats and size >= CHUNK_BYTES
-        is_chunked = repeats or (self._file.compress and size >= MIN_COMPRESSED_BYTES)
-        chunk = chunk_shape(shape, dtype, REPEATING_CHUNK_BYTES if repeats else CHUNK_BYTES) if is_chunked else ()
+        name, dims, shape, dtype, attrs, storage = variable
+        group, repeats = self.id.id, storage == "repeating"
+        chunk = () if storage == "plain" else chunk_shape(shape, dtype, CHUNK_BYTES[storage])
         plist = _chunked(chunk, shuffle=not repeats) if chunk else _contiguous(allocate=True)
         layout = _type(dtype), _space(shape), plist
         with library.lock:
@@ -138,7 +138,7 @@ class NetcdfGroup:
             if dims == (name,):
                 self._dimensions[name] = _Dimension(dataset, name.encode(), shape[0])
             library.add_attributes(dataset, _attached(reference, scales) + _attributes(attrs))
-            offset = library.offset_of(dataset) if size and not chunk else 0
+            offset = library.offset_of(dataset) if not chunk and variable.size else 0
             if not named:
                 self._nameless[name] = dataset
             elif dims != (name,):

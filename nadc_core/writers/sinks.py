@@ -12,7 +12,9 @@ import numpy as np
 
 from nadc_core.engine.variable import Array, repeated, repeats_one_row
 from nadc_core.writers.compression import Address, Chunk, ChunkQueue
+from nadc_core.writers.deflating import noisy_planes
 
+CHUNKS_PER_PROBE = 8
 RESERVE_BYTES = 4 << 20
 # Writing into reserved space is quicker. Unlike posix_fallocate, this costs nothing where it is not supported.
 _reserve = getattr(ctypes.CDLL(None), "fallocate64", None)
@@ -88,7 +90,7 @@ class ChunkedSink(Sink):
     ) -> None:
         super().__init__(name, shape, dtype)
         self._dataset, self._queue, self._planes = dataset, queue, dtype.itemsize if shuffle else 1
-        self._chunk_rows, self._written = chunk_rows, 0
+        self._chunk_rows, self._written, self._noisy = chunk_rows, 0, 0
         self._waiting: list[Array] = []
 
     def _write(self, array: Array) -> None:
@@ -97,7 +99,10 @@ class ChunkedSink(Sink):
             pieces, array, self._waiting = [*self._waiting, array[:room]], array[room:], []
             if left < self._chunk_rows:
                 pieces.append(repeated(pieces[-1][-1:], self._chunk_rows - left)[:, 0])
-            self._queue.put(self._dataset, (self._written,) + (0,) * (array.ndim - 1), Chunk(pieces, self._planes))
+            if self._planes > 1 and not self._written % (CHUNKS_PER_PROBE * self._chunk_rows):
+                self._noisy = noisy_planes(pieces, self._planes)
+            corner = (self._written,) + (0,) * (array.ndim - 1)
+            self._queue.put(self._dataset, corner, Chunk(pieces, self._planes, self._noisy))
             self._written += self._chunk_rows
         if len(array):
             self._waiting.append(repeated(array[0].copy(), len(array)) if repeats_one_row(array) else detached(array))

@@ -8,13 +8,13 @@ import numpy as np
 from nadc_core import ProductError
 from nadc_core.plugin import Array, Block, Record, Source
 from nadc_core.schema import dtype_of
-from nadc_scia.l1 import level_1b, level_1c
+from nadc_scia.l1 import level_1b, level_1c, variables
 from nadc_scia.l1.states import State, contradiction
 from nadc_specs.envisat import EnvisatFile
 from nadc_specs.scia import l1
 from nadc_specs.scia.l1_measurements import TRUE
 
-CACHED_STATES = 8
+CACHED_STATES, CACHED_CONSTANTS = 8, 64
 # Those of an orbit, since who reads one cluster after the other needs them all again for each.
 CACHED_INTEGRATIONS = 256
 
@@ -31,6 +31,7 @@ class Level1File(EnvisatFile):
         self.correct_los = correct_los and not self.is_level_1c
         self.fronts = lru_cache(CACHED_STATES)(level_1b.State1b.read_fronts)
         self.integrations = lru_cache(CACHED_INTEGRATIONS)(level_1b.State1b.integrations)
+        self.constants = lru_cache(CACHED_CONSTANTS)(variables.constant)
         self.stored = cache(self.read_table)
 
     def read_table(self, name: str) -> Array:

@@ -112,7 +112,8 @@ def state_of(product: Product, block: Block) -> State:
 
 def cluster_of(state: State, group: Group) -> Cluster:
     number = group.attrs["cluster_id"]
-    return next(cluster for cluster in state.clusters if cluster.id == number)
+    usual = state.clusters[min(number, len(state.clusters)) - 1]
+    return usual if usual.id == number else next(cluster for cluster in state.clusters if cluster.id == number)
 
 
 def state_indices(group: Group) -> list[int]:

@@ -20,6 +20,14 @@ ROW, SPECTRUM = (OBSERVATION,), (OBSERVATION, PIXEL)
 STATE_INDEX = {"long_name": "place of the state in the source's table of states, from 0"}
 SIGNAL = {"long_name": "signal in binary units", "units": BU}
 RADIANCE = {"long_name": "photon radiance", "units": "count/s/cm2/nm/sr"}
+_CONSTANTS = {
+    "pet": (np.float32, {"long_name": "length of one exposure", "units": "s"}),
+    "coadd_factor": (np.uint16, {"long_name": "exposures summed in a read-out"}),
+    "wavelength_uncertainty": (
+        np.float32,
+        {"long_name": "uncertainty of the wavelengths, 0 where they are not fitted", "units": "nm"},
+    ),
+}
 _RING = np.array([0, 2, 3, 1])
 
 
@@ -69,16 +77,18 @@ def timing(state: State, readouts: int, cluster: Cluster | None = None) -> Block
     return block | {"state_index": Variable(partial(np.full, count, state.index, np.int32), ROW, STATE_INDEX)}
 
 
+def constant(name: str, value: float, count: int) -> Variable:
+    """One that has the same value for all observations in a state. Many clusters share it."""
+    dtype, attrs = _CONSTANTS[name]
+    return Variable(partial(np.full, count, value, dtype), ROW, attrs)
+
+
 def exposure(state: State, cluster: Cluster) -> Block:
-    count = state.records * cluster.readouts
+    count, shared = state.records * cluster.readouts, state.file.constants
     return {
-        "pet": Variable(partial(np.full, count, cluster.pet_s, np.float32), ROW, _PET),
-        "coadd_factor": Variable(partial(np.full, count, cluster.coadding, np.uint16), ROW, _COADDING),
+        "pet": shared("pet", cluster.pet_s, count),
+        "coadd_factor": shared("coadd_factor", cluster.coadding, count),
     }
-
-
-_PET = {"long_name": "length of one exposure", "units": "s"}
-_COADDING = {"long_name": "exposures summed in a read-out"}
 
 
 def located(kind: str, geolocation: Callable[[], Array]) -> Block:

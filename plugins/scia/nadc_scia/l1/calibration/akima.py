@@ -16,9 +16,8 @@ class Resampler:
         t = (at - x[self._piece]) / width
         self._weights = (t * t * (3 - 2 * t), width * t * (1 - t) ** 2, width * t * t * (t - 1))
 
-    def __call__(self, y: Array, slopes: Array | None = None) -> Array:
-        """`slopes` are the `derivatives`, if those are at hand."""
-        slopes = derivatives(self._x, y.astype(np.float64)) if slopes is None else slopes
+    def __call__(self, y: Array) -> Array:
+        slopes = derivatives(self._x, y.astype(np.float64))
         rise, early, late = self._weights
         start, first, second = y.take(self._piece, -1), slopes.take(self._piece, -1), slopes.take(self._piece + 1, -1)
         return start + rise * (y.take(self._piece + 1, -1) - start) + early * first + late * second

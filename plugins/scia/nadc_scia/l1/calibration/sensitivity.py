@@ -8,7 +8,6 @@ import numpy as np
 
 from nadc_core import ProductError
 from nadc_core.plugin import Array, Options, Product
-from nadc_core.spline import derivatives
 from nadc_scia.l1.calibration import akima, auxiliary
 from nadc_scia.l1.calibration.chain import Spectra
 from nadc_scia.l1.calibration.frame import by_pixel, settings, table
@@ -92,8 +91,8 @@ class Optics:
         self._product, self._options, self._code = product, options, code
         self.settings = settings(product, code)
         self.wavelengths = Wavelengths(product, code)
-        self.by_wavelength = [letter == "f" for letter in str(self.settings["do_pixelwise"]).ljust(CHANNELS)]
-        self._resamplers = lru_cache(CACHED_GRIDS)(self._make_resamplers)
+        self.by_wavelength = [letter == "f" for letter in str(self.settings["do_pixelwise"]).ljust(CHANNELS)[:CHANNELS]]
+        self._places = lru_cache(CACHED_GRIDS)(self._find_places)
 
     def sun(self, name: str) -> Array:
         """A field of the Sun reference, with each channel from the record that the product names for it."""
@@ -146,9 +145,14 @@ class Optics:
             values = [file.read(f"{name}/{field}", len(elevations), auxiliary.PIXELS) for field in fields]
         return [Table(str(path), name, elevations, azimuths, self._rows(records)) for records in values]
 
-    def _make_resamplers(self, grid: bytes) -> dict[int, akima.Resampler]:
+    def _find_places(self, grid: bytes) -> tuple[Array, Array]:
+        """For each detector pixel, the piece of the splines that it falls in, and how far from its start."""
         wanted = np.frombuffer(grid, np.float32).reshape(CHANNELS, -1)
-        return {n: akima.Resampler(self._nodes[n], wanted[n]) for n in range(CHANNELS) if self.by_wavelength[n]}
+        pieces, distances = np.tile(np.arange(CHANNEL_PIXELS), (CHANNELS, 1)), np.zeros(wanted.shape, np.float32)
+        for channel in np.flatnonzero(self.by_wavelength):
+            pieces[channel] = self._nodes[channel, 1:-1].searchsorted(wanted[channel], "right")
+            distances[channel] = wanted[channel] - self._nodes[channel, pieces[channel]]
+        return (pieces + CHANNEL_PIXELS * np.arange(CHANNELS)[:, None]).ravel(), distances.ravel()
 
     def _rows(self, records: Array) -> Records:
         """Channels that go by wavelength are resampled from that of the Sun reference."""
@@ -156,17 +160,23 @@ class Optics:
             return lambda grid: records.__getitem__
         if not hasattr(self, "_nodes"):
             self._nodes: Array = self.sun_wavelengths(self.by_wavelength)
-        by_channel = records.reshape(len(records), CHANNELS, CHANNEL_PIXELS)
-        slopes = cache(lambda record: derivatives(self._nodes, by_channel[record]).astype(np.float32))
+        channels = np.flatnonzero(self.by_wavelength)
+
+        @cache
+        def cubics(record: int) -> Array:
+            """As (detector pixel, power). In the other channels they are constants."""
+            values = records[record].reshape(CHANNELS, -1)
+            terms = np.zeros((*values.shape, 4), np.float32)
+            pieces = akima.pieces(self._nodes[channels], values[channels].astype(np.float64))
+            terms[channels, :-1], terms[..., 0] = pieces[:, 1:].transpose(0, 2, 1), values
+            return terms.reshape(-1, 4)
 
         def rows(grid: Array) -> Callable[[int], Array]:
-            resamplers = self._resamplers(grid.tobytes())
+            pieces, x = self._places(grid.tobytes())
 
             def row(record: int) -> Array:
-                values = by_channel[record].copy()
-                for channel, resample in resamplers.items():
-                    values[channel] = resample(values[channel], slopes(record)[channel])
-                return values.ravel()
+                a, b, c, d = cubics(record).take(pieces, axis=0).T
+                return ((d * x + c) * x + b) * x + a
 
             return row
 

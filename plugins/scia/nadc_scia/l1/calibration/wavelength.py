@@ -1,20 +1,19 @@
 """Step 5: the wavelength of each pixel."""
 
-from functools import partial
+from functools import cache, partial
 
 import numpy as np
 
-from nadc_core.plugin import Array, Block, Group, Options, Product, Variable, repeated, standard_variables
+from nadc_core.plugin import Array, Block, Group, Options, Product, repeated, standard_variables
 from nadc_scia.l1.calibration.chain import Spectra
 from nadc_scia.l1.calibration.frame import table
 from nadc_scia.l1.groups import cluster_groups, cluster_of, state_of
 from nadc_scia.l1.notation import requested
-from nadc_scia.l1.variables import ROW, SPECTRUM
+from nadc_scia.l1.variables import SPECTRUM
 from nadc_specs.scia.l0 import CHANNEL_PIXELS
 
 # A smaller error marks a channel whose fit is not to be used.
 SMALLEST_ERROR_NM = 1.2e-7
-_UNCERTAINTY = {"long_name": "uncertainty of the wavelengths, 0 where they are not fitted", "units": "nm"}
 
 
 def fitted(base: Array, coefficients: Array, errors: Array) -> tuple[Array, Array]:
@@ -31,10 +30,11 @@ class Wavelengths:
     def __init__(self, product: Product, code: str) -> None:
         base, fits = table(product, "spectral_base", code), table(product, "spectral_calibration", code)
         self._phases = fits["orb_phase"].data.tolist()
-        grids, self.errors = fitted(base["wvlen_det_pix"].data[0], fits["coeff"].data, fits["cal_err"].data)
-        self.grids = grids.reshape(len(grids), -1)
+        grids, errors = fitted(base["wvlen_det_pix"].data[0], fits["coeff"].data, fits["cal_err"].data)
+        self.grids, self.errors = grids.reshape(len(grids), -1), errors.tolist()
+        self.record = cache(self._record)
 
-    def record(self, phase: float) -> int:
+    def _record(self, phase: float) -> int:
         return max((number for number, start in enumerate(self._phases) if start < phase), default=0)
 
     def grid(self, spectra: Spectra) -> Array:
@@ -53,10 +53,9 @@ def run(product: Product, options: Options) -> str:
     def add(group: Group, block: Block, rows: slice) -> Block:
         state, count = state_of(product, block), rows.stop - rows.start
         cluster, record = cluster_of(state, group), wavelengths.record(state.phase)
-        error = partial(np.full, count, wavelengths.errors[record, cluster.channel - 1])
         grid = partial(repeated, wavelengths.grids[record, cluster.pixels], count)
-        uncertainty = Variable(error, ROW, _UNCERTAINTY)
-        return standard_variables(SPECTRUM, wavelength=grid) | {"wavelength_uncertainty": uncertainty}
+        error = state.file.constants("wavelength_uncertainty", wavelengths.errors[record][cluster.channel - 1], count)
+        return standard_variables(SPECTRUM, wavelength=grid) | {"wavelength_uncertainty": error}
 
     for name, group in cluster_groups(product):
         product.groups[name] = group.assign(partial(add, group))
