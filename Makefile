@@ -1,6 +1,7 @@
 PYTHON ?= python3
 VENV ?= .venv
 BIN = $(VENV)/bin
+KERNEL = hatch_build.py plugins/scia/nadc_scia/l1/formulas/kernel.c
 
 .PHONY: demo test lint benchmark docs
 
@@ -25,7 +26,7 @@ docs: $(VENV)/.all
 $(BIN)/python:
 	$(PYTHON) -m venv $(VENV)
 
-# One stamp for each extra of pyproject.toml.
-$(VENV)/.all $(VENV)/.test $(VENV)/.lint: $(VENV)/.%: pyproject.toml | $(BIN)/python
+# One stamp for each extra of pyproject.toml. Installing also compiles the kernel.
+$(VENV)/.all $(VENV)/.test $(VENV)/.lint: $(VENV)/.%: pyproject.toml $(KERNEL) | $(BIN)/python
 	$(BIN)/pip install --quiet --disable-pip-version-check --editable ".[$*]"
 	touch $@

@@ -20,7 +20,7 @@ from nadc_core.engine.parcels import empty_values
 from nadc_core.engine.product import Dataset, Product, Record
 from nadc_core.engine.selection import Selection
 from nadc_core.engine.source import Source
-from nadc_core.engine.standard import flag_masks, flag_values, standard_variables
+from nadc_core.engine.standard import ScanDirection, flag_masks, flag_values, standard_variables
 from nadc_core.engine.stream import compute_all, stream, thread_count
 from nadc_core.engine.variable import Array, Block, Variable, repeated
 
@@ -43,6 +43,7 @@ __all__ = [
     "Record",
     "Role",
     "Sample",
+    "ScanDirection",
     "Selection",
     "Source",
     "Variable",

@@ -1,11 +1,21 @@
 """The variable names that mean the same in every instrument."""
 
 from collections.abc import Callable, Mapping
+from enum import IntEnum
 from typing import Any
 
 from nadc_core.engine.variable import Array, Block, Variable
 
 CORNER = "corner"
+
+
+class ScanDirection(IntEnum):
+    """The values of `scan_direction`."""
+
+    UNKNOWN = -1
+    FORWARD = 0
+    BACK = 1
+    MIXED = 2
 
 
 def flag_values(meanings: Mapping[int, str]) -> dict[str, Any]:
@@ -36,7 +46,7 @@ STANDARD: dict[str, dict[str, Any]] = {
     "wavenumber": _cf("wavenumber", "cm-1", "sensor_band_central_radiation_wavenumber"),
     "scan_direction": {
         "long_name": "direction of the scan",
-        **flag_values({-1: "unknown", 0: "forward", 1: "back", 2: "mixed"}),
+        **flag_values({direction.value: direction.name.lower() for direction in ScanDirection}),
     },
     "valid": {
         "long_name": "0 where the product's own flags reject the measurement",

@@ -6,7 +6,7 @@ through numpy, in physical units, and `pack` is their inverse.
 
 from nadc_core.schema.decoding import decode
 from nadc_core.schema.encoding import pack
-from nadc_core.schema.fields import Packed, Text, TextFloat, TextInteger, field
+from nadc_core.schema.fields import Packed, Text, TextFloat, TextInteger, array, field
 from nadc_core.schema.layout import dtype_of, variables_of
 from nadc_core.schema.table import Table, header_group
 
@@ -16,6 +16,7 @@ __all__ = [
     "Text",
     "TextFloat",
     "TextInteger",
+    "array",
     "decode",
     "dtype_of",
     "field",

@@ -1,9 +1,10 @@
 """What schemas are declared with, beside construct's own numbers, arrays and structs."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 from typing import Any
 
 import numpy as np
+from construct import Array as Repeated
 from construct import Bytes, Construct, Renamed, Subconstruct
 
 from nadc_core.engine.variable import Array
@@ -38,6 +39,13 @@ def field(
     made.scale, made.missing, made.dims = scale, missing, dims
     made.attrs = ({"units": units} if units else {}) | attrs
     return made
+
+
+def array(name: str, element: Construct, shape: Mapping[str, Any], *meaning: Any, **more: Any) -> Construct:
+    """A `field` of many elements. `shape` has the length of each dimension by name, outermost first."""
+    for count in reversed(list(shape.values())):
+        element = Repeated(count, element)
+    return field(name, element, *meaning, dims=tuple(shape), **more)
 
 
 class Packed(Subconstruct):

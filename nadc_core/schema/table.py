@@ -17,6 +17,7 @@ from nadc_core.schema.decoding import Records, padding_of
 from nadc_core.schema.layout import Leaf, Slot, dtype_of, slots_of
 
 RECORD = "record"
+_INDEX = {"long_name": "place of the record in the source, from 0"}
 # One huge record among many small ones would make the padded arrays huge too.
 MAX_PADDING_FACTOR = 100
 MAX_PADDED_BYTES = 256 << 20
@@ -36,16 +37,18 @@ class Table:
         self.faults: list[ProductError] = []
         self._slots = slots_of(schema)
         self._offsets, self._sizes = np.asarray(offsets, np.int64), np.asarray(sizes, np.int64)
-        self._numbers = np.arange(len(self._offsets), dtype=np.int32)
+        self._numbers: Array | None = None
         self._shapes = {slot.key: (0,) * len(slot.counts) for slot in self._slots if not slot.is_fixed}
         scan = Group(len(self._offsets), starts=block_starts(len(self._offsets), self._sizes.max(initial=1)))
         good = np.concatenate([self._survey(rows) for rows in scan.spans()] or [np.zeros(0, bool)])
-        self._offsets, self._sizes, self._numbers = (self._offsets[good], self._sizes[good], self._numbers[good])
+        # These last as long as the product, and grow with it.
+        self._offsets, self._sizes = _narrowed(self._offsets[good]), _narrowed(self._sizes[good])
+        self._numbers = None if good.all() else np.flatnonzero(good).astype(np.int32)
 
     def group(self, role: Role = "measurement") -> Group:
         rows = len(self._offsets)
         row_bytes = sum(prod(self._shapes.get(s.key) or s.shape(None)) * s.element.itemsize for s in self._slots)
-        if rows * row_bytes > max(MAX_PADDED_BYTES, MAX_PADDING_FACTOR * self._sizes.sum()):
+        if rows * row_bytes > max(MAX_PADDED_BYTES, MAX_PADDING_FACTOR * int(self._sizes.sum())):
             longest = int(self._sizes.argmax())
             raise self._fault(longest, f"at {self._sizes[longest]} bytes, far longer than the other records")
         attrs = {leaf.name: self._attrs(slot, leaf) for slot in self._slots for leaf in slot.leaves}
@@ -63,7 +66,7 @@ class Table:
                 for slot in self._slots
                 for leaf in slot.leaves
             }
-            index = Variable(self._numbers[span], (RECORD,), {"long_name": "place of the record in the source, from 0"})
+            index = Variable(self._numbers_of(span), (RECORD,), _INDEX)
             return block | {index_name(RECORD): index}
 
         return Group(rows, load, block_starts(rows, row_bytes), RECORD, role)
@@ -77,15 +80,19 @@ class Table:
         return attrs
 
     def _records(self, rows: slice) -> Records:
-        first, end = (int(self._offsets[rows.start]), int(self._offsets[rows.stop - 1] + self._sizes[rows.stop - 1]))
-        return Records(self.schema, partial(self.source.read, first, end - first), self._offsets[rows] - first)
+        offsets = self._offsets[rows].astype(np.int64)
+        first, end = int(offsets[0]), int(offsets[-1]) + int(self._sizes[rows.stop - 1])
+        return Records(self.schema, partial(self.source.read, first, end - first), offsets - first)
+
+    def _numbers_of(self, rows: slice) -> Array:
+        return np.arange(rows.start, rows.stop, dtype=np.int32) if self._numbers is None else self._numbers[rows]
 
     def _values(self, records: Records, rows: slice, slot: Slot, leaf: Leaf) -> Array:
         try:
             return records.values(slot, leaf, self._shapes)
         except ValueError as error:
             if len(records.starts) == 1:
-                offset = int(self._offsets[rows.start] + records.place(slot.key)[0])
+                offset = int(self._offsets[rows.start]) + int(records.place(slot.key)[0])
                 raise self._fault(rows.start, f"{leaf.name} cannot be read: {error}", offset) from error
             middle = (rows.start + rows.stop) // 2
             for half in (slice(rows.start, middle), slice(middle, rows.stop)):
@@ -120,8 +127,12 @@ class Table:
 
     def _fault(self, row: int, cause: str, offset: int | None = None) -> ProductError:
         offset = int(self._offsets[row]) if offset is None else offset
-        record = int(self._numbers[row])
+        record = int(self._numbers_of(slice(row, row + 1))[0])
         return ProductError(self.source.label, cause, dataset=self.name, record=record, offset=offset)
+
+
+def _narrowed(values: Array) -> Array:
+    return values.astype(np.min_scalar_type(values.max(initial=0)))
 
 
 def header_group(source: Source, name: str, schema: cs.Construct, offset: int = 0) -> Group:

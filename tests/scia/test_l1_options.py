@@ -9,7 +9,8 @@ import pytest
 import nadc_core
 from nadc_core.engine.registry import installed
 from nadc_core.plugin import Processor
-from nadc_scia.l1.calibration.akima import Curves, Resampler
+from nadc_scia.l1.calibration.akima import Resampler, pieces
+from nadc_scia.l1.formulas import Cubics, Shape, evaluate
 from nadc_scia.l1.sample import write_states
 from nadc_scia.l1.sample_states import NARROW, Plan
 from tests.scia import l1_files as files
@@ -42,9 +43,10 @@ def test_akima_by_hand():
     x, y = np.arange(6.0), np.array([0, 0, 0, 1, 3, 3.0])
     # Slopes 0, 0, 1, 2, 0 give derivatives 0 at x = 2 and (2 x 1 + 1 x 2) / 3 at x = 3.
     assert Resampler(x, np.array([1.5, 2.5]))(y) == pytest.approx([0, 0.5 - 4 / 3 / 8])
-    curves = Curves(np.array([x, x + 0.1]), np.array([y, 0 * y]))
+    curves = pieces(np.array([x, x + 0.1]), np.array([y, 0 * y]))
     at = np.concatenate([np.linspace(-1, 6, 200), [2.5, 0.5]]).astype(np.float32)
-    np.testing.assert_allclose(curves(at), [Resampler(x, at)(y), 0 * at], atol=1e-5)
+    ((found,),) = evaluate([Cubics(curves, at)], Shape(2, 1, [0, len(at)]))
+    np.testing.assert_allclose(found, [Resampler(x, at)(y), 0 * at], atol=1e-5)
 
 
 @pytest.mark.parametrize("version", ["2.4", "3.0"])

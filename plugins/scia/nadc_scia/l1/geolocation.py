@@ -3,11 +3,10 @@
 import numpy as np
 
 from nadc_core import sphere
-from nadc_core.plugin import Array
+from nadc_core.plugin import Array, ScanDirection
 
 MICRODEGREES = 1e6
 SCAN_TICKS, FORWARD_TICKS = 80, 64
-FORWARD, BACK, MIXED = 0, 1, 2
 
 _ANGLES = ("sol_zen_ang", "sol_azi_ang", "los_zen_ang", "los_azi_ang")
 _SCALARS = ("pos_esm", "pos_asm", "sat_h", "earth_rad", "dopp_shift")
@@ -43,7 +42,8 @@ def scan_direction(count: int, ticks: float) -> Array:
     """The directions of nadir integrations that follow each other from the start of a state."""
     start = np.arange(count) * ticks % SCAN_TICKS
     is_back = (start >= FORWARD_TICKS) & (start + ticks <= SCAN_TICKS)
-    return np.where(start + ticks <= FORWARD_TICKS, FORWARD, np.where(is_back, BACK, MIXED)).astype(np.int8)
+    others = np.where(is_back, ScanDirection.BACK.value, ScanDirection.MIXED.value)
+    return np.where(start + ticks <= FORWARD_TICKS, ScanDirection.FORWARD.value, others).astype(np.int8)
 
 
 def correct_line_of_sight(geo: Array) -> Array:
@@ -63,7 +63,7 @@ def merge(geo: Array, n: int, ticks: int) -> Array:
     last, mixed = np.full(len(parts), n - 1), np.zeros(len(parts), bool)
     if _fields(geo, "corner_coord"):
         # An integration over both directions gets the footprint of its forward scan.
-        forward = (scan_direction(len(geo), ticks) != BACK).reshape(parts.shape)
+        forward = (scan_direction(len(geo), ticks) != ScanDirection.BACK.value).reshape(parts.shape)
         mixed = forward.any(axis=1) & ~forward.all(axis=1)
         last[mixed] -= forward[mixed, ::-1].argmax(axis=1)
     middle = np.where(mixed, last // 2, n // 2)

@@ -212,7 +212,7 @@ def _sound_records(state: State1b, end: int) -> int:
     if size != state.entry["len_dsr"]:
         file.state_fault(state.index, f"len_dsr is {state.entry['len_dsr']}, but the state's fields need {size} bytes")
         return 0
-    whole = max(min(state.records, (min(end, file.source.size) - state.offset) // size), 0)
+    whole = max(min(state.records, (min(end, file.end) - state.offset) // size), 0)
     starts = b"".join([file.source.read(state.offset + n * size, _START_TYPE.itemsize) for n in range(whole)])
     found = decode(layouts.RECORD_START, starts)
     lengths, times = found["dsr_length"].data, found["dsr_time"].data
@@ -221,6 +221,8 @@ def _sound_records(state: State1b, end: int) -> int:
         cause = f"the record's length is {lengths[whole]} bytes, but its state has {size}"
         cause = cause if lengths[whole] != size else "the record's time is impossible"
         file.fault(cause, state.kind, state.first_record + whole, state.offset + whole * size)
-    elif whole < state.records and end <= file.source.size:
+        if lengths[whole] != size and np.isnat(times[whole]):
+            return max(whole - 1, 0)  # with both gone, the damage began in an earlier record
+    elif whole < state.records and end <= file.end:
         file.state_fault(state.index, f"{state.kind} has only {whole} of the state's {state.records} records")
     return whole

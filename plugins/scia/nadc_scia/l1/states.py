@@ -19,7 +19,6 @@ if TYPE_CHECKING:
 TICK = np.timedelta64(62_500_000, "ns")
 TICKS_PER_S = 16
 PMD_SAMPLES_PER_TICK = 2
-FIRST_INFRARED_CHANNEL = 6
 
 
 class Cluster(NamedTuple):

@@ -11,7 +11,7 @@ import numpy as np
 
 from nadc_core import UsageError
 from nadc_core.legacy.layout import Columns
-from nadc_core.plugin import Array, Block, Group, Options, Product
+from nadc_core.plugin import Array, Block, Group, Options, Product, ScanDirection
 from nadc_scia.l1 import geolocation, variables
 from nadc_scia.l1.calibration.detector import Uncertainty
 from nadc_scia.l1.groups import cluster_groups, cluster_of, state_indices
@@ -23,7 +23,7 @@ from nadc_specs.scia.l1_measurements import GEO, POLARISATION, TRUE
 
 NAMES = {"nadir": "nadir", "limb": "limb", "occultation": "occult", "monitoring": "moni"}
 NEW_TANGENT_HEIGHT, DEEP_SPACE = 1, 2
-_NADIR_TYPES = {geolocation.FORWARD: 1, geolocation.BACK: 0, geolocation.MIXED: 255}
+_NADIR_TYPES = {ScanDirection.FORWARD: 1, ScanDirection.BACK: 0, ScanDirection.MIXED: 255}
 _PARTS = {"pmd": "int_pmd", "polarisation": "frac_pol"}
 _SCHEMAS = l1.level_1c_measurements()
 

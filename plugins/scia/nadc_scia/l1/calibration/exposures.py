@@ -4,7 +4,8 @@ import numpy as np
 
 from nadc_core.plugin import Array, Block
 from nadc_scia.l1.calibration.frame import INFRARED_DEAD_TIME_S, SHORTEST_USUAL_PET_S, by_pixel
-from nadc_scia.l1.states import FIRST_INFRARED_CHANNEL, Cluster, State
+from nadc_scia.l1.states import Cluster, State
+from nadc_specs.scia.l0 import FIRST_INFRARED_CHANNEL
 
 PMD_OF_CHANNEL = (0, 0, 1, 2, 3, 4, 5, 5)
 FAINTEST_PMD_SUM = 100

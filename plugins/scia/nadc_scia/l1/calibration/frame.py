@@ -9,9 +9,10 @@ from nadc_core.plugin import Array, Block, Options, Product, Variable
 from nadc_core.schema import decode
 from nadc_scia.l1.groups import cluster_groups, state_indices
 from nadc_scia.l1.notation import NO_PMD_CALIBRATION, describe, requested
-from nadc_scia.l1.states import FIRST_INFRARED_CHANNEL, Cluster, State
+from nadc_scia.l1.states import Cluster, State
 from nadc_scia.l1.variables import SPECTRUM
 from nadc_specs.scia import l1
+from nadc_specs.scia.l0 import FIRST_INFRARED_CHANNEL
 
 INFRARED_DEAD_TIME_S = 0.00118125
 SHORTEST_USUAL_PET_S = 1 / 32

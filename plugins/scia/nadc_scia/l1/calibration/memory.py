@@ -8,8 +8,8 @@ from nadc_scia.l1.calibration.chain import Spectra, add_step
 from nadc_scia.l1.calibration.frame import table
 from nadc_scia.l1.formulas import Rows
 from nadc_scia.l1.notation import requested
-from nadc_scia.l1.states import FIRST_INFRARED_CHANNEL, Cluster, State
-from nadc_specs.scia.l0 import CHANNEL_PIXELS, CHANNELS
+from nadc_scia.l1.states import Cluster, State
+from nadc_specs.scia.l0 import CHANNEL_PIXELS, CHANNELS, FIRST_INFRARED_CHANNEL
 
 # By channel: a stored code stands for scale x (code + offset) binary units.
 SCALES = (1.25, 1.25, 1.25, 1.25, 1.25, 1.25, 1.5, 1.25)

@@ -17,8 +17,8 @@ from nadc_scia.l1.calibration.memory import Memory, rounded
 from nadc_scia.l1.formulas import Rows
 from nadc_scia.l1.level_1b import State1b, sample_field
 from nadc_scia.l1.notation import requested
-from nadc_scia.l1.states import FIRST_INFRARED_CHANNEL, Cluster
-from nadc_specs.scia.l0 import CHANNEL_PIXELS, CHANNELS
+from nadc_scia.l1.states import Cluster
+from nadc_specs.scia.l0 import CHANNEL_PIXELS, CHANNELS, FIRST_INFRARED_CHANNEL
 
 STEPS_PER_BU, LARGEST_CODE = 10, 255
 BLIND_PIXELS = 10
