@@ -15,7 +15,7 @@ PACKAGE = Path("plugins/scia")
 SOURCE = Path("nadc_scia/l1/formulas/kernel.c")
 FLAGS = ["-O3", "-shared", "-fPIC", "-ffp-contract=off", "-fno-math-errno", "-fno-trapping-math"]
 # The best one is chosen when nadc runs, which may be on another processor.
-VARIANTS = {"plain": []} | ({"avx2": ["-mavx2"], "avx512bw": ["-mavx512bw"]} if platform.machine() == "x86_64" else {})
+VARIANTS = ["plain", "avx2", "avx512bw"] if platform.machine() == "x86_64" else ["plain"]
 
 
 class KernelHook(BuildHookInterface[Any]):
@@ -23,7 +23,8 @@ class KernelHook(BuildHookInterface[Any]):
         source, compiler = Path(self.root, PACKAGE, SOURCE), shlex.split(os.environ.get("CC", "cc"))
         for old in source.parent.glob("kernel-*.so"):
             old.unlink()
-        for variant, flags in VARIANTS.items():
+        for variant in VARIANTS:
+            flags = [] if variant == "plain" else [f"-m{variant}"]
             library = source.with_name(f"kernel-{zlib.crc32(source.read_bytes()):08x}-{variant}.so")
             try:
                 subprocess.run([*compiler, *FLAGS, *flags, source, "-o", library], check=True)

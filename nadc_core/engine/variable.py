@@ -77,7 +77,7 @@ def repeated(row: Array, count: int) -> Array:
     """A row `count` times, without a copy: `np.broadcast_to` in a tenth of its time."""
     row = np.ascontiguousarray(row)
     view = np.ndarray((count, *row.shape), row.dtype, row, strides=(0, *row.strides))
-    view.setflags(False)
+    view.setflags(write=False)
     return view
 
 

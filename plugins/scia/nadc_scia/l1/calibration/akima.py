@@ -1,5 +1,7 @@
 """Akima's spline of 1970, for many curves at once. Nodes ascend along the last axis."""
 
+from typing import Any
+
 import numpy as np
 
 from nadc_core.plugin import Array
@@ -27,7 +29,7 @@ def pieces(x: Array, y: Array, *, linear: bool = False) -> Array:
     """A curve for each row of `x` and `y`, in the form that `Cubics` takes: splines, or straight lines if `linear`."""
     width = np.diff(x)
     chord = np.diff(y) / width
-    terms = [x[:, :-1], y[:, :-1], chord, 0, 0]
+    terms: list[Any] = [x[:, :-1], y[:, :-1], chord, 0, 0]
     if not linear:
         slopes = derivatives(x, y)
         early, late = slopes[:, :-1] - chord, slopes[:, 1:] - chord

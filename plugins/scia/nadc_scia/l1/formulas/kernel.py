@@ -152,7 +152,7 @@ def run(formulas: Sequence[Formula], shape: Shape, results: list[Array]) -> None
     program, sources, entry = _Program(formulas), _Sources(shape), _entry()
     assert entry
     targets = list(zip(program.results, map(sources.address, results), strict=True))
-    arguments = []
+    arguments: list[int] = []
     for table in (list(map(sources.describe, program.sources)), program.instructions, targets):
         arguments += sources.address(np.array(table, np.int64)), len(table)
     edges = sources.address(np.array(shape.edges, np.int64))

@@ -4,13 +4,13 @@ from __future__ import annotations
 
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Sequence
-from typing import Any, NamedTuple
+from typing import Any, NamedTuple, cast
 
 import numpy as np
 
 from nadc_core.plugin import Array
 
-_FUNCTIONS: dict[str, Callable[..., Array]] = {
+_FUNCTIONS: dict[str, Callable[..., Any]] = {
     "add": np.add,
     "subtract": np.subtract,
     "multiply": np.multiply,
@@ -123,7 +123,7 @@ class Field(Formula):
 
     def place(self, sample: np.dtype[Any]) -> tuple[int, int, int]:
         """The offset of a 32-bit word that holds the field, the bits to shift it down by, and then its mask."""
-        kind, offset = (sample.fields or {})[self.name][:2]
+        kind, offset = cast(Any, sample.fields)[self.name][:2]
         if kind.kind == "i":
             return offset, 32 - 8 * kind.itemsize, -1
         word = min(offset, sample.itemsize - 4)
