@@ -82,3 +82,22 @@ def test_a_download_that_got_its_length_first(kind, record, sample):
 def test_a_plain_cut_costs_no_whole_record(more, sample):
     path = sample("gome-l2")
     assert salvaged(path.read_bytes()[: places(path, "ddr")[7][0] + more], stored_rows(path), "cut off")["ddr"] == 7
+
+
+def test_format_1_may_end_in_zeros_only_as_another_record_does(sample):
+    path = sample("gome-l2-v1")
+    content, (offset, size) = bytearray(path.read_bytes()), places(path, "ddr")[4]
+    content[-40:] = bytes(40)
+    assert salvaged(content, stored_rows(path), "only zeros")["ddr"] == 119
+    content[offset + size - 40 : offset + size] = bytes(40)
+    Path("file").write_bytes(content)
+    with nadc_core.open("file") as product:
+        assert product["ddr"].rows == 120
+
+
+def test_added_zeros_do_not_pass_for_the_record_of_a_first_measurement(sample):
+    path = sample("gome-l1")
+    content, (offset, size) = path.read_bytes(), places(path, "band_3")[23]
+    at = offset + size - 100
+    kept = salvaged(content[:at] + bytes(200) + content[at:], stored_rows(path), "shifted")
+    assert kept["earthshine/band_3"] == 23

@@ -54,7 +54,10 @@ class Level1File(CheckedFile):
             claimed = pointers[:, l1.BANDS.index(name)].astype(int) - rows.start
             owners = np.flatnonzero((claimed >= 0) & (claimed < len(found)))
             found[claimed[owners]] = np.where(block["pscpr_ind"].data[claimed[owners]] == owners, IN_PLACE, SHIFTED)
-        return found
+        # Zeros would seem to point at the first measurement.
+        return np.where(
+            (block["pscpr_ind"].data == 0) & (block["time_int"].data == 0), np.minimum(found, UNSURE), found
+        )
 
     @cached_property
     def _pointers(self) -> list[Array]:

@@ -11,6 +11,8 @@ from nadc_specs.gome.common import EPOCH, SUBSETS
 
 # The number of the pixel, its place in the scan, and its time.
 _TELLING_BYTES = 16
+# A flag, a number, and the last bytes of another.
+_CHANCE_ZERO_BYTES = 9
 
 
 class Level2File(CheckedFile):
@@ -32,12 +34,19 @@ class Level2File(CheckedFile):
         return np.select([is_blank, fits & in_mission(end)], [UNSURE, IN_PLACE], SHIFTED)
 
     def _longest_zero_bytes(self) -> int:
-        """Whatever follows the surface pressure may be 0. So may that itself, if it is 0 in the first record too."""
+        """A sound file may end in zeros as its other records do, and in a few more, but has its last surface pressure."""
         if not self.has_known_layout("ddr") or not self.extents["ddr"].whole:
             return 0
-        dtype, offset = dtype_of(self.schema("ddr")), 0
+        length, dtype, offset = self.extents["ddr"].length, dtype_of(self.schema("ddr")), 0
         for key in ("irr", "icfa", "surf_press") if self.version == 1 else ("irr", "surface_pressure"):
             offset += dict(dtype.fields or ())[key][1]
             dtype = dtype[key]
-        has_pressure = any(self.read("ddr", 0, 1)[offset : offset + dtype.itemsize])
-        return self.extents["ddr"].length - (offset + 1 if has_pressure else _TELLING_BYTES)
+        if not any(self.read("ddr", 0, 1)[offset : offset + dtype.itemsize]):
+            return length - _TELLING_BYTES
+        # In format 1 the statistics of the scene follow the pressure, and in format 2 little but spare bytes.
+        usual = self.source.size - self.source.start_of_final_zeros() - _CHANCE_ZERO_BYTES
+        if self.version == 1 and 0 < usual < length:
+            records = (self.read("ddr", row, row + 1) for row in range(self.extents["ddr"].whole - 1))
+            if all(any(record[-usual:]) for record in records):
+                return _CHANCE_ZERO_BYTES
+        return length - offset - 1
