@@ -6,13 +6,12 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from nadc_core import sphere
-from nadc_core.plugin import Array, Block, Variable, standard_variables
+from nadc_core.plugin import Array, Block, ScanDirection, Variable, standard_variables
 from nadc_specs.gome.common import BACK_SCAN, GROUND_PIXEL_S, SUBSETS
 
 RECORD = ("record",)
 RING = [1, 3, 2, 0]
 CENTRE = 4
-UNKNOWN, FORWARD, BACK, MIXED = -1, 0, 1, 2
 
 
 def duration(seconds: ArrayLike) -> Array:
@@ -29,7 +28,8 @@ def timing(end: Variable) -> Block:
 
 
 def scan_direction(subset: Array) -> Array:
-    return np.where(np.isin(subset, list(SUBSETS)), np.where(subset == BACK_SCAN, BACK, FORWARD), UNKNOWN).astype("i1")
+    known = np.where(subset == BACK_SCAN, ScanDirection.BACK, ScanDirection.FORWARD)
+    return np.where(np.isin(subset, list(SUBSETS)), known, ScanDirection.UNKNOWN).astype(np.int8)
 
 
 def ring_order(corners: Array) -> Array:

@@ -17,9 +17,9 @@ from construct import (
     Struct,
 )
 
-from nadc_core.schema import field
+from nadc_core.schema import array, field
 from nadc_specs.eps.headers import RecordClass
-from nadc_specs.eps.values import RECORD_HEADER, TIME, VSF_INT32, array, byte, fixed
+from nadc_specs.eps.values import RECORD_HEADER, TIME, VSF_INT32, byte, fixed
 
 TYPE = "IASI_xxx_1C"
 GROUP = 8

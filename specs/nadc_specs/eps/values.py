@@ -4,11 +4,10 @@ import re
 from typing import Any
 
 import numpy as np
-from construct import Array as Repeated
 from construct import Bytes, Construct, Int8sb, Int8ub, Int16sb, Int16ub, Int32sb, Int32ub, Struct
 
 from nadc_core.plugin import Array
-from nadc_core.schema import Packed, dtype_of, field
+from nadc_core.schema import Packed, array, dtype_of, field
 
 EPOCH = np.datetime64("2000-01-01", "us")
 NO_TIME = np.datetime64("NaT", "us")
@@ -87,15 +86,6 @@ TIME = Packed(_TIME_PARTS, "time", _decode_time, _encode_time)
 """Days since 2000-01-01 and milliseconds of that day, UTC."""
 TIME_TEXT, LONG_TIME_TEXT = _time_text(15), _time_text(18)
 VSF_INT32, VSF_INT16 = _variable_scale(Int32sb), _variable_scale(Int16sb)
-
-
-def array(
-    name: str, element: Construct, shape: dict[str, Any], text: str, units: str | None = None, **more: Any
-) -> Any:
-    """A field whose `shape` has the length of each dimension by name, outermost first."""
-    for count in reversed(shape.values()):
-        element = Repeated(count, element)
-    return field(name, element, text, units, dims=tuple(shape), **more)
 
 
 def fixed(name: str, shape: dict[str, Any], text: str, units: str = "1", decimals: int = 6) -> Construct:

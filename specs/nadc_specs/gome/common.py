@@ -4,10 +4,10 @@ from collections.abc import Mapping
 from typing import Any
 
 import numpy as np
-from construct import Array, Construct, Float32b, Int16sb, Int32sb, Int32ub, Padding, Struct
+from construct import Construct, Float32b, Int16sb, Int32sb, Int32ub, Padding, Struct
 
-from nadc_core.plugin import Array as Values
-from nadc_core.schema import Packed, Text, TextInteger, dtype_of, field
+from nadc_core.plugin import Array
+from nadc_core.schema import Packed, Text, TextInteger, array, dtype_of, field
 
 EPOCH = np.datetime64("1950-01-01", "us")
 DAY_MS = 86_400_000
@@ -22,14 +22,14 @@ MOMENTS = "start_middle_end"
 _TIME_PARTS = Struct("days" / Int32sb, "milliseconds" / Int32ub)
 
 
-def _decode_time(stored: Values) -> Values:
+def _decode_time(stored: Array) -> Array:
     days, milliseconds = (stored[part].astype(np.int64) for part in ("days", "milliseconds"))
     possible = (np.abs(days) <= MAX_DAYS) & (milliseconds < DAY_MS + LEAP_SECOND_MS)
     elapsed = (days * possible * DAY_MS + milliseconds).astype("timedelta64[ms]")
     return np.where(possible, EPOCH + elapsed, np.datetime64("NaT", "us"))
 
 
-def _encode_time(times: Values) -> Values:
+def _encode_time(times: Array) -> Array:
     stored = np.zeros(times.shape, dtype_of(_TIME_PARTS))
     stored["days"], stored["milliseconds"] = np.divmod((times - EPOCH) // np.timedelta64(1, "ms"), DAY_MS)
     return stored
@@ -43,15 +43,8 @@ def real(name: str, description: str, units: str | None = "1", **more: Any) -> C
     return field(name, Float32b, description, units, **more)
 
 
-def array(name: str, shape: Mapping[str, Any], element: Construct, *meaning: Any, **more: Any) -> Construct:
-    """A field with these named axes, outermost first."""
-    for count in reversed(list(shape.values())):
-        element = Array(count, element)
-    return field(name, element, *meaning, dims=tuple(shape), **more)
-
-
 def reals(name: str, shape: Mapping[str, Any], description: str, units: str | None = "1", **more: Any) -> Construct:
-    return array(name, shape, Float32b, description, units, **more)
+    return array(name, Float32b, shape, description, units, **more)
 
 
 def table_entry(count: str, length: str, what: str) -> tuple[Construct, Construct]:
@@ -63,8 +56,8 @@ def table_entry(count: str, length: str, what: str) -> tuple[Construct, Construc
 
 CORNERS = array(
     "corners",
-    {"stored_point": 5},
     Struct(real("lat", "latitude", "degrees_north"), real("lon", "longitude", "degrees_east")),
+    {"stored_point": 5},
     "four corners, 0 and 1 where the integration starts, then the centre",
 )
 

@@ -3,8 +3,8 @@
 from construct import Construct, Int16sb, Int16ub, Int32ub, Padding, Struct
 
 from nadc_core.plugin import flag_values
-from nadc_core.schema import field
-from nadc_specs.gome.common import SUBSETS, array
+from nadc_core.schema import array, field
+from nadc_specs.gome.common import SUBSETS
 
 WORDS = 198
 PMDS = 3
@@ -36,25 +36,25 @@ IHR = Struct(
     _word("length", "nominal size of the packet"),
     field("pixel_time", Int32ub, "on-board clock"),
     field("subset_counter", Int16ub, "place in the scan", **flag_values(SUBSETS)),
-    array("cmd_echo", {"echo_word": 6}, Int16ub, "the last command"),
+    array("cmd_echo", Int16ub, {"echo_word": 6}, "the last command"),
     field("instr_status", Int32ub, "status bits; mask 64 is set while co-adding"),
     _word("integr_status", "bits 15 to 12: divisions by co-adding; then two bits for the state of each band, 1a first"),
     _word("max_pixel_1a", "last detector pixel of band 1a"),
     _word("max_pixel_2a", "last detector pixel of band 2a"),
     *(_word(f"time_int_{band}", f"raw integration time of band {band}") for band in ("1a", "1b", "2a", "2b", "3", "4")),
     # Signed, as nadc_tools has it. CODA reads these as unsigned.
-    array("peltier_output", _CHANNELS, Int16sb, "drive of the detector coolers"),
+    array("peltier_output", Int16sb, _CHANNELS, "drive of the detector coolers"),
     array(
         "pol_scan_unit",
-        {"pmd_sample": PMD_SAMPLES},
         Struct(
-            array("polarisation", {"pmd": PMDS}, Int16ub, "raw signal of the PMDs", "count"),
+            array("polarisation", Int16ub, {"pmd": PMDS}, "raw signal of the PMDs", "count"),
             _word("scan_mirror_pos", "raw position and mode of the scan mirror"),
         ),
+        {"pmd_sample": PMD_SAMPLES},
         "",
     ),
-    array("fpa_temp", {"reading": 4, **_CHANNELS, "sensor": 2}, Int16ub, "raw temperature of the detectors"),
-    array("charge_amp_temp", _CHANNELS, Int16ub, "raw temperature of the charge amplifiers"),
+    array("fpa_temp", Int16ub, {"reading": 4, **_CHANNELS, "sensor": 2}, "raw temperature of the detectors"),
+    array("charge_amp_temp", Int16ub, _CHANNELS, "raw temperature of the charge amplifiers"),
     _thermometer("pol_unit_temp", "the polarisation unit"),
     _word("aux_ext", "external test input"),
     _thermometer("scan_mirror_temp", "the scan mirror"),
@@ -63,7 +63,7 @@ IHR = Struct(
     _thermometer("cal_unit_lamp_temp", "the calibration lamp"),
     _thermometer("cal_unit_dc_temp", "the lamp's power converter"),
     _thermometer("sun_diff_temp", "the diffuser"),
-    array("ddhu_analog_chain_temp", _CHANNELS, Int16ub, "raw temperature of the analogue electronics"),
+    array("ddhu_analog_chain_temp", Int16ub, _CHANNELS, "raw temperature of the analogue electronics"),
     _thermometer("ddhu_dc_conv_temp", "the data handling unit's power converter"),
     _thermometer("ddhu_plt_temp", "the data handling unit's PLT board"),
     _thermometer("ddhu_prl_temp", "the data handling unit's PRL board"),
@@ -91,6 +91,6 @@ IHR = Struct(
     _word("scan_mirror_mode", "mode of the scan mirror"),
     _word("apm_lu_count", "latch-ups of the APM"),
     _word("rtm_lu_count", "latch-ups of the RTM"),
-    array("motor_i", {"pmd_sample": PMD_SAMPLES}, Int16ub, "raw current of the scan motor"),
+    array("motor_i", Int16ub, {"pmd_sample": PMD_SAMPLES}, "raw current of the scan motor"),
     Padding(10),
 )

@@ -6,8 +6,8 @@ from typing import Any
 from construct import Construct, Float32b, Float64b, Int8sb, Int8ub, Int16sb, Int16ub, Int32sb, Struct, this
 
 from nadc_core.plugin import flag_values
-from nadc_core.schema import Text, field
-from nadc_specs.gome.common import CORNERS, END_TIME, MOMENTS, PIR, TIME, array, real, reals, table_entry
+from nadc_core.schema import Text, array, field
+from nadc_specs.gome.common import CORNERS, END_TIME, MOMENTS, PIR, TIME, real, reals, table_entry
 from nadc_specs.gome.instrument import IHR, PMDS
 
 VERSIONS = (1, 2)
@@ -41,7 +41,7 @@ FSR = Struct(
 
 SPH = Struct(
     field("n_ref", Int16sb, "number of input products"),
-    array("in_ref", {"input": this.n_ref}, PIR, "input product"),
+    array("in_ref", PIR, {"input": this.n_ref}, "input product"),
     field("soft_ver", Text(5), "version of the processor"),
     field("calib_ver", Text(5), "version of the calibration on the ground"),
     field("pr_frmv", Int16sb, "version of the format"),
@@ -68,8 +68,8 @@ SPH = Struct(
     field(
         "att_var",
         Struct(
-            array("att_comb", {"axis": 3}, Float64b, "yaw, pitch and roll", "degree"),
-            array("datt_misp", {"axis": 3}, Float64b, "drift of yaw, pitch and roll", "degree/s"),
+            array("att_comb", Float64b, {"axis": 3}, "yaw, pitch and roll", "degree"),
+            array("datt_misp", Float64b, {"axis": 3}, "drift of yaw, pitch and roll", "degree/s"),
             field("iatt_flag", Int32sb, "steering mode; 0 is nominal"),
             field("pos_vect", Int32sb, "outcome of starting the orbit model; 0 is nominal"),
         ),
@@ -79,7 +79,7 @@ SPH = Struct(
         "mjd_kpl",
         Struct(
             field("mjd", Float64b, "days since 1950"),
-            array("kepl_state", {"element": 6}, Float64b, "mean Kepler elements"),
+            array("kepl_state", Float64b, {"element": 6}, "mean Kepler elements"),
         ),
         "ascending node",
     ),
@@ -101,11 +101,11 @@ _GHOST = Struct(
 def _fcd(hot_pixel: Construct) -> Construct:
     return Struct(
         field("dcf", Int16sb, "health: two bits for each channel from the lowest, then one for each PMD; 0 is sound"),
-        array("bcr", {"band": len(BANDS)}, _BCR, "band"),
+        array("bcr", _BCR, {"band": len(BANDS)}, "band"),
         reals("reb_kdf", {"budget_value": 4152}, "relative errors: 7 x 4 x 2 of key data, 4 x 1024 of the response"),
         reals("bdsd_fp", {"diffuser_term": 11}, "diffuser: level, elevation and azimuth factors, polynomial", None),
         reals("ustray_lev", {"channel": CHANNELS}, "uniform stray light, as a fraction of the mean signal"),
-        array("ghst", {"ghost": 2 * CHANNELS}, _GHOST, "ghost, two for each channel"),
+        array("ghst", _GHOST, {"ghost": 2 * CHANNELS}, "ghost, two for each channel"),
         field("tcw_wdt", Int16sb, "half width of the triangle that blurs the ghosts, in pixels"),
         reals("sf_pnc", {"peltier_time": 5}, "strength of the Peltier cross-talk at 12, 24, 30, 48 and 60 s", None),
         field("n_pelt", Int16sb, "number of weights of the Peltier filter"),
@@ -119,12 +119,12 @@ def _fcd(hot_pixel: Construct) -> Construct:
         ),
         reals("p2p_gain", _DETECTORS, "factor that evens out the gain of the pixels"),
         field("n_hot", Int16sb, "number of hot pixels"),
-        array("hot_occ", {"hot_pixel": this.n_hot, "record_channel_pixel": 3}, hot_pixel, "where a pixel was hot"),
+        array("hot_occ", hot_pixel, {"hot_pixel": this.n_hot, "record_channel_pixel": 3}, "where a pixel was hot"),
         field("n_spec", Int16sb, "number of sets of wavelength coefficients"),
         array(
             "spec_par",
-            {"wavelength_set": this.n_spec, "wavelength_term": CHANNELS * (WAVELENGTH_TERMS + 1)},
             Float64b,
+            {"wavelength_set": this.n_spec, "wavelength_term": CHANNELS * (WAVELENGTH_TERMS + 1)},
             "4 x 5 coefficients of the wavelength in nm, constant first, then 4 deviations of the fit",
         ),
         field("ind_spec", Int16sb, "set of wavelength coefficients on which the tables are given"),
@@ -151,7 +151,7 @@ FCD = {"int16": _fcd(Int16sb), "float32": _fcd(Float32b)}
 def _angles(suffix: str, where: str) -> tuple[Construct, ...]:
     def triple(name: str, zenith: str, what: str) -> Construct:
         pair = Struct(real(zenith, "zenith angle", "degree"), real("azmang", "azimuth", "degree"))
-        return array(f"{name}_{suffix}", {MOMENTS: 3}, pair, f"{what} {where}")
+        return array(f"{name}_{suffix}", pair, {MOMENTS: 3}, f"{what} {where}")
 
     return triple("sza", "solarzn", "Sun"), triple("line_sight", "linosght", "line of sight")
 
@@ -177,10 +177,10 @@ _SETS = (
     field("ind_leak", Int16sb, "set of dark signal"),
 )
 _LEVEL_0 = (
-    array("ex_mph", {"mph_byte": 34}, Int8ub, "part of the main header of level 0"),
-    array("ex_sph", {"sph_byte": 22}, Int8ub, "part of the specific header of level 0"),
+    array("ex_mph", Int8ub, {"mph_byte": 34}, "part of the main header of level 0"),
+    array("ex_sph", Int8ub, {"sph_byte": 22}, "part of the specific header of level 0"),
     "ihr_sdp" / IHR,
-    array("ind_spb", {"band": len(BANDS)}, Int16sb, "record of each band that was read out now; -1 for none"),
+    array("ind_spb", Int16sb, {"band": len(BANDS)}, "record of each band that was read out now; -1 for none"),
 )
 _SUN = reals("sza", _DIRECTION, "direction of the Sun at the satellite, from north", "degree")
 
@@ -235,7 +235,7 @@ BAND_HEAD = Struct(
 
 @cache
 def band_record(pixels: int) -> Construct:
-    return Struct(*BAND_HEAD.subcons, array("data_arr", {"detector_pixel": pixels}, Int16ub, "raw signal", "count"))
+    return Struct(*BAND_HEAD.subcons, array("data_arr", Int16ub, {"detector_pixel": pixels}, "raw signal", "count"))
 
 
 def records(version: str) -> dict[str, Any]:

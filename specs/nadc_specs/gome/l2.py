@@ -6,8 +6,8 @@ from typing import Any
 from construct import Construct, Int8sb, Int16sb, Int32sb, Padding, Struct, this
 
 from nadc_core.plugin import flag_values
-from nadc_core.schema import Text, field
-from nadc_specs.gome.common import CORNERS, END_TIME, MOMENTS, PIR, SUBSETS, array, real, reals, table_entry
+from nadc_core.schema import Text, array, field
+from nadc_specs.gome.common import CORNERS, END_TIME, MOMENTS, PIR, SUBSETS, real, reals, table_entry
 
 VERSIONS = {"01": 1, "02": 2}
 """By what comes before the point in `format_version`."""
@@ -25,7 +25,7 @@ SPH = Struct(
     field("n_win", Int16sb, "number of fitting windows"),
     reals("win_pair", {"window": this.n_win, "start_end": 2}, "limits of the fitting windows", "nm"),
     field("n_mol", Int16sb, "number of molecules"),
-    array("mol_pair", {"molecule": this.n_mol}, Text(6), "fitting window, from 1, and name of the molecules"),
+    array("mol_pair", Text(6), {"molecule": this.n_mol}, "fitting window, from 1, and name of the molecules"),
     real("atmosphere_height", "height of the top of the atmosphere", "km"),
 )
 
@@ -84,7 +84,7 @@ def _results_1(windows: dict[str, int], molecules: dict[str, int]) -> Construct:
     )
     clearing = Struct(
         real("cld_frac", "cloud fraction from the PMDs"),
-        array("subpixel_trace", {"pmd_sample": 16}, Int8sb, "verdict on each PMD sub-pixel"),
+        array("subpixel_trace", Int8sb, {"pmd_sample": 16}, "verdict on each PMD sub-pixel"),
     )
     clouds = Struct(
         real("frac", "cloud fraction"),

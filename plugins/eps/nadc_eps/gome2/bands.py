@@ -6,7 +6,7 @@ from functools import partial
 
 import numpy as np
 
-from nadc_core.plugin import Array, Block, Group, Variable, block_starts, standard_variables
+from nadc_core.plugin import Array, Block, Group, ScanDirection, Variable, block_starts, standard_variables
 from nadc_core.schema import decode
 from nadc_eps.batches import batched
 from nadc_eps.gome2 import geolocation
@@ -118,13 +118,13 @@ class Band:
 
     def _direction(self, span: Span, stored: Block) -> Array:
         timed = geolocation.direction(span.readouts(), span.each(self._seconds))
-        timed[span.each(self.settings.is_static)] = geolocation.UNKNOWN
+        timed[span.each(self.settings.is_static)] = ScanDirection.UNKNOWN
         if "SCAN_DIRECTION" not in stored:
             return timed
         code = stored["SCAN_DIRECTION"].data
-        cases = [code == 1, code == 2, timed == geolocation.MIXED]
-        meanings = [geolocation.FORWARD, geolocation.BACK, geolocation.MIXED]
-        return np.select(cases, meanings, geolocation.UNKNOWN).astype(np.int8)
+        cases = [code == 1, code == 2, timed == ScanDirection.MIXED]
+        meanings = [ScanDirection.FORWARD, ScanDirection.BACK, ScanDirection.MIXED]
+        return np.select(cases, meanings, ScanDirection.UNKNOWN).astype(np.int8)
 
     def _clouds(self, span: Span) -> Block:
         cloud = read_fields(self.scans.source, self.scans.head, self.scans.offsets[span.scans], ["CLOUD"])

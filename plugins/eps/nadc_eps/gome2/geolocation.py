@@ -5,7 +5,7 @@ from functools import partial
 import numpy as np
 
 from nadc_core import sphere
-from nadc_core.plugin import Array, Block, Variable, standard_variables
+from nadc_core.plugin import Array, Block, ScanDirection, Variable, standard_variables
 from nadc_core.schema import decode
 from nadc_eps.gome2.readouts import Span
 from nadc_eps.gome2.scans import SCAN_S, Scans
@@ -22,7 +22,6 @@ GEOLOCATION_BYTES = 200
 FORWARD_S = 4.5
 # Integration times are stored to a microsecond, and a scan has up to 256 of them.
 ROUNDING_S = 1e-3
-UNKNOWN, FORWARD, BACK, MIXED = -1, 0, 1, 2
 STATIC_MODES = (4, 5)
 _RING, _REVERSED = [1, 3, 2, 0], [0, 2, 3, 1]
 _ACTUAL = "GEO_EARTH_ACTUAL"
@@ -38,7 +37,8 @@ def direction(readout: Array, integration_time: Array) -> Array:
     """The direction that follows from the timing of a scan."""
     start = np.where(readout == 0, SCAN_S, readout * integration_time) - integration_time
     cases = [~(integration_time > 0), is_forward(readout, integration_time), start >= FORWARD_S - ROUNDING_S]
-    return np.select(cases, [UNKNOWN, FORWARD, BACK], MIXED).astype(np.int8)
+    meanings = [ScanDirection.UNKNOWN, ScanDirection.FORWARD, ScanDirection.BACK]
+    return np.select(cases, meanings, ScanDirection.MIXED).astype(np.int8)
 
 
 def find_sets(scans: Scans, integration_times: Array) -> Array:

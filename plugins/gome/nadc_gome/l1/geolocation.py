@@ -6,9 +6,9 @@ from functools import cache, partial
 import numpy as np
 
 from nadc_core import sphere
-from nadc_core.plugin import Array, Block, Variable, flag_values, standard_variables
+from nadc_core.plugin import Array, Block, ScanDirection, Variable, flag_values, standard_variables
 from nadc_gome import ground_pixels
-from nadc_gome.ground_pixels import MIXED, RECORD, UNKNOWN
+from nadc_gome.ground_pixels import RECORD
 from nadc_gome.l1 import geometry
 from nadc_gome.l1.measurements import Measurements
 from nadc_specs.gome.common import GROUND_PIXEL_S, MOMENTS, SUBSETS
@@ -76,7 +76,9 @@ class Swath:
         return {
             **_position(geometry.outlines(_corners(self._pixels.fields(pixels)), counts)),
             **{name: np.add.reduceat(self._located[name][pixels], starts, dtype="f8") / counts for name in ANGLES},
-            "scan_direction": np.where((lowest == highest) | (lowest == UNKNOWN), lowest, MIXED),
+            "scan_direction": np.where(
+                (lowest == highest) | (lowest == ScanDirection.UNKNOWN), lowest, ScanDirection.MIXED
+            ),
         }
 
     def of_samples(self, numbers: Array, places: Array, samples: Array) -> Block:

@@ -34,7 +34,7 @@ class Level2File(CheckedFile):
         return np.select([is_blank, fits & in_mission(end)], [UNSURE, IN_PLACE], SHIFTED)
 
     def _longest_zero_bytes(self) -> int:
-        """A sound file may end in zeros as its other records do, and in a few more, but has its last surface pressure."""
+        """A sound file may end in a few more zeros than its other records, but has its last surface pressure."""
         if not self.has_known_layout("ddr") or not self.extents["ddr"].whole:
             return 0
         length, dtype, offset = self.extents["ddr"].length, dtype_of(self.schema("ddr")), 0
