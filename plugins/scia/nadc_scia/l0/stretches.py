@@ -11,25 +11,32 @@ from nadc_scia.l0.index import PacketIndex
 
 # Some fifty clusters share a stretch, so it is several times a block.
 STRETCH_BYTES = 12 << 20
+# Without their bytes. A selection goes through an orbit's once for each cluster.
+STRETCHES_KEPT = 26
 LONGEST_SKIP_BYTES = 1 << 15
 
 
 class Stretch:
-    """Detector packets that follow each other in time.
-
-    A conversion takes all clusters of a stretch together, and so reads it at once. Someone who follows
-    one cluster through the orbit reads that cluster's bytes alone. `takers` has the clusters that were asked for.
-    """
+    """Detector packets that follow each other in time, with what their clusters take from the index."""
 
     def __init__(self, index: PacketIndex, packets: Array) -> None:
         self.packets = packets
-        self.takers: set[tuple[int, int]] = set()
         self.offset, self.state = index.offset[packets], index.state[packets]
         self.state_id, self.flags = index.states["state_id"][self.state], index.flags[packets]
         self.time = index.time(packets)
         self.exposures = cache(partial(_exposures, index, packets))
-        self._whole = cache(partial(_read_runs, index, packets))
-        self._source = index.source
+
+
+class Reading:
+    """The bytes of a stretch. `takers` has the clusters that were asked for.
+
+    A conversion takes all clusters of a stretch together, and so reads it at once. Someone who follows
+    one cluster through the orbit reads that cluster's bytes alone.
+    """
+
+    def __init__(self, index: PacketIndex, packets: Array) -> None:
+        self.takers: set[tuple[int, int]] = set()
+        self._source, self._whole = index.source, cache(partial(_read_runs, index, packets))
 
     def read(self, offsets: Array, sizes: Array) -> tuple[bytes, Array]:
         """Bytes that hold these parts of the file, and where each starts in them."""
@@ -45,14 +52,15 @@ class Stretches:
     def __init__(self, index: PacketIndex, ordered: Array) -> None:
         sizes = index.size[ordered]
         self.firsts = np.flatnonzero(np.diff((np.cumsum(sizes) - sizes) // STRETCH_BYTES, prepend=-1))
-        self.spans = [slice(*ends) for ends in pairwise([*self.firsts.tolist(), len(ordered)])]
-        self._get = lru_cache(thread_count() + 1)(lambda number: Stretch(index, ordered[self.spans[number]]))
+        self.spans = spans = [slice(*ends) for ends in pairwise([*self.firsts.tolist(), len(ordered)])]
+        self.get = lru_cache(STRETCHES_KEPT)(lambda number: Stretch(index, ordered[spans[number]]))
+        self._reading = lru_cache(thread_count() + 1)(lambda number: Reading(index, ordered[spans[number]]))
 
-    def get(self, number: int, taker: tuple[int, int]) -> Stretch:
-        """Ask again rather than keep it: a stretch may hold its bytes."""
-        stretch = self._get(number)
-        stretch.takers.add(taker)
-        return stretch
+    def reading(self, number: int, taker: tuple[int, int]) -> Reading:
+        """Ask again rather than keep it, since it may hold the bytes."""
+        reading = self._reading(number)
+        reading.takers.add(taker)
+        return reading
 
 
 def _exposures(index: PacketIndex, packets: Array, channel: int) -> tuple[Array, Array, Array]:
