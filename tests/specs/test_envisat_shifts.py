@@ -9,7 +9,7 @@ import pytest
 import nadc_core
 
 FACTOR = int(os.environ.get("NADC_DAMAGE_FACTOR", "1"))
-KINDS = ["scia-ol2", "scia-nl2", "scia-rv2", "scia-l1c"]
+KINDS = ["scia-ol2", "scia-nl2", "scia-rv2", "scia-l1b", "scia-l1c"]
 
 
 def stored_values(path, **options):

@@ -2,10 +2,10 @@
 
 from typing import Any
 
-from construct import Array, Construct, Float32b, Int8sb, Int8ub, Int16ub, Int32ub, Struct
+from construct import Construct, Float32b, Int8sb, Int8ub, Int16ub, Int32ub, Struct
 
 from nadc_core.plugin import flag_values
-from nadc_core.schema import field
+from nadc_core.schema import array, field
 from nadc_specs.envisat import COORDINATE, MJD
 
 TICK_S = 1 / 16
@@ -28,7 +28,7 @@ def real(name: str, description: str, units: str = "1") -> Construct:
 
 
 def reals(name: str, count: Any, dim: str, description: str, units: str | None = "1") -> Construct:
-    return field(name, Array(count, Float32b), description, units, dims=(dim,))
+    return array(name, Float32b, {dim: count}, description, units)
 
 
 def pairs(count: Any) -> Any:
@@ -37,7 +37,7 @@ def pairs(count: Any) -> Any:
 
 
 def corners(name: str, description: str) -> Construct:
-    return field(name, Array(4, COORDINATE), description, dims=("stored_corner",))
+    return array(name, COORDINATE, {"stored_corner": 4}, description)
 
 
 _VIEW = (
@@ -61,7 +61,7 @@ GEOLOCATION_NRT = Struct(*_VIEW, *_GROUND_PIXEL)
 GEOLOCATION_LIMB = Struct(
     *_VIEW,
     _SUB_SATELLITE,
-    field("tangent_coord", Array(3, COORDINATE), "point below the tangent point", dims=("start_middle_end",)),
+    array("tangent_coord", COORDINATE, {"start_middle_end": 3}, "point below the tangent point"),
     reals("tangent_height", 3, "start_middle_end", "height of the tangent point", "km"),
 )
 

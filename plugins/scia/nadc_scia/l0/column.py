@@ -12,7 +12,7 @@ PAGES_KEPT = 2
 
 
 class DeflatedColumn:
-    """Rows of one type, in deflated pages: most bytes of a header are those of the one before."""
+    """Rows of one type, in deflated pages: most words of a header are those of the one before."""
 
     def __init__(self, dtype: np.dtype[np.void]) -> None:
         self.dtype = dtype
@@ -24,7 +24,7 @@ class DeflatedColumn:
     def extend(self, rows: bytes) -> None:
         self._last += rows
         while len(self._last) >= (size := PAGE_ROWS * self.dtype.itemsize):
-            by_place = np.frombuffer(self._last[:size], np.uint8).reshape(PAGE_ROWS, -1).T
+            by_place = np.frombuffer(self._last[:size], np.uint16).reshape(PAGE_ROWS, -1).T
             self._pages.append(isal_zlib.compress(by_place.tobytes(), 1))
             del self._last[:size]
 
@@ -39,5 +39,5 @@ class DeflatedColumn:
     def _inflate(self, page: int) -> Array:
         if page == len(self._pages):
             return np.frombuffer(bytes(self._last), self._row)
-        by_place = np.frombuffer(isal_zlib.decompress(self._pages[page]), np.uint8).reshape(-1, PAGE_ROWS)
+        by_place = np.frombuffer(isal_zlib.decompress(self._pages[page]), np.uint16).reshape(-1, PAGE_ROWS)
         return np.frombuffer(by_place.T.tobytes(), self._row)

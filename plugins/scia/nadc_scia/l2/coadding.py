@@ -12,9 +12,8 @@ from functools import cached_property
 import numpy as np
 
 from nadc_core import sphere
-from nadc_core.plugin import Array
+from nadc_core.plugin import Array, ScanDirection
 
-UNKNOWN, FORWARD, BACK, MIXED = -1, 0, 1, 2
 _RING, _REVERSED_RING = [0, 2, 3, 1], [0, 1, 3, 2]
 
 
@@ -88,14 +87,14 @@ class Pixels:
     @cached_property
     def scan(self) -> Array:
         first, last = self._ends
-        direction = np.where(self.sub.run_stop[first] <= last, MIXED, self.sub.back[first])
-        return np.where(self.first < 0, UNKNOWN, direction).astype(np.int8)
+        direction = np.where(self.sub.run_stop[first] <= last, ScanDirection.MIXED, self.sub.back[first])
+        return np.where(self.first < 0, ScanDirection.UNKNOWN, direction).astype(np.int8)
 
     @cached_property
     def has_footprint(self) -> Array:
         """A mixed pixel has one only if it starts in a forward scan and ends in a back scan."""
         first, last = self._ends
-        return (self.first >= 0) & ((self.scan != MIXED) | (~self.sub.back[first] & self.sub.back[last]))
+        return (self.first >= 0) & ((self.scan != ScanDirection.MIXED) | (~self.sub.back[first] & self.sub.back[last]))
 
     @cached_property
     def _runs(self) -> tuple[tuple[Array, Array], tuple[Array, Array]]:
@@ -109,7 +108,7 @@ class Pixels:
         """Each pixel's corners, anticlockwise, as indices into the flattened (sub-pixel, corner) array."""
         first, last = self._ends
         (_, leading), (trailing, _) = self._runs
-        mixed = self.scan == MIXED
+        mixed = self.scan == ScanDirection.MIXED
         stored = np.stack(
             [
                 4 * first,
@@ -119,7 +118,7 @@ class Pixels:
             ],
             axis=1,
         )
-        return np.where((self.scan == BACK)[:, None], stored[:, _REVERSED_RING], stored[:, _RING])
+        return np.where((self.scan == ScanDirection.BACK)[:, None], stored[:, _REVERSED_RING], stored[:, _RING])
 
     def centres(self) -> Array:
         def middle(start: Array, length: Array) -> Array:
@@ -130,7 +129,7 @@ class Pixels:
             points[even] = sphere.midpoint(self.sub.corners[inner[even], 2], self.sub.corners[inner[even], 3])
             return points
 
-        centres, mixed = middle(*self._runs[0]), self.scan == MIXED
+        centres, mixed = middle(*self._runs[0]), self.scan == ScanDirection.MIXED
         centres[mixed] = sphere.midpoint(centres[mixed], middle(*(part[mixed] for part in self._runs[1])))
         centres[~self.has_footprint] = np.nan
         return centres

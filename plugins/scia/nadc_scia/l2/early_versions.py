@@ -6,8 +6,7 @@ from functools import cache
 import numpy as np
 
 from nadc_core import UsageError
-from nadc_core.plugin import Array, Block, Group, Options, Product, Variable
-from nadc_scia.l2.coadding import BACK, FORWARD
+from nadc_core.plugin import Array, Block, Group, Options, Product, ScanDirection, Variable
 from nadc_specs.scia.l2 import NEAR_REAL_TIME
 
 FIRST_MENDED_SOFTWARE = 4.0
@@ -47,7 +46,9 @@ def column_factor(line_of_sight_deg: Array, at_top_deg: Array, solar_zenith_deg:
     `line_of_sight_deg` is (record, start/middle/end). NaN for mixed pixels and where the Sun is down.
     """
     start, middle, end = line_of_sight_deg.astype(np.float64).T
-    lag = np.select([scan == FORWARD, scan == BACK], [FORWARD_LAG_DEG, BACK_LAG_DEG], np.nan)
+    lag = np.select(
+        [scan == ScanDirection.FORWARD, scan == ScanDirection.BACK], [FORWARD_LAG_DEG, BACK_LAG_DEG], np.nan
+    )
     used = middle - np.where(end >= start, lag, -lag)
     sun = np.where(solar_zenith_deg < 90, _secant(solar_zenith_deg), np.nan)
     return (sun + _secant(used)) / (sun + _secant(at_top_deg))

@@ -67,8 +67,8 @@ def locate(product: Product, names: list[str], ground: Group, restore_corner: bo
         return Stretch(start, ground.read(start, stop), its_clouds, restore_corner)
 
     groups = {}
-    for place, (name, join) in enumerate(joins.items()):
-        # A stretch is done for all groups before the next is read, and each block is a task of its own.
+    # A stretch is done for all groups before the next is read. Species that may share their pixels follow each other.
+    for place, (name, join) in enumerate(sorted(joins.items(), key=lambda item: -item[1].group.rows)):
         order = [number + place / len(joins) for number in join.stretches]
         groups[name] = replace(_with_pixels(join, stretch), order=order)
     _report(product, joins, stretch)
