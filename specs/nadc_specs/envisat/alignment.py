@@ -13,7 +13,7 @@ from nadc_core import ProductError
 from nadc_core.plugin import Array, Source
 from nadc_specs.envisat.descriptors import Descriptor
 from nadc_specs.envisat.values import DAY_S, MJD, SECOND_US
-from nadc_specs.envisat.walking import START_BYTES, is_possible, record_sizes, stored_times
+from nadc_specs.envisat.walking import START_BYTES, is_possible, is_wiped, record_sizes, stored_times
 
 # No product is longer, and few other bytes pass for a day so near.
 MAX_DAYS_APART = 2
@@ -69,8 +69,7 @@ def _check_whole_file(source: Source, timed: Sequence[Descriptor]) -> Verdict:
             is_wrong = _garbled(source, found)
         else:
             # The walk through these finds damage, but cannot tell the data set before that it began there.
-            has_time = found.size < START_BYTES or is_possible(stored_times(source, np.array([found.offset])))[0]
-            is_wrong = np.array([not has_time and not len(record_sizes(source, found.offset, found.size, 1)[0])])
+            is_wrong = np.array([is_wiped(source, found.offset, found.offset + found.size)])
         if is_wrong.any():
             row = int(is_wrong.argmax())
             offset = found.offset + row * found.record_size

@@ -16,7 +16,7 @@ from nadc_core.schema import Table, Text, header_group
 from nadc_specs.envisat import alignment, length
 from nadc_specs.envisat.descriptors import Descriptor, sound_descriptors
 from nadc_specs.envisat.headers import DSD, DSD_BYTES, MPH, MPH_BYTES, schema_of_header
-from nadc_specs.envisat.walking import is_possible, record_sizes, stored_times
+from nadc_specs.envisat.walking import is_wiped, record_sizes
 
 MAX_SPH_BYTES = 1 << 20
 MAX_SHOWN_BYTES = 1 << 16
@@ -147,8 +147,7 @@ class EnvisatFile:
         if bad_length is not None:
             cause = f"the record's length, {bad_length} bytes, does not fit the data set"
             self._fault(cause, descriptor.name, count, end)
-            # If its time is gone too, the damage began in an earlier record.
-            return sizes if is_possible(stored_times(self.source, np.array([end]))).all() else sizes[:-1]
+            return sizes[:-1] if is_wiped(self.source, end, descriptor.offset + descriptor.size) else sizes
         if count < descriptor.records or sizes.sum() != descriptor.size:
             stated = f"{descriptor.records} in {descriptor.size} bytes"
             self._fault(f"{count} whole records end here, but the header has {stated}", descriptor.name, count, end)

@@ -53,6 +53,14 @@ def is_possible(times: Array) -> Array:
     return (times[:, 0] > 0) & (times[:, 0] < LAST_DAY) & (times[:, 1] <= DAY_S)
 
 
+def is_wiped(source: Source, offset: int, end: int) -> bool:
+    """Whether a record that should lie between these has neither a time nor a length: damage then began earlier."""
+    if offset + _START.size > min(end, source.size):
+        return False
+    (length,) = _START.unpack(source.read(offset, _START.size))
+    return not (_START.size <= length <= end - offset or is_possible(stored_times(source, np.array([offset])))[0])
+
+
 def _run(buffer: bytes, place: int, length: int, most: int) -> int:
     """How many records of this length follow each other in the buffer; at least the one at `place`."""
     count = max(min(most, (len(buffer) - place) // length), 1)
