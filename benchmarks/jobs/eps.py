@@ -16,20 +16,20 @@ JOBS = [
         {"orbit": _GOME2},
         "convert {orbit} -o out.h5",
         "harpconvert {orbit} out.nc",
-        "6 times as fast as the peer, under 400 MB",
+        "within 2 times the floor, 6 times as fast as the peer, under 400 MB",
     ),
     Job(
         "iasi-l1c",
         {"orbit": _IASI},
         "convert {orbit} -o out.h5",
         "harpconvert {orbit} out.nc",
-        "10 times as fast as the peer, under 400 MB",
+        "within 2 times the floor, 10 times as fast as the peer, under 400 MB",
     ),
     Job(
         "gome2-iasi",
         {"gome2": _GOME2, "iasi": _IASI},
         "collocate {gome2} {iasi} -o out.csv",
         _HARPCOLLOCATE,
-        "20 times as fast as the peer, under 400 MB",
+        "40 times as fast as the peer, under 400 MB",
     ),
 ]

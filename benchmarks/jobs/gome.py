@@ -7,7 +7,7 @@ JOBS = [
         "gome-l1",
         {"orbit": "gome-l1 --orbit"},
         "convert {orbit} --cal gdp -o out.h5",
-        target="within 6 times the imports",
+        target="within 3 times the imports",
     ),
     Job("gome-l2", {"orbit": "gome-l2 --orbit"}, "convert {orbit} -o out.h5", "harpconvert {orbit} out.nc"),
 ]

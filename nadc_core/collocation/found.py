@@ -2,7 +2,8 @@
 
 import pickle
 from collections.abc import Iterator
-from tempfile import SpooledTemporaryFile
+from contextlib import suppress
+from tempfile import SpooledTemporaryFile, gettempdir
 from threading import Lock
 from typing import NamedTuple
 
@@ -10,6 +11,7 @@ import numpy as np
 
 from nadc_core.collocation.measurements import PLACE
 from nadc_core.collocation.tables import column, is_constant, join, length, take
+from nadc_core.engine.errors import OutputError
 from nadc_core.engine.standard import BOUNDS
 from nadc_core.engine.variable import Block, Variable
 
@@ -80,7 +82,12 @@ class Found:
         letters = (int(np.ascontiguousarray(values).view(np.uint32).max(initial=0)) for values in texts)
         self.highest_letter = max(self.highest_letter, max(letters, default=0))
         self._offsets.append(self._file.tell())
-        pickle.dump(stored, self._file, pickle.HIGHEST_PROTOCOL)
+        try:
+            pickle.dump(stored, self._file, pickle.HIGHEST_PROTOCOL)
+            self._file.flush()
+        except OSError as error:
+            cause = f"the pairs cannot be kept here: {error.strerror}"
+            raise OutputError(f"{gettempdir()}: {cause}\nSet TMPDIR to a folder with more room.") from error
         self.starts_a.append(self.starts_a[-1] + length(a))
         self.starts.append(self.starts[-1] + length(relation))
 
@@ -104,8 +111,10 @@ class Found:
     def whole(self) -> Part:
         """All pairs at once."""
         parts = list(self.parts())
-        a, b, relation = (join([model, *(part[n] for part in parts)]) for n, model in enumerate(self._models))  # type: ignore[list-item]
+        by_table = zip(self._models, *((part.a, part.b, part.relation) for part in parts), strict=True)
+        a, b, relation = map(join, by_table)
         return Part(a, b, relation)
 
     def close(self) -> None:
-        self._file.close()
+        with suppress(OSError):  # what could not be written has been reported
+            self._file.close()

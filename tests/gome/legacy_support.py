@@ -24,6 +24,14 @@ def converted(path, options=""):
     return objects("out.h5")
 
 
+def datasets(path, pattern):
+    """Only the data sets whose paths match, which is far quicker than `objects`."""
+    names = []
+    with h5py.File(path) as file:
+        file.visit_links(names.append)
+        return {name: np.asarray(file[name][()]) for name in names if re.search(pattern, name)}
+
+
 def objects(path):
     """Data sets by path, attributes as PATH@NAME, and None for each group."""
     found = {}

@@ -14,14 +14,14 @@ from nadc_core.engine.pipeline import open_headers
 from nadc_core.engine.registry import installed
 from nadc_gome.legacy.commands import gome_lv1, gome_lv2
 from tests.gome.helpers import case_file, expected
-from tests.gome.legacy_support import BANDS, ROOTS, converted, entries, objects, run
+from tests.gome.legacy_support import BANDS, ROOTS, converted, datasets, entries, objects, run
 
 SCIENCE = list(BANDS.values())[:6]
 TIMES = {"earth": "EARTH/PCD/glr", "sun": "SUN/SCD/UTC_time", "moon": "MOON/MCD/UTC_time"}
 
 
 def times(found, source):
-    if "DDR" in found:
+    if "DDR/UTC time" in found:
         return found["DDR/UTC time"].ravel().tolist()
     stored = found.get(TIMES[source], np.zeros(0))
     return (stored["UTC_Time"] if stored.dtype.names else stored).ravel().tolist()
@@ -33,7 +33,8 @@ def test_the_selections_of_the_original(case, reference):
     whole = converted(path)
     spectra = expected(reference, case, "spectra") if "first" in wanted else {}
     for place, options in enumerate(wanted["options"]):
-        found = converted(path, options)
+        run(path, f"{options} -o out")
+        found = datasets("out.h5", "UTC.time$|PCD/glr$|^EARTH.*DataValues$")
         for source in wanted.keys() & ROOTS.keys():
             assert times(found, source) == np.array(times(whole, source))[wanted[source][place]].tolist(), options
         for band, (key, name) in enumerate(list(BANDS.items())[:6] if spectra else ()):

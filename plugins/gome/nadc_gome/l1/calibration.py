@@ -6,7 +6,7 @@ from dataclasses import replace
 import numpy as np
 
 from nadc_core.plugin import Array, Block, Group, Options, Product, Variable
-from nadc_gome.l1 import corrections, steps
+from nadc_gome.l1 import corrections, pmd_corrections, steps
 from nadc_gome.l1.corrections import Correction, Target
 from nadc_gome.l1.measurements import EARTHSHINE, OWNERS
 from nadc_gome.l1.spectra import PMD
@@ -33,7 +33,7 @@ def run(letter: str, product: Product, options: Options) -> str | None:
         for option, bands in (("nadir" if source == EARTHSHINE else source, SCIENCE_BANDS), (PMD, (PMD,))):
             if letter not in steps.plan(options, option):
                 continue
-            step = (corrections.FOR_PMDS if option == PMD else corrections.FOR_SPECTRA)[letter]
+            step = (pmd_corrections.FOR_PMDS if option == PMD else corrections.FOR_SPECTRA)[letter]
             for band in (band for band in bands if before.get(f"{source}/{band}", Group()).rows):
                 target = Target(product, before, source, band, shared)
                 with np.errstate(all="ignore"):

@@ -1,4 +1,4 @@
-"""What each calibration step does to one group.
+"""What each calibration step does to a group of spectra.
 
 A step takes a `Target` and returns the function that corrects the signal of a block.
 """
@@ -13,11 +13,10 @@ from nadc_gome.ground_pixels import RECORD
 from nadc_gome.l1 import formulas, key_data
 from nadc_gome.l1.file import NOT_READ_OUT, Level1File
 from nadc_gome.l1.key_data import SMALLEST_DIVISOR, KeyData
-from nadc_gome.l1.measurements import EARTHSHINE, Measurements
+from nadc_gome.l1.measurements import Measurements
 from nadc_gome.l1.spectra import PIXEL
 from nadc_specs.gome import l1
 from nadc_specs.gome.common import GROUND_PIXEL_S
-from nadc_specs.gome.instrument import PMDS
 
 Correction = Callable[[Array, Block], Array]
 
@@ -213,31 +212,6 @@ def photons(target: Target) -> Correction:
     return correct
 
 
-def pmd_dark(target: Target) -> Correction:
-    return lambda signal, block: signal - target.keys.pmd_offsets[target.of_owner("ind_leak", block)]
-
-
-def pmd_polarisation(target: Target) -> Correction | None:
-    if target.source != EARTHSHINE:
-        return None
-    owners = target.owners
-    fractions = owners.each_block(lambda rows: {"pmd": owners.fields(rows)["pol_par"].data[:, :PMDS].copy()})["pmd"]
-    divisors = 2 * np.where((fractions > 0) & (fractions < 1), fractions, formulas.UNPOLARISED)
-    return lambda signal, block: signal / divisors[block["measurement_index"].data]
-
-
-def pmd_response(target: Target) -> Correction:
-    solar, solar_wavelengths = target.keys["pmd_srs"], target.keys["wl_pmd_srs"]
-
-    def correct(signal: Array, block: Block) -> Array:
-        divisor, at = solar, block["wavelength"].data
-        if target.source == EARTHSHINE:
-            divisor = np.where(at > 0, formulas.pmd_solar_signal(solar, solar_wavelengths, at), solar)
-        return formulas.divide(signal, divisor, 0)
-
-    return correct
-
-
 Step = Callable[[Target], Correction | None]
 FOR_SPECTRA: dict[str, Step] = {
     "L": dark,
@@ -251,4 +225,3 @@ FOR_SPECTRA: dict[str, Step] = {
     "a": albedo,
     "U": photons,
 }
-FOR_PMDS: dict[str, Step] = {"L": pmd_dark, "P": pmd_polarisation, "I": pmd_response, "U": photons}
