@@ -16,7 +16,7 @@ import nadc_core
 from fuzz.attempts import memory_cap
 from nadc_core.engine import unpack
 from nadc_core.schema import table
-from nadc_specs.envisat import container
+from nadc_specs.envisat import descriptors
 from nadc_specs.eps import container as eps
 from tests.support import ROOT, patched
 
@@ -51,7 +51,7 @@ def test_the_manual_states_the_limits():
         f"{unpack.MAX_UNPACKED_FACTOR} times",
         f"{unpack.ALWAYS_UNPACKED_BYTES >> 20} MB",
         f"{unpack.MAX_NESTING} levels",
-        *(f"| {count:,}" for count in (unpack.MAX_MEMBERS, container.MAX_RECORDS, eps.MAX_RECORDS, table.MAX_FAULTS)),
+        *(f"| {count:,}" for count in (unpack.MAX_MEMBERS, descriptors.MAX_RECORDS, eps.MAX_RECORDS, table.MAX_FAULTS)),
     ]
     assert [limit for limit in stated if limit not in text] == []
 
@@ -129,8 +129,10 @@ def with_records_of_one_byte(path, count, nadc):
 
 
 def test_too_many_records_and_too_many_faults(sample, nadc):
-    assert_refused(with_records_of_one_byte(sample("scia-rv2"), container.MAX_RECORDS + 1, nadc), "more than the limit")
-    path = with_records_of_one_byte(sample("scia-rv2"), container.MAX_RECORDS, nadc)
+    assert_refused(
+        with_records_of_one_byte(sample("scia-rv2"), descriptors.MAX_RECORDS + 1, nadc), "more than the limit"
+    )
+    path = with_records_of_one_byte(sample("scia-rv2"), descriptors.MAX_RECORDS, nadc)
     assert_refused(path, "More than 100000 records are damaged", salvage=True)
 
 
