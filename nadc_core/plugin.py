@@ -16,12 +16,11 @@ from nadc_core.engine.group import Group, Role, block_starts
 from nadc_core.engine.hookspecs import hookimpl
 from nadc_core.engine.options import Option, Options, integers, interval, numbers, one_of, words
 from nadc_core.engine.output import Output
-from nadc_core.engine.parcels import empty_values
 from nadc_core.engine.product import Dataset, Product, Record
 from nadc_core.engine.selection import Selection
 from nadc_core.engine.source import Source
 from nadc_core.engine.standard import ScanDirection, flag_masks, flag_values, standard_variables
-from nadc_core.engine.stream import compute_all, stream, thread_count
+from nadc_core.engine.stream import stream, thread_count
 from nadc_core.engine.variable import Array, Block, Variable, repeated
 
 __all__ = [
@@ -49,9 +48,7 @@ __all__ = [
     "Variable",
     "Writer",
     "block_starts",
-    "compute_all",
     "deferred",
-    "empty_values",
     "flag_masks",
     "flag_values",
     "hookimpl",

@@ -11,12 +11,12 @@ from collections.abc import Callable
 from concurrent.futures import Future
 from concurrent.futures.process import BrokenProcessPool, ProcessPoolExecutor
 from functools import partial
-from typing import NamedTuple
+from typing import Any
 
 import numpy as np
 
 from nadc_core.engine.errors import NadcError
-from nadc_core.engine.parcels import Packer, Parcel, unpack
+from nadc_core.engine.parcels import Parcel, pack, unpack
 from nadc_core.engine.product import Product
 from nadc_core.engine.variable import Array, Block
 
@@ -26,49 +26,41 @@ SLOT_BYTES = 64 << 20
 NICENESS = 5
 _PR_SET_PDEATHSIG = 1
 
-Compute = Callable[[int], list[Block]]
+Compute = Callable[[Any], list[Block]]
 _inherited: list[tuple[Product, Compute, list[mmap.mmap]]] = []
 
 
-class _Answer(NamedTuple):
-    """A slot that is not released has values that a plugin keeps, and so is never used again."""
-
-    parcel: Parcel
-    warnings: list[str]
-    is_released: bool
-
-
 class Forks:
-    """Runs `compute(number)` in copies of this process. The arrays come back through slots of shared memory."""
+    """Runs `compute(job)` in copies of this process. The arrays come back through slots of shared memory."""
 
     def __init__(self, product: Product, compute: Compute, workers: int, slots: int) -> None:
         self._product, self._slots = product, [mmap.mmap(-1, SLOT_BYTES) for _ in range(slots)]
         self._free = list(range(slots))
-        job = (product, compute, self._slots)
-        self._pool = ProcessPoolExecutor(workers, multiprocessing.get_context("fork"), _begin, job)
+        state = (product, compute, self._slots)
+        self._pool = ProcessPoolExecutor(workers, multiprocessing.get_context("fork"), _begin, state)
         self._pool.submit(int)  # forks them, or fails to
 
     @property
     def has_room(self) -> bool:
-        return bool(self._free) or not self._slots
+        return bool(self._free)
 
-    def start(self, number: int) -> Callable[[], list[Block]]:
+    def start(self, job: Any) -> Callable[[], list[Block]]:
         """Gives a function that waits for the blocks."""
         slot = self._free.pop() if self._free else None
         try:
-            return partial(self._result, self._pool.submit(_work, number, slot), slot)
+            return partial(self._result, self._pool.submit(_work, job, slot), slot)
         except BrokenProcessPool as error:
             raise self._died() from error
 
-    def _result(self, future: Future[_Answer], slot: int | None) -> list[Block]:
+    def _result(self, future: Future[tuple[Parcel, list[str]]], slot: int | None) -> list[Block]:
         try:
-            parcel, warnings, is_released = future.result()
+            parcel, warnings = future.result()
         except BrokenProcessPool as error:
             raise self._died() from error
         for warning in warnings:
             self._product.warn(warning)
         memory = _memory(self._slots, slot)
-        if slot is not None and is_released:
+        if slot is not None:
             # The writer may hold on to arrays, which are views of this one.
             weakref.finalize(memory, self._free.append, slot)
         return unpack(parcel, memory)
@@ -92,11 +84,7 @@ def _begin(product: Product, compute: Compute, slots: list[mmap.mmap]) -> None:
     _inherited.append((product, compute, slots))
 
 
-def _work(number: int, slot: int | None) -> _Answer:
+def _work(job: Any, slot: int | None) -> tuple[Parcel, list[str]]:
     product, compute, slots = _inherited[-1]
-    known, memory = len(product.warnings), _memory(slots, slot)
-    with Packer(memory) as packer:
-        parcel = packer.pack(compute(number))
-    held = weakref.ref(memory)
-    del packer, memory
-    return _Answer(parcel, product.warnings[known:], held() is None)
+    known = len(product.warnings)
+    return pack(compute(job), _memory(slots, slot)), product.warnings[known:]

@@ -1,12 +1,9 @@
-"""Computed blocks on their way to another process: a description to pickle, and the arrays in shared memory."""
+"""Computed blocks on their way to another process, through shared memory."""
 
-from __future__ import annotations
-
-from contextvars import ContextVar
-from typing import Any, NamedTuple
+import pickle
+from typing import Any
 
 import numpy as np
-from numpy.typing import DTypeLike
 
 from nadc_core.engine.variable import Array, Block, Variable, repeated, repeats_one_row
 
@@ -15,71 +12,51 @@ ALIGNMENT_BYTES = 64
 LENT_BYTES = 32 << 10
 
 
-class Parcel(NamedTuple):
-    """Each variable stands once, however many blocks hold it. A block is its names and their places in that list."""
-
-    variables: list[tuple[Any, ...]]
-    blocks: list[tuple[list[str], list[int]]]
+Parcel = slice | bytes
+"""Where in the memory the blocks' pickled description lies; or that itself, if the memory is full."""
 
 
-class Packer:
-    """Fills the memory of one parcel. While it is entered, `empty_values` draws on that."""
+class _Packer:
+    """Describes each variable once, however many blocks hold it."""
 
     def __init__(self, memory: Array) -> None:
-        self._memory, self._start, self._used = memory, memory.ctypes.data, 0
-        self._places: dict[Variable, int] = {}
-        self._described: list[tuple[Any, ...]] = []
+        self._memory, self.used = memory, 0
+        self.places: dict[Variable, int] = {}
+        self.described: list[tuple[Any, ...]] = []
 
-    def allot(self, shape: int | tuple[int, ...], dtype: np.dtype[Any], size: int) -> Array | None:
-        if self._used + size >= len(self._memory) or dtype.hasobject:
-            return None
-        offset, self._used = self._used, self._used + size + -size % ALIGNMENT_BYTES
-        return np.ndarray(shape, dtype, self._memory, offset)
-
-    def _add(self, variable: Variable) -> int:
-        data, counts = variable.data, self._add(variable.counts) if variable.counts else None
+    def add(self, variable: Variable) -> int:
+        data, counts = variable.data, self.add(variable.counts) if variable.counts else None
         repeats = len(data) if repeats_one_row(data) else 0
         data = data[0] if repeats else data
-        stored: Any = (data.shape, data.dtype, self._used)
-        if data.base is self._memory and data.flags.c_contiguous:
-            stored = (data.shape, data.dtype, data.ctypes.data - self._start)
-        elif (copy := self.allot(data.shape, data.dtype, data.nbytes)) is not None:
-            copy[...] = data
-        else:
-            stored = data.copy()
-        self._places[variable] = len(self._described)
-        self._described.append((stored, repeats, variable.dims, variable.attrs, variable.number, counts))
-        return self._places[variable]
-
-    def pack(self, blocks: list[Block]) -> Parcel:
-        known = self._places
-        listed = [([*block], [known[v] if v in known else self._add(v) for v in block.values()]) for block in blocks]
-        return Parcel(self._described, listed)
-
-    def __enter__(self) -> Packer:
-        self._token = _packer.set(self)
-        return self
-
-    def __exit__(self, *exception: object) -> None:
-        _packer.reset(self._token)
+        stored: Any = data
+        if self.used + data.nbytes < len(self._memory) and not data.dtype.hasobject:
+            np.ndarray(data.shape, data.dtype, self._memory, self.used)[...] = data
+            stored = (data.shape, data.dtype, self.used)
+            self.used += data.nbytes + -data.nbytes % ALIGNMENT_BYTES
+        self.places[variable] = len(self.described)
+        self.described.append((stored, repeats, variable.dims, variable.attrs, variable.number, counts))
+        return self.places[variable]
 
 
-_packer: ContextVar[Packer | None] = ContextVar("packer", default=None)
-
-
-def empty_values(count: int, dtype: DTypeLike) -> Array:
-    """As `np.empty`, for the values of large variables. In a worker process they then need no copy to the writer."""
-    packer, kind = _packer.get(), np.dtype(dtype)
-    shared = packer.allot(count, kind, count * kind.itemsize) if packer else None
-    return np.empty(count, kind) if shared is None else shared
+def pack(blocks: list[Block], memory: Array) -> Parcel:
+    packer = _Packer(memory)
+    known = packer.places
+    listed = [([*block], [known[v] if v in known else packer.add(v) for v in block.values()]) for block in blocks]
+    description = pickle.dumps((packer.described, listed), pickle.HIGHEST_PROTOCOL)
+    place = slice(packer.used, packer.used + len(description))
+    if place.stop > len(memory):
+        return description
+    memory[place] = np.frombuffer(description, np.uint8)
+    return place
 
 
 def unpack(parcel: Parcel, memory: Array) -> list[Block]:
+    described, listed = pickle.loads(memory[parcel].data if isinstance(parcel, slice) else parcel)
     variables: list[Variable] = []
-    for data, repeats, dims, attrs, number, counts in parcel.variables:
+    for data, repeats, dims, attrs, number, counts in described:
         if isinstance(data, tuple):
             data = np.ndarray(data[0], data[1], memory, data[2])
             data = data.copy() if data.nbytes < LENT_BYTES else data
         data, counts = repeated(data, repeats) if repeats else data, None if counts is None else variables[counts]
         variables.append(Variable(data, dims, attrs, number=number, counts=counts))
-    return [dict(zip(names, map(variables.__getitem__, places), strict=True)) for names, places in parcel.blocks]
+    return [dict(zip(names, map(variables.__getitem__, places), strict=True)) for names, places in listed]

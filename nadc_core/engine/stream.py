@@ -2,7 +2,7 @@
 
 import os
 from collections import deque
-from collections.abc import Callable, Generator
+from collections.abc import Callable, Generator, Mapping
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import closing, suppress
 from itertools import groupby, pairwise
@@ -17,6 +17,9 @@ MIN_FORKED_BLOCKS = 500
 
 Task = list[tuple[str, slice]]
 """Blocks for one worker, by their group's name and their rows."""
+Handler = Callable[[Block, slice], Block]
+"""Does a writer's work on a block in the worker, which has it in its cache. It may be pickled."""
+Job = tuple[int, list[Handler | None]]
 
 
 def thread_count() -> int:
@@ -36,14 +39,16 @@ def _tasks(product: Product) -> list[Task]:
                 latest = max(latest, group.order[index])
                 keyed.append((latest, (name, slice(int(start), int(stop)))))
     keyed.sort(key=lambda pair: pair[0])
-    return plain + [[block for _, block in same] for _, same in groupby(keyed, lambda pair: pair[0])]
+    together = [[block for _, block in same] for _, same in groupby(keyed, lambda pair: pair[0])]
+    # A writer has most to do for a group's first block. Early on, it does that while the workers still have theirs.
+    return plain + sorted(together, key=lambda task: any(rows.start for _, rows in task))
 
 
 class Workers(Protocol):
     @property
     def has_room(self) -> bool: ...
 
-    def start(self, number: int) -> Callable[[], list[Block]]: ...
+    def start(self, job: Job) -> Callable[[], list[Block]]: ...
 
     def close(self) -> None: ...
 
@@ -51,23 +56,22 @@ class Workers(Protocol):
 class _Threads:
     has_room = True
 
-    def __init__(self, compute: Callable[[int], list[Block]]) -> None:
+    def __init__(self, compute: Callable[[Job], list[Block]]) -> None:
         self._compute, self._pool = compute, ThreadPoolExecutor(thread_count())
 
-    def start(self, number: int) -> Callable[[], list[Block]]:
-        return self._pool.submit(self._compute, number).result
+    def start(self, job: Job) -> Callable[[], list[Block]]:
+        return self._pool.submit(self._compute, job).result
 
     def close(self) -> None:
         self._pool.shutdown(cancel_futures=True)
 
 
-def _workers(product: Product, tasks: list[Task], with_values: bool) -> Workers:
-    def compute(number: int) -> list[Block]:
-        blocks = [product.groups[name].load(rows) for name, rows in tasks[number]]
-        for block in blocks:
-            for variable in block.values():
-                _ = variable.data
-        return blocks if with_values else [{} for _ in blocks]
+def _workers(product: Product, tasks: list[Task]) -> Workers:
+    def compute(job: Job) -> list[Block]:
+        number, handlers = job
+        loaded = deque((product.groups[name].load(rows), rows) for name, rows in tasks[number])
+        # Each is let go when it is done, so that what a handler has dealt with is freed.
+        return [_computed(*loaded.popleft(), handler) for handler in handlers]
 
     count = thread_count()
     if product.may_fork and count > 1 and sum(map(len, tasks)) >= MIN_FORKED_BLOCKS:
@@ -76,8 +80,14 @@ def _workers(product: Product, tasks: list[Task], with_values: bool) -> Workers:
             if len(os.listdir("/proc/self/task")) == 1:  # noqa: PTH208
                 from nadc_core.engine.forks import Forks
 
-                return Forks(product, compute, count, slots=(2 * count + 1) * with_values)
+                return Forks(product, compute, count, slots=2 * count + 1)
     return _Threads(compute)
+
+
+def _computed(block: Block, rows: slice, handler: Handler | None) -> Block:
+    for variable in block.values():
+        _ = variable.data
+    return handler(block, rows) if handler else block
 
 
 def stream(product: Product) -> Generator[tuple[str, slice, Block], None, None]:
@@ -85,24 +95,22 @@ def stream(product: Product) -> Generator[tuple[str, slice, Block], None, None]:
 
     Blocks with the same key in `Group.order` are all loaded, and then computed, by one worker.
     """
-    return _stream(product, with_values=True)
+    return stream_through(product, {})
 
 
-def compute_all(product: Product) -> None:
-    """Compute the blocks as `stream` does, and drop them: for variables that store their own results."""
-    deque(_stream(product, with_values=False), maxlen=0)
-
-
-def _stream(product: Product, with_values: bool) -> Generator[tuple[str, slice, Block], None, None]:
+def stream_through(
+    product: Product, handlers: Mapping[str, Handler]
+) -> Generator[tuple[str, slice, Block], None, None]:
+    """As `stream`, but a block first goes through the handler that its group had when its worker was given it."""
     tasks, count = _tasks(product), thread_count()
     ahead: deque[Callable[[], list[Block]]] = deque()
-    with closing(_workers(product, tasks, with_values)) as workers:
+    with closing(_workers(product, tasks)) as workers:
         for done, task in enumerate(tasks):
             # Single blocks are small, and more of them keep the workers busy while the writer waits for the disk.
             for number in range(done + len(ahead), min(done + 2 * count + 1, len(tasks))):
                 if ahead and (not workers.has_room or (len(ahead) > count + 1 and len(tasks[number]) > 1)):
                     break
-                ahead.append(workers.start(number))
+                ahead.append(workers.start((number, [handlers.get(name) for name, _ in tasks[number]])))
             blocks = deque(ahead.popleft()())
             for name, rows in task:
                 yield name, rows, blocks.popleft()

@@ -1,7 +1,7 @@
 """Writes a product as HDF5 that is valid netCDF-4."""
 
 from collections import deque
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from contextlib import closing
 from functools import cache, partial
 from typing import Any
@@ -9,37 +9,45 @@ from typing import Any
 import numpy as np
 
 from nadc_core.engine.standard import BOUNDS, COORDINATES, with_cf_name
+from nadc_core.engine.stream import Handler, stream_through
 from nadc_core.engine.variable import repeats_one_row
-from nadc_core.plugin import Array, Block, Group, Options, Output, Product, Variable, stream
+from nadc_core.plugin import Array, Block, Group, Options, Output, Product, Variable
+from nadc_core.writers.deflating import noisy_planes
+from nadc_core.writers.encoders import Encoded, InChunks, InPlace
 from nadc_core.writers.netcdf import Declared, NetcdfFile, NetcdfGroup
 from nadc_core.writers.provenance import header_attrs, provenance
-from nadc_core.writers.sinks import Sink, detached
+from nadc_core.writers.sinks import Sink
 
 SMALL_BLOCK_BYTES, GATHERED_BYTES = 32 << 10, 512 << 10
 BLOCKS_PER_COMPLETION = 16
 MIN_REPEATING_BYTES = 256 << 10
-# The index of a chunked variable costs space and time. A small one, or a small share of its group, is not worth that.
-MIN_COMPRESSED_BYTES, MIN_COMPRESSED_SHARE, ALWAYS_COMPRESSED_BYTES = 8 << 10, 0.02, 256 << 10
+# The index of a chunked variable costs space and time, which a small one, or one of thousands, is not worth.
+MIN_COMPRESSED_BYTES, MIN_COMPRESSED_SHARE, ALWAYS_COMPRESSED_BYTES = 8 << 10, 1 / 2000, 256 << 10
 EPOCH = np.datetime64("2000-01-01", "us")
 TIME_ATTRS = {
     "units": "microseconds since 2000-01-01 00:00:00",
     "calendar": "proleptic_gregorian",
     "_FillValue": np.iinfo(np.int64).min,
 }
+_ENCODED = "nadc_encoded"
 _PLAIN = frozenset(map(np.dtype, "bBhHiIlLfd"))
 # CF wants these in the type of their variable.
 TYPED_ATTRS = ("flag_values", "flag_masks", "fill_value", "_FillValue")
 
 
 def write(product: Product, output: Output, options: Options) -> None:
-    with NetcdfFile(output.file()) as file, closing(stream(product)) as blocks:
+    share = min(MIN_COMPRESSED_SHARE * product.source.size, ALWAYS_COMPRESSED_BYTES)
+    compress_from_bytes = max(share, MIN_COMPRESSED_BYTES) if options["compress"] else np.inf
+    handlers: dict[str, Handler] = {}
+    with NetcdfFile(output.file()) as file, closing(stream_through(product, handlers)) as blocks:
         nodes = {name: file.group(name) for name in product.groups}
         writers: dict[str, _Variables] = {}
         incomplete: deque[_Variables] = deque()
         for count, (name, rows, block) in enumerate(blocks):
             if rows.start == 0:
-                writers[name] = _Variables(nodes[name], product.groups[name], block, options["compress"])
+                writers[name] = _Variables(nodes[name], product.groups[name], block, compress_from_bytes)
                 incomplete.append(writers[name])
+                handlers[name] = writers[name].handler
             writers[name].append(rows, block)
             if incomplete and not count % BLOCKS_PER_COMPLETION:
                 incomplete.popleft().complete()
@@ -49,7 +57,7 @@ def write(product: Product, output: Output, options: Options) -> None:
             if group.role == "header":
                 nodes[name].set_attrs(header_attrs(group))
             elif not group.rows:
-                _Variables(nodes[name], group, {}, options["compress"]).complete()
+                _Variables(nodes[name], group, {}, compress_from_bytes).complete()
             rows_along = {"nadc_dimension": group.dimension} if group.rows else {}
             role = {} if group.role == "header" else {"nadc_role": group.role}
             nodes[name].set_attrs({**group.attrs, **role, **rows_along})
@@ -63,8 +71,8 @@ class _Variables:
     They are created only by `complete`, so that the workers need not wait while many groups begin at once.
     """
 
-    def __init__(self, node: NetcdfGroup, group: Group, first: Block, compress: bool) -> None:
-        self._node, self._group, self._declared = node, group, _declare(group, first, compress)
+    def __init__(self, node: NetcdfGroup, group: Group, first: Block, compress_from_bytes: float) -> None:
+        self._node, self._group, self._declared = node, group, _declare(group, first, compress_from_bytes)
         self._sinks: dict[str, Sink] = {}
         self._large, self._small, small_bytes = list[str](), list[str](), 0
         large_bytes = SMALL_BLOCK_BYTES * len(group.starts)
@@ -79,14 +87,19 @@ class _Variables:
                 self._small.append(variable.name)
                 small_bytes += size
         self._batch_rows = GATHERED_BYTES * group.rows // max(small_bytes, 1)
+        self.handler = partial(_encode, {name: self._sinks[name].encoder for name in self._large})
         self._gathered: list[list[Array]] = []
         self._rows = self._written = 0
 
     def append(self, rows: slice, block: Block) -> None:
         for name in self._large:
-            self._sinks[name].append(_storable(block[name].data))
+            variable = block[name]
+            if _ENCODED in variable.attrs:
+                self._sinks[name].take(Encoded(*variable.attrs[_ENCODED], variable.data))
+            else:
+                self._sinks[name].append(_storable(variable.data))
         arrays = [block[name].data for name in self._small]
-        self._gathered.append([array if array.base is None else detached(array) for array in arrays])
+        self._gathered.append([array if array.base is None else _detached(array) for array in arrays])
         self._rows = rows.stop
         if self._rows - self._written >= self._batch_rows or (self._rows == self._group.rows and not self._declared):
             self.complete()
@@ -112,6 +125,26 @@ class _Variables:
         self._gathered, self._written = [], self._rows
 
 
+def _encode(encoders: Mapping[str, InPlace | InChunks], block: Block, rows: slice) -> Block:
+    """Runs in a worker."""
+    results = {}
+    for name, encoder in encoders.items():
+        if len(array := _storable(block[name].data)) == rows.stop - rows.start:  # or else the sink will object
+            *described, noise = encoder(array, rows.start)
+            results[name] = Variable(noise, attrs={_ENCODED: described})
+    return block | results
+
+
+def _detached(array: Array) -> Array:
+    """The same values, without holding on to a larger array that they are part of."""
+    base = array.base
+    return (
+        array
+        if isinstance(base, np.ndarray) and base.base is None and base.nbytes <= 16 * array.nbytes
+        else array.copy()
+    )
+
+
 def _joined(parts: Sequence[Array]) -> Sequence[Array]:
     """Parts that differ in type or shape stay apart, for the sink to say so."""
     try:
@@ -120,7 +153,7 @@ def _joined(parts: Sequence[Array]) -> Sequence[Array]:
         return parts
 
 
-def _declare(group: Group, block: Block, compress: bool) -> list[Declared]:
+def _declare(group: Group, block: Block, compress_from_bytes: float) -> list[Declared]:
     """A group's variables, now that the first block shows their types."""
     variables, declared = block | group.constants, []
     coordinates = cache(partial(_coordinates, variables))
@@ -133,12 +166,8 @@ def _declare(group: Group, block: Block, compress: bool) -> list[Declared]:
         # To compress rows that repeat is quicker than to write them all.
         repeats = repeats_one_row(array) and plain.size >= MIN_REPEATING_BYTES
         declared.append(plain._replace(storage="repeating") if repeats else plain)
-    if compress:
-        share = MIN_COMPRESSED_SHARE * sum(v.size for v in declared if v.storage == "plain")
-        least = min(max(share, MIN_COMPRESSED_BYTES), ALWAYS_COMPRESSED_BYTES)
-        declared = [
-            v._replace(storage="compressed") if v.storage == "plain" and v.size >= least else v for v in declared
-        ]
+        if plain.size >= compress_from_bytes and not repeats:
+            declared[-1] = plain._replace(storage="compressed", noisy_planes=noisy_planes(array))
     # A variable named after its dimension is that dimension, and so has to exist first.
     return sorted(declared, key=lambda variable: variable.dims != (variable.name,))
 

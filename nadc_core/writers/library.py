@@ -1,12 +1,11 @@
 """The few calls that are made thousands of times, straight to the HDF5 library that h5py has loaded.
 
 h5py makes an object of every data set and attribute, which takes as long as the library needs to store it.
-Identifiers are plain integers here, and whoever opens a data set closes it.
+Identifiers are plain integers here, and closing the file closes those that a failure has left open.
 """
 
 import ctypes
-from collections.abc import Callable, Iterable, Iterator
-from contextlib import contextmanager
+from collections.abc import Callable, Iterable
 from ctypes import POINTER, c_char_p, c_int, c_int64, c_size_t, c_uint32, c_uint64
 from typing import Any, NamedTuple
 
@@ -27,10 +26,8 @@ def _function(name: str, result: Any, *arguments: Any) -> Callable[..., int]:
 
 _Id = c_int64
 _create = _function("H5Dcreate2", _Id, _Id, c_char_p, *[_Id] * 5)
-_create_nameless = _function("H5Dcreate_anon", _Id, *[_Id] * 5)
-_link = _function("H5Olink", c_int, _Id, _Id, c_char_p, _Id, _Id)
-_count_link, _discount_link = (_function(f"H5O{change}_refcount", c_int, _Id) for change in ("incr", "decr"))
-_open = _function("H5Rdereference2", _Id, _Id, _Id, c_int, POINTER(c_uint64))
+_move = _function("H5Lmove", c_int, _Id, c_char_p, _Id, c_char_p, _Id, _Id)
+_hold = _function("H5Iinc_ref", c_int, _Id)
 _set_most_links = _function("H5Pset_link_phase_change", c_int, _Id, c_uint32, c_uint32)
 _expect_links = _function("H5Pset_est_link_info", c_int, _Id, c_uint32, c_uint32)
 _close = _function("H5Dclose", c_int, _Id)
@@ -67,16 +64,14 @@ def create(group: int, name: bytes, type: Any, space: Any, properties: Any) -> i
     return _checked(_create(group, name, type.id, space.id, _DEFAULT, properties.id, _DEFAULT), name)
 
 
-def create_nameless(group: int, type: Any, space: Any, properties: Any) -> int:
-    """It counts as linked until `link` gives it a name, or no reference would lead to it."""
-    dataset = _checked(_create_nameless(group, type.id, space.id, properties.id, _DEFAULT), b"a variable")
-    _checked(_count_link(dataset), b"a variable")
+def rename(group: int, old: bytes, new: bytes) -> None:
+    _checked(_move(group, old, group, new, _DEFAULT, _DEFAULT), new)
+
+
+def hold(dataset: int) -> int:
+    """Keep it open until one more `close`."""
+    _checked(_hold(dataset), b"a variable")
     return dataset
-
-
-def link(dataset: int, group: int, name: bytes) -> None:
-    _checked(_link(dataset, group, name, _DEFAULT, _DEFAULT), name)
-    _checked(_discount_link(dataset), name)
 
 
 def list_links_in_header(properties: Any, most: int, expected: int, name_bytes: int) -> None:
@@ -108,17 +103,6 @@ def add_attributes(target: int, attributes: Iterable[Attribute]) -> None:
         written = _write_attribute(attribute, kind.id, value) if value else 0
         if _close_attribute(attribute) < 0 or written < 0:
             raise _failure(name)
-
-
-@contextmanager
-def opened(group: int, reference: int) -> Iterator[int]:
-    """A data set that exists, with the lock held."""
-    with lock:
-        dataset = _checked(_open(group, _DEFAULT, _OBJECT_REFERENCE, c_uint64(reference)), b"a variable")
-        try:
-            yield dataset
-        finally:
-            close(dataset)
 
 
 def write_chunk(dataset: int, corner: tuple[int, ...], chunk: bytes) -> None:

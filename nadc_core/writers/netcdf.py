@@ -4,7 +4,6 @@ from __future__ import annotations
 
 import os
 from collections.abc import Mapping
-from concurrent.futures import ThreadPoolExecutor
 from contextlib import ExitStack
 from functools import cache, lru_cache
 from math import prod
@@ -15,17 +14,18 @@ import h5py
 import numpy as np
 from h5py import h5d, h5g, h5p, h5s, h5t
 
-from nadc_core.engine.stream import thread_count
 from nadc_core.hdf5 import limit_metadata_cache
 from nadc_core.writers import library
-from nadc_core.writers.compression import ChunkQueue
+from nadc_core.writers.encoders import Form, InChunks
 from nadc_core.writers.library import Attribute
-from nadc_core.writers.sinks import ChunkedSink, ContiguousSink, Sink, chunk_shape
+from nadc_core.writers.sinks import ChunkedSink, Sink, chunk_shape, contiguous_sink
 
 CHUNK_BYTES = {"compressed": 256 << 10, "repeating": 1 << 20}
 # With so few headers in memory, the library creates variables a quarter quicker.
 METADATA_CACHE_BYTES = 64 << 10
 _IN_CREATION_ORDER = h5p.CRT_ORDER_TRACKED | h5p.CRT_ORDER_INDEXED
+# Not a data set without any name: HDF5 deletes such a one, even once it is linked, if it has left the cache in between.
+_PROVISIONAL = b"\x01"
 _PLAIN_DIMENSION = b"This is a netCDF dimension but not a netCDF variable.%10d"
 # The attributes that tie variables and dimension scales together.
 _REFERENCES = h5t.vlen_create(h5t.STD_REF_OBJ)
@@ -44,6 +44,7 @@ class Declared(NamedTuple):
     dtype: np.dtype[Any]
     attrs: Mapping[str, Any]
     storage: str = "plain"
+    noisy_planes: int = 0
 
     @property
     def size(self) -> int:
@@ -63,7 +64,6 @@ class NetcdfFile:
             limit_metadata_cache(self._file, METADATA_CACHE_BYTES)
             self.descriptor = os.open(path, os.O_WRONLY)
             stack.callback(os.close, self.descriptor)
-            self.chunks = ChunkQueue(stack.enter_context(ThreadPoolExecutor(thread_count())))
             self._stack = stack.pop_all()
         self._groups = {"": NetcdfGroup(self, h5g.open(self._file.id, b"/"))}
         self.sinks: list[Sink] = []
@@ -86,7 +86,6 @@ class NetcdfFile:
             if kind is None:
                 for sink in self.sinks:
                     sink.finish()
-                self.chunks.drain()
                 self._failed = False
 
     def _close_file(self) -> None:
@@ -112,7 +111,6 @@ class NetcdfGroup:
     def __init__(self, file: NetcdfFile, identifier: h5g.GroupID) -> None:
         self._file, self.id = file, identifier
         self._dimensions: dict[str, _Dimension] = {}
-        self._nameless: dict[str, int] = {}
 
     def set_attrs(self, attrs: Mapping[str, Any]) -> None:
         with library.lock:
@@ -123,38 +121,29 @@ class NetcdfGroup:
 
         Variables are listed in the order of their naming. If it is not `named` now, `name` must do that later.
         """
-        name, dims, shape, dtype, attrs, storage = variable
-        group, repeats = self.id.id, storage == "repeating"
+        name, dims, shape, dtype, attrs, storage, noisy = variable
+        planes = dtype.itemsize if storage == "compressed" else 1
         chunk = () if storage == "plain" else chunk_shape(shape, dtype, CHUNK_BYTES[storage])
-        plist = _chunked(chunk, shuffle=not repeats) if chunk else _contiguous(allocate=True)
-        layout = _type(dtype), _space(shape), plist
+        plist = _chunked(chunk, shuffle=storage == "compressed") if chunk else _contiguous(allocate=True)
+        form, layout = Form(name, shape or (1,), dtype), (_type(dtype), _space(shape), plist)
         with library.lock:
             scales = [] if dims == (name,) else [self._dimension(*pair) for pair in zip(dims, shape, strict=True)]
-            # After a failure, closing the file closes it.
-            dataset = (
-                library.create(group, name.encode(), *layout) if named else library.create_nameless(group, *layout)
-            )
-            reference = library.reference_to(dataset)
+            dataset = library.create(self.id.id, name.encode() + (b"" if named else _PROVISIONAL), *layout)
             if dims == (name,):
-                self._dimensions[name] = _Dimension(dataset, name.encode(), shape[0])
-            library.add_attributes(dataset, _attached(reference, scales) + _attributes(attrs))
-            offset = library.offset_of(dataset) if not chunk and variable.size else 0
-            if not named:
-                self._nameless[name] = dataset
-            elif dims != (name,):
-                library.close(dataset)
-        sink: Sink
-        if chunk:
-            sink = ChunkedSink(name, shape, dtype, chunk[0], (group, reference), self._file.chunks, not repeats)
-        else:
-            sink = ContiguousSink(name, shape, dtype, self._file.descriptor, offset)
+                self._dimensions[name] = _Dimension(library.hold(dataset), name.encode(), shape[0])
+            library.add_attributes(dataset, _attached(dataset, scales) + _attributes(attrs))
+            sink: Sink
+            if chunk:
+                sink = ChunkedSink(InChunks(form, chunk[0], planes, noisy), library.hold(dataset))
+            else:
+                sink = contiguous_sink(form, self._file.descriptor, library.offset_of(dataset) if variable.size else 0)
+            library.close(dataset)
         self._file.sinks.append(sink)
         return sink
 
     def name(self, name: str) -> None:
         with library.lock:
-            library.link(self._nameless[name], self.id.id, name.encode())
-            library.close(self._nameless.pop(name))
+            library.rename(self.id.id, name.encode() + _PROVISIONAL, name.encode())
 
     def complete(self) -> None:
         """Tell each dimension its variables, once all exist. H5DSattach_scale would write that list anew for each."""
@@ -176,9 +165,10 @@ class NetcdfGroup:
         return self._dimensions[name]
 
 
-def _attached(reference: int, dimensions: list[_Dimension]) -> list[Attribute]:
+def _attached(dataset: int, dimensions: list[_Dimension]) -> list[Attribute]:
     if not dimensions:
         return []
+    reference = library.reference_to(dataset)
     for axis, dimension in enumerate(dimensions):
         dimension.users.append((reference, axis))
     lists = b"".join([dimension.as_list for dimension in dimensions])

@@ -1,71 +1,43 @@
 """Moves rows into HDF5 data sets."""
 
-from __future__ import annotations
-
 import ctypes
-import os
-from abc import ABC, abstractmethod
 from math import prod
 from typing import Any
 
 import numpy as np
 
-from nadc_core.engine.variable import Array, repeated, repeats_one_row
-from nadc_core.writers.compression import Address, Chunk, ChunkQueue
-from nadc_core.writers.deflating import noisy_planes
+from nadc_core.engine.variable import Array
+from nadc_core.writers import deflating, library
+from nadc_core.writers.deflating import Segment
+from nadc_core.writers.encoders import Encoded, Form, InChunks, InPlace
 
-CHUNKS_PER_PROBE = 8
 RESERVE_BYTES = 4 << 20
 # Writing into reserved space is quicker. Unlike posix_fallocate, this costs nothing where it is not supported.
 _reserve = getattr(ctypes.CDLL(None), "fallocate64", None)
 
 
-class Sink(ABC):
-    """Takes the rows of one variable in order, and holds the reader to the shape it announced."""
+class Sink:
+    """Takes the rows of one variable in order: as they are, or from its `encoder`."""
 
-    def __init__(self, name: str, shape: tuple[int, ...], dtype: np.dtype[Any]) -> None:
-        self.name, self.shape, self.dtype, self.rows = name, shape or (1,), dtype, 0
+    def __init__(self, encoder: InPlace | InChunks) -> None:
+        self.encoder, self.rows = encoder, 0
 
     def append(self, array: Array) -> None:
-        array = array if array.ndim else array.reshape(1)
-        self.rows += len(array)
-        if array.dtype != self.dtype or array.shape[1:] != self.shape[1:] or self.rows > self.shape[0]:
-            expected = f"{self.dtype}{list(self.shape)}"
-            raise ValueError(f"a block of '{self.name}' is {array.dtype}{list(array.shape)}, no part of {expected}")
-        self._write(array)
+        self.take(self.encoder(array if array.ndim else array.reshape(1), self.rows))
+
+    def take(self, encoded: Encoded) -> None:
+        self.rows += encoded.rows
 
     def finish(self) -> None:
-        if self.rows != self.shape[0]:
-            raise ValueError(f"'{self.name}' got {self.rows} of its {self.shape[0]} rows")
-
-    @abstractmethod
-    def _write(self, array: Array) -> None: ...
+        name, shape, _ = self.encoder.form
+        if self.rows != shape[0]:
+            raise ValueError(f"'{name}' got {self.rows} of its {shape[0]} rows")
 
 
-def detached(array: Array) -> Array:
-    """The same values, without holding on to a larger array that they are part of."""
-    base = array.base
-    is_own = base is None or (isinstance(base, np.ndarray) and base.base is None and base.nbytes <= 16 * array.nbytes)
-    return array if is_own else array.copy()
-
-
-class ContiguousSink(Sink):
-    """Writes straight to the place that HDF5 has set aside: a tenth of the cost of a call through h5py."""
-
-    def __init__(self, name: str, shape: tuple[int, ...], dtype: np.dtype[Any], file: int, offset: int) -> None:
-        super().__init__(name, shape, dtype)
-        self._file, self._offset = file, offset
-        if _reserve and (size := prod(shape) * dtype.itemsize) >= RESERVE_BYTES:
-            _reserve(file, 0, ctypes.c_int64(offset), ctypes.c_int64(size))
-
-    def _write(self, array: Array) -> None:
-        left: Any = np.ascontiguousarray(array)
-        while left.nbytes:
-            written = os.pwrite(self._file, left, self._offset)
-            self._offset += written
-            if written == left.nbytes:
-                break
-            left = left.reshape(-1).view(np.uint8)[written:]
+def contiguous_sink(form: Form, file: int, offset: int) -> Sink:
+    if _reserve and (size := prod(form.shape) * form.dtype.itemsize) >= RESERVE_BYTES:
+        _reserve(file, 0, ctypes.c_int64(offset), ctypes.c_int64(size))
+    return Sink(InPlace(form, file, offset))
 
 
 def chunk_shape(shape: tuple[int, ...], dtype: np.dtype[Any], most_bytes: int) -> tuple[int, ...]:
@@ -76,33 +48,27 @@ def chunk_shape(shape: tuple[int, ...], dtype: np.dtype[Any], most_bytes: int) -
 
 
 class ChunkedSink(Sink):
-    """Cuts the rows into chunks for the queue."""
+    """Joins pieces to chunks and stores them. After the last it closes the data set."""
 
-    def __init__(
-        self,
-        name: str,
-        shape: tuple[int, ...],
-        dtype: np.dtype[Any],
-        chunk_rows: int,
-        dataset: Address,
-        queue: ChunkQueue,
-        shuffle: bool,
-    ) -> None:
-        super().__init__(name, shape, dtype)
-        self._dataset, self._queue, self._planes = dataset, queue, dtype.itemsize if shuffle else 1
-        self._chunk_rows, self._written, self._noisy = chunk_rows, 0, 0
-        self._waiting: list[Array] = []
+    def __init__(self, encoder: InChunks, dataset: int) -> None:
+        super().__init__(encoder)
+        self._dataset, self._chunk_rows = dataset, encoder.chunk_rows
+        self._waiting: list[list[Segment | Array]] = []
+        self._encoded_rows = 0
 
-    def _write(self, array: Array) -> None:
-        while (left := self.rows - self._written) >= self._chunk_rows or (left > 0 and self.rows == self.shape[0]):
-            room = self._chunk_rows - (left - len(array))
-            pieces, array, self._waiting = [*self._waiting, array[:room]], array[room:], []
-            if left < self._chunk_rows:
-                pieces.append(repeated(pieces[-1][-1:], self._chunk_rows - left)[:, 0])
-            if self._planes > 1 and not self._written % (CHUNKS_PER_PROBE * self._chunk_rows):
-                self._noisy = noisy_planes(pieces, self._planes)
-            corner = (self._written,) + (0,) * (array.ndim - 1)
-            self._queue.put(self._dataset, corner, Chunk(pieces, self._planes, self._noisy))
-            self._written += self._chunk_rows
-        if len(array):
-            self._waiting.append(repeated(array[0].copy(), len(array)) if repeats_one_row(array) else detached(array))
+    def take(self, encoded: Encoded) -> None:
+        super().take(encoded)
+        noise, start, corner = encoded.noise, 0, (0,) * (len(self.encoder.form.shape) - 1)
+        row_values = noise.shape[1] // max(sum(rows for rows, _ in encoded.pieces), 1)
+        for rows, segments in encoded.pieces:
+            planes, start = noise[:, start : start + rows * row_values], start + rows * row_values
+            self._encoded_rows += rows
+            if self._encoded_rows % self._chunk_rows:
+                self._waiting.append([*planes.copy(), *segments])  # so as not to hold on to the whole block
+                continue
+            by_plane, self._waiting = zip(*self._waiting, [*planes, *segments], strict=True), []
+            chunk = deflating.joined(part for plane in by_plane for part in plane)
+            with library.lock:
+                library.write_chunk(self._dataset, (self._encoded_rows - self._chunk_rows, *corner), chunk)
+                if self._encoded_rows >= self.encoder.form.shape[0]:
+                    library.close(self._dataset)

@@ -1,6 +1,7 @@
 """Writes level 1c. Every record's place is known beforehand, so each worker stores what it computes."""
 
 import os
+from collections import deque
 from collections.abc import Callable
 from copy import copy
 from dataclasses import replace
@@ -10,7 +11,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from nadc_core import ProductError, UsageError
-from nadc_core.plugin import Array, Block, Group, Options, Output, Product, Variable, compute_all
+from nadc_core.plugin import Array, Block, Group, Options, Output, Product, Variable, stream
 from nadc_core.schema import pack, variables_of
 from nadc_scia.l1 import pds
 from nadc_scia.l1.calibration.detector import Uncertainty
@@ -79,7 +80,7 @@ def write(product: Product, output: Output, options: Options) -> None:
 
         work = copy(product)
         work.groups = {name: _storing(product[name], group, store) for name, group in plans.items()}
-        compute_all(work)
+        deque(stream(work), maxlen=0)
 
 
 _DATASET_ORDER = {name: place for place, name in enumerate(_SCHEMAS)}

@@ -5,7 +5,7 @@ from itertools import pairwise
 
 import numpy as np
 
-from nadc_core.plugin import Array, empty_values
+from nadc_core.plugin import Array
 from nadc_scia.l1.formulas import kernel
 from nadc_scia.l1.formulas.terms import Formula, Shape, count_uses
 
@@ -18,7 +18,7 @@ UFUNC_BUFFER = 256
 def evaluate(formulas: Sequence[Formula], shape: Shape) -> list[list[Array]]:
     """For each formula, a new array of (row, pixel) for each cluster. What formulas share is computed once."""
     rows = shape.rows
-    results = [empty_values(rows * shape.width, np.float32) for _ in formulas]
+    results = [np.empty(rows * shape.width, np.float32) for _ in formulas]
     clusters = [[flat[rows * a : rows * b].reshape(rows, b - a) for a, b in pairwise(shape.edges)] for flat in results]
     if kernel.is_built():
         kernel.run(formulas, shape, results)
