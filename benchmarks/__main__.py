@@ -20,6 +20,7 @@ from typing import NamedTuple
 
 from benchmarks import archives, jobs
 from benchmarks.job import Job
+from benchmarks.memory import peak_together_mb
 
 NADC = str(Path(sys.executable).with_name("nadc"))
 # By path, never through PATH, where nadc puts commands with the names of the original extractors.
@@ -36,17 +37,20 @@ class Run(NamedTuple):
     written_bytes: int
 
 
-def measure(command: list[str], job: Job, scratch: Path) -> Run:
+def measure(command: list[str], job: Job, scratch: Path, *, watch: bool = False) -> Run:
+    """With `watch`, the peak also counts the command's own workers, at some cost in time."""
     with TemporaryDirectory(dir=scratch) as folder, TemporaryFile() as log:
         start = time.perf_counter()
         child = subprocess.Popen(command, cwd=folder, stdout=log, stderr=log, env={**os.environ, **job.environment})
+        together_mb = peak_together_mb(child.pid) if watch else 0
         _, status, usage = os.wait4(child.pid, 0)
         seconds = time.perf_counter() - start
         child.returncode = os.waitstatus_to_exitcode(status)
         if child.returncode:
             log.seek(0)
             raise SystemExit(f"{shlex.join(command)} failed:\n{log.read()[-2000:].decode(errors='replace')}")
-        return Run(seconds, usage.ru_maxrss / 1024, sum(path.stat().st_size for path in Path(folder).rglob("*")))
+        peak_mb = max(usage.ru_maxrss / 1024, together_mb)
+        return Run(seconds, peak_mb, sum(path.stat().st_size for path in Path(folder).rglob("*")))
 
 
 def make_input(arguments: str, scratch: Path) -> Path:
@@ -66,12 +70,13 @@ def run_job(job: Job, peers: dict[str, str], runs: int, scratch: Path) -> list[s
     if job.peer and Path(program := peers.get(job.peer.split()[0], "")).is_file():
         commands["peer"] = [program, *words(job.peer)[1:]]
     # This first run also warms the caches.
-    written = measure(commands["nadc"], job, scratch).written_bytes
+    _, together_mb, written = measure(commands["nadc"], job, scratch, watch=True)
     floor = str(Path(__file__).with_name("floor.py"))
     commands["floor"] = [sys.executable, "-S", floor, str(written), *map(str, inputs.values())]
     rounds = [{name: measure(command, job, scratch) for name, command in commands.items()} for _ in range(runs)]
     seconds = {name: median(results[name].seconds for results in rounds) for name in commands}
     peak_mb = {name: max(results[name].peak_mb for results in rounds) for name in commands}
+    peak_mb["nadc"] = max(peak_mb["nadc"], together_mb)
     peer = ["not run" if job.peer else "", "", ""]
     if "peer" in commands:
         peer = [f"{seconds['peer']:.2f}", f"{peak_mb['peer']:.0f}", f"{seconds['nadc'] / seconds['peer']:.2f}"]
@@ -87,8 +92,8 @@ def run_scaled(job: Job, runs: int, scratch: Path) -> list[str]:
         for size, where in (("--orbit", scratch), (f"--orbits {SCALE}", Path(folder))):
             inputs = {name: make_input(words.replace("--orbit", size), where) for name, words in job.inputs.items()}
             command = [NADC, *(word.format(**inputs) for word in shlex.split(job.nadc))]
-            rounds = [measure(command, job, scratch) for _ in range(runs)]
-            results.append((median(run.seconds for run in rounds), max(run.peak_mb for run in rounds)))
+            peak_mb = measure(command, job, scratch, watch=True).peak_mb
+            results.append((median(measure(command, job, scratch).seconds for _ in range(runs)), peak_mb))
     (one_s, one_mb), (many_s, many_mb) = results
     return [job.name, f"{one_s:.2f}", f"{many_s:.2f}", f"{many_s / one_s:.1f}", f"{one_mb:.0f}", f"{many_mb:.0f}"]
 

@@ -1,44 +1,83 @@
-"""Worker processes, for blocks that spend their time in Python, where threads would only wait for each other."""
+"""Worker processes, for blocks that spend their time in Python, where threads would only wait for each other.
 
-import ctypes
+A job and its blocks lie in a slot of shared memory, and the pipes carry only its number. So no message is ever half
+sent, and a worker can be killed at any moment, which the standard library's pools do not survive.
+"""
+
 import gc
 import mmap
-import multiprocessing
 import os
+import pickle
+import select
 import signal
+import struct
 import weakref
 from collections.abc import Callable
-from concurrent.futures import Future
-from concurrent.futures.process import BrokenProcessPool, ProcessPoolExecutor
+from contextlib import ExitStack, suppress
 from functools import partial
-from typing import Any
+from typing import Any, NoReturn
 
 import numpy as np
 
 from nadc_core.engine.errors import NadcError
-from nadc_core.engine.parcels import Parcel, pack, unpack
+from nadc_core.engine.parcels import pack, unpack
 from nadc_core.engine.product import Product
-from nadc_core.engine.variable import Array, Block
+from nadc_core.engine.variable import Block
 
-# Only the pages that are used take memory. What does not fit goes through a pipe.
-SLOT_BYTES = 64 << 20
+# Only the pages that are used take memory.
+SLOT_BYTES = 256 << 20
 # The writer goes first: there is only one, and the workers wait when it falls behind.
 NICENESS = 5
-_PR_SET_PDEATHSIG = 1
-
-Compute = Callable[[Any], list[Block]]
-_inherited: list[tuple[Product, Compute, list[mmap.mmap]]] = []
+_MESSAGE = struct.Struct("qq")
+"""A slot, and the place in it at which to unpickle."""
+_FAILED = -1
 
 
 class Forks:
-    """Runs `compute(job)` in copies of this process. The arrays come back through slots of shared memory."""
+    """Runs `compute(job)` in copies of this process.
 
-    def __init__(self, product: Product, compute: Compute, workers: int, slots: int) -> None:
-        self._product, self._slots = product, [mmap.mmap(-1, SLOT_BYTES) for _ in range(slots)]
-        self._free = list(range(slots))
-        state = (product, compute, self._slots)
-        self._pool = ProcessPoolExecutor(workers, multiprocessing.get_context("fork"), _begin, state)
-        self._pool.submit(int)  # forks them, or fails to
+    A job that fails there or finds no room is done here instead, so that its error is raised as any other.
+    """
+
+    def __init__(self, product: Product, compute: Callable[[Any], list[Block]], workers: int, slots: int) -> None:
+        self._product, self._compute = product, compute
+        self._slots, self._free = [mmap.mmap(-1, SLOT_BYTES) for _ in range(slots)], list(range(slots))
+        self._answers, self._finished = select.poll(), dict[int, int]()
+        with ExitStack() as resources:
+            self._resources = resources
+            self._jobs_out, self._jobs_in = os.pipe()
+            self._resources.callback(os.close, self._jobs_in)
+            self._resources.callback(os.close, self._jobs_out)
+            for _ in range(workers):
+                self._fork()
+            self._resources = resources.pop_all()
+
+    def _fork(self) -> None:
+        answers_out, answers_in = os.pipe()
+        self._resources.callback(os.close, answers_out)
+        self._answers.register(answers_out, select.POLLIN)
+        # They stay blocked in the worker: it is for this process to end it, and to tidy up.
+        usual = signal.pthread_sigmask(signal.SIG_BLOCK, (signal.SIGINT, signal.SIGTERM, signal.SIGHUP))
+        try:
+            self._resources.callback(_end, os.fork() or self._serve(answers_in))
+        finally:
+            os.close(answers_in)
+            signal.pthread_sigmask(signal.SIG_SETMASK, usual)
+
+    def _serve(self, answers: int) -> NoReturn:
+        try:
+            os.close(self._jobs_in)  # so that the pipe ends when the parent does
+            gc.freeze()  # to collect one of the parent's objects could close its files
+            os.nice(NICENESS)
+            while message := os.read(self._jobs_out, _MESSAGE.size):
+                (slot, _), place, known = _MESSAGE.unpack(message), _FAILED, len(self._product.warnings)
+                with suppress(Exception):
+                    blocks = self._compute(pickle.loads(self._slots[slot]))
+                    place = pack(blocks, self._product.warnings[known:], np.frombuffer(self._slots[slot], np.uint8))
+                    del blocks
+                os.write(answers, _MESSAGE.pack(slot, place))
+        finally:
+            os._exit(0)
 
     @property
     def has_room(self) -> bool:
@@ -46,45 +85,35 @@ class Forks:
 
     def start(self, job: Any) -> Callable[[], list[Block]]:
         """Gives a function that waits for the blocks."""
-        slot = self._free.pop() if self._free else None
-        try:
-            return partial(self._result, self._pool.submit(_work, job, slot), slot)
-        except BrokenProcessPool as error:
-            raise self._died() from error
+        if not self._free or len(pickled := pickle.dumps(job)) > SLOT_BYTES:
+            return partial(self._compute, job)
+        slot = self._free.pop()
+        self._slots[slot][: len(pickled)] = pickled
+        os.write(self._jobs_in, _MESSAGE.pack(slot, 0))
+        return partial(self._result, job, slot)
 
-    def _result(self, future: Future[tuple[Parcel, list[str]]], slot: int | None) -> list[Block]:
-        try:
-            parcel, warnings = future.result()
-        except BrokenProcessPool as error:
-            raise self._died() from error
+    def _result(self, job: Any, slot: int) -> list[Block]:
+        while slot not in self._finished:
+            for pipe, _ in self._answers.poll():
+                if not (message := os.read(pipe, _MESSAGE.size)):
+                    label = self._product.source.label
+                    raise NadcError(f"{label}: a worker process was killed, perhaps for want of memory")
+                self._finished.update([_MESSAGE.unpack(message)])
+        memory, place = np.frombuffer(self._slots[slot], np.uint8), self._finished.pop(slot)
+        # The writer may hold on to arrays, which are views of this one.
+        weakref.finalize(memory, self._free.append, slot)
+        if place == _FAILED:
+            return self._compute(job)
+        blocks, warnings = unpack(memory, place)
         for warning in warnings:
             self._product.warn(warning)
-        memory = _memory(self._slots, slot)
-        if slot is not None:
-            # The writer may hold on to arrays, which are views of this one.
-            weakref.finalize(memory, self._free.append, slot)
-        return unpack(parcel, memory)
-
-    def _died(self) -> NadcError:
-        return NadcError(f"{self._product.source.label}: a worker process was killed, perhaps for want of memory")
+        return blocks
 
     def close(self) -> None:
-        self._pool.shutdown(cancel_futures=True)
+        self._resources.close()
 
 
-def _memory(slots: list[mmap.mmap], slot: int | None) -> Array:
-    return np.zeros(0, np.uint8) if slot is None else np.frombuffer(slots[slot], np.uint8)
-
-
-def _begin(product: Product, compute: Compute, slots: list[mmap.mmap]) -> None:
-    gc.freeze()  # to collect one of the parent's objects could close its files
-    signal.signal(signal.SIGINT, signal.SIG_IGN)  # Ctrl-C is for the parent, which then stops its workers
-    ctypes.CDLL(None).prctl(_PR_SET_PDEATHSIG, signal.SIGKILL)
-    os.nice(NICENESS)
-    _inherited.append((product, compute, slots))
-
-
-def _work(job: Any, slot: int | None) -> tuple[Parcel, list[str]]:
-    product, compute, slots = _inherited[-1]
-    known = len(product.warnings)
-    return pack(compute(job), _memory(slots, slot)), product.warnings[known:]
+def _end(worker: int) -> None:
+    with suppress(ChildProcessError, ProcessLookupError):  # the program may have its children reaped for it
+        os.kill(worker, signal.SIGKILL)
+        os.waitpid(worker, 0)

@@ -1,4 +1,4 @@
-"""Computed blocks on their way to another process, through shared memory."""
+"""Computed blocks on their way to another process: their arrays in shared memory, and then a pickled description."""
 
 import pickle
 from typing import Any
@@ -12,51 +12,45 @@ ALIGNMENT_BYTES = 64
 LENT_BYTES = 32 << 10
 
 
-Parcel = slice | bytes
-"""Where in the memory the blocks' pickled description lies; or that itself, if the memory is full."""
-
-
 class _Packer:
     """Describes each variable once, however many blocks hold it."""
 
     def __init__(self, memory: Array) -> None:
-        self._memory, self.used = memory, 0
-        self.places: dict[Variable, int] = {}
+        self._memory, self._used = memory, 0
+        self.numbers: dict[Variable, int] = {}
         self.described: list[tuple[Any, ...]] = []
+
+    def put(self, data: Array) -> int:
+        if data.dtype.hasobject:
+            raise TypeError("objects have no meaning in another process")
+        place, self._used = self._used, self._used + data.nbytes + -data.nbytes % ALIGNMENT_BYTES
+        np.ndarray(data.shape, data.dtype, self._memory, place)[...] = data
+        return place
 
     def add(self, variable: Variable) -> int:
         data, counts = variable.data, self.add(variable.counts) if variable.counts else None
         repeats = len(data) if repeats_one_row(data) else 0
         data = data[0] if repeats else data
-        stored: Any = data
-        if self.used + data.nbytes < len(self._memory) and not data.dtype.hasobject:
-            np.ndarray(data.shape, data.dtype, self._memory, self.used)[...] = data
-            stored = (data.shape, data.dtype, self.used)
-            self.used += data.nbytes + -data.nbytes % ALIGNMENT_BYTES
-        self.places[variable] = len(self.described)
-        self.described.append((stored, repeats, variable.dims, variable.attrs, variable.number, counts))
-        return self.places[variable]
+        stored = data.shape, data.dtype, self.put(data), repeats
+        self.numbers[variable] = len(self.described)
+        self.described.append((*stored, variable.dims, variable.attrs, variable.number, counts))
+        return self.numbers[variable]
 
 
-def pack(blocks: list[Block], memory: Array) -> Parcel:
+def pack(blocks: list[Block], warnings: list[str], memory: Array) -> int:
+    """Gives the place of the description. It fails if the memory is too small."""
     packer = _Packer(memory)
-    known = packer.places
+    known = packer.numbers
     listed = [([*block], [known[v] if v in known else packer.add(v) for v in block.values()]) for block in blocks]
-    description = pickle.dumps((packer.described, listed), pickle.HIGHEST_PROTOCOL)
-    place = slice(packer.used, packer.used + len(description))
-    if place.stop > len(memory):
-        return description
-    memory[place] = np.frombuffer(description, np.uint8)
-    return place
+    return packer.put(np.frombuffer(pickle.dumps((packer.described, listed, warnings)), np.uint8))
 
 
-def unpack(parcel: Parcel, memory: Array) -> list[Block]:
-    described, listed = pickle.loads(memory[parcel].data if isinstance(parcel, slice) else parcel)
+def unpack(memory: Array, place: int) -> tuple[list[Block], list[str]]:
+    described, listed, warnings = pickle.loads(memory[place:].data)
     variables: list[Variable] = []
-    for data, repeats, dims, attrs, number, counts in described:
-        if isinstance(data, tuple):
-            data = np.ndarray(data[0], data[1], memory, data[2])
-            data = data.copy() if data.nbytes < LENT_BYTES else data
+    for shape, dtype, offset, repeats, dims, attrs, number, counts in described:
+        data = np.ndarray(shape, dtype, memory, offset)
+        data = data.copy() if data.nbytes < LENT_BYTES else data
         data, counts = repeated(data, repeats) if repeats else data, None if counts is None else variables[counts]
         variables.append(Variable(data, dims, attrs, number=number, counts=counts))
-    return [dict(zip(names, map(variables.__getitem__, places), strict=True)) for names, places in listed]
+    return [dict(zip(names, map(variables.__getitem__, numbers), strict=True)) for names, numbers in listed], warnings

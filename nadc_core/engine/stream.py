@@ -75,7 +75,7 @@ def _workers(product: Product, tasks: list[Task]) -> Workers:
 
     count = thread_count()
     if product.may_fork and count > 1 and sum(map(len, tasks)) >= MIN_FORKED_BLOCKS:
-        with suppress(OSError, NotImplementedError):  # not Linux, or no shared memory or processes to be had
+        with suppress(OSError):  # not Linux, or no shared memory or processes to be had
             # Another thread might hold a lock, which nobody would release in the copy.
             if len(os.listdir("/proc/self/task")) == 1:  # noqa: PTH208
                 from nadc_core.engine.forks import Forks

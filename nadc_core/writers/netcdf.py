@@ -8,7 +8,7 @@ from contextlib import ExitStack
 from functools import cache, lru_cache
 from math import prod
 from pathlib import Path
-from typing import Any, NamedTuple
+from typing import Any, Literal, NamedTuple
 
 import h5py
 import numpy as np
@@ -36,14 +36,14 @@ _USERS.insert(b"dimension", 8, h5t.NATIVE_UINT32)
 
 
 class Declared(NamedTuple):
-    """A variable to create. `storage` is 'plain', 'compressed', or 'repeating' for rows that are mostly the same."""
+    """A variable to create. `repeating` is compressed too, for rows that are mostly the same as the one before."""
 
     name: str
     dims: tuple[str, ...]
     shape: tuple[int, ...]
     dtype: np.dtype[Any]
     attrs: Mapping[str, Any]
-    storage: str = "plain"
+    storage: Literal["plain", "compressed", "repeating"] = "plain"
     noisy_planes: int = 0
 
     @property

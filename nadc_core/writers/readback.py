@@ -12,7 +12,7 @@ from nadc_core.engine.errors import UnsupportedProduct
 from nadc_core.engine.times import parse_time
 from nadc_core.hdf5 import hdf5_errors, open_hdf5
 from nadc_core.plugin import Array, Block, Dataset, Group, Options, Product, Source, Variable, block_starts
-from nadc_core.writers.hdf5 import EPOCH, TIME_ATTRS
+from nadc_core.writers.declaring import EPOCH, TIME_ATTRS
 from nadc_core.writers.provenance import FORMAT_VERSION
 
 # Blocks do not end where the writer's chunks do, so each data set keeps two of them.

@@ -9,9 +9,11 @@ import h5py
 import numpy as np
 import pytest
 import xarray as xr
+from hypothesis import given, settings
+from hypothesis import strategies as st
 
 import nadc_core
-from nadc_core.plugin import Group, Output, Product, Source, Variable, stream
+from nadc_core.plugin import Group, Output, Product, Source, Variable, repeated, stream
 from nadc_core.writers import hdf5, text
 from tests.support import read_hdf5, replaced
 
@@ -87,8 +89,56 @@ def test_compressed_chunks_are_standard_gzip_whatever_the_blocks(write):
     assert Path("out").stat().st_size < values.nbytes / 5
 
 
-def test_a_reader_that_changes_its_types_leaves_no_file(write):
-    group = Group(2, lambda rows: {"x": Variable(np.zeros(1, "f4" if rows.start else "i4"), ("record",))}, [0, 1])
+@settings(max_examples=40)
+@given(
+    st.sampled_from(["u1", "i2", "f4", "f8"]),
+    st.sampled_from([1, 2, 5, 129, 1000, 9000]),
+    st.sampled_from(["noise", "smooth", "repeating"]),
+    st.lists(st.floats(0, 1, exclude_max=True), max_size=12),
+    st.booleans(),
+)
+def test_chunks_hold_their_rows_however_the_blocks_cut_them(write, dtype, width, content, cuts, compress):
+    """HDF5's own filter reads them, which also checks the streams' checksums."""
+    rows, random = 1_300_000 // (width * np.dtype(dtype).itemsize), np.random.default_rng(width)
+    starts = sorted([0, *(int(cut * rows) for cut in cuts)])
+    values = (100 + random.normal(size=(rows, width)) * (0.01 if content == "smooth" else 5)).astype(dtype)
+
+    def load(span):
+        repeats = content == "repeating" and (span.start == 0 or span.start % 3)
+        block = repeated(values[span.start], span.stop - span.start) if repeats else values[span]
+        return {"x": Variable(block, ("record", "n"))}
+
+    Path("out").unlink(missing_ok=True)
+    write(hdf5, {"data": (group := Group(rows, load, starts))}, compress=compress)
+    with h5py.File("out") as file:
+        assert (file["data/x"].compression == "gzip") == (compress or content == "repeating")
+        np.testing.assert_array_equal(file["data/x"], group["x"])
+
+
+def test_many_groups_at_once_keep_their_variables_in_order_and_on_their_dimensions(write):
+    """Large variables are made long before the small ones, and leave the library's cache in between."""
+    wide = np.arange(4 * 9000, dtype=np.float32).reshape(4, -1)
+
+    def load(rows):
+        small = {f"small{n}": Variable(np.arange(4)[rows] + n, ("record",)) for n in range(6)}
+        return {"first": small.pop("small0"), "wide": Variable(wide[rows], ("record", "n")), **small}
+
+    write(hdf5, {f"g{n}": Group(4, load, range(4), order=range(4)) for n in range(80)})
+    with h5py.File("out") as file:
+        for group in file.values():
+            assert [name for name in group if name not in ("record", "n")] == list(load(slice(1)))
+            np.testing.assert_array_equal(group["wide"], wide)
+            assert group["small5"][:].tolist() == [5, 6, 7, 8]
+            for axis, name in enumerate(("record", "n")):
+                assert h5py.h5ds.is_attached(group["wide"].id, group[name].id, axis)
+
+
+@pytest.mark.parametrize("width", [1, 50_000])
+def test_a_reader_that_changes_its_types_leaves_no_file(write, width):
+    def load(rows):
+        return {"x": Variable(np.zeros((1, width), "f4" if rows.start == 19 else "i4"), ("record", "n"))}
+
+    group = Group(20, load, range(20))
     with pytest.raises(ValueError, match="a block of 'x'"):
         write(hdf5, {"data": group})
     assert [path.name for path in Path().iterdir()] == ["input"]
