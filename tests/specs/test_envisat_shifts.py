@@ -115,6 +115,17 @@ def test_the_record_in_which_a_hole_begins_is_not_kept(name, record, filler, sou
     assert salvaged_rows(content[:at] + filler * 1000 + content[at + 1000 :], whole)[name] == record % len(starts)
 
 
+@pytest.mark.parametrize("name", ["nadir", "limb", "monitoring"])
+def test_nor_is_a_measurement_of_level_1b(name, sound):
+    content, places, whole = sound("scia-l1b")
+    offsets, sizes = places[name]
+    # Before the next state's first record, if there is another state.
+    record = np.diff(sizes).astype(bool).argmax()
+    at = offsets[record] + sizes[record] // 2
+    size = offsets[record + 1] + 100 - at
+    salvaged_rows(content[:at] + bytes(size) + content[at + size :], whole)
+
+
 @pytest.mark.parametrize("kind", KINDS)
 def test_nor_is_the_one_in_which_the_final_zeros_begin(kind, sound):
     content, places, whole = sound(kind)

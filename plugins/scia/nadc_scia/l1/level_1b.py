@@ -17,6 +17,7 @@ from nadc_scia.l1.states import Cluster, State
 from nadc_scia.l1.together import Together
 from nadc_scia.l1.variables import ROW, SPECTRUM
 from nadc_specs.envisat import MJD
+from nadc_specs.envisat.walking import is_wiped
 from nadc_specs.scia import l1_measurements as layouts
 from nadc_specs.scia.l1_tables import KINDS, MAX_CLUSTERS
 
@@ -221,8 +222,6 @@ def _sound_records(state: State1b, end: int) -> int:
         cause = f"the record's length is {lengths[whole]} bytes, but its state has {size}"
         cause = cause if lengths[whole] != size else "the record's time is impossible"
         file.fault(cause, state.kind, state.first_record + whole, state.offset + whole * size)
-        if lengths[whole] != size and np.isnat(times[whole]):
-            return max(whole - 1, 0)  # with both gone, the damage began in an earlier record
     elif whole < state.records and end <= file.end:
         file.state_fault(state.index, f"{state.kind} has only {whole} of the state's {state.records} records")
-    return whole
+    return whole - 1 if whole and is_wiped(file.source, state.offset + whole * size, min(end, file.end)) else whole
