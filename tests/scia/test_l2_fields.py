@@ -1,6 +1,10 @@
 """Every stored field, against CODA."""
 
 import json
+import os
+import subprocess
+import sys
+from pathlib import Path
 
 import numpy as np
 import pytest
@@ -116,3 +120,9 @@ def test_an_unknown_data_set_is_kept_as_bytes(sample):
     with nadc_core.open(replaced(sample("scia-ol2"), b'"NAD_UV3_BRO', b'"NAD_UV3_NEW')) as product:
         assert product["nad_uv3_new"]["bytes"].size == next(d.size for d in product.datasets if d.name == "nad_uv3_new")
         assert "kept as bytes" in product.warnings[0]
+
+
+def test_a_sample_is_the_same_in_another_process(sample):
+    command = [Path(sys.executable).with_name("nadc"), "sample", "scia-ol2", "-o", "other"]
+    subprocess.run(command, check=True, env=os.environ | {"PYTHONHASHSEED": "1"})
+    assert Path("other").read_bytes() == sample("scia-ol2").read_bytes()

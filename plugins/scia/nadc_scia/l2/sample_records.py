@@ -36,7 +36,7 @@ def packed(schema: Any, values: Values, random: np.random.Generator) -> Array:
     variables = variables_of(schema)
     chosen = {name: value for name, value in values.items() if name in variables}
     records = pack(schema, rows, chosen)
-    for name in set(names) - set(chosen):
+    for name in (name for name in names if name not in chosen):
         if records[name].dtype.kind == "f":
             records[name] = random.uniform(0.01, 0.2, records[name].shape)
         elif "flags" in name or (records[name].dtype.kind == "u" and records[name].ndim > 1):
