@@ -10,6 +10,7 @@ import pytest
 import nadc_core
 from nadc_core import sphere
 from nadc_core.engine.source import Source
+from nadc_scia.l1.formulas import kernel
 from tests.support import ROOT, SAMPLES, patched
 
 HEADERS_BYTES = 100_000
@@ -128,10 +129,15 @@ def test_longitudes_from_0_to_360_are_wrapped_with_their_corners(sample, nadc):
         assert sorted(product["ddr"]["longitude_bounds"][0]) == [-2, -2, 1, 1]
 
 
-def test_nadc_is_pure_python_with_its_layouts_inside(sample, monkeypatch):
+def test_nadc_needs_no_compiler_and_has_its_layouts_inside(sample, monkeypatch):
     files = [path for folder in ("nadc_core", "specs", "plugins") for path in (ROOT / folder).rglob("*.*")]
-    assert {path.suffix for path in files if path.is_file()} <= {".py", ".pyc", ".typed"}
+    others = {path for path in files if path.is_file() and path.suffix not in (".py", ".pyc", ".typed")}
+    # The one exception is the calibration's kernel, for which numpy stands in.
+    source = Path(kernel.__file__).with_suffix(".c")
+    assert {path.name for path in others} - {path.name for path in source.parent.glob("kernel-*.so")} == {source.name}
+    monkeypatch.setattr(kernel, "_entry", lambda: None)
     for name in ("PATH", "CODA_DEFINITION"):
         monkeypatch.setenv(name, "")
     for kind in (kind for kind in SAMPLES if kind.endswith(("-l2", "-rv2"))):
         assert nadc_core.convert(sample(kind)).files
+    assert nadc_core.convert(sample("scia-l1b"), cal="atbd", to="pds1c").files
