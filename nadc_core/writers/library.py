@@ -26,7 +26,10 @@ def _function(name: str, result: Any, *arguments: Any) -> Callable[..., int]:
 
 _Id = c_int64
 _create = _function("H5Dcreate2", _Id, _Id, c_char_p, *[_Id] * 5)
-_move = _function("H5Lmove", c_int, _Id, c_char_p, _Id, c_char_p, _Id, _Id)
+_create_nameless = _function("H5Dcreate_anon", _Id, *[_Id] * 5)
+_link = _function("H5Olink", c_int, _Id, _Id, c_char_p, _Id, _Id)
+_count_link = _function("H5Oincr_refcount", c_int, _Id)
+_discount_link = _function("H5Odecr_refcount", c_int, _Id)
 _hold = _function("H5Iinc_ref", c_int, _Id)
 _set_most_links = _function("H5Pset_link_phase_change", c_int, _Id, c_uint32, c_uint32)
 _expect_links = _function("H5Pset_est_link_info", c_int, _Id, c_uint32, c_uint32)
@@ -64,8 +67,16 @@ def create(group: int, name: bytes, type: Any, space: Any, properties: Any) -> i
     return _checked(_create(group, name, type.id, space.id, _DEFAULT, properties.id, _DEFAULT), name)
 
 
-def rename(group: int, old: bytes, new: bytes) -> None:
-    _checked(_move(group, old, group, new, _DEFAULT, _DEFAULT), new)
+def create_nameless(group: int, type: Any, space: Any, properties: Any) -> int:
+    """It counts as linked until `link` names it. Without that, HDF5 deletes it even then if it has left the cache."""
+    dataset = _checked(_create_nameless(group, type.id, space.id, properties.id, _DEFAULT), b"a variable")
+    _checked(_count_link(dataset), b"a variable")
+    return dataset
+
+
+def link(dataset: int, group: int, name: bytes) -> None:
+    _checked(_link(dataset, group, name, _DEFAULT, _DEFAULT), name)
+    _checked(_discount_link(dataset), name)
 
 
 def hold(dataset: int) -> int:

@@ -24,8 +24,6 @@ CHUNK_BYTES = {"compressed": 256 << 10, "repeating": 1 << 20}
 # With so few headers in memory, the library creates variables a quarter quicker.
 METADATA_CACHE_BYTES = 64 << 10
 _IN_CREATION_ORDER = h5p.CRT_ORDER_TRACKED | h5p.CRT_ORDER_INDEXED
-# Not a data set without any name: HDF5 deletes such a one, even once it is linked, if it has left the cache in between.
-_PROVISIONAL = b"\x01"
 _PLAIN_DIMENSION = b"This is a netCDF dimension but not a netCDF variable.%10d"
 # The attributes that tie variables and dimension scales together.
 _REFERENCES = h5t.vlen_create(h5t.STD_REF_OBJ)
@@ -111,6 +109,7 @@ class NetcdfGroup:
     def __init__(self, file: NetcdfFile, identifier: h5g.GroupID) -> None:
         self._file, self.id = file, identifier
         self._dimensions: dict[str, _Dimension] = {}
+        self._nameless: dict[str, int] = {}
 
     def set_attrs(self, attrs: Mapping[str, Any]) -> None:
         with library.lock:
@@ -128,7 +127,10 @@ class NetcdfGroup:
         form, layout = Form(name, shape or (1,), dtype), (_type(dtype), _space(shape), plist)
         with library.lock:
             scales = [] if dims == (name,) else [self._dimension(*pair) for pair in zip(dims, shape, strict=True)]
-            dataset = library.create(self.id.id, name.encode() + (b"" if named else _PROVISIONAL), *layout)
+            if named:
+                dataset = library.create(self.id.id, name.encode(), *layout)
+            else:
+                dataset = self._nameless[name] = library.hold(library.create_nameless(self.id.id, *layout))
             if dims == (name,):
                 self._dimensions[name] = _Dimension(library.hold(dataset), name.encode(), shape[0])
             library.add_attributes(dataset, _attached(dataset, scales) + _attributes(attrs))
@@ -143,7 +145,8 @@ class NetcdfGroup:
 
     def name(self, name: str) -> None:
         with library.lock:
-            library.rename(self.id.id, name.encode() + _PROVISIONAL, name.encode())
+            library.link(self._nameless[name], self.id.id, name.encode())
+            library.close(self._nameless.pop(name))
 
     def complete(self) -> None:
         """Tell each dimension its variables, once all exist. H5DSattach_scale would write that list anew for each."""
