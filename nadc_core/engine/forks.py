@@ -12,7 +12,7 @@ import select
 import signal
 import struct
 import weakref
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from contextlib import ExitStack, suppress
 from functools import partial
 from typing import Any, NoReturn
@@ -39,7 +39,7 @@ class Forks:
     A job that fails there or finds no room is done here instead, so that its error is raised as any other.
     """
 
-    def __init__(self, product: Product, compute: Callable[[Any], list[Block]], workers: int, slots: int) -> None:
+    def __init__(self, product: Product, compute: Callable[[Any], Iterator[Block]], workers: int, slots: int) -> None:
         self._product, self._compute = product, compute
         self._slots, self._free = [mmap.mmap(-1, SLOT_BYTES) for _ in range(slots)], list(range(slots))
         self._answers, self._finished = select.poll(), dict[int, int]()
@@ -70,11 +70,10 @@ class Forks:
             gc.freeze()  # to collect one of the parent's objects could close its files
             os.nice(NICENESS)
             while message := os.read(self._jobs_out, _MESSAGE.size):
-                (slot, _), place, known = _MESSAGE.unpack(message), _FAILED, len(self._product.warnings)
+                (slot, _), place = _MESSAGE.unpack(message), _FAILED
                 with suppress(Exception):
                     blocks = self._compute(pickle.loads(self._slots[slot]))
-                    place = pack(blocks, self._product.warnings[known:], np.frombuffer(self._slots[slot], np.uint8))
-                    del blocks
+                    place = pack(blocks, self._product.warnings, np.frombuffer(self._slots[slot], np.uint8))
                 os.write(answers, _MESSAGE.pack(slot, place))
         finally:
             os._exit(0)
@@ -86,7 +85,7 @@ class Forks:
     def start(self, job: Any) -> Callable[[], list[Block]]:
         """Gives a function that waits for the blocks."""
         if not self._free or len(pickled := pickle.dumps(job)) > SLOT_BYTES:
-            return partial(self._compute, job)
+            return lambda: list(self._compute(job))
         slot = self._free.pop()
         self._slots[slot][: len(pickled)] = pickled
         os.write(self._jobs_in, _MESSAGE.pack(slot, 0))
@@ -103,7 +102,7 @@ class Forks:
         # The writer may hold on to arrays, which are views of this one.
         weakref.finalize(memory, self._free.append, slot)
         if place == _FAILED:
-            return self._compute(job)
+            return list(self._compute(job))
         blocks, warnings = unpack(memory, place)
         for warning in warnings:
             self._product.warn(warning)

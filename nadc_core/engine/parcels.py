@@ -1,6 +1,7 @@
 """Computed blocks on their way to another process: their arrays in shared memory, and then a pickled description."""
 
 import pickle
+from collections.abc import Iterable
 from typing import Any
 
 import numpy as np
@@ -13,7 +14,7 @@ LENT_BYTES = 32 << 10
 
 
 class _Packer:
-    """Describes each variable once, however many blocks hold it."""
+    """Describes a small variable once, however many blocks hold it. A large one it lets go."""
 
     def __init__(self, memory: Array) -> None:
         self._memory, self._used = memory, 0
@@ -32,12 +33,13 @@ class _Packer:
         repeats = len(data) if repeats_one_row(data) else 0
         data = data[0] if repeats else data
         stored = data.shape, data.dtype, self.put(data), repeats
-        self.numbers[variable] = len(self.described)
+        if data.nbytes < LENT_BYTES and not (isinstance(data.base, np.ndarray) and data.base.nbytes >= LENT_BYTES):
+            self.numbers[variable] = len(self.described)
         self.described.append((*stored, variable.dims, variable.attrs, variable.number, counts))
-        return self.numbers[variable]
+        return len(self.described) - 1
 
 
-def pack(blocks: list[Block], warnings: list[str], memory: Array) -> int:
+def pack(blocks: Iterable[Block], warnings: list[str], memory: Array) -> int:
     """Gives the place of the description. It fails if the memory is too small."""
     packer = _Packer(memory)
     known = packer.numbers

@@ -2,7 +2,7 @@
 
 import os
 from collections import deque
-from collections.abc import Callable, Generator, Mapping
+from collections.abc import Callable, Generator, Iterator, Mapping
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import closing, suppress
 from itertools import groupby, pairwise
@@ -56,22 +56,23 @@ class Workers(Protocol):
 class _Threads:
     has_room = True
 
-    def __init__(self, compute: Callable[[Job], list[Block]]) -> None:
+    def __init__(self, compute: Callable[[Job], Iterator[Block]]) -> None:
         self._compute, self._pool = compute, ThreadPoolExecutor(thread_count())
 
     def start(self, job: Job) -> Callable[[], list[Block]]:
-        return self._pool.submit(self._compute, job).result
+        return self._pool.submit(lambda: list(self._compute(job))).result
 
     def close(self) -> None:
         self._pool.shutdown(cancel_futures=True)
 
 
 def _workers(product: Product, tasks: list[Task]) -> Workers:
-    def compute(job: Job) -> list[Block]:
+    def compute(job: Job) -> Iterator[Block]:
         number, handlers = job
         loaded = deque((product.groups[name].load(rows), rows) for name, rows in tasks[number])
         # Each is let go when it is done, so that what a handler has dealt with is freed.
-        return [_computed(*loaded.popleft(), handler) for handler in handlers]
+        for handler in handlers:
+            yield _computed(*loaded.popleft(), handler)
 
     count = thread_count()
     if product.may_fork and count > 1 and sum(map(len, tasks)) >= MIN_FORKED_BLOCKS:

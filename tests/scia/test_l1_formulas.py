@@ -10,7 +10,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 import nadc_core
-from nadc_scia.l1.formulas import Column, Cubics, Field, Rows, Shape, choose, evaluate, kernel, sqrt
+from nadc_scia.l1.formulas import Column, Cubics, Field, Rows, Shape, choose, evaluate, evaluation, kernel, sqrt
 from nadc_scia.l1.level_1b import SAMPLE_TYPES, sample_field
 
 VARIANTS = ("plain", "avx2", "avx512bw")
@@ -22,6 +22,7 @@ def engines(monkeypatch):
     """Yields once with numpy at work, and once with each build of the kernel that this processor runs."""
     if not kernel.is_built():
         pytest.skip("needs the kernel, which is built on installing where there is a C compiler")
+    monkeypatch.setattr(evaluation, "KERNEL_SAMPLES", 3000)
     best = kernel.load("plain").best_variant().decode()
     entries = [None, *(kernel.load(name).run for name in VARIANTS[: VARIANTS.index(best) + 1])]
 
@@ -78,9 +79,9 @@ def test_the_kernel_gives_the_bits_of_numpy(engines, records, readouts, lengths,
     random, shape = np.random.default_rng(seed), Shape(records, readouts, list(accumulate(lengths, initial=0)))
     terms = random_terms(random, shape)
     formulas = [terms[place] for place in random.integers(len(terms), size=3)] + terms[-1:]
-    expected, *others = ([np.hstack(parts) for parts in evaluate(formulas, shape)] for _ in engines())
+    expected, *others = (np.concatenate(evaluate(formulas, shape), axis=2) for _ in engines())
     for found in others:
-        np.testing.assert_array_equal(bits(np.array(found)), bits(np.array(expected)))
+        np.testing.assert_array_equal(bits(found), bits(expected))
 
 
 def test_terms_by_hand(engines):
@@ -96,7 +97,7 @@ def test_terms_by_hand(engines):
     ]
     for _ in engines():
         for formula, expected in cases:
-            np.testing.assert_array_equal(np.hstack(evaluate([formula], shape)[0]), expected)
+            np.testing.assert_array_equal(np.concatenate(evaluate([formula], shape), axis=2)[0], expected)
 
 
 @pytest.mark.parametrize(

@@ -16,7 +16,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from nadc_core.plugin import Array, Block, Group, Product, Variable
-from nadc_scia.l1.formulas import Column, Field, Formula, Rows, Shape, evaluate
+from nadc_scia.l1.formulas import Column, Evaluation, Field, Formula, Rows, Shape, evaluate
 from nadc_scia.l1.groups import cluster_groups, cluster_of, state_of
 from nadc_scia.l1.level_1b import Stored
 from nadc_scia.l1.states import Cluster, State
@@ -78,7 +78,8 @@ class Spectra:
 
     def by_cluster(self, *formulas: Formula) -> Iterable[tuple[Any, ...]]:
         """Each cluster with its values of these formulas, for a step that needs the numbers themselves."""
-        return zip(self.clusters, *evaluate(formulas, self.shape), strict=True)
+        found = evaluate(formulas, self.shape)
+        return [(cluster, *values) for cluster, values in zip(self.clusters, found, strict=True)]
 
     def per_pixel(self, values: Iterable[float]) -> Array:
         """One value for each cluster, spread over its pixels."""
@@ -107,17 +108,23 @@ class _Results:
     """The outputs of a chain, computed together when the first is wanted. Any other item comes with the signal."""
 
     def __init__(self, spectra: Spectra, outputs: Collection[str]) -> None:
-        self._items, self._shape, self._outputs = spectra.items, spectra.shape, outputs
-        self._values: dict[str, list[Array]] = {}
+        self._outputs = outputs
+        self._evaluation = cache(partial(_evaluation, spectra.items, spectra.shape))
+        self._ready: dict[tuple[int, str], Array] = {}
         self._lock = Lock()
 
     def of(self, place: int, name: str) -> Array:
+        """It is not kept here, so that the memory of one cluster serves for the next."""
         with self._lock:
-            if name not in self._values:
-                wanted = self._outputs if name in self._outputs else ("signal", name)
-                names = [other for other in wanted if other not in self._values]
-                self._values |= zip(names, evaluate([self._items[n] for n in names], self._shape), strict=True)
-        return self._values[name][place]
+            if (place, name) not in self._ready:
+                names = self._outputs if name in self._outputs else ("signal", name)
+                for cluster, values in self._evaluation(*names).from_cluster(place).items():
+                    self._ready.update(((cluster, n), array) for n, array in zip(names, values, strict=True))
+            return self._ready.pop((place, name))
+
+
+def _evaluation(items: Mapping[str, Formula], shape: Shape, *names: str) -> Evaluation:
+    return Evaluation([items[name] for name in names], shape)
 
 
 def _calibrate(members: list[Member]) -> list[Callable[[str], Array]]:

@@ -1,7 +1,7 @@
 """Tables of sensitivity by mirror angle and pixel, and the path of the light in each state."""
 
 from collections.abc import Callable
-from functools import cache, lru_cache
+from functools import cache, cached_property, lru_cache
 from typing import NamedTuple
 
 import numpy as np
@@ -17,7 +17,7 @@ from nadc_scia.l1.states import State
 from nadc_specs.scia.l0 import CHANNEL_PIXELS, CHANNELS
 
 EXTRA_MIRROR_ELEVATION_DEG = -12.7
-CACHED_GRIDS = 3
+CACHED_GRIDS, CACHED_RECORDS = 2, 48
 
 
 class LightPath(NamedTuple):
@@ -145,38 +145,36 @@ class Optics:
             values = [file.read(f"{name}/{field}", len(elevations), auxiliary.PIXELS) for field in fields]
         return [Table(str(path), name, elevations, azimuths, self._rows(records)) for records in values]
 
+    @cached_property
+    def _nodes(self) -> Array:
+        return self.sun_wavelengths(self.by_wavelength)[self.by_wavelength]
+
     def _find_places(self, grid: bytes) -> tuple[Array, Array]:
-        """For each detector pixel, the piece of the splines that it falls in, and how far from its start."""
-        wanted = np.frombuffer(grid, np.float32).reshape(CHANNELS, -1)
-        pieces, distances = np.tile(np.arange(CHANNEL_PIXELS), (CHANNELS, 1)), np.zeros(wanted.shape, np.float32)
-        for channel in np.flatnonzero(self.by_wavelength):
-            pieces[channel] = self._nodes[channel, 1:-1].searchsorted(wanted[channel], "right")
-            distances[channel] = wanted[channel] - self._nodes[channel, pieces[channel]]
-        return (pieces + CHANNEL_PIXELS * np.arange(CHANNELS)[:, None]).ravel(), distances.ravel()
+        """For each pixel that goes by wavelength: its piece of the splines, and how far it lies from the start."""
+        wanted = np.frombuffer(grid, np.float32).reshape(CHANNELS, -1)[self.by_wavelength]
+        pieces = np.array([x[1:-1].searchsorted(at, "right") for x, at in zip(self._nodes, wanted, strict=True)])
+        distances = (wanted - np.take_along_axis(self._nodes, pieces, axis=1)).astype(np.float32)
+        return pieces + (CHANNEL_PIXELS - 1) * np.arange(len(pieces))[:, None], distances
 
     def _rows(self, records: Array) -> Records:
         """Channels that go by wavelength are resampled from that of the Sun reference."""
         if not any(self.by_wavelength):
             return lambda grid: records.__getitem__
-        if not hasattr(self, "_nodes"):
-            self._nodes: Array = self.sun_wavelengths(self.by_wavelength)
-        channels = np.flatnonzero(self.by_wavelength)
+        nodes, by_channel = self._nodes, records.reshape(len(records), CHANNELS, CHANNEL_PIXELS)
 
-        @cache
+        @lru_cache(CACHED_RECORDS)
         def cubics(record: int) -> Array:
-            """As (detector pixel, power). In the other channels they are constants."""
-            values = records[record].reshape(CHANNELS, -1)
-            terms = np.zeros((*values.shape, 4), np.float32)
-            pieces = akima.pieces(self._nodes[channels], values[channels].astype(np.float64))
-            terms[channels, :-1], terms[..., 0] = pieces[:, 1:].transpose(0, 2, 1), values
-            return terms.reshape(-1, 4)
+            """As (piece, power)."""
+            pieces = akima.pieces(nodes, by_channel[record, self.by_wavelength].astype(np.float64))
+            return pieces[:, 1:].transpose(0, 2, 1).reshape(-1, 4)
 
         def rows(grid: Array) -> Callable[[int], Array]:
             pieces, x = self._places(grid.tobytes())
 
             def row(record: int) -> Array:
-                a, b, c, d = cubics(record).take(pieces, axis=0).T
-                return ((d * x + c) * x + b) * x + a
+                (a, b, c, d), values = cubics(record).take(pieces, axis=0).transpose(2, 0, 1), by_channel[record].copy()
+                values[self.by_wavelength] = ((d * x + c) * x + b) * x + a
+                return values.ravel()
 
             return row
 

@@ -4,7 +4,7 @@ A calibration is some sixty operations on each sample. Done a few hundred sample
 processor's first cache. The compiled kernel does that; where it is not built, numpy gives the same bits.
 """
 
-from nadc_scia.l1.formulas.evaluation import evaluate
-from nadc_scia.l1.formulas.terms import Column, Cubics, Field, Formula, Rows, Shape, choose, formula_of, sqrt
+from nadc_scia.l1.formulas.evaluation import Evaluation, evaluate
+from nadc_scia.l1.formulas.terms import Column, Cubics, Field, Formula, Rows, Shape, choose, sqrt
 
-__all__ = ["Column", "Cubics", "Field", "Formula", "Rows", "Shape", "choose", "evaluate", "formula_of", "sqrt"]
+__all__ = ["Column", "Cubics", "Evaluation", "Field", "Formula", "Rows", "Shape", "choose", "evaluate", "sqrt"]

@@ -32,7 +32,6 @@ typedef struct { const uint8_t *start; int64_t record_bytes, readout_bytes, samp
 enum { LOAD = 0, ADD = 2, SUBTRACT = 4, SUBTRACT_FROM = 6, MULTIPLY = 8, DIVIDE = 10, DIVIDE_INTO = 12, CHOOSE = 14,
        ABS = 16, SQRT, SAVE };
 typedef struct { int64_t code, operand, other; } Instruction;
-typedef struct { int64_t operand; float *values; } Result;
 
 /* Pixels `first` to `end` of a row. They begin in `cluster`. */
 typedef struct { int64_t row, record, readout, next_record, next_readout, first, end, cluster; } Tile;
@@ -136,34 +135,39 @@ static void compute(const Instruction *program, int64_t length, const float **op
     }
 }
 
-static inline void store(float *result, const float *values, const int64_t *edges, int64_t rows, Tile tile) {
+static inline void store(float *result, int64_t origin, const float *values, const int64_t *edges, int64_t rows,
+                         Tile tile) {
     for (int64_t at = tile.first, cluster = tile.cluster; at < tile.end; at = edges[++cluster]) {
         int64_t first = edges[cluster], end = edges[cluster + 1];
         int64_t bytes = (smaller(end, tile.end) - at) * sizeof *values;
-        float *place = result + rows * first + tile.row * (end - first) + at - first;
+        float *place = result + rows * (first - origin) + tile.row * (end - first) + at - first;
         memcpy(place, values + at - tile.first, bytes);
         prefetch(place + end - first, bytes);
     }
 }
 
-/* Each operand has TILE + MARGIN floats of `scratch`. Those after the sources hold what the program saves. */
-void run(const Source *sources, int64_t source_count, const Instruction *program, int64_t length, const Result *results,
-         int64_t result_count, const int64_t *edges, int64_t width, int64_t records, int64_t readouts, float *scratch,
-         int64_t operand_count) {
+/* Computes the clusters from `first` up to `end`, and puts those of each result one after the other.
+   Each operand has TILE + MARGIN floats of `scratch`. Those after the sources hold what the program saves. */
+void run(const Source *sources, int64_t source_count, const Instruction *program, int64_t length, const int64_t *results,
+         int64_t result_count, const int64_t *edges, int64_t width, int64_t records, int64_t readouts,
+         int64_t operand_count, float *scratch, int64_t first, int64_t end, float *values) {
     const float *operands[operand_count];
     for (int64_t i = 0; i < operand_count; i++) operands[i] = scratch + i * (TILE + MARGIN);
-    for (Tile tile = {0}; tile.first < width; tile.first = tile.end) {
-        tile.end = smaller(tile.first + TILE, width);
+    int64_t rows = records * readouts;
+    for (Tile tile = {.first = edges[first], .cluster = first}; tile.first < edges[end]; tile.first = tile.end) {
+        tile.end = smaller(tile.first + TILE, edges[end]);
         while (edges[tile.cluster + 1] <= tile.first) tile.cluster++;
-        for (tile.row = 0; tile.row < records * readouts; tile.row++) {
+        for (tile.row = 0; tile.row < rows; tile.row++) {
             tile.record = tile.row / readouts, tile.readout = tile.row % readouts;
             tile.next_record = (tile.row + 1) / readouts, tile.next_readout = (tile.row + 1) % readouts;
             for (int64_t i = 0; i < source_count; i++)
                 operands[i] = fetch(sources[i], scratch + i * (TILE + MARGIN), edges, width, tile);
             for (int64_t offset = 0; offset < tile.end - tile.first; offset += STRIP)
                 compute(program, length, operands, offset);
-            for (const Result *result = results; result < results + result_count; result++)
-                store(result->values, operands[result->operand], edges, records * readouts, tile);
+            for (int64_t i = 0; i < result_count; i++) {
+                float *result = values + i * rows * (edges[end] - edges[first]);
+                store(result, edges[first], operands[results[i]], edges, rows, tile);
+            }
         }
     }
 }

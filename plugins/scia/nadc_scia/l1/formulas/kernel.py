@@ -18,14 +18,14 @@ _ROWS, _COLUMN, _FIELD, _CUBICS = range(4)
 _LOAD, _SAVE = 0, 18
 _BINARY = {"add": (2, 2), "subtract": (4, 6), "multiply": (8, 8), "divide": (10, 12)}
 _OTHERS = {"choose": 14, "abs": 16, "sqrt": 17}
-_TILE, _MARGIN = 512, 16
+_TILE, _MARGIN, _CACHE_LINE_BYTES = 512, 16, 64
 
 
 def load(variant: str) -> ctypes.CDLL:
     """A library is named after its source, so that one built from other code is never loaded."""
     source = Path(__file__).with_suffix(".c")
     library = ctypes.CDLL(str(source.with_name(f"kernel-{zlib.crc32(source.read_bytes()):08x}-{variant}.so")))
-    library.run.argtypes, library.run.restype = [ctypes.c_ssize_t] * 12, None
+    library.run.argtypes, library.run.restype = [ctypes.c_ssize_t] * 15, None
     library.best_variant.restype = ctypes.c_char_p
     return library
 
@@ -95,7 +95,7 @@ class _Program:
 
 
 class _Sources:
-    """Describes sources to the kernel, and keeps alive the arrays that only those descriptions refer to."""
+    """Describes sources to the kernel, and keeps alive the arrays that those descriptions refer to."""
 
     def __init__(self, shape: Shape) -> None:
         self._shape, self._kept = shape, list[Array]()
@@ -131,6 +131,7 @@ class _Sources:
         if id(field.clusters) not in self._samples:
             records, readouts, edges = self._shape
             _require([c.shape for c in field.clusters] == [(records, readouts, b - a) for a, b in pairwise(edges)])
+            self._kept += field.clusters
             self._samples[id(field.clusters)] = [(c.ctypes.data, *c.strides) for c in field.clusters]
         places: dict[int, tuple[int, int, int]] = {}
         table = []
@@ -147,15 +148,24 @@ def _require(fits: Any) -> None:
         raise ValueError("a term of the formula does not fit the shape of the spectra")
 
 
-def run(formulas: Sequence[Formula], shape: Shape, results: list[Array]) -> None:
-    """Fill the flat results, one cluster after the other. Other threads run meanwhile."""
-    program, sources, entry = _Program(formulas), _Sources(shape), _entry()
-    assert entry
-    targets = list(zip(program.results, map(sources.address, results), strict=True))
-    arguments: list[int] = []
-    for table in (list(map(sources.describe, program.sources)), program.instructions, targets):
-        arguments += sources.address(np.array(table, np.int64)), len(table)
-    edges = sources.address(np.array(shape.edges, np.int64))
-    scratch = sources.address(np.zeros(program.count * (_TILE + _MARGIN) + _MARGIN, np.float32))
-    scratch += -scratch % (4 * _MARGIN)  # to the start of a cache line
-    entry(*arguments, edges, shape.width, shape.records, shape.readouts, scratch, program.count)
+class Prepared:
+    """Formulas that are ready for the kernel. Other threads run while it computes."""
+
+    def __init__(self, formulas: Sequence[Formula], shape: Shape) -> None:
+        program, self._shape, self._sources = _Program(formulas), shape, _Sources(shape)
+        self._counts, self._arguments = (len(formulas), program.count), list[int]()
+        for table in (list(map(self._sources.describe, program.sources)), program.instructions, program.results):
+            self._arguments += self._sources.address(np.array(table, np.int64)), len(table)
+        edges = self._sources.address(np.array(shape.edges, np.int64))
+        self._arguments += edges, shape.width, shape.records, shape.readouts, program.count
+
+    def __call__(self, first: int, end: int) -> Array:
+        """For each formula, the values of these clusters one after the other."""
+        (results, operands), edges, entry = self._counts, self._shape.edges, _entry()
+        assert entry
+        _require(0 <= first < end < len(edges))
+        values = np.empty((results, self._shape.rows * (edges[end] - edges[first])), np.float32)
+        scratch = np.zeros(operands * (_TILE + _MARGIN) + _MARGIN, np.float32)
+        start = scratch.ctypes.data
+        entry(*self._arguments, start + -start % _CACHE_LINE_BYTES, first, end, values.ctypes.data)
+        return values
