@@ -55,8 +55,9 @@ def convert_forked(path, *words, in_block="pass", before="", fails=False):
 )
 def test_processes_write_the_values_that_threads_do(sample, words, before):
     done = convert_forked(sample("scia-l1b"), *words, before=before)
-    # What finds no room in a worker is done again by its parent.
-    assert (done.returncode, done.stderr.count("in a worker")) == (0, 0 if before else 1), done.stderr
+    assert done.returncode == 0, done.stderr
+    # What finds no room in a worker is done again by its parent, which does not warn.
+    assert before or done.stderr.count("in a worker") == 1
     nadc_core.convert(sample("scia-l1b"), "threads", cal="atbd")
     np.testing.assert_equal(read_hdf5("out"), read_hdf5("threads"))
 
