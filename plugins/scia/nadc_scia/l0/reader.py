@@ -53,7 +53,8 @@ def open_product(source: Source, options: Options) -> Product:
         product.steps.append(f"scia-l0: packets checked and ordered, cluster correction {'on' if correct else 'off'}")
         return file.header_groups() | _groups(index())
 
-    product = file.product({}, load_groups, format_version="0", instrument="SCIAMACHY", keep_together="state_index")
+    product = file.product({}, load_groups, format_version="0", instrument="SCIAMACHY")
+    product.keep_together, product.may_fork = "state_index", True
     count = max(stated["num_dsr"], 0)
     product.datasets += [
         Dataset(DATA_SET, count, stated["ds_size"], lambda number: _locate(index(), number)),
