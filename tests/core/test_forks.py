@@ -25,6 +25,7 @@ from nadc_core.writers import group_writer
 
 stream.MIN_FORKED_BLOCKS, stream.thread_count, group_writer.SMALL_BLOCK_BYTES = 1, lambda: 2, 100
 parent = os.getpid()
+signal.signal(signal.SIGINT, signal.default_int_handler)  # a background job starts with it ignored
 
 def run(product, options):
     def visit(block, rows):
