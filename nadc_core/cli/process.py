@@ -21,7 +21,7 @@ def command_process() -> Iterator[list[str]]:
     # Blocks already run on threads; those of BLAS would only spin beside them.
     os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
     # Arrays are freed by their reference counts, so the collector's many early passes find nothing.
-    gc.set_threshold(200_000)
+    gc.set_threshold(700_000)
     _reuse_freed_memory()
     # A thread that comes back from numpy would otherwise wait up to 5 ms for one that runs Python or h5py.
     sys.setswitchinterval(SWITCH_INTERVAL_S)

@@ -3,9 +3,9 @@
 from __future__ import annotations
 
 from collections.abc import Callable, Mapping
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from functools import cached_property, lru_cache, partial
-from typing import Any
+from typing import Any, NamedTuple
 
 import construct as cs
 import numpy as np
@@ -22,8 +22,7 @@ def _unchanged(values: Array) -> Array:
     return values
 
 
-@dataclass(frozen=True)
-class Leaf:
+class Leaf(NamedTuple):
     """One variable. `path` leads to it in the structured type; nested names are joined with `_`."""
 
     kind: str
@@ -125,15 +124,15 @@ def _named(leaf: Leaf, member: cs.Construct, counts: tuple[Count, ...]) -> Leaf:
     name = "" if (member.name or "_").startswith("_") else member.name
     dims = member.dims if isinstance(member, Field) else ()
     dims += tuple(f"{name}_dim{axis or ''}" for axis in range(len(dims), len(counts)))
-    attrs = dict(leaf.attrs or {})
+    attrs, scale, missing = dict(leaf.attrs or {}), leaf.scale, leaf.missing
     if description := ": ".join(filter(None, [member.docs, attrs.get("long_name")])):
         attrs["long_name"] = description
     if isinstance(member, Field):
         attrs |= member.attrs
-        leaf = replace(leaf, scale=member.scale or leaf.scale)
-        leaf = leaf if member.missing is None else replace(leaf, missing=member.missing)
+        scale, missing = member.scale or scale, missing if member.missing is None else member.missing
     name = "_".join(filter(None, [name, leaf.name]))
-    return replace(leaf, name=name, dims=dims + leaf.dims, counts=counts + leaf.counts, attrs=attrs)
+    dims, counts = dims + leaf.dims, counts + leaf.counts
+    return leaf._replace(name=name, dims=dims, counts=counts, attrs=attrs, scale=scale, missing=missing)
 
 
 def _compile(con: cs.Construct) -> tuple[np.dtype[Any], list[Leaf]]:
@@ -145,7 +144,7 @@ def _compile(con: cs.Construct) -> tuple[np.dtype[Any], list[Leaf]]:
         return dtype, [Leaf(dtype.name)]
     if isinstance(con, cs.Enum):
         dtype, (leaf,) = _compile(con.subcon)
-        return dtype, [replace(leaf, attrs=flag_values({v: str(k) for v, k in con.decmapping.items()}))]
+        return dtype, [leaf._replace(attrs=flag_values({v: str(k) for v, k in con.decmapping.items()}))]
     if isinstance(con, Packed):
         dtype = np.dtype(f"S{con.sizeof()}") if isinstance(con.subcon, cs.Bytes) else _compile(con.subcon)[0]
         return dtype, [Leaf(con.kind, decode=con.decode, encode=con.encode)]
@@ -157,7 +156,7 @@ def _compile(con: cs.Construct) -> tuple[np.dtype[Any], list[Leaf]]:
     if isinstance(con, cs.Transformed) and isinstance(con.subcon, cs.Struct):
         return _octets(con.sizeof()), _bit_fields(con.subcon, con.sizeof())
     if isinstance(con, cs.Struct) and is_fixed(con):
-        leaves = [replace(leaf, path=(s.key, *leaf.path)) for s in slots_of(con) for leaf in s.leaves]
+        leaves = [leaf._replace(path=(s.key, *leaf.path)) for s in slots_of(con) for leaf in s.leaves]
         return dtype_of(con), leaves
     raise TypeError(
         f"{con!r} has no numpy type. Only the arrays of a record itself may vary in length: "

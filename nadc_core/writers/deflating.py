@@ -12,7 +12,8 @@ from isal import isal_zlib
 from nadc_core.engine.variable import Array, repeats_one_row
 
 PROBE_BYTES, LEAST_PROBE_BYTES = 4096, 64
-WORTHWHILE_RATIO = 0.85
+# What shrinks less is deflated five times slower, and gains a few per cent of the file.
+WORTHWHILE_RATIO = 0.6
 MAX_STORED_BYTES = 0xFFFF
 WINDOW_BYTES, LONGEST_COPY_BYTES = 32 << 10, 258
 ADLER_MODULUS = 65521

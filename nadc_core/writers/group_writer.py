@@ -13,6 +13,7 @@ from nadc_core.writers.sinks import Sink
 
 SMALL_BLOCK_BYTES, GATHERED_BYTES = 32 << 10, 512 << 10
 _ENCODED = "nadc_encoded"
+_WRITTEN = Variable(np.zeros(0), attrs={_ENCODED: []})
 
 
 class GroupWriter:
@@ -45,8 +46,7 @@ class GroupWriter:
         for name in self._large:
             variable = block[name]
             if _ENCODED in variable.attrs:
-                count, pieces = variable.attrs[_ENCODED]
-                self._sinks[name].take(Encoded(count, pieces, variable.data))
+                self._sinks[name].take(Encoded(rows.stop - rows.start, variable.attrs[_ENCODED], variable.data))
             else:
                 self._sinks[name].append(storable(variable.data))
         arrays = [block[name].data for name in self._small]
@@ -81,8 +81,8 @@ def _encode(encoders: Mapping[str, InPlace | InChunks], block: Block, rows: slic
     results = {}
     for name, encoder in encoders.items():
         if len(array := storable(block[name].data)) == rows.stop - rows.start:  # or else the sink will object
-            *described, noise = encoder(array, rows.start)
-            results[name] = Variable(noise, attrs={_ENCODED: described})
+            _, pieces, noise = encoder(array, rows.start)
+            results[name] = Variable(noise, attrs={_ENCODED: pieces}) if pieces else _WRITTEN
     return block | results
 
 

@@ -7,7 +7,7 @@ Identifiers are plain integers here, and closing the file closes those that a fa
 import ctypes
 from collections.abc import Callable, Iterable
 from ctypes import POINTER, c_char_p, c_int, c_int64, c_size_t, c_uint32, c_uint64
-from typing import Any, NamedTuple
+from typing import Any
 
 from h5py import _objects, h5d
 
@@ -20,7 +20,7 @@ _library = ctypes.PyDLL(h5d.__file__, use_errno=True)
 
 def _function(name: str, result: Any, *arguments: Any) -> Callable[..., int]:
     function = getattr(_library, name)
-    function.restype, function.argtypes = result, arguments
+    function.restype, function.argtypes = result, arguments or None
     return function
 
 
@@ -37,18 +37,17 @@ _close = _function("H5Dclose", c_int, _Id)
 _offset = _function("H5Dget_offset", c_int64, _Id)
 _write_chunk = _function("H5Dwrite_chunk", c_int, _Id, _Id, c_uint32, POINTER(c_uint64), c_size_t, c_char_p)
 _reference = _function("H5Rcreate", c_int, POINTER(c_uint64), _Id, c_char_p, c_int, _Id)
-_create_attribute = _function("H5Acreate2", _Id, _Id, c_char_p, *[_Id] * 4)
-_write_attribute = _function("H5Awrite", c_int, _Id, _Id, c_char_p)
-_close_attribute = _function("H5Aclose", c_int, _Id)
+# These three run most often. With no conversion of their arguments they take a third less: identifiers must be `_Id`.
+_create_attribute = _function("H5Acreate2", _Id)
+_write_attribute = _function("H5Awrite", c_int)
+_close_attribute = _function("H5Aclose", c_int)
 
 
-class Attribute(NamedTuple):
+class Attribute:
     """`type` and `space` are h5py's objects. `value` is in that type as it stands in memory."""
 
-    name: bytes
-    type: Any
-    space: Any
-    value: bytes
+    def __init__(self, name: bytes, type: Any, space: Any, value: bytes) -> None:
+        self.arguments, self._kept = (name, _Id(type.id), _Id(space.id), value), (type, space)
 
 
 def _failure(what: bytes) -> OSError:
@@ -108,11 +107,13 @@ def reference_to(dataset: int) -> int:
 
 
 def add_attributes(target: int, attributes: Iterable[Attribute]) -> None:
-    for name, kind, space, value in attributes:
-        if (attribute := _create_attribute(target, name, kind.id, space.id, _DEFAULT, _DEFAULT)) < 0:
+    owner, default = _Id(target), _Id(_DEFAULT)
+    for attribute in attributes:
+        name, kind, space, value = attribute.arguments
+        if (created := _Id(_create_attribute(owner, name, kind, space, default, default))).value < 0:
             raise _failure(name)
-        written = _write_attribute(attribute, kind.id, value) if value else 0
-        if _close_attribute(attribute) < 0 or written < 0:
+        written = _write_attribute(created, kind, value) if value else 0
+        if _close_attribute(created) < 0 or written < 0:
             raise _failure(name)
 
 

@@ -15,8 +15,8 @@ from nadc_specs.scia import l1
 from nadc_specs.scia.l1_measurements import TRUE
 
 CACHED_STATES, CACHED_CONSTANTS = 8, 64
-# Those of an orbit, since who reads one cluster after the other needs them all again for each.
-CACHED_INTEGRATIONS = 256
+# Those of an orbit's states of one type, since who reads one cluster after the other needs them all again for each.
+CACHED_INTEGRATIONS = 128
 
 
 class Level1File(EnvisatFile):

@@ -1,5 +1,6 @@
 """Joins the states of one type into groups: one for each cluster, and for PMDs, polarisation and read-outs."""
 
+from array import array
 from bisect import bisect_right
 from collections import Counter, defaultdict
 from collections.abc import Callable, Iterator, Sequence
@@ -24,41 +25,38 @@ _PMD = {"long_name": "PMD signal", "units": f"{BU} s"}
 
 
 class Part(NamedTuple):
-    """The rows of one state. `load` is told whether all of them are wanted."""
+    """The rows of one state. `detail` says which of its rows they are."""
 
     state: State
     rows: int
-    load: Callable[[bool], Block]
+    detail: Any = None
 
 
-def _joined(parts: Sequence[Part], **settings: Any) -> Group:
-    *starts, total = accumulate((part.rows for part in parts), initial=0)
+def _joined(parts: Sequence[Part], load_part: Callable[[State, Any, bool], Block], **settings: Any) -> Group:
+    """`load_part` gets a state and a detail, and is told whether all rows are wanted."""
+    states, counts, details = zip(*parts, strict=True)
+    edges = array("q", accumulate(counts, initial=0))
 
     def load(rows: slice) -> Block:
-        place = bisect_right(starts, rows.start) - 1
-        if rows.stop - rows.start == parts[place].rows:
-            return parts[place].load(True)
-        wanted = np.arange(rows.start, rows.stop) - starts[place]
-        return {name: variable.take(wanted, OBSERVATION) for name, variable in parts[place].load(False).items()}
+        place = bisect_right(edges, rows.start) - 1
+        is_whole = rows.stop - rows.start == edges[place + 1] - edges[place]
+        block = load_part(states[place], details[place], is_whole)
+        if is_whole:
+            return block
+        wanted = np.arange(rows.start, rows.stop) - edges[place]
+        return {name: variable.take(wanted, OBSERVATION) for name, variable in block.items()}
 
-    return Group(total, load, starts, OBSERVATION, order=[part.state.index for part in parts], **settings)
+    return Group(edges[-1], load, edges[:-1], OBSERVATION, order=[state.index for state in states], **settings)
 
 
 def measurement_groups(kind: str, states: Sequence[State]) -> dict[str, Group]:
     groups = _cluster_groups(kind, states)
-    readouts = [(state, load) for state in states if (load := state.shortest_readouts())]
-    parts = {
-        f"{kind}/readouts": [Part(s, s.records * s.readouts[-1], partial(_ignoring, load)) for s, load in readouts],
-        f"{kind}_pmd": [Part(s, s.records * s.pmd_samples, partial(_pmd, s)) for s in states if s.has_pmd],
-        f"{kind}_frac_pol": [
-            Part(state, state.records * count, partial(_polarisation, state, count))
-            for state in states
-            for count in (state.readouts if state.has_polarisation else ())
-        ],
-    }
-    for (name, found), main in zip(parts.items(), (None, "int_pmd", "frac_pol_vals_q"), strict=True):
-        if found:
-            groups[name] = _joined(found, attrs={"main_variable": main}) if main else _joined(found, role="annotation")
+    if parts := [Part(s, s.records * s.readouts[-1], load) for s in states if (load := s.shortest_readouts())]:
+        groups[f"{kind}/readouts"] = _joined(parts, lambda state, load, whole: load(), role="annotation")
+    if parts := [Part(s, s.records * s.pmd_samples) for s in states if s.has_pmd]:
+        groups[f"{kind}_pmd"] = _joined(parts, _pmd, attrs={"main_variable": "int_pmd"})
+    if parts := [Part(s, s.records * count, count) for s in states if s.has_polarisation for count in s.readouts]:
+        groups[f"{kind}_frac_pol"] = _joined(parts, _polarisation, attrs={"main_variable": "frac_pol_vals_q"})
     return groups
 
 
@@ -67,7 +65,7 @@ def _cluster_groups(kind: str, states: Sequence[State]) -> dict[str, Group]:
     for state in states:
         for cluster in state.clusters:
             is_radiance = isinstance(state, State1c) and state.is_radiance(cluster)
-            part = Part(state, state.records * cluster.readouts, partial(state.observations, cluster))
+            part = Part(state, state.records * cluster.readouts, cluster)
             parts[cluster.id, cluster.channel, cluster.first_pixel, cluster.length, is_radiance].append(part)
     layouts = Counter(number for number, *_ in {key[:-1] for key in parts})
     has_radiances = any(key[-1] for key in parts)
@@ -78,15 +76,15 @@ def _cluster_groups(kind: str, states: Sequence[State]) -> dict[str, Group]:
         folder = f"{kind}/{IN_BU}" if has_radiances and not is_radiance else kind
         pixels = Variable(np.arange(first, first + length, dtype=np.int16), (PIXEL,), _PIXEL)
         attrs = {"main_variable": "signal", "cluster_id": number, "channel": channel}
-        groups[f"{folder}/{name}"] = _joined(found, constants={PIXEL: pixels}, attrs=attrs)
+        groups[f"{folder}/{name}"] = _joined(found, _observations, constants={PIXEL: pixels}, attrs=attrs)
     return groups
 
 
-def _ignoring(load: Callable[[], Block], whole: bool) -> Block:
-    return load()
+def _observations(state: State, cluster: Cluster, whole: bool) -> Block:
+    return state.observations(cluster, whole)
 
 
-def _pmd(state: State, whole: bool) -> Block:
+def _pmd(state: State, detail: None, whole: bool) -> Block:
     signal = Variable(lambda: state.pmd().astype(np.float32), (OBSERVATION, "pmd"), _PMD)
     places = variables.located(state.kind, state.pmd_geolocation)
     return variables.timing(state, state.pmd_samples) | places | {"int_pmd": signal}

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from array import array
 from collections.abc import Callable, Iterator
 from functools import cache, partial
 from itertools import accumulate
@@ -71,7 +72,7 @@ class State1b(State):
         self.offset, self.first_record = offset, first_record
         self.front_schema = self.front_for(len(self.clusters))
         sizes = [c.readouts * c.length * SAMPLE_TYPES[c.is_wide].itemsize for c in self.clusters]
-        self.edges = list(accumulate(sizes, initial=_dtype(self.front_schema).itemsize))
+        self.edges = array("q", accumulate(sizes, initial=_dtype(self.front_schema).itemsize))
         self.record_bytes = self.edges[-1]
 
     def front_for(self, clusters: int) -> Construct:

@@ -1,11 +1,12 @@
 """Writes level 1c. Every record's place is known beforehand, so each worker stores what it computes."""
 
 import os
+from array import array
 from collections import deque
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 from copy import copy
 from dataclasses import replace
-from functools import partial
+from functools import lru_cache, partial
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -70,23 +71,16 @@ def write(product: Product, output: Output, options: Options) -> None:
         target.writelines(table.view(np.uint8).data for table in tables.values())
         target.flush()
         offsets = dict(zip(map(_place, records), (target.tell() + np.cumsum([0, *sizes])).tolist(), strict=False))
-
-        def store(plan: Planned, build: Callable[[], Array]) -> Array:
-            left, offset = build().view(np.uint8).data, offsets[_place(plan)]
-            while left:
-                written = os.pwrite(target.fileno(), left, offset)
-                left, offset = left[written:], offset + written
-            return np.zeros(1)
-
         work = copy(product)
-        work.groups = {name: _storing(product[name], group, store) for name, group in plans.items()}
+        work.groups = {name: _storing(product[name], group, offsets, target.fileno()) for name, group in plans.items()}
         deque(stream(work), maxlen=0)
 
 
+Place = tuple[int, int, int]
 _DATASET_ORDER = {name: place for place, name in enumerate(_SCHEMAS)}
 
 
-def _place(plan: Planned) -> tuple[int, int, int]:
+def _place(plan: Planned) -> Place:
     return _DATASET_ORDER[plan.dataset], plan.state.index, plan.cluster.slot if plan.cluster else 0
 
 
@@ -103,11 +97,17 @@ def _plan(product: Product) -> dict[str, list[Planned]]:
                 raise UsageError(
                     f"{file.source.label}: level 1c holds whole states, but state {index} is cut in {name}"
                 )
-            counts = {"num_obs": rows.stop - rows.start, "num_pixels": cluster.length}
+            counts = _cluster_counts(rows.stop - rows.start, cluster.length)
             plans[name].append(Planned(state.kind, state, cluster, counts))
     for name in (name for name in _SCHEMAS if "_" in name and name in product.groups):
         plans[name] = [Planned(name, state, None, _counts(name, state)) for state in pds.kept_states(product, [name])]
     return plans
+
+
+@lru_cache(maxsize=1024)
+def _cluster_counts(observations: int, pixels: int) -> dict[str, int]:
+    """Thousands of records share a few of these."""
+    return {"num_obs": observations, "num_pixels": pixels}
 
 
 def _counts(name: str, state: State) -> dict[str, int]:
@@ -122,19 +122,29 @@ def _counts(name: str, state: State) -> dict[str, int]:
     return {key: each * rows, "num_geo": rows}
 
 
-def _storing(group: Group, plans: list[Planned], store: Callable[[Planned, Callable[[], Array]], Array]) -> Group:
+def _storing(group: Group, plans: list[Planned], offsets: Mapping[Place, int], file: int) -> Group:
     """A group with a row for each record, which is stored when that row is computed."""
-    spans = list(group.spans())
+    edges = array("q", [*(span.start for span in group.spans()), group.rows])
+    own_offsets = array("q", [offsets[_place(plan)] for plan in plans])
 
     def load(rows: slice) -> Block:
         plan = plans[rows.start]
         if plan.cluster:
-            build = partial(_cluster_record, plan, plan.cluster, group.load(spans[rows.start]))
+            block = group.load(slice(edges[rows.start], edges[rows.stop]))
+            build = partial(_cluster_record, plan, plan.cluster, block)
         else:
             build = partial(_state_record, plan)
-        return {"stored": Variable(partial(store, plan, build))}
+        return {"stored": Variable(partial(_store, build, file, own_offsets[rows.start]))}
 
     return replace(group, rows=len(plans), load=load, starts=range(len(plans)), order=[p.state.index for p in plans])
+
+
+def _store(build: Callable[[], Array], file: int, offset: int) -> Array:
+    left = build().view(np.uint8).data
+    while left:
+        written = os.pwrite(file, left, offset)
+        left, offset = left[written:], offset + written
+    return np.zeros(1)
 
 
 def _begin(plan: Planned) -> Array:

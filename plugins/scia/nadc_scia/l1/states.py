@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from abc import ABC, abstractmethod
 from collections.abc import Callable
+from functools import lru_cache
 from typing import TYPE_CHECKING, Any, NamedTuple
 
 import numpy as np
@@ -51,7 +52,14 @@ class Cluster(NamedTuple):
 
 
 def clusters_of(entry: Any) -> list[Cluster]:
-    return [Cluster(slot, *row) for slot, row in enumerate(entry["clus_config"][: entry["num_clus"]].tolist())]
+    table = entry["clus_config"][: entry["num_clus"]]
+    return list(_clusters(table.tobytes(), table.dtype))
+
+
+@lru_cache(maxsize=256)
+def _clusters(table: bytes, dtype: np.dtype[Any]) -> list[Cluster]:
+    """States of one id share them, which keeps a long product small in memory."""
+    return [Cluster(slot, *row) for slot, row in enumerate(np.frombuffer(table, dtype).tolist())]
 
 
 class State(ABC):

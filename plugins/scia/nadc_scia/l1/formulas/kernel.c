@@ -14,11 +14,11 @@
 #if defined __AVX512F__
 enum { LANES = 16, VECTORS = 16 };
 #elif defined __AVX2__
-enum { LANES = 8, VECTORS = 8 };
+enum { LANES = 8, VECTORS = 12 };
 #else
 enum { LANES = 4, VECTORS = 8 };
 #endif
-enum { STRIP = LANES * VECTORS, TILE = 512, MARGIN = 16, CACHE_LINE_BYTES = 64 };
+enum { STRIP = LANES * VECTORS, TILE = 768, MARGIN = 16, CACHE_LINE_BYTES = 64 };
 
 typedef float Vector __attribute__((vector_size(4 * LANES), aligned(4), may_alias));
 typedef int32_t Mask __attribute__((vector_size(4 * LANES)));

@@ -18,7 +18,7 @@ _ROWS, _COLUMN, _FIELD, _CUBICS = range(4)
 _LOAD, _SAVE = 0, 18
 _BINARY = {"add": (2, 2), "subtract": (4, 6), "multiply": (8, 8), "divide": (10, 12)}
 _OTHERS = {"choose": 14, "abs": 16, "sqrt": 17}
-_TILE, _MARGIN, _CACHE_LINE_BYTES = 512, 16, 64
+_TILE, _MARGIN, _CACHE_LINE_BYTES = 768, 16, 64
 
 
 def load(variant: str) -> ctypes.CDLL:
