@@ -1,11 +1,12 @@
 """Cuts the detector packets into stretches, whose clusters share what is read and looked up."""
 
+import threading
 from functools import cache, lru_cache, partial
 from itertools import pairwise
 
 import numpy as np
 
-from nadc_core.plugin import Array, thread_count
+from nadc_core.plugin import Array
 from nadc_scia.l0 import housekeeping
 from nadc_scia.l0.index import PacketIndex
 
@@ -54,11 +55,15 @@ class Stretches:
         self.firsts = np.flatnonzero(np.diff((np.cumsum(sizes) - sizes) // STRETCH_BYTES, prepend=-1))
         self.spans = spans = [slice(*ends) for ends in pairwise([*self.firsts.tolist(), len(ordered)])]
         self.get = lru_cache(STRETCHES_KEPT)(lambda number: Stretch(index, ordered[spans[number]]))
-        self._reading = lru_cache(thread_count() + 1)(lambda number: Reading(index, ordered[spans[number]]))
+        self._begin_reading = lambda number: Reading(index, ordered[spans[number]])
+        self._latest = threading.local()  # a worker has one stretch at a time
 
     def reading(self, number: int, taker: tuple[int, int]) -> Reading:
         """Ask again rather than keep it, since it may hold the bytes."""
-        reading = self._reading(number)
+        known, reading = getattr(self._latest, "pair", (None, None))
+        if reading is None or known != number:
+            reading = self._begin_reading(number)
+            self._latest.pair = number, reading
         reading.takers.add(taker)
         return reading
 
