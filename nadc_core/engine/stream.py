@@ -128,6 +128,8 @@ def stream_through(
             for number in range(done + len(ahead), min(done + 2 * count + 1, len(tasks))):
                 if ahead and (not workers.has_room or (len(ahead) > count + 1 and len(tasks[number]) > 1)):
                     break
+                if not done and len(ahead) >= count and tasks[number][:, 1].any():
+                    break  # it would lack its handlers, which come with the first blocks
                 ahead.append(workers.start((number, [handlers.get(name) for name, _ in _blocks(names, tasks[number])])))
 
         start_ahead(0)
