@@ -7,7 +7,7 @@ JOBS = [
         name,
         {"orbit": f"{name} --orbit"},
         "convert {orbit} -o out.h5",
-        target="within 16 times the floor, under 400 MB",
+        target="16 floors; under 400 MB",
     )
     for name in ("scia-l0", "scia-l0-damaged")
 ]

@@ -5,20 +5,16 @@ from collections import deque
 from collections.abc import Callable, Generator, Iterator, Mapping
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import closing, suppress
-from itertools import zip_longest
 from typing import Protocol
 
-import numpy as np
-
 from nadc_core.engine.product import Product
-from nadc_core.engine.variable import Array, Block, compute_all
+from nadc_core.engine.tasks import Tasks
+from nadc_core.engine.variable import Block, compute_all
 
 MAX_THREADS = 4
 # Fewer are done before processes would have paid for their start.
 MIN_FORKED_BLOCKS = 500
 
-Task = Array
-"""Blocks for one worker: for each its group's place in the product, its first row and the row after its last."""
 Handler = Callable[[Block, slice], Block]
 """Does a writer's work on a block in the worker, which has it in its cache. It may be pickled."""
 Job = tuple[int, list[Handler | None]]
@@ -28,32 +24,6 @@ def thread_count() -> int:
     """How many threads are worth starting."""
     cores = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count()
     return min(cores or 1, MAX_THREADS)
-
-
-def _tasks(product: Product) -> list[Task]:
-    none = np.zeros((0, 3), np.int64)
-    plain, keyed, keys = list[Task](), [none], [np.zeros(0)]
-    for place, group in enumerate(product.groups.values()):
-        edges = np.array([*group.starts, group.rows], np.int64)
-        filled = np.flatnonzero(edges[:-1] < edges[1:])
-        blocks = np.column_stack([np.full(len(filled), place), edges[filled], edges[filled + 1]])
-        if group.order is None:
-            plain.extend(blocks[:, None])
-        else:
-            keyed.append(blocks)
-            keys.append(np.maximum.accumulate(np.array(group.order, float)[filled]))
-    key = np.concatenate(keys)
-    order = key.argsort(kind="stable")
-    _, beginnings = np.unique(key[order], return_index=True)
-    together = np.split(np.concatenate(keyed)[order], beginnings)[1:]
-    firsts = [task for task in together if not task[:, 1].any()]
-    others = [task for task in together if task[:, 1].any()]
-    # A writer has most to do for a group's first block, and for tables. It does that while the workers have theirs.
-    return firsts + [np.concatenate(pair) for pair in zip_longest(others, plain, fillvalue=none)]
-
-
-def _blocks(names: list[str], task: Task) -> list[tuple[str, slice]]:
-    return [(names[place], slice(start, stop)) for place, start, stop in task.tolist()]
 
 
 class Workers(Protocol):
@@ -78,18 +48,16 @@ class _Threads:
         self._pool.shutdown(cancel_futures=True)
 
 
-def _workers(product: Product, tasks: list[Task]) -> Workers:
-    names = list(product.groups)
-
+def _workers(product: Product, tasks: Tasks) -> Workers:
     def compute(job: Job) -> Iterator[Block]:
         number, handlers = job
-        loaded = deque((product.groups[name].load(rows), rows) for name, rows in _blocks(names, tasks[number]))
+        loaded = deque((product.groups[name].load(rows), rows) for name, rows in tasks[number])
         # Each is let go when it is done, so that what a handler has dealt with is freed.
         for handler in handlers:
             yield _computed(*loaded.popleft(), handler)
 
     count = thread_count()
-    if product.may_fork and count > 1 and sum(map(len, tasks)) >= MIN_FORKED_BLOCKS:
+    if product.may_fork and count > 1 and tasks.block_count >= MIN_FORKED_BLOCKS:
         with suppress(OSError):  # not Linux, or no shared memory or processes to be had
             # Another thread might hold a lock, which nobody would release in the copy.
             if len(os.listdir("/proc/self/task")) == 1:  # noqa: PTH208
@@ -119,25 +87,26 @@ def stream_through(
 
     `meanwhile` is called once, when the workers are busy with the first blocks.
     """
-    tasks, names, count = _tasks(product), list(product.groups), thread_count()
+    tasks, count = Tasks(product), thread_count()
     ahead: deque[Callable[[], list[Block]]] = deque()
     with closing(_workers(product, tasks)) as workers:
 
         def start_ahead(done: int) -> None:
-            # Single blocks are small, and more of them keep the workers busy while the writer waits for the disk.
-            for number in range(done + len(ahead), min(done + 2 * count + 1, len(tasks))):
-                if ahead and (not workers.has_room or (len(ahead) > count + 1 and len(tasks[number]) > 1)):
+            # Tasks that follow the opening ones wait for their handlers, unless a worker would be idle.
+            end = done + 2 * count + 1 if done else min(max(tasks.opening, count), 2 * count + 1)
+            for number in range(done + len(ahead), min(end, len(tasks))):
+                names = [name for name, _ in tasks[number]]
+                # Single blocks are small, and more of them keep the workers busy while the writer waits for the disk.
+                if ahead and (not workers.has_room or (len(ahead) > count + 1 and len(names) > 1)):
                     break
-                if not done and len(ahead) >= count and tasks[number][:, 1].any():
-                    break  # it would lack its handlers, which come with the first blocks
-                ahead.append(workers.start((number, [handlers.get(name) for name, _ in _blocks(names, tasks[number])])))
+                ahead.append(workers.start((number, [handlers.get(name) for name in names])))
 
         start_ahead(0)
         meanwhile()
-        for done, task in enumerate(tasks):
+        for done in range(len(tasks)):
             start_ahead(done)
             blocks = deque(ahead.popleft()())
-            for name, rows in _blocks(names, task):
+            for name, rows in tasks[done]:
                 yield name, rows, blocks.popleft()
             if product.on_progress:
                 product.on_progress(done + 1, len(tasks))

@@ -55,14 +55,14 @@ class Stretches:
         self.firsts = np.flatnonzero(np.diff((np.cumsum(sizes) - sizes) // STRETCH_BYTES, prepend=-1))
         self.spans = spans = [slice(*ends) for ends in pairwise([*self.firsts.tolist(), len(ordered)])]
         self.get = lru_cache(STRETCHES_KEPT)(lambda number: Stretch(index, ordered[spans[number]]))
-        self._begin_reading = lambda number: Reading(index, ordered[spans[number]])
+        self._index, self._ordered = index, ordered
         self._latest = threading.local()  # a worker has one stretch at a time
 
     def reading(self, number: int, taker: tuple[int, int]) -> Reading:
         """Ask again rather than keep it, since it may hold the bytes."""
         known, reading = getattr(self._latest, "pair", (None, None))
         if reading is None or known != number:
-            reading = self._begin_reading(number)
+            reading = Reading(self._index, self._ordered[self.spans[number]])
             self._latest.pair = number, reading
         reading.takers.add(taker)
         return reading
