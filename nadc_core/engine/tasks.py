@@ -18,7 +18,7 @@ class Tasks:
     def __init__(self, product: Product) -> None:
         self._names = list(product.groups)
         single, together = _dealt(product)
-        firsts = [task for task in together if _opens(task)]
+        firsts = sorted(filter(_opens, together), key=lambda task: task[:, 2].sum())  # the writer waits for the first
         others = [task for task in together if not _opens(task)]
         # A writer has most to do for a group's first block, and for tables. It does that while the workers have theirs.
         self._tasks = firsts + [np.concatenate(pair) for pair in zip_longest(others, single, fillvalue=_NO_BLOCKS)]
