@@ -28,7 +28,16 @@ PEERS = {"harpconvert": "/usr/bin/harpconvert", "harpcollocate": "/usr/bin/harpc
 IMPORTS = [sys.executable, "-c", "import numpy, h5py, construct, pluggy, typer"]
 COLUMNS = ("job", "input MB", "nadc s", "nadc MB", "peer s", "peer MB", "nadc / peer", "floor s", "imports s", "target")
 SCALE = 10
-SCALING_COLUMNS = ("job", "1 orbit s", f"{SCALE} orbits s", "ratio", "1 orbit MB", f"{SCALE} orbits MB")
+SCALING_COLUMNS = (
+    "job",
+    "1 orbit s",
+    f"{SCALE} orbits s",
+    "ratio",
+    "floor's ratio",
+    f"floor of {SCALE} s",
+    "1 orbit MB",
+    f"{SCALE} orbits MB",
+)
 
 
 class Run(NamedTuple):
@@ -60,6 +69,10 @@ def make_input(arguments: str, scratch: Path) -> Path:
     return path
 
 
+def floor_command(written_bytes: int, inputs: Iterable[Path]) -> list[str]:
+    return [sys.executable, "-S", str(Path(__file__).with_name("floor.py")), str(written_bytes), *map(str, inputs)]
+
+
 def run_job(job: Job, peers: dict[str, str], runs: int, scratch: Path) -> list[str]:
     inputs = {name: make_input(arguments, scratch) for name, arguments in job.inputs.items()}
 
@@ -71,8 +84,7 @@ def run_job(job: Job, peers: dict[str, str], runs: int, scratch: Path) -> list[s
         commands["peer"] = [program, *words(job.peer)[1:]]
     # This first run also warms the caches.
     _, together_mb, written = measure(commands["nadc"], job, scratch, watch=True)
-    floor = str(Path(__file__).with_name("floor.py"))
-    commands["floor"] = [sys.executable, "-S", floor, str(written), *map(str, inputs.values())]
+    commands["floor"] = floor_command(written, inputs.values())
     rounds = [{name: measure(command, job, scratch) for name, command in commands.items()} for _ in range(runs)]
     seconds = {name: median(results[name].seconds for results in rounds) for name in commands}
     peak_mb = {name: max(results[name].peak_mb for results in rounds) for name in commands}
@@ -86,16 +98,26 @@ def run_job(job: Job, peers: dict[str, str], runs: int, scratch: Path) -> list[s
 
 
 def run_scaled(job: Job, runs: int, scratch: Path) -> list[str]:
-    """The job on one orbit and on ten. The long inputs are removed at once."""
+    """The job and its floor on one orbit and on ten. The long inputs are removed at once."""
     results = []
     with TemporaryDirectory(dir=scratch) as folder:
         for size, where in (("--orbit", scratch), (f"--orbits {SCALE}", Path(folder))):
             inputs = {name: make_input(words.replace("--orbit", size), where) for name, words in job.inputs.items()}
             command = [NADC, *(word.format(**inputs) for word in shlex.split(job.nadc))]
-            peak_mb = measure(command, job, scratch, watch=True).peak_mb
-            results.append((median(measure(command, job, scratch).seconds for _ in range(runs)), peak_mb))
-    (one_s, one_mb), (many_s, many_mb) = results
-    return [job.name, f"{one_s:.2f}", f"{many_s:.2f}", f"{many_s / one_s:.1f}", f"{one_mb:.0f}", f"{many_mb:.0f}"]
+            _, peak_mb, written = measure(command, job, scratch, watch=True)
+            timed = command, floor_command(written, inputs.values())
+            results.append([*(median(measure(c, job, scratch).seconds for _ in range(runs)) for c in timed), peak_mb])
+    (one_s, one_floor_s, one_mb), (many_s, many_floor_s, many_mb) = results
+    ratios = f"{many_s / one_s:.1f}", f"{many_floor_s / one_floor_s:.1f}"
+    return [
+        job.name,
+        f"{one_s:.2f}",
+        f"{many_s:.2f}",
+        *ratios,
+        f"{many_floor_s:.2f}",
+        f"{one_mb:.0f}",
+        f"{many_mb:.0f}",
+    ]
 
 
 def print_table(columns: Sequence[str], rows: Iterable[Sequence[str]]) -> None:
