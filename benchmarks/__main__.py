@@ -28,22 +28,15 @@ PEERS = {"harpconvert": "/usr/bin/harpconvert", "harpcollocate": "/usr/bin/harpc
 IMPORTS = [sys.executable, "-c", "import numpy, h5py, construct, pluggy, typer"]
 COLUMNS = ("job", "input MB", "nadc s", "nadc MB", "peer s", "peer MB", "nadc / peer", "floor s", "imports s", "target")
 SCALE = 10
-SCALING_COLUMNS = (
-    "job",
-    "1 orbit s",
-    f"{SCALE} orbits s",
-    "ratio",
-    "floor's ratio",
-    f"floor of {SCALE} s",
-    "1 orbit MB",
-    f"{SCALE} orbits MB",
-)
+_RATIOS = ("ratio", "ratio of user time", "ratio of the floor")
+SCALING_COLUMNS = ("job", "1 orbit s", f"{SCALE} orbits s", *_RATIOS, "1 orbit MB", f"{SCALE} orbits MB")
 
 
 class Run(NamedTuple):
     seconds: float
     peak_mb: float
     written_bytes: int
+    user_s: float
 
 
 def measure(command: list[str], job: Job, scratch: Path, *, watch: bool = False) -> Run:
@@ -59,7 +52,7 @@ def measure(command: list[str], job: Job, scratch: Path, *, watch: bool = False)
             log.seek(0)
             raise SystemExit(f"{shlex.join(command)} failed:\n{log.read()[-2000:].decode(errors='replace')}")
         peak_mb = max(usage.ru_maxrss / 1024, together_mb)
-        return Run(seconds, peak_mb, sum(path.stat().st_size for path in Path(folder).rglob("*")))
+        return Run(seconds, peak_mb, sum(path.stat().st_size for path in Path(folder).rglob("*")), usage.ru_utime)
 
 
 def make_input(arguments: str, scratch: Path) -> Path:
@@ -83,7 +76,7 @@ def run_job(job: Job, peers: dict[str, str], runs: int, scratch: Path) -> list[s
     if job.peer and Path(program := peers.get(job.peer.split()[0], "")).is_file():
         commands["peer"] = [program, *words(job.peer)[1:]]
     # This first run also warms the caches.
-    _, together_mb, written = measure(commands["nadc"], job, scratch, watch=True)
+    _, together_mb, written, _ = measure(commands["nadc"], job, scratch, watch=True)
     commands["floor"] = floor_command(written, inputs.values())
     rounds = [{name: measure(command, job, scratch) for name, command in commands.items()} for _ in range(runs)]
     seconds = {name: median(results[name].seconds for results in rounds) for name in commands}
@@ -98,26 +91,20 @@ def run_job(job: Job, peers: dict[str, str], runs: int, scratch: Path) -> list[s
 
 
 def run_scaled(job: Job, runs: int, scratch: Path) -> list[str]:
-    """The job and its floor on one orbit and on ten. The long inputs are removed at once."""
+    """The job on one orbit and on ten. Its user time and its floor tell whether the disk has set the pace."""
     results = []
-    with TemporaryDirectory(dir=scratch) as folder:
+    with TemporaryDirectory(dir=scratch) as folder:  # so that the long inputs are removed at once
         for size, where in (("--orbit", scratch), (f"--orbits {SCALE}", Path(folder))):
             inputs = {name: make_input(words.replace("--orbit", size), where) for name, words in job.inputs.items()}
             command = [NADC, *(word.format(**inputs) for word in shlex.split(job.nadc))]
-            _, peak_mb, written = measure(command, job, scratch, watch=True)
-            timed = command, floor_command(written, inputs.values())
-            results.append([*(median(measure(c, job, scratch).seconds for _ in range(runs)) for c in timed), peak_mb])
-    (one_s, one_floor_s, one_mb), (many_s, many_floor_s, many_mb) = results
-    ratios = f"{many_s / one_s:.1f}", f"{many_floor_s / one_floor_s:.1f}"
-    return [
-        job.name,
-        f"{one_s:.2f}",
-        f"{many_s:.2f}",
-        *ratios,
-        f"{many_floor_s:.2f}",
-        f"{one_mb:.0f}",
-        f"{many_mb:.0f}",
-    ]
+            first = measure(command, job, scratch, watch=True)
+            floor = floor_command(first.written_bytes, inputs.values())
+            own, floors = ([measure(line, job, scratch) for _ in range(runs)] for line in (command, floor))
+            times = [run.seconds for run in own], [run.user_s for run in own], [run.seconds for run in floors]
+            results.append([*map(median, times), first.peak_mb])
+    (*one_s, one_mb), (*many_s, many_mb) = results
+    ratios = [f"{many / one:.1f}" for one, many in zip(one_s, many_s, strict=True)]
+    return [job.name, f"{one_s[0]:.2f}", f"{many_s[0]:.2f}", *ratios, f"{one_mb:.0f}", f"{many_mb:.0f}"]
 
 
 def print_table(columns: Sequence[str], rows: Iterable[Sequence[str]]) -> None:

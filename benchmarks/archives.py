@@ -21,7 +21,7 @@ MOST_BATCH_RUNS, FEWEST_QUERY_RUNS = 3, 7
 QUERY = ["--time", "2009-07-15", "2009-07-16", "--region", "50,55,2,7"]
 
 Row = tuple[str, str, str, str]
-Measure = Callable[[list[str], Job, Path], tuple[float, float, int]]
+Measure = Callable[[list[str], Job, Path], tuple[float, float, int, float]]
 
 
 class Archives:
