@@ -111,28 +111,31 @@ static inline Vector root(Vector values) {
 }
 
 #define EACH _Pragma("GCC unroll 16") for (int k = 0; k < VECTORS; k++)
+/* With a jump of its own after each instruction, the processor foresees the next far better than in a switch. */
+#define GO_TO(next) step = (next), operand = (Vector *)(operands[step->operand] + offset); goto *labels[step->code]
+#define LABELS(CODE) [CODE] = &&CODE, &&CODE##_COLUMN
 #define WITH_OPERAND(CODE, value) \
-    case CODE: EACH { Vector x = operand[k]; held[k] = (value); } break; \
-    case CODE + 1: { Vector x = *operands[step->operand] - (Vector){0}; EACH held[k] = (value); } break
+    CODE: EACH { Vector x = operand[k]; held[k] = (value); } GO_TO(step + 1); \
+    CODE##_COLUMN: { Vector x = *operands[step->operand] - (Vector){0}; EACH held[k] = (value); } GO_TO(step + 1)
 
-static void compute(const Instruction *program, int64_t length, const float **operands, int64_t offset) {
-    Vector held[VECTORS] = {0};
-    for (const Instruction *step = program; step < program + length; step++) {
-        Vector *operand = (Vector *)(operands[step->operand] + offset);
-        switch (step->code) {
-            WITH_OPERAND(LOAD, x);
-            WITH_OPERAND(ADD, held[k] + x);
-            WITH_OPERAND(SUBTRACT, held[k] - x);
-            WITH_OPERAND(SUBTRACT_FROM, x - held[k]);
-            WITH_OPERAND(MULTIPLY, held[k] * x);
-            WITH_OPERAND(DIVIDE, held[k] / x);
-            WITH_OPERAND(DIVIDE_INTO, x / held[k]);
-            WITH_OPERAND(CHOOSE, choose(held[k], x, ((const Vector *)(operands[step->other] + offset))[k]));
-            case ABS: EACH held[k] = (Vector)((Mask)held[k] & INT32_MAX); break;
-            case SQRT: EACH held[k] = root(held[k]); break;
-            case SAVE: EACH operand[k] = held[k]; break;
-        }
-    }
+/* The `last` instruction is a SAVE. */
+static void compute(const Instruction *step, const Instruction *last, const float **operands, int64_t offset) {
+    static const void *const labels[] = {LABELS(LOAD), LABELS(ADD), LABELS(SUBTRACT), LABELS(SUBTRACT_FROM),
+        LABELS(MULTIPLY), LABELS(DIVIDE), LABELS(DIVIDE_INTO), LABELS(CHOOSE), [ABS] = &&ABS, &&SQRT, &&SAVE};
+    Vector held[VECTORS] = {0}, *operand;
+    GO_TO(step);
+    WITH_OPERAND(LOAD, x);
+    WITH_OPERAND(ADD, held[k] + x);
+    WITH_OPERAND(SUBTRACT, held[k] - x);
+    WITH_OPERAND(SUBTRACT_FROM, x - held[k]);
+    WITH_OPERAND(MULTIPLY, held[k] * x);
+    WITH_OPERAND(DIVIDE, held[k] / x);
+    WITH_OPERAND(DIVIDE_INTO, x / held[k]);
+    WITH_OPERAND(CHOOSE, choose(held[k], x, ((const Vector *)(operands[step->other] + offset))[k]));
+    ABS: EACH held[k] = (Vector)((Mask)held[k] & INT32_MAX); GO_TO(step + 1);
+    SQRT: EACH held[k] = root(held[k]); GO_TO(step + 1);
+    SAVE: EACH operand[k] = held[k];
+    if (step < last) { GO_TO(step + 1); }
 }
 
 static inline void store(float *result, int64_t origin, const float *values, const int64_t *edges, int64_t rows,
@@ -162,8 +165,8 @@ void run(const Source *sources, int64_t source_count, const Instruction *program
             tile.next_record = (tile.row + 1) / readouts, tile.next_readout = (tile.row + 1) % readouts;
             for (int64_t i = 0; i < source_count; i++)
                 operands[i] = fetch(sources[i], scratch + i * (TILE + MARGIN), edges, width, tile);
-            for (int64_t offset = 0; offset < tile.end - tile.first; offset += STRIP)
-                compute(program, length, operands, offset);
+            for (int64_t offset = 0; length && offset < tile.end - tile.first; offset += STRIP)
+                compute(program, program + length - 1, operands, offset);
             for (int64_t i = 0; i < result_count; i++) {
                 float *result = values + i * rows * (edges[end] - edges[first]);
                 store(result, edges[first], operands[results[i]], edges, rows, tile);
