@@ -26,7 +26,10 @@ def wrap_longitude(longitude: Floats) -> Floats:
 def to_vectors(latitude: ArrayLike, longitude: ArrayLike) -> Floats:
     phi, lam = np.radians(latitude, dtype=np.float64), np.radians(longitude, dtype=np.float64)
     cos_phi = np.cos(phi)
-    return np.stack(np.broadcast_arrays(cos_phi * np.cos(lam), cos_phi * np.sin(lam), np.sin(phi)), axis=-1)
+    x = cos_phi * np.cos(lam)
+    vectors = np.empty((*x.shape, 3))
+    vectors[..., 0], vectors[..., 1], vectors[..., 2] = x, cos_phi * np.sin(lam), np.sin(phi)
+    return vectors
 
 
 def to_degrees(vectors: Floats) -> tuple[Floats, Floats]:

@@ -5,7 +5,7 @@ from __future__ import annotations
 from bisect import bisect_right
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, field, replace
-from functools import cached_property
+from functools import cache, cached_property
 from typing import Any, Literal
 
 import numpy as np
@@ -103,9 +103,13 @@ class Group:
 
     def keep(self, wanted: Callable[[str], bool]) -> Group:
         """A group with only the variables whose name is wanted."""
+        unwanted = cache(lambda names: [name for name in names if not wanted(name)])
 
         def only(block: Block) -> Block:
-            return {name: variable for name, variable in block.items() if wanted(name)}
+            kept = dict(block)
+            for name in unwanted(tuple(block)):
+                del kept[name]
+            return kept
 
         return replace(self, load=lambda rows: only(self.load(rows)), constants=only(self.constants))
 

@@ -42,8 +42,11 @@ class _Packer:
 def pack(blocks: Iterable[Block], warnings: list[str], memory: Array) -> int:
     """Gives the place of the description. It fails if the memory is too small."""
     packer = _Packer(memory)
-    known = packer.numbers
-    listed = [([*block], [known[v] if v in known else packer.add(v) for v in block.values()]) for block in blocks]
+    known, listed, namings = packer.numbers, list[Any](), dict[tuple[str, ...], tuple[str, ...]]()
+    for block in blocks:
+        names = tuple(block)  # those that are one object are pickled once
+        numbers = [known[v] if v in known else packer.add(v) for v in block.values()]
+        listed.append((namings.setdefault(names, names), numbers))
     return packer.put(np.frombuffer(pickle.dumps((packer.described, listed, warnings)), np.uint8))
 
 

@@ -7,12 +7,13 @@ from math import inf
 
 from nadc_core.engine.stream import Handler, stream_through
 from nadc_core.plugin import Options, Output, Product
+from nadc_core.writers.gathering import Gathering
 from nadc_core.writers.group_writer import GroupWriter
 from nadc_core.writers.netcdf import NetcdfFile
 from nadc_core.writers.provenance import header_attrs, provenance
 
-# Groups are completed one by one in between the blocks, so that the workers never wait for long.
-BLOCKS_PER_COMPLETION = 16
+# Groups are completed, and later written, one by one in between the blocks, so that the workers never wait for long.
+BLOCKS_PER_GROUP = 8
 # The index of a chunked variable costs space and time, which a small one, or one of thousands, is not worth.
 # Each also holds a chunk in memory, so the least size grows with the product: with its input or else its blocks.
 MIN_COMPRESSED_BYTES, MIN_COMPRESSED_SHARE, MIN_COMPRESSED_BYTES_PER_BLOCK = 8 << 10, 1 / 1000, 128
@@ -25,6 +26,7 @@ def write(product: Product, output: Output, options: Options) -> None:
     handlers: dict[str, Handler] = {}
     writers: dict[str, GroupWriter] = {}
     incomplete: deque[GroupWriter] = deque()
+    gathering = Gathering()
     with NetcdfFile(output.file()) as file:
         create_groups = partial(_create_groups, product, file, compress_from_bytes)
         with closing(stream_through(product, handlers, create_groups)) as blocks:
@@ -33,11 +35,14 @@ def write(product: Product, output: Output, options: Options) -> None:
                     writers[name] = GroupWriter(file.group(name), product.groups[name], block, compress_from_bytes)
                     incomplete.append(writers[name])
                     handlers[name] = writers[name].handler
-                writers[name].append(rows, block)
-                if incomplete and not count % BLOCKS_PER_COMPLETION:
-                    incomplete.popleft().complete()
-        for writer in incomplete:
-            writer.complete()
+                writers[name].append(rows, block, gathering)
+                if count % BLOCKS_PER_GROUP == 0:
+                    if incomplete:
+                        incomplete.popleft().complete()
+                    else:
+                        gathering.write_one()
+        while gathering.write_one():
+            pass
         together = {"nadc_keep_together": product.keep_together} if product.keep_together else {}
         file.group("").set_attrs({"Conventions": "CF-1.10", **provenance(product), **together})
 

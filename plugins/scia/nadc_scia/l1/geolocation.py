@@ -22,7 +22,7 @@ def _vectors(points: Array) -> Array:
 
 def _store(points: Array, vectors: Array) -> None:
     for axis, degrees in zip(("latitude", "longitude"), sphere.to_degrees(vectors), strict=True):
-        points[axis] = np.rint(np.nan_to_num(degrees) * MICRODEGREES)
+        points[axis] = np.rint(np.where(np.isnan(degrees), 0, degrees) * MICRODEGREES)
 
 
 def _centre(corners: Array) -> Array:

@@ -17,9 +17,12 @@ from nadc_scia.l1.level_1c import State1c
 from nadc_scia.l1.states import Cluster, State
 from nadc_scia.l1.variables import OBSERVATION, PIXEL
 from nadc_specs.scia.l1_measurements import POLARISATION
-from nadc_specs.scia.l1_tables import BU
+from nadc_specs.scia.l1_tables import BU, KINDS
 
 IN_BU = "in_bu"
+# One type after the other, as in the file. Its states share tables, and a writer can then finish its groups.
+_KEYS_PER_KIND = 1 << 32
+_FIRST_KEYS = {kind: number * _KEYS_PER_KIND for number, kind in KINDS.items()}
 _PIXEL = {"long_name": "1024 x (channel - 1) + pixel in the channel, from 0"}
 _PMD = {"long_name": "PMD signal", "units": f"{BU} s"}
 
@@ -46,7 +49,8 @@ def _joined(parts: Sequence[Part], load_part: Callable[[State, Any, bool], Block
         wanted = np.arange(rows.start, rows.stop) - edges[place]
         return {name: variable.take(wanted, OBSERVATION) for name, variable in block.items()}
 
-    return Group(edges[-1], load, edges[:-1], OBSERVATION, order=[state.index for state in states], **settings)
+    order = [_FIRST_KEYS[state.kind] + state.index for state in states]
+    return Group(edges[-1], load, edges[:-1], OBSERVATION, order=order, **settings)
 
 
 def measurement_groups(kind: str, states: Sequence[State]) -> dict[str, Group]:
@@ -117,7 +121,8 @@ def cluster_of(state: State, group: Group) -> Cluster:
 def state_indices(group: Group) -> list[int]:
     """The state of each block that has rows, without loading any."""
     ends = [*group.starts[1:], group.rows]
-    return [int(key) for key, start, end in zip(group.order or (), group.starts, ends, strict=True) if start < end]
+    blocks = zip(group.order or (), group.starts, ends, strict=True)
+    return [int(key) % _KEYS_PER_KIND for key, start, end in blocks if start < end]
 
 
 def only_states(group: Group, wanted: Callable[[int], bool]) -> Group:

@@ -29,6 +29,7 @@ _CONSTANTS = {
     ),
 }
 _RING = np.array([0, 2, 3, 1])
+_dtype = cache(dtype_of)
 
 
 @cache
@@ -54,7 +55,7 @@ class Decoded(Variable):
 
 def decoded(schema: Construct, stored: Callable[[], Array], dims: tuple[str, ...] = ROW) -> Block:
     """Like `decode`, for records that are fetched only when a variable is used."""
-    block = cache(lambda: decode(schema, stored().view(dtype_of(schema)), dims))
+    block = cache(lambda: decode(schema, stored().view(_dtype(schema)), dims))
 
     def values(name: str) -> Array:
         return block()[name].data

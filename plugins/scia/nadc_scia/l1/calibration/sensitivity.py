@@ -66,13 +66,15 @@ class Table:
         self._rows = lru_cache(CACHED_GRIDS)(lambda grid: cache(rows(np.frombuffer(grid, np.float32))))
 
     def at(
-        self, grid: Array, pixels: Array, elevation: Array, azimuth: Array | None, factor: Array | int = 1
+        self, grid: Array, pixels: Array, elevation: Array, azimuth: Array | None, factor: Array | None = None
     ) -> Formula:
         """For each observation and pixel: linear in each angle, times a factor for each pixel."""
         row = self._rows(grid.tobytes())
         found = list(map(_cells, self._axes, [elevation] if azimuth is None else [elevation, azimuth]))
         used = self._records[tuple(slice(cell.min(), cell.max() + 2) for cell, _ in found)]
-        nodes = np.array([row(record).take(pixels) for record in used.ravel().tolist()]) * factor
+        nodes = np.array([row(record).take(pixels) for record in used.ravel().tolist()])
+        if factor is not None:
+            nodes *= factor
         nodes, cells = nodes.reshape(*used.shape, -1), tuple(cell - cell.min() for cell, _ in found)
 
         def along_elevation(values: Array) -> Formula:

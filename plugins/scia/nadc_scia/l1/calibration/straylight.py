@@ -155,7 +155,10 @@ def run(product: Product, options: Options) -> str:
     def step(spectra: Spectra) -> None:
         state = spectra.state
         assert isinstance(state, State1b)
-        scales = (state.fronts["scale_factor"] / np.float32(STEPS_PER_BU)).take(spectra.channels, axis=1)
+        by_channel = state.fronts["scale_factor"] / np.float32(STEPS_PER_BU)
+        scales = np.empty((state.records, spectra.shape.width), np.float32)
+        for cluster, columns in zip(spectra.clusters, spectra.columns, strict=True):
+            scales[:, columns] = by_channel[:, cluster.channel - 1, None]
         stray = spectra.fetch("straylight") * Rows(scales, np.arange(state.records).repeat(spectra.readouts))
         if recomputed:
             clusters, new = spectra.by_cluster(stray), recomputed.of(state)

@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-from abc import ABC, abstractmethod
 from collections.abc import Callable, Sequence
 from typing import Any, NamedTuple, cast
 
@@ -37,15 +36,15 @@ class Shape(NamedTuple):
         return self.edges[-1]
 
 
-class Formula(ABC):
+class Formula:
     """Stands for a float32 array of (row, pixel). Numbers and arrays combine with it as they would in numpy."""
 
     __array_ufunc__ = None  # so that `array * formula` is a formula
     operands: tuple[Formula, ...] = ()
 
-    @abstractmethod
     def compute(self, rows: slice, *operands: Array) -> Array:
         """The values in these rows, which are whole records, or an array that broadcasts to them."""
+        raise NotImplementedError
 
     def __add__(self, other: Any) -> Formula:
         return Operation("add", self, other)
@@ -107,9 +106,10 @@ class Column(Formula):
 
 
 def formula_of(values: Any) -> Formula:
-    if not isinstance(values, np.ndarray):
-        return values if isinstance(values, Formula) else Column(values)
-    return Column(values) if values.shape[1:] == (1,) or not values.ndim else Rows(values)
+    if isinstance(values, Formula):
+        return values
+    is_rows = isinstance(values, np.ndarray) and values.ndim and values.shape[1:] != (1,)
+    return Rows(values) if is_rows else Column(values)
 
 
 class Field(Formula):
