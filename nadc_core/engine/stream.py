@@ -97,7 +97,7 @@ def stream_through(
             for number in range(done + len(ahead), min(end, len(tasks))):
                 names = [name for name, _ in tasks[number]]
                 # Single blocks are small, and more of them keep the workers busy while the writer waits for the disk.
-                if ahead and (not workers.has_room or (len(ahead) > count + 1 and len(names) > 1)):
+                if ahead and (not workers.has_room or (len(ahead) > count and len(names) > 1)):
                     break
                 ahead.append(workers.start((number, [handlers.get(name) for name in names])))
 

@@ -21,7 +21,7 @@ from nadc_core.writers.library import Attribute
 from nadc_core.writers.sinks import ChunkedSink, Sink, chunk_shape, contiguous_sink
 
 # Half a chunk of each variable waits in memory for its other rows.
-CHUNK_BYTES = {"compressed": 128 << 10, "repeating": 1 << 20}
+CHUNK_BYTES = {"compressed": 384 << 10, "repeating": 1 << 20}
 # With so few headers in memory, the library creates variables a quarter quicker.
 METADATA_CACHE_BYTES = 64 << 10
 _IN_CREATION_ORDER = h5p.CRT_ORDER_TRACKED | h5p.CRT_ORDER_INDEXED

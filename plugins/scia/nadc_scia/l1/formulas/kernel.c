@@ -44,7 +44,7 @@ static inline void prefetch(const void *start, int64_t bytes) {
 }
 
 static inline void field(float *out, const Samples *clusters, const int64_t *edges, Tile tile) {
-    uint32_t words[TILE + MARGIN];
+    uint32_t words[TILE];
     for (int64_t at = tile.first, cluster = tile.cluster; at < tile.end; at = edges[++cluster]) {
         Samples s = clusters[cluster];
         const uint8_t *column = s.start + (at - edges[cluster]) * s.sample_bytes + s.offset;
@@ -52,12 +52,17 @@ static inline void field(float *out, const Samples *clusters, const int64_t *edg
         int64_t count = smaller(edges[cluster + 1], tile.end) - at, size = count * s.sample_bytes;
         if (!s.offset && s.mask < 0) /* once for each sample is enough */
             prefetch(column + tile.next_record * s.record_bytes + tile.next_readout * s.readout_bytes, size);
-        if (s.sample_bytes == 4) memcpy(words, bytes, size);
-        else _Pragma("GCC unroll 8") for (int64_t i = 0; i < count; i++) memcpy(words + i, bytes + i * s.sample_bytes, 4);
+        if (s.sample_bytes != 4) {
+            _Pragma("GCC unroll 8") for (int64_t i = 0; i < count; i++) memcpy(words + i, bytes + i * s.sample_bytes, 4);
+            bytes = (const uint8_t *)words;
+        }
         float *part = out + at - tile.first;
         int32_t shift = s.shift, mask = s.mask;
-        for (int64_t i = 0; i < (count + LANES - 1) / LANES * LANES; i++)
-            part[i] = (float)((int32_t)__builtin_bswap32(words[i]) >> shift & mask);
+        for (int64_t i = 0; i < count; i++) {
+            uint32_t word;
+            memcpy(&word, bytes + 4 * i, 4);
+            part[i] = (float)((int32_t)__builtin_bswap32(word) >> shift & mask);
+        }
     }
 }
 
