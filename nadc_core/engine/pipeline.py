@@ -115,7 +115,7 @@ def process(product: Product, options: Options, used_options: Iterable[str] = ()
     _refuse_unused(product, options, [*used_options, *(n for p in _processors(product) for n in p.options)])
     _settle_faults(product, options["salvage"])
 
-    product.groups = {name: with_indices(group) for name, group in groups.items()}
+    product.groups = with_indices(groups)
     before = list(product.groups.values())
     run_processors(product, options)
     filled = {name for name, group in groups.items() if group.rows}

@@ -1,5 +1,6 @@
 """Sees swaths, grids and lists of measurements alike, through the standard names."""
 
+from collections.abc import Callable, Mapping
 from dataclasses import replace
 from functools import lru_cache
 
@@ -39,20 +40,21 @@ def spread(variable: Variable, dims: tuple[str, ...], shape: tuple[int, ...]) ->
     return np.broadcast_to(data, shape + data.shape[len(shape) :])
 
 
-@lru_cache(maxsize=16)
 def _places(dim: str, start: int, stop: int) -> Variable:
-    """Groups that advance together get the same variable, and a writer then handles it once."""
     attrs = {"long_name": f"place along {dim} in the source, from 0"}
     return Variable(lambda: np.arange(start, stop, dtype=np.int32), (dim,), attrs)
 
 
-def with_indices(group: Group) -> Group:
+def with_indices(groups: Mapping[str, Group]) -> dict[str, Group]:
     """Number the rows, and the places across a swath, so that what is kept can be traced back."""
-    if not group.rows:
-        return group
+    # Groups that advance together get the same variable, and a writer then handles it once.
+    places = lru_cache(maxsize=16)(_places)
+    return {name: _indexed(group, places) if group.rows else group for name, group in groups.items()}
 
+
+def _indexed(group: Group, places: Callable[[str, int, int], Variable]) -> Group:
     def index(dim: str, start: int, stop: int) -> Block:
-        return {} if index_name(dim) in group else {index_name(dim): _places(dim, start, stop)}
+        return {} if index_name(dim) in group else {index_name(dim): places(dim, start, stop)}
 
     constants = dict(group.constants)
     for dim, size in zip(pixel_dims(group)[1:], pixel_shape(group)[1:], strict=True):
