@@ -8,8 +8,8 @@ import numpy as np
 
 from nadc_core.plugin import Array
 
-# What a group may hold for each of its variables: of arrays that no other held before it, and in all.
-OWN_BYTES, ALL_BYTES = 32 << 10, 128 << 10
+# What a group may hold: of arrays that no other held before it, and in all.
+OWN_BYTES, ALL_BYTES = 512 << 10, 4 << 20
 
 Store = Callable[[Iterable[Sequence[Array]]], None]
 """Takes the next rows of each of a group's small variables."""
@@ -42,7 +42,7 @@ class Gathering:
         waiting.own += new
         waiting.own_bytes += sum(new.values())
         waiting.all_bytes += size
-        if waiting.own_bytes >= OWN_BYTES * len(arrays) or waiting.all_bytes >= ALL_BYTES * len(arrays):
+        if waiting.own_bytes >= OWN_BYTES or waiting.all_bytes >= ALL_BYTES:
             self._write(store)
         elif is_last:  # groups that share come to follow each other
             insort(self._ended, store, key=self._first_arrays)
@@ -55,7 +55,7 @@ class Gathering:
         return True
 
     def _first_arrays(self, store: Store) -> list[int]:
-        return [id(arrays[0]) for arrays in self._waiting[store].blocks]
+        return [id(arrays[0]) for arrays in self._waiting[store].blocks if arrays]
 
     def _write(self, store: Store) -> None:
         waiting = self._waiting.pop(store)
