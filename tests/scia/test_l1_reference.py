@@ -24,7 +24,9 @@ CASES += [("old", name) for name in ("none", "0", "01", "012345678", "012345679"
 def auxiliary(tmp_path_factory):
     folder = tmp_path_factory.mktemp("auxiliary")
     with tarfile.open(shared("reference", "scia_l1", "auxiliary.tar.xz")) as archive:
-        archive.extractall(folder, filter="data")
+        # The first releases of Python 3.11 have no filters.
+        archive.extraction_filter = getattr(tarfile, "data_filter", None)
+        archive.extractall(folder)
     return folder
 
 
