@@ -3,8 +3,8 @@
 from pathlib import Path
 from typing import Any
 
-from nadc_core.engine.components import Format
-from nadc_core.engine.registry import installed
+from nadc_core.extension.components import Format
+from nadc_core.extension.registry import installed
 from nadc_core.schema.describing import describe_schema
 
 NOTICE = "Made from the schemas by `make docs`. `nadc schema TYPE RECORD` shows the same."

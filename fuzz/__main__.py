@@ -14,7 +14,7 @@ import atheris
 
 PACKAGES = ["nadc_core", "nadc_specs", "nadc_eps", "nadc_gome", "nadc_omi", "nadc_scia"]
 # Their branches say nothing of the input, and counting them slows every run.
-NOT_GUIDING = ["nadc_core.cli", "nadc_core.writers.netcdf", "nadc_core.writers.sinks", "nadc_core.engine.variable"]
+NOT_GUIDING = ["nadc_core.cli", "nadc_core.writers.netcdf", "nadc_core.writers.sinks", "nadc_core.model.variable"]
 SEEDS = 200
 TIMEOUT_S = 300
 # atheris never frees the result of a comparison, which here is often an array. One attempt has its own cap.

@@ -4,10 +4,10 @@ import re
 import struct
 from pathlib import Path
 
-from nadc_core.engine.options import Options
-from nadc_core.engine.pipeline import open_headers
-from nadc_core.engine.product import Product
-from nadc_core.engine.registry import installed
+from nadc_core.extension.options import Options
+from nadc_core.extension.registry import installed
+from nadc_core.model.product import Product
+from nadc_core.pipeline.conversion import open_headers
 from nadc_core.schema.describing import describe_record
 
 EDIT = struct.Struct(">BBHHB4s")

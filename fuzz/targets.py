@@ -13,7 +13,7 @@ import nadc_core
 from fuzz.attempts import attempt
 from fuzz.commands import COMMANDS, original_commands, own_commands
 from fuzz.damage import Original
-from nadc_core.engine.registry import installed
+from nadc_core.extension.registry import installed
 
 Target = Callable[[bytes], object]
 

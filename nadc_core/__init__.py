@@ -1,12 +1,20 @@
 """Read, select, geolocate and convert products of atmospheric spectrometers.
 
-The names here, and those of the modules that docs/plugins.md lists, are the public API.
+`import nadc` gives the names here. It also gives the public modules, such as `nadc.plugin`, which docs/plugins.md
+lists. `nadc_core` is the same API under its longer name.
+
+Examples
+--------
+>>> import nadc
+>>> with nadc.open("scia_ol2.N1", region=(30, 90, -180, 180)) as product:
+...     ozone = product["nad_uv0_o3"]["vertical_column"]
 """
 
 from pkgutil import resolve_name
 from typing import TYPE_CHECKING
 
-from nadc_core.engine.errors import (
+from nadc_core.aliases import PUBLIC_MODULES
+from nadc_core.errors import (
     NadcError,
     NothingSelected,
     OutputError,
@@ -20,27 +28,27 @@ __version__ = "0.1.0"
 
 if TYPE_CHECKING:
     from nadc_core.collocation.run import Collocation, collocate
-    from nadc_core.engine.group import Group
-    from nadc_core.engine.pipeline import Conversion, convert
-    from nadc_core.engine.pipeline import open_product as open
-    from nadc_core.engine.product import Product
-    from nadc_core.engine.variable import Variable
+    from nadc_core.model.group import Group
+    from nadc_core.model.product import Product
+    from nadc_core.model.variable import Variable
+    from nadc_core.pipeline.conversion import Conversion, convert
+    from nadc_core.pipeline.conversion import open_product as open
 else:
     # Imported on first use, so that the command can set its process up before numpy loads.
     _LAZY = {
         "Collocation": "collocation.run:Collocation",
-        "Conversion": "engine.pipeline:Conversion",
-        "Group": "engine.group:Group",
-        "Product": "engine.product:Product",
-        "Variable": "engine.variable:Variable",
+        "Conversion": "pipeline.conversion:Conversion",
+        "Group": "model.group:Group",
+        "Product": "model.product:Product",
+        "Variable": "model.variable:Variable",
         "collocate": "collocation.run:collocate",
-        "convert": "engine.pipeline:convert",
-        "open": "engine.pipeline:open_product",
-    }
+        "convert": "pipeline.conversion:convert",
+        "open": "pipeline.conversion:open_product",
+    } | {name: f"{name}:" for name in PUBLIC_MODULES}
 
     def __getattr__(name):
         if name not in _LAZY:
-            raise AttributeError(f"module 'nadc_core' has no attribute '{name}'")
+            raise AttributeError(f"module 'nadc' has no attribute '{name}'")
         return resolve_name(f"nadc_core.{_LAZY[name]}")
 
     def __dir__():

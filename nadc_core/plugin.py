@@ -1,6 +1,6 @@
 """What a plugin imports: the hook marker, the things that hooks return, and the data model."""
 
-from nadc_core.engine.components import (
+from nadc_core.extension.components import (
     Collocator,
     Command,
     DemoStep,
@@ -12,16 +12,16 @@ from nadc_core.engine.components import (
     Writer,
     deferred,
 )
-from nadc_core.engine.group import Group, Role, block_starts
-from nadc_core.engine.hookspecs import hookimpl
-from nadc_core.engine.options import Option, Options, integers, interval, numbers, one_of, words
-from nadc_core.engine.output import Output
-from nadc_core.engine.product import Dataset, Product, Record
-from nadc_core.engine.selection import Selection
-from nadc_core.engine.source import Source
-from nadc_core.engine.standard import ScanDirection, flag_masks, flag_values, standard_variables
-from nadc_core.engine.stream import stream, thread_count
-from nadc_core.engine.variable import Array, Block, Variable, repeated
+from nadc_core.extension.hookspecs import hookimpl
+from nadc_core.extension.options import Option, Options, integers, interval, numbers, one_of, words
+from nadc_core.io.output import Output
+from nadc_core.io.source import Source
+from nadc_core.model.group import Group, Role, block_starts
+from nadc_core.model.product import Dataset, Product, Record
+from nadc_core.model.standard import ScanDirection, flag_masks, flag_values, standard_variables
+from nadc_core.model.variable import Array, Block, Variable, repeated
+from nadc_core.parallel.blocks import stream, thread_count
+from nadc_core.selection.criteria import Selection
 
 __all__ = [
     "Array",

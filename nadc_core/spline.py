@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from nadc_core.engine.variable import Array
+from nadc_core.model.variable import Array
 
 
 def derivatives(x: Array, y: Array, *, tie: float = 0.5) -> Array:

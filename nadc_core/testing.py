@@ -9,14 +9,14 @@ from typing import Any
 import numpy as np
 
 from nadc_core import sphere
-from nadc_core.engine.errors import NadcError, ProductError
-from nadc_core.engine.group import Group
-from nadc_core.engine.options import Options
-from nadc_core.engine.pipeline import PathLike, convert, open_headers, open_product
-from nadc_core.engine.product import Product
-from nadc_core.engine.registry import installed
-from nadc_core.engine.source import Source
-from nadc_core.engine.standard import BOUNDS, STANDARD
+from nadc_core.errors import NadcError, ProductError
+from nadc_core.extension.options import Options
+from nadc_core.extension.registry import installed
+from nadc_core.io.source import Source
+from nadc_core.model.group import Group
+from nadc_core.model.product import Product
+from nadc_core.model.standard import BOUNDS, STANDARD
+from nadc_core.pipeline.conversion import PathLike, convert, open_headers, open_product
 from nadc_core.schema.decoding import Records
 from nadc_core.schema.layout import slots_of
 

@@ -14,8 +14,8 @@ from xarray.core import indexing
 
 import nadc_core
 from nadc_core import Group, Product
-from nadc_core.engine.errors import unknown
-from nadc_core.engine.standard import COORDINATES, with_cf_name
+from nadc_core.errors import unknown
+from nadc_core.model.standard import COORDINATES, with_cf_name
 
 # What xarray passes to every engine. Values come decoded, so only a request to leave them raw matters.
 _DECODERS = ("mask_and_scale", "decode_times", "decode_timedelta", "concat_characters", "use_cftime", "decode_coords")

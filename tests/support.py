@@ -13,7 +13,7 @@ import pytest
 import xarray as xr
 
 from nadc_core import sphere
-from nadc_core.engine.registry import installed
+from nadc_core.extension.registry import installed
 
 ROOT = Path(__file__).parent.parent
 SAMPLES = installed().samples

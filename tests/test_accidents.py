@@ -15,7 +15,7 @@ import numpy as np
 import pytest
 
 import nadc_core
-from nadc_core.cli.terminal import progress_bar
+from nadc_core.terminal import progress_bar
 from tests.support import SAMPLES, read_hdf5, replaced
 
 LOGIN_PAGE = "<!DOCTYPE html>\n<html><head><title>Sign in</title></head><body></body></html>\n"

@@ -14,7 +14,7 @@ import pytest
 
 import nadc_core
 from fuzz.attempts import memory_cap
-from nadc_core.engine import unpack
+from nadc_core.io import archives as unpack
 from nadc_core.schema import table
 from nadc_specs.envisat import descriptors
 from nadc_specs.eps import container as eps

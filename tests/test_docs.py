@@ -12,7 +12,7 @@ from pathlib import Path
 import pytest
 
 from docs import format_reference
-from nadc_core.engine.registry import installed
+from nadc_core.extension.registry import installed
 from tests.support import ROOT
 
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]

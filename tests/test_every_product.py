@@ -13,8 +13,8 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 import nadc_core
-from nadc_core.engine import group as group_module
-from nadc_core.engine.pixels import pixel_dims, pixel_shape, spread
+from nadc_core.model import group as group_module
+from nadc_core.model.pixels import pixel_dims, pixel_shape, spread
 from nadc_core.testing import check_reader
 from tests.support import SAMPLES, assert_anticlockwise, hdf5_datasets, read_hdf5
 

@@ -9,7 +9,7 @@ import pytest
 from construct import Struct
 
 from nadc_core import sphere
-from nadc_core.engine import registry
+from nadc_core.extension import registry
 from nadc_core.plugin import Variable
 from nadc_core.schema import pack
 from nadc_core.testing import check_reader

@@ -9,7 +9,7 @@ import pytest
 
 import nadc_core
 from nadc_core import sphere
-from nadc_core.engine.source import Source
+from nadc_core.io.source import Source
 from nadc_scia.l1.formulas import kernel
 from tests.support import ROOT, SAMPLES, patched
 

@@ -10,14 +10,14 @@ from pathlib import Path
 from shutil import rmtree
 
 from nadc_core import __version__
-from nadc_core.batch.inputs import Input
 from nadc_core.batch.journal import Journal, digest
 from nadc_core.batch.staging import staging_folder
 from nadc_core.batch.task import CONVERTED, EMPTY, SKIPPED, Outcome, Plan, Task, check_name, failure
 from nadc_core.batch.worker import Surroundings
-from nadc_core.engine.errors import NadcError, OutputError
-from nadc_core.engine.output import cannot_write
-from nadc_core.engine.registry import installed
+from nadc_core.errors import NadcError, OutputError
+from nadc_core.extension.registry import installed
+from nadc_core.io.inputs import Input
+from nadc_core.io.output import cannot_write
 
 Runner = Callable[[Iterable[Task | None], Surroundings], Generator[Outcome, None, None]]
 

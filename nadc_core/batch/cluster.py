@@ -15,7 +15,7 @@ from typing import Any
 
 from nadc_core.batch.task import Outcome, Task, failure
 from nadc_core.batch.worker import Surroundings, Worker
-from nadc_core.engine.errors import NadcError
+from nadc_core.errors import NadcError
 
 CONNECT_WAIT_S = 15
 LOOK_AGAIN_S = 5

@@ -11,8 +11,8 @@ from shutil import rmtree
 from threading import Thread
 from typing import Any
 
-from nadc_core.cli.process import between_products, command_process
-from nadc_core.engine.errors import PluginWarning
+from nadc_core.errors import PluginWarning
+from nadc_core.process import between_products, command_process
 
 
 def _listen(tasks: SimpleQueue[Any], scratch: str) -> None:

@@ -10,12 +10,12 @@ from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any
 
-from nadc_core.batch.inputs import Input
-from nadc_core.engine.errors import NadcError, NothingSelected, UnsupportedProduct, explained
-from nadc_core.engine.options import Options
-from nadc_core.engine.output import Output
-from nadc_core.engine.pipeline import find_writer, open_headers, process
-from nadc_core.engine.registry import installed
+from nadc_core.errors import NadcError, NothingSelected, UnsupportedProduct, explained
+from nadc_core.extension.options import Options
+from nadc_core.extension.registry import installed
+from nadc_core.io.inputs import Input
+from nadc_core.io.output import Output
+from nadc_core.pipeline.conversion import find_writer, open_headers, process
 
 CONVERTED, SKIPPED, EMPTY, PASSED_OVER, FAILED = "converted", "skipped", "empty", "passed over", "failed"
 

@@ -15,7 +15,7 @@ from typing import IO, cast
 
 from nadc_core import __version__
 from nadc_core.batch.task import Outcome, Task, failure
-from nadc_core.engine.errors import NadcError
+from nadc_core.errors import NadcError
 
 STOP_WAIT_S = 5
 

@@ -8,7 +8,7 @@ from xml.etree import ElementTree
 from sqlalchemy import URL, make_url
 from sqlalchemy.exc import ArgumentError
 
-from nadc_core.engine.errors import UsageError
+from nadc_core.errors import UsageError
 
 DEFAULT_FILE = "nadc-catalogue.sqlite"
 DEFAULT_DATABASE = "nadc"

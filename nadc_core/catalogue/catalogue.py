@@ -18,11 +18,11 @@ from nadc_core.catalogue.description import description, fingerprint, identity
 from nadc_core.catalogue.measurements import read_measurements
 from nadc_core.catalogue.search import Search
 from nadc_core.catalogue.tables import products
-from nadc_core.engine.errors import NadcError
-from nadc_core.engine.options import Options
-from nadc_core.engine.pipeline import PathLike, open_headers, process
-from nadc_core.engine.registry import installed
-from nadc_core.engine.times import iso
+from nadc_core.errors import NadcError
+from nadc_core.extension.options import Options
+from nadc_core.extension.registry import installed
+from nadc_core.model.times import iso
+from nadc_core.pipeline.conversion import PathLike, open_headers, process
 
 _KNOWN = select(products.c.id, products.c.name, products.c.path, products.c.fingerprint).order_by(products.c.id)
 

@@ -9,8 +9,8 @@ from collections.abc import Iterator, Sequence
 import numpy as np
 
 from nadc_core import sphere
-from nadc_core.engine.region import Box, Circle
-from nadc_core.engine.variable import Array
+from nadc_core.model.variable import Array
+from nadc_core.selection.region import Box, Circle
 
 CELL_SIZES_DEG = (2, 10, 30)
 ANYWHERE = -1

@@ -8,11 +8,10 @@ from typing import Annotated, Any
 import typer
 
 from nadc_core import catalogue
-from nadc_core.cli.help import CommandWithSections
-from nadc_core.cli.process import between_products
-from nadc_core.cli.terminal import Member, ReaderName, complain, printable, progress_bar, tally
-from nadc_core.engine.core_options import SELECTION_OPTIONS
-from nadc_core.engine.errors import NadcError, NothingSelected, UsageError
+from nadc_core.errors import NadcError, NothingSelected, UsageError
+from nadc_core.extension.core_options import SELECTION_OPTIONS
+from nadc_core.process import between_products
+from nadc_core.terminal import CommandWithSections, Member, ReaderName, complain, printable, progress_bar, tally
 
 _WHERE = "A SQLite file or postgresql://USER@HOST/DATABASE. Default: NADC_DB_URL, or else nadc-catalogue.sqlite."
 Url = Annotated[str | None, typer.Option("--db", metavar="URL", help=_WHERE)]
@@ -35,8 +34,8 @@ def ingest(
     quiet: Annotated[bool, typer.Option("--quiet", "-q", help="Print only warnings and errors.")] = False,
 ) -> None:
     """Add products with their states and ground pixels. A bad one does not stop the others."""
-    from nadc_core.batch.inputs import find_inputs
     from nadc_core.batch.task import explain, is_stray
+    from nadc_core.io.inputs import find_inputs
 
     counts: Counter[str] = Counter()
     with catalogue.Catalogue(db) as target:
@@ -71,7 +70,7 @@ def remove(
     db: Url = None,
 ) -> None:
     """Take products out of the catalogue. Their files stay."""
-    from nadc_core.batch.inputs import with_listed
+    from nadc_core.io.inputs import with_listed
 
     status = 0
     with catalogue.Catalogue(db) as target:

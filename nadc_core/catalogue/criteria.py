@@ -4,8 +4,8 @@ import re
 from collections.abc import Mapping
 from typing import Any
 
-from nadc_core.engine.core_options import SELECTION_OPTIONS
-from nadc_core.engine.options import Option, Options, words
+from nadc_core.extension.core_options import SELECTION_OPTIONS
+from nadc_core.extension.options import Option, Options, words
 
 LARGEST_NUMBER = 2**31 - 1
 

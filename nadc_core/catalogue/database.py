@@ -14,7 +14,7 @@ from sqlalchemy.exc import DBAPIError
 
 from nadc_core.catalogue import address, tables
 from nadc_core.catalogue.errors import CatalogueError
-from nadc_core.engine.variable import Array
+from nadc_core.model.variable import Array
 
 BUSY_WAIT_S = 600
 CONNECT_WAIT_S = 20

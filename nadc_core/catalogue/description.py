@@ -9,10 +9,10 @@ import numpy as np
 
 from nadc_core.catalogue.measurements import Measurements
 from nadc_core.catalogue.tables import microseconds
-from nadc_core.engine.errors import ProductError
-from nadc_core.engine.product import Product
-from nadc_core.engine.source import Source
-from nadc_core.engine.times import iso, parse_time
+from nadc_core.errors import ProductError
+from nadc_core.io.source import Source
+from nadc_core.model.product import Product
+from nadc_core.model.times import iso, parse_time
 
 # Stored catalogues depend on these two.
 FINGERPRINT_PIECES = 64

@@ -7,11 +7,11 @@ import numpy as np
 
 from nadc_core.catalogue import tables
 from nadc_core.catalogue.cells import cells_of
-from nadc_core.engine.group import Group
-from nadc_core.engine.pixels import pixel_dims, pixel_shape, spread
-from nadc_core.engine.product import Product
-from nadc_core.engine.standard import BOUNDS
-from nadc_core.engine.variable import Array
+from nadc_core.model.group import Group
+from nadc_core.model.pixels import pixel_dims, pixel_shape, spread
+from nadc_core.model.product import Product
+from nadc_core.model.standard import BOUNDS
+from nadc_core.model.variable import Array
 
 Columns = dict[str, Array]
 

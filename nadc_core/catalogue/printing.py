@@ -11,8 +11,8 @@ from typing import Any
 
 import numpy as np
 
-from nadc_core.cli.terminal import printable
-from nadc_core.engine.times import iso
+from nadc_core.model.times import iso
+from nadc_core.terminal import printable
 
 Found = dict[str, Any]
 

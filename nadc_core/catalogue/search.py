@@ -22,8 +22,8 @@ from nadc_core.catalogue.tables import (
     results,
     states,
 )
-from nadc_core.engine.options import Options
-from nadc_core.engine.selection import Selection
+from nadc_core.extension.options import Options
+from nadc_core.selection.criteria import Selection
 
 ROWS_AT_ONCE = 5000
 # Binding a pixel's number costs as much as reading several rows that are not wanted.

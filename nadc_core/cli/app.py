@@ -9,13 +9,12 @@ from typing import Annotated
 import typer
 
 from nadc_core import __version__
-from nadc_core.cli.help import CommandWithSections
 from nadc_core.cli.signatures import with_options
-from nadc_core.cli.terminal import complain, printing_results
-from nadc_core.engine.components import Command
-from nadc_core.engine.errors import INTERRUPTED, explained
-from nadc_core.engine.registry import installed
-from nadc_core.engine.times import CLOCK
+from nadc_core.errors import INTERRUPTED, explained
+from nadc_core.extension.components import Command
+from nadc_core.extension.registry import installed
+from nadc_core.model.times import CLOCK
+from nadc_core.terminal import CommandWithSections, complain, printing_results
 
 OWN_COMMANDS = (
     Command(

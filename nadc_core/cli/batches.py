@@ -10,12 +10,12 @@ from pathlib import Path
 from typing import Any
 
 from nadc_core.batch.batch import Batch, Runner
-from nadc_core.batch.inputs import Input
 from nadc_core.batch.task import CONVERTED, EMPTY, FAILED, PASSED_OVER, SKIPPED, Outcome, Plan
 from nadc_core.batch.worker import run_locally
-from nadc_core.cli.terminal import complain, printable, progress_bar, tally
-from nadc_core.engine.errors import NothingSelected, OutputError, UsageError
-from nadc_core.engine.output import Output
+from nadc_core.errors import NothingSelected, OutputError, UsageError
+from nadc_core.io.inputs import Input
+from nadc_core.io.output import Output
+from nadc_core.terminal import complain, printable, progress_bar, tally
 
 NOT_DONE = "not done"
 STATUSES = (CONVERTED, SKIPPED, EMPTY, PASSED_OVER, FAILED, NOT_DONE)

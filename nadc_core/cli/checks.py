@@ -5,11 +5,11 @@ from typing import Annotated
 
 import typer
 
-from nadc_core.cli.terminal import AsJson, Member, ReaderName, complain, print_json, print_table, printable
-from nadc_core.engine import checking
-from nadc_core.engine.options import Options
-from nadc_core.engine.pipeline import open_headers
-from nadc_core.engine.registry import installed
+from nadc_core.extension.options import Options
+from nadc_core.extension.registry import installed
+from nadc_core.pipeline import checking
+from nadc_core.pipeline.conversion import open_headers
+from nadc_core.terminal import AsJson, Member, ReaderName, complain, print_json, print_table, printable
 
 MOST_FAULTS_SHOWN = 100
 

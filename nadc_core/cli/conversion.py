@@ -6,12 +6,12 @@ from typing import Annotated, Any
 
 import typer
 
-from nadc_core.batch.inputs import STDIN, find_inputs, is_list_on_stdin
-from nadc_core.cli.terminal import complain, printable, progress_bar
-from nadc_core.engine.errors import UsageError
-from nadc_core.engine.options import Options
-from nadc_core.engine.pipeline import find_writer, names_folder, run_conversion
-from nadc_core.engine.registry import installed
+from nadc_core.errors import UsageError
+from nadc_core.extension.options import Options
+from nadc_core.extension.registry import installed
+from nadc_core.io.inputs import STDIN, find_inputs, is_list_on_stdin
+from nadc_core.pipeline.conversion import find_writer, names_folder, run_conversion
+from nadc_core.terminal import complain, printable, progress_bar
 
 
 def _for_batches(flag: str, text: str, **settings: Any) -> Any:

@@ -4,9 +4,9 @@ from typing import Annotated, Any
 
 import typer
 
-from nadc_core.cli.terminal import AsJson, print_json, print_table, printable
-from nadc_core.engine.errors import unknown
-from nadc_core.engine.registry import installed
+from nadc_core.errors import unknown
+from nadc_core.extension.registry import installed
+from nadc_core.terminal import AsJson, print_json, print_table, printable
 
 
 def schema(

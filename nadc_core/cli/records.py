@@ -9,14 +9,14 @@ from typing import Annotated, Any
 import numpy as np
 import typer
 
-from nadc_core.cli.terminal import AsJson, Member, ReaderName, print_json, print_table, printable
-from nadc_core.engine.errors import UsageError, unknown
-from nadc_core.engine.group import Group
-from nadc_core.engine.options import Options
-from nadc_core.engine.pipeline import open_headers
-from nadc_core.engine.product import Dataset, Product
-from nadc_core.engine.registry import installed
-from nadc_core.engine.variable import Array
+from nadc_core.errors import UsageError, unknown
+from nadc_core.extension.options import Options
+from nadc_core.extension.registry import installed
+from nadc_core.model.group import Group
+from nadc_core.model.product import Dataset, Product
+from nadc_core.model.variable import Array
+from nadc_core.pipeline.conversion import open_headers
+from nadc_core.terminal import AsJson, Member, ReaderName, print_json, print_table, printable
 
 VALUES_IN_A_ROW = 4
 HEX_LINE_BYTES = 16

@@ -9,10 +9,10 @@ from typing import Annotated
 
 import typer
 
-from nadc_core.cli.terminal import print_table, printable
-from nadc_core.engine.errors import NadcError, OutputError, UsageError, unknown
-from nadc_core.engine.output import Output
-from nadc_core.engine.registry import installed
+from nadc_core.errors import NadcError, OutputError, UsageError, unknown
+from nadc_core.extension.registry import installed
+from nadc_core.io.output import Output
+from nadc_core.terminal import print_table, printable
 
 
 def sample(

@@ -7,9 +7,9 @@ from typing import Annotated, Any
 
 import typer
 
-from nadc_core.engine.core_options import SELECTION_OPTIONS, SHARED_OPTIONS
-from nadc_core.engine.options import Option
-from nadc_core.engine.registry import CORE, installed
+from nadc_core.extension.core_options import SELECTION_OPTIONS, SHARED_OPTIONS
+from nadc_core.extension.options import Option
+from nadc_core.extension.registry import CORE, installed
 
 _PANELS = {option.name: "Selection" for option in SELECTION_OPTIONS}
 _PANELS |= {option.name: "Several instruments" for option in SHARED_OPTIONS}

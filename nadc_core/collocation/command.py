@@ -5,11 +5,11 @@ from typing import Annotated, Any
 
 import typer
 
-from nadc_core.cli.terminal import complain, printable
 from nadc_core.collocation.inputs import split_by_type
 from nadc_core.collocation.run import run_collocation
 from nadc_core.collocation.settings import Settings
-from nadc_core.engine.errors import UsageError
+from nadc_core.errors import UsageError
+from nadc_core.terminal import complain, printable
 
 
 def _option(metavar: str, text: str) -> Any:

@@ -7,9 +7,9 @@ import re
 
 import numpy as np
 
-from nadc_core.collocation.tables import is_constant
-from nadc_core.engine.times import MONTHS
-from nadc_core.engine.variable import Array
+from nadc_core.model.times import MONTHS
+from nadc_core.model.variable import Array
+from nadc_core.tables.columns import is_constant
 
 BLANK = 0xFF
 DECIMALS = 6

@@ -5,7 +5,7 @@ from pathlib import Path
 
 from nadc_core.collocation.csv_cells import BLANK, as_text, cells, side_by_side
 from nadc_core.collocation.found import Found, prefixed
-from nadc_core.engine.variable import Array, Block
+from nadc_core.model.variable import Array, Block
 
 ROWS_AT_ONCE = 8192
 

@@ -10,10 +10,10 @@ from typing import NamedTuple
 import numpy as np
 
 from nadc_core.collocation.measurements import PLACE
-from nadc_core.collocation.tables import column, is_constant, join, length, take
-from nadc_core.engine.errors import OutputError
-from nadc_core.engine.standard import BOUNDS
-from nadc_core.engine.variable import Block, Variable
+from nadc_core.errors import OutputError
+from nadc_core.model.standard import BOUNDS
+from nadc_core.model.variable import Block, Variable
+from nadc_core.tables.columns import column, is_constant, join, length, take
 
 MOST_BYTES_IN_MEMORY = 1 << 20
 _NO_ROWS = np.zeros(0, np.intp)

@@ -8,14 +8,14 @@ from nadc_core.collocation import spectra
 from nadc_core.collocation.found import Found, Part
 from nadc_core.collocation.sides import OUTPUT_TYPE, Side
 from nadc_core.collocation.stations import STATIONS
-from nadc_core.collocation.tables import take
-from nadc_core.engine.errors import UsageError
-from nadc_core.engine.group import Group
-from nadc_core.engine.output import Output
-from nadc_core.engine.pipeline import find_writer
-from nadc_core.engine.product import Product
-from nadc_core.engine.source import Source
-from nadc_core.engine.variable import Array, Block, Variable
+from nadc_core.errors import UsageError
+from nadc_core.io.output import Output
+from nadc_core.io.source import Source
+from nadc_core.model.group import Group
+from nadc_core.model.product import Product
+from nadc_core.model.variable import Array, Block, Variable
+from nadc_core.pipeline.conversion import find_writer
+from nadc_core.tables.columns import take
 
 # The writer reckons with two bytes for a letter, which is too little beyond this one.
 _LAST_SHORT_LETTER = 0x7FF

@@ -6,8 +6,8 @@ from collections.abc import Iterable
 from pathlib import Path
 
 from nadc_core.collocation.settings import Settings
-from nadc_core.engine.errors import ProductError, UsageError
-from nadc_core.engine.pipeline import PathLike, open_headers
+from nadc_core.errors import ProductError, UsageError
+from nadc_core.pipeline.conversion import PathLike, open_headers
 
 Inputs = PathLike | Iterable[PathLike]
 

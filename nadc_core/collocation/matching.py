@@ -6,7 +6,7 @@ import numpy as np
 
 from nadc_core import sphere
 from nadc_core.collocation.measurements import Measurements
-from nadc_core.engine.variable import Array
+from nadc_core.model.variable import Array
 
 
 class Matches(NamedTuple):

@@ -12,11 +12,11 @@ import numpy as np
 
 from nadc_core import sphere
 from nadc_core.collocation.search import Points, Tree
-from nadc_core.collocation.tables import ROW
-from nadc_core.engine.group import Group
-from nadc_core.engine.pixels import index_name, pixel_dims, pixel_shape, spread
-from nadc_core.engine.standard import BOUNDS
-from nadc_core.engine.variable import Array, Block, Variable
+from nadc_core.model.group import Group
+from nadc_core.model.pixels import index_name, pixel_dims, pixel_shape, spread
+from nadc_core.model.standard import BOUNDS
+from nadc_core.model.variable import Array, Block, Variable
+from nadc_core.tables.columns import ROW
 
 PLACE = "place"
 """The column with each measurement's place among the pixels of its group. It is not written."""

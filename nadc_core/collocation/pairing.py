@@ -13,12 +13,12 @@ from nadc_core.collocation.measurements import Measurements, matching
 from nadc_core.collocation.settings import Settings
 from nadc_core.collocation.sides import Side
 from nadc_core.collocation.stations import DAY_S, STATIONS
-from nadc_core.collocation.tables import column, join, take
-from nadc_core.engine.errors import NothingSelected, ProductError, UsageError, unknown
-from nadc_core.engine.registry import installed
-from nadc_core.engine.standard import BOUNDS
-from nadc_core.engine.times import iso
-from nadc_core.engine.variable import Block
+from nadc_core.errors import NothingSelected, ProductError, UsageError, unknown
+from nadc_core.extension.registry import installed
+from nadc_core.model.standard import BOUNDS
+from nadc_core.model.times import iso
+from nadc_core.model.variable import Block
+from nadc_core.tables.columns import column, join, take
 
 DEFAULT_MAX_TIME_S = 3600.0
 # A piece of A is the smaller, since all its pairs are held too.

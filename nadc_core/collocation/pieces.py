@@ -6,10 +6,10 @@ from math import prod
 import numpy as np
 
 from nadc_core.collocation.measurements import PLACE
-from nadc_core.collocation.tables import column, join, length, take
-from nadc_core.engine.group import Group
-from nadc_core.engine.pixels import pixel_dims, pixel_shape, spread
-from nadc_core.engine.variable import Array, Block, Variable
+from nadc_core.model.group import Group
+from nadc_core.model.pixels import pixel_dims, pixel_shape, spread
+from nadc_core.model.variable import Array, Block, Variable
+from nadc_core.tables.columns import column, join, length, take
 
 
 class Pieces:

@@ -18,10 +18,10 @@ from nadc_core.collocation.inputs import Inputs, find_files
 from nadc_core.collocation.pairing import find_pairs
 from nadc_core.collocation.settings import Settings
 from nadc_core.collocation.sides import OUTPUT_TYPE, Side
-from nadc_core.engine.errors import UnsupportedProduct, UsageError
-from nadc_core.engine.output import Output
-from nadc_core.engine.pipeline import PathLike, open_headers
-from nadc_core.engine.variable import Array, Block
+from nadc_core.errors import UnsupportedProduct, UsageError
+from nadc_core.io.output import Output
+from nadc_core.model.variable import Array, Block
+from nadc_core.pipeline.conversion import PathLike, open_headers
 
 _FORMS = {".txt": "table", ".csv": "csv", ".h5": "hdf5", ".hdf5": "hdf5", ".nc": "hdf5"}
 

@@ -7,7 +7,7 @@ from typing import NamedTuple
 import numpy as np
 
 from nadc_core import sphere
-from nadc_core.engine.variable import Array
+from nadc_core.model.variable import Array
 
 FAN_OUT = 4
 # The work on this many boxes fits the cache.

@@ -9,10 +9,10 @@ from typing import Any, TypeVar
 
 import numpy as np
 
-from nadc_core.engine.errors import UsageError
-from nadc_core.engine.options import Options, one_of, words
-from nadc_core.engine.registry import installed
-from nadc_core.engine.selection import Selection
+from nadc_core.errors import UsageError
+from nadc_core.extension.options import Options, one_of, words
+from nadc_core.extension.registry import installed
+from nadc_core.selection.criteria import Selection
 
 T = TypeVar("T")
 

@@ -15,16 +15,16 @@ from nadc_core.collocation.pieces import Pieces
 from nadc_core.collocation.settings import Settings
 from nadc_core.collocation.stations import STATIONS, read_stations
 from nadc_core.collocation.table_text import is_text
-from nadc_core.collocation.tables import column, length, take
-from nadc_core.engine.components import Collocator
-from nadc_core.engine.errors import NadcError, NothingSelected, UnsupportedProduct, UsageError, unknown
-from nadc_core.engine.group import Group
-from nadc_core.engine.pipeline import open_headers, process
-from nadc_core.engine.product import Product
-from nadc_core.engine.recognition import is_product
-from nadc_core.engine.registry import installed
-from nadc_core.engine.source import Source
-from nadc_core.engine.variable import Block
+from nadc_core.errors import NadcError, NothingSelected, UnsupportedProduct, UsageError, unknown
+from nadc_core.extension.components import Collocator
+from nadc_core.extension.registry import installed
+from nadc_core.io.source import Source
+from nadc_core.model.group import Group
+from nadc_core.model.product import Product
+from nadc_core.model.variable import Block
+from nadc_core.pipeline.conversion import open_headers, process
+from nadc_core.pipeline.recognition import is_product
+from nadc_core.tables.columns import column, length, take
 
 OUTPUT_TYPE = "collocation"
 _SELECTED = "is selected"

@@ -15,12 +15,12 @@ import numpy as np
 
 from nadc_core.collocation.measurements import PLACE, middles_us, tabulate
 from nadc_core.collocation.sides import Side
-from nadc_core.collocation.tables import column, length, take
-from nadc_core.engine.errors import UsageError
-from nadc_core.engine.group import Group
-from nadc_core.engine.pixels import pixel_dims, pixel_shape, spread
-from nadc_core.engine.product import Product
-from nadc_core.engine.variable import Array, Block, Variable
+from nadc_core.errors import UsageError
+from nadc_core.model.group import Group
+from nadc_core.model.pixels import pixel_dims, pixel_shape, spread
+from nadc_core.model.product import Product
+from nadc_core.model.variable import Array, Block, Variable
+from nadc_core.tables.columns import column, length, take
 
 FIELD_OF_VIEW = "field_of_view"
 SPECTRA_IN_A_BLOCK = 256

@@ -5,7 +5,7 @@ from collections.abc import Iterable
 
 import numpy as np
 
-from nadc_core.engine.times import parse_time
+from nadc_core.model.times import parse_time
 
 _NUMBER = r"(?:\d+(?:[.,]\d*)?|[.,]\d+)"
 _PLAIN = re.compile(rf"[+-]?{_NUMBER}(?:e[+-]?\d+)?", re.IGNORECASE)

@@ -12,10 +12,10 @@ from nadc_core import sphere
 from nadc_core.collocation import station_values as values
 from nadc_core.collocation.measurements import PLACE
 from nadc_core.collocation.table_text import Row, read_rows, read_text
-from nadc_core.collocation.tables import ROW, column
-from nadc_core.engine.errors import ProductError
-from nadc_core.engine.standard import BOUNDS, standard_variables
-from nadc_core.engine.variable import Block, Variable
+from nadc_core.errors import ProductError
+from nadc_core.model.standard import BOUNDS, standard_variables
+from nadc_core.model.variable import Block, Variable
+from nadc_core.tables.columns import ROW, column
 
 STATIONS = "stations"
 DAY_S = 86400.0

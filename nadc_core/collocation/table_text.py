@@ -8,7 +8,7 @@ from collections.abc import Callable
 from pathlib import Path
 from typing import NamedTuple
 
-from nadc_core.engine.errors import ProductError
+from nadc_core.errors import ProductError
 
 MAX_BYTES = 256 << 20
 HEAD_BYTES = 4096

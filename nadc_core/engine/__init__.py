@@ -1,1 +1,1 @@
-"""The framework behind the public modules. Nothing here is public under this path."""
+"""Holds no code. `nadc_core.aliases` forwards the modules that were released under this path."""

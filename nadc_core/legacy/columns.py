@@ -8,8 +8,8 @@ from typing import Any
 import numpy as np
 from numpy.typing import DTypeLike
 
-from nadc_core.engine.errors import OutputError
-from nadc_core.engine.times import MONTHS
+from nadc_core.errors import OutputError
+from nadc_core.model.times import MONTHS
 from nadc_core.plugin import Array, Group, Variable
 
 

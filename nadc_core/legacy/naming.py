@@ -3,7 +3,7 @@
 import os
 import re
 
-from nadc_core.engine.components import Writer
+from nadc_core.extension.components import Writer
 from nadc_core.legacy.program import Program, Request
 
 _KNOWN_SUFFIXES = re.compile(r"(?<=[^/])(\.(h5|hdf5?|txt|child))+$")

@@ -5,9 +5,9 @@ from collections import deque
 from collections.abc import Sequence
 from typing import Any
 
-from nadc_core.engine.errors import UsageError, unknown
-from nadc_core.engine.times import CLOCK
+from nadc_core.errors import UsageError, unknown
 from nadc_core.legacy.program import TIME, Flag, Program, Request
+from nadc_core.model.times import CLOCK
 
 COMMON = (
     Flag("help", "show this text", aliases=("h",)),

@@ -4,9 +4,9 @@ from typing import Any
 
 import numpy as np
 
-from nadc_core.engine.region import Box
-from nadc_core.engine.times import CLOCK, iso, parse_time
+from nadc_core.model.times import CLOCK, iso, parse_time
 from nadc_core.plugin import Option, Writer, deferred, hookimpl, numbers
+from nadc_core.selection.region import Box
 
 
 def _period(value: Any) -> tuple[np.datetime64, np.datetime64]:

@@ -108,13 +108,12 @@ class Program:
 
     def run(self, arguments: Sequence[str] | None = None) -> int:
         """Run a command line, by default that of this process, and return its exit status."""
-        from nadc_core.cli.process import command_process, quick_exit
+        from nadc_core.process import command_process
 
         if arguments is not None:
             return self._run(arguments)
-        end_with = quick_exit()
         with command_process() as own_arguments:
-            return end_with(self._run(own_arguments))
+            return self._run(own_arguments)
 
     def _run(self, arguments: Sequence[str]) -> int:
         from nadc_core.legacy.running import run

@@ -8,18 +8,18 @@ from contextlib import ExitStack
 from pathlib import Path
 
 from nadc_core import __version__, catalogue
-from nadc_core.cli.terminal import printable, printing_results, progress_bar
-from nadc_core.engine import checking
-from nadc_core.engine.errors import INTERRUPTED, UnsupportedProduct, UsageError, explained
-from nadc_core.engine.options import Options
-from nadc_core.engine.output import Output
-from nadc_core.engine.pipeline import convert, find_writer, open_headers, process
-from nadc_core.engine.product import Product
-from nadc_core.engine.registry import installed
+from nadc_core.errors import INTERRUPTED, UnsupportedProduct, UsageError, explained
+from nadc_core.extension.options import Options
+from nadc_core.extension.registry import installed
+from nadc_core.io.output import Output
 from nadc_core.legacy import showing
 from nadc_core.legacy.naming import target_of
 from nadc_core.legacy.parsing import flags_of, read_words, translate, uses_catalogue
 from nadc_core.legacy.program import Program, Request
+from nadc_core.model.product import Product
+from nadc_core.pipeline import checking
+from nadc_core.pipeline.conversion import convert, find_writer, open_headers, process
+from nadc_core.terminal import printable, printing_results, progress_bar
 
 Tell = Callable[[str, str], None]
 

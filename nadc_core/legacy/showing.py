@@ -7,16 +7,16 @@ from pathlib import Path
 from typing import Any
 
 from nadc_core import __version__
-from nadc_core.engine.components import Writer
-from nadc_core.engine.options import Options
-from nadc_core.engine.pipeline import find_writer
-from nadc_core.engine.registry import installed
+from nadc_core.extension.components import Writer
+from nadc_core.extension.options import Options
+from nadc_core.extension.registry import installed
 from nadc_core.legacy.columns import Columns
 from nadc_core.legacy.history import period, region
 from nadc_core.legacy.naming import target_of
 from nadc_core.legacy.parsing import flags_of, uses_catalogue
 from nadc_core.legacy.program import TIME, Flag, Program, Request
 from nadc_core.legacy.text import Line, render
+from nadc_core.pipeline.conversion import find_writer
 
 _HELP_COLUMN = 28
 

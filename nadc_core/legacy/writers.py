@@ -3,8 +3,8 @@
 from collections.abc import Iterator
 from contextlib import contextmanager
 
-from nadc_core.engine.errors import OutputError, UsageError
-from nadc_core.engine.registry import installed
+from nadc_core.errors import OutputError, UsageError
+from nadc_core.extension.registry import installed
 from nadc_core.legacy import hdf5, text
 from nadc_core.legacy.columns import DoesNotFit
 from nadc_core.legacy.hdf5_items import Attributes, Item

@@ -13,7 +13,7 @@ from matplotlib.figure import Figure
 from matplotlib.patches import Polygon
 from matplotlib.ticker import FuncFormatter, MaxNLocator
 
-from nadc_core.engine.variable import Array
+from nadc_core.model.variable import Array
 from nadc_core.plots.polygons import line, polygons
 from nadc_core.plots.shoreline import Shoreline
 from nadc_core.plots.views import Cap, Globe, View

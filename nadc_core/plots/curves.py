@@ -10,7 +10,7 @@ from matplotlib.dates import ConciseDateFormatter
 from matplotlib.figure import Figure
 
 from nadc_core import sphere
-from nadc_core.engine.pixels import pixel_shape
+from nadc_core.model.pixels import pixel_shape
 from nadc_core.plots.reading import columns
 from nadc_core.plots.subject import HEIGHTS, SPECTRAL_AXES, Subject, label, literal
 from nadc_core.plugin import Array, Block, Product

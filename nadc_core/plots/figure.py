@@ -6,8 +6,8 @@ from collections.abc import Iterator
 from contextlib import contextmanager
 from typing import TYPE_CHECKING
 
-from nadc_core.engine.errors import NadcError, UsageError
-from nadc_core.engine.output import Output
+from nadc_core.errors import NadcError, UsageError
+from nadc_core.io.output import Output
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure

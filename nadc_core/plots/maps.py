@@ -11,13 +11,13 @@ from matplotlib.figure import Figure
 from matplotlib.ticker import MaxNLocator
 
 from nadc_core import sphere
-from nadc_core.engine.region import Box
-from nadc_core.engine.standard import BOUNDS
+from nadc_core.model.standard import BOUNDS
 from nadc_core.plots.canvas import Canvas
 from nadc_core.plots.reading import columns
 from nadc_core.plots.subject import Subject, literal
 from nadc_core.plots.views import view_of_data, view_of_region
 from nadc_core.plugin import Array, Block, Product
+from nadc_core.selection.region import Box
 
 COLOUR_BAR_INCHES = 0.85
 CLIPPED_PERCENT = 2

@@ -5,7 +5,7 @@ from collections.abc import Iterator
 import numpy as np
 
 from nadc_core import sphere
-from nadc_core.engine.variable import Array
+from nadc_core.model.variable import Array
 from nadc_core.plots.views import View
 
 MAX_STRAIGHT_DEG = 4.0

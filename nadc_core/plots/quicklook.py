@@ -8,14 +8,14 @@ from typing import Any
 
 import numpy as np
 
-from nadc_core.cli.terminal import complain, printable, progress_bar
-from nadc_core.engine.errors import NothingSelected, UsageError
-from nadc_core.engine.options import Options, interval, one_of
-from nadc_core.engine.pipeline import names_folder, open_product
-from nadc_core.engine.registry import installed
+from nadc_core.errors import NothingSelected, UsageError
+from nadc_core.extension.options import Options, interval, one_of
+from nadc_core.extension.registry import installed
+from nadc_core.pipeline.conversion import names_folder, open_product
 from nadc_core.plots.figure import drawing
 from nadc_core.plots.subject import Subject, choose, literal
 from nadc_core.plugin import Group, Output, Product
+from nadc_core.terminal import complain, printable, progress_bar
 
 PICTURES = ("map", "spectra", "profiles", "series", "collocation")
 

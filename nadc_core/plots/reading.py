@@ -5,7 +5,7 @@ from concurrent.futures import ThreadPoolExecutor
 
 import numpy as np
 
-from nadc_core.engine.stream import thread_count
+from nadc_core.parallel.blocks import thread_count
 from nadc_core.plots.subject import Subject
 from nadc_core.plugin import Array, Block, Product
 

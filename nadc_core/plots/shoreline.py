@@ -7,7 +7,7 @@ from typing import Literal
 
 import numpy as np
 
-from nadc_core.engine.variable import Array
+from nadc_core.model.variable import Array
 from nadc_core.plots.figure import needs_extra
 
 _POINT_BYTES = 8

@@ -6,11 +6,11 @@ from dataclasses import replace
 import numpy as np
 from matplotlib.figure import Figure
 
-from nadc_core.engine.errors import UsageError
-from nadc_core.engine.region import Box
+from nadc_core.errors import UsageError
 from nadc_core.plots import maps
 from nadc_core.plots.subject import FIELDS_OF_VIEW, PAIRS, Subject
 from nadc_core.plugin import Product
+from nadc_core.selection.region import Box
 
 # More outlines than this, or rims around more spots, would blacken the map.
 MOST_OUTLINED = 3000

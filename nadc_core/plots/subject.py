@@ -6,9 +6,9 @@ from typing import Any
 
 import numpy as np
 
-from nadc_core.engine.errors import UsageError, unknown
-from nadc_core.engine.pixels import index_name, pixel_dims, pixel_shape, spread
-from nadc_core.engine.standard import BOUNDS, STANDARD
+from nadc_core.errors import UsageError, unknown
+from nadc_core.model.pixels import index_name, pixel_dims, pixel_shape, spread
+from nadc_core.model.standard import BOUNDS, STANDARD
 from nadc_core.plugin import Array, Block, Group, Product, Variable
 
 COLOUR = "colour"

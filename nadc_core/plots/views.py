@@ -7,8 +7,8 @@ from dataclasses import dataclass
 import numpy as np
 
 from nadc_core import sphere
-from nadc_core.engine.region import Box
-from nadc_core.engine.variable import Array
+from nadc_core.model.variable import Array
+from nadc_core.selection.region import Box
 
 MAX_FLAT_DEG = (80, 150)
 """Data that span more latitude or longitude than this are drawn on the globe."""

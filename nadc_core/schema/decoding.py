@@ -10,7 +10,7 @@ from typing import Any
 import construct as cs
 import numpy as np
 
-from nadc_core.engine.variable import Array, Block, Variable
+from nadc_core.model.variable import Array, Block, Variable
 from nadc_core.schema.layout import Leaf, Slot, dtype_of, is_fixed, slots_of
 
 Shapes = Mapping[str, tuple[int, ...]]

@@ -6,7 +6,7 @@ from typing import Any
 import construct as cs
 import numpy as np
 
-from nadc_core.engine.variable import Array
+from nadc_core.model.variable import Array
 from nadc_core.schema.layout import Leaf, dtype_of, slots_of, variables_of
 
 

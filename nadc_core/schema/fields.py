@@ -7,7 +7,7 @@ import numpy as np
 from construct import Array as Repeated
 from construct import Bytes, Construct, Renamed, Subconstruct
 
-from nadc_core.engine.variable import Array
+from nadc_core.model.variable import Array
 
 
 class Field(Renamed):

@@ -10,8 +10,8 @@ from typing import Any, NamedTuple
 import construct as cs
 import numpy as np
 
-from nadc_core.engine.standard import flag_values
-from nadc_core.engine.variable import Array
+from nadc_core.model.standard import flag_values
+from nadc_core.model.variable import Array
 from nadc_core.schema.fields import Field, Packed
 
 Count = int | Callable[[Any], Any]

@@ -8,11 +8,11 @@ from math import prod
 import construct as cs
 import numpy as np
 
-from nadc_core.engine.errors import ProductError
-from nadc_core.engine.group import Group, Role, block_starts
-from nadc_core.engine.pixels import index_name
-from nadc_core.engine.source import Source
-from nadc_core.engine.variable import Array, Block, Variable
+from nadc_core.errors import ProductError
+from nadc_core.io.source import Source
+from nadc_core.model.group import Group, Role, block_starts
+from nadc_core.model.pixels import index_name
+from nadc_core.model.variable import Array, Block, Variable
 from nadc_core.schema.decoding import Records, padding_of
 from nadc_core.schema.layout import Leaf, Slot, dtype_of, slots_of
 

@@ -6,8 +6,8 @@ from typing import Any
 
 import numpy as np
 
-from nadc_core.engine.standard import BOUNDS, COORDINATES, with_cf_name
-from nadc_core.engine.variable import repeats_one_row
+from nadc_core.model.standard import BOUNDS, COORDINATES, with_cf_name
+from nadc_core.model.variable import repeats_one_row
 from nadc_core.plugin import Array, Block, Group, Variable
 from nadc_core.writers.deflating import noisy_planes
 from nadc_core.writers.netcdf import Declared

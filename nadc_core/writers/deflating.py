@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 from isal import isal_zlib
 
-from nadc_core.engine.variable import Array, repeats_one_row
+from nadc_core.model.variable import Array, repeats_one_row
 
 PROBE_BYTES, LEAST_PROBE_BYTES = 4096, 64
 # What shrinks less is deflated five times slower, and gains a few per cent of the file.

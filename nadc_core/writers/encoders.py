@@ -7,7 +7,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from nadc_core.engine.variable import Array
+from nadc_core.model.variable import Array
 from nadc_core.writers import deflating
 from nadc_core.writers.deflating import Segment
 

@@ -5,7 +5,7 @@ from contextlib import closing
 from functools import partial
 from math import inf
 
-from nadc_core.engine.stream import Handler, stream_through
+from nadc_core.parallel.blocks import Handler, stream_through
 from nadc_core.plugin import Options, Output, Product
 from nadc_core.writers.gathering import Gathering
 from nadc_core.writers.group_writer import GroupWriter

@@ -14,7 +14,7 @@ import h5py
 import numpy as np
 from h5py import h5d, h5g, h5p, h5s, h5t
 
-from nadc_core.hdf5 import limit_metadata_cache
+from nadc_core.netcdf.files import limit_metadata_cache
 from nadc_core.writers import library
 from nadc_core.writers.encoders import Form, InChunks
 from nadc_core.writers.library import Attribute

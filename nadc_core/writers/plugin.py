@@ -13,12 +13,12 @@ def _separator(value: Any) -> str:
 
 
 def _is_own_output(source: Source) -> bool:
-    return source.head.startswith(b"\x89HDF\r\n\x1a\n") and deferred("nadc_core.writers.readback:recognises")(source)
+    return source.head.startswith(b"\x89HDF\r\n\x1a\n") and deferred("nadc_core.netcdf.readback:recognises")(source)
 
 
 @hookimpl
 def nadc_readers() -> list[Reader]:
-    read = deferred("nadc_core.writers.readback:open_product")
+    read = deferred("nadc_core.netcdf.readback:open_product")
     return [Reader("nadc-hdf5", "the HDF5 output of nadc itself", _is_own_output, read)]
 
 

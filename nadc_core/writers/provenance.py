@@ -3,7 +3,7 @@
 from typing import Any
 
 from nadc_core import __version__
-from nadc_core.engine.times import iso
+from nadc_core.model.times import iso
 from nadc_core.plugin import Group, Product
 
 FORMAT_VERSION = 1

@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from nadc_core.engine.variable import Array
+from nadc_core.model.variable import Array
 from nadc_core.writers import deflating, library
 from nadc_core.writers.deflating import Segment
 from nadc_core.writers.encoders import Encoded, Form, InChunks, InPlace

@@ -5,7 +5,7 @@ import pytest
 import xarray as xr
 
 import nadc_core
-from nadc_core.engine import group as group_module
+from nadc_core.model import group as group_module
 from nadc_core.plugin import Source
 
 

@@ -5,9 +5,9 @@ from pathlib import Path
 import numpy as np
 
 import nadc_core
-from nadc_core.engine.options import Options
-from nadc_core.engine.pipeline import open_headers
-from nadc_core.engine.registry import installed
+from nadc_core.extension.options import Options
+from nadc_core.extension.registry import installed
+from nadc_core.pipeline.conversion import open_headers
 from nadc_core.schema import dtype_of
 from tests.support import patched
 

@@ -7,7 +7,7 @@ import numpy as np
 import pytest
 
 import nadc_core
-from nadc_core.engine import group as group_module
+from nadc_core.model import group as group_module
 from nadc_gome.l1 import sample as l1_sample
 from nadc_gome.l1.sample_instrument import earth_albedo
 from tests.gome.helpers import at, case_file, read, with_field

@@ -9,9 +9,9 @@ from pathlib import Path
 import numpy as np
 import pytest
 
-from nadc_core.engine.options import Options
-from nadc_core.engine.pipeline import open_headers
-from nadc_core.engine.registry import installed
+from nadc_core.extension.options import Options
+from nadc_core.extension.registry import installed
+from nadc_core.pipeline.conversion import open_headers
 from nadc_gome.legacy.commands import gome_lv1, gome_lv2
 from tests.gome.helpers import case_file, expected
 from tests.gome.legacy_support import BANDS, ROOTS, converted, datasets, entries, objects, run

@@ -6,7 +6,7 @@ import numpy as np
 import pytest
 
 import nadc_core
-from nadc_core.engine.times import parse_time
+from nadc_core.model.times import parse_time
 from tests.gome.helpers import SCIENCE, case_file, expected, read
 
 CASES = ["l1_v1", "l1_v2", "l2_v1", "l2_v2"]

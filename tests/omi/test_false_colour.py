@@ -8,7 +8,7 @@ from hypothesis import strategies as st
 from numpy.testing import assert_allclose, assert_array_equal
 
 import nadc_core
-from nadc_core.engine import group
+from nadc_core.model import group
 from nadc_omi.l1b import colours, field, shelf
 
 MODE = "BAND3_RADIANCE/STANDARD_MODE"

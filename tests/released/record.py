@@ -15,7 +15,7 @@ from pathlib import Path
 
 import nadc_core
 from nadc_core.cli import main
-from nadc_core.engine.registry import installed
+from nadc_core.extension.registry import installed
 from tests.released.surface import printed_by, surface
 
 ARCHIVE = Path("/archive")

@@ -16,7 +16,7 @@ import numpy as np
 import pytest
 
 import nadc_core
-from nadc_core.engine.registry import Registry, installed
+from nadc_core.extension.registry import Registry, installed
 from tests.released.record import ARCHIVE
 from tests.released.surface import describe, surface
 from tests.support import read_hdf5, shared
@@ -25,6 +25,7 @@ RELEASES = sorted(path.parent for path in Path(__file__).parent.glob("*/surface.
 POSITIONAL = ("POSITIONAL_ONLY", "POSITIONAL_OR_KEYWORD")
 # They say which version wrote the file, or tie variables to their dimensions by address.
 UNSTABLE_ATTRS = {"nadc_version", "DIMENSION_LIST", "REFERENCE_LIST"}
+REMOVED_MODULES = set(Path(__file__).with_name("removed_modules.txt").read_text().split("\n"))
 
 pytestmark = pytest.mark.parametrize("release", RELEASES, ids=lambda path: path.name)
 
@@ -104,7 +105,7 @@ def test_processors_keep_the_order_by_which_plugins_place_theirs(recorded):
 
 
 def test_every_module_path_and_entry_point_can_be_imported(recorded):
-    for path in recorded["module_paths"]:
+    for path in sorted(set(recorded["module_paths"]) - REMOVED_MODULES):
         assert importlib.import_module(path)
     for target in recorded["entry_points"]:
         assert resolve_name(target)

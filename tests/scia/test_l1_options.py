@@ -7,7 +7,7 @@ import numpy as np
 import pytest
 
 import nadc_core
-from nadc_core.engine.registry import installed
+from nadc_core.extension.registry import installed
 from nadc_core.plugin import Processor
 from nadc_scia.l1.calibration.akima import Resampler, pieces
 from nadc_scia.l1.formulas import Cubics, Shape, evaluate

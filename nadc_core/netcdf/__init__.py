@@ -1,0 +1,1 @@
+"""Reads files that describe themselves: HDF5 and netCDF-4."""

@@ -1,0 +1,1 @@
+"""Computes blocks on threads or processes, and shares work between blocks."""

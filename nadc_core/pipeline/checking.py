@@ -1,0 +1,51 @@
+"""Reads a whole product and collects what is wrong with it."""
+
+from dataclasses import dataclass, field
+from pathlib import Path
+
+from nadc_core.errors import ProductError, UnsupportedProduct
+from nadc_core.extension.options import Options
+from nadc_core.model.product import Product
+from nadc_core.pipeline.conversion import open_headers, run_processors
+
+
+@dataclass
+class Report:
+    """`complete` is false where no reader decodes the measurements, so that only the frame was checked."""
+
+    file: str
+    product_type: str = ""
+    complete: bool = True
+    faults: list[ProductError] = field(default_factory=list)
+    warnings: list[str] = field(default_factory=list)
+    damage: dict[str, int] = field(default_factory=dict)
+
+
+def check(path: Path, options: Options) -> Report:
+    try:
+        product, _ = open_headers(path, options)
+    except ProductError as fault:
+        return Report(str(path), faults=[fault])
+    report = Report(str(path), product.type, True, product.faults, product.warnings, product.damage)
+    with product:
+        try:
+            _ = product.groups
+            run_processors(product, options)
+        except UnsupportedProduct:
+            report.complete = False
+        except ProductError as fault:
+            report.faults.append(fault)
+        if "groups" in vars(product):
+            _read_everything(product, report)
+    report.faults = list({fault.finding: fault for fault in report.faults}.values())
+    return report
+
+
+def _read_everything(product: Product, report: Report) -> None:
+    for group in product.groups.values():
+        for rows in (None, *group.spans()):
+            try:
+                for variable in (group.constants if rows is None else group.load(rows)).values():
+                    _ = variable.data
+            except ProductError as fault:
+                report.faults.append(fault)

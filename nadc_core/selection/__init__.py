@@ -1,0 +1,1 @@
+"""Selection by time, by region and by name."""

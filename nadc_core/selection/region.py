@@ -1,0 +1,107 @@
+"""Places to select by. Footprints have great-circle edges."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from nadc_core import sphere
+from nadc_core.extension.options import numbers
+from nadc_core.model.variable import Array
+
+
+@dataclass(frozen=True)
+class Box:
+    """From `south` to `north`, and eastward from `west` to `east`, in degrees. Edges are inside."""
+
+    south: float
+    north: float
+    west: float
+    east: float
+
+    @classmethod
+    def parse(cls, value: Any) -> Box:
+        box = cls(*numbers(value, "S,N,W,E"))
+        if not -90 <= box.south <= box.north <= 90:
+            raise ValueError(f"S and N must be latitudes with S <= N, not {box.south:g} and {box.north:g}")
+        if not (-180 <= box.west <= 360 and -180 <= box.east <= 360):
+            raise ValueError("W and E must lie between -180 and 360")
+        return box
+
+    @property
+    def width(self) -> float:
+        return 360.0 if self.east - self.west >= 360 else (self.east - self.west) % 360
+
+    def holds(self, latitude: Array, longitude: Array) -> Array:
+        return self._spans_latitude(latitude) & self._spans_longitude(longitude)
+
+    def meets(self, latitude_bounds: Array, longitude_bounds: Array) -> Array:
+        """Whether footprints, given as (n, corner), overlap the box."""
+        met: Any = self.holds(latitude_bounds, longitude_bounds).any(axis=-1)
+        rings = sphere.to_vectors(latitude_bounds, longitude_bounds)
+        # No point of a footprint is further from its first corner than the furthest corner is.
+        reach_deg = np.degrees(sphere.distance_km(rings, rings[:, :1]).max(axis=-1) / sphere.EARTH_RADIUS_KM)
+        first = latitude_bounds[:, 0]
+        unsure = ~met & (first + reach_deg >= self.south) & (first - reach_deg <= self.north)
+        start = rings[unsure]
+        end = np.roll(start, -1, axis=-2)
+        with np.errstate(invalid="ignore", divide="ignore"):
+            crossing = self._crosses_meridian(start, end, self.west)
+            crossing |= self._crosses_meridian(start, end, self.east)
+            crossing |= self._crosses_parallel(start, end, self.south)
+            crossing |= self._crosses_parallel(start, end, self.north)
+        met[unsure] = crossing.any(axis=-1) | sphere.contains(start, sphere.to_vectors(self.south, self.west))
+        return met
+
+    def _spans_latitude(self, latitude: Array) -> Array:
+        latitude = np.asarray(latitude, np.float64)
+        return (latitude >= self.south) & (latitude <= self.north)
+
+    def _spans_longitude(self, longitude: Array) -> Array:
+        with np.errstate(invalid="ignore"):
+            return (np.asarray(longitude, np.float64) - self.west) % 360 <= self.width
+
+    def _crosses_meridian(self, start: Array, end: Array, longitude: float) -> Array:
+        eastward = sphere.to_vectors(0, longitude + 90)
+        before, after = start @ eastward, end @ eastward
+        point = start * np.abs(after)[..., None] + end * np.abs(before)[..., None]
+        on_this_half = point @ sphere.to_vectors(0, longitude) > 0
+        return (before * after <= 0) & on_this_half & self._spans_latitude(sphere.to_degrees(point)[0])
+
+    def _crosses_parallel(self, start: Array, end: Array, latitude: float) -> Array:
+        # Along an edge, z = amplitude cos(angle - phase): it can reach a parallel twice.
+        cosine = sphere.dot(start, end)
+        onward = sphere.normalise(end - cosine[..., None] * start)
+        length = np.arctan2(sphere.dot(end, onward), cosine)
+        phase = np.arctan2(onward[..., 2], start[..., 2])
+        half = np.arccos(np.sin(np.radians(latitude)) / np.hypot(start[..., 2], onward[..., 2]))
+        angle = np.stack([phase - half, phase + half]) % (2 * np.pi)
+        point = start * np.cos(angle)[..., None] + onward * np.sin(angle)[..., None]
+        return ((angle <= length) & self._spans_longitude(sphere.to_degrees(point)[1])).any(axis=0)
+
+
+@dataclass(frozen=True)
+class Circle:
+    """A point in degrees and a distance from it."""
+
+    latitude: float
+    longitude: float
+    radius_km: float
+
+    @classmethod
+    def parse(cls, value: Any) -> Circle:
+        circle = cls(*numbers(value, "LAT,LON,KM"))
+        if abs(circle.latitude) > 90 or not -180 <= circle.longitude <= 360 or circle.radius_km < 0:
+            raise ValueError("LAT must lie in -90..90, LON in -180..360, and KM must not be negative")
+        return circle
+
+    def holds(self, latitude: Array, longitude: Array) -> Array:
+        centre = sphere.to_vectors(self.latitude, self.longitude)
+        return sphere.distance_km(sphere.to_vectors(latitude, longitude), centre) <= self.radius_km
+
+    def meets(self, latitude_bounds: Array, longitude_bounds: Array) -> Array:
+        """Whether footprints, given as (n, corner), cover the circle's centre."""
+        centre = sphere.to_vectors(self.latitude, self.longitude)
+        return sphere.contains(sphere.to_vectors(latitude_bounds, longitude_bounds), centre)

@@ -1,0 +1,141 @@
+"""Every call that only Linux or POSIX has, each with a portable form for where it is missing."""
+
+import ctypes
+import gc
+import itertools
+import os
+import signal
+import subprocess
+import sys
+from collections.abc import Callable
+from contextlib import suppress
+from functools import partial
+from pathlib import Path
+from threading import Lock
+from typing import IO, Any
+
+ENDING_SIGNALS = [getattr(signal, name) for name in ("SIGTERM", "SIGHUP") if hasattr(signal, name)]
+"""The signals that ask a process to end, besides that of Ctrl-C."""
+
+_M_TRIM_THRESHOLD, _M_MMAP_THRESHOLD, _M_ARENA_MAX = -1, -3, -8
+REUSED_BLOCK_BYTES = 32 << 20
+KEPT_FREE_BYTES = 64 << 20
+# The writer goes first: there is only one, and the workers wait when it falls behind.
+WORKER_NICENESS = 5
+
+_file_position_lock = Lock()
+_alias_numbers = itertools.count(1)
+
+
+def usable_cores() -> int:
+    """Return the number of cores that this process may use."""
+    return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
+
+
+def read_at(file: IO[bytes], offset: int, size: int) -> bytes:
+    """Read up to `size` bytes at an offset of an unbuffered file. Threads may do so at the same time."""
+    if hasattr(os, "pread"):
+        return os.pread(file.fileno(), size, offset)
+    with _file_position_lock:
+        file.seek(offset)
+        return file.read(size)
+
+
+def read_into_at(file: IO[bytes], offset: int, target: memoryview) -> int:
+    """Read as `read_at` does, but into `target`. Return the number of bytes read."""
+    if hasattr(os, "preadv"):
+        return os.preadv(file.fileno(), [target], offset)
+    data = read_at(file, offset, len(target))
+    target[: len(data)] = data
+    return len(data)
+
+
+def write_at(file: IO[bytes], offset: int, data: memoryview | bytes) -> None:
+    """Write bytes at an offset of a file. The workers of `map_blocks` may do so at the same time.
+
+    Parameters
+    ----------
+    file
+        A file that was opened with `buffering=0`.
+    offset
+        Where the data go, in bytes from the start of the file.
+    data
+        Bytes, or the `data` of a contiguous array of `uint8`.
+
+    Raises
+    ------
+    OSError
+        If not all of the data can be written.
+    """
+    left = memoryview(data)
+    while left.nbytes:
+        if hasattr(os, "pwrite"):
+            written = os.pwrite(file.fileno(), left, offset)
+        else:
+            with _file_position_lock:
+                file.seek(offset)
+                written = file.write(left)
+        left, offset = left.cast("B")[written:], offset + written
+
+
+def fresh_name(path: Path, file: IO[bytes]) -> str:
+    """Return a path of an open file that is spelt in a new way at each call, and in ASCII where that is possible."""
+    folder, name = ("/dev/fd", file.fileno()) if Path("/dev/fd").is_dir() else (path.absolute().parent, path.name)
+    # Each `./` and `/` is a binary digit of a counter.
+    return f"{folder}/{f'{next(_alias_numbers):b}'.replace('1', './').replace('0', '/')}{name}"
+
+
+def try_lock(file: IO[bytes], *, wait: bool = False) -> bool:
+    """Lock a file until it is closed. Return False if another process has it, or if there are no locks."""
+    try:
+        import fcntl
+
+        fcntl.flock(file, fcntl.LOCK_EX | (0 if wait else fcntl.LOCK_NB))
+    except (ImportError, OSError):
+        return False
+    return True
+
+
+def own_process_group() -> dict[str, Any]:
+    """Return the keywords of `subprocess.Popen` that keep Ctrl-C from the new process."""
+    if hasattr(os, "setpgid"):
+        return {"process_group": 0}
+    return {"creationflags": getattr(subprocess, "CREATE_NEW_PROCESS_GROUP", 0)}
+
+
+def can_fork() -> bool:
+    """Say whether `fork_worker` is safe. Another thread might hold a lock that nobody would release in the copy."""
+    with suppress(OSError):  # only Linux lists the threads, with those of C libraries
+        return hasattr(os, "fork") and len(list(Path("/proc/self/task").iterdir())) == 1
+    return False
+
+
+def fork_worker(serve: Callable[[], None]) -> Callable[[], None]:
+    """Run `serve` in a copy of this process, and return a function that kills it. The portable form is a thread."""
+    # The signals stay blocked in the worker: it is for this process to end it, and to tidy up.
+    usual_mask = signal.pthread_sigmask(signal.SIG_BLOCK, (signal.SIGINT, *ENDING_SIGNALS))
+    try:
+        if worker := os.fork():
+            return partial(_kill, worker)
+        try:
+            gc.freeze()  # to collect one of the parent's objects could close its files
+            os.nice(WORKER_NICENESS)
+            serve()
+        finally:
+            os._exit(0)
+    finally:
+        signal.pthread_sigmask(signal.SIG_SETMASK, usual_mask)
+
+
+def _kill(worker: int) -> None:
+    with suppress(ChildProcessError, ProcessLookupError):  # the program may have its children reaped for it
+        os.kill(worker, signal.SIGKILL)
+        os.waitpid(worker, 0)
+
+
+def reuse_freed_memory() -> None:
+    """Stop glibc from handing each block's arrays back to the kernel, which costs page faults for the next block."""
+    if sys.platform == "linux" and (mallopt := getattr(ctypes.CDLL(None), "mallopt", None)):
+        mallopt(_M_MMAP_THRESHOLD, REUSED_BLOCK_BYTES)
+        mallopt(_M_TRIM_THRESHOLD, KEPT_FREE_BYTES)
+        mallopt(_M_ARENA_MAX, 1)  # with an arena for each thread, their peaks would add up

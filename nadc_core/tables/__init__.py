@@ -1,0 +1,1 @@
+"""The measurements of one or many products as rows of a table."""

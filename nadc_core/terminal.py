@@ -1,0 +1,165 @@
+"""What the commands print. Text from products and file names is never read as markup."""
+
+import errno
+import json
+import os
+import re
+import sys
+import time
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
+from contextlib import contextmanager
+from typing import Annotated, Any
+
+import numpy as np
+import typer
+from typer.core import TyperCommand
+
+from nadc_core.errors import OutputError
+from nadc_core.model.times import iso
+from nadc_core.model.variable import Array
+
+RATE_PERIOD_S = 600
+REDRAW_S = 0.1
+
+AsJson = Annotated[bool, typer.Option("--json", help="Print JSON.")]
+Member = Annotated[str | None, typer.Option(metavar="NAME", help="The product to take from an archive.")]
+ReaderName = Annotated[str | None, typer.Option(metavar="NAME", help="The reader to use where several claim it.")]
+
+
+def printable(text: str) -> str:
+    """Text whose control characters cannot steer the terminal."""
+    return re.sub(r"[\x00-\x09\x0b-\x1f\x7f-\x9f]", lambda match: rf"\x{ord(match[0]):02x}", text)
+
+
+def complain(level: str, message: str) -> None:
+    print(f"nadc: {level}: {printable(message)}", file=sys.stderr)
+
+
+@contextmanager
+def printing_results() -> Iterator[None]:
+    """Around a whole command. A reader that leaves, as `head` does, ends it quietly, and a full disk is no bug."""
+    try:
+        try:
+            yield
+        finally:
+            sys.stdout.flush()
+    except OSError as error:
+        if error.errno not in (errno.EPIPE, errno.ENOSPC, errno.EDQUOT):
+            raise
+        try:
+            sys.stdout.flush()
+        except OSError:  # it would fail once more as the process ends
+            os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
+        if error.errno == errno.EPIPE:
+            raise SystemExit(1) from error
+        raise OutputError(f"the results cannot be written: {error.strerror}") from error
+
+
+def tally(counts: Mapping[str, int]) -> str:
+    return ", ".join(f"{count} {what}" for what, count in counts.items() if count)
+
+
+def print_table(rows: Iterable[Mapping[str, Any]], columns: Sequence[str], *, heading: bool = True) -> None:
+    """Aligned columns, never wrapped or cut, so that grep and awk work on them."""
+    cells = [[printable("" if row.get(key) is None else str(row[key])) for key in columns] for row in rows]
+    cells = [[cell.replace("\n", r"\n") for cell in line] for line in ([list(columns)] * heading + cells)]
+    widths = [max((len(line[i]) for line in cells), default=0) for i in range(len(columns))]
+    for line in cells:
+        print("  ".join(cell.ljust(width) for cell, width in zip(line, widths, strict=True)).rstrip())
+
+
+def print_json(value: Any) -> None:
+    """Indented, but with each array of values on one line."""
+    print(_json(value, "\n"))
+
+
+def _json(value: Any, margin: str) -> str:
+    inner = f"{margin}  "
+    if isinstance(value, Mapping) and value:
+        members = (f"{inner}{json.dumps(str(key))}: {_json(item, inner)}" for key, item in value.items())
+        return f"{{{','.join(members)}{margin}}}"
+    if isinstance(value, list | tuple) and value:
+        return f"[{','.join(inner + _json(item, inner) for item in value)}{margin}]"
+    return json.dumps(_plain(np.asarray(value)) if isinstance(value, np.ndarray | np.generic | float) else value)
+
+
+def _plain(values: Array) -> Any:
+    """Numpy values as JSON has them: missing ones are null, times are ISO text."""
+    if values.dtype.kind == "M":
+        return np.array([iso(time) or None for time in values.flat], object).reshape(values.shape).tolist()
+    if values.dtype.kind != "f":
+        return values.tolist()
+    # By way of text, single precision keeps its shortest digits.
+    numbers = values if values.itemsize == 8 else values.astype(str).astype(float)
+    return np.where(np.isfinite(values), numbers, np.array(None)).tolist()
+
+
+@contextmanager
+def progress_bar(label: str, *, quiet: bool = False, unit: str = "") -> Iterator[Callable[[int, int], None] | None]:
+    """A function to call with (done, total), or None where there is no terminal to draw on.
+
+    With a `unit`, the bar also shows the count and the rate.
+    """
+    if quiet or not sys.stderr.isatty():
+        yield None
+        return
+    from rich.console import Console
+    from rich.progress import (
+        BarColumn,
+        MofNCompleteColumn,
+        Progress,
+        TaskProgressColumn,
+        TextColumn,
+        TimeRemainingColumn,
+    )
+
+    counted = (MofNCompleteColumn(), "{task.fields[rate]}", TimeRemainingColumn(), "left")
+    bar = Progress(
+        TextColumn("{task.description}", markup=False),
+        BarColumn(),
+        *(counted if unit else (TaskProgressColumn(), TimeRemainingColumn())),
+        console=Console(stderr=True, soft_wrap=True),
+        transient=True,
+        # A single conversion may fork workers, which it can only do while it has no other thread.
+        auto_refresh=bool(unit),
+        speed_estimate_period=RATE_PERIOD_S,
+        # Results that go to a pipe or a file must not be drawn above the bar instead.
+        redirect_stdout=sys.stdout.isatty(),
+    )
+    task = bar.add_task(printable(label), total=None, rate="")
+    drawn_at = -REDRAW_S
+
+    def update(done: int, total: int) -> None:
+        nonlocal drawn_at
+        speed = done / (bar.tasks[0].elapsed or 1)
+        rate = f"{speed:.1f} {unit}/s" if speed >= 1 else f"{60 * speed:.1f} {unit}/min" if speed else ""
+        bar.update(task, completed=done, total=total, rate=rate)
+        if not unit and time.monotonic() - drawn_at >= REDRAW_S:
+            bar.refresh()
+            drawn_at = time.monotonic()
+
+    with bar:
+        yield update
+
+
+class CommandWithSections(TyperCommand):
+    """Lists each option under the heading that its `rich_help_panel` names."""
+
+    def format_options(self, ctx: Any, formatter: Any) -> None:
+        sections: dict[str, list[tuple[str, str]]] = {"Arguments": [], "Options": []}
+        for parameter in self.get_params(ctx):
+            if record := parameter.get_help_record(ctx):
+                usual = "Arguments" if parameter.param_type_name == "argument" else "Options"
+                sections.setdefault(getattr(parameter, "rich_help_panel", None) or usual, []).append(record)
+        for heading, records in sections.items():
+            if records:
+                with formatter.section(heading):
+                    formatter.write_dl(records, col_max=24)
+
+    def format_epilog(self, ctx: Any, formatter: Any) -> None:
+        """On one line, so that an example can be copied."""
+        formatter.write(f"\n{self.epilog}\n" if self.epilog else "")
+
+    def get_short_help_str(self, limit: int = 45) -> str:
+        """Whole, where the list of commands would cut it off."""
+        return " ".join((self.help or "").partition("\n\n")[0].split())

@@ -1,3 +1,0 @@
-from tests.core.catalogues import catalogue, make, no_settings_of_the_user, server, url
-
-__all__ = ["catalogue", "make", "no_settings_of_the_user", "server", "url"]
