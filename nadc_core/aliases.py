@@ -70,7 +70,6 @@ add_aliases(
         "engine.errors": "errors",
         "engine.forks": "parallel.forks",
         "engine.output": "io.output",
-        "engine.parcels": "parallel.shared_blocks",
         "engine.pipeline": "pipeline",
         "engine.recognition": "pipeline.recognition",
         "engine.region": "selection.region",

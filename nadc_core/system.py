@@ -4,6 +4,7 @@ import ctypes
 import gc
 import itertools
 import os
+import select
 import signal
 import subprocess
 import sys
@@ -125,6 +126,14 @@ def fork_worker(serve: Callable[[], None]) -> Callable[[], None]:
             os._exit(0)
     finally:
         signal.pthread_sigmask(signal.SIG_SETMASK, usual_mask)
+
+
+def wait_for_pipes(pipes: list[int]) -> list[int]:
+    """Wait until some pipes from forked workers have data or have ended, and return those. Threads need no pipes."""
+    poller = select.poll()
+    for pipe in pipes:
+        poller.register(pipe, select.POLLIN)
+    return [pipe for pipe, _ in poller.poll()]
 
 
 def _kill(worker: int) -> None:

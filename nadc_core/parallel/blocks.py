@@ -1,112 +1,153 @@
-"""Computes the blocks of a product on threads or processes, a few ahead of the writer."""
+"""Runs a function on every block of a product, on threads or processes, a few blocks ahead of the caller."""
 
-import os
+import logging
 from collections import deque
-from collections.abc import Callable, Generator, Iterator, Mapping
+from collections.abc import Callable, Generator, Mapping
 from concurrent.futures import ThreadPoolExecutor
-from contextlib import closing, suppress
-from typing import Protocol
+from contextlib import ExitStack, closing, suppress
+from functools import partial
+from typing import TypeVar
 
+import numpy as np
+
+from nadc_core import system
+from nadc_core.model.group import Group
 from nadc_core.model.product import Product
-from nadc_core.model.variable import Block, compute_all
-from nadc_core.parallel.schedule import Tasks
+from nadc_core.model.variable import Block, Variable
+from nadc_core.parallel.schedule import Schedule
 
 MAX_THREADS = 4
-# Fewer are done before processes would have paid for their start.
+# Fewer blocks are done before processes would have paid for their start.
 MIN_FORKED_BLOCKS = 500
 
-Handler = Callable[[Block, slice], Block]
-"""Does a writer's work on a block in the worker, which has it in its cache. It may be pickled."""
-Job = tuple[int, list[Handler | None]]
+Result = TypeVar("Result")
+_log = logging.getLogger(__name__)
 
 
 def thread_count() -> int:
-    """How many threads are worth starting."""
-    cores = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count()
-    return min(cores or 1, MAX_THREADS)
+    """Return the number of threads that are worth starting: one for each usable core, and four at most."""
+    return min(system.usable_cores(), MAX_THREADS)
 
 
-class Workers(Protocol):
-    @property
-    def has_room(self) -> bool: ...
+def map_blocks(
+    product: Product, function: Callable[[str, slice, Block], Result], *, groups: Mapping[str, Group] | None = None
+) -> Generator[tuple[str, slice, Result], None, None]:
+    """Run a function on every block of a product, in parallel and with flat memory.
 
-    def start(self, job: Job) -> Callable[[], list[Block]]: ...
+    The blocks that have the same key in `Group.order` go to one worker, which loads them all before it computes any,
+    so that they can share work. `Product.on_progress` is called as the results are taken.
 
-    def close(self) -> None: ...
+    Parameters
+    ----------
+    product
+        An open product.
+    function
+        It is called in a worker as `function(name, rows, block)`, with the name of a group, a slice of its rows and
+        their variables. The block is lazy, so only the variables that the function uses are computed. numpy's
+        floating-point warnings are off.
+
+        A worker is a thread, or a copy of this process if `Product.may_fork` allows that. So the function must not
+        change anything that the caller reads, apart from calling `Product.warn` and writing to files. It may be
+        called a second time for a block, if the first call or another of the same worker failed. The function need
+        not be picklable. Its result should be, or else the work is done again in this process.
+    groups
+        The groups to map over, by name. They may be some of the product's, or derived from them. The default is all
+        of `product.groups`.
+
+    Yields
+    ------
+    name : str
+        The name of the group.
+    rows : slice
+        The rows of the block. The blocks of one group come in order, and those of different groups interleave.
+    result
+        What the function returned. Close the generator if you stop early, so that the workers end at once.
+
+    Raises
+    ------
+    NadcError
+        If a worker process is killed. An error of the reader or of the function is raised unchanged.
+
+    Examples
+    --------
+    Count the valid measurements of one group:
+
+    >>> def count_valid(name, rows, block):
+    ...     return int(block["valid"].data.sum())
+    >>> with nadc.open("orbit.N1") as product:
+    ...     ozone = {"ozone": product["nad_uv0_o3"]}
+    ...     total = sum(count for name, rows, count in map_blocks(product, count_valid, groups=ozone))
+    """
+    chosen = dict(product.groups if groups is None else groups)
+    schedule, worker_count = Schedule(chosen), thread_count()
+
+    def run_task(index: int) -> list[Result]:
+        with np.errstate(all="ignore"):
+            loaded = deque((name, rows, chosen[name].load(rows)) for name, rows in schedule[index])
+            # Each block leaves the queue before it is computed, so that it is freed as soon as it is done.
+            return [function(*loaded.popleft()) for _ in range(len(loaded))]
+
+    with ExitStack() as stack:
+        most_pending = 2 * worker_count + 1
+        submit = _start_workers(stack, product, run_task, schedule.block_count, most_pending)
+        pending: deque[Callable[[], list[Result]]] = deque()
+        for done in range(len(schedule)):
+            for index in range(done + len(pending), min(done + most_pending, len(schedule))):
+                # A task of several blocks takes much memory, so only one of those waits for a free worker.
+                if len(pending) > worker_count and len(schedule[index]) > 1:
+                    break
+                pending.append(submit(index))
+            results = deque(pending.popleft()())
+            for name, rows in schedule[done]:
+                yield name, rows, results.popleft()
+            if product.on_progress:
+                product.on_progress(done + 1, len(schedule))
 
 
-class _Threads:
-    has_room = True
-
-    def __init__(self, compute: Callable[[Job], Iterator[Block]]) -> None:
-        self._compute, self._pool = compute, ThreadPoolExecutor(thread_count())
-
-    def start(self, job: Job) -> Callable[[], list[Block]]:
-        return self._pool.submit(lambda: list(self._compute(job))).result
-
-    def close(self) -> None:
-        self._pool.shutdown(cancel_futures=True)
-
-
-def _workers(product: Product, tasks: Tasks) -> Workers:
-    def compute(job: Job) -> Iterator[Block]:
-        number, handlers = job
-        loaded = deque((product.groups[name].load(rows), rows) for name, rows in tasks[number])
-        # Each is let go when it is done, so that what a handler has dealt with is freed.
-        for handler in handlers:
-            yield _computed(*loaded.popleft(), handler)
-
+def _start_workers(
+    stack: ExitStack, product: Product, run_task: Callable[[int], Result], block_count: int, most_pending: int
+) -> Callable[[int], Callable[[], Result]]:
+    """Return a function that submits a task, and itself returns a function that waits for the task's result."""
     count = thread_count()
-    if product.may_fork and count > 1 and tasks.block_count >= MIN_FORKED_BLOCKS:
-        with suppress(OSError):  # not Linux, or no shared memory or processes to be had
-            # Another thread might hold a lock, which nobody would release in the copy.
-            if len(os.listdir("/proc/self/task")) == 1:  # noqa: PTH208
-                from nadc_core.parallel.forks import Forks
+    if product.may_fork and count > 1 and block_count >= MIN_FORKED_BLOCKS and system.can_fork():
+        from nadc_core.parallel.forks import ForkPool
 
-                return Forks(product, compute, count, slots=2 * count + 1)
-    return _Threads(compute)
-
-
-def _computed(block: Block, rows: slice, handler: Handler | None) -> Block:
-    compute_all(block.values())
-    return handler(block, rows) if handler else block
+        with suppress(OSError):  # the system may have no shared memory or processes to spare
+            forks = stack.enter_context(closing(ForkPool(product, run_task, count, most_pending)))
+            _log.info("computing %d blocks in %d forked processes", block_count, count)
+            return forks.submit
+    threads = ThreadPoolExecutor(count)
+    stack.callback(partial(threads.shutdown, cancel_futures=True))
+    _log.info("computing %d blocks on %d threads", block_count, count)
+    return lambda index: threads.submit(run_task, index).result
 
 
 def stream(product: Product) -> Generator[tuple[str, slice, Block], None, None]:
-    """Every block, computed, with its group's name and its rows. A group's blocks come in order.
+    """Compute every block of a product, in parallel. Use `map_blocks` to do your own work in the workers too.
 
-    Blocks with the same key in `Group.order` are all loaded, and then computed, by one worker.
+    Parameters
+    ----------
+    product
+        An open product.
+
+    Yields
+    ------
+    name : str
+        The name of the group.
+    rows : slice
+        The rows of the block. The blocks of one group come in order, and those of different groups interleave.
+    block : Block
+        The variables of those rows, with their values computed.
+
+    Raises
+    ------
+    NadcError
+        If the product is damaged, or a worker process is killed.
     """
-    return stream_through(product, {}, lambda: None)
+    return map_blocks(product, lambda name, rows, block: {key: _computed(block[key]) for key in block})
 
 
-def stream_through(
-    product: Product, handlers: Mapping[str, Handler], meanwhile: Callable[[], None]
-) -> Generator[tuple[str, slice, Block], None, None]:
-    """As `stream`, but a block first goes through the handler that its group had when its worker was given it.
-
-    `meanwhile` is called once, when the workers are busy with the first blocks.
-    """
-    tasks, count = Tasks(product), thread_count()
-    ahead: deque[Callable[[], list[Block]]] = deque()
-    with closing(_workers(product, tasks)) as workers:
-
-        def start_ahead(done: int) -> None:
-            # Tasks that follow the opening ones wait for their handlers, unless a worker would be idle.
-            end = done + 2 * count + 1 if done else min(max(tasks.opening, count), 2 * count + 1)
-            for number in range(done + len(ahead), min(end, len(tasks))):
-                names = [name for name, _ in tasks[number]]
-                # Single blocks are small, and more of them keep the workers busy while the writer waits for the disk.
-                if ahead and (not workers.has_room or (len(ahead) > count and len(names) > 1)):
-                    break
-                ahead.append(workers.start((number, [handlers.get(name) for name in names])))
-
-        start_ahead(0)
-        meanwhile()
-        for done in range(len(tasks)):
-            start_ahead(done)
-            blocks = deque(ahead.popleft()())
-            for name, rows in tasks[done]:
-                yield name, rows, blocks.popleft()
-            if product.on_progress:
-                product.on_progress(done + 1, len(tasks))
+def _computed(variable: Variable) -> Variable:
+    """Return a plain variable with the same values. It can be pickled, which a reader's subclass need not allow."""
+    counts = _computed(variable.counts) if variable.counts else None
+    return Variable(variable.data, variable.dims, variable.attrs, number=variable.number, counts=counts)

@@ -1,118 +1,108 @@
 """Worker processes, for blocks that spend their time in Python, where threads would only wait for each other.
 
-A job and its blocks lie in a slot of shared memory, and the pipes carry only its number. So no message is ever half
-sent, and a worker can be killed at any moment, which the standard library's pools do not survive.
+The result of a task is pickled into a buffer of shared memory, and the pipes carry only the task's index. So no message
+is ever half sent, and a worker can be killed at any moment, which the standard library's pools do not survive.
 """
 
-import gc
+import copyreg
 import mmap
 import os
 import pickle
-import select
-import signal
 import struct
-import weakref
-from collections.abc import Callable, Iterator
-from contextlib import ExitStack, suppress
+from collections.abc import Callable
+from contextlib import ExitStack
 from functools import partial
-from typing import Any, NoReturn
+from typing import Any, Generic, TypeVar
 
 import numpy as np
 
+from nadc_core import system
 from nadc_core.errors import NadcError
 from nadc_core.model.product import Product
-from nadc_core.model.variable import Block
-from nadc_core.parallel.shared_blocks import pack, unpack
+from nadc_core.model.variable import Array, repeated, repeats_one_row
 
 # Only the pages that are used take memory.
-SLOT_BYTES = 256 << 20
-# The writer goes first: there is only one, and the workers wait when it falls behind.
-NICENESS = 5
-_MESSAGE = struct.Struct("qq")
-"""A slot, and the place in it at which to unpickle."""
-_FAILED = -1
+BUFFER_BYTES = 256 << 20
+_REQUEST = struct.Struct("q")
+"""The index of a task."""
+_REPLY = struct.Struct("q?")
+"""The index of a task, and whether its result is in its buffer."""
+
+Result = TypeVar("Result")
 
 
-class Forks:
-    """Runs `compute(job)` in copies of this process.
+class ForkPool(Generic[Result]):
+    """Runs `run_task(index)` in copies of this process.
 
-    A job that fails there or finds no room is done here instead, so that its error is raised as any other.
+    Tasks are submitted in the order of their indices, and at most `most_pending` wait for their results to be taken.
+    A task that fails in a worker, or whose result is too large, is run again here, where it raises its error.
     """
 
-    def __init__(self, product: Product, compute: Callable[[Any], Iterator[Block]], workers: int, slots: int) -> None:
-        self._product, self._compute = product, compute
-        self._slots, self._free = [mmap.mmap(-1, SLOT_BYTES) for _ in range(slots)], list(range(slots))
-        self._answers, self._finished = select.poll(), dict[int, int]()
+    def __init__(self, product: Product, run_task: Callable[[int], Result], workers: int, most_pending: int) -> None:
+        self._product, self._run_task = product, run_task
+        self._reply_pipes: list[int] = []
+        self._succeeded: dict[int, bool] = {}
         with ExitStack() as resources:
-            self._resources = resources
-            self._jobs_out, self._jobs_in = os.pipe()
-            self._resources.callback(os.close, self._jobs_in)
-            self._resources.callback(os.close, self._jobs_out)
+            self._buffers = [resources.enter_context(mmap.mmap(-1, BUFFER_BYTES)) for _ in range(most_pending)]
+            self._request_reader, self._request_writer = os.pipe()
+            resources.callback(os.close, self._request_reader)
+            resources.callback(os.close, self._request_writer)
             for _ in range(workers):
-                self._fork()
+                # Each worker has its own pipe for replies, which ends if the worker dies.
+                reply_reader, reply_writer = os.pipe()
+                resources.callback(os.close, reply_reader)
+                self._reply_pipes.append(reply_reader)
+                try:
+                    resources.callback(system.fork_worker(partial(self._serve, reply_writer)))
+                finally:
+                    os.close(reply_writer)
             self._resources = resources.pop_all()
 
-    def _fork(self) -> None:
-        answers_out, answers_in = os.pipe()
-        self._resources.callback(os.close, answers_out)
-        self._answers.register(answers_out, select.POLLIN)
-        # They stay blocked in the worker: it is for this process to end it, and to tidy up.
-        usual = signal.pthread_sigmask(signal.SIG_BLOCK, (signal.SIGINT, signal.SIGTERM, signal.SIGHUP))
-        try:
-            self._resources.callback(_end, os.fork() or self._serve(answers_in))
-        finally:
-            os.close(answers_in)
-            signal.pthread_sigmask(signal.SIG_SETMASK, usual)
-
-    def _serve(self, answers: int) -> NoReturn:
-        try:
-            os.close(self._jobs_in)  # so that the pipe ends when the parent does
-            gc.freeze()  # to collect one of the parent's objects could close its files
-            os.nice(NICENESS)
-            while message := os.read(self._jobs_out, _MESSAGE.size):
-                (slot, _), place = _MESSAGE.unpack(message), _FAILED
-                with suppress(Exception):
-                    blocks = self._compute(pickle.loads(self._slots[slot]))
-                    place = pack(blocks, self._product.warnings, np.frombuffer(self._slots[slot], np.uint8))
-                os.write(answers, _MESSAGE.pack(slot, place))
-        finally:
-            os._exit(0)
-
-    @property
-    def has_room(self) -> bool:
-        return bool(self._free)
-
-    def start(self, job: Any) -> Callable[[], list[Block]]:
-        """Gives a function that waits for the blocks."""
-        if not self._free or len(pickled := pickle.dumps(job)) > SLOT_BYTES:
-            return lambda: list(self._compute(job))
-        slot = self._free.pop()
-        self._slots[slot][: len(pickled)] = pickled
-        os.write(self._jobs_in, _MESSAGE.pack(slot, 0))
-        return partial(self._result, job, slot)
-
-    def _result(self, job: Any, slot: int) -> list[Block]:
-        while slot not in self._finished:
-            for pipe, _ in self._answers.poll():
-                if not (message := os.read(pipe, _MESSAGE.size)):
-                    label = self._product.source.label
-                    raise NadcError(f"{label}: a worker process was killed, perhaps for want of memory")
-                self._finished.update([_MESSAGE.unpack(message)])
-        memory, place = np.frombuffer(self._slots[slot], np.uint8), self._finished.pop(slot)
-        # The writer may hold on to arrays, which are views of this one.
-        weakref.finalize(memory, self._free.append, slot)
-        if place == _FAILED:
-            return list(self._compute(job))
-        blocks, warnings = unpack(memory, place)
-        for warning in warnings:
-            self._product.warn(warning)
-        return blocks
+    def submit(self, index: int) -> Callable[[], Result]:
+        """Start a task, and return a function that waits for its result."""
+        os.write(self._request_writer, _REQUEST.pack(index))
+        return partial(self._result, index)
 
     def close(self) -> None:
+        """Kill the workers and free the buffers."""
         self._resources.close()
 
+    def _buffer(self, index: int) -> mmap.mmap:
+        return self._buffers[index % len(self._buffers)]
 
-def _end(worker: int) -> None:
-    with suppress(ChildProcessError, ProcessLookupError):  # the program may have its children reaped for it
-        os.kill(worker, signal.SIGKILL)
-        os.waitpid(worker, 0)
+    def _serve(self, reply_writer: int) -> None:
+        os.close(self._request_writer)  # so that the pipe ends when the parent does
+        while request := os.read(self._request_reader, _REQUEST.size):
+            (index,) = _REQUEST.unpack(request)
+            os.write(reply_writer, _REPLY.pack(index, self._run_into_buffer(index)))
+
+    def _run_into_buffer(self, index: int) -> bool:
+        self._buffer(index).seek(0)
+        pickler = pickle.Pickler(self._buffer(index), pickle.HIGHEST_PROTOCOL)
+        pickler.dispatch_table = {**copyreg.dispatch_table, np.ndarray: _reduce_array}
+        try:
+            pickler.dump((self._run_task(index), self._product.warnings))
+        except Exception:
+            return False
+        return True
+
+    def _result(self, index: int) -> Result:
+        while index not in self._succeeded:
+            for pipe in system.wait_for_pipes(self._reply_pipes):
+                if not (reply := os.read(pipe, _REPLY.size)):
+                    label = self._product.source.label
+                    raise NadcError(f"{label}: a worker process was killed, perhaps for want of memory")
+                self._succeeded.update([_REPLY.unpack(reply)])
+        if not self._succeeded.pop(index):
+            return self._run_task(index)
+        result, warnings = pickle.loads(self._buffer(index))
+        for warning in warnings:
+            self._product.warn(warning)
+        return result
+
+
+def _reduce_array(array: Array) -> Any:
+    """Tell pickle to store only one row of an array that repeats it."""
+    if repeats_one_row(array) and not array.dtype.hasobject:
+        return repeated, (array[0].copy(), len(array))
+    return array.__reduce_ex__(pickle.HIGHEST_PROTOCOL)

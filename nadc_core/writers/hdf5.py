@@ -2,10 +2,9 @@
 
 from collections import deque
 from contextlib import closing
-from functools import partial
 from math import inf
 
-from nadc_core.parallel.blocks import Handler, stream_through
+from nadc_core.parallel.blocks import stream
 from nadc_core.plugin import Options, Output, Product
 from nadc_core.writers.gathering import Gathering
 from nadc_core.writers.group_writer import GroupWriter
@@ -23,18 +22,16 @@ def write(product: Product, output: Output, options: Options) -> None:
     block_count = sum(len(group.starts) for group in product.groups.values())
     share = min(MIN_COMPRESSED_SHARE * product.source.size, MIN_COMPRESSED_BYTES_PER_BLOCK * block_count)
     compress_from_bytes = max(share, MIN_COMPRESSED_BYTES) if options["compress"] else inf
-    handlers: dict[str, Handler] = {}
     writers: dict[str, GroupWriter] = {}
     incomplete: deque[GroupWriter] = deque()
     gathering = Gathering()
     with NetcdfFile(output.file()) as file:
-        create_groups = partial(_create_groups, product, file, compress_from_bytes)
-        with closing(stream_through(product, handlers, create_groups)) as blocks:
+        _create_groups(product, file, compress_from_bytes)
+        with closing(stream(product)) as blocks:
             for count, (name, rows, block) in enumerate(blocks):
                 if rows.start == 0:
                     writers[name] = GroupWriter(file.group(name), product.groups[name], block, compress_from_bytes)
                     incomplete.append(writers[name])
-                    handlers[name] = writers[name].handler
                 writers[name].append(rows, block, gathering)
                 if count % BLOCKS_PER_GROUP == 0:
                     if incomplete:

@@ -52,7 +52,7 @@ def convert_forked(path, *words, in_block="pass", before="", fails=False):
 
 @pytest.mark.parametrize(
     ("words", "before"),
-    [([], ""), (["--compress"], ""), ([], "forks.SLOT_BYTES = 1 << 17")],
+    [([], ""), (["--compress"], ""), ([], "forks.BUFFER_BYTES = 1 << 17")],
     ids=["plain", "gzip", "full"],
 )
 def test_processes_write_the_values_that_threads_do(sample, words, before):

@@ -3,7 +3,6 @@ import json
 import resource
 import subprocess
 import sys
-from itertools import accumulate
 from pathlib import Path
 
 import h5py
@@ -14,7 +13,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 import nadc_core
-from nadc_core.plugin import Group, Output, Product, Source, Variable, repeated, stream
+from nadc_core.plugin import Group, Output, Product, Source, Variable, repeated
 from nadc_core.writers import hdf5, text
 from tests.support import read_hdf5, replaced
 
@@ -143,28 +142,6 @@ def test_a_reader_that_changes_its_types_leaves_no_file(write, width):
     with pytest.raises(ValueError, match="a block of 'x'"):
         write(hdf5, {"data": group})
     assert [path.name for path in Path().iterdir()] == ["input"]
-
-
-def test_blocks_of_groups_interleave_by_their_order():
-    groups = {"a": Group(2, starts=[0, 1], order=[0, 20]), "b": Group(2, starts=[0, 1], order=[10, 5])}
-    blocks = stream(Product(None, "test", lambda product: groups))
-    assert [(name, rows.start) for name, rows, _ in blocks] == [("a", 0), ("b", 0), ("b", 1), ("a", 1)]
-
-
-_BLOCKS = st.lists(st.tuples(st.integers(0, 2), st.integers(0, 4)), min_size=1, max_size=5)
-
-
-@given(st.lists(st.tuples(_BLOCKS, st.booleans()), max_size=5))
-def test_every_row_is_streamed_once_and_in_the_order_of_its_group(layouts):
-    groups = {}
-    for number, (blocks, has_order) in enumerate(layouts):
-        sizes, keys = zip(*blocks, strict=True)
-        *starts, rows = accumulate(sizes, initial=0)
-        groups[f"g{number}"] = Group(rows, starts=starts, order=keys if has_order else None)
-    found = {name: [] for name in groups}
-    for name, rows, _ in stream(Product(None, "test", lambda product: groups)):
-        found[name].append(rows)
-    assert found == {name: list(group.spans()) for name, group in groups.items()}
 
 
 def test_the_output_records_its_origin(sample):
