@@ -4,10 +4,8 @@ import re
 import struct
 from pathlib import Path
 
-from nadc_core.extension.options import Options
-from nadc_core.extension.registry import installed
 from nadc_core.model.product import Product
-from nadc_core.pipeline.conversion import open_headers
+from nadc_core.pipeline import open_headers, parse_options
 from nadc_core.schema.describing import describe_record
 
 EDIT = struct.Struct(">BBHHB4s")
@@ -39,7 +37,7 @@ class Original:
 
     @classmethod
     def of_product(cls, path: Path) -> "Original":
-        with open_headers(path, Options(installed().options, {}))[0] as product:
+        with open_headers(path, parse_options({})) as product:
             return cls(path.read_bytes(), _record_fields(product))
 
     def damaged(self, edits: bytes) -> bytes:

@@ -71,7 +71,7 @@ add_aliases(
         "engine.forks": "parallel.forks",
         "engine.output": "io.output",
         "engine.pipeline": "pipeline",
-        "engine.recognition": "pipeline.recognition",
+        "engine.recognition": "pipeline.opening",
         "engine.region": "selection.region",
         "engine.registry": "extension.registry",
         "engine.selection": "selection.criteria",

@@ -3,18 +3,27 @@
 from collections.abc import Iterable
 from difflib import get_close_matches
 
-INTERRUPTED = 130
-"""The exit status after Ctrl-C, as shells give it."""
-
 
 class NadcError(Exception):
-    """The base of every error that nadc raises on purpose."""
+    """The base of every error that nadc raises on purpose. `exit_status` is that of a command which it ends."""
 
     exit_status = 1
 
 
 class ProductError(NadcError):
-    """A product is damaged or cannot be read. Records count from 0, offsets are bytes into the file."""
+    """A product is damaged or cannot be read. The parameters are kept as attributes.
+
+    Parameters
+    ----------
+    file
+        The product's name in messages, usually `Source.label`.
+    cause
+        What is wrong, as a clause without a full stop.
+    dataset, record, offset
+        Where it is wrong, as far as that is known: the data set, the record from 0, and the byte in the file.
+    advice
+        A sentence on what the user can do about it.
+    """
 
     def __init__(
         self,
@@ -32,21 +41,21 @@ class ProductError(NadcError):
 
     @property
     def finding(self) -> str:
-        """The place and the cause."""
+        """Where the fault lies and its cause, without the file's name or the advice."""
         parts = {"data set": self.dataset, "record": self.record, "byte": self.offset}
-        place = ", ".join(f"{label} {value}" for label, value in parts.items() if value is not None)
-        return f"{place}: {self.cause}" if place else self.cause
+        location = ", ".join(f"{label} {value}" for label, value in parts.items() if value is not None)
+        return f"{location}: {self.cause}" if location else self.cause
 
     def __str__(self) -> str:
         return f"{self.file}: {self.finding}" + (f"\n{self.advice}" if self.advice else "")
 
 
 class UnsupportedProduct(ProductError):
-    """No installed plugin reads this kind of file."""
+    """No installed plugin reads this kind of file. The parameters are those of `ProductError`."""
 
 
 class OutputError(NadcError):
-    """The output cannot be written."""
+    """The output exists already, or cannot be written."""
 
 
 class UsageError(NadcError):
@@ -62,18 +71,28 @@ class NothingSelected(NadcError):
 
 
 class PluginWarning(UserWarning):
-    """A plugin could not be loaded."""
+    """A plugin could not be loaded, failed while recognising a file, or uses a name that is taken."""
 
 
-def explained(error: Exception, advice: str) -> tuple[str, int]:
-    """The message and exit status for any error. One that is not ours is a bug, and gets the `advice`."""
-    if isinstance(error, NadcError):
-        return str(error), error.exit_status
-    return f"unexpected {type(error).__name__}: {error}\n{advice}", 1
+def unknown_name(what: str, name: str, known: Iterable[str], most_listed: int = 30) -> UsageError:
+    """Make the error for a name that does not exist.
 
+    Parameters
+    ----------
+    what
+        The kind of thing that was named, such as "data set".
+    name
+        The name that the user gave.
+    known
+        The names that exist.
+    most_listed
+        How many of them to list if none is close to `name`.
 
-def unknown(what: str, name: str, known: Iterable[str], most_listed: int = 30) -> UsageError:
-    """The error for a name that is not among `known`, with the likely one or else a list."""
+    Returns
+    -------
+    UsageError
+        An error that suggests the closest names, or else lists them.
+    """
     by_lower = {item.lower(): item for item in known}
     if close := get_close_matches(name.lower(), by_lower, n=3, cutoff=0.75):
         return UsageError(f"no {what} '{name}'. Did you mean {' or '.join(by_lower[c] for c in close)}?")

@@ -1,5 +1,6 @@
 """What a plugin imports: the hook marker, the things that hooks return, and the data model."""
 
+from nadc_core.errors import unknown_name
 from nadc_core.extension.components import (
     Collocator,
     Command,
@@ -9,23 +10,36 @@ from nadc_core.extension.components import (
     Processor,
     Reader,
     Sample,
+    Stage,
     Writer,
     deferred,
 )
 from nadc_core.extension.hookspecs import hookimpl
-from nadc_core.extension.options import Option, Options, integers, interval, numbers, one_of, words
+from nadc_core.extension.options import Option, Options
+from nadc_core.extension.processors import run_replaced
 from nadc_core.io.output import Output
 from nadc_core.io.source import Source
+from nadc_core.io.spill import SpillFile
 from nadc_core.model.group import Group, Role, block_starts
+from nadc_core.model.parsing import integers, interval, numbers, one_of, words
+from nadc_core.model.pixels import index_attrs
 from nadc_core.model.product import Dataset, Product, Record
+from nadc_core.model.quantities import Quantity
 from nadc_core.model.standard import ScanDirection, flag_masks, flag_values, standard_variables
+from nadc_core.model.times import MONTHS, format_time, is_time_of_day, parse_period, parse_time
 from nadc_core.model.variable import Array, Block, Variable, repeated
-from nadc_core.parallel.blocks import stream, thread_count
+from nadc_core.parallel.blocks import map_blocks, stream, thread_count
+from nadc_core.parallel.cache import SharedWork, shared_work
 from nadc_core.selection.criteria import Selection
+from nadc_core.selection.region import Box, Circle
+from nadc_core.system import write_at
 
 __all__ = [
+    "MONTHS",
     "Array",
     "Block",
+    "Box",
+    "Circle",
     "Collocator",
     "Command",
     "Dataset",
@@ -38,27 +52,41 @@ __all__ = [
     "Output",
     "Processor",
     "Product",
+    "Quantity",
     "Reader",
     "Record",
     "Role",
     "Sample",
     "ScanDirection",
     "Selection",
+    "SharedWork",
     "Source",
+    "SpillFile",
+    "Stage",
     "Variable",
     "Writer",
     "block_starts",
     "deferred",
     "flag_masks",
     "flag_values",
+    "format_time",
     "hookimpl",
+    "index_attrs",
     "integers",
     "interval",
+    "is_time_of_day",
+    "map_blocks",
     "numbers",
     "one_of",
+    "parse_period",
+    "parse_time",
     "repeated",
+    "run_replaced",
+    "shared_work",
     "standard_variables",
     "stream",
     "thread_count",
+    "unknown_name",
     "words",
+    "write_at",
 ]

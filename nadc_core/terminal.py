@@ -15,7 +15,7 @@ import typer
 from typer.core import TyperCommand
 
 from nadc_core.errors import OutputError
-from nadc_core.model.times import iso
+from nadc_core.model.times import format_time
 from nadc_core.model.variable import Array
 
 RATE_PERIOD_S = 600
@@ -86,7 +86,7 @@ def _json(value: Any, margin: str) -> str:
 def _plain(values: Array) -> Any:
     """Numpy values as JSON has them: missing ones are null, times are ISO text."""
     if values.dtype.kind == "M":
-        return np.array([iso(time) or None for time in values.flat], object).reshape(values.shape).tolist()
+        return np.array([format_time(time) or None for time in values.flat], object).reshape(values.shape).tolist()
     if values.dtype.kind != "f":
         return values.tolist()
     # By way of text, single precision keeps its shortest digits.

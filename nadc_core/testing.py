@@ -10,13 +10,13 @@ import numpy as np
 
 from nadc_core import sphere
 from nadc_core.errors import NadcError, ProductError
-from nadc_core.extension.options import Options
 from nadc_core.extension.registry import installed
 from nadc_core.io.source import Source
 from nadc_core.model.group import Group
 from nadc_core.model.product import Product
 from nadc_core.model.standard import BOUNDS, STANDARD
-from nadc_core.pipeline.conversion import PathLike, convert, open_headers, open_product
+from nadc_core.pipeline import PathLike, open_headers, parse_options
+from nadc_core.pipeline.conversion import convert, open_product
 from nadc_core.schema.decoding import Records
 from nadc_core.schema.layout import slots_of
 
@@ -50,10 +50,11 @@ def check_reader(path: PathLike, **options: Any) -> None:
 def _recognition(product: Product, folder: Path) -> Iterator[str]:
     (renamed := folder / "renamed").write_bytes(gzip.compress(product.source.path.read_bytes(), 1))
     try:
-        again, reader = open_headers(renamed, Options(installed().options, {}))
+        again = open_headers(renamed, parse_options({}))
     except NadcError as error:
         yield f"recognition fails when the file is packed and renamed: {error}"
         return
+    reader = installed().readers[again.reader]
     with again:
         if again.type != product.type:
             yield f"recognition depends on the name: {product.type} became {again.type}"

@@ -14,7 +14,7 @@ from xarray.core import indexing
 
 import nadc_core
 from nadc_core import Group, Product
-from nadc_core.errors import unknown
+from nadc_core.errors import unknown_name
 from nadc_core.model.standard import COORDINATES, with_cf_name
 
 # What xarray passes to every engine. Values come decoded, so only a request to leave them raw matters.
@@ -87,7 +87,7 @@ def _dataset(manager: Any, name: str, drop_variables: str | Iterable[str] | None
     if group is None:
         below = [other for other in product.groups if not name or other.startswith(f"{name}/")]
         if name and not below:
-            raise unknown("group", name, product.groups)
+            raise unknown_name("group", name, product.groups)
         dataset = xr.Dataset(attrs=({} if name else provenance(product)) | {"groups": " ".join(below)})
     elif group.role == "header":
         dataset = xr.Dataset(attrs=header_attrs(group) | dict(group.attrs))

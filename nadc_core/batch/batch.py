@@ -9,15 +9,13 @@ from itertools import groupby
 from pathlib import Path
 from shutil import rmtree
 
-from nadc_core import __version__
+from nadc_core import NadcError, OutputError, __version__
 from nadc_core.batch.journal import Journal, digest
 from nadc_core.batch.staging import staging_folder
-from nadc_core.batch.task import CONVERTED, EMPTY, SKIPPED, Outcome, Plan, Task, check_name, failure
+from nadc_core.batch.task import CONVERTED, EMPTY, SKIPPED, Outcome, Plan, Task, failure
 from nadc_core.batch.worker import Surroundings
-from nadc_core.errors import NadcError, OutputError
-from nadc_core.extension.registry import installed
-from nadc_core.io.inputs import Input
-from nadc_core.io.output import cannot_write
+from nadc_core.pipeline import Input, installed
+from nadc_core.plugin import Output
 
 Runner = Callable[[Iterable[Task | None], Surroundings], Generator[Outcome, None, None]]
 
@@ -34,7 +32,7 @@ class Batch:
         try:
             self._journal = Journal(plan.folder, plan.to)
         except OSError as error:
-            raise cannot_write(plan.folder, error) from error
+            raise Output(plan.folder).failure(error) from error
         # Where the output lies among the products, a second run must not take it for more of them.
         made = set(self._journal.outputs())
         self.inputs = [item for item in inputs if not (item.is_found and os.path.realpath(item.path) in made)]
@@ -50,7 +48,7 @@ class Batch:
                 self._waiting.append(item)
             else:
                 self._makers |= dict.fromkeys(files, item.path)
-                self.skipped.append(Outcome(item, SKIPPED if files else EMPTY, files={file: file for file in files}))
+                self.skipped.append(Outcome(item, SKIPPED if files else EMPTY, files=files))
 
     def run(self, runner: Runner) -> Generator[Outcome, None, None]:
         """The outcome of each product, once its files have their names."""
@@ -61,7 +59,7 @@ class Batch:
                 self._plan.folder.mkdir(parents=True, exist_ok=True)
                 staging = stack.enter_context(staging_folder(self._plan.folder))
             except OSError as error:
-                raise cannot_write(self._plan.folder, error) from error
+                raise Output(self._plan.folder).failure(error) from error
             for outcome in stack.enter_context(closing(runner(self._tasks(staging), self._surroundings))):
                 task = self._running.pop(outcome.input)
                 try:
@@ -94,19 +92,18 @@ class Batch:
                 yield self._running[item]
 
     def _publish(self, outcome: Outcome, task: Task) -> None:
-        final = self._plan.folder
+        output = outcome.output or Output(self._plan.folder)
         try:
-            for final in outcome.files:
+            for final in output.files:
                 self._refuse_shared(final)
-                check_name(final, task)
                 final.parent.mkdir(parents=True, exist_ok=True)
-            self._journal.add(outcome, self._recipe(task.input))
-            for final, held in outcome.files.items():
-                held.replace(final)
-                self._makers[final] = task.input.path
-                self._protected.add(_inode(final))
+            output.check()
+            self._journal.add(outcome, output.staged, self._recipe(task.input))
+            output.publish()
         except OSError as error:
-            raise cannot_write(final, error) from error
+            raise output.failure(error) from error
+        self._makers |= dict.fromkeys(output.files, task.input.path)
+        self._protected.update(map(_inode, output.files))
 
     def _refuse_shared(self, final: Path) -> None:
         if final in self._makers:

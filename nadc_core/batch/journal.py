@@ -67,9 +67,9 @@ class Journal:
         folder = os.path.realpath(self._folder)
         return (str(Path(folder, name)) for name in self._makers)
 
-    def add(self, outcome: Outcome, recipe: str) -> None:
+    def add(self, outcome: Outcome, staged: Mapping[Path, Path], recipe: str) -> None:
         """Call it before the files are renamed, which keeps their size and time: no file is then without a record."""
-        files = {str(final.relative_to(self._folder)): stamp(held) for final, held in outcome.files.items()}
+        files = {str(final.relative_to(self._folder)): stamp(hidden) for final, hidden in staged.items()}
         entry = Entry(os.path.realpath(outcome.input.path), self._writer, recipe, outcome.sources, files)
         with (self._folder / JOURNAL).open("ab") as journal:
             # The line end comes first, to close whatever a full disk has left open.

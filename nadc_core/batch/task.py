@@ -10,12 +10,9 @@ from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any
 
-from nadc_core.errors import NadcError, NothingSelected, UnsupportedProduct, explained
-from nadc_core.extension.options import Options
-from nadc_core.extension.registry import installed
-from nadc_core.io.inputs import Input
-from nadc_core.io.output import Output
-from nadc_core.pipeline.conversion import find_writer, open_headers, process
+from nadc_core import NothingSelected
+from nadc_core.pipeline import Input, explain, find_writer, is_stray, parse_options, run_pipeline
+from nadc_core.plugin import Output, Product, Writer
 
 CONVERTED, SKIPPED, EMPTY, PASSED_OVER, FAILED = "converted", "skipped", "empty", "passed over", "failed"
 
@@ -33,7 +30,7 @@ class Plan:
 
 @dataclass(frozen=True)
 class Task:
-    """`replaceable` has the files that an earlier run made of this input."""
+    """One product for a worker. `replaceable` has the files that an earlier run made of this input."""
 
     plan: Plan
     input: Input
@@ -43,19 +40,24 @@ class Task:
 
 @dataclass(frozen=True)
 class Outcome:
-    """`files` maps final names to where they wait. `sources` has the state of each file that was read."""
+    """What became of one input.
+
+    `files` has the final names, and `output` holds the files until the batch publishes them. `sources` has the
+    `stamp` of each file that was read.
+    """
 
     input: Input
     status: str
     message: str = ""
     exit_status: int = 1
-    files: Mapping[Path, Path] = field(default_factory=dict)
+    files: Sequence[Path] = ()
     sources: Mapping[str, list[int] | None] = field(default_factory=dict)
     warnings: Sequence[str] = ()
+    output: Output | None = None
 
 
 def stamp(path: Path | str) -> list[int] | None:
-    """What shows that a file has changed: its size and time."""
+    """Return a file's size and time, which show whether it has changed; None if it does not exist."""
     try:
         status = Path(path).stat()
     except OSError:
@@ -63,69 +65,27 @@ def stamp(path: Path | str) -> list[int] | None:
     return [status.st_size, status.st_mtime_ns]
 
 
-def explain(path: Path, error: Exception) -> str:
-    """The message of an error, starting with the input that it is about."""
-    text, _ = explained(error, "Run it alone with --debug and report it.")
-    return text if text.startswith((f"{path}:", f"{path} (")) else f"{path}: {text}"
-
-
 def failure(item: Input, error: Exception) -> Outcome:
-    return Outcome(item, FAILED, explain(item.path, error), getattr(error, "exit_status", 1))
-
-
-def is_stray(item: Input, error: Exception, options: Mapping[str, Any]) -> bool:
-    """Whether a file only lay in a folder and is no product. One of an unknown version is a failure instead."""
-    if not (item.is_found and isinstance(error, UnsupportedProduct)):
-        return False
-    try:
-        product, reader = open_headers(item.path, Options(installed().options, options))
-    except NadcError:
-        return True
-    product.close()
-    return reader.fallback
+    """Return the outcome of an input that raised an error."""
+    return Outcome(item, FAILED, *explain(error, "Run it alone with --debug and report it.", item.path))
 
 
 def run_task(task: Task) -> Outcome:
+    """Convert one product into the task's staging folder. Any error becomes the outcome."""
     item, plan = task.input, task.plan
     sources = {os.path.realpath(item.path): stamp(item.path)}
+
+    def output_for(product: Product, writer: Writer) -> Output:
+        target = plan.folder / item.subfolder / (plan.name or product.source.name + writer.suffix)
+        return Output(target, overwrite=plan.overwrite or task.replaceable, protected=[item.path], staging=task.staging)
+
     try:
-        writer, options = find_writer(plan.to), Options(installed().options, plan.options)
-        product, reader = open_headers(item.path, options)
-        with product:
-            process(product, options, reader.options + writer.options)
-            target = plan.folder / item.subfolder / (plan.name or product.source.name + writer.suffix)
-            output = _HeldOutput(target, task)
-            with output:
-                writer.write(product, output, options)
+        product, (output,) = run_pipeline(item.path, parse_options(plan.options), [find_writer(plan.to)], output_for)
     except NothingSelected as error:
         return Outcome(item, EMPTY, str(error), sources=sources)
     except Exception as error:
-        if is_stray(item, error, plan.options):
+        if is_stray(item, error, parse_options(plan.options)):
             return Outcome(item, PASSED_OVER, str(error).splitlines()[0])
         return failure(item, error)
     sources |= {os.path.realpath(name): state for name in product.auxiliary_files if (state := stamp(name))}
-    return Outcome(item, CONVERTED, files=output.held, sources=sources, warnings=product.warnings)
-
-
-def check_name(final: Path, task: Task) -> None:
-    """Raise the usual error if a task may not write a file of this name."""
-    Output(final, overwrite=task.plan.overwrite or final in task.replaceable, protected=[task.input.path])._check(final)
-
-
-class _HeldOutput(Output):
-    """Leaves the complete files in the task's staging folder."""
-
-    def __init__(self, target: Path, task: Task) -> None:
-        super().__init__(target)
-        self._task = task
-        self.held: dict[Path, Path] = {}
-
-    def _hidden_path(self, final: Path) -> Path:
-        self._task.staging.mkdir(exist_ok=True)
-        return self._task.staging / f"{os.urandom(6).hex()}.part"
-
-    def _check(self, final: Path) -> None:
-        check_name(final, self._task)
-
-    def _complete(self) -> None:
-        self.held, self._staged = self._staged, {}
+    return Outcome(item, CONVERTED, files=output.files, sources=sources, warnings=product.warnings, output=output)

@@ -19,10 +19,8 @@ from nadc_core.catalogue.measurements import read_measurements
 from nadc_core.catalogue.search import Search
 from nadc_core.catalogue.tables import products
 from nadc_core.errors import NadcError
-from nadc_core.extension.options import Options
-from nadc_core.extension.registry import installed
-from nadc_core.model.times import iso
-from nadc_core.pipeline.conversion import PathLike, open_headers, process
+from nadc_core.model.times import format_time
+from nadc_core.pipeline import PathLike, open_headers, parse_options, process
 
 _KNOWN = select(products.c.id, products.c.name, products.c.path, products.c.fingerprint).order_by(products.c.id)
 
@@ -56,8 +54,8 @@ class Catalogue:
         reader: str | None = None,
     ) -> Ingested:
         """Add a product in one transaction. One that is there already is left alone, unless to `replace` it."""
-        options = Options(installed().options, {"salvage": salvage, "member": member, "reader": reader})
-        product, _ = open_headers(Path(path), options)
+        options = parse_options({"salvage": salvage, "member": member, "reader": reader})
+        product = open_headers(Path(path), options)
         with product:
             row = identity(product)
             if not replace:
@@ -83,7 +81,7 @@ class Catalogue:
         """Take a product out, with its states and pixels. Gives the names removed: none if it was not there."""
         path, text = Path(file_or_name), os.fspath(file_or_name)
         same_file = products.c.path == _storable(str(path.resolve()))
-        with suppress(NadcError), open_headers(path, Options(installed().options, {}))[0] as product:
+        with suppress(NadcError), open_headers(path, parse_options({})) as product:
             same_file |= products.c.fingerprint == fingerprint(product.source)
         with self._database.transaction(write=True) as connection:
             found = connection.execute(_KNOWN.where(same_file)).all()
@@ -114,7 +112,8 @@ class Catalogue:
         with self._database.transaction() as connection:
             kinds = connection.execute(query.group_by(products.c.type).order_by(products.c.type)).all()
         held = [
-            f"{count} {kind}" + f" from {iso(tables.moment(start))} to {iso(tables.moment(stop))}" * (start is not None)
+            f"{count} {kind}"
+            + f" from {format_time(tables.moment(start))} to {format_time(tables.moment(stop))}" * (start is not None)
             for kind, count, start, stop in kinds
         ]
         return f"It holds {', '.join(held) or 'no products'}."

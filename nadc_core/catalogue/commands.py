@@ -34,8 +34,8 @@ def ingest(
     quiet: Annotated[bool, typer.Option("--quiet", "-q", help="Print only warnings and errors.")] = False,
 ) -> None:
     """Add products with their states and ground pixels. A bad one does not stop the others."""
-    from nadc_core.batch.task import explain, is_stray
     from nadc_core.io.inputs import find_inputs
+    from nadc_core.pipeline import explain, is_stray, parse_options
 
     counts: Counter[str] = Counter()
     with catalogue.Catalogue(db) as target:
@@ -50,9 +50,9 @@ def ingest(
                 except Exception as error:
                     if len(inputs) == 1 or isinstance(error, catalogue.CatalogueError):
                         raise
-                    is_other = is_stray(item, error, {"member": member, "reader": reader})
+                    is_other = is_stray(item, error, parse_options({"member": member, "reader": reader}))
                     counts["passed over" if is_other else "failed"] += 1
-                    message = explain(item.path, error)
+                    message, _ = explain(error, "Run it alone with --debug and report it.", item.path)
                     complain(*(("warning", message.splitlines()[0]) if is_other else ("error", message)))
                     continue
                 counts[done.status] += 1

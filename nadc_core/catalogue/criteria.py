@@ -5,7 +5,8 @@ from collections.abc import Mapping
 from typing import Any
 
 from nadc_core.extension.core_options import SELECTION_OPTIONS
-from nadc_core.extension.options import Option, Options, words
+from nadc_core.extension.options import Option, Options
+from nadc_core.plugin import words
 
 LARGEST_NUMBER = 2**31 - 1
 

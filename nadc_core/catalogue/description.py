@@ -12,7 +12,7 @@ from nadc_core.catalogue.tables import microseconds
 from nadc_core.errors import ProductError
 from nadc_core.io.source import Source
 from nadc_core.model.product import Product
-from nadc_core.model.times import iso, parse_time
+from nadc_core.model.times import format_time, parse_time
 
 # Stored catalogues depend on these two.
 FINGERPRINT_PIECES = 64
@@ -90,7 +90,7 @@ def _single(data: Any) -> Any:
     if data.ndim or data.dtype.kind not in "biufUM":
         return None
     if data.dtype.kind == "M":
-        return iso(data[()]) or None
+        return format_time(data[()]) or None
     if data.dtype.kind == "U":
         return _text(data).strip() if len(str(data)) <= LONGEST_HEADER_TEXT else None
     return data.item() if np.isfinite(data) else None

@@ -11,7 +11,7 @@ from typing import Any
 
 import numpy as np
 
-from nadc_core.model.times import iso
+from nadc_core.model.times import format_time
 from nadc_core.terminal import printable
 
 Found = dict[str, Any]
@@ -25,7 +25,7 @@ def print_list(rows: Iterable[Found]) -> int:
     """A JSON list with a line for each row. Like the others, it returns their number."""
     count = 0
     for count, row in enumerate(rows, 1):
-        print("[" if count == 1 else ",", json.dumps(row, default=iso, allow_nan=False), sep="\n", end="")
+        print("[" if count == 1 else ",", json.dumps(row, default=format_time, allow_nan=False), sep="\n", end="")
     print("\n]" if count else "[]")
     return count
 
@@ -76,7 +76,7 @@ def _flat(row: Found) -> Found:
         elif key.endswith("_bounds"):
             flat |= {f"{key.removesuffix('bounds')}{n}": corner for n, corner in enumerate(value, 1)}
         elif isinstance(value, np.datetime64):
-            flat[key] = iso(value)
+            flat[key] = format_time(value)
         elif key != "headers":
             flat[key] = json.dumps(value) if isinstance(value, list | dict) else value
     return flat

@@ -10,10 +10,10 @@ import typer
 
 from nadc_core import __version__
 from nadc_core.cli.signatures import with_options
-from nadc_core.errors import INTERRUPTED, explained
 from nadc_core.extension.components import Command
 from nadc_core.extension.registry import installed
-from nadc_core.model.times import CLOCK
+from nadc_core.model.times import is_time_of_day
+from nadc_core.pipeline import INTERRUPTED, explain
 from nadc_core.terminal import CommandWithSections, complain, printing_results
 
 OWN_COMMANDS = (
@@ -47,7 +47,7 @@ def run(arguments: Sequence[str]) -> int:
     except Exception as error:
         if "--debug" in arguments:
             raise
-        message, status = explained(error, "Run again with --debug and report it.")
+        message, status = explain(error, "Run again with --debug and report it.")
         complain("error", message)
         return status
     return 0
@@ -59,7 +59,7 @@ def _join_dates(words: list[str]) -> list[str]:
         return words
     start = words.index("--time") + 1
     shapes = "".join(
-        "D" if re.fullmatch(r"\d+-\w{1,3}-\d+", word) else "T" if CLOCK.fullmatch(word) else "?"
+        "D" if re.fullmatch(r"\d+-\w{1,3}-\d+", word) else "T" if is_time_of_day(word) else "?"
         for word in words[start : start + 4]
     )
     # In `DATE TIME` with nothing after it, TIME is the end.

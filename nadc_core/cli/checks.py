@@ -5,10 +5,7 @@ from typing import Annotated
 
 import typer
 
-from nadc_core.extension.options import Options
-from nadc_core.extension.registry import installed
-from nadc_core.pipeline import checking
-from nadc_core.pipeline.conversion import open_headers
+from nadc_core.pipeline import checking, open_headers, parse_options
 from nadc_core.terminal import AsJson, Member, ReaderName, complain, print_json, print_table, printable
 
 MOST_FAULTS_SHOWN = 100
@@ -21,9 +18,9 @@ def info(
     reader: ReaderName = None,
 ) -> None:
     """Show a product's type, format version, orbit, time range and data sets. Reads headers only."""
-    product, used = open_headers(file, Options(installed().options, {"member": member, "reader": reader}))
+    product = open_headers(file, parse_options({"member": member, "reader": reader}))
     with product:
-        facts = product.metadata() | {"reader": used.name, "size": product.source.size}
+        facts = product.metadata() | {"reader": product.reader, "size": product.source.size}
         datasets = [{"name": d.name, "records": d.records, "bytes": d.size} for d in product.datasets]
     if as_json:
         print_json(facts | {"datasets": datasets, "faults": [fault.finding for fault in product.faults]})
@@ -44,7 +41,7 @@ def check(
     reader: ReaderName = None,
 ) -> None:
     """Read products whole and report each fault with its data set, record and byte offset."""
-    options = Options(installed().options, {"member": member, "reader": reader})
+    options = parse_options({"member": member, "reader": reader})
     reports = []
     for file in files:
         reports.append(report := checking.check(file, options))

@@ -1,16 +1,17 @@
 """`nadc convert`."""
 
 import os
+import stat
+import sys
 from pathlib import Path
 from typing import Annotated, Any
 
 import typer
 
 from nadc_core.errors import UsageError
-from nadc_core.extension.options import Options
-from nadc_core.extension.registry import installed
-from nadc_core.io.inputs import STDIN, find_inputs, is_list_on_stdin
-from nadc_core.pipeline.conversion import find_writer, names_folder, run_conversion
+from nadc_core.io.inputs import STDIN, find_inputs, is_pattern
+from nadc_core.pipeline import find_writer, names_folder, parse_options
+from nadc_core.pipeline.conversion import convert_one
 from nadc_core.terminal import complain, printable, progress_bar
 
 
@@ -21,7 +22,7 @@ def _for_batches(flag: str, text: str, **settings: Any) -> Any:
 def convert(
     inputs: Annotated[
         list[Path] | None,
-        typer.Argument(metavar="INPUT...", help="Products, plain or packed; folders; - for a list on stdin."),
+        typer.Argument(metavar="INPUT...", help="Products, plain or packed; folders; patterns; - for a list on stdin."),
     ] = None,
     output: Annotated[
         str | None,
@@ -37,14 +38,15 @@ def convert(
     **given: Any,
 ) -> None:
     """Convert products, and print the names of the files written."""
-    writer, options = find_writer(to), Options(installed().options, given)
-    if not inputs and not is_list_on_stdin():
+    writer, options = find_writer(to), parse_options(given)
+    if not inputs and not _is_list_on_stdin():
         raise UsageError("name products or folders to convert, or pipe in a list of them")
     named = inputs or [Path(STDIN)]
-    is_single = len(named) == 1 and str(named[0]) != STDIN and not os.path.isdir(named[0])  # noqa: PTH112
+    first = str(named[0])
+    is_single = len(named) == 1 and first != STDIN and not is_pattern(first) and not os.path.isdir(first)  # noqa: PTH112
     if is_single and not (resume or report or scheduler is not None):
         with progress_bar(named[0].name, quiet=quiet) as on_progress:
-            done = run_conversion(named[0], output, writer, options, overwrite, on_progress)
+            done = convert_one(named[0], output, writer, options, overwrite, on_progress)
         for warning in done.warnings:
             complain("warning", f"{named[0]}: {warning}")
         for file in () if quiet else done.files:
@@ -55,11 +57,19 @@ def convert(
     from nadc_core.cli.batches import choose_runner, run_batch
 
     folder, name = Path(output or ""), None
-    if is_single and not names_folder(output):
+    if is_single and not names_folder(output, writer.suffix):
         folder, name = folder.parent, folder.name
     elif not names_folder(output) and (folder.exists() or (writer.suffix and folder.name.endswith(writer.suffix))):
         raise UsageError(f"several inputs need a folder as output, not the file {output}")
     runner = choose_runner(jobs, scheduler)
-    found = find_inputs(named, leave_out=folder if output else None)
+    files = find_inputs(named, leave_out=folder if output else None)
     plan = Plan(folder, name, writer.name, options.given, overwrite)
-    raise typer.Exit(run_batch(plan, found, runner, resume=resume, report=report, quiet=quiet))
+    raise typer.Exit(run_batch(plan, files, runner, resume=resume, report=report, quiet=quiet))
+
+
+def _is_list_on_stdin() -> bool:
+    """Say whether stdin is a pipe or a file, and not a terminal that would wait for the user."""
+    try:
+        return not stat.S_ISCHR(os.fstat(sys.stdin.fileno()).st_mode)
+    except (AttributeError, OSError, ValueError):
+        return False

@@ -4,7 +4,7 @@ from typing import Annotated, Any
 
 import typer
 
-from nadc_core.errors import unknown
+from nadc_core.errors import unknown_name
 from nadc_core.extension.registry import installed
 from nadc_core.terminal import AsJson, print_json, print_table, printable
 
@@ -27,7 +27,7 @@ def schema(
     chosen = _pick("product type", product_type, formats)
     version = chosen.versions[-1] if format_version is None else format_version
     if version not in chosen.versions:
-        raise unknown("format version", version, filter(None, chosen.versions))
+        raise unknown_name("format version", version, filter(None, chosen.versions))
     records = chosen.records(version)
     if record is None:
         return _show([{"record": name, "fields": len(describe_schema(s))} for name, s in records.items()], as_json)
@@ -38,7 +38,7 @@ def _pick(what: str, name: str, choices: Any) -> Any:
     for key, choice in choices.items():
         if key.lower() == name.lower():
             return choice
-    raise unknown(what, name, choices)
+    raise unknown_name(what, name, choices)
 
 
 def _show(rows: list[dict[str, Any]], as_json: bool) -> None:
@@ -57,11 +57,11 @@ def plugins(as_json: AsJson = False) -> None:
             for kind, items in offer.items()
             if items
         }
-        for plugin, offer in registry.offers.items()
+        for plugin, offer in registry.by_plugin.items()
     }
     if as_json:
         return print_json({"plugins": offers, "broken": registry.broken})
-    for plugin, offer in registry.offers.items():
+    for plugin, offer in registry.by_plugin.items():
         print(plugin)
         rows = [
             {"kind": f"  {kind}", "name": name, "text": getattr(item, "description", getattr(item, "help", ""))}

@@ -9,13 +9,11 @@ from typing import Annotated, Any
 import numpy as np
 import typer
 
-from nadc_core.errors import UsageError, unknown
-from nadc_core.extension.options import Options
-from nadc_core.extension.registry import installed
+from nadc_core.errors import UsageError, unknown_name
 from nadc_core.model.group import Group
 from nadc_core.model.product import Dataset, Product
 from nadc_core.model.variable import Array
-from nadc_core.pipeline.conversion import open_headers
+from nadc_core.pipeline import open_headers, parse_options
 from nadc_core.terminal import AsJson, Member, ReaderName, print_json, print_table, printable
 
 VALUES_IN_A_ROW = 4
@@ -33,7 +31,7 @@ def inspect(
     reader: ReaderName = None,
 ) -> None:
     """Show a record as its schema sees it: offset, type, value and unit of each field."""
-    with open_headers(file, Options(installed().options, {"member": member, "reader": reader}))[0] as product:
+    with open_headers(file, parse_options({"member": member, "reader": reader})) as product:
         if dataset is None:
             listing = [{"name": d.name, "records": d.records, "bytes": d.size} for d in product.datasets]
             return print_json(listing) if as_json else print_table(listing, ("name", "records", "bytes"))
@@ -60,7 +58,7 @@ def _record_rows(product: Product, name: str, number: int, as_hex: bool) -> list
     if dataset is None or dataset.locate is None:
         groups = {key.lower(): group for key, group in product.groups.items()} if dataset else {}
         if dataset is None or dataset.name.lower() not in groups:
-            raise unknown("data set", name, [dataset.name for dataset in product.datasets])
+            raise unknown_name("data set", name, [dataset.name for dataset in product.datasets])
         if as_hex:
             raise UsageError(f"--hex does not apply: {dataset.name} is not stored as records of bytes")
         # A damaged product may hold more or fewer records than its headers say.
@@ -97,7 +95,7 @@ def _only(rows: list[dict[str, Any]], field: str) -> list[dict[str, Any]]:
     for pattern in (field.lower(), field.lower().replace(".", "_"), f"{field.lower()}_*"):
         if found := [row for row in rows if fnmatchcase(row["name"].lower(), pattern)]:
             return found
-    raise unknown("field", field, [row["name"] for row in rows])
+    raise unknown_name("field", field, [row["name"] for row in rows])
 
 
 def _brief(value: Array) -> str:

@@ -9,7 +9,7 @@ from typing import Annotated
 
 import typer
 
-from nadc_core.errors import NadcError, OutputError, UsageError, unknown
+from nadc_core.errors import NadcError, OutputError, UsageError, unknown_name
 from nadc_core.extension.registry import installed
 from nadc_core.io.output import Output
 from nadc_core.terminal import print_table, printable
@@ -29,7 +29,7 @@ def sample(
         rows = [{"kind": name, "description": item.description} for name, item in samples.items()]
         return print_table(rows, ("kind", "description"))
     if kind.lower() not in samples:
-        raise unknown("sample", kind, samples)
+        raise unknown_name("sample", kind, samples)
     if output is None or output.is_dir():
         raise UsageError("name the file to write with -o FILE")
     with Output(output, overwrite=overwrite) as files:

@@ -14,7 +14,7 @@ from nadc_core.io.source import Source
 from nadc_core.model.group import Group
 from nadc_core.model.product import Product
 from nadc_core.model.variable import Array, Block, Variable
-from nadc_core.pipeline.conversion import find_writer
+from nadc_core.pipeline import find_writer
 from nadc_core.tables.columns import take
 
 # The writer reckons with two bytes for a letter, which is too little beyond this one.

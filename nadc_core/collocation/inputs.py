@@ -7,7 +7,7 @@ from pathlib import Path
 
 from nadc_core.collocation.settings import Settings
 from nadc_core.errors import ProductError, UsageError
-from nadc_core.pipeline.conversion import PathLike, open_headers
+from nadc_core.pipeline import PathLike, open_headers
 
 Inputs = PathLike | Iterable[PathLike]
 
@@ -39,7 +39,7 @@ def split_by_type(paths: list[Path], settings: Settings) -> tuple[list[Path], li
     kinds = []
     for path in paths:
         try:
-            with open_headers(path, settings.reading)[0] as product:
+            with open_headers(path, settings.reading) as product:
                 kinds.append(product.type)
         except ProductError:
             if len(kinds) < len(paths) - 1 or not kinds:

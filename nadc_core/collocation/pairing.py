@@ -13,10 +13,10 @@ from nadc_core.collocation.measurements import Measurements, matching
 from nadc_core.collocation.settings import Settings
 from nadc_core.collocation.sides import Side
 from nadc_core.collocation.stations import DAY_S, STATIONS
-from nadc_core.errors import NothingSelected, ProductError, UsageError, unknown
+from nadc_core.errors import NothingSelected, ProductError, UsageError, unknown_name
 from nadc_core.extension.registry import installed
 from nadc_core.model.standard import BOUNDS
-from nadc_core.model.times import iso
+from nadc_core.model.times import format_time
 from nadc_core.model.variable import Block
 from nadc_core.tables.columns import column, join, take
 
@@ -93,7 +93,7 @@ def find_pairs(a: Side, b: Side, found: Found, *, for_table: bool) -> None:
     if not spans:
         raise _nothing_to_read(a)
     for pattern in (pattern for pattern in settings.fields if not matching([pattern], a.fields | b.fields)):
-        raise unknown("field of single values", pattern, sorted(a.fields | b.fields))
+        raise unknown_name("field of single values", pattern, sorted(a.fields | b.fields))
 
     found.criteria = _criteria(radius_km, max_time_s if "time" in partners.columns else np.inf, settings)
     of_b = partners.file_spans()
@@ -185,7 +185,7 @@ def _no_pairs(a: Side, of_a: list[Span], of_b: list[Span], criteria: str, meet: 
         first, last = _covering(spans)
         if not np.isfinite([first, last]).all():
             return "any time" if first < last else "no time"
-        return " to ".join(iso(np.datetime64(int(moment), "us")) for moment in (first, last))
+        return " to ".join(format_time(np.datetime64(int(moment), "us")) for moment in (first, last))
 
     cause = f"no measurement of B lies {criteria}"
     if not np.isfinite(of_a).any() and a.settings.selection:

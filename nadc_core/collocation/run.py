@@ -21,7 +21,7 @@ from nadc_core.collocation.sides import OUTPUT_TYPE, Side
 from nadc_core.errors import UnsupportedProduct, UsageError
 from nadc_core.io.output import Output
 from nadc_core.model.variable import Array, Block
-from nadc_core.pipeline.conversion import PathLike, open_headers
+from nadc_core.pipeline import PathLike, open_headers
 
 _FORMS = {".txt": "table", ".csv": "csv", ".h5": "hdf5", ".hdf5": "hdf5", ".nc": "hdf5"}
 
@@ -125,7 +125,7 @@ def _is_earlier_output(path: Path, output: Path, settings: Settings) -> bool:
     if not (path.exists() and output.exists() and path.samefile(output)):
         return False
     try:
-        with open_headers(path, settings.reading)[0] as product:
+        with open_headers(path, settings.reading) as product:
             return product.type == OUTPUT_TYPE
     except UnsupportedProduct:
         return True

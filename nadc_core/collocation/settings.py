@@ -10,8 +10,9 @@ from typing import Any, TypeVar
 import numpy as np
 
 from nadc_core.errors import UsageError
-from nadc_core.extension.options import Options, one_of, words
+from nadc_core.extension.options import Options
 from nadc_core.extension.registry import installed
+from nadc_core.plugin import one_of, words
 from nadc_core.selection.criteria import Selection
 
 T = TypeVar("T")

@@ -15,15 +15,14 @@ from nadc_core.collocation.pieces import Pieces
 from nadc_core.collocation.settings import Settings
 from nadc_core.collocation.stations import STATIONS, read_stations
 from nadc_core.collocation.table_text import is_text
-from nadc_core.errors import NadcError, NothingSelected, UnsupportedProduct, UsageError, unknown
+from nadc_core.errors import NadcError, NothingSelected, UnsupportedProduct, UsageError, unknown_name
 from nadc_core.extension.components import Collocator
 from nadc_core.extension.registry import installed
 from nadc_core.io.source import Source
 from nadc_core.model.group import Group
 from nadc_core.model.product import Product
 from nadc_core.model.variable import Block
-from nadc_core.pipeline.conversion import open_headers, process
-from nadc_core.pipeline.recognition import is_product
+from nadc_core.pipeline import is_product, open_headers, options_used, process
 from nadc_core.tables.columns import column, length, take
 
 OUTPUT_TYPE = "collocation"
@@ -106,7 +105,7 @@ class Side:
     def open(self, path: Path) -> Iterator[tuple[Product, Mapping[str, Group]]]:
         """A product, processed, and the groups of it that take part."""
         options, registry = self.settings.reading, installed()
-        product, reader = open_headers(path, options)
+        product = open_headers(path, options)
         with product:
             if product.type == OUTPUT_TYPE:
                 raise UnsupportedProduct(str(path), "the output of a collocation")
@@ -115,8 +114,7 @@ class Side:
                 kinds = f"{path} is {product.type}, but the files before it in {self.letter} are {self.type}"
                 raise UsageError(f"{kinds}\nEach side takes one type of product: name its files with a pattern.")
             self.type = product.type
-            steps = [] if product.is_converted else [p for p in registry.processors.values() if p.applies(product)]
-            self.used_options |= {*reader.options, *(name for step in steps for name in step.options)}
+            self.used_options |= options_used(product)
             rules = {rule.partner: rule for rule in registry.collocators.values() if rule.type == product.type}
             self.rule = rules.get(self.partner) or rules.get(None)
             yield product, self._choose(path, product)
@@ -134,7 +132,7 @@ class Side:
                 self.warn(path, f"of {len(measured)} data sets, {self.dataset} is taken; {advice}")
         groups = {name: group for name, group in located.items() if name.lower() == str(self.dataset).lower()}
         if not groups and located:
-            error = f"{path}: {unknown('data set with positions', str(self.dataset), located)}"
+            error = f"{path}: {unknown_name('data set with positions', str(self.dataset), located)}"
             raise UsageError(error) if len(self.files) == 1 else NothingSelected(error)
         return groups
 
@@ -177,4 +175,4 @@ class Side:
 
 def _may_be_stations(path: Path) -> bool:
     with closing(Source(path)) as source:
-        return is_text(source.head) and not is_product(source, installed().readers.values())
+        return is_text(source.head) and not is_product(source)

@@ -1,7 +1,8 @@
-"""The things that a plugin's hooks return."""
+"""The components that a plugin's hooks return."""
 
 from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import dataclass, field
+from enum import IntEnum
 from pathlib import Path
 from pkgutil import resolve_name
 from typing import Any
@@ -15,16 +16,44 @@ from nadc_core.model.variable import Array
 
 
 def deferred(target: str) -> Callable[..., Any]:
-    """The function 'package.module:name', imported when it is called, to keep start-up quick."""
+    """Name a function that is imported only when it is called. Every run loads every plugin, so keep those light.
+
+    Parameters
+    ----------
+    target
+        The function as `package.module:name`.
+
+    Returns
+    -------
+    callable
+        A function that imports it and passes its arguments on.
+    """
     return lambda *args, **kwargs: resolve_name(target)(*args, **kwargs)
 
 
 @dataclass(frozen=True)
 class Reader:
-    """Recognises a product by its content and opens it, reading headers only.
+    """Recognises a product by its content, and opens it.
 
-    A `fallback` is asked only when no other reader claims the file. `options` names the options
-    that the reader acts on: one that no reader, processor or writer at work names is refused.
+    Parameters
+    ----------
+    name
+        Its name for `--reader`.
+    description
+        A few words for `nadc plugins`.
+    recognises
+        Says whether a file is one of its products. It is asked about every file, so it should look at `Source.head`
+        first. It may raise `ProductError` for a file that is its own but damaged. Any other error gives a warning.
+    open
+        Returns the product, having read the headers only.
+    options
+        The names of the options that it acts on. One that no reader, processor or writer at work names is refused.
+    fallback
+        Whether it is asked only when no other reader claims the file.
+
+    Examples
+    --------
+    >>> reader = Reader("mine", "my products", lambda source: source.head.startswith(b"MINE"), deferred("mine:open"))
     """
 
     name: str
@@ -35,12 +64,46 @@ class Reader:
     fallback: bool = False
 
 
+class Stage(IntEnum):
+    """When a processor runs. The crop to `--time`, `--region`, `--near` and `--fields` comes after all of them."""
+
+    PRESELECT = 50
+    """Leaves out what nothing later depends on, such as whole states, before any work is done on it."""
+    GEOLOCATE = 100
+    """Gives the measurements their time, position and corners."""
+    CALIBRATE = 200
+    """Calibrates and corrects. A plugin's steps follow each other from here, and end before `DERIVE`."""
+    DERIVE = 500
+    """Computes new variables from calibrated, geolocated ones."""
+    SELECT = 900
+    """Selects rows or channels, now that no other processor needs their neighbours."""
+
+
 @dataclass(frozen=True)
 class Processor:
-    """Changes the groups of the products that it `applies` to. Lower `order` runs first.
+    """Changes the groups of a product.
 
-    `run` returns one line for the output's history, or None if it had nothing to do.
-    With `replaces`, it takes the place of another plugin's processor of the same name.
+    Parameters
+    ----------
+    name
+        Its name in the output's history.
+    description
+        A few words for `nadc plugins`.
+    applies
+        Says whether it is for a product.
+    run
+        Replaces entries of `product.groups`. It returns a line for the history, or None if it had nothing to do.
+    options
+        The names of the options that it acts on.
+    order
+        Its `Stage`. Lower numbers run first.
+    replaces
+        Whether it stands in for another plugin's processor of the same name, on the products that it applies to. It
+        takes over that one's options, `requested` and order, unless it gives its own. `run_replaced` calls that one.
+    requested
+        Says whether the options ask for it, as `--cal` does for a calibration step. By default it always runs.
+    after
+        The name of a processor that it follows at once. Where that one does not apply, `order` counts.
     """
 
     name: str
@@ -48,19 +111,31 @@ class Processor:
     applies: Callable[[Product], bool]
     run: Callable[[Product, Options], str | None]
     options: tuple[str, ...] = ()
-    order: float = 500
+    order: float = Stage.DERIVE
     replaces: bool = False
+    requested: Callable[[Options], bool] | None = None
+    after: str | None = None
 
 
 @dataclass(frozen=True)
 class Collocator:
-    """How products of one `type` take part in a collocation, where the standard names do not say it all.
+    """Says how products of one type take part in a collocation, where the standard names do not say it all.
 
-    `choose` gives, by name, the groups whose rows are to be paired, cut to those rows. Its variables
-    named `*_index` go into the output. With a `partner`, it is preferred where A has `type` and B has
-    that type, and may set the default `max_time_s` and the `table` that a .txt output holds.
-
-    `table(a, pairs)` gets all chosen rows of A, and the pairs, as arrays by name, and returns lines.
+    Parameters
+    ----------
+    name, description
+        For `nadc plugins`.
+    type
+        The product type.
+    choose
+        Returns the groups whose rows are to be paired, by name and cut to those rows. Their integer variables named
+        `*_index` go into the output.
+    partner
+        The type of B, for a collocator that is preferred where A has `type` and B has this one.
+    max_time_s
+        The default of `--max-time` for those two.
+    table
+        Returns the lines of a .txt output. It gets all chosen rows of A, and the pairs, as arrays by name.
     """
 
     name: str
@@ -74,9 +149,20 @@ class Collocator:
 
 @dataclass(frozen=True)
 class Writer:
-    """Writes a product to the files that it asks of `Output`.
+    """Writes a product in one format.
 
-    `suffix` is added to the input's name where the user names no output.
+    Parameters
+    ----------
+    name
+        Its name for `--to`, in lower case.
+    description
+        A few words for `nadc plugins`.
+    write
+        Writes the product to the paths that it asks of the `Output`. It gets the blocks from `stream` or `map_blocks`.
+    suffix
+        What is added to the input's name where the user names no output.
+    options
+        The names of the options that it acts on.
     """
 
     name: str
@@ -88,10 +174,20 @@ class Writer:
 
 @dataclass(frozen=True)
 class LegacyLayout:
-    """How the original command `name` laid out its files for products of these `types`.
+    """Says how an original command laid out its files. `nadc.legacy.layout` has the items of such a layout.
 
-    `hdf5` gives the items of its HDF5 file; `ascii` and `meta` give the text files of -ascii and -meta.
-    `nadc_core.legacy.layout` has those items.
+    Parameters
+    ----------
+    name
+        The original command.
+    description
+        A few words for `nadc plugins`.
+    types
+        The product types that it read.
+    hdf5
+        Yields the items of its HDF5 file.
+    ascii, meta
+        Yield the text files of its -ascii and -meta.
     """
 
     name: str
@@ -104,11 +200,20 @@ class LegacyLayout:
 
 @dataclass(frozen=True)
 class Command:
-    """A command of `nadc`: a function with typer annotations, or a typer.Typer with subcommands.
-    As 'package.module:name', it is imported only when it is called or listed.
+    """A command of `nadc`.
 
-    A function that takes `**options` gets those of `nadc_core.open` as flags, or those of `convert` whose
-    names `takes_option` accepts. Each is None unless the user gives it.
+    Parameters
+    ----------
+    name
+        The word that follows `nadc`.
+    run
+        A function with typer annotations, or a `typer.Typer` with subcommands. As `package.module:name`, it is imported
+        only when it is called or listed. A function that takes `**options` gets the options of `nadc.open` as flags.
+        Each is None unless the user gives it.
+    example
+        A command line for `--help`.
+    takes_option
+        Says, by name, which options of `nadc convert` go into `**options` instead.
     """
 
     name: str
@@ -119,10 +224,19 @@ class Command:
 
 @dataclass(frozen=True)
 class Format:
-    """The layouts of a product type, for `nadc schema`.
+    """The layouts of a product type, for `nadc schema` and the format reference.
 
-    `records(version)` maps names to construct schemas, or, for files that describe themselves,
-    to mappings from field name to attributes. The last of `versions` is the default.
+    Parameters
+    ----------
+    name
+        The product type.
+    description
+        A few words on it.
+    records
+        Takes a version, and returns a construct schema for each record by name. For a file that describes itself, a
+        record is a mapping from each field's name to its attributes.
+    versions
+        The format versions. The last is the default.
     """
 
     name: str
@@ -133,7 +247,17 @@ class Format:
 
 @dataclass(frozen=True)
 class Sample:
-    """A simulated product. `write(path, orbits, seed)` makes it as long as that many orbits; 0 means small."""
+    """A simulated product for `nadc sample`.
+
+    Parameters
+    ----------
+    name
+        Its name on the command line, in lower case.
+    description
+        A few words on it.
+    write
+        Takes the path, the number of orbits and a seed, and writes the file. For 0 orbits it writes a small one.
+    """
 
     name: str
     description: str
@@ -142,9 +266,18 @@ class Sample:
 
 @dataclass(frozen=True)
 class DemoStep:
-    """A part of `nadc demo`: nadc command lines, run in the demo's folder. Lower `order` runs first.
+    """A part of `nadc demo`.
 
-    `needs` maps optional modules to the extras that bring them. Without one of them the step is skipped.
+    Parameters
+    ----------
+    name
+        Its heading.
+    commands
+        Command lines of `nadc`, which run in the demo's folder.
+    order
+        Lower numbers run first.
+    needs
+        The extra that brings each optional module, by the module's name. Without one of them the step is skipped.
     """
 
     name: str

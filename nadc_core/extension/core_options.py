@@ -1,7 +1,8 @@
 """The options that the core declares: those of every product, and those that plugins share."""
 
-from nadc_core.extension.options import Option, interval, words
-from nadc_core.model.times import parse_window
+from nadc_core.extension.options import Option
+from nadc_core.model.parsing import interval, words
+from nadc_core.model.times import parse_period
 from nadc_core.selection.region import Box, Circle
 
 
@@ -19,7 +20,7 @@ SELECTION_OPTIONS = (
     Option(
         "time",
         "Measurements that start at or after START and before END, in UTC.",
-        parse_window,
+        parse_period,
         metavar="START END",
         values=2,
     ),
@@ -37,7 +38,7 @@ SELECTION_OPTIONS = (
     ),
     Option("datasets", "Only these data sets; * and ? are wildcards.", words, metavar="NAME,..."),
     Option("exclude", "Not these data sets.", words, metavar="NAME,..."),
-    Option("fields", "Only these fields, with their time and position.", words, metavar="NAME,..."),
+    Option("fields", "Only these fields or quantities, with their time and position.", words, metavar="NAME,..."),
 )
 
 SHARED_OPTIONS = (
@@ -47,3 +48,5 @@ SHARED_OPTIONS = (
     Option("wave", "Only these wavelengths, in nm.", interval, metavar="MIN,MAX"),
 )
 """Options that more than one plugin takes. Each plugin gives the words its own meaning."""
+
+CORE_OPTIONS = INPUT_OPTIONS + SELECTION_OPTIONS + SHARED_OPTIONS

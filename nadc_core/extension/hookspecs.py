@@ -1,7 +1,7 @@
 """The hooks. A plugin is a module in the entry-point group `nadc` that implements any of them.
 
-Each hook runs once, at start-up, and returns what the plugin offers; None means nothing. Names must
-be unique within a kind: of two plugins that use one name, the later is left out, with a warning.
+Each hook runs once, at start-up, and returns the plugin's components of one kind; None means there are none. nadc's own
+plugins come first, and then the others by name. A component whose name is taken by then becomes `PLUGIN-NAME`.
 """
 
 from collections.abc import Iterable
@@ -34,7 +34,7 @@ def nadc_readers() -> Iterable[Reader] | None:
 
 @hookspec
 def nadc_processors() -> Iterable[Processor] | None:
-    """Processors. All that apply to a product run, by `order`, before the crop to the selection."""
+    """Processors. All that apply to a product run, stage by stage, before the crop to the selection."""
 
 
 @hookspec

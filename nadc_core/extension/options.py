@@ -1,22 +1,45 @@
 """Options, declared once for the command line and for Python keywords."""
 
-import math
+from __future__ import annotations
+
 import os
-import re
-from collections.abc import Callable, Iterable, Iterator, Mapping
+from collections.abc import Callable, Iterator, Mapping
+from copy import copy
 from dataclasses import dataclass
 from typing import Any
 
-from nadc_core.errors import UsageError, unknown
+from nadc_core.errors import UsageError, unknown_name
+from nadc_core.model.parsing import one_of
 
 
 @dataclass(frozen=True)
 class Option:
-    """`row_anomaly` is the keyword of that name and `--row-anomaly`.
+    """A flag of `nadc convert`, and a keyword of `nadc.open`. The parameters are kept as attributes.
 
-    `parse` takes the text of the command line, or what a Python caller passes, and raises ValueError
-    with the reason. An option whose default is True or False is a switch. `values` is the number
-    of words that follow the flag.
+    Parameters
+    ----------
+    name
+        The keyword. `row_anomaly` gives the flag `--row-anomaly`.
+    help
+        A sentence for `--help`.
+    parse
+        Takes the text of the command line, or what a Python caller passes, and returns the value. It raises ValueError
+        with the reason.
+    default
+        The value if the option is not given. With True or False, the option is a switch.
+    metavar
+        What stands for the value in `--help`.
+    values
+        The number of words that follow the flag.
+    envvar
+        An environment variable that gives the value if the user does not.
+    shares
+        The name of another option, whose value this one also takes if it is not given itself.
+
+    Examples
+    --------
+    >>> Option("row_anomaly", "Mask the rows that are affected.", one_of("strict", "lenient")).flag
+    '--row-anomaly'
     """
 
     name: str
@@ -26,42 +49,97 @@ class Option:
     metavar: str = "TEXT"
     values: int = 1
     envvar: str | None = None
+    shares: str | None = None
 
     @property
     def flag(self) -> str:
+        """The option as it is typed."""
         return "--" + self.name.replace("_", "-")
 
     @property
     def opposite_flag(self) -> str:
+        """The flag that turns a switch off."""
         return f"--{self.flag[5:]}" if self.flag.startswith("--no-") else f"--no-{self.flag[2:]}"
 
     @property
     def is_switch(self) -> bool:
+        """Whether the flag takes no value."""
         return isinstance(self.default, bool)
+
+    def as_words(self, value: Any) -> list[str]:
+        """Write the option for a command line.
+
+        Parameters
+        ----------
+        value
+            The value as it was passed.
+
+        Returns
+        -------
+        list of str
+            The flag, and the words that follow it.
+        """
+        if self.is_switch:
+            return [self.flag if _parse_switch(value) else self.opposite_flag]
+        items = list(map(str, value)) if isinstance(value, list | tuple) else [str(value)]
+        return [self.flag, *(items if self.values > 1 else [",".join(items)])]
 
 
 class Options(Mapping[str, Any]):
-    """The parsed value of every declared option. `given` has those that the caller changed, as passed."""
+    """The parsed value of every option, by name. Readers, processors and writers get one.
+
+    Parameters
+    ----------
+    declared
+        The options that exist, by name.
+    passed
+        The values that the user gave. None counts as not given.
+
+    Attributes
+    ----------
+    given : dict
+        The values that the user changed, as they were passed.
+
+    Raises
+    ------
+    UsageError
+        If a name is unknown, or a value cannot be parsed.
+    """
 
     def __init__(self, declared: Mapping[str, Option], passed: Mapping[str, Any]) -> None:
         for name in passed.keys() - declared.keys():
-            raise unknown("option", name, declared)
-        self._values: dict[str, Any] = {}
+            raise unknown_name("option", name, declared)
         self.given: dict[str, Any] = {}
-        for name, option in declared.items():
-            value, origin = passed.get(name), option.flag
-            if value is None and option.envvar:
-                value, origin = os.environ.get(option.envvar) or None, option.envvar
-            try:
-                parse = _switch if option.is_switch else option.parse
-                self._values[name] = option.default if value is None else parse(value)
-            except (ValueError, TypeError) as error:
-                raise UsageError(f"{origin}: {error}") from error
-            if passed.get(name) is not None and self._values[name] is not option.default:
+        self._passed = {name: value for name, value in passed.items() if value is not None}
+        self._values = {name: self._parse(option) for name, option in declared.items()}
+        self._declared, self._shared = declared, self
+        for name, value in self._passed.items():
+            if self._values[name] is not declared[name].default:
                 self.given[name] = value
+        # A value that is wrong for one of the options that share it may be meant for another. It fails when it is used.
+        for name in (name for name, value in self._values.items() if isinstance(value, UsageError)):
+            flag = self._origin(declared[name])
+            takers = [other.name for other in declared.values() if self._origin(other) == flag]
+            if all(isinstance(self._values[taker], UsageError) for taker in takers):
+                raise self._values[name]
+
+    def _origin(self, option: Option) -> str:
+        """Return the name under which an option's value was passed."""
+        return option.shares if option.shares in self._passed and option.name not in self._passed else option.name
+
+    def _parse(self, option: Option) -> Any:
+        value, origin = self._passed.get(name := self._origin(option)), Option(name, "").flag
+        if value is None and option.envvar:
+            value, origin = os.environ.get(option.envvar) or None, option.envvar
+        try:
+            return option.default if value is None else (_parse_switch if option.is_switch else option.parse)(value)
+        except (ValueError, TypeError) as error:
+            return UsageError(f"{origin}: {error}")
 
     def __getitem__(self, name: str) -> Any:
-        return self._values[name]
+        if isinstance(value := self._values[name], UsageError):
+            raise value
+        return value
 
     def __iter__(self) -> Iterator[str]:
         return iter(self._values)
@@ -70,59 +148,18 @@ class Options(Mapping[str, Any]):
         return len(self._values)
 
 
-def words(value: Any) -> tuple[str, ...]:
-    """Parse a list: text with commas, or any iterable."""
-    items = value.split(",") if isinstance(value, str) else value if isinstance(value, Iterable) else [value]
-    found = tuple(word for item in items if (word := str(item).strip()))
-    if not found:
-        raise ValueError("the list is empty")
-    return found
+def seen_by_plugin(options: Options, registered_names: Mapping[str, str]) -> Options:
+    """Return the options as a plugin knows them, some of whose own were registered under other names."""
+    shared = options._shared
+    view = copy(shared)
+    view._values = shared._values | {own: shared._values[name] for own, name in registered_names.items()}
+    view.given = {name: value for name, value in shared.given.items() if name not in registered_names}
+    for own, name in registered_names.items():
+        option = shared._declared[name]
+        if shared._origin(option) in shared._passed and shared._values[name] is not option.default:
+            view.given[own] = shared._passed[shared._origin(option)]
+    return view
 
 
-def numbers(value: Any, form: str) -> tuple[float, ...]:
-    """Parse as many finite numbers as `form`, such as 'MIN,MAX', has parts."""
-    try:
-        found = tuple(float(word) for word in words(value))
-    except ValueError:
-        found = ()
-    if len(found) != len(form.split(",")) or not all(map(math.isfinite, found)):
-        raise ValueError(f"expected the numbers {form}, not '{value}'")
-    return found
-
-
-def integers(lowest: int, highest: int) -> Callable[[Any], tuple[int, ...]]:
-    """A parser of lists such as '1,3,5-8', which gives the numbers sorted and once each."""
-
-    def parse(value: Any) -> tuple[int, ...]:
-        found: set[int] = set()
-        for word in words(value):
-            match = re.fullmatch(r"(\d+)(?:\s*-\s*(\d+))?", word)
-            if not match or not lowest <= int(match[1]) <= int(match[2] or match[1]) <= highest:
-                raise ValueError(f"expected numbers or ranges from {lowest} to {highest}, not '{word}'")
-            found.update(range(int(match[1]), int(match[2] or match[1]) + 1))
-        return tuple(sorted(found))
-
-    return parse
-
-
-def interval(value: Any) -> tuple[float, float]:
-    """Parse MIN,MAX."""
-    low, high = numbers(value, "MIN,MAX")
-    if low > high:
-        raise ValueError(f"MIN must not exceed MAX, as {low:g} does {high:g}")
-    return low, high
-
-
-def one_of(*choices: str) -> Callable[[Any], str]:
-    """A parser that takes one of these lower-case words, in any letter case."""
-
-    def parse(value: Any) -> str:
-        if str(value).lower() not in choices:
-            raise ValueError(f"expected {' or '.join(choices)}, not '{value}'")
-        return str(value).lower()
-
-    return parse
-
-
-def _switch(value: Any) -> bool:
+def _parse_switch(value: Any) -> bool:
     return one_of("1", "true", "yes", "0", "false", "no")(value) in ("1", "true", "yes")

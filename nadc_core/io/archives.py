@@ -39,7 +39,7 @@ def open_source(path: Path, is_product: Callable[[Source], bool], member: str | 
     with ExitStack() as stack, closing(source):
         scratch = Path(stack.enter_context(TemporaryDirectory(prefix="nadc-")))
         names: list[str] = []
-        found: list[Source] = []
+        products: list[Source] = []
         for inner, name in _Unpacker(source, scratch, member).walk(source, "", 0):
             stack.enter_context(closing(inner))
             # A lone compressed file goes on to the readers, who say best what is wrong with it.
@@ -47,18 +47,18 @@ def open_source(path: Path, is_product: Callable[[Source], bool], member: str | 
                 raise UsageError(f"{path}: --member does not apply: this is no archive")
             if not name or is_product(inner):
                 names.append(name)
-                found.append(inner)
-            if inner not in found[:1]:
+                products.append(inner)
+            if inner not in products[:1]:
                 inner.close()
                 inner.path.unlink()
-        if not found:
+        if not products:
             matching = f" that matches '{member}'" if member else ""
             raise UnsupportedProduct(str(path), f"the archive holds no product{matching} that nadc reads")
-        if len(found) > 1:
+        if len(products) > 1:
             listed = ", ".join(names[:10]) + ", ..." * (len(names) > 10)
             raise UsageError(f"{path}: holds {len(names)} products: {listed}\nChoose one with --member NAME.")
-        chosen = Source(found[0].path, origin=path, name=found[0].name, label=found[0].label)
-        found[0].close()
+        chosen = Source(products[0].path, origin=path, name=products[0].name, label=products[0].label)
+        products[0].close()
         # The scratch folder goes last, after all that readers open.
         stack.push(chosen.resources)
         chosen.resources = stack.pop_all()

@@ -1,4 +1,4 @@
-"""Names what commonly happens to a file on its way to the user."""
+"""Says what is wrong with a file that cannot be read, from what commonly happens to one on its way to the user."""
 
 import re
 from contextlib import suppress
@@ -24,7 +24,7 @@ _OTHER_FORMATS = {
 
 
 def refuse_changed_line_ends(source: Source) -> None:
-    """For a file that is known to be damaged. Each added byte shifts all later values, so none can be salvaged."""
+    """Raise ProductError if a damaged file went through a transfer in text mode. No value of it can be salvaged."""
     binary = source.read(0, min(source.size, SEARCHED_BYTES)).partition(b"\0")[2]
     if binary.count(b"\r\n") == binary.count(b"\n") >= FEWEST_LINE_FEEDS:
         cause = "its line ends were changed to CR LF, as a transfer in text mode does"
@@ -32,7 +32,7 @@ def refuse_changed_line_ends(source: Source) -> None:
 
 
 def unrecognised(source: Source) -> ProductError:
-    """Says what a file is that no reader claims."""
+    """Return the error for a file that no reader claims, which says what the file is instead."""
     head, label = source.head, source.label
     if not head:
         return ProductError(label, "the file is empty", advice="Download it again.")

@@ -2,12 +2,12 @@
 
 import re
 from collections import deque
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from typing import Any
 
-from nadc_core.errors import UsageError, unknown
+from nadc_core.errors import UsageError, unknown_name
 from nadc_core.legacy.program import TIME, Flag, Program, Request
-from nadc_core.model.times import CLOCK
+from nadc_core.plugin import is_time_of_day
 
 COMMON = (
     Flag("help", "show this text", aliases=("h",)),
@@ -53,7 +53,9 @@ def read_words(program: Program, arguments: Sequence[str]) -> tuple[list[str], d
             continue
         name, equals, text = re.sub("^--?", "", word).partition("=")
         if name not in flags:
-            raise unknown("option", word.partition("=")[0], (f.spelling for f in flags.values() if not f.refusal), 60)
+            raise unknown_name(
+                "option", word.partition("=")[0], (f.spelling for f in flags.values() if not f.refusal), 60
+            )
         flag = flags[name]
         if flag.refusal:
             raise UsageError(f"{flag.spelling}: {flag.refusal}")
@@ -81,15 +83,15 @@ def _value(flag: Flag, text: str | None, words: deque[str]) -> Any:
 
 
 def _period(words: deque[str]) -> tuple[str, str]:
-    def take(pattern: re.Pattern[str]) -> str | None:
+    def take(fits: Callable[[str], Any]) -> str | None:
         # A script may quote a date together with its time.
-        if words and len(parts := words[0].split()) > 1 and pattern.fullmatch(parts[0]):
+        if words and len(parts := words[0].split()) > 1 and fits(parts[0]):
             words.popleft()
             words.extendleft(reversed(parts))
-        return words.popleft() if words and pattern.fullmatch(words[0]) else None
+        return words.popleft() if words and fits(words[0]) else None
 
-    date = re.compile(r"\d+-\w{1,3}-\d+")
-    first_day, start, last_day, end = take(date), take(CLOCK), take(date), take(CLOCK)
+    date = re.compile(r"\d+-\w{1,3}-\d+").fullmatch
+    first_day, start, last_day, end = take(date), take(is_time_of_day), take(date), take(is_time_of_day)
     if not (first_day and start and end):
         raise UsageError(f"--time needs {TIME.metavar}, such as 21-MAY-1998 12:00:00.0 13:30:00.0")
     return f"{first_day} {start}", f"{last_day or first_day} {end}"

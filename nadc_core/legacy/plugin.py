@@ -1,24 +1,9 @@
 """Registers the writers of the original's formats, and the options for its rules of selection."""
 
+from functools import partial
 from typing import Any
 
-import numpy as np
-
-from nadc_core.model.times import CLOCK, iso, parse_time
-from nadc_core.plugin import Option, Writer, deferred, hookimpl, numbers
-from nadc_core.selection.region import Box
-
-
-def _period(value: Any) -> tuple[np.datetime64, np.datetime64]:
-    """Unlike the window of --time, it may be a single moment."""
-    if isinstance(value, str) or len(value) != 2:
-        raise ValueError("needs a start and an end")
-    start, last = parse_time(value[0]), value[1]
-    is_clock = isinstance(last, str) and CLOCK.fullmatch(last)
-    end = parse_time(f"{start.astype('datetime64[D]')}T{last}" if is_clock else last)
-    if end < start:
-        raise ValueError(f"the end {iso(end)} is before the start {iso(start)}")
-    return start, end
+from nadc_core.plugin import Box, Option, Writer, deferred, hookimpl, numbers, parse_period
 
 
 def _box(value: Any) -> Box:
@@ -41,6 +26,12 @@ def nadc_writers() -> list[Writer]:
 def nadc_options() -> list[Option]:
     rule = "by the rule of the product's original command."
     return [
-        Option("legacy_time", f"This period, {rule}", _period, metavar="START END", values=2),
+        Option(
+            "legacy_time",
+            f"This period, {rule}",
+            partial(parse_period, may_be_empty=True),
+            metavar="START END",
+            values=2,
+        ),
         Option("legacy_region", f"This box, {rule}", _box, metavar="S,N,W,E"),
     ]

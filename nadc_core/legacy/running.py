@@ -4,11 +4,11 @@ import re
 import sys
 import warnings
 from collections.abc import Callable, Sequence
-from contextlib import ExitStack
+from functools import partial
 from pathlib import Path
 
 from nadc_core import __version__, catalogue
-from nadc_core.errors import INTERRUPTED, UnsupportedProduct, UsageError, explained
+from nadc_core.errors import UnsupportedProduct, UsageError
 from nadc_core.extension.options import Options
 from nadc_core.extension.registry import installed
 from nadc_core.io.output import Output
@@ -17,8 +17,17 @@ from nadc_core.legacy.naming import target_of
 from nadc_core.legacy.parsing import flags_of, read_words, translate, uses_catalogue
 from nadc_core.legacy.program import Program, Request
 from nadc_core.model.product import Product
-from nadc_core.pipeline import checking
-from nadc_core.pipeline.conversion import convert, find_writer, open_headers, process
+from nadc_core.pipeline import (
+    INTERRUPTED,
+    checking,
+    explain,
+    find_writer,
+    open_headers,
+    parse_options,
+    run_pipeline,
+)
+from nadc_core.pipeline.conversion import convert
+from nadc_core.plugin import Writer
 from nadc_core.terminal import printable, printing_results, progress_bar
 
 Tell = Callable[[str, str], None]
@@ -51,7 +60,7 @@ def run(program: Program, arguments: Sequence[str]) -> int:
     except Exception as error:
         if request and "debug" in request.given:
             raise
-        message, status = explained(error, "Run again with -debug and report it.")
+        message, status = explain(error, "Run again with -debug and report it.")
         tell("error", _as_typed(program, request, message))
         return status
 
@@ -67,7 +76,7 @@ def _as_typed(program: Program, request: Request | None, message: str) -> str:
 def _options(request: Request) -> Options:
     if "compress" in request.given and not any("compress" in find_writer(w).options for w in request.writers):
         raise UsageError("-compress is for HDF5 output: add -hdf5")
-    return Options(installed().options, request.options)
+    return parse_options(request.options)
 
 
 def _carry_out(program: Program, request: Request, options: Options, tell: Tell) -> int:
@@ -75,14 +84,11 @@ def _carry_out(program: Program, request: Request, options: Options, tell: Tell)
         sys.stdout.write(showing.settings(program, request, options))
         return 0
     path = Path(request.input)
-    product, reader = open_headers(path, options)
-    with product:
-        _require_type(program, product)
-        if request.writers:
-            files = _convert(program, request, product, options, reader.options)
-            said, warned = [*product.steps, *map(str, files)], product.warnings
-            for line in () if "silent" in request.given else program.summary(product, request):
-                print(line)
+    if request.writers:
+        said, warned = _convert(program, request, options)
+    else:
+        with open_headers(path, options) as product:
+            _require_type(program, product)
     if uses_catalogue(request):
         said, warned = _use_catalogue(request)
     elif not request.writers:
@@ -108,21 +114,26 @@ def _require_type(program: Program, product: Product) -> None:
         raise UnsupportedProduct(product.source.label, cause, advice="`nadc convert` reads every kind of product.")
 
 
-def _convert(
-    program: Program, request: Request, product: Product, options: Options, reader_options: Sequence[str]
-) -> list[Path]:
-    """Process once and write each format. Like the original, it replaces files that exist."""
-    writers = [find_writer(name) for name in request.writers]
-    process(product, options, [*reader_options, *(name for writer in writers for name in writer.options)])
-    outputs = []
-    with ExitStack() as stack:
-        bar = progress_bar(product.source.name, quiet="silent" in request.given)
-        product.on_progress = stack.enter_context(bar)
-        for writer in writers:
-            target = Path(target_of(program, request, writer, product.source.name))
-            outputs.append(stack.enter_context(Output(target, overwrite=True, protected=[Path(request.input)])))
-            writer.write(product, outputs[-1], options)
-    return [file for output in outputs for file in output.files]
+def _convert(program: Program, request: Request, options: Options) -> tuple[list[str], list[str]]:
+    """Write each format, replacing files that exist as the original does. Return what was done, and the warnings."""
+    path, is_silent, summary = Path(request.input), "silent" in request.given, list[str]()
+
+    def output_for(product: Product, writer: Writer) -> Output:
+        return Output(Path(target_of(program, request, writer, product.source.name)), overwrite=True, protected=[path])
+
+    with progress_bar(path.name, quiet=is_silent) as on_progress:
+        product, outputs = run_pipeline(
+            path,
+            options,
+            [find_writer(name) for name in request.writers],
+            output_for,
+            accept=partial(_require_type, program),
+            on_written=lambda product: summary.extend(() if is_silent else program.summary(product, request)),
+            on_progress=on_progress,
+        )
+    for line in summary:
+        print(line)
+    return [*product.steps, *(str(file) for output in outputs for file in output.files)], product.warnings
 
 
 def _use_catalogue(request: Request) -> tuple[list[str], list[str]]:

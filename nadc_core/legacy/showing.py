@@ -16,7 +16,7 @@ from nadc_core.legacy.naming import target_of
 from nadc_core.legacy.parsing import flags_of, uses_catalogue
 from nadc_core.legacy.program import TIME, Flag, Program, Request
 from nadc_core.legacy.text import Line, render
-from nadc_core.pipeline.conversion import find_writer
+from nadc_core.pipeline import find_writer
 
 _HELP_COLUMN = 28
 
@@ -85,11 +85,5 @@ def _option_words(request: Request, writer: Writer) -> Iterator[str]:
     of_others = {name for other in request.writers for name in find_writer(other).options} - set(writer.options)
     for name, value in request.options.items():
         option = installed().options[name]
-        if name in of_others or value is None or value is option.default:
-            continue
-        if option.is_switch:
-            yield option.flag if value else option.opposite_flag
-        elif option.values > 1:
-            yield from (option.flag, *map(str, value))
-        else:
-            yield from (option.flag, ",".join(map(str, value)) if isinstance(value, list | tuple) else str(value))
+        if name not in of_others and value is not None and value is not option.default:
+            yield from option.as_words(value)

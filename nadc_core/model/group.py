@@ -18,22 +18,58 @@ Role = Literal["header", "annotation", "measurement"]
 
 
 def block_starts(rows: int, row_bytes: int) -> range:
-    """The first rows of blocks of a few MB."""
+    """Cut rows into blocks of a few MB.
+
+    Parameters
+    ----------
+    rows
+        The number of rows.
+    row_bytes
+        How much memory the values of one row take.
+
+    Returns
+    -------
+    range
+        The first row of each block, for `Group.starts`.
+    """
     return range(0, max(rows, 1), max(BLOCK_BYTES // max(row_bytes, 1), 1))
 
 
 @dataclass(frozen=True, repr=False, eq=False)
 class Group:
-    """Variables that share a first dimension, plus `constants` that lack it.
+    """Variables that share a first dimension, and are read a block of rows at a time.
 
-    `load` gives the variables of a range of rows. That range is never empty and lies within one
-    block; `starts` has the first row of each block. Every call must give the same names, types and
-    further dimensions. Calls come in any order and from several threads.
+    A group is never changed: its methods return new groups. `group[name]` gives all values of a variable as an array,
+    and `name in group` and iteration give the names. The parameters are kept as attributes.
 
-    `order` has a sort key for each block, such as its place in the file. Blocks of all groups that
-    have one are converted in that order, so that groups cut from the same records can share work.
+    Parameters
+    ----------
+    rows
+        The length of the first dimension.
+    load
+        Takes a slice of rows and returns their variables. The slice is never empty, and lies within one block. Every
+        call must give the same names, types and further dimensions. Calls come in any order and from several threads.
+    starts
+        The first row of each block.
+    dimension
+        The name of the first dimension.
+    role
+        A `header` has only constants. Of the other two, only a `measurement` counts as a match of a selection, and an
+        `annotation` does not.
+    constants
+        The variables that lack the first dimension.
+    attrs
+        Attributes of the group. `main_variable` names its main result.
+    order
+        A hint for speed, which changes no result: a sort key for each block, such as its offset in the file. The blocks
+        of all groups are computed in that order, and those with the same key together, so that they can share work.
 
-    A header has only constants without dimensions. Selections count measurements alone as matches.
+    Examples
+    --------
+    >>> group = Group.from_block({"height": Variable(np.array([3.0, 5.0, 4.0]), ("record",))})
+    >>> doubled = group.assign(lambda block, rows: {"twice": block["height"].apply(lambda height: 2 * height)})
+    >>> doubled.take(np.array([0, 2]))["twice"].tolist()
+    [6.0, 8.0]
     """
 
     rows: int = 0
@@ -47,7 +83,20 @@ class Group:
 
     @classmethod
     def from_block(cls, block: Block, role: Role = "measurement") -> Group:
-        """A group of variables that are small enough to hold."""
+        """Make a group of variables that are small enough to hold in memory.
+
+        Parameters
+        ----------
+        block
+            Variables that all have the same first dimension.
+        role
+            The group's role.
+
+        Returns
+        -------
+        Group
+            A group of one block.
+        """
         first = next(iter(block.values()))
         rows, dimension = len(first.data), first.dims[0]
 
@@ -57,7 +106,18 @@ class Group:
         return cls(rows, load, dimension=dimension, role=role)
 
     def spans(self, start: int = 0, stop: int | None = None) -> Iterator[slice]:
-        """The rows from `start` to `stop`, cut at the edges of the blocks."""
+        """Cut a range of rows at the edges of the blocks.
+
+        Parameters
+        ----------
+        start, stop
+            The first row, and the row after the last. By default, all rows.
+
+        Yields
+        ------
+        slice
+            Rows that `load` takes.
+        """
         stop = self.rows if stop is None else min(stop, self.rows)
         first, following = max(start, 0), bisect_right(self.starts, start)
         while first < stop:
@@ -67,7 +127,18 @@ class Group:
             first, following = end, following + 1
 
     def read(self, start: int = 0, stop: int | None = None) -> Block:
-        """The variables of any range of rows, without the constants."""
+        """Load any range of rows, also one that spans several blocks.
+
+        Parameters
+        ----------
+        start, stop
+            The first row, and the row after the last. By default, all rows.
+
+        Returns
+        -------
+        Block
+            The lazy variables, without the constants. It is empty if the range is.
+        """
         blocks = [self.load(span) for span in self.spans(start, stop)]
         if len(blocks) <= 1:
             return blocks[0] if blocks else {}
@@ -75,7 +146,7 @@ class Group:
 
     @cached_property
     def variables(self) -> Block:
-        """The constants and the first row of everything else: for names, dimensions and attributes."""
+        """The constants, and the first row of every other variable. Use it for names, dimensions and attributes."""
         return self.read(0, 1) | self.constants
 
     def __contains__(self, name: str) -> bool:
@@ -93,7 +164,20 @@ class Group:
         return np.concatenate([self.load(span)[name].data for span in self.spans()])
 
     def assign(self, function: Callable[[Block, slice], Block], **attrs: Any) -> Group:
-        """A group with the variables that `function(block, rows)` returns added or replaced."""
+        """Add or replace variables.
+
+        Parameters
+        ----------
+        function
+            Takes a block and its slice of rows, and returns the new variables by name.
+        **attrs
+            Attributes to add to the group.
+
+        Returns
+        -------
+        Group
+            The new group.
+        """
 
         def load(rows: slice) -> Block:
             block = self.load(rows)
@@ -102,7 +186,18 @@ class Group:
         return replace(self, load=load, attrs={**self.attrs, **attrs})
 
     def keep(self, wanted: Callable[[str], bool]) -> Group:
-        """A group with only the variables whose name is wanted."""
+        """Select variables by name.
+
+        Parameters
+        ----------
+        wanted
+            Takes a variable's name, and says whether to keep it.
+
+        Returns
+        -------
+        Group
+            The new group.
+        """
         unwanted = cache(lambda names: [name for name in names if not wanted(name)])
 
         def only(block: Block) -> Block:
@@ -114,7 +209,20 @@ class Group:
         return replace(self, load=lambda rows: only(self.load(rows)), constants=only(self.constants))
 
     def take(self, indices: Array, dimension: str | None = None) -> Group:
-        """A group with only the given rows, which must ascend, or places along another dimension."""
+        """Select rows, or indices along another dimension.
+
+        Parameters
+        ----------
+        indices
+            The indices to keep. Rows must ascend.
+        dimension
+            The name of the dimension; by default the first.
+
+        Returns
+        -------
+        Group
+            The new group.
+        """
         if dimension is not None and dimension != self.dimension:
 
             def across(block: Block) -> Block:

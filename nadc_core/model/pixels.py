@@ -1,8 +1,9 @@
-"""Sees swaths, grids and lists of measurements alike, through the standard names."""
+"""Treats swaths, grids and lists of measurements alike, through the standard names."""
 
 from collections.abc import Callable, Mapping
 from dataclasses import replace
 from functools import lru_cache
+from typing import Any
 
 import numpy as np
 
@@ -14,17 +15,63 @@ _LOCATING = ("latitude", "longitude", "time")
 
 
 def index_name(dimension: str) -> str:
+    """Return the name of the variable that numbers a dimension as it was in the source."""
     return f"{dimension}_index"
 
 
+def index_attrs(long_name: str) -> dict[str, Any]:
+    """Describe an index: an integer that says where in the source a measurement is, such as the number of its scan.
+
+    Indices go with their measurement through `--fields`, and into tables and collocations.
+
+    Parameters
+    ----------
+    long_name
+        What it counts, and from where.
+
+    Returns
+    -------
+    dict
+        The variable's attributes.
+    """
+    return {"long_name": long_name, "nadc_role": "index"}
+
+
+def is_index(name: str, variable: Variable) -> bool:
+    """Say whether a variable is an index: it has `index_attrs`, or is named after its own dimension."""
+    return variable.attrs.get("nadc_role") == "index" or name in map(index_name, variable.dims)
+
+
 def pixel_dims(group: Group) -> tuple[str, ...]:
-    """The dimensions that tell one measurement from another: those of time and position."""
+    """Name the dimensions that tell one measurement from another: those of time and position.
+
+    Parameters
+    ----------
+    group
+        A list of measurements, a swath or a grid.
+
+    Returns
+    -------
+    tuple of str
+        The group's first dimension, and any others such as the rows across a swath.
+    """
     located = [group.variables[name] for name in _LOCATING if name in group]
     return tuple(dict.fromkeys([group.dimension, *(dim for variable in located for dim in variable.dims)]))
 
 
 def pixel_shape(group: Group) -> tuple[int, ...]:
-    """The lengths of `pixel_dims`."""
+    """Count the measurements of a group along each of its `pixel_dims`.
+
+    Parameters
+    ----------
+    group
+        A list of measurements, a swath or a grid.
+
+    Returns
+    -------
+    tuple of int
+        The length of each dimension.
+    """
     shape = [group.rows]
     for dim in pixel_dims(group)[1:]:
         variable = next(v for name, v in group.variables.items() if dim in v.dims and name in _LOCATING)
@@ -33,28 +80,41 @@ def pixel_shape(group: Group) -> tuple[int, ...]:
 
 
 def spread(variable: Variable, dims: tuple[str, ...], shape: tuple[int, ...]) -> Array:
-    """A variable's values for every pixel: a view with `dims` first and its other dimensions after."""
+    """Give a variable's values for every measurement, repeated along the dimensions that it lacks.
+
+    Parameters
+    ----------
+    variable
+        A variable of a block.
+    dims, shape
+        The group's `pixel_dims`, and their lengths in that block.
+
+    Returns
+    -------
+    ndarray
+        A read-only view, with `dims` first and the variable's other dimensions after them.
+    """
     shared = [variable.dims.index(dim) for dim in dims if dim in variable.dims]
     data = np.moveaxis(variable.data, shared, range(len(shared)))
     data = np.expand_dims(data, tuple(axis for axis, dim in enumerate(dims) if dim not in variable.dims))
     return np.broadcast_to(data, shape + data.shape[len(shape) :])
 
 
-def _places(dim: str, start: int, stop: int) -> Variable:
-    attrs = {"long_name": f"place along {dim} in the source, from 0"}
+def _index_variable(dim: str, start: int, stop: int) -> Variable:
+    attrs = index_attrs(f"place along {dim} in the source, from 0")
     return Variable(lambda: np.arange(start, stop, dtype=np.int32), (dim,), attrs)
 
 
 def with_indices(groups: Mapping[str, Group]) -> dict[str, Group]:
-    """Number the rows, and the places across a swath, so that what is kept can be traced back."""
+    """Number the rows of each group, and the pixels across a swath, so that a selection can be traced to the source."""
     # Groups that advance together get the same variable, and a writer then handles it once.
-    places = lru_cache(maxsize=16)(_places)
-    return {name: _indexed(group, places) if group.rows else group for name, group in groups.items()}
+    make_index = lru_cache(maxsize=16)(_index_variable)
+    return {name: _indexed(group, make_index) if group.rows else group for name, group in groups.items()}
 
 
-def _indexed(group: Group, places: Callable[[str, int, int], Variable]) -> Group:
+def _indexed(group: Group, make_index: Callable[[str, int, int], Variable]) -> Group:
     def index(dim: str, start: int, stop: int) -> Block:
-        return {} if index_name(dim) in group else {index_name(dim): places(dim, start, stop)}
+        return {} if index_name(dim) in group else {index_name(dim): make_index(dim, start, stop)}
 
     constants = dict(group.constants)
     for dim, size in zip(pixel_dims(group)[1:], pixel_shape(group)[1:], strict=True):
@@ -64,15 +124,15 @@ def _indexed(group: Group, places: Callable[[str, int, int], Variable]) -> Group
 
 
 def flatten(group: Group, mask: Array) -> Group:
-    """The pixels of a swath or grid where `mask` is true, as a list."""
+    """Return the pixels of a swath or grid where `mask` is true, as a list along the dimension `pixel`."""
     dims = pixel_dims(group)
     if len(dims) == 1:
         return group.take(np.flatnonzero(mask))
-    places = np.nonzero(mask)
+    indices = np.nonzero(mask)
     along = {name: v for name, v in group.constants.items() if not v.dims or set(v.dims) & set(dims)}
 
     def load(rows: slice) -> Block:
-        lines, *across = (place[rows] for place in places)
+        lines, *across = (index[rows] for index in indices)
         first, stop = int(lines[0]), int(lines[-1]) + 1
 
         def pick(variable: Variable) -> Variable:
@@ -87,9 +147,9 @@ def flatten(group: Group, mask: Array) -> Group:
 
     return replace(
         group,
-        rows=len(places[0]),
+        rows=len(indices[0]),
         load=load,
-        starts=np.searchsorted(places[0], group.starts).tolist(),
+        starts=np.searchsorted(indices[0], group.starts).tolist(),
         dimension=PIXEL,
         constants={name: v for name, v in group.constants.items() if name not in along},
     )

@@ -19,12 +19,34 @@ class ScanDirection(IntEnum):
 
 
 def flag_values(meanings: Mapping[int, str]) -> dict[str, Any]:
-    """Attributes of an integer that takes one of these values. Each meaning is one word."""
+    """Describe an integer that takes one of several values.
+
+    Parameters
+    ----------
+    meanings
+        One word for each value.
+
+    Returns
+    -------
+    dict
+        The CF attributes `flag_values` and `flag_meanings`.
+    """
     return {"flag_values": tuple(meanings), "flag_meanings": " ".join(meanings.values())}
 
 
 def flag_masks(bits: Mapping[int, str]) -> dict[str, Any]:
-    """Attributes of an integer whose bits, counted from the least significant, have these meanings."""
+    """Describe an integer whose bits are flags.
+
+    Parameters
+    ----------
+    bits
+        One word for each bit that is used, counted from the least significant, from 0.
+
+    Returns
+    -------
+    dict
+        The CF attributes `flag_masks` and `flag_meanings`.
+    """
     return {"flag_masks": tuple(1 << bit for bit in bits), "flag_meanings": " ".join(bits.values())}
 
 
@@ -78,13 +100,31 @@ BOUNDS = ("latitude_bounds", "longitude_bounds")
 
 
 def with_cf_name(name: str, attrs: Mapping[str, Any]) -> dict[str, Any]:
-    """A variable's attributes, with the CF standard name that its name and units imply, if it has none."""
+    """Return a variable's attributes, with the CF standard name that its name and units imply if it has none."""
     implied = _CF_NAMES.get((name, str(attrs.get("units"))))
     return {**attrs} if implied is None else {"standard_name": implied, **attrs}
 
 
 def standard_variables(dims: tuple[str, ...], **values: Array | Callable[[], Array]) -> Block:
-    """Variables with standard names and their attributes. Bounds get the corner dimension added."""
+    """Make variables with the standard names, on which selection, collocation and pictures work.
+
+    Parameters
+    ----------
+    dims
+        Their dimensions. The bounds get the dimension `corner` added.
+    **values
+        An array, or a function that returns it, under each standard name, such as `time` or `latitude`.
+
+    Returns
+    -------
+    Block
+        The variables, with their standard attributes.
+
+    Raises
+    ------
+    KeyError
+        If a name is no standard name.
+    """
     return {
         name: Variable(data, (*dims, CORNER) if name in BOUNDS else dims, STANDARD[name])
         for name, data in values.items()

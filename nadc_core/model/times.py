@@ -9,13 +9,30 @@ import numpy as np
 # Not from the locale: products and users' scripts are in English wherever they run.
 MONTHS = ("JAN", "FEB", "MAR", "APR", "MAY", "JUN", "JUL", "AUG", "SEP", "OCT", "NOV", "DEC")
 
-CLOCK = re.compile(r"\d{1,2}:\d\d(:\d\d([.,]\d*)?)?(Z|[+-]\d\d(:?\d\d)?)?", re.IGNORECASE)
+_TIME_OF_DAY = re.compile(r"\d{1,2}:\d\d(:\d\d([.,]\d*)?)?(Z|[+-]\d\d(:?\d\d)?)?", re.IGNORECASE)
 _DATE = re.compile(r"(\d{4}|\d{1,2})-([A-Z]{3}|\d{1,2})-(\d{4}|\d{1,2})(?:(?:T|\s+)(.+))?")
 _FORMS = "2009-07-14T21:34:19, 14-JUL-2009 21:34:19.5, 2009-JUL-14 or 14-07-2009"
 
 
 def parse_time(value: Any) -> np.datetime64:
-    """A time from ISO 8601, DD-MMM-YYYY, YYYY-MMM-DD or DD-MM-YYYY text, or from a date or datetime."""
+    """Parse a time. It is in UTC unless it states an offset.
+
+    Parameters
+    ----------
+    value
+        Text in ISO 8601, or as DD-MMM-YYYY, YYYY-MMM-DD or DD-MM-YYYY with an optional time of day; or a `date`,
+        `datetime` or `datetime64`.
+
+    Returns
+    -------
+    datetime64
+        The time in UTC, to the microsecond.
+
+    Raises
+    ------
+    ValueError
+        If the value is no time.
+    """
     if isinstance(value, np.datetime64):
         return value.astype("datetime64[us]")
     if isinstance(value, datetime):
@@ -47,21 +64,73 @@ def _parse_text(text: str) -> np.datetime64:
     return parse_time(datetime.combine(calendar_day, time.fromisoformat(clock)))
 
 
-def parse_window(value: Any) -> tuple[np.datetime64, np.datetime64]:
-    """START and END. An END that is only a time of day takes the date of START."""
+def is_time_of_day(text: str) -> bool:
+    """Say whether a word is a time without a date.
+
+    Parameters
+    ----------
+    text
+        A word of a command line.
+
+    Returns
+    -------
+    bool
+        True for such as `9:40`, `09:40:00.5` or `09:40+02:00`.
+    """
+    return bool(_TIME_OF_DAY.fullmatch(text))
+
+
+def parse_period(value: Any, *, may_be_empty: bool = False) -> tuple[np.datetime64, np.datetime64]:
+    """Parse START END.
+
+    Parameters
+    ----------
+    value
+        Two times as `parse_time` takes them. An END that is only a time of day takes the date of START.
+    may_be_empty
+        Whether END may equal START.
+
+    Returns
+    -------
+    tuple of datetime64
+        The start and the end.
+
+    Raises
+    ------
+    ValueError
+        If those are not two times in order.
+    """
     if isinstance(value, str) or len(value) != 2:
         raise ValueError("needs a start and an end")
     first, last = value
     start = parse_time(first)
-    if isinstance(last, str) and CLOCK.fullmatch(last.strip()):
+    if isinstance(last, str) and is_time_of_day(last.strip()):
         last = f"{start.astype('datetime64[D]')}T{last.strip()}"
     end = parse_time(last)
-    if not start < end:
-        raise ValueError(f"the end {iso(end)} must be later than the start {iso(start)}; it is not included")
+    if may_be_empty and end < start:
+        raise ValueError(f"the end {format_time(end)} is before the start {format_time(start)}")
+    if not may_be_empty and not start < end:
+        cause = f"the end {format_time(end)} must be later than the start {format_time(start)}"
+        raise ValueError(f"{cause}; it is not included")
     return start, end
 
 
-def iso(moment: np.datetime64 | None) -> str:
+def format_time(moment: np.datetime64 | None) -> str:
+    """Write a time in ISO 8601.
+
+    Parameters
+    ----------
+    moment
+        A time in UTC, or None.
+
+    Returns
+    -------
+    str
+        Such as `2009-07-14T09:40:00Z`, with microseconds if there are any. It is empty for None and NaT.
+    """
     if moment is None or np.isnat(moment):
         return ""
     return str(np.datetime_as_string(moment, "us")).removesuffix(".000000") + "Z"
+
+
+iso = format_time

@@ -1,4 +1,4 @@
-"""A named-dimension array that is computed when first used."""
+"""An array with named dimensions, which is computed when it is first used."""
 
 from __future__ import annotations
 
@@ -18,13 +18,27 @@ def _computed(function: Callable[[], Array]) -> Array:
 
 
 class Variable:
-    """An array with its dimension names and attributes.
+    """An array with its dimension names and attributes. The parameters are kept as attributes.
 
-    `data` may be a function without arguments, which runs on first use. What nobody asks for is
-    thus never read or computed. Times are datetime64[us] in UTC, text is a str array.
+    Parameters
+    ----------
+    data
+        The values, or a function without arguments that runs on their first use. Values that nobody asks for are then
+        never read. Times are `datetime64[us]` in UTC, and text is an array of `str`.
+    dims
+        The name of each axis.
+    attrs
+        Attributes such as `long_name` and `units`. An integer that can be missing has a `fill_value`.
+    number
+        The position of the field in its stored record, from 1. A derived variable has 0.
+    counts
+        For rows that are padded to a common shape: the true length of each further axis, as (row, axis).
 
-    `number` is the field's place in its stored record, from 1; derived variables have 0.
-    `counts` is for arrays padded to a common shape: (row, axis) lengths of the axes after the first.
+    Examples
+    --------
+    >>> metres = Variable(lambda: np.array([1500.0, 20.0]), ("record",), {"units": "m"})
+    >>> metres.apply(lambda values: values / 1000, units="km").data.tolist()
+    [1.5, 0.02]
     """
 
     __slots__ = ("_data", "attrs", "counts", "dims", "number")
@@ -53,12 +67,38 @@ class Variable:
         return data
 
     def apply(self, function: Callable[[Array], Array], /, **attrs: Any) -> Variable:
-        """The same field with `function` of its values, lazily, and with `attrs` added."""
+        """Derive a variable with the same dimensions, lazily.
+
+        Parameters
+        ----------
+        function
+            Takes the values and returns new ones. It must not change its argument.
+        **attrs
+            Attributes to add or replace.
+
+        Returns
+        -------
+        Variable
+            The new variable.
+        """
         attrs = {**self.attrs, **attrs}
         return Variable(lambda: function(self.data), self.dims, attrs, number=self.number, counts=self.counts)
 
     def take(self, indices: Array, dimension: str) -> Variable:
-        """Only the given places along a dimension; the variable itself if it lacks that dimension."""
+        """Select along a dimension, lazily.
+
+        Parameters
+        ----------
+        indices
+            The indices to keep.
+        dimension
+            The name of the dimension.
+
+        Returns
+        -------
+        Variable
+            The selection, or the variable itself if it lacks that dimension.
+        """
         if dimension not in self.dims:
             return self
         axis = self.dims.index(dimension)
@@ -71,7 +111,7 @@ class Variable:
 
 @np.errstate(all="ignore")
 def compute_all(variables: Iterable[Variable]) -> None:
-    """As using the `data` of each, at less cost for each."""
+    """Compute the values of many variables, at less cost for each than `data` has."""
     for variable in variables:
         if callable(data := variable._data):
             variable._data = np.asarray(data())
@@ -82,7 +122,20 @@ Block = dict[str, Variable]
 
 
 def repeated(row: Array, count: int) -> Array:
-    """A row `count` times, without a copy: `np.broadcast_to` in a tenth of its time."""
+    """Repeat a row without copying it, as `np.broadcast_to` does but in a tenth of its time.
+
+    Parameters
+    ----------
+    row
+        The values of one row.
+    count
+        The number of rows.
+
+    Returns
+    -------
+    ndarray
+        A read-only view with a new first axis.
+    """
     row = np.ascontiguousarray(row)
     view = np.ndarray((count, *row.shape), row.dtype, row, strides=(0, *row.strides))
     view.setflags(write=False)
@@ -90,6 +143,7 @@ def repeated(row: Array, count: int) -> Array:
 
 
 def repeats_one_row(array: Array) -> bool:
+    """Say whether an array is a view that has the same row throughout, as `repeated` makes it."""
     return array.ndim > 1 and array.strides[0] == 0 and array.size > 0
 
 

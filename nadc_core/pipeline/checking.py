@@ -5,13 +5,24 @@ from pathlib import Path
 
 from nadc_core.errors import ProductError, UnsupportedProduct
 from nadc_core.extension.options import Options
+from nadc_core.extension.processors import run_processors
 from nadc_core.model.product import Product
-from nadc_core.pipeline.conversion import open_headers, run_processors
+from nadc_core.pipeline.opening import open_headers
 
 
 @dataclass
 class Report:
-    """`complete` is false where no reader decodes the measurements, so that only the frame was checked."""
+    """What `check` found.
+
+    Parameters
+    ----------
+    file, product_type
+        The file as it was named, and its type if that is known.
+    complete
+        False where no reader decodes the measurements, so that only the headers and sizes were checked.
+    faults, warnings, damage
+        As in `Product`.
+    """
 
     file: str
     product_type: str = ""
@@ -22,8 +33,22 @@ class Report:
 
 
 def check(path: Path, options: Options) -> Report:
+    """Read a whole product, as `nadc check` does.
+
+    Parameters
+    ----------
+    path
+        The product, plain or packed.
+    options
+        The parsed options.
+
+    Returns
+    -------
+    Report
+        Every fault. None is raised.
+    """
     try:
-        product, _ = open_headers(path, options)
+        product = open_headers(path, options)
     except ProductError as fault:
         return Report(str(path), faults=[fault])
     report = Report(str(path), product.type, True, product.faults, product.warnings, product.damage)

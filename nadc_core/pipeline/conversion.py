@@ -1,182 +1,223 @@
-"""The one way through: source, reader, processors, crop, writer."""
+"""The one way from a file to its output: open, process, write."""
 
-import os
-from collections.abc import Callable, Iterable
-from contextlib import ExitStack, closing
+import logging
+from collections.abc import Callable, Sequence
+from contextlib import ExitStack
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
-from nadc_core.errors import ProductError, UsageError, unknown
-from nadc_core.extension.components import Processor, Reader, Writer
-from nadc_core.extension.core_options import INPUT_OPTIONS, SELECTION_OPTIONS
+from nadc_core.errors import unknown_name
+from nadc_core.extension.components import Writer
 from nadc_core.extension.options import Options
 from nadc_core.extension.registry import installed
-from nadc_core.io.archives import open_source
-from nadc_core.io.diagnosis import refuse_changed_line_ends
-from nadc_core.io.output import Output
-from nadc_core.model.group import Group
-from nadc_core.model.pixels import with_indices
+from nadc_core.io.inputs import PathLike
+from nadc_core.io.output import Output, names_folder
 from nadc_core.model.product import Product
-from nadc_core.pipeline.recognition import choose_reader, is_product
-from nadc_core.selection.criteria import Selection, choose_datasets, choose_fields, crop, nothing_selected
+from nadc_core.pipeline.opening import open_headers, parse_options
+from nadc_core.pipeline.processing import process
 
-PathLike = str | os.PathLike[str]
+logger = logging.getLogger(__name__)
 
 
 @dataclass(frozen=True)
 class Conversion:
-    """The files that a conversion wrote, and its warnings."""
+    """The result of `convert`.
+
+    Parameters
+    ----------
+    files
+        The files that were written.
+    warnings
+        What the command would have warned of.
+    """
 
     files: list[Path]
     warnings: list[str]
 
 
 def open_product(path: PathLike, **options: Any) -> Product:
-    """Open a product, processed and selected as by `nadc convert`, whose options are the keywords.
+    """Open a product, processed and selected as `nadc convert` would write it. Values are read when they are used.
 
-    Values are read when they are asked for. Use it in a `with` block, or close it.
+    Parameters
+    ----------
+    path
+        The product, plain or packed.
+    **options
+        The options of `nadc convert`, with `_` for `-`, as text or as numbers, lists and times. Plugins add their own,
+        which `nadc convert --help` lists. These work for every product, or for several instruments:
+
+        - `time=(START, END)`, `region=(S, N, W, E)` and `near=(LAT, LON, KM)` select measurements.
+        - `datasets`, `exclude` and `fields` select by name.
+        - `cal` names the calibration steps, and `kind`, `band` and `wave` select spectra.
+        - `salvage=True` keeps the whole records of a damaged product.
+        - `member` chooses a product in an archive, and `reader` one of several readers.
+
+    Returns
+    -------
+    Product
+        The open product. Use it in a `with` block, or close it.
+
+    Raises
+    ------
+    ProductError
+        If the file is damaged, or no reader knows it.
+    UsageError
+        If an option is wrong, or does not apply to the product.
+    NothingSelected
+        If no measurement matches.
+
+    Examples
+    --------
+    >>> with nadc.open("scia_ol2.N1", region=(30, 90, -180, 180)) as product:
+    ...     ozone = product["nad_uv0_o3"]["vertical_column"]
     """
-    return _open(Path(path), Options(installed().options, options))
+    parsed = parse_options(options)
+    with ExitStack() as on_failure:
+        product = on_failure.enter_context(open_headers(path, parsed))
+        process(product, parsed)
+        on_failure.pop_all()
+        return product
 
 
 def convert(
     path: PathLike, output: PathLike | None = None, *, to: str = "hdf5", overwrite: bool = False, **options: Any
 ) -> Conversion:
-    """Convert a product as `nadc convert` does, whose options are the keywords.
+    """Convert a product as `nadc convert` does.
 
-    `output` is a file name, or a folder (by default the current one) in which the input's name is used.
+    Parameters
+    ----------
+    path
+        The product, plain or packed.
+    output
+        The file to write, or a folder in which the input's name is used. By default it is the working folder.
+    to
+        The output format: `hdf5`, `ascii`, or another writer that `nadc plugins` lists.
+    overwrite
+        Whether to replace existing output. An input is never replaced.
+    **options
+        The options of `nadc.open`, and those of the writer, such as `compress=True`.
+
+    Returns
+    -------
+    Conversion
+        The files that were written, and the warnings.
+
+    Raises
+    ------
+    OutputError
+        If the output exists, or cannot be written. Nothing is then left of it.
+    ProductError, UsageError, NothingSelected
+        As `nadc.open` does.
+
+    Examples
+    --------
+    >>> done = nadc.convert("scia_ol2.N1", "north.h5", region=(30, 90, -180, 180), compress=True)
+    >>> [file.name for file in done.files]
+    ['north.h5']
     """
-    return run_conversion(Path(path), output, find_writer(to), Options(installed().options, options), overwrite)
+    return convert_one(path, output, find_writer(to), parse_options(options), overwrite)
 
 
-def find_writer(name: str) -> Writer:
-    writers = installed().writers
-    if name.lower() not in writers:
-        raise unknown("output format", name, writers)
-    return writers[name.lower()]
-
-
-def run_conversion(
-    path: Path,
+def convert_one(
+    path: PathLike,
     output: PathLike | None,
     writer: Writer,
     options: Options,
     overwrite: bool,
     on_progress: Callable[[int, int], None] | None = None,
 ) -> Conversion:
-    with _open(path, options, writer) as product:
+    """Do the work of `convert`, with its arguments parsed."""
+
+    def output_for(product: Product, writer: Writer) -> Output:
+        target, name = Path(output or ""), product.source.name + writer.suffix
+        if names_folder(output, writer.suffix):
+            inside = Output(target / name, overwrite=overwrite, protected=[Path(path)])
+            try:
+                target.mkdir(parents=True, exist_ok=True)
+            except OSError as error:
+                raise inside.failure(error) from error
+            return inside
+        return Output(target, overwrite=overwrite, protected=[Path(path)], name_in_folder=name)
+
+    product, (written,) = run_pipeline(path, options, [writer], output_for, on_progress=on_progress)
+    return Conversion(written.files, product.warnings)
+
+
+def run_pipeline(
+    path: PathLike,
+    options: Options,
+    writers: Sequence[Writer],
+    output_for: Callable[[Product, Writer], Output],
+    *,
+    accept: Callable[[Product], None] = lambda product: None,
+    on_written: Callable[[Product], None] = lambda product: None,
+    on_progress: Callable[[int, int], None] | None = None,
+) -> tuple[Product, list[Output]]:
+    """Open a product, process it once, and write it in one or more formats. Every conversion goes through here.
+
+    Parameters
+    ----------
+    path
+        The product, plain or packed.
+    options
+        The parsed options.
+    writers
+        The formats to write. No file gets its final name before all are complete.
+    output_for
+        Takes the processed product and a writer, and says where that writer's files go.
+    accept
+        Sees the product before it is processed, and may refuse it by raising an error.
+    on_written
+        Sees the product after it has been written, while it is still open.
+    on_progress
+        Is called with the work done and its total, during each writer.
+
+    Returns
+    -------
+    Product
+        The closed product, with its metadata, steps and warnings.
+    list of Output
+        What each writer wrote.
+
+    Raises
+    ------
+    NadcError
+        As `nadc.convert` does.
+    """
+    with open_headers(path, options) as product:
+        accept(product)
+        process(product, options, [name for writer in writers for name in writer.options])
         product.on_progress = on_progress
-        target = Path(output or "")
-        is_folder = names_folder(output)
-        if is_folder:
-            target /= product.source.name + writer.suffix
-        with Output(target, overwrite=overwrite, protected=[path]) as files:
-            if is_folder:
-                target.parent.mkdir(parents=True, exist_ok=True)
-            writer.write(product, files, options)
-        return Conversion(files.files, product.warnings)
+        outputs = []
+        with ExitStack() as stack:
+            for writer in writers:
+                outputs.append(stack.enter_context(output_for(product, writer)))
+                logger.info("%s: writer %s writes %s", product.source.label, writer.name, outputs[-1].target)
+                writer.write(product, outputs[-1], options)
+        on_written(product)
+    return product, outputs
 
 
-def names_folder(output: PathLike | None) -> bool:
-    return not output or os.fspath(output).endswith(os.sep) or os.path.isdir(output)  # noqa: PTH112 (never raises)
+def find_writer(name: str) -> Writer:
+    """Find an output format.
 
+    Parameters
+    ----------
+    name
+        What `--to` takes, in any letter case.
 
-def open_headers(path: Path, options: Options) -> tuple[Product, Reader]:
-    """A product as its reader gives it: no group loaded, nothing processed, no fault refused."""
-    registry = installed()
-    source = open_source(path, lambda inner: is_product(inner, registry.readers.values()), options["member"])
-    with ExitStack() as on_failure:
-        on_failure.enter_context(closing(source))
-        try:
-            reader = choose_reader(source, registry, options["reader"])
-            product = reader.open(source, options)
-        except ProductError:
-            refuse_changed_line_ends(source)
-            raise
-        if product.faults:
-            refuse_changed_line_ends(source)
-        on_failure.pop_all()
-        return product, reader
+    Returns
+    -------
+    Writer
+        The writer of that name.
 
-
-def _open(path: Path, options: Options, writer: Writer | None = None) -> Product:
-    product, reader = open_headers(path, options)
-    with ExitStack() as on_failure:
-        on_failure.enter_context(product)
-        process(product, options, reader.options + (writer.options if writer else ()))
-        on_failure.pop_all()
-        return product
-
-
-def process(product: Product, options: Options, used_options: Iterable[str] = ()) -> None:
-    """Load the groups, run the processors and crop to the selection."""
-    groups = product.groups
-    _refuse_unused(product, options, [*used_options, *(n for p in _processors(product) for n in p.options)])
-    _settle_faults(product, options["salvage"])
-
-    product.groups = with_indices(groups)
-    before = list(product.groups.values())
-    run_processors(product, options)
-    filled = {name for name, group in groups.items() if group.rows}
-    if _has_measurements(before) and not _has_measurements(product.groups.values()):
-        raise nothing_selected(product, before)
-
-    choose_datasets(product, options["datasets"], options["exclude"])
-    filled |= {name for name, group in product.groups.items() if group.rows}
-    if selection := Selection.of(options):
-        crop(product, selection)
-    product.groups = {name: group for name, group in product.groups.items() if group.rows or name not in filled}
-    if options["fields"]:
-        choose_fields(product, options["fields"])
-    product.selection = _as_command_line(options, [option.name for option in SELECTION_OPTIONS])
-    product.attrs["nadc_options"] = _as_command_line(options, sorted(options.given))
-
-
-def run_processors(product: Product, options: Options) -> None:
-    for processor in _processors(product):
-        if note := processor.run(product, options):
-            product.steps.append(f"{processor.name}: {note}")
-
-
-def _processors(product: Product) -> list[Processor]:
-    if product.is_converted:
-        return []
-    return sorted((p for p in installed().processors.values() if p.applies(product)), key=lambda p: p.order)
-
-
-def _has_measurements(groups: Iterable[Group]) -> bool:
-    return any(group.rows and group.role == "measurement" for group in groups)
-
-
-def _refuse_unused(product: Product, options: Options, used: list[str]) -> None:
-    registry = installed()
-    for name in options.given.keys() - used - {option.name for option in INPUT_OPTIONS + SELECTION_OPTIONS}:
-        writers = [writer.name for writer in registry.writers.values() if name in writer.options]
-        kind = "nadc's own output" if product.is_converted else product.type
-        reason = f"needs --to {' or '.join(writers)}" if writers else f"does not apply to {kind}"
-        raise UsageError(f"{product.source.label}: {_as_command_line(options, [name])} {reason}")
-
-
-def _settle_faults(product: Product, salvage: bool) -> None:
-    if product.faults and not salvage:
-        fault = product.faults[0]
-        fault.advice = fault.advice or "`nadc check` lists all faults; --salvage keeps the whole records."
-        raise fault
-    for fault in product.faults[:10]:
-        product.warn(f"salvaged: {fault.finding}")
-    if product.faults:
-        product.damage["faults_salvaged"] = len(product.faults)
-
-
-def _as_command_line(options: Options, names: Iterable[str]) -> str:
-    words = []
-    for name in (name for name in names if name in options.given):
-        option, value = installed().options[name], options.given[name]
-        if option.is_switch:
-            words.append(option.flag if options[name] else option.opposite_flag)
-        elif isinstance(value, list | tuple):
-            words += [option.flag, (" " if option.values > 1 else ",").join(map(str, value))]
-        else:
-            words += [option.flag, str(value)]
-    return " ".join(words)
+    Raises
+    ------
+    UsageError
+        If there is none.
+    """
+    writers = installed().writers
+    if name.lower() not in writers:
+        raise unknown_name("output format", name, writers)
+    return writers[name.lower()]

@@ -9,12 +9,11 @@ from typing import Any
 import numpy as np
 
 from nadc_core.errors import NothingSelected, UsageError
-from nadc_core.extension.options import Options, interval, one_of
-from nadc_core.extension.registry import installed
-from nadc_core.pipeline.conversion import names_folder, open_product
+from nadc_core.pipeline import names_folder, parse_options
+from nadc_core.pipeline.conversion import open_product
 from nadc_core.plots.figure import drawing
 from nadc_core.plots.subject import Subject, choose, literal
-from nadc_core.plugin import Group, Output, Product
+from nadc_core.plugin import Group, Output, Product, interval, one_of
 from nadc_core.terminal import complain, printable, progress_bar
 
 PICTURES = ("map", "spectra", "profiles", "series", "collocation")
@@ -103,7 +102,7 @@ def run(
     overwrite: bool,
     given: dict[str, Any],
 ) -> None:
-    options = Options(installed().options, given)
+    options = parse_options(given)
     content = Content(_parsed("--picture", one_of(*PICTURES), picture), variable, rejected)
     ends = _parsed("--limits", interval, limits)
     if ends and ends[0] == ends[1]:

@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from nadc_core.errors import UsageError, unknown
+from nadc_core.errors import UsageError, unknown_name
 from nadc_core.model.pixels import index_name, pixel_dims, pixel_shape, spread
 from nadc_core.model.standard import BOUNDS, STANDARD
 from nadc_core.plugin import Array, Block, Group, Product, Variable
@@ -145,7 +145,7 @@ def _named(product: Product, groups: dict[str, Group], wanted: str) -> list[Subj
         raise UsageError(f"--variable: expected [DATASET/]NAME or NAME:N, with N from 0, not '{wanted}'")
     chosen = {key: group for key, group in groups.items() if dataset.lower() in ("", key.lower())}
     if not chosen:
-        raise UsageError(f"{product.source.label}: {unknown('data set', dataset, groups)}")
+        raise UsageError(f"{product.source.label}: {unknown_name('data set', dataset, groups)}")
     found = [
         Subject(key, group, match, tuple(map(int, numbers)))
         for key, group in chosen.items()
@@ -153,7 +153,7 @@ def _named(product: Product, groups: dict[str, Group], wanted: str) -> list[Subj
     ]
     if not found:
         known = [other for group in chosen.values() for other in group]
-        raise UsageError(f"{product.source.label}: {unknown('variable', name, known)}")
+        raise UsageError(f"{product.source.label}: {unknown_name('variable', name, known)}")
     if not _is_numeric(found[0].variable):
         raise UsageError(f"{product.source.label}: {name} holds no numbers to draw")
     within = [subject for subject in found if _has_places(subject)]

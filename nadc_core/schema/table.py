@@ -11,13 +11,13 @@ import numpy as np
 from nadc_core.errors import ProductError
 from nadc_core.io.source import Source
 from nadc_core.model.group import Group, Role, block_starts
-from nadc_core.model.pixels import index_name
+from nadc_core.model.pixels import index_attrs, index_name
 from nadc_core.model.variable import Array, Block, Variable
 from nadc_core.schema.decoding import Records, padding_of
 from nadc_core.schema.layout import Leaf, Slot, dtype_of, slots_of
 
 RECORD = "record"
-_INDEX = {"long_name": "place of the record in the source, from 0"}
+_INDEX = index_attrs("place of the record in the source, from 0")
 # One huge record among many small ones would make the padded arrays huge too.
 MAX_PADDING_FACTOR = 100
 MAX_PADDED_BYTES = 256 << 20

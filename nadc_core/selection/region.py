@@ -1,4 +1,4 @@
-"""Places to select by. Footprints have great-circle edges."""
+"""The areas to select by. Footprints have great-circle edges."""
 
 from __future__ import annotations
 
@@ -8,13 +8,21 @@ from typing import Any
 import numpy as np
 
 from nadc_core import sphere
-from nadc_core.extension.options import numbers
+from nadc_core.model.parsing import numbers
 from nadc_core.model.variable import Array
 
 
 @dataclass(frozen=True)
 class Box:
-    """From `south` to `north`, and eastward from `west` to `east`, in degrees. Edges are inside."""
+    """An area between two parallels and two meridians.
+
+    Parameters
+    ----------
+    south, north
+        Its latitudes in degrees.
+    west, east
+        Its longitudes in degrees. It runs eastward from `west`, so it crosses the date line if that is the larger.
+    """
 
     south: float
     north: float
@@ -23,6 +31,23 @@ class Box:
 
     @classmethod
     def parse(cls, value: Any) -> Box:
+        """Parse S,N,W,E.
+
+        Parameters
+        ----------
+        value
+            Text with commas, or four numbers.
+
+        Returns
+        -------
+        Box
+            The area.
+
+        Raises
+        ------
+        ValueError
+            If a number is missing or out of range.
+        """
         box = cls(*numbers(value, "S,N,W,E"))
         if not -90 <= box.south <= box.north <= 90:
             raise ValueError(f"S and N must be latitudes with S <= N, not {box.south:g} and {box.north:g}")
@@ -32,13 +57,37 @@ class Box:
 
     @property
     def width(self) -> float:
+        """The degrees of longitude that it spans."""
         return 360.0 if self.east - self.west >= 360 else (self.east - self.west) % 360
 
     def holds(self, latitude: Array, longitude: Array) -> Array:
+        """Test points.
+
+        Parameters
+        ----------
+        latitude, longitude
+            The points, in degrees.
+
+        Returns
+        -------
+        ndarray
+            True for each point in the box or on its edge.
+        """
         return self._spans_latitude(latitude) & self._spans_longitude(longitude)
 
     def meets(self, latitude_bounds: Array, longitude_bounds: Array) -> Array:
-        """Whether footprints, given as (n, corner), overlap the box."""
+        """Test footprints.
+
+        Parameters
+        ----------
+        latitude_bounds, longitude_bounds
+            Their corners in degrees, as (footprint, corner).
+
+        Returns
+        -------
+        ndarray
+            True for each footprint that overlaps the box.
+        """
         met: Any = self.holds(latitude_bounds, longitude_bounds).any(axis=-1)
         rings = sphere.to_vectors(latitude_bounds, longitude_bounds)
         # No point of a footprint is further from its first corner than the furthest corner is.
@@ -84,7 +133,15 @@ class Box:
 
 @dataclass(frozen=True)
 class Circle:
-    """A point in degrees and a distance from it."""
+    """The area around a point.
+
+    Parameters
+    ----------
+    latitude, longitude
+        The point, in degrees.
+    radius_km
+        The distance from it, on a sphere.
+    """
 
     latitude: float
     longitude: float
@@ -92,16 +149,56 @@ class Circle:
 
     @classmethod
     def parse(cls, value: Any) -> Circle:
+        """Parse LAT,LON,KM.
+
+        Parameters
+        ----------
+        value
+            Text with commas, or three numbers.
+
+        Returns
+        -------
+        Circle
+            The area.
+
+        Raises
+        ------
+        ValueError
+            If a number is missing or out of range.
+        """
         circle = cls(*numbers(value, "LAT,LON,KM"))
         if abs(circle.latitude) > 90 or not -180 <= circle.longitude <= 360 or circle.radius_km < 0:
             raise ValueError("LAT must lie in -90..90, LON in -180..360, and KM must not be negative")
         return circle
 
     def holds(self, latitude: Array, longitude: Array) -> Array:
+        """Test points.
+
+        Parameters
+        ----------
+        latitude, longitude
+            The points, in degrees.
+
+        Returns
+        -------
+        ndarray
+            True for each point in the circle or on its edge.
+        """
         centre = sphere.to_vectors(self.latitude, self.longitude)
         return sphere.distance_km(sphere.to_vectors(latitude, longitude), centre) <= self.radius_km
 
     def meets(self, latitude_bounds: Array, longitude_bounds: Array) -> Array:
-        """Whether footprints, given as (n, corner), cover the circle's centre."""
+        """Test footprints.
+
+        Parameters
+        ----------
+        latitude_bounds, longitude_bounds
+            Their corners in degrees, as (footprint, corner).
+
+        Returns
+        -------
+        ndarray
+            True for each footprint that covers the middle of the circle.
+        """
         centre = sphere.to_vectors(self.latitude, self.longitude)
         return sphere.contains(sphere.to_vectors(latitude_bounds, longitude_bounds), centre)

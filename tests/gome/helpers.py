@@ -5,9 +5,7 @@ from pathlib import Path
 import numpy as np
 
 import nadc_core
-from nadc_core.extension.options import Options
-from nadc_core.extension.registry import installed
-from nadc_core.pipeline.conversion import open_headers
+from nadc_core.pipeline import open_headers, parse_options
 from nadc_core.schema import dtype_of
 from tests.support import patched
 
@@ -27,7 +25,7 @@ def expected(reference, case, kind):
 
 def with_field(path, dataset, record, keys, value, name="changed"):
     """A copy of a product in which one stored field has another value. `keys` leads to it, as in 'glr.sath'."""
-    with open_headers(Path(path), Options(installed().options, {}))[0] as product:
+    with open_headers(Path(path), parse_options({})) as product:
         offset, size, schema = next(d for d in product.datasets if d.name == dataset).locate(record)
         header = product.native.fcd if dataset == "fcd" else product.native.headers.get(dataset, {})
         counts = {key: int(variable.data) for key, variable in header.items() if key.startswith("n_")}

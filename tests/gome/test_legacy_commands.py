@@ -9,9 +9,7 @@ from pathlib import Path
 import numpy as np
 import pytest
 
-from nadc_core.extension.options import Options
-from nadc_core.extension.registry import installed
-from nadc_core.pipeline.conversion import open_headers
+from nadc_core.pipeline import open_headers, parse_options
 from nadc_gome.legacy.commands import gome_lv1, gome_lv2
 from tests.gome.helpers import case_file, expected
 from tests.gome.legacy_support import BANDS, ROOTS, converted, datasets, entries, objects, run
@@ -113,7 +111,7 @@ def test_a_flag_without_effect_is_reported(options, idle, sample, capsys):
 
 def product_of_the_manual(path, name):
     """Our sample as 21 May 1998, with its ground pixels from 11:59:00 on. Level 1 gets 240 of them."""
-    with open_headers(path, Options(installed().options, {}))[0] as product:
+    with open_headers(path, parse_options({})) as product:
         extents, data = product.native.extents, bytearray(path.read_bytes())
     table, time_offset = (extents["pcd"], 0) if "pcd" in extents else (extents["ddr"], 8)
     count, end = table.count, table.offset + table.count * table.length

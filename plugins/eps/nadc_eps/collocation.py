@@ -5,12 +5,12 @@ from collections.abc import Iterator, Mapping
 import numpy as np
 
 from nadc_core import UsageError
-from nadc_core.plugin import Array, Block, Group, Product, Variable
+from nadc_core.plugin import Array, Block, Group, Product, Variable, index_attrs
 from nadc_eps.gome2.geolocation import is_forward
 from nadc_specs.eps.gome2 import MAIN_BANDS
 
 _TELLING = ("scan_index", "readout_in_scan", "integration_time")
-_FOV_INDEX = {"long_name": "place of the field of view in the forward scan, from 0"}
+_FOV_INDEX = index_attrs("place of the field of view in the forward scan, from 0")
 
 
 def fastest_readouts(product: Product) -> dict[str, Group]:

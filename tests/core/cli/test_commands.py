@@ -32,7 +32,7 @@ def test_a_run_imports_only_what_it_needs(sample):
     command = [sys.executable, "-c", script, "convert", sample("omi-l2")]
     loaded = set(subprocess.run(command, capture_output=True, text=True, check=True).stdout.split())
     assert "nadc_core.writers.hdf5" in loaded
-    heavy = {"construct", "importlib.metadata", "matplotlib", "rich", "sqlalchemy", "xarray"}
+    heavy = {"construct", "matplotlib", "rich", "sqlalchemy", "xarray"}
     others = {"legacy.program", "catalogue.commands", "plots.command", "collocation.run", "cli.samples"}
     assert loaded & (heavy | {f"nadc_core.{name}" for name in others}) == set()
 

@@ -11,7 +11,7 @@ from nadc_core import PluginWarning, UsageError, __version__
 from nadc_core.extension import hookspecs
 from nadc_core.extension.options import Options
 from nadc_core.extension.registry import KINDS, Registry
-from nadc_core.pipeline.recognition import choose_reader
+from nadc_core.pipeline.opening import choose_reader
 from nadc_core.plugin import Option, Processor, Reader, hookimpl
 from tests.support import ROOT, read_hdf5
 
@@ -83,12 +83,12 @@ def test_the_version_is_that_of_the_distribution():
 def test_a_broken_plugin_costs_only_itself(bad):
     with pytest.warns(PluginWarning, match="'bad' is left out"):
         registry = Registry([("bad", bad), ("good", plugin(options=[Option("x", "")], readers=None))])
-    assert list(registry.offers) == ["good"]
+    assert list(registry.by_plugin) == ["good"]
 
 
 def test_a_clash_of_options_names_both_plugins():
-    with pytest.warns(PluginWarning, match="'x' is among the options of both 'one' and 'two'"):
-        Registry([(name, plugin(options=[Option("x", "")])) for name in ("one", "two")])
+    with pytest.warns(PluginWarning, match="'x' is among the options of both 'one' and 'two'.* called 'two_x'"):
+        Registry([("one", plugin(options=[Option("x", "")])), ("two", plugin(options=[Option("x", "", values=2)]))])
 
 
 def test_two_readers_of_one_file_are_both_named():

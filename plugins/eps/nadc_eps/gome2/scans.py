@@ -8,7 +8,7 @@ from functools import cache, cached_property, partial
 import numpy as np
 from construct import Construct, Struct
 
-from nadc_core.plugin import Array, Block, Group, Source, Variable, block_starts
+from nadc_core.plugin import Array, Block, Group, Source, Variable, block_starts, index_attrs
 from nadc_core.schema import decode, dtype_of
 from nadc_eps.stored import members, read_field, read_fields
 from nadc_specs.eps import gome2_scan
@@ -22,7 +22,7 @@ SCAN_S = 6.0
 SCAN_TOLERANCE_S = 0.1
 WAVELENGTH = Struct(fixed("wavelength", {}, "wavelength", "nm"))
 WAVELENGTH_BYTES = 4
-SCAN_INDEX = {"long_name": "place of the scan among the records of its kind, from 0"}
+SCAN_INDEX = index_attrs("place of the scan among the records of its kind, from 0")
 
 
 @cache

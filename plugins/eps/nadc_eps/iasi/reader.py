@@ -6,7 +6,18 @@ import numpy as np
 from construct import Construct
 
 from nadc_core import NothingSelected, UnsupportedProduct
-from nadc_core.plugin import Array, Block, Group, Options, Product, Source, Variable, block_starts, standard_variables
+from nadc_core.plugin import (
+    Array,
+    Block,
+    Group,
+    Options,
+    Product,
+    Source,
+    Variable,
+    block_starts,
+    index_attrs,
+    standard_variables,
+)
 from nadc_eps.batches import batched
 from nadc_eps.iasi.spectra import Grid, Scales, Spectra, wavenumbers
 from nadc_eps.positions import angles, on_earth
@@ -32,7 +43,7 @@ _OF_SPOTS = (
 )
 _IMAGES = ("GIrcImage", "GCcsImageClassified")
 _RADIANCE = {"long_name": "radiance", "units": RADIANCE_UNITS, "stored_as": "GS1cSpect"}
-_LINE_INDEX = {"long_name": "place of the scan line in the source, from 0, without dummy records"}
+_LINE_INDEX = index_attrs("place of the scan line in the source, from 0, without dummy records")
 
 
 def layouts(version: str) -> dict[str, Construct]:

@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from nadc_core.plugin import Array, Block, Group, Variable, block_starts, flag_values, standard_variables
+from nadc_core.plugin import Array, Block, Group, Variable, block_starts, flag_values, index_attrs, standard_variables
 from nadc_scia.l0 import housekeeping, quality, slots
 from nadc_scia.l0.found import SCHEMAS
 from nadc_scia.l0.index import REPAIRED_FIELDS, PacketIndex
@@ -14,8 +14,8 @@ from nadc_specs.scia import l0
 
 PACKET = "packet"
 READOUT_TIME = {"long_name": "time of the read-out, which ends the integration, UTC"}
-PACKET_INDEX = {"long_name": "place of the packet in the source, from 0"}
-STATE_INDEX = {"long_name": "state execution, from 0 in order of time"}
+PACKET_INDEX = index_attrs("place of the packet in the source, from 0")
+STATE_INDEX = index_attrs("state execution, from 0 in order of time")
 _VALID = {"long_name": "0 for a slot that is unused or damaged", **flag_values({0: "rejected", 1: "valid"})}
 _SENSORS = {1: "radiator", 2: "elevation_mirror", 3: "azimuth_mirror"}
 _MAIN_VARIABLES = {l0.AUXILIARY: "elevation_angle", l0.PMD: "data_packet_pmd_meas_a"}

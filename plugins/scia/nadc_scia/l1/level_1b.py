@@ -11,7 +11,7 @@ from typing import TYPE_CHECKING, Any, NamedTuple
 import numpy as np
 from construct import Construct
 
-from nadc_core.plugin import Array, Block, Variable
+from nadc_core.plugin import Array, Block, Variable, index_attrs
 from nadc_core.schema import decode, dtype_of, variables_of
 from nadc_scia.l1 import geolocation, variables
 from nadc_scia.l1.states import Cluster, State
@@ -29,7 +29,7 @@ NO_CLUSTER = 255
 SAMPLE_TYPES = {wide: dtype_of(schema) for wide, schema in layouts.SAMPLE.items()}
 _SAMPLE_ATTRS = variables_of(layouts.SAMPLE[False])
 _SCALE = {"long_name": "scale of the stray light"}
-_RECORD_INDEX = {"long_name": "place of the measurement record in its data set, from 0"}
+_RECORD_INDEX = index_attrs("place of the measurement record in its data set, from 0")
 _START_TYPE = dtype_of(layouts.RECORD_START)
 _dtype = cache(dtype_of)
 

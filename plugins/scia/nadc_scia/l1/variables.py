@@ -7,7 +7,7 @@ import numpy as np
 from construct import Construct, Struct
 
 from nadc_core import sphere
-from nadc_core.plugin import Array, Block, Variable, standard_variables
+from nadc_core.plugin import Array, Block, Variable, index_attrs, standard_variables
 from nadc_core.schema import decode, dtype_of, field
 from nadc_scia.l1.geolocation import MICRODEGREES, scan_direction
 from nadc_scia.l1.states import TICKS_PER_S, Cluster, State
@@ -17,7 +17,7 @@ from nadc_specs.scia.l2_common import BLANK
 
 OBSERVATION, PIXEL = "observation", "detector_pixel"
 ROW, SPECTRUM = (OBSERVATION,), (OBSERVATION, PIXEL)
-STATE_INDEX = {"long_name": "place of the state in the source's table of states, from 0"}
+STATE_INDEX = index_attrs("place of the state in the source's table of states, from 0")
 SIGNAL = {"long_name": "signal in binary units", "units": BU}
 RADIANCE = {"long_name": "photon radiance", "units": "count/s/cm2/nm/sr"}
 _CONSTANTS = {

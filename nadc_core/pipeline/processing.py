@@ -1,0 +1,110 @@
+"""Processes an open product: runs its processors, and crops it to the selection."""
+
+import logging
+from collections.abc import Iterable
+
+from nadc_core.errors import UsageError
+from nadc_core.extension.core_options import INPUT_OPTIONS, SELECTION_OPTIONS
+from nadc_core.extension.options import Options
+from nadc_core.extension.processors import processors_for, run_processors
+from nadc_core.extension.registry import installed
+from nadc_core.model.group import Group
+from nadc_core.model.pixels import with_indices
+from nadc_core.model.product import Product
+from nadc_core.selection.criteria import Selection, crop, nothing_selected
+from nadc_core.selection.names import choose_datasets, choose_fields
+
+MOST_FAULTS_NAMED = 10
+
+logger = logging.getLogger(__name__)
+
+
+def process(product: Product, options: Options, also_used: Iterable[str] = ()) -> None:
+    """Run the processors on a product, and crop it to the selection. No bulk data are read yet.
+
+    Parameters
+    ----------
+    product
+        A product from `open_headers`. Its groups are replaced.
+    options
+        The options that it was opened with.
+    also_used
+        The names of options that are not for this product, but that the caller has a use for.
+
+    Raises
+    ------
+    ProductError
+        If the product has a fault, and the options do not ask to salvage it.
+    UsageError
+        If an option was given that nothing uses.
+    NothingSelected
+        If no measurement matches.
+    """
+    groups = product.groups
+    _refuse_unused(product, options, options_used(product) | set(also_used))
+    _settle_faults(product, options["salvage"])
+
+    product.groups = with_indices(groups)
+    before = list(product.groups.values())
+    run_processors(product, options)
+    if _has_measurements(before) and not _has_measurements(product.groups.values()):
+        raise nothing_selected(product, before)
+
+    choose_datasets(product, options["datasets"], options["exclude"])
+    # A group that the selection empties goes. One that was always empty stays, as a part of the product.
+    filled = {name for name, group in [*groups.items(), *product.groups.items()] if group.rows}
+    if selection := Selection.of(options):
+        crop(product, selection)
+    product.groups = {name: group for name, group in product.groups.items() if group.rows or name not in filled}
+    if options["fields"]:
+        choose_fields(product, options["fields"])
+    product.selection = _as_command_line(options, [option.name for option in SELECTION_OPTIONS])
+    product.attrs["nadc_options"] = _as_command_line(options, sorted(options.given))
+    rows = sum(group.rows for group in product.groups.values())
+    logger.info("%s: %d groups with %d rows are selected", product.source.label, len(product.groups), rows)
+
+
+def options_used(product: Product) -> set[str]:
+    """Name the options that have a meaning for a product.
+
+    Parameters
+    ----------
+    product
+        A product from `open_headers`.
+
+    Returns
+    -------
+    set of str
+        The options of its reader and its processors, and those of input and selection that every product takes.
+    """
+    readers = [reader for reader in installed().readers.values() if reader.name == product.reader]
+    own = [*(reader.options for reader in readers), *(processor.options for processor in processors_for(product))]
+    return {option.name for option in INPUT_OPTIONS + SELECTION_OPTIONS}.union(*own)
+
+
+def _has_measurements(groups: Iterable[Group]) -> bool:
+    return any(group.rows and group.role == "measurement" for group in groups)
+
+
+def _refuse_unused(product: Product, options: Options, used: set[str]) -> None:
+    for name in options.given.keys() - used:
+        writers = [writer.name for writer in installed().writers.values() if name in writer.options]
+        kind = "nadc's own output" if product.is_converted else product.type
+        reason = f"needs --to {' or '.join(writers)}" if writers else f"does not apply to {kind}"
+        raise UsageError(f"{product.source.label}: {_as_command_line(options, [name])} {reason}")
+
+
+def _settle_faults(product: Product, salvage: bool) -> None:
+    if product.faults and not salvage:
+        fault = product.faults[0]
+        fault.advice = fault.advice or "`nadc check` lists all faults; --salvage keeps the whole records."
+        raise fault
+    for fault in product.faults[:MOST_FAULTS_NAMED]:
+        product.warn(f"salvaged: {fault.finding}")
+    if product.faults:
+        product.damage["faults_salvaged"] = len(product.faults)
+
+
+def _as_command_line(options: Options, names: Iterable[str]) -> str:
+    given = [installed().options[name].as_words(options.given[name]) for name in names if name in options.given]
+    return " ".join(map(" ".join, given))

@@ -1,0 +1,63 @@
+"""Selects data sets and fields by name."""
+
+from collections.abc import Iterable, Sequence
+from fnmatch import fnmatchcase
+
+from nadc_core.errors import UsageError, unknown_name
+from nadc_core.model.pixels import is_index
+from nadc_core.model.product import Product
+from nadc_core.model.standard import BOUNDS, COORDINATES
+
+
+def choose_datasets(product: Product, wanted: Iterable[str] | None, unwanted: Iterable[str] | None) -> None:
+    """Keep the groups that `wanted` names, and the headers, less those that `unwanted` names."""
+    groups = product.groups
+    # A name also stands for the groups nested under it.
+    names = [*groups, *(name[:end] for name in groups for end, letter in enumerate(name) if letter == "/")]
+
+    def named(patterns: Iterable[str]) -> set[str]:
+        parents = _matching(product, "data set", patterns, names)
+        return {name for name in groups if any(f"{name}/".startswith(f"{parent}/") for parent in parents)}
+
+    kept = named(wanted) | {name for name in groups if groups[name].role == "header"} if wanted else set(groups)
+    # Not every product has the data sets that `occ_*` is to leave out.
+    kept -= named(pattern for pattern in unwanted or () if "*" not in pattern or _matches(pattern, names))
+    product.groups = {name: group for name, group in groups.items() if name in kept}
+
+
+def choose_fields(product: Product, wanted: Sequence[str]) -> None:
+    """Keep these variables and quantities, with what locates them, in the groups that have any. Headers stay whole.
+
+    A quantity chooses its data set. Another data set is then kept only for a name that the chosen ones lack.
+    """
+    groups = {name: group for name, group in product.groups.items() if group.role != "header"}
+    stored = [name for group in groups.values() for name in group]
+    quantities = {name: quantity for name, quantity in product.available_quantities().items() if name not in stored}
+    named = {name.lower(): quantities[name.lower()] for name in wanted if name.lower() in quantities}
+    patterns = [pattern for pattern in wanted if pattern.lower() not in named]
+    fields = _matching(product, "field", patterns, stored, suggested=quantities)
+    for quantity in dict.fromkeys(named.values()):
+        groups[quantity.group] = quantity.add_to(groups[quantity.group])
+    chosen_groups = {quantity.group for quantity in named.values()}
+    elsewhere = fields - {name for chosen in chosen_groups for name in groups[chosen]}
+    for name, group in groups.items():
+        if name not in chosen_groups and elsewhere.isdisjoint(group):
+            del product.groups[name]
+            continue
+        indices = [field for field, variable in group.variables.items() if is_index(field, variable)]
+        product.groups[name] = group.keep({*fields, *named, *COORDINATES, *BOUNDS, *indices, "valid"}.__contains__)
+
+
+def _matching(
+    product: Product, what: str, patterns: Iterable[str], names: list[str], suggested: Iterable[str] = ()
+) -> set[str]:
+    matched: set[str] = set()
+    for pattern in patterns:
+        if not (matches := _matches(pattern, names)):
+            raise UsageError(f"{product.source.label}: {unknown_name(what, pattern, [*suggested, *names])}")
+        matched |= matches
+    return matched
+
+
+def _matches(pattern: str, names: list[str]) -> set[str]:
+    return {name for name in names if fnmatchcase(name.lower(), pattern.lower())}
