@@ -1,22 +1,26 @@
 """Holds a reader to nadc's contract. Call `check_reader` from a test; it needs the extra `testing`."""
 
 import gzip
-from collections.abc import Iterator
+import os
+import shutil
+from collections.abc import Iterator, Sequence
+from hashlib import sha256
+from importlib.util import find_spec
 from pathlib import Path
 from tempfile import TemporaryDirectory
 from typing import Any
+from unittest.mock import patch
 
+import h5py
 import numpy as np
 
 from nadc_core import sphere
-from nadc_core.errors import NadcError, ProductError
-from nadc_core.extension.registry import installed
-from nadc_core.io.source import Source
-from nadc_core.model.group import Group
-from nadc_core.model.product import Product
+from nadc_core.errors import NadcError, ProductError, UsageError
+from nadc_core.extension.processors import processors_for
 from nadc_core.model.standard import BOUNDS, STANDARD
-from nadc_core.pipeline import PathLike, open_headers, parse_options
+from nadc_core.pipeline import PathLike, installed, open_headers
 from nadc_core.pipeline.conversion import convert, open_product
+from nadc_core.plugin import Block, Group, Options, Processor, Product, Source, Stage
 from nadc_core.schema.decoding import Records
 from nadc_core.schema.layout import slots_of
 
@@ -28,21 +32,42 @@ CUT_AT_SHARES = (0.001, 0.1, 0.5, 0.999)
 
 
 def check_reader(path: PathLike, **options: Any) -> None:
-    """Raise AssertionError, listing every breach, unless a small, sound product is read by the rules.
+    """Check that a product is read by the rules that the built-in readers keep. Call it from a test.
 
-    The rules cover recognition by content, blocks that agree with each other, the standard names,
-    units, cut-off files, and the round trip of stored records through their schemas.
-    The keywords are options of `nadc_core.open`.
+    The rules cover recognition by content, blocks that agree with each other, the standard names, units, quantities,
+    cut-off files, and the round trip of stored records through their schemas. Also, a processor that changes nothing
+    must change no output of any writer, at whatever stage it runs.
+
+    Parameters
+    ----------
+    path
+        A small, sound product.
+    **options
+        Options of `nadc.open`, such as those that turn your processors on.
+
+    Raises
+    ------
+    AssertionError
+        With a list of every breach.
+    NadcError
+        If the extra `testing` is not installed, or the product cannot be opened.
+
+    Examples
+    --------
+    >>> check_reader("scia_ol2.N1", datasets="nad_uv0_o3")
     """
     __tracebackhide__ = True
+    if not find_spec("cf_units"):
+        raise NadcError('check_reader needs cf-units\nInstall it with: pip install ".[testing]"')
     path = Path(path)
     with TemporaryDirectory() as folder, open_product(path, **options) as product:
-        breaches = [*_recognition(product, Path(folder)), *_round_trips(product)]
+        breaches = [*_recognition(product, Path(folder)), *_round_trips(product), *_quantities(product)]
         for name, group in product.groups.items():
             breaches += [f"{name}: {text}" for check in (_blocks, _attributes, _standard) for text in check(group)]
         if not any(group.role == "measurement" and "time" in group for group in product.groups.values()):
             breaches.append("no group of measurements has `time`")
         breaches += _cut_files(product.source, Path(folder), options)
+        breaches += _hidden_contracts(product, Path(folder, "written"), options)
     if breaches:
         raise AssertionError("\n  ".join([f"{path} is not read by the rules:", *dict.fromkeys(breaches)]))
 
@@ -84,6 +109,16 @@ def _round_trips(product: Product) -> Iterator[str]:
             changed = [s.key for s in slots_of(schema) if s.leaves and repr(parsed[s.key]) != repr(again[s.key])]
             if changed or len(rebuilt) != size:
                 yield f"{dataset.name}: parsing and building changes {', '.join(changed) or 'the size'}"
+
+
+def _quantities(product: Product) -> Iterator[str]:
+    for quantity in product.quantities:
+        group = product.groups.get(quantity.group, Group())
+        try:
+            if group.rows and quantity.names_in(group):
+                quantity.add_to(group)
+        except UsageError as error:
+            yield str(error)
 
 
 def _blocks(group: Group) -> Iterator[str]:
@@ -155,3 +190,72 @@ def _cut_files(source: Source, folder: Path, options: dict[str, Any]) -> Iterato
             yield f"a file cut to {share:.1%} raises {error!r}, not a ProductError"
         else:
             yield f"a file cut to {share:.1%} is not refused"
+
+
+def _hidden_contracts(product: Product, folder: Path, options: dict[str, Any]) -> Iterator[str]:
+    """Run a processor that changes nothing at every stage and after every processor, and compare all output."""
+    positions: dict[str, Any] = {f"at stage {stage.name}": {"order": stage} for stage in Stage}
+    positions |= {f"after '{step.name}'": {"after": step.name} for step in processors_for(product)}
+    copiers = [Processor(name, "", lambda product: True, _copy_groups, **where) for name, where in positions.items()]
+    for writer in installed().writers:
+
+        def written(processors: Sequence[Processor], writer: str = writer) -> dict[str, str]:
+            with patch.dict(installed().processors, {processor.name: processor for processor in processors}):
+                return _written(product.source.origin, folder, writer, options)
+
+        usual, disturbed = written([]), written(copiers)
+        # A writer whose output differs from run to run, say by the time of day, cannot be judged.
+        if disturbed != usual and written([]) == usual:
+            position = next((copier.name for copier in copiers if written([copier]) != usual), "at every stage")
+            difference = min(set(disturbed.items()) ^ set(usual.items()))[0]
+            yield f"a processor that changes nothing, {position}, changes the output of '{writer}': {difference}"
+
+
+def _copy_groups(product: Product, options: Options) -> None:
+    """Rebuild each group from copies of its values, as a single block and without any hint."""
+
+    def copy(block: Block) -> Block:
+        return {name: variable.apply(np.array) for name, variable in block.items()}
+
+    def rebuilt(group: Group) -> Group:
+        def load(rows: slice) -> Block:
+            return copy(group.read(rows.start, rows.stop))
+
+        return Group(group.rows, load, (0,), group.dimension, group.role, copy(group.constants), dict(group.attrs))
+
+    product.groups = {name: rebuilt(group) for name, group in product.groups.items()}
+
+
+def _written(path: Path, folder: Path, writer: str, options: dict[str, Any]) -> dict[str, str]:
+    """Convert a product, and return a digest of each part of the output, or else the error."""
+    folder.mkdir()
+    try:
+        with patch.dict(os.environ, SOURCE_DATE_EPOCH="0"):
+            convert(path, folder, to=writer, **options)
+        return {name: digest for file in folder.rglob("*") if file.is_file() for name, digest in _digests(file)}
+    except Exception as error:  # a writer may well refuse this type of product
+        return {f"{type(error).__name__}: {error}": ""}
+    finally:
+        shutil.rmtree(folder)
+
+
+def _digests(path: Path) -> Iterator[tuple[str, str]]:
+    """HDF5 may store the same values in other bytes, so its data sets are read."""
+    if not h5py.is_hdf5(path):
+        yield path.name, sha256(path.read_bytes()).hexdigest()
+        return
+    with h5py.File(path) as file:
+        names = ["/"]
+        file.visit(names.append)
+        for name in names:
+            node = file[name]
+            attrs = [node.attrs[key] for key in node.attrs if key not in ("DIMENSION_LIST", "REFERENCE_LIST")]
+            values = node[()] if isinstance(node, h5py.Dataset) else ()
+            yield f"{path.name}: {name}", sha256(b"".join(map(_as_bytes, [values, *attrs]))).hexdigest()
+
+
+def _as_bytes(values: Any) -> bytes:
+    array = np.asarray(values)
+    if not array.dtype.hasobject:
+        return array.tobytes()
+    return b"".join(_as_bytes(item) if isinstance(item, np.ndarray) else repr(item).encode() for item in array.flat)

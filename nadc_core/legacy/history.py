@@ -1,5 +1,6 @@
 """What the original's files say about the run that made them."""
 
+import os
 import time
 from typing import Any
 
@@ -8,6 +9,12 @@ import numpy as np
 from nadc_core import __version__
 from nadc_core.legacy.columns import stamps
 from nadc_core.plugin import Options, Output, Product
+
+
+def processing_date() -> str:
+    """Return the time now, or that of SOURCE_DATE_EPOCH, by which builds and tests get the same file twice."""
+    fixed = os.environ.get("SOURCE_DATE_EPOCH", "")
+    return time.ctime(int(fixed) if fixed.isdecimal() else None)
 
 
 def period(options: Options) -> dict[str, str]:
@@ -39,7 +46,7 @@ def root_attributes(program: str, product: Product, output: Output, options: Opt
         "Processor": program,
         "nadc_tools": f"nadc version {__version__}",
         "HDF5": "version {}.{} release {}".format(*h5.get_libversion()),
-        "ProcessingDate": time.ctime(),
+        "ProcessingDate": processing_date(),
         **region(options),
         **period(options),
     }

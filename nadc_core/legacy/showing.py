@@ -1,7 +1,6 @@
 """The texts of -help and -show_param."""
 
 import shlex
-import time
 from collections.abc import Iterator
 from pathlib import Path
 from typing import Any
@@ -11,7 +10,7 @@ from nadc_core.extension.components import Writer
 from nadc_core.extension.options import Options
 from nadc_core.extension.registry import installed
 from nadc_core.legacy.columns import Columns
-from nadc_core.legacy.history import period, region
+from nadc_core.legacy.history import period, processing_date, region
 from nadc_core.legacy.naming import target_of
 from nadc_core.legacy.parsing import flags_of, uses_catalogue
 from nadc_core.legacy.program import TIME, Flag, Program, Request
@@ -50,7 +49,7 @@ def settings(program: Program, request: Request, options: Options) -> str:
 
 def _common_settings(program: Program, request: Request, options: Options) -> Iterator[tuple[str, Any]]:
     yield "Program", f"{program.name} (version {__version__})"
-    yield "ProcessingDate", time.ctime()
+    yield "ProcessingDate", processing_date()
     yield "InputFilename", request.input
     for writer in sorted(map(find_writer, request.writers), key=lambda writer: "compress" in writer.options):
         target = target_of(program, request, writer, Path(request.input).name)

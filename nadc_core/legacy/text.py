@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import time
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from dataclasses import dataclass
 from itertools import islice
@@ -10,6 +9,7 @@ from itertools import islice
 import numpy as np
 
 from nadc_core.legacy.columns import Columns, Rows, Value, blocks_of, converted, evaluate
+from nadc_core.legacy.history import processing_date
 from nadc_core.plugin import Array, Output, Product
 
 # For each integer type, the form of a single value and of one in an array.
@@ -71,7 +71,7 @@ def write(files: Iterable[TextFile], product: Product, output: Output) -> None:
         with output.file(f".{file.suffix}").open("a", encoding="utf-8", errors="surrogateescape", newline="\n") as out:
             if file.title is not None:
                 head = {"Input filename": product.source.label, "Name of component": file.title}
-                head["Creation date"] = time.ctime()
+                head["Creation date"] = processing_date()
                 out.writelines(render(Columns.single(head), [Line(file.number, key, key) for key in head]))
             for rows, lines in file.parts:
                 for columns in blocks_of(rows):
