@@ -75,7 +75,7 @@ def check_reader(path: PathLike, **options: Any) -> None:
 def _recognition(product: Product, folder: Path) -> Iterator[str]:
     (renamed := folder / "renamed").write_bytes(gzip.compress(product.source.path.read_bytes(), 1))
     try:
-        again = open_headers(renamed, parse_options({}))
+        again = open_headers(renamed)
     except NadcError as error:
         yield f"recognition fails when the file is packed and renamed: {error}"
         return
@@ -204,6 +204,7 @@ def _hidden_contracts(product: Product, folder: Path, options: dict[str, Any]) -
                 return _written(product.source.origin, folder, writer, options)
 
         usual, disturbed = written([]), written(copiers)
+        yield from (f"writer '{writer}' raises {error}" for error in usual if usual[error] == "crashed")
         # A writer whose output differs from run to run, say by the time of day, cannot be judged.
         if disturbed != usual and written([]) == usual:
             position = next((copier.name for copier in copiers if written([copier]) != usual), "at every stage")
@@ -234,7 +235,7 @@ def _written(path: Path, folder: Path, writer: str, options: dict[str, Any]) -> 
             convert(path, folder, to=writer, **options)
         return {name: digest for file in folder.rglob("*") if file.is_file() for name, digest in _digests(file)}
     except Exception as error:  # a writer may well refuse this type of product
-        return {f"{type(error).__name__}: {error}": ""}
+        return {f"{type(error).__name__}: {error}": "refused" if isinstance(error, NadcError) else "crashed"}
     finally:
         shutil.rmtree(folder)
 
