@@ -1,7 +1,7 @@
 PYTHON ?= python3
 VENV ?= .venv
 BIN = $(VENV)/bin
-KERNEL = hatch_build.py plugins/scia/nadc_scia/l1/formulas/kernel.c
+KERNEL = hatch_build.py plugins/scia/nadc_scia/calibration/formulas/kernel.c
 
 .PHONY: demo test lint benchmark docs
 

@@ -13,7 +13,7 @@ from typing import Any
 from hatchling.builders.hooks.plugin.interface import BuildHookInterface
 
 PACKAGE = Path("plugins/scia")
-SOURCE = Path("nadc_scia/l1/formulas/kernel.c")
+SOURCE = Path("nadc_scia/calibration/formulas/kernel.c")
 FLAGS = ["-O3", "-shared", "-fPIC", "-ffp-contract=off", "-fno-math-errno", "-fno-trapping-math"]
 # The best one is chosen when nadc runs, which may be on another processor.
 VARIANTS = ["plain", "avx2", "avx512bw"] if platform.machine() == "x86_64" else ["plain"]

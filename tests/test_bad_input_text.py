@@ -7,8 +7,8 @@ import pytest
 
 import nadc_core
 from nadc_core.catalogue.address import find_url
-from nadc_scia.l1.calibration import degradation
-from nadc_scia.l1.calibration.auxiliary import PIXELS, number_per_pixel
+from nadc_scia.calibration import degradation
+from nadc_scia.calibration.auxiliary import PIXELS, number_per_pixel
 
 FACTORS = 1 + np.arange(PIXELS) / PIXELS
 LINES = "".join(f"{factor}\n" for factor in FACTORS)

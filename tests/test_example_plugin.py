@@ -13,7 +13,7 @@ from nadc_core.extension import registry
 from nadc_core.plugin import Variable
 from nadc_core.schema import pack
 from nadc_core.testing import check_reader
-from nadc_scia.simulation import envisat_orbit, main_header
+from nadc_scia.samples.orbit import envisat_orbit, main_header
 from nadc_specs.envisat import Content, build_headers
 from tests.support import ROOT, read_hdf5, shared
 

@@ -10,7 +10,7 @@ import pytest
 import nadc_core
 from nadc_core import sphere
 from nadc_core.io.source import Source
-from nadc_scia.l1.formulas import kernel
+from nadc_scia.calibration.formulas import kernel
 from tests.support import ROOT, SAMPLES, patched
 
 HEADERS_BYTES = 100_000

@@ -7,8 +7,8 @@ from pathlib import Path
 import numpy as np
 
 import nadc_core
-from nadc_scia.l0 import sample
-from nadc_scia.l0.sample_packets import State
+from nadc_scia.samples import l0 as sample
+from nadc_scia.samples.l0_packets import State
 
 # Two executions of one id follow each other, as they do in orbit.
 STATES = (

@@ -8,7 +8,7 @@ import numpy as np
 import pytest
 
 import nadc_core
-from nadc_scia.l0.sample_packets import State
+from nadc_scia.samples.l0_packets import State
 from tests.scia.l0_support import (
     FIRST_PACKET,
     changed,

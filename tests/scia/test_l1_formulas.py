@@ -10,7 +10,18 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 import nadc_core
-from nadc_scia.l1.formulas import Column, Cubics, Field, Rows, Shape, choose, evaluate, evaluation, kernel, sqrt
+from nadc_scia.calibration.formulas import (
+    Column,
+    Cubics,
+    Field,
+    Rows,
+    Shape,
+    choose,
+    evaluate,
+    evaluation,
+    kernel,
+    sqrt,
+)
 from nadc_scia.l1.level_1b import SAMPLE_TYPES, sample_field
 
 VARIANTS = ("plain", "avx2", "avx512bw")

@@ -9,10 +9,10 @@ import pytest
 import nadc_core
 from nadc_core.extension.registry import installed
 from nadc_core.plugin import Processor
-from nadc_scia.l1.calibration.akima import Resampler, pieces
-from nadc_scia.l1.formulas import Cubics, Shape, evaluate
-from nadc_scia.l1.sample import write_states
-from nadc_scia.l1.sample_states import NARROW, Plan
+from nadc_scia.calibration.akima import Resampler, pieces
+from nadc_scia.calibration.formulas import Cubics, Shape, evaluate
+from nadc_scia.samples.l1 import write_states
+from nadc_scia.samples.l1_states import NARROW, Plan
 from tests.scia import l1_files as files
 from tests.scia.l1_files import ORBIT, PIXEL
 

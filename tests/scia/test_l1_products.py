@@ -10,8 +10,8 @@ import nadc_core
 from nadc_core.plugin import Source
 from nadc_core.schema import dtype_of
 from nadc_scia.l1 import geolocation
-from nadc_scia.l1.sample import write_states
-from nadc_scia.l1.sample_states import NARROW, WIDE_56, Plan
+from nadc_scia.samples.l1 import write_states
+from nadc_scia.samples.l1_states import NARROW, WIDE_56, Plan
 from nadc_specs.scia import l1, l1_measurements
 from tests.scia.l1_reference import KINDS, flat, records
 from tests.support import assert_passes_codacheck, harpconvert, patched, read_hdf5

@@ -1,12 +1,28 @@
-"""Registers what the SCIAMACHY plugin offers. Each level keeps its own list."""
+"""Registers what the SCIAMACHY plugin offers. Each folder keeps its own list."""
 
-from nadc_core.plugin import DemoStep, Format, LegacyLayout, Option, Processor, Reader, Sample, Writer, hookimpl
-from nadc_scia import envisat, options
-from nadc_scia.l0 import offer as l0
-from nadc_scia.l1 import offer as l1
-from nadc_scia.l2 import offer as l2
-from nadc_scia.legacy import nl1_offer
-from nadc_scia.legacy import offer as legacy
+from nadc_core.plugin import (
+    DemoStep,
+    Format,
+    LegacyLayout,
+    Option,
+    Processor,
+    Reader,
+    Sample,
+    Writer,
+    hookimpl,
+    integers,
+)
+from nadc_scia import envisat
+from nadc_scia.calibration import register as calibration
+from nadc_scia.l0 import register as l0
+from nadc_scia.l1 import register as l1
+from nadc_scia.l2 import register as l2
+from nadc_scia.legacy import register as legacy
+
+OPTIONS = [
+    Option("state", "Levels 0 and 1: only states with these ids.", integers(1, 70), metavar="ID,..."),
+    Option("chan", "Levels 0 and 1: only these channels.", integers(1, 8), metavar="N,..."),
+]
 
 
 @hookimpl
@@ -16,7 +32,7 @@ def nadc_readers() -> list[Reader]:
 
 @hookimpl
 def nadc_processors() -> list[Processor]:
-    return [*l0.PROCESSORS, *l1.PROCESSORS, *l2.PROCESSORS, *legacy.PROCESSORS, *nl1_offer.PROCESSORS]
+    return [*l0.PROCESSORS, *l1.PROCESSORS, *calibration.PROCESSORS, *l2.PROCESSORS, *legacy.PROCESSORS]
 
 
 @hookimpl
@@ -26,12 +42,12 @@ def nadc_writers() -> list[Writer]:
 
 @hookimpl
 def nadc_layouts() -> list[LegacyLayout]:
-    return [*legacy.LAYOUTS, *nl1_offer.LAYOUTS]
+    return [*legacy.LAYOUTS]
 
 
 @hookimpl
 def nadc_options() -> list[Option]:
-    return [*options.OPTIONS, *l0.OPTIONS, *l1.OPTIONS, *l2.OPTIONS, *legacy.OPTIONS]
+    return [*OPTIONS, *l0.OPTIONS, *l1.OPTIONS, *calibration.OPTIONS, *l2.OPTIONS, *legacy.OPTIONS]
 
 
 @hookimpl

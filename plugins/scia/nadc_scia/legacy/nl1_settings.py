@@ -19,7 +19,7 @@ def _commas(items: Iterable[object] | None) -> str:
 def _settings(options: Mapping[str, Any]) -> dict[str, str | bool]:
     """Text is empty where nothing is chosen."""
     # The command imports this module before numpy may be.
-    from nadc_scia.l1 import notation
+    from nadc_scia.calibration import notation
 
     def lacks(part: str, dataset: str) -> bool:
         is_excluded = any(fnmatchcase(dataset, pattern.lower()) for pattern in options["exclude"] or ())

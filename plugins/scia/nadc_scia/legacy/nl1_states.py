@@ -12,8 +12,8 @@ import numpy as np
 from nadc_core import UsageError
 from nadc_core.legacy.layout import Columns
 from nadc_core.plugin import Array, Block, Group, Options, Product, ScanDirection
+from nadc_scia.calibration.detector import Uncertainty
 from nadc_scia.l1 import geolocation, variables
-from nadc_scia.l1.calibration.detector import Uncertainty
 from nadc_scia.l1.groups import cluster_groups, cluster_of, state_indices
 from nadc_scia.l1.level_1b import State1b, sample_field
 from nadc_scia.l1.level_1c import State1c, record_type

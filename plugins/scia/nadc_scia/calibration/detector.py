@@ -1,0 +1,96 @@
+"""The steps that take each pixel on its own: 2 gain, 3 etalon, E errors, 9 mask and p factors."""
+
+from collections.abc import Callable
+from functools import partial
+
+import numpy as np
+
+from nadc_core.plugin import Array, Options, Product, Variable
+from nadc_scia.calibration import auxiliary, monitoring_database
+from nadc_scia.calibration.chain import Spectra, add_step, item
+from nadc_scia.calibration.formulas import choose, sqrt
+from nadc_scia.calibration.frame import VARIANCE, by_pixel, settings, table
+from nadc_scia.calibration.notation import requested
+from nadc_scia.l1.variables import SPECTRUM
+
+SMALLEST_GAIN = 0.001
+ROUNDING_VARIANCE = 0.25
+FAINTEST_SIGNAL_BU = 0.1
+_UNCERTAINTY = {"long_name": "relative uncertainty of the signal, NaN where that is 0.1 BU or less", "units": "1"}
+
+
+def run_gain(product: Product, options: Options) -> str:
+    steps = requested(options)
+    if "+" in steps["2"]:
+        gain = monitoring_database.gain(product, options)
+    else:
+        gain = by_pixel(table(product, "ppg_etalon", "2"), "pix_gain_fac")[0]
+    divisor = np.where(np.abs(gain) < SMALLEST_GAIN, np.inf, gain).astype(np.float32)
+    error = settings(product, "2")["ppg_error"] if "E" in steps else None
+
+    def step(spectra: Spectra) -> None:
+        if error is not None:
+            spectra.add("variance", (spectra["signal"] * error).squared())
+        spectra["signal"] /= divisor[spectra.pixels]
+
+    add_step(product, step, item("variance", VARIANCE) if "E" in steps else None)
+    return "2" + steps["2"]
+
+
+def run_etalon(product: Product, options: Options) -> str:
+    etalon = by_pixel(table(product, "ppg_etalon", "3"), "etal_corr_fac")[0]
+
+    def step(spectra: Spectra) -> None:
+        spectra["signal"] /= etalon[spectra.pixels]
+
+    add_step(product, step)
+    return "3"
+
+
+class Uncertainty(Variable):
+    """The relative uncertainty. `as_level_1c` gives it with the error in binary units where there is none.
+
+    Call that before the signal is used, and both are computed in one pass.
+    """
+
+    __slots__ = ("as_level_1c",)
+
+    def __init__(self, result: Callable[[str], Array]) -> None:
+        super().__init__(partial(result, "signal_uncertainty"), SPECTRUM, _UNCERTAINTY)
+        self.as_level_1c = partial(result, "observation_errors")
+
+
+def _uncertainties(spectra: Spectra) -> None:
+    signal, variance = spectra["signal"], spectra["variance"] + ROUNDING_VARIANCE
+    for name, if_faint in (("signal_uncertainty", np.nan), ("observation_errors", 1)):
+        spectra[name] = sqrt(variance / choose(signal - FAINTEST_SIGNAL_BU, if_faint, signal.squared()))
+
+
+def run_errors(product: Product, options: Options) -> str:
+    add_step(product, _uncertainties, {"signal_uncertainty": Uncertainty, "variance": None})
+    return "E"
+
+
+def multiplying(factors: Array) -> Callable[[Spectra], None]:
+    """The step that multiplies by a factor for each detector pixel."""
+    single = factors.astype(np.float32)
+
+    def step(spectra: Spectra) -> None:
+        spectra["signal"] *= single[spectra.pixels]
+
+    return step
+
+
+def run_mask(product: Product, options: Options) -> str:
+    mask = monitoring_database.mask(product, options) if "+" in requested(options)["9"] else None
+    letters = "" if mask is None else "+"
+    if mask is None:
+        mask = by_pixel(table(product, "ppg_etalon", "9"), "bad_pix_mask")[0]
+    add_step(product, multiplying(np.where(mask != 0, np.nan, 1)))
+    return f"9{letters}"
+
+
+def run_factors(product: Product, options: Options) -> str:
+    path = auxiliary.find(product, options, "p", "SciaL1c_CorrFact.dat", variable="SCIA_CORR_L1C")
+    add_step(product, multiplying(auxiliary.number_per_pixel(path)))
+    return "p"

@@ -1,0 +1,96 @@
+"""What comes before and after the calibration steps, and what they all draw on."""
+
+from collections.abc import Iterable
+
+import numpy as np
+
+from nadc_core import ProductError, UsageError
+from nadc_core.plugin import Array, Block, Options, Product, Variable
+from nadc_core.schema import decode
+from nadc_scia.calibration.notation import NO_PMD_CALIBRATION, describe, requested
+from nadc_scia.l1.groups import cluster_groups, state_indices
+from nadc_scia.l1.states import Cluster, State
+from nadc_scia.l1.variables import SPECTRUM
+from nadc_specs.scia import l1
+from nadc_specs.scia.l0 import FIRST_INFRARED_CHANNEL
+
+INFRARED_DEAD_TIME_S = 0.00118125
+SHORTEST_USUAL_PET_S = 1 / 32
+CACHED_STATES = 4
+VARIANCE = {"long_name": "variance of the signal", "units": "count2"}
+CALIBRATION_VARIANCE = {"long_name": "relative variance from polarisation and sensitivity", "units": "1"}
+_TOTAL = {"long_name": "relative uncertainty, with that of polarisation and sensitivity", "units": "1"}
+_USED_UP = {"0": ("mem_eff_cor",), "4": ("straylight", "scale_factor")}
+
+
+def begin(product: Product, options: Options) -> None:
+    steps, label = requested(options), product.source.label
+    if "cal_pmd" in options.given:
+        raise UsageError(f"{label}: --cal-pmd: {NO_PMD_CALIBRATION}")
+    if product.native.is_level_1c and (others := [describe(code) for code in steps if code != "p"]):
+        raise UsageError(f"{label}: {others[0]} needs level 1b. Level 1c takes only --cal p")
+    if not product.native.is_level_1c and "p" in steps:
+        raise UsageError(f"{label}: {describe('p')} needs level 1c. Make that first, with --to pds1c")
+    if options["total_uncertainty"] and (missing := [describe(code) for code in "67E" if code not in steps]):
+        raise UsageError(f"--total-uncertainty needs {' and '.join(missing)} of level 1b")
+    if steps.keys() & set("78E") and "1" not in steps:
+        product.warn(f"without {describe('1')}, the signal keeps its dark part and the uncertainty lacks the noise")
+
+
+def end(product: Product, options: Options) -> None:
+    if not (steps := requested(options)):
+        return
+    unwanted = {"variance", "calibration_variance", *(name for code in steps for name in _USED_UP.get(code, ()))}
+
+    def finish(block: Block, rows: slice) -> Block:
+        noise, rest = block["signal_uncertainty"], block.get("calibration_variance")
+        total = Variable(lambda: np.sqrt(noise.data**2 + rest.data) if rest else noise.data, SPECTRUM, _TOTAL)
+        return {"total_uncertainty": total}
+
+    for name, group in cluster_groups(product):
+        group = group.assign(finish) if options["total_uncertainty"] else group
+        product.groups[name] = group.keep(lambda field: field not in unwanted)
+
+
+def selected_states(product: Product) -> list[State]:
+    indices = {index for _, group in cluster_groups(product) for index in state_indices(group)}
+    return [product.native.states[index] for index in sorted(indices)]
+
+
+def missing_table(product: Product, name: str, code: str, advice: str = "") -> ProductError:
+    cause = f"{describe(code)} needs the data set {name.upper()}, which the product lacks"
+    return ProductError(product.source.label, cause, advice=advice)
+
+
+def table(product: Product, name: str, code: str) -> Block:
+    """The variables of a data set that a step needs, whatever the selection leaves out."""
+    file = product.native
+    if name == "instrument_params" and name in file.descriptors:
+        block = file.instrument_params
+    else:
+        stored = file.read_table(name) if name in file.descriptors else np.zeros(0)
+        block = decode(l1.TABLES[name], stored) if len(stored) else {}
+    if not block:
+        raise missing_table(product, name, code)
+    return block
+
+
+def settings(product: Product, code: str) -> dict[str, Array]:
+    """The fields of INSTRUMENT_PARAMS."""
+    return {name: variable.data[0] for name, variable in table(product, "instrument_params", code).items()}
+
+
+def by_pixel(block: Block, name: str) -> Array:
+    """A table as (record, detector pixel)."""
+    return block[name].data.reshape(len(block[name].data), -1)
+
+
+def exposures_s(clusters: Iterable[Cluster], correct_pet: bool) -> list[float]:
+    """The time for which each cluster collects light in a read-out."""
+
+    def dead_time_s(cluster: Cluster) -> float:
+        multiple = cluster.pet_s / SHORTEST_USUAL_PET_S
+        is_usual = round(multiple) >= 1 and abs(multiple - round(multiple)) < 1e-4
+        return INFRARED_DEAD_TIME_S * (correct_pet and is_usual and cluster.channel >= FIRST_INFRARED_CHANNEL)
+
+    return [cluster.coadding * (cluster.pet_s - dead_time_s(cluster)) for cluster in clusters]

@@ -1,0 +1,206 @@
+"""The options 1+, 2+ and 9+: dark signal, gain and mask from SRON's monitoring database.
+
+Version 3.0 is a few HDF5 files. Version 2.4 is an index and a file for each orbit.
+"""
+
+import os
+from collections.abc import Callable
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+from construct import Construct
+
+from nadc_core import ProductError, UsageError
+from nadc_core.plugin import Array, Options, Product
+from nadc_core.schema import dtype_of
+from nadc_scia.calibration import auxiliary
+from nadc_scia.calibration.auxiliary import PIXELS, Hdf5
+from nadc_scia.l1.states import State
+from nadc_specs.scia import l1_database as layouts
+from nadc_specs.scia.l0 import CHANNEL_PIXELS
+
+INDEX = "MonitorList.dat"
+# How many orbits away an entry may be.
+DARK_REACH_2_4, DARK_REACH_3_0, ORBITAL_REACH, GAIN_REACH, MASK_REACH = 14, 21, 50, 100, 14
+POOREST_QUALITY, GOOD_QUALITY, POOREST_MASK_QUALITY = 40, 70, 10
+FIRST_MASK_ORBIT = 3899
+USUAL_PHASE_OFFSET = 0.092
+_CHANNEL_2, _CHANNEL_8 = slice(CHANNEL_PIXELS, 2 * CHANNEL_PIXELS), slice(-CHANNEL_PIXELS, None)
+# The tables of version 3.0 are known by the places of their columns.
+_ANOMALY, _QUALITY = 3, 4
+_PHASE, _SECOND_PHASE, _SECOND_AMPLITUDE, _SECOND_AMPLITUDE_ERROR = 7, 9, 11, 12
+
+
+def nearest(orbits: Array, orbit: int, reach: int, usable: Any = True, quality: Array | None = None) -> int | None:
+    """The place of the nearest usable entry, the later of two. With `quality`: the nearest good one, or the best."""
+    distance = orbits.astype(np.int64) - orbit
+    order = np.argsort(2 * np.abs(distance) - (distance > 0), kind="stable")
+    order = order[((np.abs(distance) <= reach) & usable)[order]]
+    if not len(order):
+        return None
+    return int(order[0 if quality is None else np.minimum(quality[order], GOOD_QUALITY).argmax()])
+
+
+def _locate(options: Options, step: str, hdf5_name: str) -> Path:
+    """The HDF5 file of version 3.0 or the index of version 2.4. USE_SDMF_VERSION chooses; else what is there."""
+    versions = {"3.0": (hdf5_name, "SDMF30_PATH"), "2.4": (INDEX, "SDMF24_PATH")}
+    chosen = os.environ.get("USE_SDMF_VERSION", "")[:3]
+    if chosen and chosen not in versions:
+        raise UsageError(f"USE_SDMF_VERSION: step {step} reads the versions 2.4 and 3.0, not {chosen}")
+    wanted = [versions[chosen]] if chosen else list(versions.values())
+    named = [str(Path(os.environ[variable], name)) for name, variable in wanted if os.environ.get(variable)]
+    names = named or [name for name, _ in wanted]
+    if not (path := auxiliary.look_for(options, *names)):
+        raise auxiliary.not_found(options, step, *names)
+    return path
+
+
+def _no_entry(path: Path, step: str, orbit: int, reach: int) -> ProductError:
+    return ProductError(str(path), f"step {step} needs a usable entry within {reach} orbits of {orbit}, and finds none")
+
+
+def _records(path: Path, schema: Construct, *, several: bool = False) -> Array:
+    data, dtype = auxiliary.read_bytes(path), dtype_of(schema)
+    if len(data) % dtype.itemsize if several else len(data) != dtype.itemsize:
+        raise ProductError(str(path), f"has {len(data)} bytes, but needs {'a multiple of ' * several}{dtype.itemsize}")
+    return np.frombuffer(data, dtype)
+
+
+def _orbit_file(index: Path, orbit: int, reach: int, pattern: str, column: str, least: int) -> Path | None:
+    """The file of version 2.4 for the nearest orbit that has `least` or more in a column of the index."""
+    entries = _records(index, layouts.INDEX_ENTRY, several=True)
+    usable = (entries["quality_number"] > POOREST_QUALITY) & (entries[column] >= least)
+    for word, consolidated in (("NRT", 0), ("CONS", 1)):
+        if word in os.environ.get("SDMF24_SELECT", ""):
+            usable &= entries["consolidated"] == consolidated
+    place = nearest(entries["orbit"], orbit, reach, usable, entries[column] if column == "quality_number" else None)
+    if place is None:
+        return None
+    return index.parent / pattern.format(
+        Path(os.fsdecode(entries["file_name"][place].partition(b"\0")[0].strip())).name
+    )
+
+
+def _orbit_record(product: Product, index: Path, step: str, schema: Construct, reach: int, *how: Any) -> Any:
+    orbit = product.orbit or 0
+    if not (path := _orbit_file(index, orbit, reach, *how)):
+        raise _no_entry(index, step, orbit, reach)
+    return _records(auxiliary.noted(product, path), schema)[0]
+
+
+def _column(file: Hdf5, group: str, names: tuple[str, ...], pixels: int, place: int) -> Array:
+    entries = len(file.dataset(f"{group}/orbitList", None))
+    values = [file.read(f"{group}/{name}", pixels, entries, part=np.s_[:, place]) for name in names]
+    return np.array(values, np.float64)
+
+
+def _meta_table(file: Hdf5, group: str, columns: int) -> list[Array]:
+    rows = file.dataset(f"{group}/metaTable", len(file.dataset(f"{group}/orbitList", None)))[()]
+    file.require(len(rows.dtype.names or ()) >= columns, f"metaTable needs {columns} columns")
+    return [rows[name] for name in rows.dtype.names]
+
+
+def _phase_offset(product: Product, options: Options) -> float:
+    """How far ESA's orbit phase is ahead of SRON's, from the times of eclipse if those are at hand."""
+    if path := auxiliary.look_for(options, "ROE_EXC_all.h5"):
+        with Hdf5(auxiliary.noted(product, path)) as file:
+            orbits = file.read("orbitList", None)
+            entries = file.dataset("roe_entry", len(orbits))
+            needed = ("ECL_ENTRY", "ECL_EXIT", "PERIOD")
+            file.require(set(needed) <= set(entries.dtype.names or ()), f"roe_entry needs {', '.join(needed)}")
+            for place in np.flatnonzero(orbits == product.orbit):
+                entry, leaving, period = (entries[place][name] for name in needed)
+                return float((entry - leaving) / period - 0.5) / 2
+    return USUAL_PHASE_OFFSET
+
+
+def _dark_2_4(product: Product, options: Options, index: Path, varies: bool) -> tuple[Array, Callable[[float], Array]]:
+    where = ("DarkCurrent/{}.darkcurrent", "quality_number", 0)
+    record = _orbit_record(product, index, "1+", layouts.DARK_CURRENT, DARK_REACH_2_4, *where)
+    names = ("analog_offset", "analog_offset_error", "dark_current", "dark_current_error")
+    terms = np.array([record[name] for name in names], np.float64)
+    if not varies:
+        return terms, lambda phase: np.zeros((2, 1))
+    where = ("OrbitalVariation/Transmission/{}.orbital", "orbital", 1)
+    leakage = _orbit_record(product, index, "1+", layouts.ORBITAL_VARIATION, ORBITAL_REACH, *where)["leakage"]
+    offset = _phase_offset(product, options)
+
+    def variation(phase: float) -> Array:
+        node, share = divmod((phase - offset) % 1 * len(leakage), 1)
+        before, after = leakage.take([int(node), int(node) + 1], axis=0, mode="wrap").astype(np.float64)
+        return np.array([before + share * (after - before), np.zeros(CHANNEL_PIXELS)])
+
+    return terms, variation
+
+
+def _dark_3_0(product: Product, path: Path, varies: bool) -> tuple[Array, Callable[[float], Array]]:
+    orbit = product.orbit or 0
+    with Hdf5(auxiliary.noted(product, path)) as file:
+        meta = _meta_table(file, "", _QUALITY + 1)
+        usable = (meta[_ANOMALY] == 0) & (meta[_QUALITY] >= POOREST_QUALITY)
+        if (place := nearest(file.read("orbitList", None), orbit, DARK_REACH_3_0, usable, meta[_QUALITY])) is None:
+            raise _no_entry(path, "1+", orbit, DARK_REACH_3_0)
+        terms = _column(
+            file, "", ("analogOffset", "analogOffsetError", "darkCurrent", "darkCurrentError"), PIXELS, place
+        )
+    if not varies:
+        return terms, lambda phase: np.zeros((2, 1))
+    if not (path := path.with_name("sdmf_simudark.h5")).exists():
+        raise ProductError(path.name, f"step 1+ needs this for its part v, but it is not in {path.parent}")
+    with Hdf5(auxiliary.noted(product, path)) as file:
+        if (place := nearest(file.read("ch8/orbitList", None), orbit, 0)) is None:
+            raise _no_entry(path, "1+", orbit, 0)
+        fit = [column[place] for column in _meta_table(file, "ch8", _SECOND_AMPLITUDE_ERROR + 1)]
+        terms[:, _CHANNEL_8] = _column(file, "ch8", ("ao", "sig_ao", "lc", "sig_lc"), CHANNEL_PIXELS, place)
+        amplitudes = _column(file, "ch8", ("amp1", "sig_amp1"), CHANNEL_PIXELS, place)
+    second = np.array([[fit[_SECOND_AMPLITUDE]], [fit[_SECOND_AMPLITUDE_ERROR]]], np.float64)
+
+    def variation(phase: float) -> Array:
+        turns = 2 * np.pi * (phase + np.array([fit[_PHASE], fit[_SECOND_PHASE]], np.float64))
+        return amplitudes * (np.cos(turns[0]) + second * np.cos(2 * turns[1]))
+
+    return terms, variation
+
+
+def dark_model(product: Product, options: Options, used: Array, varies: bool) -> Callable[[State], Array]:
+    """The offset, the leakage and their errors, as far as they are `used`. Channel 8 `varies` along the orbit."""
+    path = _locate(options, "1+", "sdmf_dark.h5")
+    terms, variation = (
+        _dark_2_4(product, options, path, varies) if path.name == INDEX else _dark_3_0(product, path, varies)
+    )
+    terms[:, _CHANNEL_2] = terms[:, _CHANNEL_2][:, ::-1]
+
+    def model(state: State) -> Array:
+        result = np.where(used, terms, 0)
+        result[2:, _CHANNEL_8] += variation(state.phase)
+        return result
+
+    return model
+
+
+def gain(product: Product, options: Options) -> Array:
+    path, orbit = _locate(options, "2+", "sdmf_ppg.h5"), product.orbit or 0
+    if path.name == INDEX:
+        where = ("PixelGain/{}.pixelgain", "pixel_gain", 1)
+        return _orbit_record(product, path, "2+", layouts.PIXEL_GAIN, GAIN_REACH, *where)["pixel_gain"]
+    with Hdf5(auxiliary.noted(product, path)) as file:
+        if (place := nearest(file.read("orbitList", None), orbit, GAIN_REACH)) is None:
+            raise _no_entry(path, "2+", orbit, GAIN_REACH)
+        return _column(file, "", ("pixelGain",), PIXELS, place)[0]
+
+
+def mask(product: Product, options: Options) -> Array | None:
+    """None, and a warning, if the database has no mask near the orbit."""
+    path, orbit = _locate(options, "9+", "sdmf_pixelmask.h5"), max(product.orbit or 0, FIRST_MASK_ORBIT)
+    if path.name == INDEX:
+        where = ("SmoothMask/ASCII/{}.mask", "quality_smooth_mask", POOREST_MASK_QUALITY)
+        if found := _orbit_file(path, orbit, MASK_REACH, *where):
+            return auxiliary.number_per_pixel(auxiliary.noted(product, found))
+    else:
+        with Hdf5(path) as file:
+            if (place := nearest(file.read("smoothMask/orbitList", None), orbit, MASK_REACH)) is not None:
+                auxiliary.noted(product, path)
+                return _column(file, "smoothMask", ("combined",), PIXELS, place)[0]
+    product.warn(f"{path} has no mask within {MASK_REACH} orbits of {orbit}: step 9+ takes the product's own")
+    return None

@@ -1,0 +1,95 @@
+"""Step 6: the correction for polarised light."""
+
+import numpy as np
+
+from nadc_core.plugin import Array, Options, Product
+from nadc_scia.calibration import akima
+from nadc_scia.calibration.chain import Spectra, add_step, item
+from nadc_scia.calibration.formulas import Cubics
+from nadc_scia.calibration.frame import CALIBRATION_VARIANCE, selected_states
+from nadc_scia.calibration.notation import requested
+from nadc_scia.calibration.sensitivity import Optics, light_path
+
+POINTS = 12
+ULTRAVIOLET_NODES = 30
+NO_PARAMETER = -99
+FLAT_END_NM, FAR_NM = 20.0, 1e4
+
+
+def curves(records: Array, candidates: Array, ultraviolet_nm: float, *, errors: bool = False) -> list[Array]:
+    """The pieces of q and u against wavelength for each stored polarisation record, or else of their errors."""
+    q, u, parameters = (records[n].astype(np.float64) for n in ("frac_pol_vals_q", "frac_pol_vals_u", "gdf_para"))
+    wavelengths = records["rep_wavlen"][:, :POINTS].astype(np.float64)
+    spreads = np.array([records["err_q"], records["err_u"]], np.float64)
+    known = spreads >= 0
+    has_curve = known[:, :, :1].all(axis=0) & (parameters != NO_PARAMETER).all(axis=1, keepdims=True)
+    distance = np.arange(1, ULTRAVIOLET_NODES + 1) * (ultraviolet_nm / ULTRAVIOLET_NODES)
+
+    # As (q or u, record, node): the points that may be used, and then the ultraviolet curve.
+    points = int(candidates.sum())
+    x = np.hstack([wavelengths[:, candidates], wavelengths[:, :1] + distance], dtype=np.float32)
+    y, used = np.empty((2, *x.shape)), np.empty((2, *x.shape), bool)
+    used[..., :points], used[..., points:] = known[..., candidates], has_curve
+    used &= np.isfinite(x)
+    used &= used.any(axis=2, keepdims=True).all(axis=0)
+    if errors:
+        y[..., :points], y[..., points:] = spreads[..., candidates], spreads[..., :1]
+    else:
+        decay = np.exp(-parameters[:, 1:2] * distance)
+        curve = parameters[:, :1] + parameters[:, 2:] * decay / (1 + decay) ** 2
+        ratio = np.divide(u[:, :1], q[:, :1], out=np.zeros((len(q), 1)), where=q[:, :1] != 0)
+        y[..., :points], y[..., points:] = (-q[:, candidates], u[:, candidates]), (curve, -curve * ratio)
+    both = _through(np.where(used, x, np.inf).reshape(-1, x.shape[1]), y.reshape(-1, x.shape[1]), errors)
+    return [both[: len(x)], both[len(x) :]]
+
+
+def _through(x: Array, y: Array, linear: bool) -> Array:
+    """Curves with flat ends through the nodes, but for those at infinity. One without nodes is 0."""
+    row_starts = np.arange(0, x.size, x.shape[1])
+    order = np.argsort(x, axis=1, kind="stable") + row_starts[:, None]
+    # From here on the rows run along the last axis, which makes numpy's loops long.
+    x, y = x.take(order.T), y.take(order.T)
+    used = x < np.inf
+    if (repeated := used[1:] & (x[1:] == x[:-1])).any():
+        x[1:][repeated] = np.inf
+        return _through(x.T, y.T, linear)
+    x[0, ~used[0]], y[0, ~used[0]] = 0, 0
+    last = np.maximum(used.sum(axis=0) - 1, 0)
+    # Shorter rows are filled with more of the flat end, far away, which changes nothing.
+    places = np.arange(-2, last.max() + 3)[:, None]
+    inside = np.minimum(np.maximum(places, 0), last)
+    beyond = places - inside
+    shift = np.where(beyond > 2, FAR_NM, FLAT_END_NM) * beyond
+    inside = inside * len(last) + np.arange(len(last))
+    return akima.pieces((x.take(inside) + shift).T, y.take(inside).T, linear=linear)
+
+
+def run(product: Product, options: Options) -> str:
+    letters, optics = requested(options)["6"], Optics(product, options, "6")
+    paths = {state.kind: light_path(state) for state in selected_states(product) if state.kind != "monitoring"}
+    tables = {}
+    for kind, path in paths.items():
+        if path and letters:
+            tables[kind] = path, optics.patched_tables("psp", path.view, "mu2", "mu3")
+        elif path:
+            suffix = "nad" if kind == "nadir" else "limb"
+            tables[kind] = path, optics.stored_tables("pol_sens", path.view, f"mu2_{suffix}", f"mu3_{suffix}")
+    # It looks inverted, but f is what marks a point to be used.
+    candidates = np.array([letter == "f" for letter in str(optics.settings["do_pol_point"]).ljust(POINTS)[:POINTS]])
+    ultraviolet_nm = float(optics.settings["lambda_end_gdf"])
+
+    def step(spectra: Spectra) -> None:
+        (path, sensitivities), records = tables[spectra.state.kind], spectra.state.polarisation(spectra.readouts)
+        grid, angles = optics.wavelengths.grid(spectra), optics.angles(spectra, path)
+        at = grid[spectra.pixels]
+        mu2, mu3 = (sensitivity.at(grid, spectra.pixels, *angles) for sensitivity in sensitivities)
+        q, u = (Cubics(pieces, at) for pieces in curves(records, candidates, ultraviolet_nm))
+        response = mu2 * q + mu3 * u + 1
+        spectra["signal"] /= response
+        if options["total_uncertainty"]:
+            q, u = (Cubics(pieces, at) for pieces in curves(records, candidates, ultraviolet_nm, errors=True))
+            spectra.add("calibration_variance", ((mu2 * q).squared() + (mu3 * u).squared()) / response.squared())
+
+    outputs = item("calibration_variance", CALIBRATION_VARIANCE) if options["total_uncertainty"] else None
+    add_step(product, step, outputs, lambda name: not name.startswith("monitoring"))
+    return f"6{letters}"

@@ -1,0 +1,108 @@
+"""Steps 7 and 8: radiance and reflectance."""
+
+from functools import lru_cache
+
+import numpy as np
+
+from nadc_core.plugin import Array, Options, Product
+from nadc_scia.calibration import akima, auxiliary, degradation
+from nadc_scia.calibration.chain import Spectra, add_step, item
+from nadc_scia.calibration.formulas import Column
+from nadc_scia.calibration.frame import CALIBRATION_VARIANCE, by_pixel, exposures_s, selected_states, table
+from nadc_scia.calibration.key_data import KEY_DATA_FILE, KeyData
+from nadc_scia.calibration.notation import requested
+from nadc_scia.calibration.sensitivity import CACHED_GRIDS, LightPath, Optics, Table, light_path
+from nadc_scia.l1.groups import IN_BU, cluster_groups, is_calibrated, only_states, state_indices
+from nadc_scia.l1.variables import RADIANCE
+from nadc_specs.scia.l0 import CHANNELS
+
+DOPPLER_REFERENCE_NM = 500
+FAINTEST_SUN = 1e-14
+_REFLECTANCE = {"long_name": "reflectance", "units": "1"}
+_MIRROR_ERRORS = {"nadir": "mirror_nad", "limb": "mirror_limb", "occ": "mirror_limb", "diffuser": "diff_mirror"}
+
+
+def _tables(product: Product, options: Options, optics: Optics, paths: set[LightPath]) -> dict[LightPath, Table]:
+    letters = requested(options)["7"]
+    # The product has no table for the diffuser.
+    from_keys = {path for path in paths if "k" in letters or path.view == "diffuser"}
+    tables = {}
+    if from_keys:
+        keys = KeyData(auxiliary.find(product, options, "7k", KEY_DATA_FILE), optics.by_wavelength)
+        tables = {path: keys.table(path) for path in from_keys}
+    for view in sorted({path.view for path in paths - from_keys}):
+        if "+" in letters:
+            (found,) = optics.patched_tables("rsp", view, "sensitivity")
+        else:
+            (found,) = optics.stored_tables("rad_sens", view, "rad_sen")
+        tables |= {path: found for path in paths - from_keys if path.view == view}
+    return tables
+
+
+def _leave_in_binary_units(product: Product, indices: set[int]) -> None:
+    """Move these states to groups of their own, since a variable has one unit."""
+    for name, group in cluster_groups(product):
+        if not indices.isdisjoint(state_indices(group)):
+            product.groups[name.replace("/", f"/{IN_BU}/", 1)] = only_states(group, indices.__contains__)
+            product.groups[name] = only_states(group, lambda index: index not in indices)
+
+
+def _relative_variances(product: Product) -> dict[str, Array]:
+    """Of the sensitivity, for each view."""
+    if "errors_on_key_data" not in product.native.descriptors:
+        product.warn("the product lacks ERRORS_ON_KEY_DATA: total_uncertainty has no part for the sensitivity")
+        return {}
+    errors = table(product, "errors_on_key_data", "7")
+    bench = by_pixel(errors, "err_rad_opt")[0]
+    return {view: bench**2 + by_pixel(errors, f"err_rad_{name}")[0] ** 2 for view, name in _MIRROR_ERRORS.items()}
+
+
+def run(product: Product, options: Options) -> str:
+    letters, optics, states = requested(options)["7"], Optics(product, options, "7"), selected_states(product)
+    has_keys = "k" in letters or auxiliary.look_for(options, KEY_DATA_FILE)
+    paths = {s.index: path for s in states if (path := light_path(s)) and (has_keys or path.view != "diffuser")}
+    for state in (state for state in states if state.index not in paths):
+        lack = KEY_DATA_FILE if light_path(state) else "a sensitivity table, and there is none for its light path"
+        product.warn(f"state id {state.id} stays in binary units, under monitoring/{IN_BU}: step 7 needs {lack}")
+    _leave_in_binary_units(product, {state.index for state in states} - paths.keys())
+    tables = _tables(product, options, optics, set(paths.values()))
+    variances = _relative_variances(product) if options["total_uncertainty"] else {}
+
+    def step(spectra: Spectra) -> None:
+        path, is_monitoring = paths[spectra.state.index], spectra.state.kind == "monitoring"
+        time_s = spectra.per_pixel(exposures_s(spectra.clusters, options["correct_pet"] and not is_monitoring))
+        grid, angles = optics.wavelengths.grid(spectra), optics.angles(spectra, path)
+        spectra["signal"] /= tables[path].at(grid, spectra.pixels, *angles, time_s.astype(np.float32))
+        if variances:
+            spectra["calibration_variance"] += variances[path.view][spectra.pixels]
+
+    outputs = item("signal", RADIANCE) | (item("calibration_variance", CALIBRATION_VARIANCE) if variances else {})
+    add_step(product, step, outputs, is_calibrated)
+    return f"7{letters}" + ("" if options["correct_pet"] else ", exposures of channels 6 to 8 as stored")
+
+
+def run_reflectance(product: Product, options: Options) -> str:
+    optics = Optics(product, options, "8")
+    used = {cluster.channel for state in selected_states(product) for cluster in state.clusters}
+    wavelengths = optics.sun_wavelengths([channel + 1 in used for channel in range(CHANNELS)])
+    sun, doppler = optics.sun("mean_ref_spec").astype(np.float64), optics.sun("dopp_shift_500nm").astype(np.float64)
+    if "M" in requested(options):
+        sun *= degradation.factors(product, options)["CAL"].reshape(sun.shape)
+
+    @lru_cache(2 * CACHED_GRIDS)
+    def factors(grid: bytes, shifted: bool) -> Array:
+        nodes = wavelengths * (1 + shifted * doppler[:, None] / DOPPLER_REFERENCE_NM)
+        wanted = np.frombuffer(grid, np.float32).reshape(sun.shape)
+        irradiance = np.hstack([akima.Resampler(nodes[n], wanted[n])(sun[n]) for n in range(CHANNELS)])
+        return np.where(irradiance > FAINTEST_SUN, np.pi / irradiance, np.nan).astype(np.float32)
+
+    def step(spectra: Spectra) -> None:
+        signal, is_nadir = spectra["signal"], spectra.state.kind == "nadir"
+        signal *= signal / signal  # 0 and infinity become NaN
+        signal *= factors(optics.wavelengths.grid(spectra).tobytes(), is_nadir)[spectra.pixels]
+        if is_nadir:
+            signal /= Column(np.cos(np.radians(spectra.per_observation("solar_zenith_angle"), dtype=np.float64)))
+        spectra["signal"] = signal
+
+    add_step(product, step, item("signal", _REFLECTANCE), is_calibrated)
+    return "8"

@@ -1,0 +1,183 @@
+"""Tables of sensitivity by mirror angle and pixel, and the path of the light in each state."""
+
+from collections.abc import Callable
+from functools import cache, cached_property, lru_cache
+from typing import NamedTuple
+
+import numpy as np
+
+from nadc_core import ProductError
+from nadc_core.plugin import Array, Options, Product
+from nadc_scia.calibration import akima, auxiliary
+from nadc_scia.calibration.chain import Spectra
+from nadc_scia.calibration.formulas import Column, Formula, Rows
+from nadc_scia.calibration.frame import by_pixel, settings, table
+from nadc_scia.calibration.wavelength import Wavelengths
+from nadc_scia.l1.states import State
+from nadc_specs.scia.l0 import CHANNEL_PIXELS, CHANNELS
+
+EXTRA_MIRROR_ELEVATION_DEG = -12.7
+CACHED_GRIDS, CACHED_RECORDS = 2, 48
+
+
+class LightPath(NamedTuple):
+    """`view` names the table: nadir, limb, occ or diffuser. `elevation` names the way to its angle."""
+
+    view: str
+    elevation: str = "mirror"
+    has_filter: bool = False
+
+
+_PATHS = {"nadir": LightPath("nadir"), "limb": LightPath("limb"), "occultation": LightPath("occ", has_filter=True)}
+_MONITORING_PATHS = {
+    **dict.fromkeys((8, 26, 46, 63, 67, 54, 55, 56, 57), LightPath("limb")),
+    **dict.fromkeys((64, 66, 68), LightPath("limb", "extra mirror", True)),
+    **dict.fromkeys((53, 58, 60), LightPath("nadir", "sub-solar", True)),
+    **{number: LightPath("nadir", "lamp", number == 48) for number in (16, 39, 48, 59, 61)},
+    **{number: LightPath("diffuser", "Sun", number == 62) for number in (52, 62)},
+}
+
+
+def light_path(state: State) -> LightPath | None:
+    return _PATHS.get(state.kind) or _MONITORING_PATHS.get(state.id)
+
+
+def _cells(nodes: Array, angles: Array) -> tuple[Array, Column]:
+    """The interval of each angle and its place in it, which lies outside 0..1 beyond the nodes."""
+    cell = nodes[1:-1].searchsorted(angles)
+    return cell, Column((angles - nodes[cell]) / (nodes[cell + 1] - nodes[cell]))
+
+
+Records = Callable[[Array], Callable[[int], Array]]
+"""Given the detector's wavelengths, a function from a record to its 8192 values at those."""
+
+
+class Table:
+    """Records on a grid of elevations, and of azimuths unless those are None. They may come in any order."""
+
+    def __init__(self, file: str, name: str, elevations: Array, azimuths: Array | None, rows: Records) -> None:
+        angles = [elevations] if azimuths is None else [elevations, azimuths]
+        self._axes = [np.array(sorted(set(values.tolist()))) for values in angles]
+        self._records = np.full([len(axis) for axis in self._axes], -1)
+        if np.isfinite(angles).all():
+            self._records[tuple(map(np.searchsorted, self._axes, angles))] = np.arange(len(elevations))
+        if self._records.size != len(elevations) or self._records.min() < 0 or min(self._records.shape) < 2:
+            raise ProductError(file, f"the mirror angles of {name} do not form a grid with two or more on each axis")
+        self._rows = lru_cache(CACHED_GRIDS)(lambda grid: cache(rows(np.frombuffer(grid, np.float32))))
+
+    def at(
+        self, grid: Array, pixels: Array, elevation: Array, azimuth: Array | None, factor: Array | None = None
+    ) -> Formula:
+        """For each observation and pixel: linear in each angle, times a factor for each pixel."""
+        row = self._rows(grid.tobytes())
+        found = list(map(_cells, self._axes, [elevation] if azimuth is None else [elevation, azimuth]))
+        used = self._records[tuple(slice(cell.min(), cell.max() + 2) for cell, _ in found)]
+        nodes = np.array([row(record).take(pixels) for record in used.ravel().tolist()])
+        if factor is not None:
+            nodes *= factor
+        nodes, cells = nodes.reshape(*used.shape, -1), tuple(cell - cell.min() for cell, _ in found)
+
+        def along_elevation(values: Array) -> Formula:
+            index = np.ravel_multi_index(cells, values.shape[:-1])
+            return Rows(values[1:] - values[:-1], index) * found[0][1] + Rows(values, index)
+
+        if azimuth is None:
+            return along_elevation(nodes)
+        return along_elevation(nodes) + along_elevation(nodes[:, 1:] - nodes[:, :-1]) * found[1][1]
+
+
+class Optics:
+    """What the steps 6 to 8 know of a product: its wavelengths, mirror angles and tables."""
+
+    def __init__(self, product: Product, options: Options, code: str) -> None:
+        self._product, self._options, self._code = product, options, code
+        self.settings = settings(product, code)
+        self.wavelengths = Wavelengths(product, code)
+        self.by_wavelength = [letter == "f" for letter in str(self.settings["do_pixelwise"]).ljust(CHANNELS)[:CHANNELS]]
+        self._places = lru_cache(CACHED_GRIDS)(self._find_places)
+
+    def sun(self, name: str) -> Array:
+        """A field of the Sun reference, with each channel from the record that the product names for it."""
+        values, records = table(self._product, "sun_reference", self._code)[name].data, self.settings["level_2_smr"]
+        if records.max() >= len(values):
+            cause = f"level_2_smr names record {records.max()} of SUN_REFERENCE, which has {len(values)}"
+            raise ProductError(self._product.source.label, cause, dataset="instrument_params")
+        return values[records] if values.ndim == 1 else values[records, np.arange(CHANNELS)]
+
+    def sun_wavelengths(self, channels: list[bool]) -> Array:
+        """Those of the given channels are checked."""
+        with np.errstate(invalid="ignore"):
+            values = self.sun("wvlen_sun_meas").astype(np.float64)
+            ascends = (np.diff(values) > 0).all(axis=1)
+        for channel in np.flatnonzero(np.array(channels) & ~ascends):
+            cause = f"the wavelengths of channel {channel + 1} do not ascend"
+            raise ProductError(self._product.source.label, cause, dataset="sun_reference")
+        return values
+
+    def angles(self, spectra: Spectra, path: LightPath) -> tuple[Array, Array | None]:
+        zero = float(self.settings["alpha0_esm"]) - 360
+        turn = spectra.per_observation("geo_pos_esm").astype(np.float64) / 2
+        elevation = {
+            "mirror": zero + turn,
+            "lamp": -zero - turn,
+            "sub-solar": 3 * zero - turn,
+            "extra mirror": np.full(len(turn), EXTRA_MIRROR_ELEVATION_DEG),
+            "Sun": spectra.per_observation("solar_zenith_angle").astype(np.float64) - 90,
+        }[path.elevation]
+        if path.view == "nadir":
+            return elevation, None
+        turn = spectra.per_observation("geo_pos_asm").astype(np.float64) / 2
+        return elevation, float(self.settings["alpha0_asm"]) - 360 - turn
+
+    def stored_tables(self, prefix: str, view: str, *fields: str) -> list[Table]:
+        """Tables of the product, such as those of POL_SENS_LIMB."""
+        name = f"{prefix}_{view}"
+        block = table(self._product, name, self._code)
+        angles = block["elev_mirr_pos"].data, None if view == "nadir" else block["azi_mirr_pos"].data
+        label = self._product.source.label
+        return [Table(label, name.upper(), *angles, self._rows(by_pixel(block, field))) for field in fields]
+
+    def patched_tables(self, prefix: str, view: str, *fields: str) -> list[Table]:
+        """The same from SRON's files, such as those of PSPL in psp_patch.h5."""
+        path = auxiliary.find(self._product, self._options, f"{self._code}+", f"{prefix}_patch.h5")
+        name = (prefix + view[0]).upper()
+        with auxiliary.Hdf5(path) as file:
+            elevations = file.read(f"{name}/elevation", None)
+            azimuths = None if view == "nadir" else file.read(f"{name}/azimuth", len(elevations))
+            values = [file.read(f"{name}/{field}", len(elevations), auxiliary.PIXELS) for field in fields]
+        return [Table(str(path), name, elevations, azimuths, self._rows(records)) for records in values]
+
+    @cached_property
+    def _nodes(self) -> Array:
+        return self.sun_wavelengths(self.by_wavelength)[self.by_wavelength]
+
+    def _find_places(self, grid: bytes) -> tuple[Array, Array]:
+        """For each pixel that goes by wavelength: its piece of the splines, and how far it lies from the start."""
+        wanted = np.frombuffer(grid, np.float32).reshape(CHANNELS, -1)[self.by_wavelength]
+        pieces = np.array([x[1:-1].searchsorted(at, "right") for x, at in zip(self._nodes, wanted, strict=True)])
+        distances = (wanted - np.take_along_axis(self._nodes, pieces, axis=1)).astype(np.float32)
+        return pieces + (CHANNEL_PIXELS - 1) * np.arange(len(pieces))[:, None], distances
+
+    def _rows(self, records: Array) -> Records:
+        """Channels that go by wavelength are resampled from that of the Sun reference."""
+        if not any(self.by_wavelength):
+            return lambda grid: records.__getitem__
+        nodes, by_channel = self._nodes, records.reshape(len(records), CHANNELS, CHANNEL_PIXELS)
+
+        @lru_cache(CACHED_RECORDS)
+        def cubics(record: int) -> Array:
+            """As (piece, power)."""
+            pieces = akima.pieces(nodes, by_channel[record, self.by_wavelength].astype(np.float64))
+            return pieces[:, 1:].transpose(0, 2, 1).reshape(-1, 4)
+
+        def rows(grid: Array) -> Callable[[int], Array]:
+            pieces, x = self._places(grid.tobytes())
+
+            def row(record: int) -> Array:
+                (a, b, c, d), values = cubics(record).take(pieces, axis=0).transpose(2, 0, 1), by_channel[record].copy()
+                values[self.by_wavelength] = ((d * x + c) * x + b) * x + a
+                return values.ravel()
+
+            return row
+
+        return rows

@@ -1,0 +1,62 @@
+"""Step 5: the wavelength of each pixel."""
+
+from functools import cache, partial
+
+import numpy as np
+
+from nadc_core.plugin import Array, Block, Group, Options, Product, repeated, standard_variables
+from nadc_scia.calibration.chain import Spectra
+from nadc_scia.calibration.frame import table
+from nadc_scia.calibration.notation import requested
+from nadc_scia.l1.groups import cluster_groups, cluster_of, state_of
+from nadc_scia.l1.variables import SPECTRUM
+from nadc_specs.scia.l0 import CHANNEL_PIXELS
+
+# A smaller error marks a channel whose fit is not to be used.
+SMALLEST_ERROR_NM = 1.2e-7
+
+
+def fitted(base: Array, coefficients: Array, errors: Array) -> tuple[Array, Array]:
+    """The wavelengths of (..., channel, pixel) and the errors of (..., channel)."""
+    usable = errors >= SMALLEST_ERROR_NM
+    with np.errstate(all="ignore"):
+        shift = np.polynomial.polynomial.polyval(np.arange(CHANNEL_PIXELS), np.moveaxis(coefficients, -1, 0))
+        return base + np.where(usable[..., None], shift, 0).astype(np.float32), np.where(usable, errors, np.float32(0))
+
+
+class Wavelengths:
+    """The product's grids, one for each range of the orbit."""
+
+    def __init__(self, product: Product, code: str) -> None:
+        base, fits = table(product, "spectral_base", code), table(product, "spectral_calibration", code)
+        self._phases = fits["orb_phase"].data.tolist()
+        grids, errors = fitted(base["wvlen_det_pix"].data[0], fits["coeff"].data, fits["cal_err"].data)
+        self.grids, self.errors = grids.reshape(len(grids), -1), errors.tolist()
+        self.record = cache(self._record)
+
+    def _record(self, phase: float) -> int:
+        return max((number for number, start in enumerate(self._phases) if start < phase), default=0)
+
+    def grid(self, spectra: Spectra) -> Array:
+        """The wavelengths of the whole detector. Those of the spectra count, in case a plugin has changed them."""
+        grid, own = self.grids[self.record(spectra.state.phase)].copy(), spectra.wavelengths()
+        if own is not None:
+            grid[spectra.pixels] = own
+        return grid
+
+
+def run(product: Product, options: Options) -> str:
+    if "+" in requested(options)["5"]:
+        product.warn("step 5+ has no published algorithm: step 5 is applied in its place")
+    wavelengths = Wavelengths(product, "5")
+
+    def add(group: Group, block: Block, rows: slice) -> Block:
+        state, count = state_of(product, block), rows.stop - rows.start
+        cluster, record = cluster_of(state, group), wavelengths.record(state.phase)
+        grid = partial(repeated, wavelengths.grids[record, cluster.pixels], count)
+        error = state.file.constants("wavelength_uncertainty", wavelengths.errors[record][cluster.channel - 1], count)
+        return standard_variables(SPECTRUM, wavelength=grid) | {"wavelength_uncertainty": error}
+
+    for name, group in cluster_groups(product):
+        product.groups[name] = group.assign(partial(add, group))
+    return "5"

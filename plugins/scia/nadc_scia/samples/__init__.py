@@ -1,0 +1,1 @@
+"""Simulated products of every level, for `nadc sample`."""

@@ -1,0 +1,127 @@
+"""Simulated level 1 products: a timeline of states, and the file around their records."""
+
+from collections.abc import Sequence
+from dataclasses import replace
+from pathlib import Path
+from tempfile import TemporaryDirectory
+from typing import Any
+
+import numpy as np
+
+from nadc_core import convert, sphere
+from nadc_core.plugin import Array
+from nadc_core.schema import pack, variables_of
+from nadc_core.simulation import Orbit
+from nadc_scia.samples import l1_tables as sample_tables
+from nadc_scia.samples.l1_states import NARROW, WIDE_40, WIDE_56, Plan
+from nadc_scia.samples.l1_tables import Instrument
+from nadc_scia.samples.orbit import envisat_orbit, main_header
+from nadc_specs.envisat import Content, build_headers
+from nadc_specs.scia import l1
+from nadc_specs.scia.l1_tables import KINDS
+
+_DOCUMENTS = ("PO-RS-MDA-GS2009_15_3F", "PO-RS-MDA-GS-2009_15_3K")
+_REFERENCES = "level_0_product leakage_file ppg_etalon_file spectral_file sun_ref_file key_data_file m_factor_file"
+_REFERENCES += " init_file orbit_file attitude_file"
+_DARK_STATES = {46: 4, 63: 8, 67: 16, 26: 2, 8: 80}
+"""The integration time of each, in 1/16 s."""
+
+
+def _few_states() -> list[Plan]:
+    return [
+        Plan("occultation", 49, 4, 0, 2, (4, 2), NARROW[:2]),
+        Plan("nadir", 3, 1, 300, 2, (80, 16, 8), NARROW),
+        Plan("limb", 29, 2, 700, 3, (24, 6), NARROW[2::3]),
+        Plan("nadir", 5, 1, 900, 0, (16,), NARROW),
+        Plan("nadir", 6, 1, 1100, 5, (16, 8, 4), NARROW),
+        Plan("monitoring", 63, 12, 3500, 3, (8,), NARROW[::7]),
+        Plan("monitoring", 67, 12, 3600, 0, (16,), NARROW),
+    ]
+
+
+def _whole_orbit() -> list[Plan]:
+    """Limb and nadir states take turns on the day side, with shorter integrations under a higher Sun."""
+    plans = [Plan("occultation", 49, 4, 0, 260, (8, 2), WIDE_40)]
+    for pair in range(30):
+        height = min(pair, 29 - pair) // 2
+        nadir = [(80, 16, 8), (16, 8, 4), (16, 4, 2), (16, 8, 4, 2), (16, 4, 2, 2), (16, 4, 2, 2)][min(height, 5)]
+        start_s = 140 + 125 * pair
+        plans.append(Plan("limb", 28 + min(height, 5), 2, start_s, 31, (24, 12, 6, 6) if height else (24, 12), WIDE_40))
+        plans.append(Plan("nadir", 1 + min(height, 6), 1, start_s + 57, 1040 // nadir[0], nadir, WIDE_56))
+    for place, (state_id, ticks) in enumerate([*_DARK_STATES.items()] * 2):
+        plans.append(Plan("monitoring", state_id, 12, 3950 + 60 * place, 480 // ticks * (place < 5), (ticks,), WIDE_40))
+    return [*plans, Plan("monitoring", 61, 11, 4600, 12, (16, 8), WIDE_40)]
+
+
+def write(version: int, path: Path, orbits: int, seed: int) -> None:
+    period_s = round(envisat_orbit().period_s)
+    plans = [replace(plan, start_s=plan.start_s + n * period_s) for n in range(orbits) for plan in _whole_orbit()]
+    write_states(path, plans or _few_states(), version, orbits > 0, seed)
+
+
+def write_level_1c(path: Path, orbits: int, seed: int) -> None:
+    with TemporaryDirectory() as folder:
+        write(1, source := Path(folder, "level_1b"), orbits, seed)
+        leave_out = None if orbits else "global"
+        settings = {"correct_los": False, "correct_pet": True, "leave_out": leave_out}
+        convert(source, path, to="pds1c", overwrite=True, cal="atbd", **settings)
+
+
+def write_states(path: Path, plans: Sequence[Plan], version: int = 1, full_tables: bool = False, seed: int = 0) -> None:
+    random, orbit = np.random.default_rng(seed), envisat_orbit()
+    instrument = Instrument(random)
+    tables = sample_tables.global_tables(instrument, full_tables) | _per_state(plans, orbit)
+    darks = [plan for plan in plans if plan.id in _DARK_STATES]
+    if version:
+        exposures_s = [(orbit.time(plan.start_s), plan.cluster_table()) for plan in darks]
+        tables |= sample_tables.annotation(instrument, orbit, exposures_s, full_tables)
+    contents = []
+    for name in (*l1.BOTH_LEVELS, *l1.LEVEL_1B_ANNOTATION):
+        table = tables.get(name, np.zeros(0))
+        contents.append(Content(name, "G" if name in l1.GLOBAL else "A", len(table), table.nbytes, table.itemsize))
+    by_kind = {kind: [plan for plan in plans if plan.kind == kind and plan.records] for kind in KINDS.values()}
+    for kind, own in by_kind.items():
+        contents.append(Content(kind, "M", sum(p.records for p in own), sum(p.records * p.record_bytes() for p in own)))
+    contents += [Content(name, "R", filename="SIMULATED") for name in _REFERENCES.split()]
+
+    duration_s = plans[-1].start_s + plans[-1].duration_s
+    mph = main_header(l1.LEVEL_1B, orbit, duration_s)
+    mph |= {"ref_doc": _DOCUMENTS[version], "software_ver": f"SCIA/{'7.04' if version else '4.03'}"}
+    mph |= dict.fromkeys(("state_vector_time", "utc_sbt_time"), orbit.time(0))
+    counts = {key: len(by_kind[kind]) for kind, key in l1.STATE_COUNTS.items()}
+    counts |= {"no_of_noproc_states": sum(not plan.records for plan in plans), "comp_dark_states": len(darks)}
+    with path.open("wb") as file:
+        file.write(build_headers(mph, _specific_header(version, orbit, duration_s, counts), contents))
+        file.writelines(tables[content.name].tobytes() for content in contents if content.name in tables)
+        for plan in (plan for own in by_kind.values() for plan in own):
+            file.write(plan.measure(orbit, instrument, random, version).data)
+
+
+def _per_state(plans: Sequence[Plan], orbit: Orbit) -> dict[str, Array]:
+    start = {"dsr_time": orbit.time([p.start_s for p in plans]), "attach_flag": [int(not p.records) for p in plans]}
+    latitudes, longitudes = sphere.to_degrees(np.array([plan.scene(orbit) for plan in plans]))
+    entries = [plan.entry(orbit) for plan in plans]
+    values: dict[str, dict[str, Any]] = {
+        "summary_quality": {},
+        "geolocation": {"coord_grd_latitude": latitudes, "coord_grd_longitude": longitudes},
+        "states": {name: [entry[name] for entry in entries] for name in entries[0]},
+    }
+    return {name: pack(l1.TABLES[name], len(plans), start | own) for name, own in values.items()}
+
+
+def _specific_header(version: int, orbit: Orbit, duration_s: float, counts: dict[str, int]) -> bytes:
+    schema = l1.specific_header(version)
+    latitudes, longitudes = sphere.to_degrees(orbit.ground_point([0, duration_s]))
+    values: dict[str, Any] = {
+        "sph_descriptor": f"{l1.LEVEL_1B} SIMULATED",
+        "stripline_continuity_indicator": 0,
+        "incomp_dark_states": 0,
+        "init_version": " 405 DECONT=nnnnnnnn",
+        **dict.fromkeys(("slice_position", "num_slices"), 1),
+        **dict.fromkeys(("key_data_version", "m_factor_version"), "00.00"),
+        **dict.fromkeys(("spectral_cal_check_sum", "saturated_pixel", "dead_pixel", "dark_check_sum"), "GOOD"),
+        **dict(zip(("start_time", "stop_time"), orbit.time([0, duration_s]), strict=True)),
+        **dict(zip(("start_lat", "stop_lat", "start_long", "stop_long"), [*latitudes, *longitudes], strict=True)),
+        **counts,
+    }
+    return pack(schema, 1, {name: values[name] for name in variables_of(schema)}).tobytes()
