@@ -16,8 +16,8 @@ import nadc_core
 from fuzz.attempts import memory_cap
 from nadc_core.io import archives as unpack
 from nadc_core.schema import table
-from nadc_specs.envisat import descriptors
-from nadc_specs.eps import container as eps
+from nadc_specs.containers.envisat import descriptors
+from nadc_specs.containers.eps import file as eps
 from tests.support import ROOT, patched
 
 CAP_BYTES = 400 << 20

@@ -11,7 +11,7 @@ import xarray as xr
 import nadc_core
 from nadc_core.plugin import Source
 from nadc_core.schema import dtype_of
-from nadc_eps.gome2.sample import write_plan
+from nadc_eps.samples.gome2 import write_plan
 from nadc_eps.stored import members
 from nadc_specs.eps import iasi
 from tests.support import peer, read_hdf5

@@ -7,7 +7,7 @@ import pytest
 
 import nadc_core
 from nadc_core.schema import decode
-from nadc_eps import simulation
+from nadc_eps.samples import common as simulation
 from nadc_specs.eps.gome2_parts import spectral_element
 from tests.support import replaced
 

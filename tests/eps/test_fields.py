@@ -5,8 +5,8 @@ import pytest
 
 import nadc_core
 from nadc_core.schema import decode
-from nadc_eps.gome2 import sample as gome2_sample
-from nadc_eps.iasi import sample as iasi_sample
+from nadc_eps.samples import gome2 as gome2_sample
+from nadc_eps.samples import iasi as iasi_sample
 from tests.support import assert_passes_codacheck, codadump
 
 FEW = (2, 4, 4, 8, 32, 4, 8, 8, 2, 2)

@@ -5,7 +5,7 @@ import numpy as np
 import pytest
 
 import nadc_core
-from nadc_eps.gome2.sample import write_plan
+from nadc_eps.samples.gome2 import write_plan
 from nadc_eps.stored import members
 from nadc_specs.eps import gome2_scan
 from tests.support import assert_anticlockwise, harpconvert, seconds_since_2000

@@ -8,8 +8,8 @@ import pytest
 
 import nadc_core
 from nadc_core.model import group as group_module
-from nadc_gome.l1 import sample as l1_sample
-from nadc_gome.l1.sample_instrument import earth_albedo
+from nadc_gome.samples import l1 as l1_sample
+from nadc_gome.samples.instrument import earth_albedo
 from tests.gome.helpers import at, case_file, read, with_field
 
 

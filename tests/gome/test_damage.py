@@ -6,7 +6,7 @@ import numpy as np
 import pytest
 
 import nadc_core
-from nadc_gome.l1 import sample as l1_sample
+from nadc_gome.samples import l1 as l1_sample
 from tests.gome.helpers import at, read, with_field
 
 FATAL = [

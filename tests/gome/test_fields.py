@@ -6,8 +6,8 @@ import numpy as np
 import pytest
 
 import nadc_core
-from nadc_gome.l1 import sample as l1_sample
-from nadc_gome.l2 import sample as l2_sample
+from nadc_gome.samples import l1 as l1_sample
+from nadc_gome.samples import l2 as l2_sample
 from nadc_specs.gome.l1 import BANDS
 from tests.gome.helpers import case_file, expected
 from tests.support import assert_passes_codacheck, assert_same_longitude, codadump

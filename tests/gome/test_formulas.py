@@ -3,7 +3,9 @@
 import numpy as np
 import pytest
 
-from nadc_gome.l1 import akima, formulas
+from nadc_gome.calibration import formulas
+from nadc_gome.l1 import akima
+from nadc_gome.l1.spectra import coadding_factor
 
 SLOT_NM = [350, 500, 700, 313, 400, 600, 300, 290]
 
@@ -77,9 +79,9 @@ def test_the_peltier_offset_is_a_scaled_mean_over_the_pixels_that_exist():
 
 def test_coadding_factors():
     status = np.array([0x0FFF, 0x1000, 0x2000, 0x4000, 0x6000, 0x8000], np.uint16)
-    found = [formulas.coadding_factor(channel, np.True_, status).tolist() for channel in range(4)]
+    found = [coadding_factor(channel, np.True_, status).tolist() for channel in range(4)]
     assert found == [[1] * 6, [1, 2, 1, 1, 1, 1], [1, 1, 2, 4, 1, 1], [1, 1, 1, 1, 1, 2]]
-    assert (formulas.coadding_factor(2, np.False_, status) == 1).all()
+    assert (coadding_factor(2, np.False_, status) == 1).all()
 
 
 def test_the_solar_curve_of_the_pmds():

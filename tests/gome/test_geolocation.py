@@ -9,7 +9,7 @@ import nadc_core
 from nadc_core import sphere
 from nadc_core.simulation import Orbit
 from nadc_gome.l1 import geometry
-from nadc_gome.simulation import ORBIT_PIXELS, SCAN_EDGES_DEG, Scan
+from nadc_gome.samples.common import ORBIT_PIXELS, SCAN_EDGES_DEG, Scan
 from tests.gome.helpers import at, case_file, read, with_field
 from tests.support import apart_km, assert_anticlockwise
 

@@ -7,7 +7,7 @@ import numpy as np
 import pytest
 
 import nadc_core
-from nadc_gome.l2 import sample as l2_sample
+from nadc_gome.samples import l2 as l2_sample
 from tests.gome.helpers import case_file, expected, with_field
 from tests.support import assert_anticlockwise, assert_same_longitude, harpconvert, replaced, seconds_since_2000
 

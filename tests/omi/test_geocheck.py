@@ -12,7 +12,7 @@ from numpy.testing import assert_allclose
 import nadc_core
 from nadc_core.plots import Shoreline
 from nadc_omi.geocheck import fit, scenes, statistics
-from nadc_omi.l1b.scene import OFFSET_DEG
+from nadc_omi.samples.scene import OFFSET_DEG
 
 MODE = "BAND3_RADIANCE/STANDARD_MODE"
 

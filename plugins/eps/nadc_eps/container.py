@@ -6,7 +6,7 @@ from construct import Construct
 
 from nadc_core import UnsupportedProduct
 from nadc_core.plugin import Options, Product, Source
-from nadc_specs.eps.container import COMMON, EpsFile
+from nadc_specs.containers.eps.file import COMMON, EpsFile
 
 
 def layouts(version: str) -> dict[str, Construct]:

@@ -98,7 +98,7 @@ def nadc_schemas() -> list[Format]:
 
 @hookimpl
 def nadc_samples() -> list[Sample]:
-    gome2, iasi = deferred("nadc_eps.gome2.sample:write"), deferred("nadc_eps.iasi.sample:write")
+    gome2, iasi = deferred("nadc_eps.samples.gome2:write"), deferred("nadc_eps.samples.iasi:write")
     return [
         Sample("gome2-l1b", "GOME-2 level 1B, format 13", partial(gome2, 13)),
         Sample("gome2-l1b-v10", "GOME-2 level 1B, format 10, with the Moon", partial(gome2, 10)),

@@ -20,8 +20,8 @@ from nadc_core.plugin import (
     hookimpl,
 )
 from nadc_gome import LEVEL_1, LEVEL_2
-from nadc_gome.l1 import steps
-from nadc_gome.legacy import offer as legacy
+from nadc_gome.calibration import steps
+from nadc_gome.legacy import register as legacy
 from nadc_gome.options import LEVEL_2_OPTIONS, PIXEL_OPTIONS
 
 _TYPE_BYTES = slice(16, 21)
@@ -56,7 +56,7 @@ def nadc_readers() -> list[Reader]:
 
 @hookimpl
 def nadc_processors() -> list[Processor]:
-    calibrate = deferred("nadc_gome.l1.calibration:run")
+    calibrate = deferred("nadc_gome.calibration.processor:run")
     cal_options = ("cal", *(f"cal_{target}" for target in _CALIBRATED))
     calibration = [
         Processor(
@@ -121,7 +121,7 @@ def nadc_samples() -> list[Sample]:
         Sample(
             f"gome-l{level}{suffix}",
             f"GOME level {level}, format {version}",
-            partial(deferred(f"nadc_gome.l{level}.sample:write"), version),
+            partial(deferred(f"nadc_gome.samples.l{level}:write"), version),
         )
         for level in (1, 2)
         for suffix, version in (("", 2), ("-v1", 1))

@@ -1,10 +1,10 @@
 """The Envisat container: its value types, its headers, and reading and building whole files."""
 
-from nadc_specs.envisat.building import Content, build_headers
-from nadc_specs.envisat.container import EnvisatFile, product_type
-from nadc_specs.envisat.descriptors import Descriptor
-from nadc_specs.envisat.headers import DSD, MPH, line, spare_line
-from nadc_specs.envisat.values import COORDINATE, MJD, UTC_TEXT
+from nadc_specs.containers.envisat.building import Content, build_headers
+from nadc_specs.containers.envisat.descriptors import Descriptor
+from nadc_specs.containers.envisat.file import EnvisatFile, product_type
+from nadc_specs.containers.envisat.headers import DSD, MPH, line, spare_line
+from nadc_specs.containers.envisat.values import COORDINATE, MJD, UTC_TEXT
 
 __all__ = [
     "COORDINATE",

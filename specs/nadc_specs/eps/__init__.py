@@ -1,1 +1,1 @@
-"""The EPS native container, and the records of GOME-2 level 1B and IASI level 1C."""
+"""The records of GOME-2 level 1B and IASI level 1C."""

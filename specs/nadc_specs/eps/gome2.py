@@ -6,8 +6,8 @@ from construct import Construct, Int8ub, Int16ub, Struct
 
 from nadc_core.plugin import flag_values
 from nadc_core.schema import Text, array, field
-from nadc_specs.eps.headers import RecordClass, line
-from nadc_specs.eps.values import RECORD_HEADER, TIME, VSF_INT32, byte, fixed
+from nadc_specs.containers.eps.headers import RecordClass, line
+from nadc_specs.containers.eps.values import RECORD_HEADER, TIME, VSF_INT32, byte, fixed
 
 TYPE = "GOME_xxx_1B"
 GROUP = 5

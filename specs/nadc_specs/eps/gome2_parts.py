@@ -6,8 +6,8 @@ from construct import Construct, Int8ub, Int16ub, Int32sb, Int32ub, Struct
 
 from nadc_core.plugin import flag_masks, flag_values
 from nadc_core.schema import array, field
+from nadc_specs.containers.eps.values import COORDINATE, TIME, VSF_INT16, VSF_INT32, byte, fixed
 from nadc_specs.eps.gome2 import HOUSEKEEPING, PER_BAND, PER_CHANNEL, PMD_BANDS
-from nadc_specs.eps.values import COORDINATE, TIME, VSF_INT16, VSF_INT32, byte, fixed
 
 SLOTS = 32
 """A scan has this many slots of 187.5 ms."""

@@ -11,10 +11,10 @@ from construct import Construct, Int16ub, Struct, this
 
 from nadc_core.plugin import flag_values
 from nadc_core.schema import array
+from nadc_specs.containers.eps.values import RECORD_HEADER, byte, fixed
 from nadc_specs.eps import gome2_parts as parts
 from nadc_specs.eps.gome2 import BANDS, MAIN_BANDS, MODES, PDP_TEMP, PER_BAND, PER_CHANNEL, PMD_MODES
 from nadc_specs.eps.gome2_parts import PER_PMD_READOUT, PER_SLOT
-from nadc_specs.eps.values import RECORD_HEADER, byte, fixed
 
 EARTHSHINE = "earthshine"
 SETS = 10

@@ -18,8 +18,8 @@ from construct import (
 )
 
 from nadc_core.schema import array, field
-from nadc_specs.eps.headers import RecordClass
-from nadc_specs.eps.values import RECORD_HEADER, TIME, VSF_INT32, byte, fixed
+from nadc_specs.containers.eps.headers import RecordClass
+from nadc_specs.containers.eps.values import RECORD_HEADER, TIME, VSF_INT32, byte, fixed
 
 TYPE = "IASI_xxx_1C"
 GROUP = 8

@@ -11,8 +11,8 @@ from nadc_core.plugin import Array, Group, Options, Product, Source
 from nadc_eps.gome2.bands import Band
 from nadc_eps.gome2.scans import Scans, find_scans
 from nadc_eps.gome2.settings import Settings, unused_sets
+from nadc_specs.containers.eps.file import COMMON, EpsFile
 from nadc_specs.eps import gome2, gome2_scan
-from nadc_specs.eps.container import COMMON, EpsFile
 from nadc_specs.eps.gome2 import BANDS, FORMATS, KINDS, MAIN_BANDS, PMD_BANDS
 
 # A scan ends in spectra, in which a missing value is not 0.

@@ -11,12 +11,12 @@ from construct import Construct, Struct
 from nadc_core.plugin import Array, Block, Group, Source, Variable, block_starts, index_attrs
 from nadc_core.schema import decode, dtype_of
 from nadc_eps.stored import members, read_field, read_fields
+from nadc_specs.containers.eps.file import EpsFile, Records
+from nadc_specs.containers.eps.values import fixed
 from nadc_specs.eps import gome2_scan
-from nadc_specs.eps.container import EpsFile, Records
 from nadc_specs.eps.gome2 import BANDS, CHANNEL_PIXELS, GIADR_BANDS, MAIN_BANDS
 from nadc_specs.eps.gome2_parts import geo_earth_actual, spectral_element
 from nadc_specs.eps.gome2_scan import SETS, has_sets
-from nadc_specs.eps.values import fixed
 
 SCAN_S = 6.0
 SCAN_TOLERANCE_S = 0.1

@@ -22,8 +22,8 @@ from nadc_eps.batches import batched
 from nadc_eps.iasi.spectra import Grid, Scales, Spectra, wavenumbers
 from nadc_eps.positions import angles, on_earth
 from nadc_eps.stored import members, read_fields
+from nadc_specs.containers.eps.file import COMMON, EpsFile
 from nadc_specs.eps import iasi
-from nadc_specs.eps.container import COMMON, EpsFile
 from nadc_specs.eps.iasi import DETECTORS, FIRST_SAMPLE, RADIANCE_UNITS, RECORD_VERSIONS, SPOTS
 
 LINE = "line"

@@ -9,7 +9,7 @@ import numpy as np
 from nadc_core import ProductError
 from nadc_core.plugin import Array, Product, Source
 from nadc_eps.stored import members, read_field, read_fields
-from nadc_specs.eps.container import EpsFile
+from nadc_specs.containers.eps.file import EpsFile
 from nadc_specs.eps.iasi import DETECTORS, GIADR_SCALE_FACTORS, SPOTS, STORED_SAMPLES, line
 
 # Beyond this, a scaled value leaves the range of float32.

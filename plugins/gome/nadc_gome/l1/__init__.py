@@ -1,1 +1,1 @@
-"""Level 1: spectra and PMD samples, and their calibration."""
+"""Level 1: spectra and PMD samples as they are stored."""

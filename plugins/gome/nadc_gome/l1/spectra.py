@@ -6,7 +6,6 @@ from nadc_core.plugin import Array, Block, Group, Variable, block_starts, flag_v
 from nadc_core.schema import decode, variables_of
 from nadc_gome.container import RECORD_WORK_BYTES
 from nadc_gome.ground_pixels import RECORD, duration
-from nadc_gome.l1 import formulas
 from nadc_gome.l1.file import Level1File, Links
 from nadc_gome.l1.geolocation import Swath
 from nadc_gome.l1.measurements import Measurements
@@ -53,7 +52,7 @@ def band_group(file: Level1File, band: str, owners: Measurements, links: Links, 
     if band in l1.SCIENCE_BANDS:
         switched_on = owners["s2_entry"][links.owners, 0] & instrument.COADDING_ON != 0
         status = owners["is_entry"][links.owners, 0]
-        factors = formulas.coadding_factor(key_data.channel(band), switched_on, status)
+        factors = coadding_factor(key_data.channel(band), switched_on, status)
 
     def load(span: slice) -> Block:
         numbers, rows, heads = (column[span] for column in links)
@@ -114,3 +113,9 @@ def pmd_group(file: Level1File, owners: Measurements, swath: Swath | None) -> Gr
     count = len(sound) * PMD_SAMPLES
     names = {PMD: Variable(np.arange(1, PMDS + 1, dtype=np.int8), (PMD,), {"long_name": "number of the PMD"})}
     return Group(count, load, block_starts(count, SAMPLE_WORK_BYTES), constants=names, attrs=UNCALIBRATED)
+
+
+def coadding_factor(channel: int, switched_on: Array, status: Array) -> Array:
+    """By what the instrument has divided the counts of a channel, from 0, given its integration status words."""
+    shift, factors = ((0, [1]), (12, [1, 2]), (13, [1, 2, 4, 1]), (15, [1, 2]))[channel]
+    return np.where(switched_on, np.array(factors)[(status >> shift) % len(factors)], 1).astype(np.uint8)

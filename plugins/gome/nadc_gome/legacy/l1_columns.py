@@ -8,7 +8,7 @@ import numpy as np
 
 from nadc_core.legacy.layout import Columns
 from nadc_core.plugin import Array, Group, Options, Product, Variable
-from nadc_gome.l1 import steps
+from nadc_gome.calibration import steps
 from nadc_gome.l1.file import Level1File
 from nadc_gome.l1.measurements import EARTHSHINE, OWNERS, Measurements
 from nadc_gome.l1.spectra import PIXEL, PMD

@@ -7,9 +7,9 @@ import numpy as np
 
 from nadc_core import __version__
 from nadc_core.plugin import Options
-from nadc_gome.l1 import steps
+from nadc_gome.calibration import steps
 from nadc_gome.legacy.commands import SCIENCE_BANDS
-from nadc_gome.legacy.offer import PARTS
+from nadc_gome.legacy.register import PARTS
 from nadc_gome.options import SCAN_LETTERS
 
 _LETTER_ORDER = "LAFSNPIBaU"

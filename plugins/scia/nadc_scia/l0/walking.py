@@ -10,7 +10,7 @@ import numpy as np
 from nadc_core.plugin import Array, Source
 from nadc_scia.l0.contents import FIRST_BLOCK, WORD, KnownContents, gather, stated_contents
 from nadc_scia.l0.quality import Flag
-from nadc_specs.envisat.values import DAY_S, LAST_DAY, SECOND_US
+from nadc_specs.containers.envisat.values import DAY_S, LAST_DAY, SECOND_US
 from nadc_specs.scia import l0
 
 UNKNOWN = 0

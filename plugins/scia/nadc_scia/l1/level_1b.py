@@ -17,8 +17,8 @@ from nadc_scia.l1 import geolocation, variables
 from nadc_scia.l1.states import Cluster, State
 from nadc_scia.l1.together import Together
 from nadc_scia.l1.variables import ROW, SPECTRUM
+from nadc_specs.containers.envisat.walking import is_wiped
 from nadc_specs.envisat import MJD
-from nadc_specs.envisat.walking import is_wiped
 from nadc_specs.scia import l1_measurements as layouts
 from nadc_specs.scia.l1_tables import KINDS, MAX_CLUSTERS
 

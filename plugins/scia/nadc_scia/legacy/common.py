@@ -7,7 +7,7 @@ import numpy as np
 
 from nadc_core.legacy.layout import Columns, Line, Member, Value, stamps
 from nadc_core.plugin import Array
-from nadc_specs.envisat.values import DAY_S, EPOCH, SECOND_US
+from nadc_specs.containers.envisat.values import DAY_S, EPOCH, SECOND_US
 
 TICKS_PER_S = 16
 MICRODEGREES = 1e6

@@ -9,7 +9,7 @@ import numpy as np
 from nadc_core import ProductError, __version__
 from nadc_core.legacy.layout import Attributes, Columns, Item, Line, Member, Records, TextFile
 from nadc_core.plugin import Product
-from nadc_specs.envisat.headers import DSD_BYTES, MPH_BYTES
+from nadc_specs.containers.envisat.headers import DSD_BYTES, MPH_BYTES
 
 SPH_TITLE = "Specific Product Header"
 TIME_TEXT = "S28"

@@ -8,7 +8,7 @@ import numpy as np
 
 from nadc_core.plugin import Array
 from nadc_omi import tai93
-from nadc_omi.simulation import DAY, ORBIT_LINES, ORBIT_NUMBER, ROWS, aura, geolocation_fields, inventory_text
+from nadc_omi.samples.common import DAY, ORBIT_LINES, ORBIT_NUMBER, ROWS, aura, geolocation_fields, inventory_text
 from nadc_specs.omi import l2
 
 ZOOM_ROWS = slice(15, 45)

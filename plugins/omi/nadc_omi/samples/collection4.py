@@ -9,8 +9,8 @@ from isal import isal_zlib
 
 from nadc_core.plugin import Array
 from nadc_omi import mesh, tai93
-from nadc_omi.l1b.scene import BANDS, NOTE, SIGNAL_TO_NOISE, Scene
-from nadc_omi.simulation import ORBIT_LINES
+from nadc_omi.samples.common import ORBIT_LINES
+from nadc_omi.samples.scene import BANDS, NOTE, SIGNAL_TO_NOISE, Scene
 from nadc_specs.omi import l1b
 
 SMALL_LINES = 24

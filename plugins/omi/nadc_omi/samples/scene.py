@@ -11,7 +11,7 @@ from nadc_core import NadcError, sphere
 from nadc_core.plots import Shoreline
 from nadc_core.plugin import Array
 from nadc_omi.l1b.radiances import polynomial
-from nadc_omi.simulation import DAY, ORBIT_LINES, ORBIT_NUMBER, PERIOD_S, aura, geolocation_fields, ground_points
+from nadc_omi.samples.common import DAY, ORBIT_LINES, ORBIT_NUMBER, PERIOD_S, aura, geolocation_fields, ground_points
 
 OFFSET_DEG = (0.02, -0.03)
 """Reported minus true latitude and longitude."""

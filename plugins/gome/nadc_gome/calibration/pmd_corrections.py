@@ -3,8 +3,8 @@
 import numpy as np
 
 from nadc_core.plugin import Array, Block
-from nadc_gome.l1 import formulas
-from nadc_gome.l1.corrections import Correction, Step, Target, photons
+from nadc_gome.calibration import formulas
+from nadc_gome.calibration.corrections import Correction, Step, Target, photons
 from nadc_gome.l1.measurements import EARTHSHINE
 from nadc_specs.gome.instrument import PMDS
 

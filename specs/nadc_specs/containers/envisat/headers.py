@@ -8,7 +8,7 @@ from typing import NamedTuple
 from construct import Const, Construct, Padding, Struct
 
 from nadc_core.schema import Text, TextFloat, TextInteger, field
-from nadc_specs.envisat.values import UTC_TEXT
+from nadc_specs.containers.envisat.values import UTC_TEXT
 
 MPH_BYTES = 1247
 DSD_BYTES = 280

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 from typing import Any
 
 from nadc_core.schema import pack
-from nadc_specs.envisat.headers import DSD, DSD_BYTES, MPH, MPH_BYTES
+from nadc_specs.containers.envisat.headers import DSD, DSD_BYTES, MPH, MPH_BYTES
 
 
 @dataclass(frozen=True)

@@ -10,15 +10,15 @@ from nadc_core import sphere
 from nadc_core.plugin import Array
 from nadc_core.schema import pack
 from nadc_core.simulation import Orbit
-from nadc_eps import simulation
 from nadc_eps.gome2 import geolocation
 from nadc_eps.gome2.scans import SCAN_S, WAVELENGTH
-from nadc_eps.simulation import Stored, filled
+from nadc_eps.samples import common as simulation
+from nadc_eps.samples.common import Stored, filled
+from nadc_specs.containers.eps.headers import RecordClass
 from nadc_specs.eps import gome2, gome2_scan
 from nadc_specs.eps.gome2 import BANDS, MAIN_BANDS
 from nadc_specs.eps.gome2_parts import SLOTS, geo_earth_actual, spectral_element
 from nadc_specs.eps.gome2_scan import EARTHSHINE, SETS
-from nadc_specs.eps.headers import RecordClass
 
 ORBIT_SCANS = 592
 EDGE_ANGLE_DEG = 47.0

@@ -23,12 +23,6 @@ DIFFUSER_ZENITH_DEG, DIFFUSER_AZIMUTH_DEG, DIFFUSER_WAVELENGTH_NM = 90, 338.5, 5
 PMD_STRAIGHT_NM = 10
 
 
-def coadding_factor(channel: int, switched_on: Array, status: Array) -> Array:
-    """By what the instrument has divided the counts of a channel, from 0, given its integration status words."""
-    shift, factors = ((0, [1]), (12, [1, 2]), (13, [1, 2, 4, 1]), (15, [1, 2]))[channel]
-    return np.where(switched_on, np.array(factors)[(status >> shift) % len(factors)], 1).astype(np.uint8)
-
-
 def divide(signal: Array, divisor: Array, smallest: float) -> Array:
     """NaN where the divisor does not exceed `smallest`."""
     return signal / np.where(divisor > smallest, divisor, np.nan).astype(signal.dtype, copy=False)

@@ -11,9 +11,9 @@ from construct import Construct
 from nadc_core.plugin import Array
 from nadc_core.schema import decode, dtype_of, pack, variables_of
 from nadc_core.simulation import Orbit
-from nadc_specs.eps import headers
-from nadc_specs.eps.headers import DUMMY_GROUP, MPHR, MPHR_BYTES, RecordClass
-from nadc_specs.eps.values import NO_TIME
+from nadc_specs.containers.eps import headers
+from nadc_specs.containers.eps.headers import DUMMY_GROUP, MPHR, MPHR_BYTES, RecordClass
+from nadc_specs.containers.eps.values import NO_TIME
 
 FILLER_LIMIT = 30_000
 

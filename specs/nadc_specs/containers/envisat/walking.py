@@ -5,7 +5,7 @@ import struct
 import numpy as np
 
 from nadc_core.plugin import Array, Source
-from nadc_specs.envisat.values import DAY_S, LAST_DAY
+from nadc_specs.containers.envisat.values import DAY_S, LAST_DAY
 
 # A record of varying size starts with its time and its length.
 _START = struct.Struct(">12xI")

@@ -4,7 +4,7 @@ from collections.abc import Iterable
 
 from nadc_core import ProductError
 from nadc_core.plugin import Source
-from nadc_specs.envisat.descriptors import Descriptor
+from nadc_specs.containers.envisat.descriptors import Descriptor
 
 AGAIN_OR_SALVAGE = "Download it again, or keep its whole records with --salvage."
 

@@ -11,9 +11,9 @@ from construct import Construct
 
 from nadc_core import ProductError
 from nadc_core.plugin import Array, Source
-from nadc_specs.envisat.descriptors import Descriptor
-from nadc_specs.envisat.values import DAY_S, MJD, SECOND_US
-from nadc_specs.envisat.walking import START_BYTES, is_possible, is_wiped, record_sizes, stored_times
+from nadc_specs.containers.envisat.descriptors import Descriptor
+from nadc_specs.containers.envisat.values import DAY_S, MJD, SECOND_US
+from nadc_specs.containers.envisat.walking import START_BYTES, is_possible, is_wiped, record_sizes, stored_times
 
 # No product is longer, and few other bytes pass for a day so near.
 MAX_DAYS_APART = 2

@@ -13,10 +13,10 @@ from construct import Construct
 from nadc_core import ProductError
 from nadc_core.plugin import Array, Dataset, Group, Product, Record, Source, Variable
 from nadc_core.schema import Table, Text, header_group
-from nadc_specs.envisat import alignment, length
-from nadc_specs.envisat.descriptors import Descriptor, sound_descriptors
-from nadc_specs.envisat.headers import DSD, DSD_BYTES, MPH, MPH_BYTES, schema_of_header
-from nadc_specs.envisat.walking import is_wiped, record_sizes
+from nadc_specs.containers.envisat import alignment, length
+from nadc_specs.containers.envisat.descriptors import Descriptor, sound_descriptors
+from nadc_specs.containers.envisat.headers import DSD, DSD_BYTES, MPH, MPH_BYTES, schema_of_header
+from nadc_specs.containers.envisat.walking import is_wiped, record_sizes
 
 MAX_SPH_BYTES = 1 << 20
 MAX_SHOWN_BYTES = 1 << 16

@@ -7,7 +7,7 @@ import numpy as np
 
 from nadc_core.plugin import Array
 from nadc_core.schema import pack
-from nadc_gome.simulation import ORBIT_PIXELS, Scan, assemble, filled, identifier
+from nadc_gome.samples.common import ORBIT_PIXELS, Scan, assemble, filled, identifier
 from nadc_specs.gome import l2
 
 SMALL_PIXELS = 120

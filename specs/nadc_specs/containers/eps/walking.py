@@ -6,8 +6,8 @@ from typing import Any, NamedTuple
 
 from nadc_core import ProductError
 from nadc_core.plugin import Source
-from nadc_specs.eps.headers import DUMMY_GROUP, MPHR_BYTES, RECORD_HEADER_BYTES, RecordClass
-from nadc_specs.eps.values import DAY_MS, LONGEST_DAY_MS
+from nadc_specs.containers.eps.headers import DUMMY_GROUP, MPHR_BYTES, RECORD_HEADER_BYTES, RecordClass
+from nadc_specs.containers.eps.values import DAY_MS, LONGEST_DAY_MS
 
 Names = Mapping[tuple[int, int, int], str]
 """The name of a data set, by the class, instrument group and subclass of its records."""

@@ -9,8 +9,8 @@ import numpy as np
 from nadc_core.plugin import Array
 from nadc_core.schema import pack
 from nadc_gome.ground_pixels import duration
-from nadc_gome.l1 import sample_instrument as model
-from nadc_gome.simulation import ORBIT_NUMBER, ORBIT_PIXELS, Scan, assemble, filled, identifier
+from nadc_gome.samples import instrument as model
+from nadc_gome.samples.common import ORBIT_NUMBER, ORBIT_PIXELS, Scan, assemble, filled, identifier
 from nadc_specs.gome import instrument, l1
 from nadc_specs.gome.common import GROUND_PIXEL_S
 

@@ -10,8 +10,8 @@ import numpy as np
 
 from nadc_core.plugin import Array
 from nadc_omi.l1b.hdf4 import LIBRARY, TYPES, import_pyhdf
-from nadc_omi.l1b.scene import BANDS, NOTE, SIGNAL_TO_NOISE, Scene
-from nadc_omi.simulation import inventory_text
+from nadc_omi.samples.common import inventory_text
+from nadc_omi.samples.scene import BANDS, NOTE, SIGNAL_TO_NOISE, Scene
 from nadc_specs.omi import hdf4, l1b, l2
 
 SMALL_LINES = 5

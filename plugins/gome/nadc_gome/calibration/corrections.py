@@ -9,8 +9,9 @@ from dataclasses import dataclass, field
 import numpy as np
 
 from nadc_core.plugin import Array, Block, Group, Product, Variable, flag_values
+from nadc_gome.calibration import formulas
 from nadc_gome.ground_pixels import RECORD
-from nadc_gome.l1 import formulas, key_data
+from nadc_gome.l1 import key_data
 from nadc_gome.l1.file import NOT_READ_OUT, Level1File
 from nadc_gome.l1.key_data import SMALLEST_DIVISOR, KeyData
 from nadc_gome.l1.measurements import Measurements

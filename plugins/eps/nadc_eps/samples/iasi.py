@@ -9,11 +9,11 @@ from construct import Struct
 from nadc_core import sphere
 from nadc_core.plugin import Array
 from nadc_core.simulation import Orbit
-from nadc_eps import simulation
 from nadc_eps.iasi.spectra import wavenumbers
+from nadc_eps.samples import common as simulation
 from nadc_eps.stored import members
+from nadc_specs.containers.eps.headers import RecordClass
 from nadc_specs.eps import iasi
-from nadc_specs.eps.headers import RecordClass
 from nadc_specs.eps.iasi import CHANNELS, DETECTORS, FIRST_SAMPLE, SPOTS, STORED_SAMPLES
 
 LINE_S, SPOT_S = 8.0, 8 / 37

@@ -6,8 +6,8 @@ from dataclasses import replace
 import numpy as np
 
 from nadc_core.plugin import Array, Block, Group, Options, Product, Variable
-from nadc_gome.l1 import corrections, pmd_corrections, steps
-from nadc_gome.l1.corrections import Correction, Target
+from nadc_gome.calibration import corrections, pmd_corrections, steps
+from nadc_gome.calibration.corrections import Correction, Target
 from nadc_gome.l1.measurements import EARTHSHINE, OWNERS
 from nadc_gome.l1.spectra import PMD
 from nadc_specs.gome.l1 import SCIENCE_BANDS

@@ -13,10 +13,10 @@ from construct import Construct, Struct
 from nadc_core import ProductError
 from nadc_core.plugin import Array, Dataset, Group, Product, Record, Source, Variable
 from nadc_core.schema import Table, decode, header_group
-from nadc_specs.eps import headers
-from nadc_specs.eps.headers import MPHR, MPHR_BYTES, RECORD_HEADER_BYTES, RecordClass
-from nadc_specs.eps.values import RECORD_HEADER
-from nadc_specs.eps.walking import Names, Walk
+from nadc_specs.containers.eps import headers
+from nadc_specs.containers.eps.headers import MPHR, MPHR_BYTES, RECORD_HEADER_BYTES, RecordClass
+from nadc_specs.containers.eps.values import RECORD_HEADER
+from nadc_specs.containers.eps.walking import Names, Walk
 
 MAX_SPHR_BYTES = 1 << 16
 MAX_RECORDS = 200_000

@@ -10,7 +10,7 @@ from construct import Bytes, Const, Construct, Int32ub, Struct
 
 from nadc_core.plugin import Array
 from nadc_core.schema import Packed, Text, TextInteger, field
-from nadc_specs.eps.values import LONG_TIME_TEXT, RECORD_HEADER, TIME_TEXT, byte
+from nadc_specs.containers.eps.values import LONG_TIME_TEXT, RECORD_HEADER, TIME_TEXT, byte
 
 RECORD_HEADER_BYTES = 20
 MPHR_BYTES = 3307

@@ -1,0 +1,1 @@
+"""The calibration of level 1: its steps, and their mathematics."""

@@ -1,0 +1,1 @@
+"""Simulated products, for `nadc sample` and the tests."""

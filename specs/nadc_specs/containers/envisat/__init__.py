@@ -1,0 +1,1 @@
+"""The container of Envisat products. `nadc_specs.envisat` has its public names."""
