@@ -8,11 +8,12 @@ import select
 import signal
 import subprocess
 import sys
+import time
 from collections.abc import Callable
 from contextlib import suppress
 from functools import partial
 from pathlib import Path
-from threading import Lock
+from threading import Lock, active_count
 from typing import IO, Any
 
 ENDING_SIGNALS = [getattr(signal, name) for name in ("SIGTERM", "SIGHUP") if hasattr(signal, name)]
@@ -23,6 +24,8 @@ REUSED_BLOCK_BYTES = 32 << 20
 KEPT_FREE_BYTES = 64 << 20
 # The writer goes first: there is only one, and the workers wait when it falls behind.
 WORKER_NICENESS = 5
+# The system still lists a thread for a moment after it has been joined.
+THREAD_EXIT_S = 0.05
 
 _file_position_lock = Lock()
 _alias_numbers = itertools.count(1)
@@ -106,8 +109,12 @@ def own_process_group() -> dict[str, Any]:
 
 def can_fork() -> bool:
     """Say whether `fork_worker` is safe. Another thread might hold a lock that nobody would release in the copy."""
+    deadline = time.monotonic() + THREAD_EXIT_S
     with suppress(OSError):  # only Linux lists the threads, with those of C libraries
-        return hasattr(os, "fork") and len(list(Path("/proc/self/task").iterdir())) == 1
+        while hasattr(os, "fork") and active_count() == 1 and time.monotonic() < deadline:
+            if len(list(Path("/proc/self/task").iterdir())) == 1:
+                return True
+            time.sleep(THREAD_EXIT_S / 50)
     return False
 
 

@@ -11,9 +11,8 @@ import numpy as np
 from nadc_core.errors import UnsupportedProduct
 from nadc_core.model.times import parse_time
 from nadc_core.netcdf.files import hdf5_errors, open_hdf5
+from nadc_core.netcdf.output_format import EPOCH, FORMAT_VERSION, PLAIN_DIMENSION_LABEL, TIME_ATTRS
 from nadc_core.plugin import Array, Block, Dataset, Group, Options, Product, Source, Variable, block_starts
-from nadc_core.writers.declaring import EPOCH, TIME_ATTRS
-from nadc_core.writers.provenance import FORMAT_VERSION
 
 # Blocks do not end where the writer's chunks do, so each data set keeps two of them.
 CHUNK_CACHE_BYTES = 512 << 10
@@ -105,7 +104,7 @@ def _group(source: Source, name: str, node: h5py.Group) -> Group:
         fields = {
             key: _Field(source, name, item, _dimensions(key, item, names))
             for key, item in stored.items()
-            if not item.attrs.get("NAME", b"").startswith(b"This is a netCDF dimension")
+            if not item.attrs.get("NAME", b"").startswith(PLAIN_DIMENSION_LABEL)
         }
     streamed = {key: field for key, field in fields.items() if rows and field.dims[:1] == (dimension,)}
 

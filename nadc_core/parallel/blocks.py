@@ -30,7 +30,11 @@ def thread_count() -> int:
 
 
 def map_blocks(
-    product: Product, function: Callable[[str, slice, Block], Result], *, groups: Mapping[str, Group] | None = None
+    product: Product,
+    function: Callable[[str, slice, Block], Result],
+    *,
+    groups: Mapping[str, Group] | None = None,
+    quiet: bool = False,
 ) -> Generator[tuple[str, slice, Result], None, None]:
     """Run a function on every block of a product, in parallel and with flat memory.
 
@@ -53,6 +57,8 @@ def map_blocks(
     groups
         The groups to map over, by name. They may be some of the product's, or derived from them. The default is all
         of `product.groups`.
+    quiet
+        Whether to report neither progress nor a line of log, as suits a short pass before the main one.
 
     Yields
     ------
@@ -89,7 +95,9 @@ def map_blocks(
 
     with ExitStack() as stack:
         most_pending = 2 * worker_count + 1
-        submit = _start_workers(stack, product, run_task, schedule.block_count, most_pending)
+        submit, kind = _start_workers(stack, product, run_task, schedule.block_count, most_pending)
+        if not quiet:
+            _log.info("computing blocks on %d %s", worker_count, kind)
         pending: deque[Callable[[], list[Result]]] = deque()
         for done in range(len(schedule)):
             for index in range(done + len(pending), min(done + most_pending, len(schedule))):
@@ -100,26 +108,24 @@ def map_blocks(
             results = deque(pending.popleft()())
             for name, rows in schedule[done]:
                 yield name, rows, results.popleft()
-            if product.on_progress:
+            if product.on_progress and not quiet:
                 product.on_progress(done + 1, len(schedule))
 
 
 def _start_workers(
     stack: ExitStack, product: Product, run_task: Callable[[int], Result], block_count: int, most_pending: int
-) -> Callable[[int], Callable[[], Result]]:
-    """Return a function that submits a task, and itself returns a function that waits for the task's result."""
+) -> tuple[Callable[[int], Callable[[], Result]], str]:
+    """Return a function that submits a task, and the kind of workers. Submitting gives a function that waits."""
     count = thread_count()
     if product.may_fork and count > 1 and block_count >= MIN_FORKED_BLOCKS and system.can_fork():
         from nadc_core.parallel.forks import ForkPool
 
         with suppress(OSError):  # the system may have no shared memory or processes to spare
             forks = stack.enter_context(closing(ForkPool(product, run_task, count, most_pending)))
-            _log.info("computing %d blocks in %d forked processes", block_count, count)
-            return forks.submit
+            return forks.submit, "forked processes"
     threads = ThreadPoolExecutor(count)
     stack.callback(partial(threads.shutdown, cancel_futures=True))
-    _log.info("computing %d blocks on %d threads", block_count, count)
-    return lambda index: threads.submit(run_task, index).result
+    return lambda index: threads.submit(run_task, index).result, "threads"
 
 
 def stream(product: Product) -> Generator[tuple[str, slice, Block], None, None]:

@@ -1,60 +1,119 @@
 """How a group's variables appear in netCDF: their types, their attributes and their storage."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 from functools import cache, partial
-from typing import Any
+from math import ceil, prod
+from typing import Any, NamedTuple
 
 import numpy as np
 
+from nadc_core.model.group import Group
 from nadc_core.model.standard import BOUNDS, COORDINATES, with_cf_name
-from nadc_core.model.variable import repeats_one_row
-from nadc_core.plugin import Array, Block, Group, Variable
-from nadc_core.writers.deflating import noisy_planes
-from nadc_core.writers.netcdf import Declared
+from nadc_core.model.variable import Array, Block, Variable, repeats_one_row
+from nadc_core.netcdf.output_format import EPOCH, TIME_ATTRS
+from nadc_core.writers.deflating import count_noisy_planes
+from nadc_core.writers.text_arrays import TEXT_KINDS, as_text
 
+# A variable that repeats one row is compressed from this size on, even unasked: that is quicker than writing it out.
 MIN_REPEATING_BYTES = 256 << 10
-EPOCH = np.datetime64("2000-01-01", "us")
-TIME_ATTRS = {
-    "units": "microseconds since 2000-01-01 00:00:00",
-    "calendar": "proleptic_gregorian",
-    "_FillValue": np.iinfo(np.int64).min,
-}
-_PLAIN = frozenset(map(np.dtype, "bBhHiIlLfd"))
+# Half a chunk of each variable waits in memory for its other rows.
+CHUNK_BYTES = 256 << 10
 # CF wants these in the type of their variable.
 TYPED_ATTRS = ("flag_values", "flag_masks", "fill_value", "_FillValue")
+_NATIVE_NUMBERS = frozenset(map(np.dtype, "bBhHiIlLfd"))
 
 
-def declare(group: Group, block: Block, compress_from_bytes: float) -> list[Declared]:
-    """A group's variables, now that the first block shows their types."""
-    variables, declared = block | group.constants, []
+class Declared(NamedTuple):
+    """A variable as it is stored. It is compressed if it has `chunk_rows`; deflating.py explains `noisy_planes`."""
+
+    name: str
+    dims: tuple[str, ...]
+    shape: tuple[int, ...]
+    dtype: np.dtype[Any]
+    attrs: Mapping[str, Any]
+    repeats: bool = False
+    chunk_rows: int = 0
+    noisy_planes: int = 0
+
+    @property
+    def nbytes(self) -> int:
+        return prod(self.shape) * self.dtype.itemsize
+
+    @property
+    def is_dimension(self) -> bool:
+        return self.dims == (self.name,)
+
+    def convert(self, data: Array, rows: slice) -> Array:
+        """Return the values of some rows as they are stored. Raise ValueError if they are not what was declared."""
+        array = np.atleast_1d(_storable(data, self.shape[-1] if self.dtype.kind == "S" else 1))
+        shape = (rows.stop - rows.start, *self.shape[1:])
+        if array.dtype != self.dtype or array.shape != shape:
+            expected = f"{self.dtype}{list(shape)}"
+            raise ValueError(f"a block of '{self.name}' is {array.dtype}{list(array.shape)} instead of {expected}")
+        return array
+
+
+def declare(group: Group, first: Block, compress_from_bytes: float) -> list[Declared]:
+    """Describe how the variables of a group are stored.
+
+    Parameters
+    ----------
+    group
+        The group. If it has text, all its blocks are loaded to find the longest.
+    first
+        Its first block, which shows the types. It is empty for a group without rows.
+    compress_from_bytes
+        The size of the smallest variable to compress.
+
+    Returns
+    -------
+    list of Declared
+        The variables and constants, in the order in which the file lists them.
+    """
+    variables, text_widths, declared = first | group.constants, _text_widths(group, first), []
     coordinates = cache(partial(_coordinates, variables))
     for name, variable in variables.items():
-        array = storable(variable.data)
-        shape = (group.rows, *array.shape[1:]) if name in block else array.shape
+        array = _storable(variable.data, text_widths.get(name, 1))
+        shape = (group.rows, *array.shape[1:]) if name in first else array.shape
         dims = variable.dims + ((f"chars{array.shape[-1]}",) if array.dtype.kind == "S" else ())
-        attrs = _attrs(name, variable, array.dtype, variables, coordinates)
-        plain = Declared(name, dims, shape, array.dtype, attrs)
-        if repeats_one_row(array) and plain.size >= MIN_REPEATING_BYTES:  # quicker than writing them all
-            declared.append(plain._replace(storage="repeating"))
-        elif plain.size >= compress_from_bytes:
-            declared.append(plain._replace(storage="compressed", noisy_planes=noisy_planes(array)))
+        plain = Declared(name, dims, shape, array.dtype, _attrs(name, variable, array.dtype, variables, coordinates))
+        if repeats_one_row(array) and plain.nbytes >= MIN_REPEATING_BYTES:
+            declared.append(plain._replace(repeats=True, chunk_rows=_chunk_rows(plain)))
+        elif plain.nbytes >= compress_from_bytes:
+            declared.append(plain._replace(chunk_rows=_chunk_rows(plain), noisy_planes=count_noisy_planes(array)))
         else:
             declared.append(plain)
     # A variable named after its dimension is that dimension, and so has to exist first.
-    return sorted(declared, key=lambda variable: variable.dims != (variable.name,))
+    return sorted(declared, key=lambda variable: not variable.is_dimension)
 
 
-def storable(data: Array) -> Array:
-    """Times as integers and text as characters, which is all that netCDF has without variable lengths."""
-    if data.dtype in _PLAIN:
+def _chunk_rows(variable: Declared) -> int:
+    """Spread the rows evenly over the chunks, so that the last chunk is nearly full."""
+    rows = variable.shape[0]
+    most_rows = max(CHUNK_BYTES * rows // variable.nbytes, 1)
+    return ceil(rows / ceil(rows / most_rows))
+
+
+def _text_widths(group: Group, first: Block) -> dict[str, int]:
+    """Return the bytes that each text variable needs in the blocks after the first. netCDF must know them at once."""
+    widths = {name: 1 for name, variable in first.items() if variable.data.dtype.kind in TEXT_KINDS}
+    for block in map(group.load, list(group.spans())[1:] if widths else ()):
+        widths = {name: _storable(block[name].data, width).shape[-1] for name, width in widths.items()}
+    return widths
+
+
+def _storable(data: Array, least_text_bytes: int) -> Array:
+    """Return times as integers and text as characters, which is all that netCDF has without variable lengths."""
+    if data.dtype in _NATIVE_NUMBERS:
         return data
     if data.dtype.kind == "M":
         return np.asarray(data - EPOCH, "timedelta64[us]").view(np.int64)
-    if data.dtype.kind == "U":
-        # The width follows from the type, so that all blocks agree. Latin-1 needs two bytes at most.
-        encoded = np.strings.encode(data, "utf-8")
-        width = max(encoded.itemsize if data.ndim == 0 else data.itemsize // 2, encoded.itemsize, 1)
-        return np.asarray(encoded, f"S{width}").reshape(-1).view("S1").reshape(*data.shape, width)
+    if data.dtype.kind in TEXT_KINDS:
+        text = as_text(data)
+        encoded = np.strings.encode(text, "utf-8", "backslashreplace")
+        # An array has two bytes for each character of its type, which holds Latin-1, or more if its text needs them.
+        width = max(text.itemsize // 2 if text.ndim else 0, encoded.itemsize, least_text_bytes)
+        return np.asarray(encoded, f"S{width}").reshape(-1).view("S1").reshape(*text.shape, width)
     if data.dtype.kind == "b":
         return data.view(np.uint8)
     return data.astype(data.dtype.newbyteorder("="), copy=False)

@@ -1,83 +1,87 @@
 """Writes the blocks of one group to its variables."""
 
-import pickle
-from collections.abc import Iterable, Sequence
-from functools import lru_cache, partial
+from collections.abc import Sequence
+from contextlib import suppress
+from itertools import pairwise
 
 import numpy as np
 
-from nadc_core.plugin import Array, Block, Group, Variable
-from nadc_core.writers.declaring import declare, storable
-from nadc_core.writers.encoders import Encoded
-from nadc_core.writers.gathering import Gathering
+from nadc_core.model.group import Group
+from nadc_core.model.variable import Array, Block
+from nadc_core.writers.declaring import Declared
 from nadc_core.writers.netcdf import NetcdfGroup
-from nadc_core.writers.sinks import Sink
+from nadc_core.writers.sinks import Encoded, Sink, detached
 
-SMALL_BLOCK_BYTES = 32 << 10
-_ENCODED = "nadc_encoded"
-_WRITTEN = Variable(np.zeros(0), attrs={_ENCODED: []})
+# Each write has its cost, so variables with smaller blocks than this are gathered until a group has GATHERED_BYTES.
+SMALL_BLOCK_BYTES, GATHERED_BYTES = 32 << 10, 1 << 20
+
+EncodedBlock = tuple[list[Encoded], list[Array]]
+"""What the sinks of the large variables made of a block, and the values of the small variables."""
 
 
 class GroupWriter:
-    """Variables with large blocks are left to the workers, through `handler`.
+    """Creates the large variables at once, so that the workers can write them. The others wait for `flush`."""
 
-    The others are gathered first, and are created only by `complete`.
-    """
-
-    def __init__(self, node: NetcdfGroup, group: Group, first: Block, compress_from_bytes: float) -> None:
-        self._node, self._group, self._declared = node, group, declare(group, first, compress_from_bytes)
+    def __init__(self, node: NetcdfGroup, group: Group, declared: list[Declared]) -> None:
+        self._node, self._constants, self._rows, self._to_create = node, group.constants, group.rows, declared
         self._sinks: dict[str, Sink] = {}
-        self._large, self._small, self._small_row_bytes = list[str](), list[str](), 0
-        large_bytes = SMALL_BLOCK_BYTES * len(group.starts)
-        for variable in self._declared:
-            size, is_dimension = variable.size, variable.dims == (variable.name,)
-            is_large = variable.name in first and (variable.storage == "repeating" or size >= large_bytes)
-            if is_large or is_dimension:
-                self._sinks[variable.name] = node.variable(variable, named=is_dimension)
+        self._large: list[tuple[str, Sink]] = []
+        self._small: list[str] = []
+        self._small_bytes = 0
+        self._gathered: list[list[Array]] = []
+        self._gathered_edges = [0]
+        for variable in declared:
+            has_rows = variable.name not in group.constants
+            is_large = has_rows and (variable.repeats or variable.nbytes >= SMALL_BLOCK_BYTES * len(group.starts))
+            if is_large or variable.is_dimension:
+                self._sinks[variable.name] = node.create_variable(variable, listed=variable.is_dimension)
             if is_large:
-                self._large.append(variable.name)
-            elif variable.name in first:
+                self._large.append((variable.name, self._sinks[variable.name]))
+            elif has_rows:
                 self._small.append(variable.name)
-                self._small_row_bytes += size // group.rows
-        # A handler is sent along with every block, and so is pickled once.
-        self.handler = partial(_encode, pickle.dumps({name: self._sinks[name].encoder for name in self._large}))
+                self._small_bytes += variable.nbytes
 
-    def append(self, rows: slice, block: Block, gathering: Gathering) -> None:
-        for name in self._large:
-            variable = block[name]
-            if _ENCODED in variable.attrs:
-                self._sinks[name].take(Encoded(rows.stop - rows.start, variable.attrs[_ENCODED], variable.data))
-            else:
-                self._sinks[name].append(storable(variable.data))
-        arrays, size = [block[name].data for name in self._small], (rows.stop - rows.start) * self._small_row_bytes
-        gathering.add(self._store_small, arrays, size, is_last=rows.stop == self._group.rows)
+    def encode(self, rows: slice, block: Block) -> EncodedBlock:
+        """Compute a block, and do all the writing that needs no HDF5. Any worker may run this: it changes no object."""
+        large = [sink.encode(block[name].data, rows) for name, sink in self._large]
+        return large, [detached(block[name].data) for name in self._small]
 
-    def complete(self) -> None:
-        for variable in self._declared:
+    def store(self, rows: slice, encoded: EncodedBlock) -> None:
+        """Store the result of `encode`. The blocks must come in the order of their rows."""
+        large, small = encoded
+        for (_, sink), items in zip(self._large, large, strict=True):
+            sink.store(items)
+        self._gathered.append(small)
+        self._gathered_edges.append(rows.stop)
+        gathered_bytes = self._small_bytes * (rows.stop - self._gathered_edges[0]) // self._rows
+        if gathered_bytes >= GATHERED_BYTES or (rows.stop == self._rows and not self._to_create):
+            self.flush()
+
+    def flush(self) -> None:
+        """Create the variables that are missing, and write what has been gathered. Call it after the last block too."""
+        self._create_rest()
+        if self._gathered:
+            for name, parts in zip(self._small, zip(*self._gathered, strict=True), strict=True):
+                _write_parts(self._sinks[name], parts, self._gathered_edges)
+            self._gathered, self._gathered_edges = [], self._gathered_edges[-1:]
+
+    def _create_rest(self) -> None:
+        for variable in self._to_create:
             if variable.name not in self._sinks:
-                self._sinks[variable.name] = self._node.variable(variable)
-            elif variable.dims != (variable.name,):
-                self._node.name(variable.name)
-            if variable.name in self._group.constants:
-                self._sinks[variable.name].append(storable(self._group.constants[variable.name].data))
-        self._declared = []
-        self._node.complete()
-
-    def _store_small(self, variables: Iterable[Sequence[Array]]) -> None:
-        self.complete()
-        for name, parts in zip(self._small, variables, strict=True):
-            for array in parts:
-                self._sinks[name].append(storable(array))
+                self._sinks[variable.name] = self._node.create_variable(variable)
+            elif not variable.is_dimension:
+                self._node.list_variable(variable.name)
+            if variable.name in self._constants:
+                rows = variable.shape[0] if variable.shape else 1
+                _write_parts(self._sinks[variable.name], [self._constants[variable.name].data], [0, rows])
+        self._to_create = []
+        self._node.finish_dimensions()
 
 
-_unpickled = lru_cache(maxsize=1024)(pickle.loads)
-
-
-def _encode(encoders: bytes, block: Block, rows: slice) -> Block:
-    """Runs in a worker."""
-    results = {}
-    for name, encoder in _unpickled(encoders).items():
-        if len(array := storable(block[name].data)) == rows.stop - rows.start:  # or else the sink will object
-            _, pieces, noise = encoder(array, rows.start)
-            results[name] = Variable(noise, attrs={_ENCODED: pieces}) if pieces else _WRITTEN
-    return block | results
+def _write_parts(sink: Sink, parts: Sequence[Array], edges: list[int]) -> None:
+    """Write the arrays that lie between these edges of rows, in one piece if they have one type and shape."""
+    # Texts may differ in width, and the sink says what is wrong with any other parts that differ.
+    with suppress(TypeError, ValueError):
+        parts, edges = [np.concatenate(parts, casting="equiv")], [edges[0], edges[-1]]
+    for part, (start, stop) in zip(parts, pairwise(edges), strict=True):
+        sink.store(sink.encode(part, slice(start, stop)))

@@ -1,57 +1,119 @@
-"""Writes a product as HDF5 that is valid netCDF-4."""
+"""Writes a product as HDF5 that is valid netCDF-4.
 
+The first block of each group shows the types of its variables, so those blocks are computed first and the file is laid
+out from them. The workers for all other blocks start after that, and so know where their values go.
+"""
+
+import logging
+from bisect import bisect_right
 from collections import deque
 from contextlib import closing
+from dataclasses import replace
 from math import inf
 
-from nadc_core.parallel.blocks import stream
-from nadc_core.plugin import Options, Output, Product
-from nadc_core.writers.gathering import Gathering
-from nadc_core.writers.group_writer import GroupWriter
-from nadc_core.writers.netcdf import NetcdfFile
+from nadc_core.extension.options import Options
+from nadc_core.io.output import Output
+from nadc_core.model.group import Group
+from nadc_core.model.product import Product
+from nadc_core.model.variable import Block, Variable
+from nadc_core.parallel.blocks import map_blocks
+from nadc_core.writers.declaring import Declared, declare
+from nadc_core.writers.group_writer import EncodedBlock, GroupWriter
+from nadc_core.writers.netcdf import NetcdfFile, NetcdfGroup
 from nadc_core.writers.provenance import header_attrs, provenance
 
-# Groups are completed, and later written, one by one in between the blocks, so that the workers never wait for long.
-BLOCKS_PER_GROUP = 8
 # The index of a chunked variable costs space and time, which a small one, or one of thousands, is not worth.
 # Each also holds a chunk in memory, so the least size grows with the product: with its input or else its blocks.
 MIN_COMPRESSED_BYTES, MIN_COMPRESSED_SHARE, MIN_COMPRESSED_BYTES_PER_BLOCK = 8 << 10, 1 / 1000, 128
 
+_log = logging.getLogger(__name__)
+
 
 def write(product: Product, output: Output, options: Options) -> None:
-    block_count = sum(len(group.starts) for group in product.groups.values())
-    share = min(MIN_COMPRESSED_SHARE * product.source.size, MIN_COMPRESSED_BYTES_PER_BLOCK * block_count)
-    compress_from_bytes = max(share, MIN_COMPRESSED_BYTES) if options["compress"] else inf
-    writers: dict[str, GroupWriter] = {}
-    incomplete: deque[GroupWriter] = deque()
-    gathering = Gathering()
+    """Write all groups of a product to one file.
+
+    Parameters
+    ----------
+    product
+        The product, with or without a source file.
+    output
+        Gives the file to create.
+    options
+        `compress` says whether to compress the variables that are large enough to gain.
+
+    Raises
+    ------
+    OSError
+        If the file cannot be written.
+    ValueError
+        If the blocks of a group differ in their types or shapes, or a dimension has two lengths.
+    """
+    compress_from_bytes = _least_compressed_bytes(product) if options["compress"] else inf
+    if options["compress"]:
+        _log.info("compressing the variables of %d bytes or more with ISA-L", compress_from_bytes)
     with NetcdfFile(output.file()) as file:
-        _create_groups(product, file, compress_from_bytes)
-        with closing(stream(product)) as blocks:
-            for count, (name, rows, block) in enumerate(blocks):
-                if rows.start == 0:
-                    writers[name] = GroupWriter(file.group(name), product.groups[name], block, compress_from_bytes)
-                    incomplete.append(writers[name])
-                writers[name].append(rows, block, gathering)
-                if count % BLOCKS_PER_GROUP == 0:
-                    if incomplete:
-                        incomplete.popleft().complete()
-                    else:
-                        gathering.write_one()
-        while gathering.write_one():
-            pass
+        for name, group in product.groups.items():
+            _write_without_rows(file.group(name), group, compress_from_bytes)
+        _write_later_blocks(product, _write_first_blocks(product, file, compress_from_bytes))
         together = {"nadc_keep_together": product.keep_together} if product.keep_together else {}
         file.group("").set_attrs({"Conventions": "CF-1.10", **provenance(product), **together})
 
 
-def _create_groups(product: Product, file: NetcdfFile, compress_from_bytes: float) -> None:
-    """With all that they hold but their rows."""
-    for name, group in product.groups.items():
-        node = file.group(name)
-        if group.role == "header":
-            node.set_attrs(header_attrs(group))
-        elif not group.rows:
-            GroupWriter(node, group, {}, compress_from_bytes).complete()
-        rows_along = {"nadc_dimension": group.dimension} if group.rows else {}
-        role = {} if group.role == "header" else {"nadc_role": group.role}
-        node.set_attrs({**group.attrs, **role, **rows_along})
+def _least_compressed_bytes(product: Product) -> float:
+    block_count = sum(len(group.starts) for group in product.groups.values())
+    input_bytes = product.source.size or inf  # a product without a file is judged by its blocks alone
+    least_bytes = min(MIN_COMPRESSED_SHARE * input_bytes, MIN_COMPRESSED_BYTES_PER_BLOCK * block_count)
+    return max(least_bytes, MIN_COMPRESSED_BYTES)
+
+
+def _write_without_rows(node: NetcdfGroup, group: Group, compress_from_bytes: float) -> None:
+    """Write the attributes of a group, and all of a group that has no rows."""
+    if group.role == "header":
+        node.set_attrs(header_attrs(group))
+    elif not group.rows:
+        GroupWriter(node, group, declare(group, {}, compress_from_bytes)).flush()
+    rows_along = {"nadc_dimension": group.dimension} if group.rows else {}
+    role = {} if group.role == "header" else {"nadc_role": group.role}
+    node.set_attrs({**group.attrs, **role, **rows_along})
+
+
+def _write_first_blocks(product: Product, file: NetcdfFile, compress_from_bytes: float) -> dict[str, GroupWriter]:
+    """Return the writer of each group that has rows."""
+
+    def describe(name: str, rows: slice, block: Block) -> tuple[list[Declared], Block]:
+        values = {key: Variable(variable.data) for key, variable in block.items()}
+        return declare(product.groups[name], block, compress_from_bytes), values
+
+    writers = {}
+    firsts = {name: _split_after_first_block(group)[0] for name, group in product.groups.items() if group.rows}
+    with closing(map_blocks(product, describe, groups=firsts, quiet=True)) as results:
+        for name, rows, (declared, block) in results:
+            writer = writers[name] = GroupWriter(file.group(name), product.groups[name], declared)
+            writer.store(rows, writer.encode(rows, block))
+    return writers
+
+
+def _write_later_blocks(product: Product, writers: dict[str, GroupWriter]) -> None:
+    def encode(name: str, rows: slice, block: Block) -> EncodedBlock:
+        return writers[name].encode(rows, block)
+
+    rests = {name: _split_after_first_block(product.groups[name])[1] for name in writers}
+    all_rows = rows_left = sum(group.rows - group.starts[0] for group in rests.values() if len(group.starts))
+    unflushed = deque(writers.values())
+    with closing(map_blocks(product, encode, groups=rests)) as results:
+        for name, rows, encoded in results:
+            writers[name].store(rows, encoded)
+            rows_left -= rows.stop - rows.start
+            # A group's first flush creates most of its variables. That is spread evenly, or the workers would be idle.
+            while len(unflushed) / len(writers) > rows_left / all_rows:
+                unflushed.popleft().flush()
+    for writer in writers.values():
+        writer.flush()
+
+
+def _split_after_first_block(group: Group) -> tuple[Group, Group]:
+    """Return a group with the first block that has rows, and one with the later blocks. Rows keep their numbers."""
+    count = bisect_right(group.starts, 0)
+    first_keys, later_keys = (None, None) if group.order is None else (group.order[:count], group.order[count:])
+    first = replace(group, rows=next(group.spans()).stop, starts=group.starts[:count], order=first_keys)
+    return first, replace(group, starts=group.starts[count:], order=later_keys)

@@ -1,226 +1,184 @@
-"""The netCDF-4 conventions on the HDF5 library's own calls, which cost a fraction of h5py's high-level ones."""
+"""The netCDF-4 conventions on h5py's low-level API, which costs a fraction of its high-level one."""
 
 from __future__ import annotations
 
-import os
+import re
 from collections.abc import Mapping
 from contextlib import ExitStack
 from functools import cache, lru_cache
-from math import prod
 from pathlib import Path
-from typing import Any, Literal, NamedTuple
+from typing import IO, Any, NamedTuple
 
 import h5py
 import numpy as np
-from h5py import h5d, h5g, h5p, h5s, h5t
+from h5py import h5a, h5d, h5g, h5p, h5r, h5s, h5t
 
+from nadc_core.model.variable import Array
 from nadc_core.netcdf.files import limit_metadata_cache
-from nadc_core.writers import library
-from nadc_core.writers.encoders import Form, InChunks
-from nadc_core.writers.library import Attribute
-from nadc_core.writers.sinks import ChunkedSink, Sink, chunk_shape, contiguous_sink
+from nadc_core.netcdf.output_format import PLAIN_DIMENSION_LABEL
+from nadc_core.writers.declaring import Declared
+from nadc_core.writers.sinks import ChunkedSink, ContiguousSink, Sink
 
-# Half a chunk of each variable waits in memory for its other rows.
-CHUNK_BYTES = {"compressed": 384 << 10, "repeating": 1 << 20}
 # With so few headers in memory, the library creates variables a quarter quicker.
 METADATA_CACHE_BYTES = 64 << 10
 _IN_CREATION_ORDER = h5p.CRT_ORDER_TRACKED | h5p.CRT_ORDER_INDEXED
-_PLAIN_DIMENSION = b"This is a netCDF dimension but not a netCDF variable.%10d"
-# The attributes that tie variables and dimension scales together.
-_REFERENCES = h5t.vlen_create(h5t.STD_REF_OBJ)
-_USER = np.dtype([("dataset", np.uint64), ("dimension", np.uint32)], align=True)
-_USERS = h5t.create(h5t.COMPOUND, _USER.itemsize)
-_USERS.insert(b"dataset", 0, h5t.STD_REF_OBJ)
-_USERS.insert(b"dimension", 8, h5t.NATIVE_UINT32)
-
-
-class Declared(NamedTuple):
-    """A variable to create. `repeating` is compressed too, for rows that are mostly the same as the one before."""
-
-    name: str
-    dims: tuple[str, ...]
-    shape: tuple[int, ...]
-    dtype: np.dtype[Any]
-    attrs: Mapping[str, Any]
-    storage: Literal["plain", "compressed", "repeating"] = "plain"
-    noisy_planes: int = 0
-
-    @property
-    def size(self) -> int:
-        return prod(self.shape) * self.dtype.itemsize
+_UNLISTED_SUFFIX = b" (unlisted)"
+# The types of the attributes that tie variables and dimension scales together.
+_DIMENSION_LIST = h5py.vlen_dtype(h5py.ref_dtype)
+_REFERENCE_LIST = np.dtype([("dataset", h5py.ref_dtype), ("dimension", np.uint32)], align=True)
+_DIMENSION_LIST_TYPES = h5t.py_create(_DIMENSION_LIST, logical=True), h5t.py_create(_DIMENSION_LIST)
+_REFERENCE_LIST_TYPES = h5t.py_create(_REFERENCE_LIST, logical=True), h5t.py_create(_REFERENCE_LIST)
 
 
 class NetcdfFile:
-    """A new file. HDF5 lays it out; the sinks fill in the data."""
+    """A context with a new file. HDF5 lays it out, and the sinks of its variables fill in the values."""
 
     def __init__(self, path: Path) -> None:
         with ExitStack() as stack:
             # Chunks are stored whole. A cache for each of some thousand data sets would only take memory.
-            self._file = h5py.File(
-                path, "x", libver=("v108", "v110"), track_order=True, locking=False, rdcc_nslots=1, rdcc_nbytes=0
-            )
-            stack.callback(self._close_file)
-            limit_metadata_cache(self._file, METADATA_CACHE_BYTES)
-            self.descriptor = os.open(path, os.O_WRONLY)
-            stack.callback(os.close, self.descriptor)
+            settings = {"track_order": True, "locking": False, "rdcc_nslots": 1, "rdcc_nbytes": 0}
+            file = stack.enter_context(h5py.File(path, "x", libver=("v108", "v110"), **settings))
+            limit_metadata_cache(file, METADATA_CACHE_BYTES)
+            self._raw_file = stack.enter_context(path.open("r+b", buffering=0))
+            self._groups = {"": NetcdfGroup(h5g.open(file.id, b"/"), self._raw_file)}
             self._stack = stack.pop_all()
-        self._groups = {"": NetcdfGroup(self, h5g.open(self._file.id, b"/"))}
-        self.sinks: list[Sink] = []
-        self._failed = False
 
     def group(self, name: str) -> NetcdfGroup:
+        """Return the group of this name, and create it and its parents if need be. The root is named ""."""
         if name not in self._groups:
             parent, _, leaf = name.rpartition("/")
-            self._groups[name] = NetcdfGroup(
-                self, h5g.create(self.group(parent).id, leaf.encode(), gcpl=_group_plist())
-            )
+            created = h5g.create(self.group(parent).id, leaf.encode(), gcpl=_group_properties())
+            self._groups[name] = NetcdfGroup(created, self._raw_file)
         return self._groups[name]
 
     def __enter__(self) -> NetcdfFile:
         return self
 
-    def __exit__(self, kind: type[BaseException] | None, *details: object) -> None:
-        self._failed = True
-        with self._stack:
-            if kind is None:
-                for sink in self.sinks:
-                    sink.finish()
-                self._failed = False
-
-    def _close_file(self) -> None:
+    def __exit__(self, kind: object, error: BaseException | None, trace: object) -> None:
         try:
-            self._file.close()
-        except (OSError, RuntimeError, ValueError) as error:
-            if not self._failed:  # otherwise the first error says more
-                raise OSError(getattr(error, "errno", None), str(error)) from error
+            self._stack.close()
+        except (OSError, RuntimeError, ValueError) as closing_error:
+            error = error or OSError(str(closing_error))  # the first error says more
+        # h5py raises errors of several types for a full disk, and gives the system's number only in their text.
+        if error and (number := re.search(r"errno = (\d+), error message", str(error))):
+            raise OSError(int(number[1]), str(error)) from error
+        if error and kind is None:
+            raise error
 
 
-class _Dimension:
+class _Dimension(NamedTuple):
     """A dimension scale. `users` has the reference and the axis of each variable that lies along it."""
 
-    def __init__(self, scale: int, label: bytes, size: int) -> None:
-        marks = {b"CLASS": b"DIMENSION_SCALE\0", b"NAME": label + b"\0"}
-        library.add_attributes(scale, [_text_attribute(*mark) for mark in marks.items()])
-        self.scale, self.size, self.users = scale, size, list[tuple[int, int]]()
-        self._reference = np.array([library.reference_to(scale)], np.uint64)
-        self.as_list = np.array([1, self._reference.ctypes.data], np.uintp).tobytes()
+    scale: h5d.DatasetID
+    size: int
+    references: Array
+    users: list[tuple[h5r.Reference, int]]
 
 
 class NetcdfGroup:
-    def __init__(self, file: NetcdfFile, identifier: h5g.GroupID) -> None:
-        self._file, self.id = file, identifier
+    """A group of a `NetcdfFile`. `finish_dimensions` must be called after its last variable is created."""
+
+    def __init__(self, identifier: h5g.GroupID, raw_file: IO[bytes]) -> None:
+        self.id, self._raw_file = identifier, raw_file
         self._dimensions: dict[str, _Dimension] = {}
-        self._nameless: dict[str, int] = {}
 
     def set_attrs(self, attrs: Mapping[str, Any]) -> None:
-        with library.lock:
-            library.add_attributes(self.id.id, _attributes(attrs))
+        """Add attributes to the group."""
+        _set_attrs(self.id, attrs)
 
-    def variable(self, variable: Declared, *, named: bool = True) -> Sink:
-        """Create a variable. Its values go to the sink, in the order of the first axis.
+    def create_variable(self, variable: Declared, *, listed: bool = True) -> Sink:
+        """Create a variable, and return the sink for its values.
 
-        Variables are listed in the order of their naming. If it is not `named` now, `name` must do that later.
+        netCDF lists variables in the order in which they got their names. One that is not `listed` now has a
+        provisional name until `list_variable`.
         """
-        name, dims, shape, dtype, attrs, storage, noisy = variable
-        planes = dtype.itemsize if storage == "compressed" else 1
-        chunk = () if storage == "plain" else chunk_shape(shape, dtype, CHUNK_BYTES[storage])
-        plist = _chunked(chunk, shuffle=storage == "compressed") if chunk else _contiguous(allocate=True)
-        form, layout = Form(name, shape or (1,), dtype), (_type(dtype), _space(shape), plist)
-        with library.lock:
-            scales = [] if dims == (name,) else [self._dimension(*pair) for pair in zip(dims, shape, strict=True)]
-            if named:
-                dataset = library.create(self.id.id, name.encode(), *layout)
-            else:
-                dataset = self._nameless[name] = library.hold(library.create_nameless(self.id.id, *layout))
-            if dims == (name,):
-                self._dimensions[name] = _Dimension(library.hold(dataset), name.encode(), shape[0])
-            library.add_attributes(dataset, _attached(dataset, scales) + _attributes(attrs))
-            sink: Sink
-            if chunk:
-                sink = ChunkedSink(InChunks(form, chunk[0], planes, noisy), library.hold(dataset))
-            else:
-                sink = contiguous_sink(form, self._file.descriptor, library.offset_of(dataset) if variable.size else 0)
-            library.close(dataset)
-        self._file.sinks.append(sink)
-        return sink
+        sizes = () if variable.is_dimension else zip(variable.dims, variable.shape, strict=True)
+        dimensions = [self._dimension(name, size) for name, size in sizes]
+        name = variable.name.encode() + (b"" if listed else _UNLISTED_SUFFIX)
+        chunk = (variable.chunk_rows, *variable.shape[1:])
+        properties = _chunked_properties(chunk) if variable.chunk_rows else _contiguous_properties(allocate=True)
+        dataset = h5d.create(self.id, name, _type(variable.dtype), _space(variable.shape), properties)
+        if variable.is_dimension:
+            self._add_dimension(variable.name, dataset, variable.name.encode(), variable.shape[0])
+        elif dimensions:
+            _attach(dataset, dimensions)
+        _set_attrs(dataset, variable.attrs)
+        if variable.chunk_rows:
+            return ChunkedSink(variable, dataset)
+        return ContiguousSink(variable, self._raw_file, dataset.get_offset() if variable.nbytes else 0)
 
-    def name(self, name: str) -> None:
-        with library.lock:
-            library.link(self._nameless[name], self.id.id, name.encode())
-            library.close(self._nameless.pop(name))
+    def list_variable(self, name: str) -> None:
+        """Give a variable its own name, which puts it after those that are listed so far."""
+        self.id.links.move(name.encode() + _UNLISTED_SUFFIX, self.id, name.encode())
 
-    def complete(self) -> None:
-        """Tell each dimension its variables, once all exist. H5DSattach_scale would write that list anew for each."""
-        with library.lock:
-            for dimension in self._dimensions.values():
-                if users := np.array(dimension.users, _USER).tobytes():
-                    listed = Attribute(b"REFERENCE_LIST", _USERS, _space((len(dimension.users),)), users)
-                    library.add_attributes(dimension.scale, [listed])
-                library.close(dimension.scale)
+    def finish_dimensions(self) -> None:
+        """Tell each dimension its variables. `h5ds.attach_scale` would write that list anew for each variable."""
+        for scale, _, _, users in self._dimensions.values():
+            if users:
+                _set_attr(scale, b"REFERENCE_LIST", np.array(users, _REFERENCE_LIST), *_REFERENCE_LIST_TYPES)
         self._dimensions.clear()
 
     def _dimension(self, name: str, size: int) -> _Dimension:
         if name not in self._dimensions:
-            layout = _type(np.dtype(np.float32)), _space((size,)), _contiguous(allocate=False)
-            scale = library.create(self.id.id, name.encode(), *layout)
-            self._dimensions[name] = _Dimension(scale, _PLAIN_DIMENSION % size, size)
+            layout = _type(np.dtype(np.float32)), _space((size,)), _contiguous_properties(allocate=False)
+            scale = h5d.create(self.id, name.encode(), *layout)
+            self._add_dimension(name, scale, b"%s%10d" % (PLAIN_DIMENSION_LABEL, size), size)
         if (known := self._dimensions[name].size) != size:
             raise ValueError(f"dimension '{name}' has two lengths in one group: {known} and {size}")
         return self._dimensions[name]
 
+    def _add_dimension(self, name: str, scale: h5d.DatasetID, label: bytes, size: int) -> None:
+        _set_attrs(scale, {"CLASS": "DIMENSION_SCALE\0", "NAME": label.decode() + "\0"})
+        references = np.array([h5r.create(scale, b".", h5r.OBJECT)], h5py.ref_dtype)
+        self._dimensions[name] = _Dimension(scale, size, references, [])
 
-def _attached(dataset: int, dimensions: list[_Dimension]) -> list[Attribute]:
-    if not dimensions:
-        return []
-    reference = library.reference_to(dataset)
+
+def _attach(dataset: h5d.DatasetID, dimensions: list[_Dimension]) -> None:
+    reference, scales = h5r.create(dataset, b".", h5r.OBJECT), np.empty(len(dimensions), _DIMENSION_LIST)
     for axis, dimension in enumerate(dimensions):
         dimension.users.append((reference, axis))
-    lists = b"".join([dimension.as_list for dimension in dimensions])
-    return [Attribute(b"DIMENSION_LIST", _REFERENCES, _space((len(dimensions),)), lists)]
+        scales[axis] = dimension.references
+    _set_attr(dataset, b"DIMENSION_LIST", scales, *_DIMENSION_LIST_TYPES)
 
 
-def _plist(kind: Any) -> Any:
-    plist = h5p.create(kind)
-    plist.set_attr_creation_order(_IN_CREATION_ORDER)
-    plist.set_obj_track_times(False)
-    return plist
-
-
-@cache
-def _group_plist() -> Any:
-    plist = _plist(h5p.GROUP_CREATE)
-    plist.set_link_creation_order(_IN_CREATION_ORDER)
-    with library.lock:
-        library.list_links_in_header(plist, most=128, expected=32, name_bytes=20)
-    return plist
+def _properties(kind: h5p.PropClassID) -> Any:
+    properties = h5p.create(kind)
+    properties.set_attr_creation_order(_IN_CREATION_ORDER)
+    properties.set_obj_track_times(False)
+    return properties
 
 
 @cache
-def _contiguous(*, allocate: bool) -> Any:
-    plist = _plist(h5p.DATASET_CREATE)
+def _group_properties() -> h5p.PropGCID:
+    properties = _properties(h5p.GROUP_CREATE)
+    properties.set_link_creation_order(_IN_CREATION_ORDER)
+    return properties
+
+
+@cache
+def _contiguous_properties(*, allocate: bool) -> h5p.PropDCID:
+    properties = _properties(h5p.DATASET_CREATE)
     if allocate:
-        plist.set_alloc_time(h5d.ALLOC_TIME_EARLY)
-        plist.set_fill_time(h5d.FILL_TIME_NEVER)
-    return plist
+        properties.set_alloc_time(h5d.ALLOC_TIME_EARLY)
+        properties.set_fill_time(h5d.FILL_TIME_NEVER)
+    return properties
+
+
+def _chunked_properties(chunk: tuple[int, ...]) -> h5p.PropDCID:
+    properties = _properties(h5p.DATASET_CREATE)
+    properties.set_chunk(chunk)
+    properties.set_shuffle()
+    properties.set_deflate(1)
+    return properties
 
 
 @lru_cache(maxsize=256)
-def _chunked(chunk: tuple[int, ...], *, shuffle: bool) -> Any:
-    plist = _plist(h5p.DATASET_CREATE)
-    plist.set_chunk(chunk)
-    if shuffle:
-        plist.set_shuffle()
-    plist.set_deflate(1)
-    return plist
-
-
-@lru_cache(maxsize=256)
-def _space(shape: tuple[int, ...]) -> Any:
+def _space(shape: tuple[int, ...]) -> h5s.SpaceID:
     return h5s.create_simple(shape) if shape else h5s.create(h5s.SCALAR)
 
 
 @cache
-def _type(dtype: np.dtype[Any]) -> Any:
+def _type(dtype: np.dtype[Any]) -> h5t.TypeID:
     if dtype.kind != "S":
         return h5t.py_create(dtype)
     text = h5t.C_S1.copy()
@@ -228,24 +186,26 @@ def _type(dtype: np.dtype[Any]) -> Any:
     return text
 
 
-def _attributes(attrs: Mapping[str, Any]) -> list[Attribute]:
-    return [_text(name, value) if isinstance(value, str) else _numbers(name, value) for name, value in attrs.items()]
+def _set_attrs(owner: h5g.GroupID | h5d.DatasetID, attrs: Mapping[str, Any]) -> None:
+    for name, value in attrs.items():
+        array = _attribute_value(value)
+        stored_type = _type(array.dtype)
+        _set_attr(owner, name.encode(), array, stored_type, stored_type)
 
 
-def _numbers(name: str, value: Any) -> Attribute:
-    """A number array of one axis, or else a single string: all that a netCDF attribute can be."""
+def _attribute_value(value: Any) -> Array:
+    """Return a number, numbers along one axis, or else a single string: all that a netCDF attribute can be."""
+    if isinstance(value, str):
+        return np.array(value.encode("utf-8", "backslashreplace"))
     array = np.asarray(value)
     if array.dtype.kind not in "iufb":
-        return _text(name, "\n".join(map(str, array.ravel().tolist())))
-    native = np.dtype(np.uint8) if array.dtype.kind == "b" else array.dtype.newbyteorder("=")
-    space = _space((array.size,) if array.ndim else ()) if array.size else h5s.create(h5s.NULL)
-    return Attribute(name.encode(), _type(native), space, array.astype(native).tobytes())
+        return _attribute_value("\n".join(map(str, array.ravel().tolist())))
+    native = array.astype(np.uint8 if array.dtype.kind == "b" else array.dtype.newbyteorder("="))
+    return native.ravel() if native.ndim else native
 
 
-@lru_cache(maxsize=1024)
-def _text(name: str, value: str) -> Attribute:
-    return _text_attribute(name.encode(), value.encode("utf-8", "backslashreplace") or b"\0")
-
-
-def _text_attribute(name: bytes, value: bytes) -> Attribute:
-    return Attribute(name, _type(np.dtype(f"S{len(value)}")), _space(()), value)
+def _set_attr(owner: Any, name: bytes, array: Array, stored_type: h5t.TypeID, memory_type: h5t.TypeID) -> None:
+    if array.size:
+        h5a.create(owner, name, stored_type, _space(array.shape)).write(array, memory_type)
+    else:
+        h5a.create(owner, name, stored_type, h5s.create(h5s.NULL))

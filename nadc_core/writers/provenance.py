@@ -4,9 +4,8 @@ from typing import Any
 
 from nadc_core import __version__
 from nadc_core.model.times import iso
+from nadc_core.netcdf.output_format import FORMAT_VERSION
 from nadc_core.plugin import Group, Product
-
-FORMAT_VERSION = 1
 
 
 def provenance(product: Product) -> dict[str, Any]:

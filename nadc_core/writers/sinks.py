@@ -1,74 +1,82 @@
-"""Moves rows into HDF5 data sets."""
+"""Moves the rows of a variable into its HDF5 data set, in two steps.
 
-import ctypes
+`encode` changes no object and calls no HDF5, so any worker may run it, on the blocks in any order. `store` takes its
+results in the order of the rows, in the thread that owns the file.
+"""
+
+from itertools import pairwise
 from math import prod
-from typing import Any
+from typing import IO
 
 import numpy as np
+from h5py import h5d
 
-from nadc_core.model.variable import Array
-from nadc_core.writers import deflating, library
-from nadc_core.writers.deflating import Segment
-from nadc_core.writers.encoders import Encoded, Form, InChunks, InPlace
+from nadc_core import system
+from nadc_core.model.variable import Array, repeats_one_row
+from nadc_core.writers.declaring import Declared
+from nadc_core.writers.deflating import deflate_chunk
 
-RESERVE_BYTES = 4 << 20
-# Writing into reserved space is quicker. Unlike posix_fallocate, this costs nothing where it is not supported.
-_reserve = getattr(ctypes.CDLL(None), "fallocate64", None)
-
-
-class Sink:
-    """Takes the rows of one variable in order: as they are, or from its `encoder`."""
-
-    def __init__(self, encoder: InPlace | InChunks) -> None:
-        self.encoder, self.rows = encoder, 0
-
-    def append(self, array: Array) -> None:
-        self.take(self.encoder(array if array.ndim else array.reshape(1), self.rows))
-
-    def take(self, encoded: Encoded) -> None:
-        self.rows += encoded.rows
-
-    def finish(self) -> None:
-        name, shape, _ = self.encoder.form
-        if self.rows != shape[0]:
-            raise ValueError(f"'{name}' got {self.rows} of its {shape[0]} rows")
+Encoded = list[bytes | Array]
+"""Compressed chunks, and the rows that fill only part of a chunk."""
 
 
-def contiguous_sink(form: Form, file: int, offset: int) -> Sink:
-    if _reserve and (size := prod(form.shape) * form.dtype.itemsize) >= RESERVE_BYTES:
-        _reserve(file, 0, ctypes.c_int64(offset), ctypes.c_int64(size))
-    return Sink(InPlace(form, file, offset))
+class ContiguousSink:
+    """Writes at the offset that HDF5 has set aside for the values, so that they need not leave the worker."""
+
+    def __init__(self, variable: Declared, file: IO[bytes], offset: int) -> None:
+        self._variable, self._file, self._offset = variable, file, offset
+        self._row_bytes = prod(variable.shape[1:]) * variable.dtype.itemsize
+
+    def encode(self, data: Array, rows: slice) -> Encoded:
+        if (array := self._variable.convert(data, rows)).size:
+            system.write_at(self._file, self._offset + rows.start * self._row_bytes, np.ascontiguousarray(array).data)
+        return []
+
+    def store(self, encoded: Encoded) -> None:
+        """Do nothing, since the values are in the file already."""
 
 
-def chunk_shape(shape: tuple[int, ...], dtype: np.dtype[Any], most_bytes: int) -> tuple[int, ...]:
-    """Whole rows, spread evenly so that the last chunk is nearly full."""
-    most = max(most_bytes // max(prod(shape[1:]) * dtype.itemsize, 1), 1)
-    chunks = -(-shape[0] // most)
-    return (-(-shape[0] // chunks), *shape[1:])
+class ChunkedSink:
+    """Compresses the chunks that lie within a block in `encode`, and those that span blocks in `store`."""
 
+    def __init__(self, variable: Declared, dataset: h5d.DatasetID) -> None:
+        self._variable, self._dataset = variable, dataset
+        self._waiting: list[Array] = []
+        self._stored_rows = 0
 
-class ChunkedSink(Sink):
-    """Joins pieces to chunks and stores them. After the last it closes the data set."""
+    def encode(self, data: Array, rows: slice) -> Encoded:
+        array, step = self._variable.convert(data, rows), self._variable.chunk_rows
+        edges = [0, *range(step - rows.start % step, len(array), step), len(array)]
+        parts = [array[start:stop] for start, stop in pairwise(edges)]
+        noisy_planes = self._variable.noisy_planes
+        return [deflate_chunk([part], noisy_planes) if len(part) == step else part for part in parts]
 
-    def __init__(self, encoder: InChunks, dataset: int) -> None:
-        super().__init__(encoder)
-        self._dataset, self._chunk_rows = dataset, encoder.chunk_rows
-        self._waiting: list[list[Segment | Array]] = []
-        self._encoded_rows = 0
-
-    def take(self, encoded: Encoded) -> None:
-        super().take(encoded)
-        noise, start, corner = encoded.noise, 0, (0,) * (len(self.encoder.form.shape) - 1)
-        row_values = noise.shape[1] // max(sum(rows for rows, _ in encoded.pieces), 1)
-        for rows, segments in encoded.pieces:
-            planes, start = noise[:, start : start + rows * row_values], start + rows * row_values
-            self._encoded_rows += rows
-            if self._encoded_rows % self._chunk_rows:
-                self._waiting.append([*planes.copy(), *segments])  # so as not to hold on to the whole block
+    def store(self, encoded: Encoded) -> None:
+        variable = self._variable
+        for item in encoded:
+            if isinstance(item, bytes):
+                self._write_chunk(item)
                 continue
-            by_plane, self._waiting = zip(*self._waiting, [*planes, *segments], strict=True), []
-            chunk = deflating.joined(part for plane in by_plane for part in plane)
-            with library.lock:
-                library.write_chunk(self._dataset, (self._encoded_rows - self._chunk_rows, *corner), chunk)
-                if self._encoded_rows >= self.encoder.form.shape[0]:
-                    library.close(self._dataset)
+            self._waiting.append(item if repeats_one_row(item) else detached(item))
+            waiting_rows = sum(map(len, self._waiting))
+            if waiting_rows == min(variable.chunk_rows, variable.shape[0] - self._stored_rows):
+                # The last chunk is as large as the others.
+                if missing_rows := variable.chunk_rows - waiting_rows:
+                    self._waiting.append(np.zeros((missing_rows, *variable.shape[1:]), variable.dtype))
+                self._write_chunk(deflate_chunk(self._waiting, variable.noisy_planes))
+                self._waiting.clear()
+
+    def _write_chunk(self, chunk: bytes) -> None:
+        self._dataset.write_direct_chunk((self._stored_rows, *[0] * (len(self._variable.shape) - 1)), chunk)
+        self._stored_rows += self._variable.chunk_rows
+
+
+Sink = ContiguousSink | ChunkedSink
+
+
+def detached(array: Array) -> Array:
+    """Return the same values in an array that does not keep a much larger one in memory."""
+    owner = array
+    while isinstance(owner.base, np.ndarray):
+        owner = owner.base
+    return array if owner.nbytes <= 4 * array.nbytes else array.copy()

@@ -11,6 +11,7 @@ import numpy as np
 
 from nadc_core.plugin import Array, Block, Options, Output, Product, Variable, stream
 from nadc_core.writers.provenance import provenance
+from nadc_core.writers.text_arrays import TEXT_KINDS, as_text
 
 # Text takes some thirty times the memory of the numbers it is made from.
 VALUES_AT_ONCE = 200_000
@@ -66,8 +67,8 @@ class _Dump:
         return [lead + _array(row[tuple(map(slice, n))]) for row, n in zip(words, counts.tolist(), strict=True)]
 
     def _words(self, data: Array) -> Array:
-        if data.dtype.kind == "U":
-            texts = [self._escape(text) for text in data.ravel().tolist()]
+        if data.dtype.kind in TEXT_KINDS:
+            texts = [self._escape(text) for text in as_text(data).ravel().tolist()]
             # Within an array, blanks stand between the elements.
             texts = [text.replace(" ", r"\x20") or '""' for text in texts] if data.ndim > 1 else texts
             return np.array(texts, object).reshape(data.shape)

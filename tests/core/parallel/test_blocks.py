@@ -8,7 +8,7 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from nadc_core.parallel.blocks import map_blocks, stream
+from nadc_core.parallel.blocks import map_blocks, stream, thread_count
 from nadc_core.plugin import Group, Product, Variable
 
 
@@ -37,7 +37,7 @@ def test_other_groups_can_be_mapped_with_progress_and_one_line_of_log(caplog):
     assert [result for _, _, result in results] == ["b", "b"]
     assert progress == [(1, 2), (2, 2)]
     (message,) = caplog.messages
-    assert message.startswith("computing 2 blocks on ")
+    assert message == f"computing blocks on {thread_count()} threads"
 
 
 def test_blocks_with_one_key_are_all_loaded_before_any_is_computed():

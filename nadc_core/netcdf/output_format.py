@@ -1,0 +1,14 @@
+"""The constants of nadc's HDF5 output, which its writer and its reader share."""
+
+import numpy as np
+
+FORMAT_VERSION = 1
+EPOCH = np.datetime64("2000-01-01", "us")
+TIME_ATTRS = {
+    "units": "microseconds since 2000-01-01 00:00:00",
+    "calendar": "proleptic_gregorian",
+    "_FillValue": np.iinfo(np.int64).min,
+}
+PLAIN_DIMENSION_LABEL = b"This is a netCDF dimension but not a netCDF variable."
+NON_COORDINATE_PREFIX = "_nc4_non_coord_"
+"""netCDF puts this before the name of a variable that is named after a dimension but is not that dimension's axis."""
