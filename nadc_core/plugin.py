@@ -29,7 +29,7 @@ from nadc_core.model.standard import ScanDirection, flag_masks, flag_values, sta
 from nadc_core.model.times import MONTHS, format_time, is_time_of_day, parse_period, parse_time
 from nadc_core.model.variable import Array, Block, Variable, repeated
 from nadc_core.parallel.blocks import map_blocks, stream, thread_count
-from nadc_core.parallel.cache import SharedWork, shared_work
+from nadc_core.parallel.cache import SharedWork, cached_stretches, shared_work
 from nadc_core.selection.criteria import Selection
 from nadc_core.selection.region import Box, Circle
 from nadc_core.system import write_at
@@ -66,6 +66,7 @@ __all__ = [
     "Variable",
     "Writer",
     "block_starts",
+    "cached_stretches",
     "deferred",
     "flag_masks",
     "flag_values",

@@ -4,11 +4,16 @@ from collections import OrderedDict
 from collections.abc import Callable, Hashable, Sequence
 from functools import partial
 from threading import Lock
-from typing import Generic, TypeVar
+from typing import Any, Generic, TypeVar
 from weakref import WeakValueDictionary
+
+import numpy as np
+
+from nadc_core.model.variable import Array, Block, concatenate
 
 Member = TypeVar("Member", bound=Hashable)
 Result = TypeVar("Result")
+Rows = TypeVar("Rows", Array, Block)
 
 
 class _Entry(Generic[Member, Result]):
@@ -102,3 +107,45 @@ def shared_work(function: Callable[..., Result], keep: int = 1) -> Callable[...,
     """
     work = SharedWork[tuple[Hashable, ...], Result](lambda members: [function(*members[0])], keep)
     return lambda *arguments: work.join(arguments, arguments)()
+
+
+def cached_stretches(read: Callable[[slice], Rows], rows: int, step: int, keep: int = 1) -> Callable[[slice], Rows]:
+    """Read rows in long stretches, and serve any range of them from the latest few.
+
+    It is for values that cost more for each call than for each row, and for rows that are compressed together.
+
+    Parameters
+    ----------
+    read
+        Takes the slice of one stretch, and returns its rows: an array with the rows first, or a block of variables.
+    rows
+        The number of rows.
+    step
+        The number of rows in a stretch.
+    keep
+        How many of the latest stretches are kept.
+
+    Returns
+    -------
+    callable
+        A function like `read` that takes any slice of one row or more. It returns a copy, and any thread may call it.
+
+    Examples
+    --------
+    >>> squares = cached_stretches(lambda stretch: np.arange(stretch.start, stretch.stop) ** 2, rows=100, step=10)
+    >>> squares(slice(8, 12)).tolist()
+    [64, 81, 100, 121]
+    """
+    stretch: Callable[[int], Any] = shared_work(lambda first: read(slice(first, min(first + step, rows))), keep)
+
+    def read_range(wanted: slice) -> Any:
+        firsts = range(wanted.start - wanted.start % step, wanted.stop, step)
+        parts = [(stretch(first), max(wanted.start - first, 0), min(wanted.stop - first, step)) for first in firsts]
+        if not isinstance(parts[0][0], dict):
+            return np.concatenate([array[start:stop] for array, start, stop in parts])
+        return {
+            name: concatenate([block[name].take(np.arange(start, stop), first.dims[0]) for block, start, stop in parts])
+            for name, first in parts[0][0].items()
+        }
+
+    return read_range
