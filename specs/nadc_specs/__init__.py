@@ -2,15 +2,11 @@
 
 from nadc_core.aliases import add_aliases
 
-add_aliases(
-    "nadc_specs",
-    {
-        **{
-            f"envisat.{name}": f"containers.envisat.{name}"
-            for name in ("alignment", "building", "descriptors", "headers", "length", "values", "walking")
-        },
-        **{f"eps.{name}": f"containers.eps.{name}" for name in ("headers", "values", "walking")},
-        "envisat.container": "containers.envisat.file",
-        "eps.container": "containers.eps.file",
-    },
-)
+_MOVED_TO_CONTAINERS = {
+    "envisat": ("alignment", "building", "descriptors", "headers", "values", "walking"),
+    "eps": ("headers", "values", "walking"),
+}
+for _folder, _modules in _MOVED_TO_CONTAINERS.items():
+    add_aliases("nadc_specs", {f"{_folder}.{name}": f"containers.{_folder}.{name}" for name in _modules})
+    add_aliases("nadc_specs", {f"{_folder}.container": f"containers.{_folder}.file"})
+add_aliases("nadc_specs", {"envisat.length": "containers.faults"})

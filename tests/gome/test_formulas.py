@@ -3,8 +3,9 @@
 import numpy as np
 import pytest
 
+from nadc_core import spline
 from nadc_gome.calibration import formulas
-from nadc_gome.l1 import akima
+from nadc_gome.l1.key_data import AKIMA_TIE
 from nadc_gome.l1.spectra import coadding_factor
 
 SLOT_NM = [350, 500, 700, 313, 400, 600, 300, 290]
@@ -44,11 +45,11 @@ def test_polarisation_nodes_out_of_order_give_no_value():
 
 def test_akima_is_exact_for_a_parabola_also_outside_its_nodes():
     x, at = np.arange(6.0), np.array([-0.5, 0, 0.25, 2.5, 5, 5.5])
-    np.testing.assert_allclose(akima.interpolate(x, x**2, at), at**2, atol=1e-12)
+    np.testing.assert_allclose(spline.interpolate(x, x**2, at, tie=AKIMA_TIE), at**2, atol=1e-12)
 
 
 def test_akima_takes_the_later_slope_at_a_tie():
-    tangents, _, _ = akima.cubics(np.arange(7.0), np.array([0, 1, 2, 3, 6, 9, 12.0]))
+    tangents, _, _ = spline.cubics(np.arange(7.0), np.array([0, 1, 2, 3, 6, 9, 12.0]), tie=AKIMA_TIE)
     assert tangents.tolist() == [1, 1, 1, 3, 3, 3]
 
 

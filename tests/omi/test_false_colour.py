@@ -9,7 +9,7 @@ from numpy.testing import assert_allclose, assert_array_equal
 
 import nadc_core
 from nadc_core.model import group
-from nadc_omi.l1b import colours, field, shelf
+from nadc_omi.l1b import colours, field
 
 MODE = "BAND3_RADIANCE/STANDARD_MODE"
 
@@ -77,7 +77,7 @@ def test_a_long_file_gets_the_same_values_through_stretches_and_the_disk(kind, s
 
     expected = values()
     monkeypatch.setattr(group, "BLOCK_BYTES", 2 << 20)
-    monkeypatch.setattr(shelf, "IN_MEMORY_BYTES", 5000)
+    monkeypatch.setattr("nadc_core.io.spill.IN_MEMORY_BYTES", 5000)
     monkeypatch.setattr(field, "STRETCH_BYTES", 1200)
     monkeypatch.setattr(field, "FEWEST_STRETCH_LINES", 1)
     np.testing.assert_equal(values(), expected)

@@ -13,6 +13,7 @@ from nadc_core.plugin import (
     Reader,
     Sample,
     Source,
+    Stage,
     deferred,
     hookimpl,
     integers,
@@ -59,8 +60,8 @@ def nadc_processors() -> list[Processor]:
     keep = deferred("nadc_eps.selection:keep_matching_scans")
     text = "keeps the annotation of the {} in which a measurement is selected"
     return [
-        Processor("gome2-scans", text.format("scans"), _for(_GOME2), partial(keep, "scan_index"), order=900),
-        Processor("iasi-lines", text.format("lines"), _for(_IASI), partial(keep, "line_index"), order=900),
+        Processor("gome2-scans", text.format("scans"), _for(_GOME2), partial(keep, "scan_index"), order=Stage.SELECT),
+        Processor("iasi-lines", text.format("lines"), _for(_IASI), partial(keep, "line_index"), order=Stage.SELECT),
     ]
 
 

@@ -13,6 +13,7 @@ from construct import Construct
 from nadc_core import ProductError
 from nadc_core.plugin import Array, Block, Dataset, Group, Product, Record, Source, Variable, block_starts
 from nadc_core.schema import Table, decode, dtype_of
+from nadc_specs.containers.faults import check_headers_fit
 from nadc_specs.gome.common import PIR
 
 PIR_BYTES = dtype_of(PIR).itemsize
@@ -78,9 +79,8 @@ class GomeFile:
 
     def table(self, name: str, schema: Construct) -> Table:
         extent = self.extents[name]
-        if name in (*SINGLE_RECORDS, "pir", "fsr") and not extent.whole:
-            cause = "the file is cut off inside its headers"
-            raise ProductError(self.source.label, cause, offset=self.source.size, advice="Download it again.")
+        if name in (*SINGLE_RECORDS, "pir", "fsr"):
+            check_headers_fit(self.source, extent.end)
         offsets = extent.offset + extent.length * np.arange(extent.whole)
         return Table(self.source, name, schema, offsets, np.full(extent.whole, extent.length))
 

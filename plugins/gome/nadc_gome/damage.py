@@ -12,11 +12,11 @@ from nadc_core import ProductError
 from nadc_core.plugin import Array, Block, Variable
 from nadc_core.schema import decode, dtype_of
 from nadc_gome.container import Extent, GomeFile
+from nadc_specs.containers.faults import length_faults, zeros_fault
 from nadc_specs.gome.common import GROUND_PIXEL_S, TIME_TOLERANCE_S
 
 IN_PLACE, UNSURE, SHIFTED = 1, 0, -1
 _MISSION = np.array(["1995-01-01", "2013-01-01"], "datetime64[us]")
-_SALVAGE = "Download it again, or keep its whole records with --salvage."
 
 
 def in_mission(times: Array) -> Array:
@@ -35,21 +35,15 @@ class CheckedFile(GomeFile):
 
     def check_end(self, telling_bytes: dict[str, int], longest_zero_bytes: int) -> None:
         """`telling_bytes` names the tables of records. No sound file ends in more than `longest_zero_bytes`."""
-        size, stated, label = self.source.size, self.stated_size, self.source.label
-        if size < stated:
-            cause = f"the file is cut off: it has {size} of {stated} bytes"
-            self.faults.append(ProductError(label, cause, offset=size, advice=_SALVAGE))
-        elif size > stated:
-            cause = f"the file has {size} bytes, but its header says {stated}"
-            self.faults.append(ProductError(label, cause, offset=stated))
+        size, stated = self.source.size, self.stated_size
+        self.faults += length_faults(self.source, stated)
         tables = {name: telling for name, telling in telling_bytes.items() if self.extents[name].count}
         if not tables or not all(map(self.has_known_layout, tables)):
             return
         if size != stated:
             self._follow_records(tables)
         elif size - (zeros := self.source.start_of_final_zeros()) > longest_zero_bytes:
-            cause = "the file is cut off: from here on it has only zeros, as an unfinished download leaves"
-            self.faults.append(ProductError(label, cause, offset=zeros, advice=_SALVAGE))
+            self.faults.append(zeros_fault(self.source, zeros))
             self.keep_before(zeros)
 
     def _follow_records(self, tables: dict[str, int]) -> None:

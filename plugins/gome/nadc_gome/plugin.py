@@ -16,6 +16,7 @@ from nadc_core.plugin import (
     Reader,
     Sample,
     Source,
+    Stage,
     deferred,
     hookimpl,
 )
@@ -65,19 +66,28 @@ def nadc_processors() -> list[Processor]:
             _is_level_1,
             partial(calibrate, letter),
             cal_options,
-            order=200 + 10 * place,
+            order=Stage.CALIBRATE + 10 * index,
+            requested=partial(steps.is_planned, letter),
         )
-        for place, (letter, step) in enumerate(steps.STEPS.items())
+        for index, (letter, step) in enumerate(steps.STEPS.items())
     ]
     return [
         *calibration,
+        Processor(
+            "gome-calibration-end",
+            "warns of steps that were left out, and completes the units after a step of another plugin",
+            _is_level_1,
+            deferred("nadc_gome.calibration.processor:finish"),
+            order=Stage.CALIBRATE + 10 * len(steps.STEPS),
+            requested=lambda options: any(steps.asked(options, target) for target in steps.APPLICABLE),
+        ),
         Processor(
             "gome-l1-selection",
             "keeps the chosen ground pixels, kinds, bands and wavelengths",
             _is_level_1,
             deferred("nadc_gome.l1.selection:run"),
             ("ipixel", "xpixel", "kind", "band", "wave"),
-            order=900,
+            order=Stage.SELECT,
         ),
         Processor(
             "gome-l2-selection",
@@ -85,7 +95,7 @@ def nadc_processors() -> list[Processor]:
             lambda product: product.type == LEVEL_2,
             deferred("nadc_gome.l2.selection:run"),
             ("ipixel", "xpixel", "cloud", "sunz"),
-            order=900,
+            order=Stage.SELECT,
         ),
         *legacy.PROCESSORS,
     ]

@@ -1,20 +1,19 @@
 """The processor that gives the pixels of a swath their corners."""
 
-from bisect import bisect_right
-from functools import cache, partial
+from functools import cache
 
 import numpy as np
 
 from nadc_core import sphere
-from nadc_core.plugin import Array, Block, Group, Options, Product, standard_variables
+from nadc_core.plugin import Array, Block, Group, Options, Product, cached_stretches, shared_work, standard_variables
 from nadc_omi import mesh
-from nadc_omi.sharing import shared
 from nadc_omi.swath import LINE, PIXEL_DIMS, find
 from nadc_specs.omi.l2 import OWN_CORNERS
 
 # Lines further apart than this many times the usual step have lost one between them.
 GAP_STEPS = 1.5
-MIN_STRETCH_LINES = 200
+# A block of spectra has too few lines to be worth a mesh of its own.
+STRETCH_LINES = 256
 
 
 def run(product: Product, options: Options) -> str:
@@ -47,23 +46,18 @@ def _own_corners(group: Group) -> tuple[str, str] | None:
 
 
 def _with_corners(group: Group, own: tuple[str, str] | None) -> Group:
-    breaks = shared(lambda: _breaks(group))
-    stretches = _stretches(group)
+    breaks = shared_work(lambda: _breaks(group))
 
-    def derived(rows: slice) -> Array:
-        index = bisect_right(stretches, rows.start) - 1
-        first = stretches[index]
-        return derived_stretch(index)[:, rows.start - first : rows.stop - first].copy()
-
-    @partial(shared, keep=3)
-    def derived_stretch(index: int) -> Array:
-        rows = slice(stretches[index], stretches[index + 1])
+    def derive_stretch(rows: slice) -> Array:
+        """Return the corners of some lines as (line, latitude/longitude, row, corner)."""
         start, stop = max(rows.start - mesh.REACH_LINES, 0), min(rows.stop + mesh.REACH_LINES, group.rows)
         around = group.read(start, stop)
         lines, across = breaks()
         inside = lines[(lines > start) & (lines < stop)] - start
         bounds = mesh.derive_bounds(around["latitude"].data, around["longitude"].data, inside, across)
-        return np.stack(bounds)[:, rows.start - start : rows.stop - start]
+        return np.stack(bounds, axis=1)[rows.start - start : rows.stop - start]
+
+    derived = cached_stretches(derive_stretch, group.rows, STRETCH_LINES, keep=3)
 
     def stored(name: str, block: Block, rows: slice) -> Array:
         return block[name].data if name in block else mesh.rings(group[name][rows.start : rows.stop + 1])
@@ -73,25 +67,16 @@ def _with_corners(group: Group, own: tuple[str, str] | None) -> Group:
         def bounds() -> Array:
             located = np.isfinite(block["latitude"].data + block["longitude"].data)
             if own is None:
-                return _anticlockwise(derived(rows), located)
+                return _anticlockwise(derived(rows).swapaxes(0, 1), located)
             corners = np.stack([stored(name, block, rows) for name in own]).astype(block["latitude"].data.dtype)
             corners[1] = sphere.wrap_longitude(corners[1])
             if (lacking := located & np.isnan(corners).any(axis=(0, 3))).any():
-                corners[:, lacking] = derived(rows)[:, lacking]
+                corners[:, lacking] = derived(rows).swapaxes(0, 1)[:, lacking]
             return _anticlockwise(corners, located)
 
         return standard_variables(PIXEL_DIMS, latitude_bounds=lambda: bounds()[0], longitude_bounds=lambda: bounds()[1])
 
     return group.assign(variables)
-
-
-def _stretches(group: Group) -> list[int]:
-    """The edges of runs of whole blocks. A block of spectra has too few lines to be worth a mesh of its own."""
-    edges = [0]
-    for start in group.starts:
-        if start - edges[-1] >= MIN_STRETCH_LINES:
-            edges.append(start)
-    return [*edges, group.rows]
 
 
 def _anticlockwise(corners: Array, located: Array) -> Array:

@@ -11,7 +11,7 @@ from nadc_core.plugin import (
     Product,
     Reader,
     Sample,
-    Source,
+    Stage,
     deferred,
     hookimpl,
     integers,
@@ -23,16 +23,10 @@ HDF4_MAGIC = b"\x0e\x03\x13\x01"
 ROWS = 60
 
 
-def _is_level_2_or_3(source: Source) -> bool:
-    return source.head.startswith(HDF5_MAGIC) and deferred("nadc_omi.l2.reader:recognises")(source)
-
-
-def _is_collection_3(source: Source) -> bool:
-    return source.head.startswith(HDF4_MAGIC) and deferred("nadc_omi.l1b.collection3:recognises")(source)
-
-
-def _is_collection_4(source: Source) -> bool:
-    return source.head.startswith(HDF5_MAGIC) and deferred("nadc_omi.l1b.collection4:recognises")(source)
+def _reader(name: str, description: str, magic: bytes, module: str) -> Reader:
+    """Return a reader whose module is imported only for a file that starts with the `magic` bytes."""
+    recognises, open_product = deferred(f"{module}:recognises"), deferred(f"{module}:open_product")
+    return Reader(name, description, lambda source: source.head.startswith(magic) and recognises(source), open_product)
 
 
 def _is_level_1b(product: Product) -> bool:
@@ -47,19 +41,9 @@ def _has_swaths(product: Product) -> bool:
 def nadc_readers() -> list[Reader]:
     text = "OMI level 2 swaths and level 3 grids, .he5 or subsetted .nc4"
     return [
-        Reader("omi-l2", text, _is_level_2_or_3, deferred("nadc_omi.l2.reader:open_product")),
-        Reader(
-            "omi-l1b-c3",
-            "OMI level 1B radiances of collection 3, .he4",
-            _is_collection_3,
-            deferred("nadc_omi.l1b.collection3:open_product"),
-        ),
-        Reader(
-            "omi-l1b-c4",
-            "OMI level 1B radiances of collection 4, .nc",
-            _is_collection_4,
-            deferred("nadc_omi.l1b.collection4:open_product"),
-        ),
+        _reader("omi-l2", text, HDF5_MAGIC, "nadc_omi.l2.reader"),
+        _reader("omi-l1b-c3", "OMI level 1B radiances of collection 3, .he4", HDF4_MAGIC, "nadc_omi.l1b.collection3"),
+        _reader("omi-l1b-c4", "OMI level 1B radiances of collection 4, .nc", HDF5_MAGIC, "nadc_omi.l1b.collection4"),
     ]
 
 
@@ -72,7 +56,7 @@ def nadc_processors() -> list[Processor]:
             _has_swaths,
             deferred("nadc_omi.corners:run"),
             ("derive_corners",),
-            order=100,
+            order=Stage.GEOLOCATE,
         ),
         Processor(
             "omi-row-anomaly",
@@ -80,7 +64,8 @@ def nadc_processors() -> list[Processor]:
             _has_swaths,
             deferred("nadc_omi.row_anomaly:run"),
             ("row_anomaly",),
-            order=200,
+            order=Stage.CALIBRATE,
+            requested=lambda options: options["row_anomaly"] is not None,
         ),
         Processor(
             "omi-false-colour",
@@ -88,7 +73,8 @@ def nadc_processors() -> list[Processor]:
             _is_level_1b,
             deferred("nadc_omi.l1b.false_colour:run"),
             ("false_colour",),
-            order=300,
+            order=Stage.CALIBRATE + 100,  # after the mask, and before other plugins derive from it
+            requested=lambda options: options["false_colour"],
         ),
         Processor(
             "omi-spectra",
@@ -96,7 +82,7 @@ def nadc_processors() -> list[Processor]:
             _is_level_1b,
             deferred("nadc_omi.selection:choose_spectra"),
             ("band", "wave"),
-            order=900,
+            order=Stage.SELECT,
         ),
         Processor(
             "omi-rows",
@@ -104,7 +90,7 @@ def nadc_processors() -> list[Processor]:
             _has_swaths,
             deferred("nadc_omi.selection:choose_rows"),
             ("row",),
-            order=910,
+            order=Stage.SELECT + 10,
         ),
     ]
 
@@ -141,11 +127,9 @@ def nadc_schemas() -> list[Format]:
 @hookimpl
 def nadc_samples() -> list[Sample]:
     swath = deferred("nadc_omi.samples.l2:write_swath")
-    hdf4 = deferred("nadc_omi.samples.collection3:write")
+    hdf4, netcdf = deferred("nadc_omi.samples.collection3:write"), deferred("nadc_omi.samples.collection4:write")
     return [
-        Sample(
-            "omi-l1b", "OML1BRVG of collection 4, visible radiances", deferred("nadc_omi.samples.collection4:write")
-        ),
+        Sample("omi-l1b", "OML1BRVG of collection 4, visible radiances", netcdf),
         Sample("omi-l1b-c3", "OML1BRVG of collection 3; needs pyhdf", partial(hdf4, "OML1BRVG")),
         Sample("omi-l1b-uv", "OML1BRUG of collection 3, UV-1 and UV-2; needs pyhdf", partial(hdf4, "OML1BRUG")),
         Sample("omi-l2", "OMDOAO3, an ozone swath", partial(swath, False)),

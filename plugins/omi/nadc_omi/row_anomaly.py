@@ -9,10 +9,7 @@ from nadc_omi.swath import LINE, PIXEL_DIMS, anomaly_flags, is_usable_row
 
 
 def run(product: Product, options: Options) -> str | None:
-    rule = options["row_anomaly"]
-    if rule is None:
-        return None
-    note = None
+    rule, note = options["row_anomaly"], None
     for name, group in product.groups.items():
         if group.dimension == LINE and anomaly_flags(group.variables):
             product.groups[name] = group.assign(partial(_masked, rule))

@@ -4,6 +4,7 @@ import numpy as np
 
 from nadc_core import NothingSelected, UsageError
 from nadc_core.plugin import Array, Group, Options, Product
+from nadc_omi.l1b.radiances import Swaths
 from nadc_omi.swath import LINE, ROW
 from nadc_specs.omi.l1b import BANDS
 
@@ -24,7 +25,7 @@ def _choose_bands(product: Product, words: tuple[str, ...]) -> list[str]:
     wanted = [word.lower().replace("-", "") for word in words]
     if unknown := set(wanted) - BANDS.keys():
         raise UsageError(f"--band: OMI has {', '.join(BANDS)}, not '{min(unknown)}'")
-    bands = {name: swath.band for name, swath in product.native.items()}
+    bands = {name: swath.band for name, swath in product.native_as(Swaths).items()}
     if set(wanted).isdisjoint(bands.values()):
         raise _nothing(product, f"The product has {', '.join(dict.fromkeys(bands.values()))}.")
     product.groups = {name: group for name, group in product.groups.items() if bands.get(name) in (None, *wanted)}
@@ -33,13 +34,13 @@ def _choose_bands(product: Product, words: tuple[str, ...]) -> list[str]:
 
 def _choose_wavelengths(product: Product, low_nm: float, high_nm: float) -> None:
     """Each pixel has its own wavelengths: keep the columns in which any pixel is within the range."""
-    covered, matched = [], False
-    for name in [name for name in product.groups if name in product.native and product[name].rows]:
+    swaths, covered, matched = product.native_as(Swaths), [], False
+    for name in [name for name in product.groups if name in swaths and product[name].rows]:
         group = product[name]
         columns = group["column_index"]
         inside, ends = np.zeros(len(columns), bool), []
         for lines in group.spans():
-            wavelength = product.native[name].wavelengths(lines, columns)
+            wavelength = swaths[name].wavelengths(lines, columns)
             inside |= ((wavelength >= low_nm) & (wavelength <= high_nm)).any(axis=(0, 1))
             ends.append(wavelength[..., [0, -1]].ravel())
         if np.isfinite(known := np.concatenate(ends)).any():

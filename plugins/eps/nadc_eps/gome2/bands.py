@@ -6,9 +6,18 @@ from functools import partial
 
 import numpy as np
 
-from nadc_core.plugin import Array, Block, Group, ScanDirection, Variable, block_starts, standard_variables
+from nadc_core.plugin import (
+    Array,
+    Block,
+    Group,
+    ScanDirection,
+    Variable,
+    block_starts,
+    cached_stretches,
+    index_attrs,
+    standard_variables,
+)
 from nadc_core.schema import decode
-from nadc_eps.batches import batched
 from nadc_eps.gome2 import geolocation
 from nadc_eps.gome2.geolocation import DIMS, GEOLOCATION_BYTES, NO_SET, READOUT, Geolocation
 from nadc_eps.gome2.readouts import Span
@@ -20,7 +29,8 @@ from nadc_specs.eps.gome2 import BANDS, IRRADIANCE_UNITS, MAIN_BANDS, RADIANCE_U
 from nadc_specs.eps.gome2_parts import SLOTS, spectral_element
 
 PIXEL = "spectral_pixel"
-BATCH_READOUTS = 4096
+# A block of spectra has so few rows that its small variables are quicker computed for several blocks at once.
+STRETCH_READOUTS = 4096
 IN_SCAN = {"long_name": "place of the read-out in its scan; 0 began in the scan before"}
 # Name, description and unit of the signal: of earthshine by OUTPUT_SELECTION, else by the kind of record.
 SIGNALS: dict[int | str, tuple[str, str, str | None]] = {
@@ -73,9 +83,10 @@ class Band:
         self.kept = np.arange(self._width, dtype=np.int32)[self._kept]
 
     def group(self) -> Group:
-        pixels = Variable(self.kept, (PIXEL,), {"long_name": "place of the pixel in its band, from 0"})
+        pixels = Variable(self.kept, (PIXEL,), index_attrs("place of the pixel in its band, from 0"))
         attrs = {"main_variable": SIGNALS.get(self._signals[0], _OTHER_SIGNAL)[0]}
-        describe = batched(self._describe, self._starts, BATCH_READOUTS)
+        step = self._starts.step
+        describe = cached_stretches(self._describe, self.rows, max(STRETCH_READOUTS // step, 1) * step)
 
         def load(rows: slice) -> Block:
             return describe(rows) | self._spectra(Span.of(self._ends, rows))

@@ -6,7 +6,7 @@ from functools import cache, partial
 import numpy as np
 from construct import Construct
 
-from nadc_core import NothingSelected, UnsupportedProduct, UsageError
+from nadc_core import NothingSelected, UsageError
 from nadc_core.plugin import Array, Group, Options, Product, Source
 from nadc_eps.gome2.bands import Band
 from nadc_eps.gome2.scans import Scans, find_scans
@@ -44,10 +44,8 @@ def open_product(source: Source, options: Options) -> Product:
 
 
 def _load_groups(scans_of: Callable[[str], Scans], options: Options, product: Product) -> dict[str, Group]:
-    file: EpsFile = product.native
-    if file.version not in FORMATS:
-        cause = f"format {file.version} of {product.type} is unknown; nadc reads {', '.join(map(str, FORMATS))}"
-        raise UnsupportedProduct(product.source.label, cause)
+    file = product.native_as(EpsFile)
+    file.check_format(product, FORMATS)
     kinds, bands = _chosen("kind", options, _KIND_WORDS), _chosen("band", options, _BAND_WORDS)
     groups = file.groups(product, gome2.annotation(file.version) | dict.fromkeys(KINDS))
     for kind in (kind for kind in KINDS if kind in file.records and kind in kinds):

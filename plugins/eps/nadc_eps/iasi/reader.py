@@ -5,7 +5,7 @@ from functools import partial
 import numpy as np
 from construct import Construct
 
-from nadc_core import NothingSelected, UnsupportedProduct
+from nadc_core import NothingSelected
 from nadc_core.plugin import (
     Array,
     Block,
@@ -15,10 +15,10 @@ from nadc_core.plugin import (
     Source,
     Variable,
     block_starts,
+    cached_stretches,
     index_attrs,
     standard_variables,
 )
-from nadc_eps.batches import batched
 from nadc_eps.iasi.spectra import Grid, Scales, Spectra, wavenumbers
 from nadc_eps.positions import angles, on_earth
 from nadc_eps.stored import members, read_fields
@@ -28,7 +28,8 @@ from nadc_specs.eps.iasi import DETECTORS, FIRST_SAMPLE, RADIANCE_UNITS, RECORD_
 
 LINE = "line"
 DIMS = (LINE, "spot", "detector")
-BATCH_LINES = 64
+# A block of spectra has so few lines that its small variables are quicker computed for several blocks at once.
+STRETCH_LINES = 64
 # The few bytes of each spot that stand beside its spectrum.
 _OF_SPOTS = (
     "GEPSDatIasi",
@@ -70,10 +71,8 @@ def _record_version(file: EpsFile) -> int:
 
 
 def _load_groups(options: Options, product: Product) -> dict[str, Group]:
-    file: EpsFile = product.native
-    if file.version not in RECORD_VERSIONS:
-        cause = f"format {file.version} of {product.type} is unknown; nadc reads {', '.join(map(str, RECORD_VERSIONS))}"
-        raise UnsupportedProduct(product.source.label, cause)
+    file = product.native_as(EpsFile)
+    file.check_format(product, RECORD_VERSIONS)
     groups = file.groups(product, iasi.ANNOTATION | {"mdr": None})
     if "mdr" not in file.records:
         return groups
@@ -138,7 +137,7 @@ def _spectra_group(spectra: Spectra, index: Array) -> Group:
         stored = read_fields(spectra.source, schema, spectra.offsets[rows], _OF_SPOTS, LINE)
         return _standard(stored) | {"line_index": Variable(index[rows], (LINE,), _LINE_INDEX)} | stored
 
-    described = batched(describe, starts, BATCH_LINES)
+    described = cached_stretches(describe, len(index), max(STRETCH_LINES // starts.step, 1) * starts.step)
 
     def load(rows: slice) -> Block:
         radiance = Variable(partial(spectra.radiance, rows), (*DIMS, "wavenumber"), _RADIANCE, number=number)

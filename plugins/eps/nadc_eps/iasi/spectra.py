@@ -31,7 +31,7 @@ class Scales:
 
     @classmethod
     def read(cls, product: Product, offsets: Array, samples: Array) -> Scales:
-        file: EpsFile = product.native
+        file = product.native_as(EpsFile)
         records = file.records.get("giadr_scalefactors")
         sound = records.offsets[records.sizes == GIADR_SCALE_FACTORS.sizeof()] if records else np.zeros(0, int)
         if not len(sound):

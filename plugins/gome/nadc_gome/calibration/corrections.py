@@ -13,8 +13,7 @@ from nadc_gome.calibration import formulas
 from nadc_gome.ground_pixels import RECORD
 from nadc_gome.l1 import key_data
 from nadc_gome.l1.file import NOT_READ_OUT, Level1File
-from nadc_gome.l1.key_data import SMALLEST_DIVISOR, KeyData
-from nadc_gome.l1.measurements import Measurements
+from nadc_gome.l1.key_data import SMALLEST_DIVISOR
 from nadc_gome.l1.spectra import PIXEL
 from nadc_specs.gome import l1
 from nadc_specs.gome.common import GROUND_PIXEL_S
@@ -37,9 +36,9 @@ class Target:
     added: Block = field(default_factory=dict)
 
     def __post_init__(self) -> None:
-        self.file: Level1File = self.product.native
-        self.keys: KeyData = self.file.key_data
-        self.owners: Measurements = self.file.measurements[self.source]
+        self.file = self.product.native_as(Level1File)
+        self.keys = self.file.key_data
+        self.owners = self.file.measurements[self.source]
         self.group = self.groups[f"{self.source}/{self.band}"]
 
     def of_owner(self, name: str, block: Block) -> Array:

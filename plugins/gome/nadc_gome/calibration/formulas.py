@@ -8,8 +8,9 @@ import numpy as np
 from numpy.lib.stride_tricks import as_strided
 from numpy.polynomial.polynomial import polyval
 
+from nadc_core import spline
 from nadc_core.plugin import Array
-from nadc_gome.l1 import akima
+from nadc_gome.l1.key_data import AKIMA_TIE
 
 # With the speed of light and Planck's constant as GDP has them. It also turns "per cm" into "per nm".
 PHOTON_FACTOR = 1e-16 / (2.997925e8 * 6.62618e-34)
@@ -117,7 +118,8 @@ def polarisation_nodes(fractions: Array, wavelengths: Array, *, is_band_1a: bool
 def polarisation_cubics(x: Array, y: Array) -> Array:
     """For each spectrum the fraction at its first node, then each interval's start, width and factors of d, d², d³."""
     x_padded = np.hstack([x[:, :1] + np.array([-60, -40]), x, x[:, -1:] + np.array([20, 60])])
-    factors = (factor[:, 2:-2] for factor in akima.cubics(x_padded, np.pad(y, ((0, 0), (2, 2)), "edge")))
+    y_padded = np.pad(y, ((0, 0), (2, 2)), "edge")
+    factors = (factor[:, 2:-2] for factor in spline.cubics(x_padded, y_padded, tie=AKIMA_TIE))
     intervals = np.stack([x[:, :-1], np.diff(x), *factors], axis=-1)
     return np.hstack([y[:, :1], intervals.reshape(len(x), -1)]).astype(np.float32)
 
@@ -164,8 +166,7 @@ def pmd_solar_signal(signals: Array, wavelengths: Array, at: Array) -> Array:
     signals, wavelengths = signals.astype(np.float64), wavelengths.astype(np.float64)
     first, second = np.diff(signals) / np.diff(wavelengths)
     start, level = wavelengths[0] + PMD_STRAIGHT_NM, signals[0] + first * PMD_STRAIGHT_NM
-    # Both ends of the cubic lie on the first line.
-    _, square, cube = akima.hermite(wavelengths[1] - start, first, first, second)
-    d = at - start
-    bent = level + d * (first + np.maximum(d, 0) * (square + d * cube))
+    # Both ends of the cubic lie on the first line. It starts with that line's slope, and ends with the second's.
+    width, d = wavelengths[1] - start, at - start
+    bent = level + d * (first + np.maximum(d, 0) * (d - width) * (second - first) / width**2)
     return np.where(at >= wavelengths[1], signals[1] + second * (at - wavelengths[1]), bent)

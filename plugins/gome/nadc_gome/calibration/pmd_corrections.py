@@ -13,9 +13,7 @@ def dark(target: Target) -> Correction:
     return lambda signal, block: signal - target.keys.pmd_offsets[target.of_owner("ind_leak", block)]
 
 
-def polarisation(target: Target) -> Correction | None:
-    if target.source != EARTHSHINE:
-        return None
+def polarisation(target: Target) -> Correction:
     owners = target.owners
     fractions = owners.each_block(lambda rows: {"pmd": owners.fields(rows)["pol_par"].data[:, :PMDS].copy()})["pmd"]
     divisors = 2 * np.where((fractions > 0) & (fractions < 1), fractions, formulas.UNPOLARISED)

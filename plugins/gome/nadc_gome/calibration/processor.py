@@ -1,7 +1,9 @@
-"""Runs one calibration step on the groups for which it was asked, and keeps their units true."""
+"""The processors that run the calibration steps on the groups for which they were asked, and keep the units true."""
 
 from collections import Counter
+from collections.abc import Iterator
 from dataclasses import replace
+from functools import partial
 
 import numpy as np
 
@@ -26,22 +28,57 @@ _PMD_UNIT_CHANGES = {"I": {"count": -1}, "U": _UNIT_CHANGES["U"]}
 
 
 def run(letter: str, product: Product, options: Options) -> str | None:
-    _warn_if_ignored(letter, product, options)
+    """Apply one step to every group whose plan has it."""
     before, done = dict(product.groups), []
     shared: dict[bool, Array] = {}
-    for source in OWNERS:
-        for option, bands in (("nadir" if source == EARTHSHINE else source, SCIENCE_BANDS), (PMD, (PMD,))):
-            if letter not in steps.plan(options, option):
-                continue
-            step = (pmd_corrections.FOR_PMDS if option == PMD else corrections.FOR_SPECTRA)[letter]
-            for band in (band for band in bands if before.get(f"{source}/{band}", Group()).rows):
-                target = Target(product, before, source, band, shared)
-                with np.errstate(all="ignore"):
-                    correction = step(target)
-                if correction:
-                    product.groups[f"{source}/{band}"] = _corrected(target, letter, correction)
-                    done.append(f"{source} PMDs" if option == PMD else source)
+    for source, band, plan in _plans(product, options):
+        if letter not in plan:
+            continue
+        target = Target(product, before, source, band, shared)
+        with np.errstate(all="ignore"):
+            correction = (pmd_corrections.FOR_PMDS if band == PMD else corrections.FOR_SPECTRA)[letter](target)
+        if correction:
+            product.groups[f"{source}/{band}"] = _corrected(target, _applied(target.group, plan, letter), correction)
+            done.append(f"{source} PMDs" if band == PMD else source)
     return f"step {letter} on {', '.join(dict.fromkeys(done))}" if done else None
+
+
+def finish(product: Product, options: Options) -> None:
+    """Warn of the steps that were left out. Name the last steps in a group's attributes, if their plugin did not."""
+    for letter in steps.STEPS:
+        _warn_if_ignored(letter, product, options)
+    for source, band, plan in _plans(product, options):
+        group = product[f"{source}/{band}"]
+        named, letters = _applied(group, ""), _applied(group, plan)
+        # A plugin that has given the signal other units knows best.
+        if letters != named and group.variables["signal"].attrs["units"] == _describe(named, band)["units"]:
+            relabel = partial(_with_signal_attrs, _describe(letters, band))
+            product.groups[f"{source}/{band}"] = group.assign(relabel, calibration=letters)
+
+
+def _with_signal_attrs(attrs: dict[str, str], block: Block, rows: slice) -> Block:
+    return {"signal": block["signal"].apply(np.asarray, **attrs)}
+
+
+def _plans(product: Product, options: Options) -> Iterator[tuple[str, str, str]]:
+    """Yield the source and band of each group that can be calibrated, with the letters of its steps."""
+    for source in OWNERS:
+        for band in (*SCIENCE_BANDS, PMD):
+            plan = steps.plan(options, PMD if band == PMD else source.replace(EARTHSHINE, "nadir"))
+            if product.groups.get(f"{source}/{band}", Group()).rows:
+                # Only earthshine is polarised.
+                yield source, band, plan if source == EARTHSHINE else plan.replace("P", "")
+
+
+def _applied(group: Group, plan: str, last: str = "") -> str:
+    """Return the letters of the steps that a group has had when its plan has run, or has run up to the step `last`.
+
+    A planned step counts even if the group does not name it, because another plugin may have taken its place. Step A
+    is the exception, since it leaves most groups alone.
+    """
+    due = plan[: plan.index(last)] if last else plan
+    letters = {*group.attrs["calibration"].removeprefix("none"), *due.replace("A", ""), last}
+    return "".join(letter for letter in steps.STEPS if letter in letters)
 
 
 def _warn_if_ignored(letter: str, product: Product, options: Options) -> None:
@@ -55,10 +92,8 @@ def _warn_if_ignored(letter: str, product: Product, options: Options) -> None:
             product.warn(f"step {letter} means nothing in --cal-{option}, and was left out")
 
 
-def _corrected(target: Target, letter: str, correction: Correction) -> Group:
-    group = target.group
-    letters = group.attrs["calibration"].removeprefix("none") + letter
-    attrs = _describe(letters, is_pmd=target.band == PMD)
+def _corrected(target: Target, letters: str, correction: Correction) -> Group:
+    group, attrs = target.group, _describe(letters, target.band)
     by_row = {name: variable for name, variable in target.added.items() if group.dimension in variable.dims}
 
     def correct(block: Block, rows: slice) -> Block:
@@ -77,8 +112,9 @@ def _corrected(target: Target, letter: str, correction: Correction) -> Group:
     return replace(group.assign(correct, calibration=letters), constants=constants)
 
 
-def _describe(letters: str, *, is_pmd: bool) -> dict[str, str]:
-    powers = Counter({"count": 1})
+def _describe(letters: str, band: str) -> dict[str, str]:
+    """Return the attributes of the signal after these steps."""
+    powers, is_pmd = Counter({"count": 1}), band == PMD
     for letter in letters:
         powers.update((_PMD_UNIT_CHANGES if is_pmd else _UNIT_CHANGES).get(letter, {}))
     units = " ".join(unit + (str(powers[unit]) if powers[unit] != 1 else "") for unit in _UNITS if powers[unit])

@@ -88,3 +88,8 @@ def plan(options: Options, target: str) -> str:
     if "a" in wanted:
         wanted.discard("U")
     return "".join(letter for letter in APPLICABLE[target] if letter in wanted)
+
+
+def is_planned(letter: str, options: Options) -> bool:
+    """Say whether a step is to be applied to any target."""
+    return any(letter in plan(options, target) for target in APPLICABLE)

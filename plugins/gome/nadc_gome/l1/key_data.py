@@ -6,14 +6,16 @@ from functools import lru_cache
 import numpy as np
 from numpy.polynomial.polynomial import polyval
 
+from nadc_core import spline
 from nadc_core.plugin import Array
-from nadc_gome.l1 import akima
 from nadc_specs.gome.instrument import PMDS
 from nadc_specs.gome.l1 import BANDS, CHANNELS, DETECTOR_PIXELS, NOISE_VALUES, WAVELENGTH_TERMS
 
 SMALLEST_DIVISOR = 1e-10
 SMALLEST_RESPONSE = 0.6
 CACHED_TABLES = 1024
+# Where two straight stretches meet, the original's spline takes the slope of the later one.
+AKIMA_TIE = 1
 POLARISATION, RESPONSE = 0, 1
 
 
@@ -82,6 +84,6 @@ class KeyData:
 
     def _regrid(self, number: int, channel: int, table: tuple[int, int] | None) -> Array:
         values = np.nan_to_num(self.solar_irradiance[channel]) if table is None else self["ip_sens"][table]
-        found = akima.interpolate(self.reference_grid[channel], values.astype(np.float64), self._grid(number, channel))
-        found = found.astype(np.float32)
-        return np.where(found > SMALLEST_RESPONSE, found, np.nan) if table and table[1] == RESPONSE else found
+        nodes, grid = self.reference_grid[channel], self._grid(number, channel)
+        values = spline.interpolate(nodes, values.astype(np.float64), grid, tie=AKIMA_TIE).astype(np.float32)
+        return np.where(values > SMALLEST_RESPONSE, values, np.nan) if table and table[1] == RESPONSE else values

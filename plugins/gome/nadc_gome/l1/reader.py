@@ -34,7 +34,7 @@ def open_product(source: Source, options: Options) -> Product:
 
 
 def _load_groups(product: Product) -> dict[str, Group]:
-    file: Level1File = product.native
+    file = product.native_as(Level1File)
     if file.version not in l1.VERSIONS:
         cause = f"format {file.version} of GOME level 1 is not known; 1 and 2 are"
         raise UnsupportedProduct(product.source.label, cause)

@@ -72,7 +72,7 @@ def keep_measurements(product: Product, source: str, chosen: Array) -> None:
 
 
 def _keep_pixels(product: Product, options: Options) -> str:
-    file: Level1File = product.native
+    file = product.native_as(Level1File)
     pixels = file.measurements.get(EARTHSHINE)
     subsets = pixels["sc_entry"][:, 0] if pixels else np.zeros(0)
     chosen = chosen_pixels(product, options, file.extents["pcd"].count, np.arange(len(subsets)), subsets)
@@ -99,7 +99,7 @@ def _keep_wavelengths(product: Product, options: Options) -> None:
     for name, group in list(product.groups.items()):
         if not group.rows or PIXEL not in group.constants:
             continue
-        wavelengths = _distinct_wavelengths(product.native, name, group, selection)
+        wavelengths = _distinct_wavelengths(product.native_as(Level1File), name, group, selection)
         covered += [wavelengths.min(), wavelengths.max()]
         if len(inside := np.flatnonzero(((wavelengths >= low) & (wavelengths <= high)).all(axis=0))):
             product.groups[name] = group.take(inside, PIXEL)

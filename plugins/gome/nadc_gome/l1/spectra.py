@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from nadc_core.plugin import Array, Block, Group, Variable, block_starts, flag_values, standard_variables
+from nadc_core.plugin import Array, Block, Group, Variable, block_starts, flag_values, index_attrs, standard_variables
 from nadc_core.schema import decode, variables_of
 from nadc_gome.container import RECORD_WORK_BYTES
 from nadc_gome.ground_pixels import RECORD, duration
@@ -21,6 +21,8 @@ SPECTRUM_WORK_BYTES = 14 * l1.DETECTOR_PIXELS
 SAMPLE_WORK_BYTES = 768
 
 _SIGNAL = {"long_name": "signal", "units": "count"}
+_COADDING = {"long_name": "by what the instrument divided the raw signal"}
+_SAMPLE = {"long_name": "place of the sample in its measurement, from 0"}
 _SHARE = flag_values({0: "none", 1: "under_1_percent", 2: "over_1_percent"})
 _QUALITY = {
     "dead_pixels": {"long_name": "share of dead pixels", **_SHARE},
@@ -34,13 +36,13 @@ _QUALITY = {
 """In the order of their bits."""
 
 
-def _plain(values: Array, description: str) -> Variable:
-    return Variable(values, RECORD, {"long_name": description})
+def _index(values: Array, description: str) -> Variable:
+    return Variable(values, RECORD, index_attrs(description))
 
 
 def _origin(owners: Measurements, numbers: Array, end: Array, seconds: Array) -> Block:
     return {
-        "measurement_index": _plain(numbers, f"record of the measurement in {owners.table}, from 0"),
+        "measurement_index": _index(numbers, f"record of the measurement in {owners.table}, from 0"),
         "datetime": Variable(end, RECORD, owners.group.variables[owners.end_name].attrs),
         **standard_variables(RECORD, time=lambda: end - duration(seconds), integration_time=seconds),
     }
@@ -59,7 +61,7 @@ def band_group(file: Level1File, band: str, owners: Measurements, links: Links, 
         seconds, flags = heads["time_int"] * l1.TICK_S, heads["q_flag"]
         raw = Variable(lambda: file.counts(band, rows), SPECTRUM, raw_attrs, number=len(record.subcons))
         return {
-            "record_index": _plain(rows, "place of the record in the source, from 0"),
+            "record_index": _index(rows, "place of the record in the source, from 0"),
             **_origin(owners, numbers, owners.end[numbers], seconds),
             **(swath.of_spectra(numbers, seconds) if swath else {}),
             **decode(l1.BAND_HEAD, heads),
@@ -67,7 +69,7 @@ def band_group(file: Level1File, band: str, owners: Measurements, links: Links, 
                 name: Variable((flags >> 2 * place & 3).astype(np.uint8), RECORD, attrs)
                 for place, (name, attrs) in enumerate(_QUALITY.items())
             },
-            "coadding_factor": _plain(factors[span], "by what the instrument divided the raw signal"),
+            "coadding_factor": Variable(factors[span], RECORD, _COADDING),
             "data_arr": raw,
             **standard_variables(SPECTRUM, wavelength=lambda: key_data.wavelengths(band, owners["ind_spc"][numbers])),
             "signal": Variable(lambda: raw.data * factors[span, None].astype(np.float32), SPECTRUM, _SIGNAL),
@@ -102,8 +104,8 @@ def pmd_group(file: Level1File, owners: Measurements, swath: Swath | None) -> Gr
         owned = numbers[places]
         end = owners.end[owned] - duration((PMD_SAMPLES - 1 - samples) * l1.TICK_S)
         return {
-            "record_index": _plain(owned * PMD_SAMPLES + samples, "place of the sample in the source, from 0"),
-            "sample": _plain(samples.astype(np.uint8), "place of the sample in its measurement, from 0"),
+            "record_index": _index(owned * PMD_SAMPLES + samples, "place of the sample in the source, from 0"),
+            "sample": Variable(samples.astype(np.uint8), RECORD, _SAMPLE),
             **_origin(owners, owned, end, np.full(len(end), l1.TICK_S)),
             **(swath.of_samples(numbers, places, samples) if swath else {}),
             **standard_variables((*RECORD, PMD), wavelength=lambda: wavelengths(numbers)[places]),

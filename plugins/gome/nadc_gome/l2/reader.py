@@ -47,7 +47,7 @@ def open_product(source: Source, options: Options) -> Product:
 
 
 def _load_groups(product: Product) -> dict[str, Group]:
-    file: Level2File = product.native
+    file = product.native_as(Level2File)
     if not file.version:
         cause = f"format '{file.header('sph', 'format_version')}' of GOME level 2 is not known; 01.xx and 02.xx are"
         raise UnsupportedProduct(product.source.label, cause)
@@ -60,14 +60,14 @@ def _load_groups(product: Product) -> dict[str, Group]:
 
 
 def _checked(product: Product, group: Group) -> Group:
-    blank = group["valid"] == 0
+    file, blank = product.native_as(Level2File), group["valid"] == 0
     if blank.any():
         product.warn(f"{blank.sum()} records have the pixel number 0: they are marked as not valid")
         product.damage["blank_records"] = int(blank.sum())
     timeless = np.isnat(group["time"]) & ~blank
-    product.faults += [product.native.fault("ddr", row, "its time is impossible") for row in np.flatnonzero(timeless)]
+    product.faults += [file.fault("ddr", row, "its time is impossible") for row in np.flatnonzero(timeless)]
     sound = ~timeless
-    sound[product.native.spliced] = False
+    sound[file.spliced] = False
     return group if sound.all() else group.take(np.flatnonzero(sound))
 
 

@@ -54,7 +54,8 @@ def stored_results(product: Product, *, measured_only: bool = False) -> Columns:
     if not group or not group.rows:
         return Columns(0, {})
     places = group["record_index"][group["valid"] != 0] if measured_only else group["record_index"]
-    return Columns.of(product.native.group("ddr", product.native.schema("ddr")).take(places))
+    file = product.native_as(GomeFile)
+    return Columns.of(file.group("ddr", file.schema("ddr")).take(places))
 
 
 def time_columns(times: Array, prefix: str = "") -> dict[str, Variable | Array]:

@@ -58,7 +58,7 @@ _SURFACE_ANGLES = ("sza_b_solarzn", "sza_b_azmang", "line_sight_b_linosght", "li
 
 
 def specific_header(product: Product) -> Columns:
-    file: Level1File = product.native
+    file = product.native_as(Level1File)
     stored = header(file, "sph")
     return stored | {
         **period(product.start, product.stop),
@@ -104,7 +104,7 @@ def records(product: Product, source: str) -> Columns:
     table, samples = (product.groups.get(name, Group()) for name in (OWNERS[source], f"{source}/{PMD}"))
     if not table.rows and not samples.rows:
         return Columns(0, {})
-    owners: Measurements = product.native.measurements[source]
+    owners = product.native_as(Level1File).measurements[source]
     # Nothing but their order ties PMD samples to their measurements, so they never come without.
     places = table["record_index"] if table.rows else np.unique(samples["measurement_index"])
     places = places[owners.sound[places]]
@@ -146,7 +146,7 @@ def _ground_pixels(product: Product, stored: Columns) -> dict[str, Array]:
     parts = np.split(stored["pol_par"], [slots, 2 * slots, 3 * slots], axis=1)
     found = dict(zip(("pol_fraction", "pol_wavelength", "pol_error"), parts, strict=False))
     found |= {"pol_angle": parts[-1][:, 0], "glr_psl": stored["glr_psl"].astype(np.uint8)}
-    if product.native.version == 1:
+    if product.native_as(Level1File).version == 1:
         product.warn("format 1 has no clouds and no angles at the surface: as in gome_lv1, they are written as 0")
         found |= {f"glr_{name}": np.zeros((stored.rows, 3)) for name in _SURFACE_ANGLES}
         found |= {name: np.zeros(stored.rows) for name in ("cr_mode", "cr_type", *CLOUDS.values())}
@@ -158,8 +158,8 @@ def pmd_signals(product: Product, source: str, owners: Columns) -> Array | None:
     group = product.groups.get(f"{source}/{PMD}")
     if not group or not group.rows or not owners.rows:
         return None
-    samples = Columns.of(group)
-    signals = np.full((len(product.native.measurements[source].sound), PMD_SAMPLES, PMDS), np.nan, np.float32)
+    samples, count = Columns.of(group), len(product.native_as(Level1File).measurements[source].sound)
+    signals = np.full((count, PMD_SAMPLES, PMDS), np.nan, np.float32)
     signals[samples["measurement_index"], samples["sample"]] = _zero_for_none(samples["signal"], group, "U")
     return signals[owners["place"]]
 

@@ -6,6 +6,7 @@ import numpy as np
 
 from nadc_core.legacy.layout import Columns, Line, TextFile, Value
 from nadc_core.plugin import Options, Product
+from nadc_gome.l1.file import Level1File
 from nadc_gome.l1.measurements import EARTHSHINE, OWNERS
 from nadc_gome.l1.spectra import PMD
 from nadc_gome.legacy import l1_columns, l1_header_lines, l1_subpixels
@@ -130,7 +131,7 @@ def files(product: Product, options: Options) -> Iterator[TextFile]:
 
 
 def _tables(product: Product, *, with_pmd_positions: bool) -> Iterator[TextFile]:
-    file = product.native
+    file = product.native_as(Level1File)
     if "fsr" in product.groups:
         yield TextFile("fsr", "File Structure Record", [(header(file, "fsr"), l1_header_lines.FSR)])
     if "sph" in product.groups:

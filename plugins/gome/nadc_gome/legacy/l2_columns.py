@@ -5,6 +5,7 @@ import numpy as np
 from nadc_core.legacy.layout import Columns
 from nadc_core.plugin import Product
 from nadc_gome import ground_pixels
+from nadc_gome.l2.file import Level2File
 from nadc_gome.legacy.common import header, period, references, stored_results, time_columns
 from nadc_specs.gome.common import GROUND_PIXEL_S
 from nadc_specs.gome.l2 import NONE
@@ -19,7 +20,7 @@ def results(product: Product) -> Columns:
     if not stored.rows:
         return stored
     found = dict(zip(_FIT_STATISTICS, np.moveaxis(stored["irr_doas_stats"], -1, 0), strict=True))
-    if product.native.version == 1:
+    if product.native_as(Level2File).version == 1:
         # The original takes the first three values for the means, where CODA has a mean and a spread in turn.
         found["pmd_mean"], found["pmd_spread"] = np.split(stored["irr_stats_pix_contrast"].reshape(-1, 6), 2, axis=1)
         found["colour"] = stored["irr_stats_pix_colour"].reshape(stored.rows, -1)
@@ -30,14 +31,15 @@ def results(product: Product) -> Columns:
 
 
 def specific_header(product: Product, selected: Columns) -> Columns:
-    stored, pairs = header(product.native, "sph"), product.native.header("sph", "mol_pair")
+    file = product.native_as(Level2File)
+    stored, pairs = header(file, "sph"), file.header("sph", "mol_pair")
     start, stop = product.start, product.stop
     if selected.rows:
         start, stop = selected["glr_datetime"][0] - ground_pixels.duration(GROUND_PIXEL_S), selected["glr_datetime"][-1]
     names = [pair[1:].ljust(_NAME_LETTERS) for pair in pairs]
     limits = stored["win_pair"].ravel()
     parts = {
-        "reference": references(product.native, 0, 1)[0],
+        "reference": references(file, 0, 1)[0],
         "names": np.array(names, str),
         "joined_names": "".join(names),
         "windows": np.array([int(pair[0]) if pair[:1].isdecimal() else 0 for pair in pairs], int),

@@ -6,6 +6,7 @@ import numpy as np
 
 from nadc_core.legacy.layout import Attributes, Columns, Item, Member, Records
 from nadc_core.plugin import Options, Product
+from nadc_gome.l2.file import Level2File
 from nadc_gome.legacy import l2_columns
 from nadc_gome.legacy.common import Typed, attributes, datasets, identifier
 from nadc_gome.legacy.settings import attributes_of_level_2
@@ -107,15 +108,15 @@ _IRR = {
 
 
 def items(product: Product, options: Options) -> Iterator[Item]:
-    results = l2_columns.results(product)
+    file, results = product.native_as(Level2File), l2_columns.results(product)
     yield Attributes("/", attributes_of_level_2(options))
     if "pir" in product.groups:
-        yield identifier(product.native)
+        yield identifier(file)
     if "sph" in product.groups:
         yield attributes("/SPH", l2_columns.specific_header(product, results), _SPH)
     if results.rows:
         yield from datasets("/DDR", results, _DDR)
-        members = [_fitted(member, results) for member in _IRR[product.native.version]]
+        members = [_fitted(member, results) for member in _IRR[file.version]]
         yield Records("/DDR/IRR", results, members, "Intermediate Result Records")
 
 

@@ -4,6 +4,7 @@ from collections.abc import Iterator, Mapping
 
 from nadc_core.legacy.layout import Line, TextFile
 from nadc_core.plugin import Options, Product
+from nadc_gome.l2.file import Level2File
 from nadc_gome.legacy import l2_columns
 from nadc_gome.legacy.common import PERIOD_LINES, element, header, lines, time_lines
 
@@ -135,9 +136,9 @@ _DDR = {
 
 
 def files(product: Product, options: Options) -> Iterator[TextFile]:
-    results = l2_columns.results(product)
+    file, results = product.native_as(Level2File), l2_columns.results(product)
     if "fsr" in product.groups:
-        yield TextFile("fsr", "File Structure Record", [(header(product.native, "fsr"), _FSR)])
+        yield TextFile("fsr", "File Structure Record", [(header(file, "fsr"), _FSR)])
     if "sph" in product.groups:
         sph = l2_columns.specific_header(product, results)
         sph |= {"limits_in_halves": sph["win_pair"].reshape(1, 2, sph["n_win"][0])}
@@ -147,4 +148,4 @@ def files(product: Product, options: Options) -> Iterator[TextFile]:
         ]
         yield TextFile("sph", "Specific Product Header", [(sph, (*_SPH, *molecules, _ATMOSPHERE))])
     if "ddr" in product.groups:
-        yield TextFile("ddr", "DOAS Data Record", [(results, _DDR[product.native.version])])
+        yield TextFile("ddr", "DOAS Data Record", [(results, _DDR[file.version])])

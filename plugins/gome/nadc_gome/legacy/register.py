@@ -3,7 +3,7 @@
 from collections.abc import Callable
 from typing import Any
 
-from nadc_core.plugin import LegacyLayout, Option, Options, Processor, Product, deferred, one_of, words
+from nadc_core.plugin import LegacyLayout, Option, Options, Processor, Product, Stage, deferred, one_of, words
 from nadc_gome import LEVEL_1, LEVEL_2
 
 PARTS = ("nadir", "sun", "moon", "pmd", "pmd_geo")
@@ -35,7 +35,7 @@ PROCESSORS = [
         lambda product: product.type in (LEVEL_1, LEVEL_2),
         _if_asked("keep_period_and_box", "legacy_time", "legacy_region"),
         ("legacy_time", "legacy_region"),
-        order=890,  # before --wave, which depends on the spectra that are left
+        order=Stage.SELECT - 10,  # before --wave, which depends on the spectra that are left
     ),
     Processor(
         "gome-legacy-parts",
@@ -43,7 +43,7 @@ PROCESSORS = [
         lambda product: product.type == LEVEL_1,
         _if_asked("keep_parts", "legacy_parts"),
         ("legacy_parts",),
-        order=910,
+        order=Stage.SELECT + 10,
     ),
 ]
 

@@ -8,6 +8,7 @@ import numpy as np
 from nadc_core import NothingSelected
 from nadc_core.plugin import Array, Options, Product
 from nadc_gome import LEVEL_2
+from nadc_gome.l1.file import Level1File
 from nadc_gome.l1.geolocation import POSITION
 from nadc_gome.l1.measurements import EARTHSHINE, OWNERS, Measurements
 from nadc_gome.l1.selection import keep_measurements
@@ -24,7 +25,7 @@ def keep_period_and_box(product: Product, options: Options) -> str | None:
         product.groups["ddr"] = product["ddr"].take(np.flatnonzero(chosen))
         return f"kept {chosen.sum()} of {len(chosen)} ground pixels"
 
-    kept, sources = {}, product.native.measurements
+    kept, sources = {}, product.native_as(Level1File).measurements
     for source, owners in sources.items():
         chosen = _in_period(owners.end, options)
         if source == EARTHSHINE:

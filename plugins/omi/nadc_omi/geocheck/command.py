@@ -9,7 +9,7 @@ from nadc_core.plugin import deferred
 
 
 def geocheck(
-    files: Annotated[list[Path], typer.Argument(metavar="FILE...", help="OMI level 1B with visible radiances.")],
+    files: Annotated[list[Path], typer.Argument(metavar="FILE...", help="Visible radiances, or their folders.")],
     as_json: Annotated[bool, typer.Option("--json", help="Print JSON, in degrees.")] = False,
     csv: Annotated[Path | None, typer.Option(metavar="FILE", help="Write the months as CSV.")] = None,
     plot: Annotated[Path | None, typer.Option(metavar="PNG", help="Plot the months.")] = None,

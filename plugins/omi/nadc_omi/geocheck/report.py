@@ -1,8 +1,6 @@
 """Runs `nadc geocheck` over its files, and prints and writes the results."""
 
 import csv
-import json
-import warnings
 from contextlib import ExitStack
 from dataclasses import dataclass, field
 from pathlib import Path
@@ -10,8 +8,10 @@ from typing import Any
 
 import nadc_core
 from nadc_core import NadcError, NothingSelected, UsageError
+from nadc_core.pipeline import Input, find_inputs, is_stray, parse_options
 from nadc_core.plots import Shoreline, drawing
 from nadc_core.plugin import Output, deferred
+from nadc_core.terminal import complain, print_json, printable
 from nadc_omi.geocheck import statistics
 from nadc_omi.geocheck.fit import Refusal
 from nadc_omi.geocheck.scenes import Scene, scenes, visible_swaths
@@ -33,17 +33,20 @@ class Findings:
     failures: list[NadcError] = field(default_factory=list)
     images: list[Scene] = field(default_factory=list)
 
-    def add(self, path: Path) -> None:
-        """One bad file among many must not cost the rest."""
+    def add(self, item: Input) -> None:
+        """One bad file among many must not cost the rest. A file of a folder that is no product is passed over."""
+        path = item.path
         try:
             with nadc_core.open(path) as product:
                 found = [s for group in visible_swaths(product) for s in scenes(product, group, self.shoreline)]
         except (Refusal, NadcError) as error:
+            if is_stray(item, error, parse_options({})):
+                return
             self.refused.append({"file": str(path), "reason": str(error).splitlines()[0].removeprefix(f"{path}: ")})
             self.failures += [error] if isinstance(error, NadcError) else []
             return
         for warning in product.warnings:
-            warnings.warn(f"{path}: {warning}", stacklevel=1)
+            complain("warning", f"{path}: {warning}")
         for scene in found:
             self._add_scene(scene)
 
@@ -82,25 +85,29 @@ class Findings:
 
 
 def run(
-    files: list[Path], as_json: bool, table: Path | None, plot: Path | None, folder: Path | None, overwrite: bool
+    named: list[Path], as_json: bool, table: Path | None, plot: Path | None, folder: Path | None, overwrite: bool
 ) -> None:
     if table and plot and table.resolve() == plot.resolve():
         raise UsageError("--csv and --plot need different names")
+    inputs = find_inputs(named, leave_out=folder)
     findings = Findings(Shoreline(), keeps_images=folder is not None)
     with ExitStack() as outputs:
 
         def output(path: Path) -> Output:
-            return outputs.enter_context(Output(path, overwrite=overwrite, protected=files))
+            return outputs.enter_context(Output(path, overwrite=overwrite, protected=[item.path for item in inputs]))
 
         # Claimed first, so that a name that is taken shows before the work and not after it.
         staged_table = output(table).file() if table else None
         figure = outputs.enter_context(drawing(output(plot))) if plot else None
-        for path in files:
-            findings.add(path)
-        if findings.failures and len(files) == 1:
+        for item in inputs:
+            findings.add(item)
+        if findings.failures and len(inputs) == 1:
             raise findings.failures[0]
         report = findings.report()
-        print(json.dumps(report, indent=2) if as_json else _text(report))
+        if as_json:
+            print_json(report)
+        else:
+            _print_text(report)
         if not findings.accepted:
             raise _failure(findings) or NothingSelected("no scene has a clear coast, so there is no offset")
         if staged_table:
@@ -130,7 +137,7 @@ def _write_csv(path: Path, report: Row) -> None:
         writer.writerows(rows)
 
 
-def _text(report: Row) -> str:
+def _print_text(report: Row) -> None:
     lines = [f"Shoreline: {report['shoreline']}", "Offsets are reported minus true."]
     if report["scenes"]:
         lines += [
@@ -150,5 +157,5 @@ def _text(report: Row) -> str:
     for row in report["refused"]:
         place = f", lines {row['first_line']}-{row['last_line']}" if "time" in row else ""
         lines.append(f"  {row['file']}{place}: {row['reason']}")
-    # File names must not steer the terminal.
-    return "\n".join("".join(c if c.isprintable() else ascii(c)[1:-1] for c in line) for line in lines)
+    for line in lines:
+        print(printable(line).replace("\n", r"\n"))

@@ -12,8 +12,7 @@ import h5py
 import numpy as np
 from isal import isal_zlib
 
-from nadc_core.plugin import Array
-from nadc_omi.sharing import in_stretches
+from nadc_core.plugin import Array, cached_stretches
 
 KEPT_BYTES = 8 << 20
 _DEFLATE, _SHUFFLE = h5py.h5z.FILTER_DEFLATE, h5py.h5z.FILTER_SHUFFLE
@@ -59,4 +58,4 @@ def line_reader(dataset: h5py.Dataset) -> Callable[[slice], Array]:
         return lines
 
     keep = max(KEPT_BYTES // max(step * prod(shape[1:]) * dtype.itemsize, 1), 2)
-    return in_stretches(lambda lines: slab(lines.start), step, shape[0], keep)
+    return cached_stretches(lambda lines: slab(lines.start), shape[0], step, keep)

@@ -2,14 +2,26 @@
 
 from bisect import bisect_right
 from concurrent.futures import ThreadPoolExecutor
+from contextlib import closing
+from dataclasses import replace
+from functools import partial
 
 import numpy as np
 
-from nadc_core.plugin import Array, Block, Group, Options, Product, Variable, flag_values, thread_count
+from nadc_core.plugin import (
+    Array,
+    Block,
+    Group,
+    Options,
+    Product,
+    SpillFile,
+    Variable,
+    flag_values,
+    shared_work,
+    thread_count,
+)
 from nadc_omi.l1b import colours
-from nadc_omi.l1b.radiances import Wavelengths
-from nadc_omi.l1b.shelf import Place, Shelf
-from nadc_omi.sharing import shared
+from nadc_omi.l1b.radiances import Swath, Swaths, Wavelengths
 from nadc_omi.swath import PIXEL_DIMS
 
 # Wavelengths at every so many columns are enough to tell where a band lies.
@@ -23,36 +35,41 @@ _DRAWN = {"long_name": "1 where the pixel has a false colour", **flag_values({0:
 
 
 def run(product: Product, options: Options) -> str | None:
-    visible = [name for name, swath in product.native.items() if swath.band == "vis" and product[name].rows]
-    if not (visible and options["false_colour"]):
-        return None
+    swaths = product.native_as(Swaths)
+    visible = [name for name, swath in swaths.items() if swath.band == "vis" and product[name].rows]
     for name in visible:
-        product.groups[name] = _with_colours(product[name], product.native[name].wavelengths, Shelf(product.source))
-    return _BANDS
+        spill_file = product.source.resources.enter_context(closing(SpillFile[tuple[Array, Array]]()))
+        product.groups[name] = _with_colours(product[name], swaths[name], spill_file)
+    return _BANDS if visible else None
 
 
-def _with_colours(group: Group, wavelengths: Wavelengths, shelf: Shelf) -> Group:
+def _with_colours(swath_group: Group, swath: Swath, spill_file: SpillFile[tuple[Array, Array]]) -> Group:
+    # The columns that are summed, and so the rounding of the integrals, depend on which lines are taken together.
+    # Those are therefore always the reader's blocks, however an earlier processor has cut the lines.
+    group = replace(
+        swath_group, load=lambda lines: swath_group.read(lines.start, lines.stop), starts=swath.group.starts, order=None
+    )
     spans = list(group.spans())
 
-    @shared
-    def computed(index: int) -> tuple[Place, Place]:
+    @partial(shared_work, keep=len(spans))
+    def spilled(index: int) -> int:
+        """Compute a block's integrals and which of its pixels are drawn. Return their index in the spill file."""
         block = group.load(spans[index])
-        integrals = _band_integrals(block, spans[index], wavelengths)
+        integrals = _band_integrals(block, spans[index], swath.wavelengths)
         drawn = np.isfinite(integrals).all(axis=-1) & np.isfinite(block["latitude"].data + block["longitude"].data)
         if "solar_zenith_angle" in block:
             drawn &= block["solar_zenith_angle"].data < colours.MAX_SOLAR_ZENITH_DEG
-        return shelf.put(integrals), shelf.put(drawn)
+        return spill_file.append((integrals, drawn))
 
     def of_block(index: int) -> tuple[Array, Array]:
-        integrals, drawn = map(shelf.get, computed(index))
-        return integrals, drawn
+        return spill_file[spilled(index)]
 
-    @shared
+    @shared_work
     def edges() -> list[Array]:
         """The histograms are those of the whole file, whatever is selected."""
         pool = ThreadPoolExecutor(thread_count())
         try:
-            list(pool.map(computed, range(len(spans))))
+            list(pool.map(spilled, range(len(spans))))
         finally:
             pool.shutdown(cancel_futures=True)
         return [colours.level_edges(drawn_values(band)) for band in range(len(colours.BANDS_NM))]

@@ -6,8 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from nadc_core.plugin import Array
-from nadc_omi.sharing import in_stretches, shared
+from nadc_core.plugin import Array, cached_stretches, shared_work
 
 # A block of spectra has only a few lines. For the other fields, a read for each block would cost more than the rest.
 STRETCH_BYTES = 128 << 10
@@ -42,10 +41,10 @@ class Field:
         self._fetch, self._fills, self._attrs = fetch, fills, attrs
         # A height is a measured value, although it is stored as an integer.
         self._is_value = dtype.kind == "f" or attrs.get("units") == "m"
-        self._whole = shared(lambda: self._values(slice(0, shape[0] if shape else 1)))
+        self._whole = shared_work(lambda: self._values(slice(0, shape[0] if shape else 1)))
         lines = STRETCH_BYTES // max(prod(shape[1:]) * dtype.itemsize, 1)
         step = max(lines // chunk_lines, 1) * chunk_lines
-        self._lines = in_stretches(self._values, step, shape[0], keep=1) if is_small(shape, dtype) else self._values
+        self._lines = cached_stretches(self._values, shape[0], step) if is_small(shape, dtype) else self._values
 
     def attrs(self) -> dict[str, Any]:
         fill = {"fill_value": self._fills[0]} if self._fills and not self._is_value else {}

@@ -2,8 +2,6 @@
 
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager, suppress
-from functools import partial
-from itertools import count
 from threading import RLock
 from types import ModuleType
 from typing import Any, NamedTuple
@@ -23,7 +21,6 @@ LIBRARY = RLock()
 """The HDF4 library keeps one state for all files, so only one thread may be in it."""
 
 _AGAIN = "Download it again."
-_openings = count()
 
 
 def import_pyhdf(subject: str) -> ModuleType:
@@ -77,15 +74,6 @@ class Stored(NamedTuple):
     fetch: Callable[[slice], Array]
 
 
-def _unused_name(descriptor: int) -> str:
-    """A path of an open file, spelt in a new way each time: its `./` and `/` are the digits of a counter.
-
-    The library takes only UTF-8, and tells files apart by name. It never forgets one that it failed to close.
-    """
-    digits = f"{next(_openings):b}"
-    return f"/dev/fd/{digits.replace('1', './').replace('0', '/')}{descriptor}"
-
-
 class File:
     """Open until its source is closed."""
 
@@ -93,7 +81,8 @@ class File:
         self._source, self._pyhdf = source, import_pyhdf(source.label)
         self._is_open = True
         self._to_close: list[Callable[[], None]] = []
-        path = _unused_name(source.resources.enter_context(source.path.open("rb")).fileno())
+        # The library takes only UTF-8, and tells files apart by name. It never forgets one that it failed to close.
+        path = source.fresh_name()
         source.resources.callback(self._close)
         with self._library():
             file = self._pyhdf.HDF.HDF(path)
@@ -161,7 +150,7 @@ class File:
         for place, (column, kind, *_) in enumerate(columns):
             values = np.array([record[place] for record in records], str if TYPES[kind] == "S1" else TYPES[kind])
             title = name if len(columns) == 1 else column
-            yield Stored(folder, title, ("",) * values.ndim, values.shape, values.dtype, {}, partial(_cut, values))
+            yield Stored(folder, title, ("",) * values.ndim, values.shape, values.dtype, {}, values.__getitem__)
 
     @contextmanager
     def _library(self, dataset: str | None = None) -> Iterator[None]:
@@ -180,10 +169,6 @@ class File:
             for close in reversed(self._to_close):
                 with suppress(self._pyhdf.error.HDF4Error):  # nothing was written, so nothing is lost
                     close()
-
-
-def _cut(values: Array, lines: slice) -> Array:
-    return values[lines]
 
 
 def _plain(attrs: dict[str, Any]) -> dict[str, Any]:

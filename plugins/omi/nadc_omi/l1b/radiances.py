@@ -2,12 +2,24 @@
 
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass, replace
+from functools import cached_property
 from typing import Any
 
 import numpy as np
 
 from nadc_core import ProductError
-from nadc_core.plugin import Array, Block, Dataset, Group, Product, Source, Variable, flag_values, standard_variables
+from nadc_core.plugin import (
+    Array,
+    Block,
+    Dataset,
+    Group,
+    Product,
+    Source,
+    Variable,
+    flag_values,
+    index_attrs,
+    standard_variables,
+)
 from nadc_omi.grouping import MAX_FIELD_BYTES, group_of, header_group
 from nadc_omi.l1b.field import Field
 from nadc_omi.swath import LINE, LINE_S, PIXEL_DIMS, ROW
@@ -111,7 +123,9 @@ class Swath:
     derive: Callable[[Block, slice], Block]
     renames: Mapping[str, str]
 
+    @cached_property
     def group(self) -> Group:
+        """The swath before any processor has run."""
         columns = np.arange(self.fields.shape[2], dtype=np.int32)
 
         def derive(block: Block, lines: slice) -> Block:
@@ -119,15 +133,19 @@ class Swath:
             return self.derive(block, lines) | grid
 
         group = self.fields.group(self.renames).assign(derive, **self.attrs, main_variable="radiance")
-        index = Variable(columns, (COLUMN,), {"long_name": "place along column in the source, from 0"})
+        index = Variable(columns, (COLUMN,), index_attrs("place along column in the source, from 0"))
         return replace(group, constants=group.constants | {"column_index": index})
+
+
+class Swaths(dict[str, Swath]):
+    """The `native` of a level 1B product: its swaths, by the names of their groups."""
 
 
 def product_of(
     source: Source, collection: str, swaths: list[Swath], headers: Mapping[str, Mapping[str, Any]], zoom: bool
 ) -> Product:
-    """Its `native` has the swaths by the names of their groups."""
-    named: dict[str, Swath] = {}
+    """Return the product of these swaths. Where a band comes again, the name of its group gets a number."""
+    named = Swaths()
     for swath in swaths:
         earlier = sum(other.band == swath.band for other in named.values())
         named[f"{swath.band}_{earlier + 1}" if earlier else swath.band] = swath
@@ -136,7 +154,7 @@ def product_of(
 
     def load_groups(product: Product) -> dict[str, Group]:
         groups = {name: header_group(values) for name, values in headers.items()}
-        return groups | {name: swath.group() for name, swath in named.items()}
+        return groups | {name: swath.group for name, swath in named.items()}
 
     return Product(
         source,

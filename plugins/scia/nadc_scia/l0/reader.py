@@ -12,7 +12,7 @@ from nadc_scia.l0.found import SCHEMAS
 from nadc_scia.l0.index import PacketIndex
 from nadc_scia.l0.quality import FINDINGS, NAMES, Flag
 from nadc_specs.containers.envisat.headers import MPH_BYTES
-from nadc_specs.containers.envisat.length import zeros_fault
+from nadc_specs.containers.faults import zeros_fault
 from nadc_specs.envisat import DSD, MPH, EnvisatFile
 from nadc_specs.scia import l0
 from nadc_specs.scia.l0_header import SPECIFIC_HEADER

@@ -1,10 +1,10 @@
 """The descriptors of an Envisat file's data sets, held against each other and the file."""
 
 import re
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, replace
 
-from nadc_core.plugin import Group
+from nadc_core.plugin import Group, Source
 
 MAX_RECORDS = 5_000_000
 
@@ -56,3 +56,13 @@ def _problem_with(found: Descriptor, data: range, others: Mapping[str, Descripto
         if found.offset < other.offset + other.size and other.offset < end:
             return f"overlaps {other.name}"
     return None
+
+
+def start_of_zeroed_records(source: Source, descriptors: Iterable[Descriptor]) -> int | None:
+    """Where the final zeros begin, if they take in a record: one that has a time is never all zeros."""
+    last_records = [
+        found.offset + (found.size - found.record_size if found.record_size > 0 else 0)
+        for found in descriptors
+        if found.kind in ("M", "A") and found.offset + found.size <= source.size
+    ]
+    return zeros if last_records and (zeros := source.start_of_final_zeros()) <= max(last_records) else None

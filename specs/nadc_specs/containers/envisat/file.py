@@ -13,10 +13,11 @@ from construct import Construct
 from nadc_core import ProductError
 from nadc_core.plugin import Array, Dataset, Group, Product, Record, Source, Variable
 from nadc_core.schema import Table, Text, header_group
-from nadc_specs.containers.envisat import alignment, length
-from nadc_specs.containers.envisat.descriptors import Descriptor, sound_descriptors
+from nadc_specs.containers.envisat import alignment
+from nadc_specs.containers.envisat.descriptors import Descriptor, sound_descriptors, start_of_zeroed_records
 from nadc_specs.containers.envisat.headers import DSD, DSD_BYTES, MPH, MPH_BYTES, schema_of_header
 from nadc_specs.containers.envisat.walking import is_wiped, record_sizes
+from nadc_specs.containers.faults import check_headers_fit, check_line_ends, length_faults, zeros_fault
 
 MAX_SPH_BYTES = 1 << 20
 MAX_SHOWN_BYTES = 1 << 16
@@ -38,7 +39,8 @@ class EnvisatFile:
     def __init__(self, source: Source, sph_descriptions: Mapping[str, str] | None = None) -> None:
         self.source = source
         self.faults: list[ProductError] = []
-        self._check_start()
+        check_line_ends(source)
+        check_headers_fit(source, MPH_BYTES)
         self._headers = {"mph": header_group(source, "mph", MPH)}
         self.mph = _values(self._headers["mph"])
         sph_size = self._sph_size()
@@ -49,13 +51,13 @@ class EnvisatFile:
             self._headers["sph"] = header_group(source, "sph", schema, MPH_BYTES)
             self._stored["sph"] = [Record(MPH_BYTES, sph_size, schema)]
         self.sph = _values(self._headers.get("sph", Group()))
-        self.faults += length.compare(source, int(self.mph["tot_size"]))
+        self.faults += length_faults(source, int(self.mph["tot_size"]))
         self.descriptors = self._read_descriptors(MPH_BYTES + sph_size)
         self._runs: dict[str, tuple[Array, Array]] = {}
         self.end = source.size
-        if (zeros := length.start_of_zeroed_records(source, self.descriptors.values())) is not None:
+        if (zeros := start_of_zeroed_records(source, self.descriptors.values())) is not None:
             self.end = zeros
-            self.faults.append(length.zeros_fault(source, zeros))
+            self.faults.append(zeros_fault(source, zeros))
 
     def product(
         self,
@@ -178,26 +180,13 @@ class EnvisatFile:
             raise ProductError(self.source.label, cause, dataset=name, record=number)
         return Record(int(offsets[number]), int(sizes[number]), schema)
 
-    def _check_start(self) -> None:
-        first_line = self.source.head.partition(b"\n")[0]
-        if first_line.endswith(b'"\r'):
-            cause = "its line ends were changed to CR LF, as a transfer in text mode does"
-            raise ProductError(self.source.label, cause, advice="Fetch it again in binary mode.")
-        if self.source.size < MPH_BYTES:
-            raise self._cut_in_headers()
-
-    def _cut_in_headers(self) -> ProductError:
-        cause = "the file is cut off inside its headers"
-        return ProductError(self.source.label, cause, offset=self.source.size, advice="Download it again.")
-
     def _sph_size(self) -> int:
         """The size of the specific header without the descriptors."""
         whole, count, each = (int(self.mph[key]) for key in ("sph_size", "num_dsd", "dsd_size"))
         if count < 0 or (count and each != DSD_BYTES) or not count * DSD_BYTES <= whole <= MAX_SPH_BYTES:
             cause = f"SPH_SIZE {whole}, NUM_DSD {count} and DSD_SIZE {each} do not fit together"
             raise ProductError(self.source.label, cause, dataset="mph")
-        if MPH_BYTES + whole > self.source.size:
-            raise self._cut_in_headers()
+        check_headers_fit(self.source, MPH_BYTES + whole)
         return whole - count * DSD_BYTES
 
     def _read_descriptors(self, start: int) -> dict[str, Descriptor]:

@@ -5,7 +5,7 @@ import re
 import numpy as np
 from construct import Bytes, Int32sb, Int32ub, Struct
 
-from nadc_core.plugin import Array
+from nadc_core.plugin import MONTHS, Array
 from nadc_core.schema import Packed, dtype_of, field
 
 EPOCH = np.datetime64("2000-01-01", "us")
@@ -15,7 +15,6 @@ DAY_S = 86_400
 MAX_DAYS = 50_000
 LAST_DAY = 20_000
 """Bytes that are taken for the time of a measurement must give a day between 0 and this."""
-MONTHS = ("JAN", "FEB", "MAR", "APR", "MAY", "JUN", "JUL", "AUG", "SEP", "OCT", "NOV", "DEC")
 
 _MJD_PARTS = Struct("days" / Int32sb, "seconds" / Int32ub, "microseconds" / Int32ub)
 _UTC_PARTS = re.compile(r"(\d\d)-([A-Z]{3})-(\d{4}) (\d\d:\d\d):([0-5]\d|60)\.(\d{6})")

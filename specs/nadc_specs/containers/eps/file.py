@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Collection, Mapping
 from dataclasses import dataclass
 from functools import partial
 from typing import Any
@@ -10,13 +10,14 @@ from typing import Any
 import numpy as np
 from construct import Construct, Struct
 
-from nadc_core import ProductError
+from nadc_core import ProductError, UnsupportedProduct
 from nadc_core.plugin import Array, Dataset, Group, Product, Record, Source, Variable
 from nadc_core.schema import Table, decode, header_group
 from nadc_specs.containers.eps import headers
 from nadc_specs.containers.eps.headers import MPHR, MPHR_BYTES, RECORD_HEADER_BYTES, RecordClass
 from nadc_specs.containers.eps.values import RECORD_HEADER
 from nadc_specs.containers.eps.walking import Names, Walk
+from nadc_specs.containers.faults import check_headers_fit, check_line_ends
 
 MAX_SPHR_BYTES = 1 << 16
 MAX_RECORDS = 200_000
@@ -61,7 +62,8 @@ class EpsFile:
         longest_zero_bytes: int = LONGEST_ZERO_BYTES,
     ) -> None:
         self.source = source
-        self._check_start()
+        check_line_ends(source, RECORD_HEADER_BYTES)
+        check_headers_fit(source, MPHR_BYTES, "main header")
         self._headers = {"mphr": header_group(source, "mphr", MPHR)}
         self.mphr: dict[str, Any] = {
             name: variable.data[()] for name, variable in self._headers["mphr"].constants.items()
@@ -112,6 +114,12 @@ class EpsFile:
             self._warn_of_counts(product)
         return product
 
+    def check_format(self, product: Product, known: Collection[int]) -> None:
+        """Refuse a product whose format version is not among the `known` ones."""
+        if self.version not in known:
+            cause = f"format {self.version} of {product.type} is unknown; nadc reads {', '.join(map(str, known))}"
+            raise UnsupportedProduct(self.source.label, cause)
+
     def groups(self, product: Product, schemas: Mapping[str, Construct | None]) -> dict[str, Group]:
         """The headers and every data set, but for those whose schema is None, which the caller decodes."""
         groups = dict(self._headers)
@@ -134,14 +142,6 @@ class EpsFile:
         self.faults.append(
             ProductError(self.source.label, cause, dataset=records.name, record=int(number), offset=offset)
         )
-
-    def _check_start(self) -> None:
-        if self.source.head[RECORD_HEADER_BYTES:].partition(b"\n")[0].endswith(b"\r"):
-            cause = "its line ends were changed to CR LF, as a transfer in text mode does"
-            raise ProductError(self.source.label, cause, advice="Fetch it again in binary mode.")
-        if self.source.size < MPHR_BYTES:
-            cause = "the file is cut off inside its main header"
-            raise ProductError(self.source.label, cause, offset=self.source.size, advice="Download it again.")
 
     def _sort(self, names: list[str], offsets: Array, stored: bytes) -> dict[str, Records]:
         fields = {name.removeprefix("RECORD_HEADER_RECORD_"): v.data for name, v in decode(_HEADER, stored).items()}

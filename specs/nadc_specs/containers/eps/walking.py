@@ -8,13 +8,12 @@ from nadc_core import ProductError
 from nadc_core.plugin import Source
 from nadc_specs.containers.eps.headers import DUMMY_GROUP, MPHR_BYTES, RECORD_HEADER_BYTES, RecordClass
 from nadc_specs.containers.eps.values import DAY_MS, LONGEST_DAY_MS
+from nadc_specs.containers.faults import AGAIN_OR_SALVAGE, zeros_fault
 
 Names = Mapping[tuple[int, int, int], str]
 """The name of a data set, by the class, instrument group and subclass of its records."""
 
 _HEADER = struct.Struct(">4BIHIHI")
-_SALVAGE = "Download it again, or keep its whole records with --salvage."
-_ZEROS = "the file is cut off: from here on it has only zeros, as an unfinished download leaves"
 
 
 class _Header(NamedTuple):
@@ -89,7 +88,7 @@ class Walk:
             cause = (
                 f"no record starts here, and the file has {sizes} than its header says: the one before may be shifted"
             )
-            self._fault(cause, [*self.offsets, self._end][row], advice=_SALVAGE)
+            self._fault(cause, [*self.offsets, self._end][row], advice=AGAIN_OR_SALVAGE)
             self._keep(row - 1)
         elif not is_whole:
             self._cut_off("inside a record header, so that the end of the record before cannot be checked")
@@ -123,7 +122,7 @@ class Walk:
         return all(self._source.read(end - zero_bytes, zero_bytes).strip(b"\0") for end in ends)
 
     def _ends_in_zeros(self, zeros: int) -> None:
-        self._fault(_ZEROS, zeros, advice=_SALVAGE)
+        self.faults.append(zeros_fault(self._source, zeros))
         self._keep(sum(end <= zeros for end in [*self.offsets[1:], self._end]))
 
     def _drop_spliced(self) -> None:
@@ -157,7 +156,7 @@ class Walk:
         return RecordClass(header.kind).name.lower() + f"_{header.subclass}" * has_subclasses
 
     def _cut_off(self, where: str, **place: Any) -> None:
-        self._fault(f"the file is cut off {where}", self._end, advice=_SALVAGE, **place)
+        self._fault(f"the file is cut off {where}", self._end, advice=AGAIN_OR_SALVAGE, **place)
 
     def _fault(self, cause: str, offset: int, **more: Any) -> None:
         self.faults.append(ProductError(self._source.label, cause, offset=offset, **more))
