@@ -1,4 +1,4 @@
-"""Settings for a process that runs one command of nadc. A program that imports nadc gets none of them."""
+"""For commands that have a process to themselves, or start others. A program that only imports nadc is not changed."""
 
 import gc
 import os
@@ -7,9 +7,9 @@ import sys
 from collections.abc import Iterator
 from contextlib import contextmanager
 
-from nadc_core import system
+from nadc_core.system import ENDING_SIGNALS, own_process_group, reuse_freed_memory, try_lock
 
-__all__ = ["between_products", "command_process"]
+__all__ = ["between_products", "command_process", "own_process_group", "try_lock"]
 
 SWITCH_INTERVAL_S = 1e-4
 
@@ -27,11 +27,11 @@ def command_process() -> Iterator[list[str]]:
     os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
     # Arrays are freed by their reference counts, so the collector's many early passes find nothing.
     gc.set_threshold(700_000)
-    system.reuse_freed_memory()
+    reuse_freed_memory()
     # A thread that comes back from numpy would otherwise wait up to 5 ms for one that runs Python or h5py.
     sys.setswitchinterval(SWITCH_INTERVAL_S)
     # Ending by an exception lets the partial output and the scratch folder be removed.
-    for ending in system.ENDING_SIGNALS:
+    for ending in ENDING_SIGNALS:
         if signal.getsignal(ending) != signal.SIG_IGN:  # as under nohup
             signal.signal(ending, lambda number, frame: sys.exit(128 + number))
     if reconfigure := getattr(sys.stdout, "reconfigure", None):

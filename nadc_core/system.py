@@ -7,7 +7,6 @@ import os
 import select
 import signal
 import subprocess
-import sys
 import time
 from collections.abc import Callable
 from contextlib import suppress
@@ -90,7 +89,20 @@ def fresh_name(path: Path, file: IO[bytes]) -> str:
 
 
 def try_lock(file: IO[bytes], *, wait: bool = False) -> bool:
-    """Lock a file until it is closed. Return False if another process has it, or if there are no locks."""
+    """Lock a file against other processes until it is closed.
+
+    Parameters
+    ----------
+    file
+        An open file.
+    wait
+        Whether to wait for a process that has the lock.
+
+    Returns
+    -------
+    bool
+        False if another process has the lock, or if the system has no locks.
+    """
     try:
         import fcntl
 
@@ -101,7 +113,13 @@ def try_lock(file: IO[bytes], *, wait: bool = False) -> bool:
 
 
 def own_process_group() -> dict[str, Any]:
-    """Return the keywords of `subprocess.Popen` that keep Ctrl-C from the new process."""
+    """Keep Ctrl-C from a new process, so that its parent can stop it in good order.
+
+    Returns
+    -------
+    dict
+        Keywords for `subprocess.Popen`.
+    """
     if hasattr(os, "setpgid"):
         return {"process_group": 0}
     return {"creationflags": getattr(subprocess, "CREATE_NEW_PROCESS_GROUP", 0)}
@@ -151,7 +169,8 @@ def _kill(worker: int) -> None:
 
 def reuse_freed_memory() -> None:
     """Stop glibc from handing each block's arrays back to the kernel, which costs page faults for the next block."""
-    if sys.platform == "linux" and (mallopt := getattr(ctypes.CDLL(None), "mallopt", None)):
+    with suppress(AttributeError, OSError, TypeError):  # another C library, or Windows
+        mallopt = ctypes.CDLL(None).mallopt
         mallopt(_M_MMAP_THRESHOLD, REUSED_BLOCK_BYTES)
         mallopt(_M_TRIM_THRESHOLD, KEPT_FREE_BYTES)
         mallopt(_M_ARENA_MAX, 1)  # with an arena for each thread, their peaks would add up

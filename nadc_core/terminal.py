@@ -1,7 +1,8 @@
-"""What the commands print. Text from products and file names is never read as markup."""
+"""What commands print, in the same way for all. Text from products and file names is never read as markup."""
 
 import errno
 import json
+import logging
 import os
 import re
 import sys
@@ -12,12 +13,28 @@ from typing import Annotated, Any
 
 import numpy as np
 import typer
-from typer.core import TyperCommand
+from typer.core import TyperCommand, TyperOption
 
 from nadc_core.errors import OutputError
 from nadc_core.model.times import format_time
 from nadc_core.model.variable import Array
 
+__all__ = [
+    "AsJson",
+    "CommandWithSections",
+    "Member",
+    "ReaderName",
+    "complain",
+    "print_json",
+    "print_table",
+    "printable",
+    "printing_results",
+    "progress_bar",
+    "showing_log",
+    "tally",
+]
+
+VERBOSE_HELP = "Log what is being done, and which fast paths are in use."
 RATE_PERIOD_S = 600
 REDRAW_S = 0.1
 
@@ -27,17 +44,43 @@ ReaderName = Annotated[str | None, typer.Option(metavar="NAME", help="The reader
 
 
 def printable(text: str) -> str:
-    """Text whose control characters cannot steer the terminal."""
+    """Make text safe to print.
+
+    Parameters
+    ----------
+    text
+        Any text, such as a file's name.
+
+    Returns
+    -------
+    str
+        The text with its control characters escaped, so that they cannot steer the terminal. Line ends stay.
+    """
     return re.sub(r"[\x00-\x09\x0b-\x1f\x7f-\x9f]", lambda match: rf"\x{ord(match[0]):02x}", text)
 
 
 def complain(level: str, message: str) -> None:
+    """Print a message on stderr.
+
+    Parameters
+    ----------
+    level
+        The word before it, such as `warning` or `error`.
+    message
+        The message.
+    """
     print(f"nadc: {level}: {printable(message)}", file=sys.stderr)
 
 
 @contextmanager
 def printing_results() -> Iterator[None]:
-    """Around a whole command. A reader that leaves, as `head` does, ends it quietly, and a full disk is no bug."""
+    """Guard what a whole command prints. If its reader leaves, as `head` does, the command ends quietly.
+
+    Raises
+    ------
+    OutputError
+        If stdout is a file on a full disk.
+    """
     try:
         try:
             yield
@@ -55,21 +98,70 @@ def printing_results() -> Iterator[None]:
         raise OutputError(f"the results cannot be written: {error.strerror}") from error
 
 
+@contextmanager
+def showing_log() -> Iterator[None]:
+    """Print on stderr what nadc and its plugins log, as `-v` does. A logger's name must start with `nadc`."""
+    root, handler = logging.getLogger(), _LogPrinter()
+    handler.addFilter(lambda record: record.name.startswith("nadc") or record.levelno >= logging.WARNING)
+    level, is_shown = root.level, any(isinstance(other, _LogPrinter) for other in root.handlers)
+    root.setLevel(min(level, logging.INFO))
+    if not is_shown:
+        root.addHandler(handler)
+    try:
+        yield
+    finally:
+        root.removeHandler(handler)
+        root.setLevel(level)
+
+
+class _LogPrinter(logging.Handler):
+    def emit(self, record: logging.LogRecord) -> None:
+        complain(f"{record.relativeCreated / 1000:.2f} s", record.getMessage())
+
+
 def tally(counts: Mapping[str, int]) -> str:
+    """Put counts in words.
+
+    Parameters
+    ----------
+    counts
+        A number for each outcome.
+
+    Returns
+    -------
+    str
+        Such as `3 converted, 1 failed`. Zeros are left out.
+    """
     return ", ".join(f"{count} {what}" for what, count in counts.items() if count)
 
 
 def print_table(rows: Iterable[Mapping[str, Any]], columns: Sequence[str], *, heading: bool = True) -> None:
-    """Aligned columns, never wrapped or cut, so that grep and awk work on them."""
+    """Print aligned columns. They are never wrapped or cut, so that grep and awk work on them.
+
+    Parameters
+    ----------
+    rows
+        The values of each row by column. None prints as nothing.
+    columns
+        The columns to print.
+    heading
+        Whether their names come first.
+    """
     cells = [[printable("" if row.get(key) is None else str(row[key])) for key in columns] for row in rows]
-    cells = [[cell.replace("\n", r"\n") for cell in line] for line in ([list(columns)] * heading + cells)]
+    cells = [[cell.replace("\n", r"\n") for cell in line] for line in ([list(columns), *cells] if heading else cells)]
     widths = [max((len(line[i]) for line in cells), default=0) for i in range(len(columns))]
     for line in cells:
         print("  ".join(cell.ljust(width) for cell, width in zip(line, widths, strict=True)).rstrip())
 
 
 def print_json(value: Any) -> None:
-    """Indented, but with each array of values on one line."""
+    """Print JSON that is indented, but has each array of values on one line.
+
+    Parameters
+    ----------
+    value
+        Mappings, lists, text, numbers and numpy values. Missing numbers become null, and times ISO text.
+    """
     print(_json(value, "\n"))
 
 
@@ -84,7 +176,7 @@ def _json(value: Any, margin: str) -> str:
 
 
 def _plain(values: Array) -> Any:
-    """Numpy values as JSON has them: missing ones are null, times are ISO text."""
+    """Turn numpy values into what JSON has."""
     if values.dtype.kind == "M":
         return np.array([format_time(time) or None for time in values.flat], object).reshape(values.shape).tolist()
     if values.dtype.kind != "f":
@@ -96,9 +188,21 @@ def _plain(values: Array) -> Any:
 
 @contextmanager
 def progress_bar(label: str, *, quiet: bool = False, unit: str = "") -> Iterator[Callable[[int, int], None] | None]:
-    """A function to call with (done, total), or None where there is no terminal to draw on.
+    """Show a progress bar on stderr.
 
-    With a `unit`, the bar also shows the count and the rate.
+    Parameters
+    ----------
+    label
+        What stands before it.
+    quiet
+        Whether the user wants none.
+    unit
+        What is counted, such as `products`. The bar then also shows the count and the rate.
+
+    Yields
+    ------
+    callable or None
+        A function to call with the work done and its total, or None where there is no terminal to draw on.
     """
     if quiet or not sys.stderr.isatty():
         yield None
@@ -142,8 +246,29 @@ def progress_bar(label: str, *, quiet: bool = False, unit: str = "") -> Iterator
         yield update
 
 
+def _start_log(context: Any, parameter: Any, is_wanted: bool) -> None:
+    if is_wanted:
+        context.with_resource(showing_log())
+
+
 class CommandWithSections(TyperCommand):
-    """Lists each option under the heading that its `rich_help_panel` names."""
+    """The class of nadc's commands, for typer's `cls`. It adds `-v`, and lays `--help` out as plain text.
+
+    Each option is listed under the heading that its `rich_help_panel` names. In typer's own panels, long flags are cut
+    off on a narrow terminal.
+
+    Parameters
+    ----------
+    *arguments, **keywords
+        Those of `typer.core.TyperCommand`.
+    """
+
+    def __init__(self, *arguments: Any, **keywords: Any) -> None:
+        super().__init__(*arguments, **keywords)
+        taken = {flag for parameter in self.params for flag in parameter.opts}
+        if flags := [flag for flag in ("--verbose", "-v") if flag not in taken]:
+            settings: dict[str, Any] = {"is_flag": True, "is_eager": True, "expose_value": False, "help": VERBOSE_HELP}
+            self.params.append(TyperOption(param_decls=["nadc_log", *flags], callback=_start_log, **settings))
 
     def format_options(self, ctx: Any, formatter: Any) -> None:
         sections: dict[str, list[tuple[str, str]]] = {"Arguments": [], "Options": []}
@@ -157,9 +282,9 @@ class CommandWithSections(TyperCommand):
                     formatter.write_dl(records, col_max=24)
 
     def format_epilog(self, ctx: Any, formatter: Any) -> None:
-        """On one line, so that an example can be copied."""
+        """Print the example on one line, so that it can be copied."""
         formatter.write(f"\n{self.epilog}\n" if self.epilog else "")
 
     def get_short_help_str(self, limit: int = 45) -> str:
-        """Whole, where the list of commands would cut it off."""
+        """Give the whole first paragraph, which the list of commands would cut off."""
         return " ".join((self.help or "").partition("\n\n")[0].split())

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import os
 from collections.abc import Iterable
+from contextlib import closing
 from pathlib import Path
 from typing import Any
 
@@ -15,21 +16,37 @@ from xarray.core import indexing
 import nadc_core
 from nadc_core import Group, Product
 from nadc_core.errors import unknown_name
+from nadc_core.io.archives import open_source
 from nadc_core.model.standard import COORDINATES, with_cf_name
+from nadc_core.pipeline import is_product
 
-# What xarray passes to every engine. Values come decoded, so only a request to leave them raw matters.
-_DECODERS = ("mask_and_scale", "decode_times", "decode_timedelta", "concat_characters", "use_cftime", "decode_coords")
+# xarray passes these to every engine. Values come decoded, so a request to leave them raw cannot be met.
+_DECODERS = ("mask_and_scale", "decode_times", "concat_characters", "decode_coords")
+# Durations are numbers and times are numpy's in any case.
+_IGNORED = ("decode_timedelta", "use_cftime")
 
 
 class NadcBackend(BackendEntrypoint):
+    """The engine. Its keywords are `group`, and the options of `nadc.open`."""
+
     description = "Products of atmospheric spectrometers: all that nadc's plugins read"
     open_dataset_parameters = ("filename_or_obj", "drop_variables", "group")
     supports_groups = True
 
+    def guess_can_open(self, filename_or_obj: Any) -> bool:
+        """Recognise a product by its content. xarray asks its own engines first, so netCDF files stay theirs."""
+        if not isinstance(filename_or_obj, str | os.PathLike):
+            return False
+        try:
+            with closing(open_source(Path(filename_or_obj).expanduser(), is_product)) as source:
+                return is_product(source)
+        except nadc_core.NadcError:
+            return False
+
     def open_dataset(
         self, filename_or_obj: Any, *, drop_variables: str | Iterable[str] | None = None, **options: Any
     ) -> xr.Dataset:
-        """One `group`; without it, the root, whose attribute `groups` names the others."""
+        """Open one `group`, or else the root, whose attribute `groups` names the others."""
         name = (options.pop("group", None) or "").strip("/")
         manager = _manage(filename_or_obj, options)
         try:
@@ -66,6 +83,7 @@ def _manage(path: Any, options: dict[str, Any]) -> Any:
     for name in _DECODERS:
         if options.pop(name, None) is False:
             raise nadc_core.UsageError(f"{name}=False: the nadc engine gives physical values only")
+    options = {name: value for name, value in options.items() if name not in _IGNORED}
     # The manager needs keywords that can be hashed.
     keywords = {name: tuple(value) if isinstance(value, list | set) else value for name, value in options.items()}
     return CachingFileManager(_open, Path(os.fspath(path)).expanduser().absolute(), mode="r", kwargs=keywords)
@@ -123,7 +141,7 @@ class _Rows(BackendArray):
 
     def _read(self, key: tuple[Any, ...]) -> Any:
         wanted = np.arange(self.shape[0])[key[0]]
-        rows, places = np.unique(wanted, return_inverse=True)
+        rows, positions = np.unique(wanted, return_inverse=True)
         group = _product(self.manager)[self.group].take(rows)
 
         def across(values: Any) -> Any:
@@ -135,4 +153,4 @@ class _Rows(BackendArray):
         # Cut each block down at once, so that one channel of an orbit needs the memory of one channel.
         parts = [across(group.load(span)[self.field].data).copy() for span in group.spans()]
         values = np.concatenate(parts) if parts else across(np.zeros((0, *self.shape[1:]), self.dtype))
-        return values if np.array_equal(wanted, rows) else np.asarray(values[places.reshape(np.shape(wanted))])
+        return values if np.array_equal(wanted, rows) else np.asarray(values[positions.reshape(np.shape(wanted))])

@@ -20,6 +20,11 @@ SAMPLES = installed().samples
 EPOCH_2000 = np.datetime64("2000-01-01", "us")
 
 
+def source_files():
+    """Every module of the product."""
+    return sorted(path for top in ("nadc", "nadc_core", "specs", "plugins") for path in (ROOT / top).rglob("*.py"))
+
+
 def shared(*parts):
     folder = ROOT.parent / "shared"
     if not (folder / "reference").is_dir():

@@ -3,9 +3,9 @@
 import numpy as np
 from construct import Const, Struct
 
-from nadc_core import plugin
-from nadc_core.plugin import Array, Block, Group, Options, Product, Source, Variable, hookimpl, standard_variables
-from nadc_core.schema import TextFloat, TextInteger, field
+from nadc import plugin
+from nadc.plugin import Array, Block, Group, Options, Product, Source, Variable, hookimpl, standard_variables
+from nadc.schema import TextFloat, TextInteger, field
 from nadc_specs.envisat import UTC_TEXT, EnvisatFile, product_type
 
 TYPES = ("DOR_VOR_AX", "DOR_POR_AX")

@@ -1,5 +1,6 @@
 """Hands out the tasks of a batch, and gives the finished files their names."""
 
+import logging
 import os
 import re
 from collections import Counter
@@ -19,16 +20,17 @@ from nadc_core.plugin import Output
 
 Runner = Callable[[Iterable[Task | None], Surroundings], Generator[Outcome, None, None]]
 
+logger = logging.getLogger(__name__)
+
 
 class Batch:
-    """`inputs` are all its products. `skipped` has those that are complete already, and `run` does the others."""
+    """The conversion of many `inputs`. `skipped` has those that are complete already, and `run` converts the others."""
 
     def __init__(self, plan: Plan, inputs: Sequence[Input], *, resume: bool) -> None:
         self._plan = plan
         variables = [option.envvar for option in installed().options.values() if option.envvar]
-        self._surroundings = Surroundings(
-            str(Path.cwd()), {name: os.environ.get(name) or None for name in variables}, __version__
-        )
+        environment = {name: os.environ.get(name) or None for name in variables}
+        self._surroundings = Surroundings(str(Path.cwd()), environment, __version__, logger.isEnabledFor(logging.INFO))
         try:
             self._journal = Journal(plan.folder, plan.to)
         except OSError as error:
@@ -51,7 +53,8 @@ class Batch:
                 self.skipped.append(Outcome(item, SKIPPED if files else EMPTY, files=files))
 
     def run(self, runner: Runner) -> Generator[Outcome, None, None]:
-        """The outcome of each product, once its files have their names."""
+        """Yield the outcome of each product, once its files have their names."""
+        logger.info("%d products are to be converted, and %d are complete", len(self._waiting), len(self.skipped))
         if not self._waiting:
             return
         with ExitStack() as stack:
@@ -71,12 +74,13 @@ class Batch:
                 yield outcome
 
     def _recipe(self, item: Input) -> str:
+        """Return a digest of all that the output of an input depends on, besides the files that are read."""
         plan, around = self._plan, self._surroundings
         environment = {name: value for name, value in around.environment.items() if value}
         return digest([plan.options, environment, around.nadc_version, plan.name, item.subfolder])
 
     def _tasks(self, staging: Path) -> Iterator[Task | None]:
-        """Inputs that are likely to want one output name take turns, so that the first of them gets it."""
+        """Yield the tasks. Inputs that may want the same output name take turns, so that the first gets it."""
         seen: Counter[tuple[str, str]] = Counter()
         turns = {}
         for item in self._waiting:

@@ -13,9 +13,9 @@ from pathlib import Path
 from threading import get_ident
 from typing import Any
 
+from nadc_core import NadcError
 from nadc_core.batch.task import Outcome, Task, failure
 from nadc_core.batch.worker import Surroundings, Worker
-from nadc_core.errors import NadcError
 
 CONNECT_WAIT_S = 15
 LOOK_AGAIN_S = 5
@@ -49,7 +49,7 @@ def _release(batch: str) -> None:
 def run_on_cluster(
     tasks: Iterable[Task | None], surroundings: Surroundings, address: str, warn: Callable[[str], None]
 ) -> Generator[Outcome, None, None]:
-    """As `run_locally`. The scheduler gives the tasks of a worker that dies to another."""
+    """Run tasks as `run_locally` does, but on Dask. The scheduler gives the tasks of a worker that dies to another."""
     batch = os.urandom(8).hex()
     with _connect(address) as client:
         cluster = _Cluster(client, address, warn)

@@ -14,7 +14,7 @@ JOURNAL = ".nadc-journal"
 
 
 class Entry(NamedTuple):
-    """`sources` and `files` give the size and time of each. The names of `files` start from the output folder."""
+    """One conversion. `sources` and `files` give the `stamp` of each; `files` are named from the output folder."""
 
     input: str
     writer: str
@@ -28,7 +28,7 @@ def digest(settings: Any) -> str:
 
 
 class Journal:
-    """A line of JSON for each conversion. A line that is cut off counts for nothing, so its work is done again."""
+    """A file with a line of JSON for each conversion. A line that is cut off is ignored, so its work is done again."""
 
     def __init__(self, folder: Path, writer: str) -> None:
         self._folder, self._writer = folder, writer
@@ -46,7 +46,7 @@ class Journal:
         self._entries[entry.input] = entry
 
     def complete(self, path: Path, recipe: str) -> list[Path] | None:
-        """The files made of an input, if by this recipe and if neither they nor their sources have changed."""
+        """Return the files made of an input, if by this recipe and if neither they nor their sources have changed."""
         entry = self._entries.get(os.path.realpath(path))
         if entry is None or entry.recipe != recipe:
             return None
@@ -56,19 +56,19 @@ class Journal:
         return None
 
     def files_by_input(self) -> dict[str, frozenset[Path]]:
-        """By the real path of each input, the files that were last made of it."""
+        """Return the files that were last made of each input, by the input's real path."""
         made: dict[str, list[Path]] = {}
         for name, maker in self._makers.items():
             made.setdefault(maker, []).append(self._folder / name)
         return {maker: frozenset(files) for maker, files in made.items()}
 
     def outputs(self) -> Iterable[str]:
-        """The real paths of all files made."""
+        """Yield the real path of every file that was made."""
         folder = os.path.realpath(self._folder)
         return (str(Path(folder, name)) for name in self._makers)
 
     def add(self, outcome: Outcome, staged: Mapping[Path, Path], recipe: str) -> None:
-        """Call it before the files are renamed, which keeps their size and time: no file is then without a record."""
+        """Record a conversion. Call this before its files are renamed, so that no file is ever without a record."""
         files = {str(final.relative_to(self._folder)): stamp(hidden) for final, hidden in staged.items()}
         entry = Entry(os.path.realpath(outcome.input.path), self._writer, recipe, outcome.sources, files)
         with (self._folder / JOURNAL).open("ab") as journal:

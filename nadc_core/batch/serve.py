@@ -5,18 +5,18 @@ import pickle
 import sys
 import tempfile
 import warnings
-from contextlib import suppress
+from contextlib import ExitStack, suppress
 from queue import SimpleQueue
 from shutil import rmtree
 from threading import Thread
 from typing import Any
 
-from nadc_core.errors import PluginWarning
+from nadc_core import PluginWarning
 from nadc_core.process import between_products, command_process
 
 
 def _listen(tasks: SimpleQueue[Any], scratch: str) -> None:
-    """Stdin closes when the batch ends or is killed. Nobody then wants the product in hand."""
+    """Queue the tasks. Stdin closes when the batch ends or is killed, and nobody then wants the product in hand."""
     try:
         with suppress(EOFError):
             while True:
@@ -26,14 +26,20 @@ def _listen(tasks: SimpleQueue[Any], scratch: str) -> None:
         os._exit(0)
 
 
-def main(scratch: str) -> None:
+def main(scratch: str, *flags: str) -> None:
+    """Convert one product after another. `scratch` is the folder for unpacking, which the batch can remove."""
     tempfile.tempdir = scratch
     # Whatever a plugin or a library prints must not get among the outcomes.
     answers = os.fdopen(os.dup(1), "wb")
     os.dup2(2, 1)
     warnings.simplefilter("ignore", PluginWarning)  # the batch has shown them
-    with command_process():
+    with command_process(), ExitStack() as stack:
         from nadc_core.batch.task import run_task
+
+        if "-v" in flags:
+            from nadc_core.terminal import showing_log
+
+            stack.enter_context(showing_log())
 
         tasks: SimpleQueue[Any] = SimpleQueue()
         Thread(target=_listen, args=[tasks, scratch], daemon=True).start()
@@ -50,4 +56,4 @@ def main(scratch: str) -> None:
 
 
 if __name__ == "__main__":
-    main(sys.argv[1])
+    main(*sys.argv[1:])

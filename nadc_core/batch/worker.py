@@ -6,16 +6,16 @@ import signal
 import subprocess
 import sys
 from collections.abc import Generator, Iterable, Mapping
+from concurrent.futures import FIRST_COMPLETED, Future, ThreadPoolExecutor, wait
 from contextlib import suppress
 from dataclasses import dataclass
-from selectors import EVENT_READ, DefaultSelector
 from shutil import rmtree
 from tempfile import mkdtemp
 from typing import IO, cast
 
-from nadc_core import __version__
+from nadc_core import NadcError, __version__
 from nadc_core.batch.task import Outcome, Task, failure
-from nadc_core.errors import NadcError
+from nadc_core.process import own_process_group
 
 STOP_WAIT_S = 5
 
@@ -27,10 +27,11 @@ class Surroundings:
     folder: str
     environment: Mapping[str, str | None]
     nadc_version: str
+    is_verbose: bool = False
 
 
 class Worker:
-    """Starts its process when it gets a task, and again after that process has died."""
+    """A process that converts products. It starts with the first task, and again after it has died."""
 
     def __init__(self, surroundings: Surroundings) -> None:
         self.surroundings = surroundings
@@ -38,7 +39,7 @@ class Worker:
         self._scratch = ""
 
     def send(self, task: Task) -> IO[bytes]:
-        """Hand a task over. The answer comes on the pipe returned."""
+        """Hand a task over, and return the pipe on which the answer will come."""
         if self._process and self._process.poll() is not None:
             self.stop()
         process = self._process = self._process or self._start()
@@ -48,6 +49,7 @@ class Worker:
         return cast(IO[bytes], process.stdout)
 
     def receive(self, task: Task, answers: IO[bytes]) -> Outcome:
+        """Wait for the outcome of the task that was sent. If the process dies first, the task has failed."""
         try:
             return pickle.load(answers)
         except (EOFError, pickle.UnpicklingError):
@@ -76,14 +78,15 @@ class Worker:
         # A folder of its own for unpacking, which can be removed however the process ends.
         self._scratch = mkdtemp(prefix="nadc-")
         environment = {**os.environ, **self.surroundings.environment}
+        verbose = ["-v"] if self.surroundings.is_verbose else []
         try:
             return subprocess.Popen(
-                [sys.executable, "-P", "-m", "nadc_core.batch.serve", self._scratch],
+                [sys.executable, "-P", "-m", "nadc_core.batch.serve", self._scratch, *verbose],
                 stdin=subprocess.PIPE,
                 stdout=subprocess.PIPE,
                 cwd=self.surroundings.folder,
                 env={name: value for name, value in environment.items() if value is not None},
-                process_group=0,  # Ctrl-C is for the batch, which then stops its workers
+                **own_process_group(),  # Ctrl-C is for the batch, which then stops its workers
             )
         except OSError as error:
             rmtree(self._scratch, ignore_errors=True)
@@ -91,24 +94,25 @@ class Worker:
 
 
 def run_locally(tasks: Iterable[Task | None], surroundings: Surroundings, jobs: int) -> Generator[Outcome, None, None]:
-    """The outcomes as they come. At a None among the tasks, all before it are finished first."""
+    """Run tasks on `jobs` workers, and yield the outcomes as they come. A None waits for all tasks before it."""
     workers = [Worker(surroundings) for _ in range(jobs)]
-    idle = list(workers)
+    busy: dict[Future[Outcome], Worker] = {}
 
     def collect(most_busy: int) -> Generator[Outcome, None, None]:
-        while jobs - len(idle) > most_busy:
-            for key, _ in busy.select():
-                worker, task = busy.unregister(key.fileobj).data
-                idle.append(worker)
-                yield worker.receive(task, key.fileobj)
+        while len(busy) > most_busy:
+            for answer in wait(busy, return_when=FIRST_COMPLETED).done:
+                del busy[answer]
+                yield answer.result()
 
-    try:
-        with DefaultSelector() as busy:
+    # A thread waits for each answer, since Windows cannot wait for several pipes at once.
+    with ThreadPoolExecutor(jobs) as waiting:
+        try:
             for task in tasks:
                 if task:
-                    busy.register(idle[-1].send(task), EVENT_READ, (idle.pop(), task))
+                    worker = next(worker for worker in workers if worker not in busy.values())
+                    busy[waiting.submit(worker.receive, task, worker.send(task))] = worker
                 yield from collect(jobs - 1 if task else 0)
             yield from collect(0)
-    finally:
-        for worker in workers:
-            worker.stop()
+        finally:
+            for worker in workers:
+                worker.stop()

@@ -14,7 +14,7 @@ from nadc_core.extension.components import Command
 from nadc_core.extension.registry import installed
 from nadc_core.model.times import is_time_of_day
 from nadc_core.pipeline import INTERRUPTED, explain
-from nadc_core.terminal import CommandWithSections, complain, printing_results
+from nadc_core.terminal import VERBOSE_HELP, CommandWithSections, complain, printing_results, showing_log
 
 OWN_COMMANDS = (
     Command(
@@ -77,12 +77,16 @@ def _show_version(wanted: bool) -> None:
 
 
 def _root(
+    context: typer.Context,
     version: Annotated[
         bool, typer.Option("--version", help="Show the version.", callback=_show_version, is_eager=True)
     ] = False,
     debug: Annotated[bool, typer.Option("--debug", help="Show a traceback on an error.")] = False,
+    verbose: Annotated[bool, typer.Option("--verbose", "-v", help=VERBOSE_HELP)] = False,
 ) -> None:
     """Read, select, geolocate and convert products of atmospheric spectrometers."""
+    if verbose:
+        context.with_resource(showing_log())
 
 
 def _build_app(words: Sequence[str]) -> typer.Typer:
@@ -95,10 +99,7 @@ def _build_app(words: Sequence[str]) -> typer.Typer:
         context_settings={"help_option_names": ["-h", "--help"]},
         epilog="Example: nadc demo",
     )
-    commands = {command.name: command for command in OWN_COMMANDS}
-    for name, command in installed().commands.items():
-        if commands.setdefault(name, command) is not command:
-            complain("warning", f"command '{name}' of plugin '{installed().owner(command)}' is left out: nadc has one")
+    commands = {command.name: command for command in OWN_COMMANDS} | installed().commands
     # Each command takes milliseconds to import and to build, so typer gets only the one that is called.
     for name in words[:1] if words and words[0] in commands else commands:
         try:

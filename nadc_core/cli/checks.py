@@ -5,7 +5,8 @@ from typing import Annotated
 
 import typer
 
-from nadc_core.pipeline import checking, open_headers, parse_options
+from nadc_core.pipeline import Report, open_headers, parse_options
+from nadc_core.pipeline import check as check_product
 from nadc_core.terminal import AsJson, Member, ReaderName, complain, print_json, print_table, printable
 
 MOST_FAULTS_SHOWN = 100
@@ -44,7 +45,7 @@ def check(
     options = parse_options({"member": member, "reader": reader})
     reports = []
     for file in files:
-        reports.append(report := checking.check(file, options))
+        reports.append(report := check_product(file, options))
         if not as_json:
             print(printable("\n".join(_lines(report))))
     if as_json:
@@ -53,7 +54,7 @@ def check(
     raise typer.Exit(int(any(report.faults for report in reports)))
 
 
-def _lines(report: checking.Report) -> list[str]:
+def _lines(report: Report) -> list[str]:
     count = len(report.faults)
     verdict = f"{count} fault{'s' * (count > 1)}" if count else "OK"
     if not report.complete:

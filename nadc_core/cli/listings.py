@@ -51,22 +51,22 @@ def _show(rows: list[dict[str, Any]], as_json: bool) -> None:
 def plugins(as_json: AsJson = False) -> None:
     """List the installed plugins and what each offers."""
     registry = installed()
-    offers = {
+    names = {
         plugin: {
-            kind: [item.flag if kind == "options" else item.name for item in items]
-            for kind, items in offer.items()
-            if items
+            kind: [component.flag if kind == "options" else component.name for component in of_kind]
+            for kind, of_kind in components.items()
+            if of_kind
         }
-        for plugin, offer in registry.by_plugin.items()
+        for plugin, components in registry.by_plugin.items()
     }
     if as_json:
-        return print_json({"plugins": offers, "broken": registry.broken})
-    for plugin, offer in registry.by_plugin.items():
+        return print_json({"plugins": names, "broken": registry.broken})
+    for plugin, components in registry.by_plugin.items():
         print(plugin)
         rows = [
             {"kind": f"  {kind}", "name": name, "text": getattr(item, "description", getattr(item, "help", ""))}
-            for kind, names in offers[plugin].items()
-            for name, item in zip(names, offer[kind], strict=True)
+            for kind, of_kind in names[plugin].items()
+            for name, item in zip(of_kind, components[kind], strict=True)
         ]
         print_table(rows, ("kind", "name", "text"), heading=False)
     for plugin, reason in registry.broken.items():

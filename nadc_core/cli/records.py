@@ -46,7 +46,7 @@ def inspect(
         print_json(rows)
     elif field is None and all("value" in row for row in rows):
         brief = [row | {"value": _brief(row["value"]), "hex": _first_bytes(row.get("hex", ""))} for row in rows]
-        print_table(brief, ("number", "offset", "name", "type", "units", *["hex"] * as_hex, "value"))
+        print_table(brief, ("number", "offset", "name", "type", "units", *(["hex"] if as_hex else []), "value"))
     else:
         for row in rows:
             _print_in_full(row)
@@ -93,14 +93,14 @@ def _group_rows(group: Group, index: int) -> list[dict[str, Any]]:
 def _only(rows: list[dict[str, Any]], field: str) -> list[dict[str, Any]]:
     """The field of that name, or else the members of the struct of that name."""
     for pattern in (field.lower(), field.lower().replace(".", "_"), f"{field.lower()}_*"):
-        if found := [row for row in rows if fnmatchcase(row["name"].lower(), pattern)]:
-            return found
+        if matches := [row for row in rows if fnmatchcase(row["name"].lower(), pattern)]:
+            return matches
     raise unknown_name("field", field, [row["name"] for row in rows])
 
 
 def _brief(value: Array) -> str:
     shown = " ".join(str(item) for item in value.ravel()[:VALUES_IN_A_ROW])
-    return shown[:80] + " ..." * (value.size > VALUES_IN_A_ROW or len(shown) > 80)
+    return f"{shown[:80]} ..." if value.size > VALUES_IN_A_ROW or len(shown) > 80 else shown
 
 
 def _first_bytes(digits: str) -> str:

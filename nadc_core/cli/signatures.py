@@ -16,7 +16,7 @@ _PANELS |= {option.name: "Several instruments" for option in SHARED_OPTIONS}
 
 
 def with_options(run: Callable[..., None], takes_option: Callable[[str], bool] | None) -> Callable[..., None]:
-    """A command's function, with its `**options` spelled out for typer."""
+    """Return a command's function with its `**options` spelt out as parameters, which typer turns into flags."""
     declared = list(inspect.signature(run).parameters.values())
     fixed = [parameter for parameter in declared if parameter.kind != parameter.VAR_KEYWORD]
     if fixed == declared:
@@ -27,7 +27,9 @@ def with_options(run: Callable[..., None], takes_option: Callable[[str], bool] |
         run(**arguments)
 
     takes = takes_option or _is_for_reading
-    parameters = fixed + [_parameter(option) for option in installed().options.values() if takes(option.name)]
+    own_names = {parameter.name for parameter in fixed}  # a plugin's option must not break a command that has one too
+    options = [option for name, option in installed().options.items() if takes(name) and name not in own_names]
+    parameters = fixed + [_parameter(option) for option in options]
     function.__signature__ = inspect.Signature(parameters)  # type: ignore[attr-defined]
     function.__annotations__ = {parameter.name: parameter.annotation for parameter in parameters}
     return function
@@ -44,6 +46,8 @@ def _parameter(option: Option) -> inspect.Parameter:
     owner = installed().owner(option)
     panel = _PANELS.get(option.name) if owner == CORE else f"Plugin {owner}"
     text = option.help + (f" Also {option.envvar}." if option.envvar else "")
+    if option.shares:
+        text += f" It also takes the value of {installed().options[option.shares].flag}."
     kind: Any = str if option.values == 1 else tuple.__class_getitem__((str,) * option.values)
     flag, metavar = option.flag, option.metavar
     if option.is_switch:

@@ -1,6 +1,5 @@
 """Loads the plugins and holds the components that they register."""
 
-import logging
 import re
 import warnings
 from collections.abc import Callable, Iterable, Mapping
@@ -41,14 +40,13 @@ KINDS = {
     "samples": Sample,
     "demo": DemoStep,
 }
-# Arguments of `convert` itself, which no option may shadow.
-RESERVED_OPTIONS = frozenset(
-    {"help", "inputs", "path", "output", "to", "overwrite", "quiet", "debug", "jobs", "resume", "report", "scheduler"}
-)
+# The names that the command line has for itself: the arguments of `convert`, and its own commands.
+RESERVED_NAMES = {
+    "options": "help inputs path output to overwrite quiet debug jobs resume report scheduler",
+    "commands": "convert info check inspect schema plugins sample demo",
+}
 # The functions whose last argument is the options.
 _TAKE_OPTIONS = {"readers": ("open",), "processors": ("run", "requested"), "writers": ("write",)}
-
-logger = logging.getLogger(__name__)
 
 
 class Registry:
@@ -99,7 +97,6 @@ class Registry:
         for name, components in self.by_plugin.items():
             for processor in (processor for processor in components["processors"] if processor.replaces):
                 self._replace(name, processor)
-        logger.info("plugins: %s", ", ".join(self.by_plugin))
 
     def owner(self, component: object) -> str:
         """Find the plugin that registered a component.
@@ -147,7 +144,7 @@ class Registry:
                 if renamed_options and kind in _TAKE_OPTIONS:
                     component = _with_own_options(component, _TAKE_OPTIONS[kind], renamed_options)
                 if not getattr(component, "replaces", False):
-                    if component.name in registered or (kind == "options" and component.name in RESERVED_OPTIONS):
+                    if component.name in registered or component.name in RESERVED_NAMES.get(kind, "").split():
                         name, component = component.name, self._renamed(plugin, kind, component)
                         renamed_options |= {name: component} if kind == "options" else {}
                     registered[component.name] = component

@@ -1,4 +1,4 @@
-"""The values that a mapping draws on, and their conversion to the original's types."""
+"""The values that a layout draws on, and their conversion to the original's types."""
 
 from __future__ import annotations
 
@@ -8,9 +8,8 @@ from typing import Any
 import numpy as np
 from numpy.typing import DTypeLike
 
-from nadc_core.errors import OutputError
-from nadc_core.model.times import MONTHS
-from nadc_core.plugin import Array, Group, Variable
+from nadc_core import OutputError
+from nadc_core.plugin import MONTHS, Array, Group, Variable
 
 
 class DoesNotFit(OutputError):
@@ -18,14 +17,35 @@ class DoesNotFit(OutputError):
 
 
 class Columns(Mapping[str, Array]):
-    """Arrays by name, each with `rows` as its first length. Variables among them stay lazy."""
+    """Arrays by name that have the same number of rows. `columns | more` gives the same rows with further columns.
+
+    Parameters
+    ----------
+    rows
+        The length of each array's first axis.
+    values
+        The arrays, or variables, which stay lazy.
+    """
 
     def __init__(self, rows: int, values: Mapping[str, Variable | Array]) -> None:
         self.rows, self._values = rows, values
 
     @classmethod
     def of(cls, group: Group, start: int = 0, stop: int | None = None) -> Columns:
-        """A range of a group's rows, each with the constants. A group of constants alone, as a header, is one row."""
+        """Take rows of a group, each with its constants. A group of constants alone, such as a header, is one row.
+
+        Parameters
+        ----------
+        group
+            The group.
+        start, stop
+            The first row, and the row after the last. By default, all rows.
+
+        Returns
+        -------
+        Columns
+            Its variables.
+        """
         rows = sum(span.stop - span.start for span in group.spans(start, stop)) if group.rows else 1
         rows = rows if group.rows or group.constants else 0
 
@@ -36,7 +56,18 @@ class Columns(Mapping[str, Array]):
 
     @classmethod
     def single(cls, values: Mapping[str, Any]) -> Columns:
-        """One row with these values."""
+        """Make one row.
+
+        Parameters
+        ----------
+        values
+            The value of each column.
+
+        Returns
+        -------
+        Columns
+            Those values, each with a first axis of one.
+        """
         return cls(1, {name: np.asarray(value)[None] for name, value in values.items()})
 
     def __or__(self, more: Mapping[str, Variable | Array]) -> Columns:
@@ -57,11 +88,40 @@ class Columns(Mapping[str, Array]):
         return len(self._values)
 
     def typed(self, name: str, dtype: str) -> Array:
-        """A column in one of the original's types, such as 'u2'. A value that the type cannot hold is refused."""
+        """Convert a column to one of the original's types.
+
+        Parameters
+        ----------
+        name
+            The column.
+        dtype
+            A numpy code, such as `u2`.
+
+        Returns
+        -------
+        ndarray
+            Its values in that type.
+
+        Raises
+        ------
+        OutputError
+            If the type cannot hold a value.
+        """
         return converted(self[name], dtype, name)
 
     def unpadded(self, name: str) -> Array | list[Array]:
-        """A column; if its arrays vary in length, a list with each row's own."""
+        """Take the padding off a column whose rows vary in length.
+
+        Parameters
+        ----------
+        name
+            The column.
+
+        Returns
+        -------
+        ndarray or list of ndarray
+            Each row's own values, or the whole column if it is not padded.
+        """
         value = self._values[name]
         if not isinstance(value, Variable) or value.counts is None:
             return self[name]
@@ -79,6 +139,7 @@ Where rows may differ in length, the function may give a list with an array for 
 
 
 def blocks_of(rows: Rows) -> Iterator[Columns]:
+    """Yield the rows a block at a time."""
     if isinstance(rows, Group) and rows.rows:
         yield from (Columns.of(rows, span.start, span.stop) for span in rows.spans())
     elif (columns := Columns.of(rows) if isinstance(rows, Group) else rows).rows:
@@ -86,21 +147,23 @@ def blocks_of(rows: Rows) -> Iterator[Columns]:
 
 
 def count_of(rows: Rows) -> int:
+    """Count the rows. A header has one."""
     return rows.rows or int(isinstance(rows, Group) and bool(rows.constants))
 
 
 def evaluate(value: Value, columns: Columns, *, ragged: bool = False) -> Any:
+    """Return a value for each row. With `ragged`, rows that vary in length come as a list."""
     if isinstance(value, str):
         return columns.unpadded(value) if ragged else columns[value]
-    found = value(columns)
-    if ragged and isinstance(found, list):
-        return found
-    found = np.asarray(found)
-    return found if found.ndim else np.broadcast_to(found, columns.rows)
+    values = value(columns)
+    if ragged and isinstance(values, list):
+        return values
+    values = np.asarray(values)
+    return values if values.ndim else np.broadcast_to(values, columns.rows)
 
 
 def converted(data: Array, dtype: DTypeLike, name: str, scale: float = 1) -> Array:
-    """Values in the original's type. A number that the type cannot hold is refused, never wrapped."""
+    """Convert values to the original's type. A number that the type cannot hold is refused, never wrapped."""
     data, target = np.asarray(data), np.dtype(dtype)
     if data.dtype == target and scale == 1:
         return data
@@ -119,7 +182,20 @@ def converted(data: Array, dtype: DTypeLike, name: str, scale: float = 1) -> Arr
 
 
 def stamps(times: Array, decimals: int = 6) -> Array:
-    """Times as the original prints them, such as 14-JUL-1999 11:07:27.750. A missing one is empty."""
+    """Write times as the original prints them.
+
+    Parameters
+    ----------
+    times
+        The times.
+    decimals
+        The number of digits after the seconds.
+
+    Returns
+    -------
+    ndarray
+        Text such as `14-JUL-1999 11:07:27.750`. That of a missing time is empty.
+    """
 
     def stamp(iso: str) -> str:
         date, _, clock = iso.rpartition("T")

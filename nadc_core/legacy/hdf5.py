@@ -60,7 +60,7 @@ def _write_item(file: h5py.File, item: Item, compress: bool) -> None:
             shape = () if item.squeeze and total == 1 else (total,)
             dataset = _fill(_create(file, item.path, shape, dtype, compress), blocks)
             if item.title is not None:
-                names = {f"FIELD_{place}_NAME": member.name for place, member in enumerate(item.members)}
+                names = {f"FIELD_{index}_NAME": member.name for index, member in enumerate(item.members)}
                 _set_attrs(dataset, {"CLASS": "TABLE", "VERSION": "3.0", "TITLE": item.title, **names})
         case Values():
             _write_values(file, item, compress)
@@ -134,15 +134,15 @@ def _member(member: Member, columns: Columns, shape: tuple[int, ...]) -> Array:
 def _ragged(item: Ragged, columns: Columns, dtype: np.dtype[Any]) -> Array:
     member = item.member
     if isinstance(member.type, str):
-        found = evaluate(member.value or member.name, columns, ragged=True)
-        rows = [converted(row, member.type, item.path, member.scale).ravel() for row in found]
+        values = evaluate(member.value or member.name, columns, ragged=True)
+        rows = [converted(row, member.type, item.path, member.scale).ravel() for row in values]
     else:
         first = next(inner for inner in member.type if isinstance(inner.type, str) and not inner.shape)
         rows = list(_compound(member.type, columns, (evaluate(first.value or first.name, columns)[0].size,)))
     counts = [None] * len(rows) if item.counts is None else evaluate(item.counts, columns).tolist()
     elements = np.empty(len(rows), dtype)
-    for place, (row, count) in enumerate(zip(rows, counts, strict=True)):
-        elements[place] = np.array(row[:count])
+    for index, (row, count) in enumerate(zip(rows, counts, strict=True)):
+        elements[index] = np.array(row[:count])
     return elements
 
 

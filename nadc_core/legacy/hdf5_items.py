@@ -1,4 +1,4 @@
-"""What a layout says that the original's HDF5 file holds."""
+"""The items with which a layout says what the original's HDF5 file holds."""
 
 from __future__ import annotations
 
@@ -11,10 +11,21 @@ from nadc_core.legacy.columns import Rows, Value
 
 @dataclass(frozen=True)
 class Member:
-    """A member of a compound type. `type` is a numpy code, such as 'f4' or 'S28', or the members of an inner compound.
+    """A member of a compound type.
 
-    `value` is by default the column of the same name. It is multiplied by `scale`, rounded for an integer type,
-    and reshaped to `shape` in each row. Inner members draw on the same columns, with the outer shapes before theirs.
+    Parameters
+    ----------
+    name
+        Its name in the file.
+    type
+        A numpy code, such as `f4` or `S28`, or the members of an inner compound. Those draw on the same columns, with
+        the outer shapes before their own.
+    value
+        Where its values come from. By default it is the column of the same name.
+    shape
+        Its shape in each row.
+    scale
+        What the values are multiplied by. They are then rounded for an integer type.
     """
 
     name: str
@@ -26,9 +37,16 @@ class Member:
 
 @dataclass(frozen=True)
 class Attributes:
-    """Attributes of what is at `path`; if nothing is, a group is made. Give numbers as numpy values of their type.
+    """Attributes of a group or a data set.
 
-    True and False are stored as 'TRUE' and 'FALSE'. A single number is an array of one, or with `scalars` a scalar.
+    Parameters
+    ----------
+    path
+        What they belong to. If nothing is there, a group is made.
+    attrs
+        Text, or numbers as numpy values of their type. True and False are stored as `TRUE` and `FALSE`.
+    scalars
+        Whether a single number is stored as a scalar, and not as an array of one.
     """
 
     path: str
@@ -38,16 +56,38 @@ class Attributes:
 
 @dataclass(frozen=True)
 class NamedType:
+    """A compound type that is stored under a name.
+
+    Parameters
+    ----------
+    path
+        Its path in the file.
+    members
+        Its members.
+    """
+
     path: str
     members: Sequence[Member]
 
 
 @dataclass(frozen=True)
 class Records:
-    """A data set of a compound type, with an element for each row. With a `title` it is an HDF5 table.
+    """A data set of a compound type, with an element for each row.
 
-    With `each`, a row gives that many elements, and its values have that length as their second axis.
-    With `squeeze`, a single element is a scalar.
+    Parameters
+    ----------
+    path
+        Its path in the file.
+    rows
+        What the members draw on.
+    members
+        The members of its type.
+    title
+        With a title, it is an HDF5 table.
+    each
+        How many elements a row gives. Its values then have that length as their second axis.
+    squeeze
+        Whether a single element is stored as a scalar.
     """
 
     path: str
@@ -60,9 +100,22 @@ class Records:
 
 @dataclass(frozen=True)
 class Values:
-    """A data set [row, ...] of a plain type. `shape` is that of the whole, where it differs: -1 stands for the rest.
+    """A data set of a plain type, as [row, ...].
 
-    With `as_elements` the data set is [row], of an array type. With `squeeze`, leading axes of length one are dropped.
+    Parameters
+    ----------
+    path
+        Its path in the file.
+    rows
+        What `value` draws on.
+    type, value, scale
+        As for a `Member`.
+    shape
+        The shape of the whole, where that differs. -1 stands for the rest.
+    as_elements
+        Whether the data set is [row], of an array type.
+    squeeze
+        Whether leading axes of length one are dropped.
     """
 
     path: str
@@ -77,10 +130,19 @@ class Values:
 
 @dataclass(frozen=True)
 class Ragged:
-    """A data set with an array of variable length for each row, of `member`'s type.
+    """A data set with an array of variable length for each row.
 
-    `counts` gives the lengths: a row's first so many values are kept. Plain values may do without, if they
-    are a list, or a column that knows its lengths.
+    Parameters
+    ----------
+    path
+        Its path in the file.
+    rows
+        What `member` draws on.
+    member
+        The type and the values of the arrays.
+    counts
+        How many values of each row are kept. Plain values can do without, if they are a list or a column that knows its
+        lengths.
     """
 
     path: str

@@ -3,14 +3,14 @@
 import os
 import re
 
-from nadc_core.extension.components import Writer
-from nadc_core.legacy.program import Program, Request
+from nadc_core.legacy.declarations import Declaration, Request
+from nadc_core.plugin import Writer
 
 _KNOWN_SUFFIXES = re.compile(r"(?<=[^/])(\.(h5|hdf5?|txt|child))+$")
 
 
-def target_of(program: Program, request: Request, writer: Writer, product_name: str) -> str:
-    """The output's path; for a writer of many files, the start of their paths."""
+def target_of(program: Declaration, request: Request, writer: Writer, product_name: str) -> str:
+    """Return the output's path or, for a writer of many files, the start of their paths."""
     stem = _KNOWN_SUFFIXES.sub("", request.given.get("output", ""))
     suffix = program.suffixes.get(writer.name, writer.suffix)
     if not stem or stem.endswith(os.sep):

@@ -1,13 +1,13 @@
-"""Reads an original command line. Its grammar, with one dash or two and `--time` of varying length, is no library's."""
+"""Reads an original command line. No library has its grammar, with one dash or two and a `--time` of varying length."""
 
 import re
 from collections import deque
 from collections.abc import Callable, Sequence
 from typing import Any
 
-from nadc_core.errors import UsageError, unknown_name
-from nadc_core.legacy.program import TIME, Flag, Program, Request
-from nadc_core.plugin import is_time_of_day
+from nadc_core import UsageError
+from nadc_core.legacy.declarations import TIME, Declaration, Flag, Request
+from nadc_core.plugin import is_time_of_day, unknown_name
 
 COMMON = (
     Flag("help", "show this text", aliases=("h",)),
@@ -31,15 +31,15 @@ CATALOGUE = (
 _ALWAYS_APPLY = {"show_param", "silent", "verbose", "debug"}
 
 
-def flags_of(program: Program) -> dict[str, Flag]:
-    """By name. A program's own flag takes the place of a common one."""
+def flags_of(program: Declaration) -> dict[str, Flag]:
+    """Return all flags of a command by name. Its own take precedence over the common ones."""
     refusal = "the original has no catalogue. Use `nadc db`"
     catalogue = CATALOGUE if program.has_catalogue else [Flag(flag.name, "", refusal=refusal) for flag in CATALOGUE]
     return {flag.name: flag for flag in (*COMMON, *catalogue, *program.flags)}
 
 
-def read_words(program: Program, arguments: Sequence[str]) -> tuple[list[str], dict[str, Any]]:
-    """The input files, and the value of each flag."""
+def read_words(program: Declaration, arguments: Sequence[str]) -> tuple[list[str], dict[str, Any]]:
+    """Split a command line into its input files and the value of each flag."""
     flags = {name: flag for flag in flags_of(program).values() for name in (flag.name, *flag.aliases)}
     inputs: list[str] = []
     given: dict[str, Any] = {}
@@ -97,10 +97,11 @@ def _period(words: deque[str]) -> tuple[str, str]:
     return f"{first_day} {start}", f"{last_day or first_day} {end}"
 
 
-def translate(program: Program, inputs: Sequence[str], given: dict[str, Any]) -> Request:
+def translate(program: Declaration, inputs: Sequence[str], given: dict[str, Any]) -> Request:
+    """Turn what `read_words` gives into a request, or raise UsageError."""
     if len(inputs) != 1:
-        found = f", not {len(inputs)}: {' '.join(inputs)}" if inputs else ""
-        raise UsageError(f"name one input file{found}\n`{program.name} -h` lists the options.")
+        surplus = f", not {len(inputs)}: {' '.join(inputs)}" if inputs else ""
+        raise UsageError(f"name one input file{surplus}\n`{program.name} -h` lists the options.")
     flags = [flags_of(program)[name] for name in given]
     _refuse_conflicts(flags)
     request = Request(inputs[0], given)
@@ -122,6 +123,7 @@ def translate(program: Program, inputs: Sequence[str], given: dict[str, Any]) ->
 
 
 def uses_catalogue(request: Request) -> bool:
+    """Say whether a request is for the catalogue, and so writes no file."""
     return any(flag.name in request.given for flag in CATALOGUE)
 
 

@@ -7,33 +7,29 @@ from collections.abc import Callable, Sequence
 from functools import partial
 from pathlib import Path
 
-from nadc_core import __version__, catalogue
-from nadc_core.errors import UnsupportedProduct, UsageError
-from nadc_core.extension.options import Options
-from nadc_core.extension.registry import installed
-from nadc_core.io.output import Output
+from nadc_core import UnsupportedProduct, UsageError, __version__, catalogue, convert
 from nadc_core.legacy import showing
+from nadc_core.legacy.declarations import Declaration, Request
 from nadc_core.legacy.naming import target_of
 from nadc_core.legacy.parsing import flags_of, read_words, translate, uses_catalogue
-from nadc_core.legacy.program import Program, Request
-from nadc_core.model.product import Product
 from nadc_core.pipeline import (
     INTERRUPTED,
-    checking,
+    check,
     explain,
     find_writer,
+    installed,
     open_headers,
     parse_options,
     run_pipeline,
 )
-from nadc_core.pipeline.conversion import convert
-from nadc_core.plugin import Writer
+from nadc_core.plugin import Options, Output, Product, Writer
 from nadc_core.terminal import printable, printing_results, progress_bar
 
 Tell = Callable[[str, str], None]
 
 
-def run(program: Program, arguments: Sequence[str]) -> int:
+def run(program: Declaration, arguments: Sequence[str]) -> int:
+    """Run a command line of an original command, and return its exit status."""
     request: Request | None = None
     is_silent = False
 
@@ -65,8 +61,8 @@ def run(program: Program, arguments: Sequence[str]) -> int:
         return status
 
 
-def _as_typed(program: Program, request: Request | None, message: str) -> str:
-    """A message with nadc's options spelled as the user's flags."""
+def _as_typed(program: Declaration, request: Request | None, message: str) -> str:
+    """Spell nadc's options in a message as the flags that the user typed."""
     for flag in (flags_of(program)[name] for name in (request.given if request else ())):
         if flag.option in installed().options and not flag.adds:
             message = re.sub(rf"{installed().options[flag.option].flag}(?![\w-])", flag.spelling, message)
@@ -79,42 +75,42 @@ def _options(request: Request) -> Options:
     return parse_options(request.options)
 
 
-def _carry_out(program: Program, request: Request, options: Options, tell: Tell) -> int:
+def _carry_out(program: Declaration, request: Request, options: Options, tell: Tell) -> int:
     if "show_param" in request.given:
         sys.stdout.write(showing.settings(program, request, options))
         return 0
     path = Path(request.input)
     if request.writers:
-        said, warned = _convert(program, request, options)
+        done_lines, warning_lines = _convert(program, request, options)
     else:
         with open_headers(path, options) as product:
             _require_type(program, product)
     if uses_catalogue(request):
-        said, warned = _use_catalogue(request)
+        done_lines, warning_lines = _use_catalogue(request)
     elif not request.writers:
-        report = checking.check(path, options)
+        report = check(path, options)
         for fault in report.faults:
             tell("error", f"{path}: {fault.finding}")
         if report.faults:
             return 1
-        said, warned = [f"{path}: OK"], report.warnings
+        done_lines, warning_lines = [f"{path}: OK"], report.warnings
     for target, keywords in request.extra_files.items():
-        said += map(str, convert(path, target, overwrite=True, **keywords).files)
-    for warning in warned:
+        done_lines += map(str, convert(path, target, overwrite=True, **keywords).files)
+    for warning in warning_lines:
         tell("warning", f"{path}: {warning}")
     if "verbose" in request.given:
-        print(printable("\n".join(said)))
+        print(printable("\n".join(done_lines)))
     return 0
 
 
-def _require_type(program: Program, product: Product) -> None:
+def _require_type(program: Declaration, product: Product) -> None:
     if product.is_converted or product.type not in program.types:
-        found = "nadc's own output" if product.is_converted else product.type
-        cause = f"is {found}, and {program.name} reads {' and '.join(program.types)}"
+        kind = "nadc's own output" if product.is_converted else product.type
+        cause = f"is {kind}, and {program.name} reads {' and '.join(program.types)}"
         raise UnsupportedProduct(product.source.label, cause, advice="`nadc convert` reads every kind of product.")
 
 
-def _convert(program: Program, request: Request, options: Options) -> tuple[list[str], list[str]]:
+def _convert(program: Declaration, request: Request, options: Options) -> tuple[list[str], list[str]]:
     """Write each format, replacing files that exist as the original does. Return what was done, and the warnings."""
     path, is_silent, summary = Path(request.input), "silent" in request.given, list[str]()
 

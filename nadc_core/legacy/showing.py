@@ -6,21 +6,19 @@ from pathlib import Path
 from typing import Any
 
 from nadc_core import __version__
-from nadc_core.extension.components import Writer
-from nadc_core.extension.options import Options
-from nadc_core.extension.registry import installed
 from nadc_core.legacy.columns import Columns
+from nadc_core.legacy.declarations import TIME, Declaration, Flag, Request
 from nadc_core.legacy.history import period, processing_date, region
 from nadc_core.legacy.naming import target_of
 from nadc_core.legacy.parsing import flags_of, uses_catalogue
-from nadc_core.legacy.program import TIME, Flag, Program, Request
 from nadc_core.legacy.text import Line, render
-from nadc_core.pipeline import find_writer
+from nadc_core.pipeline import find_writer, installed
+from nadc_core.plugin import Options, Writer
 
 _HELP_COLUMN = 28
 
 
-def usage(program: Program) -> str:
+def usage(program: Declaration) -> str:
     lines = [f"Usage: {program.name} [OPTIONS] FILE", "", program.description, ""]
     for flag in (flag for flag in flags_of(program).values() if not flag.refusal):
         form = "  " + ", ".join([*(f"-{alias}" for alias in flag.aliases), flag.spelling + _value_form(flag)])
@@ -35,7 +33,7 @@ def _value_form(flag: Flag) -> str:
     return f"[={flag.metavar}]" if isinstance(flag.bare, str) else f"{' ' if flag is TIME else '='}{flag.metavar}"
 
 
-def settings(program: Program, request: Request, options: Options) -> str:
+def settings(program: Declaration, request: Request, options: Options) -> str:
     """Numbered lines in the syntax of the ASCII dump."""
     listed = [*_common_settings(program, request, options), *program.settings(options)]
     listed += [("nadc command", shlex.join(words)) for words in _equal_commands(program, request)]
@@ -47,7 +45,7 @@ def settings(program: Program, request: Request, options: Options) -> str:
     return "".join(render(Columns.single(values), lines))
 
 
-def _common_settings(program: Program, request: Request, options: Options) -> Iterator[tuple[str, Any]]:
+def _common_settings(program: Declaration, request: Request, options: Options) -> Iterator[tuple[str, Any]]:
     yield "Program", f"{program.name} (version {__version__})"
     yield "ProcessingDate", processing_date()
     yield "InputFilename", request.input
@@ -63,7 +61,7 @@ def _common_settings(program: Program, request: Request, options: Options) -> It
         yield from ((label, str(v) if isinstance(v, bool) else v) for label, v in region(options).items())
 
 
-def _equal_commands(program: Program, request: Request) -> Iterator[list[str]]:
+def _equal_commands(program: Declaration, request: Request) -> Iterator[list[str]]:
     path = f"./{request.input}" if request.input.startswith("-") else request.input
     if uses_catalogue(request):
         action = "remove" if "remove" in request.given else "ingest"

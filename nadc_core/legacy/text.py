@@ -26,11 +26,27 @@ _INTEGER_FORMS = {
 
 @dataclass(frozen=True)
 class Line:
-    """A field of the dump. `type` is the original's: 'text', 'f4', 'f8', 'i1', 'u1', 'i2', 'u2', 'i4', 'u4' or 'i8'.
+    """A field of the ASCII dump. An array prints as `array[n]` or `array[m][n]`, and then its numbers.
 
-    It sets the width of integers; floats have `digits` significant digits. The value is multiplied by `scale`.
-    A row's value with one axis prints as `array[n]` and a line of numbers; with two, as `array[lines][n]`.
-    `shape` reshapes each row's value first. The line is left out of the rows for which `when` is false.
+    Parameters
+    ----------
+    number
+        The field number in the first column.
+    label
+        The text in the second.
+    value
+        Where its values come from.
+    type
+        The original's type, which sets the width of integers: `text`, `f4`, `f8`, `i1`, `u1`, `i2`, `u2`, `i4`, `u4` or
+        `i8`.
+    digits
+        The significant digits of a float.
+    scale
+        What the values are multiplied by.
+    shape
+        The shape that each row's value is given first.
+    when
+        The line is left out of the rows for which this is false.
     """
 
     number: int | Value
@@ -45,7 +61,15 @@ class Line:
 
 @dataclass(frozen=True)
 class Repeated:
-    """Lines for inner records. `inner` gives them for a block of outer rows, and how many belong to each."""
+    """Lines for the records within a record.
+
+    Parameters
+    ----------
+    inner
+        Takes a block of outer rows, and returns their inner records and how many belong to each.
+    lines
+        The lines of each inner record.
+    """
 
     inner: Callable[[Columns], tuple[Columns, Array]]
     lines: Sequence[Line | Repeated]
@@ -53,20 +77,28 @@ class Repeated:
 
 @dataclass(frozen=True)
 class TextFile:
-    """The file with `.suffix` added to the output's name. Each part is rows, and the lines that each row gets.
+    """A file of the ASCII dump.
 
-    It begins with the input's name, the `title` and the date, unless the title is None. A second
-    `TextFile` with the same suffix goes on where the first ended.
+    Parameters
+    ----------
+    suffix
+        What is added to the output's name, after a dot. A second file of the same suffix continues the first.
+    title
+        The file begins with the input's name, this title and the date, unless it is None.
+    parts
+        Rows, and the lines that each of them gets.
+    number
+        The field number of those first three lines.
     """
 
     suffix: str
     title: str | None
     parts: Iterable[tuple[Rows, Sequence[Line | Repeated]]]
     number: int = 0
-    """The field number of the first three lines."""
 
 
 def write(files: Iterable[TextFile], product: Product, output: Output) -> None:
+    """Write the files of a layout."""
     for file in files:
         with output.file(f".{file.suffix}").open("a", encoding="utf-8", errors="surrogateescape", newline="\n") as out:
             if file.title is not None:
@@ -79,7 +111,7 @@ def write(files: Iterable[TextFile], product: Product, output: Output) -> None:
 
 
 def render(columns: Columns, lines: Sequence[Line | Repeated]) -> Iterator[str]:
-    """The text of each row."""
+    """Yield the text of each row."""
     entries = [_entries(columns, line) if isinstance(line, Line) else _inner(columns, line) for line in lines]
     return map("".join, zip(*entries, strict=True))
 

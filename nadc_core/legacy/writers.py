@@ -3,12 +3,12 @@
 from collections.abc import Iterator
 from contextlib import contextmanager
 
-from nadc_core.errors import OutputError, UsageError
-from nadc_core.extension.registry import installed
+from nadc_core import OutputError, UsageError
 from nadc_core.legacy import hdf5, text
 from nadc_core.legacy.columns import DoesNotFit
 from nadc_core.legacy.hdf5_items import Attributes, Item
 from nadc_core.legacy.history import root_attributes
+from nadc_core.pipeline import installed
 from nadc_core.plugin import LegacyLayout, Options, Output, Product
 
 

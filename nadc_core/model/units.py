@@ -20,7 +20,7 @@ def conversion_factor(units: str, wanted: str, molar_mass_g: float | None = None
         return _USUAL_FACTORS[units, wanted]
     registry = _registry()
     try:
-        ratio = registry.Quantity(1.0, _with_powers(units)) / registry.Quantity(1.0, _with_powers(wanted))
+        ratio = registry.Quantity(_with_powers(units)) / registry.Quantity(_with_powers(wanted))
         if molar_mass_g and not ratio.dimensionless:
             ratio /= registry.Quantity(molar_mass_g, "g/mol") ** ratio.dimensionality["[mass]"]
         return float(ratio.m_as(""))

@@ -6,6 +6,7 @@ from fnmatch import fnmatchcase
 from nadc_core.errors import UsageError, unknown_name
 from nadc_core.model.pixels import is_index
 from nadc_core.model.product import Product
+from nadc_core.model.quantities import UNCERTAINTY, Quantity
 from nadc_core.model.standard import BOUNDS, COORDINATES
 
 
@@ -38,6 +39,9 @@ def choose_fields(product: Product, wanted: Sequence[str]) -> None:
     fields = _matching(product, "field", patterns, stored, suggested=quantities)
     for quantity in dict.fromkeys(named.values()):
         groups[quantity.group] = quantity.add_to(groups[quantity.group])
+        # The variables that it was made from may go, so it is now its own variable.
+        own = Quantity(quantity.name, quantity.group, quantity.name, quantity.name + UNCERTAINTY)
+        product.quantities = [own, *product.quantities]
     chosen_groups = {quantity.group for quantity in named.values()}
     elsewhere = fields - {name for chosen in chosen_groups for name in groups[chosen]}
     for name, group in groups.items():

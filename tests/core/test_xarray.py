@@ -1,4 +1,6 @@
+import lzma
 import pickle
+from pathlib import Path
 
 import numpy as np
 import pytest
@@ -7,6 +9,7 @@ import xarray as xr
 import nadc_core
 from nadc_core.model import group as group_module
 from nadc_core.plugin import Source
+from nadc_core.xarray_backend import NadcBackend
 
 
 @pytest.fixture
@@ -67,3 +70,14 @@ def test_the_python_interface_prints_nothing(sample, capfd):
         assert "vertical_column(record) [molecules/cm2]" in repr(product["o3_vertical_column"])
     assert "reconstructed" in nadc_core.convert(sample("scia-rv2-early")).warnings[0]
     assert capfd.readouterr() == ("", "")
+
+
+def test_xarray_finds_the_engine_by_itself_and_keeps_its_own_files(sample, hdf5_of):
+    Path("packed").write_bytes(lzma.compress(sample("scia-rv2").read_bytes()))
+    for path in (sample("scia-rv2"), "packed"):
+        with xr.open_datatree(path, decode_timedelta=False) as tree:
+            assert tree.attrs["product_type"] == "SCI_RV__2P"
+    with xr.open_dataset(hdf5_of("scia-rv2")) as root:
+        assert "groups" not in root.attrs
+    Path("notes").write_text("no product")
+    assert not any(map(NadcBackend().guess_can_open, ("notes", "absent", ".", b"bytes")))

@@ -118,3 +118,17 @@ def test_one_bad_input_does_not_stop_the_others(sample, nadc):
 def test_debug_lets_the_error_through(nadc):
     with pytest.raises(Exception, match="No such file"):
         nadc("info", "absent", "--debug")
+
+
+def test_v_logs_what_is_being_done_and_which_fast_paths_are_in_use(nadc, sample):
+    words = ["convert", sample("scia-l1b"), "--cal", "atbd", "--overwrite"]
+    for verbose in ([*words, "-v"], ["-v", *words], ["--verbose", *words, "-v"]):
+        log = nadc(*verbose).err
+        assert [log.count(text) for text in ("reader scia-l1", "scia-dark: 1", "writer hdf5", "thread")] == [1] * 4
+    assert "writer" not in nadc(*words).err
+
+
+def test_the_workers_of_a_batch_log_too(sample):
+    command = [sys.executable, "-m", "nadc", "convert", sample("scia-rv2"), sample("gome-l2"), "-v"]
+    log = subprocess.run(command, capture_output=True, text=True, check=True).stderr
+    assert all(text in log for text in ("2 products are to be converted", "reader scia-l2", "reader gome-l2"))

@@ -12,7 +12,8 @@ from nadc_core.extension import hookspecs
 from nadc_core.extension.options import Options
 from nadc_core.extension.registry import KINDS, Registry
 from nadc_core.pipeline.opening import choose_reader
-from nadc_core.plugin import Option, Processor, Reader, hookimpl
+from nadc_core.plugin import Option, Processor, Reader
+from tests.plugins import plugin
 from tests.support import ROOT, read_hdf5
 
 STRANGER = """
@@ -48,14 +49,6 @@ def nadc_options():
 def nadc_commands():
     return [Command("hello", hello, "nadc hello")]
 """
-
-
-def plugin(**offers):
-    def hook(items):
-        return hookimpl(lambda: items)
-
-    module = type("Plugin", (), {f"nadc_{kind}": staticmethod(hook(items)) for kind, items in offers.items()})
-    return lambda: module
 
 
 def test_a_stranger_plugs_in_by_entry_point_beside_a_broken_one():
