@@ -109,11 +109,12 @@ def test_public_names_document_their_parameters_result_and_errors(name):
 
 def test_the_examples_in_docstrings_run(demo):
     shutil.copytree(demo, ".", dirs_exist_ok=True)
+    given = {"nadc": nadc, "np": np, "Path": Path} | {name: getattr(nadc.plugin, name) for name in nadc.plugin.__all__}
     runner = doctest.DocTestRunner(optionflags=doctest.ELLIPSIS)
     for path in (path for path in source_files() if ">>> " in path.read_text("utf-8")):
         parts = [part for part in path.with_suffix("").relative_to(ROOT).parts if part != "__init__"]
         module = import_module(".".join(parts[[part.startswith("nadc") for part in parts].index(True) :]))
-        for test in doctest.DocTestFinder().find(module, extraglobs={"nadc": nadc, "np": np, "Path": Path}):
+        for test in doctest.DocTestFinder().find(module, extraglobs=given):
             runner.run(test)
     assert (runner.failures, runner.tries > 20) == (0, True)
 
