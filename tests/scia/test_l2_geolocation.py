@@ -96,6 +96,8 @@ def assert_matches_harp(group, harp, sound):
             for old, new in renamed.items():
                 name = name.replace(old, new)
             found = group[name].astype(float)
+            if key == "H2O_column_number_density_uncertainty" and group.variables["vcd_err"].attrs["units"] != "1":
+                found *= group["vertical_column"]  # HARP takes this absolute error for a relative one
             if is_profile and found.ndim > 1:
                 for profile, levels in zip(found, group["n_main"], strict=True):
                     axes = (0, 1) if name.endswith("avk") else (0,)

@@ -24,6 +24,8 @@ OFFLINE_VERSIONS = {
 
 TEXT_DATA_SETS = {"static_param": "settings of the processor, as XML"}
 UNDEFINED_DATA_SETS = ("nad_profile_o3",)
+AMC_DOAS = "nad_uv8_h2o"
+"""The one retrieval that stores the absolute error of its column, by ESA's notice on processor 5.01."""
 
 _UV = ("uv0_o3", "uv1_no2", "uv2_o3", "uv3_bro", "uv4_h2co", "uv5_so2", "uv6_oclo")
 _IR = ("ir0_h2o", "ir1_ch4", "ir2_n2o", "ir3_co")
@@ -61,7 +63,10 @@ def data_sets(product_type: str, version: int = 0) -> dict[str, Construct]:
         "geolocation_nadir": common.GEOLOCATION_NADIR,
         "geolocation_limb": common.GEOLOCATION_LIMB,
         "clouds_aerosol": offline.clouds(version),
-        **{name: offline.nadir_fit(version, infrared="_ir" in name) for name in _nadir_windows(version)},
+        **{
+            name: offline.nadir_fit(version, infrared="_ir" in name, absolute_error=name == AMC_DOAS)
+            for name in _nadir_windows(version)
+        },
         **{f"{view}_{name}": limb.PROFILE for view in ("lim", "occ") for name in _PROFILES},
         **({"lim_clouds": limb.LIMB_CLOUDS} if version >= 3 else {}),
     }

@@ -62,15 +62,16 @@ def _error_units(version: int) -> str:
 
 
 @cache
-def nadir_fit(version: int, *, infrared: bool = False) -> Construct:
+def nadir_fit(version: int, *, infrared: bool = False, absolute_error: bool = False) -> Construct:
     error = _error_units(version)
+    column_error = ("absolute", COLUMN_UNITS) if absolute_error else ("relative", error)
     linear, non_linear = this.num_linear_param, this.num_non_linear_param
     column_bits = _INFRARED_BITS if infrared and version >= 2 else _DOAS_BITS
     return Struct(
         *MEASUREMENT_START,
         field("num_vcd", Int16ub, "number of vertical columns"),
         reals("vcd", this.num_vcd, "column", "vertical columns", COLUMN_UNITS),
-        reals("vcd_err", this.num_vcd, "column", "relative error of the vertical columns", error),
+        reals("vcd_err", this.num_vcd, "column", f"{column_error[0]} error of the vertical columns", column_error[1]),
         field("flag_vcd_flags", Int16ub, "how the column was found", **flag_masks(column_bits)),
         real("slant_col_den", "slant column of the target gas", COLUMN_UNITS),
         real("err_slant_col", "relative error of the slant column", error),

@@ -9,6 +9,7 @@ import numpy as np
 from nadc_core import UnsupportedProduct
 from nadc_core.plugin import Array, Block, Group, Options, Product, Source, Variable, standard_variables
 from nadc_scia.l2 import early_versions, profiles
+from nadc_scia.l2.quantities import quantities_of
 from nadc_specs.envisat import DSD, MPH, EnvisatFile, product_type
 from nadc_specs.scia import l2
 from nadc_specs.scia.l2_common import BLANK, COLUMN_UNITS
@@ -29,11 +30,12 @@ def open_product(source: Source, options: Options) -> Product:
     version = l2.OFFLINE_VERSIONS.get(file.mph["ref_doc"].strip()) if kind == l2.OFFLINE else 0
     schemas = {} if version is None else l2.data_sets(kind, version)
     label = "unknown" if version is None else str(version)
-    return file.product(schemas, partial(_load_groups, schemas), format_version=label, instrument="SCIAMACHY")
+    metadata = {"format_version": label, "instrument": "SCIAMACHY", "quantities": quantities_of(kind)}
+    return file.product(schemas, partial(_load_groups, schemas), **metadata)
 
 
 def _load_groups(schemas: dict[str, Any], product: Product) -> dict[str, Group]:
-    file: EnvisatFile = product.native
+    file = product.native_as(EnvisatFile)
     if not schemas:
         cause = f"REF_DOC '{file.mph['ref_doc']}' is no known version of {product.type}, whose units differ by version"
         raise UnsupportedProduct(product.source.label, cause)
@@ -97,8 +99,9 @@ def _column(field: str, cf_name: dict[str, str], block: Block, rows: slice) -> B
     whole = 100 if error.attrs["units"] == "%" else 1
 
     def uncertainty() -> Array:
-        with np.errstate(over="ignore", invalid="ignore"):
-            return np.abs(_first(column.data)) * (_first(error.data) / whole)
+        if error.attrs["units"] == COLUMN_UNITS:
+            return _first(error.data)
+        return np.abs(_first(column.data)) * (_first(error.data) / whole)
 
     dims = column.dims[:1]
     return {

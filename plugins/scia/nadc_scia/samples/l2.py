@@ -51,7 +51,9 @@ def write(kind: str, version: int, software: str, path: Path, orbits: int, seed:
         limb = _limb_state(orbit, random, start_s + nadir_s + STATE_PAUSE_S) if kind == l2.OFFLINE else ()
         for name, values in (*nadir, *limb):
             if name in schemas:
-                parts[name].append(records.packed(schemas[name], values, random))
+                parts[name].append(part := records.packed(schemas[name], values, random))
+                if name == l2.AMC_DOAS:
+                    part["vcd_err"] *= part["vcd"]
 
     data = {name: b"".join(part.tobytes() for part in parts[name]) for name in schemas}
     contents = [_content(name, parts[name]) for name in schemas]
