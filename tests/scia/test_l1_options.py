@@ -9,8 +9,9 @@ import pytest
 import nadc_core
 from nadc_core.extension.registry import installed
 from nadc_core.plugin import Processor
-from nadc_scia.calibration.akima import Resampler, pieces
+from nadc_core.spline import interpolate
 from nadc_scia.calibration.formulas import Cubics, Shape, evaluate
+from nadc_scia.calibration.formulas.terms import spline_pieces
 from nadc_scia.samples.l1 import write_states
 from nadc_scia.samples.l1_states import NARROW, Plan
 from tests.scia import l1_files as files
@@ -42,11 +43,11 @@ def assert_close(found, expected, tolerance=1e-5):
 def test_akima_by_hand():
     x, y = np.arange(6.0), np.array([0, 0, 0, 1, 3, 3.0])
     # Slopes 0, 0, 1, 2, 0 give derivatives 0 at x = 2 and (2 x 1 + 1 x 2) / 3 at x = 3.
-    assert Resampler(x, np.array([1.5, 2.5]))(y) == pytest.approx([0, 0.5 - 4 / 3 / 8])
-    curves = pieces(np.array([x, x + 0.1]), np.array([y, 0 * y]))
+    assert interpolate(x, y, np.array([1.5, 2.5])) == pytest.approx([0, 0.5 - 4 / 3 / 8])
+    curves = spline_pieces(np.array([x, x + 0.1]), np.array([y, 0 * y]))
     at = np.concatenate([np.linspace(-1, 6, 200), [2.5, 0.5]]).astype(np.float32)
     ((found,),) = evaluate([Cubics(curves, at)], Shape(2, 1, [0, len(at)]))
-    np.testing.assert_allclose(found, [Resampler(x, at)(y), 0 * at], atol=1e-5)
+    np.testing.assert_allclose(found, [interpolate(x, y, at), 0 * at], atol=1e-5)
 
 
 @pytest.mark.parametrize("version", ["2.4", "3.0"])

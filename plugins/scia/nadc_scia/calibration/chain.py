@@ -1,6 +1,7 @@
-"""Runs neighbouring calibration steps in one go, on all clusters that share an integration time.
+"""Runs neighbouring calibration steps in one pass, on all clusters that share an integration time.
 
-From outside each step wraps the groups like any processor, so another may stand between two of them.
+Each step is a processor of its own. If another processor stands between two, they run in two passes. The results are
+the same to the last bit, since a pass computes in float32 and hands on all that later steps need as variables.
 """
 
 from __future__ import annotations
@@ -8,24 +9,26 @@ from __future__ import annotations
 from bisect import bisect_right
 from collections.abc import Callable, Collection, Iterable, Mapping
 from dataclasses import dataclass, replace
-from functools import cache, partial
+from functools import cache, cached_property, partial
 from itertools import accumulate, pairwise
 from threading import Lock
-from typing import Any, NamedTuple
+from typing import Any
 
 import numpy as np
 
-from nadc_core.plugin import Array, Block, Group, Product, Variable
-from nadc_scia.calibration.formulas import Column, Evaluation, Field, Formula, Rows, Shape, evaluate
-from nadc_scia.l1.groups import cluster_groups, cluster_of, state_of
+from nadc_core.plugin import Array, Block, Group, Product, SharedWork, Variable
+from nadc_scia.calibration.formulas import Column, Evaluation, Field, Formula, Rows, Shape, evaluate, kernel
+from nadc_scia.l1.by_state import cluster_names, cluster_of, state_of, whole_states
 from nadc_scia.l1.level_1b import Stored
 from nadc_scia.l1.states import Cluster, State
-from nadc_scia.l1.together import Together
 from nadc_scia.l1.variables import SPECTRUM
 from nadc_specs.scia.l0 import CHANNEL_PIXELS
 
 
-class Member(NamedTuple):
+@dataclass(frozen=True, eq=False)
+class Member:
+    """One cluster of one state, with its variables as they come into a chain."""
+
     chain: _Chain
     state: State
     cluster: Cluster
@@ -48,8 +51,8 @@ class Spectra:
         self.channels: Array = self.pixels // CHANNEL_PIXELS
         """Of each pixel, from 0."""
         self.items: dict[str, Formula] = {}
-        self._samples: list[Array] = []
-        self._wavelengths: Array | None = None
+        # The kernel looks at a list of samples once, for all of their fields.
+        self._samples = cache(lambda *readers: [read() for read in readers])
 
     def __getitem__(self, name: str) -> Formula:
         if name not in self.items:
@@ -61,14 +64,14 @@ class Spectra:
 
     def fetch(self, name: str) -> Formula:
         """A variable as it came into the chain; zeros if there is none."""
-        found = [block.get(name) for block in self._blocks]
-        if len(stored := [variable for variable in found if isinstance(variable, Stored)]) == len(found):
-            self._samples = self._samples or [variable.samples() for variable in stored]
-            return Field(self._samples, name)
-        if not any(found):
+        inputs = [block.get(name) for block in self._blocks]
+        readers = [variable.samples for variable in inputs if isinstance(variable, Stored) and variable.name == name]
+        if len(readers) == len(inputs):
+            return Field(self._samples(*readers), name)
+        if not any(inputs):
             return Column(0)
         values = np.empty((self.shape.rows, self.shape.width), np.float32)
-        for variable, columns in zip(found, self.columns, strict=True):
+        for variable, columns in zip(inputs, self.columns, strict=True):
             values[:, columns] = variable.data if variable else 0
         return Rows(values)
 
@@ -88,10 +91,11 @@ class Spectra:
     def per_observation(self, name: str) -> Array:
         return self._blocks[0][name].data
 
-    def wavelengths(self) -> Array | None:
-        if self._wavelengths is None and "wavelength" in self._blocks[0]:
-            self._wavelengths = np.concatenate([block["wavelength"].data[0] for block in self._blocks])
-        return self._wavelengths
+    @cached_property
+    def wavelengths(self) -> list[tuple[slice, Array]]:
+        """The detector pixels and the wavelengths of each cluster that has some."""
+        blocks = zip(self.clusters, self._blocks, strict=True)
+        return [(cluster.pixels, block["wavelength"].data[0]) for cluster, block in blocks if "wavelength" in block]
 
 
 Step = Callable[[Spectra], None]
@@ -105,7 +109,10 @@ def item(name: str, attrs: Mapping[str, Any]) -> dict[str, Maker]:
 
 
 class _Results:
-    """The outputs of a chain, computed together when the first is wanted. Any other item comes with the signal."""
+    """Computes the items of a chain when they are first wanted, for some clusters at a time.
+
+    All `outputs` are computed in one pass. Any other item is computed in one pass with the signal.
+    """
 
     def __init__(self, spectra: Spectra, outputs: Collection[str]) -> None:
         self._outputs = outputs
@@ -113,14 +120,14 @@ class _Results:
         self._ready: dict[tuple[int, str], Array] = {}
         self._lock = Lock()
 
-    def of(self, place: int, name: str) -> Array:
-        """It is not kept here, so that the memory of one cluster serves for the next."""
+    def take(self, cluster_index: int, name: str) -> Array:
+        """Hand over one cluster's values and forget them, so that their memory is free once the caller is done."""
         with self._lock:
-            if (place, name) not in self._ready:
+            if (cluster_index, name) not in self._ready:
                 names = self._outputs if name in self._outputs else ("signal", name)
-                for cluster, values in self._evaluation(*names).from_cluster(place).items():
-                    self._ready.update(((cluster, n), array) for n, array in zip(names, values, strict=True))
-            return self._ready.pop((place, name))
+                for index, values in self._evaluation(*names).from_cluster(cluster_index).items():
+                    self._ready.update(((index, n), array) for n, array in zip(names, values, strict=True))
+            return self._ready.pop((cluster_index, name))
 
 
 def _evaluation(items: Mapping[str, Formula], shape: Shape, *names: str) -> Evaluation:
@@ -135,15 +142,15 @@ def _calibrate(members: list[Member]) -> list[Callable[[str], Array]]:
     outputs = [name for name, make in chain.outputs.items() if make]
     spectra.items |= {name: spectra[name] for name in outputs}
     results = _Results(spectra, outputs)
-    return [partial(results.of, place) for place in range(len(members))]
+    return [partial(results.take, index) for index in range(len(members))]
 
 
-_calibrating = Together(_calibrate)
+_calibrating = SharedWork(_calibrate)
 
 
 @dataclass(frozen=True, eq=False)
 class _Chain:
-    """The `load` of a group: that of `base`, and then the steps."""
+    """The `load` of a group: that of `base`, which has a block for each state, and then the steps."""
 
     product: Product
     base: Group
@@ -161,13 +168,19 @@ class _Chain:
         def result(name: str) -> Array:
             return joined()(name)[wanted]
 
-        return block | {name: make(result) for name, make in self.outputs.items() if make}
+        outputs = dict(block)
+        for name, make in self.outputs.items():
+            if make:
+                outputs[name] = make(result)
+            else:
+                outputs.pop(name, None)
+        return outputs
 
     def _join(self, block: Block) -> Callable[[], Callable[[str], Array]]:
         state = state_of(self.product, block)
-        # Clusters of one integration time hold the very same variables of geolocation.
-        key = (self.steps, block["geo_pos_esm"], block.get("geo_pos_asm"), block["solar_zenith_angle"])
-        return _calibrating.join(key, self, Member(self, state, cluster_of(state, self.base), block))
+        # Clusters share a pass only if their angles are the same. Those of one integration time hold the same objects.
+        key = (self.steps, state, block["geo_pos_esm"], block.get("geo_pos_asm"), block["solar_zenith_angle"])
+        return _calibrating.join(key, Member(self, state, cluster_of(state, self.base), block))
 
 
 def add_step(
@@ -181,11 +194,11 @@ def add_step(
     `outputs` are the variables that it adds or describes anew, or None for one that it uses up.
     The signal is always among them.
     """
-    for name, group in cluster_groups(product):
-        if not applies(name):
-            continue
-        chain = group.load
-        if not isinstance(chain, _Chain):
+    kernel.is_built()  # loads it here, and not in each worker
+    for name in filter(applies, cluster_names(product)):
+        group = product[name]
+        if not isinstance(chain := group.load, _Chain):
+            group = whole_states(product, name, "the calibration")
             chain = _Chain(product, group, (), item("signal", group.load(next(group.spans()))["signal"].attrs))
         longer = replace(chain, steps=(*chain.steps, step), outputs={**chain.outputs, **(outputs or {})})
         product.groups[name] = replace(group, load=longer)

@@ -14,6 +14,7 @@ from nadc_scia.calibration.chain import Spectra, Step, add_step, item
 from nadc_scia.calibration.formulas import Formula
 from nadc_scia.calibration.frame import CACHED_STATES, VARIANCE, by_pixel, exposures_s, settings, table
 from nadc_scia.calibration.notation import requested
+from nadc_scia.l1.file import Level1File
 from nadc_scia.l1.states import State, clusters_of
 from nadc_specs.envisat import MJD
 from nadc_specs.scia.l0 import CHANNEL_PIXELS, CHANNELS
@@ -92,7 +93,7 @@ class StateDarks:
 
     def __init__(self, product: Product) -> None:
         self._label = product.source.label
-        darks, states = table(product, "dark_average", "1"), product.native.stored("states")
+        darks, states = table(product, "dark_average", "1"), product.native_as(Level1File).stored("states")
         in_anomaly = table(product, "summary_quality", "1")["saa_region_flag"].data == 1
         places = {time: place for place, time in enumerate(MJD.decode(states["dsr_time"]).tolist()[: len(in_anomaly)])}
         self._sums: list[dict[float, Array]] = [defaultdict(lambda: np.zeros((3, CHANNEL_PIXELS))) for _ in range(8)]

@@ -11,6 +11,7 @@ from nadc_scia.calibration import auxiliary
 from nadc_scia.calibration.chain import Spectra, add_step
 from nadc_scia.calibration.notation import requested
 from nadc_scia.calibration.sensitivity import light_path
+from nadc_scia.l1.file import Level1File
 from nadc_scia.l1.groups import is_calibrated
 
 FIRST_CORRECTED_PROCESSOR = 8
@@ -70,7 +71,7 @@ def _from_hdf5(path: Path, start: str) -> dict[str, Array]:
 
 def run(product: Product, options: Options) -> str:
     found = {name: values.astype(np.float32) for name, values in factors(product, options).items()}
-    version = re.search(r"\d+(?=\.)", product.native.mph["software_ver"])
+    version = re.search(r"\d+(?=\.)", product.native_as(Level1File).mph["software_ver"])
     if version and int(version[0]) >= FIRST_CORRECTED_PROCESSOR:
         product.warn(f"processor {FIRST_CORRECTED_PROCESSOR} and later correct for degradation: step M does so again")
 

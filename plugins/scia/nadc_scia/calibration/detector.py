@@ -11,6 +11,9 @@ from nadc_scia.calibration.chain import Spectra, add_step, item
 from nadc_scia.calibration.formulas import choose, sqrt
 from nadc_scia.calibration.frame import VARIANCE, by_pixel, settings, table
 from nadc_scia.calibration.notation import requested
+from nadc_scia.l1.by_state import cluster_names, state_rows
+from nadc_scia.l1.file import Level1File
+from nadc_scia.l1.states import Cluster, State
 from nadc_scia.l1.variables import SPECTRUM
 
 SMALLEST_GAIN = 0.001
@@ -47,7 +50,7 @@ def run_etalon(product: Product, options: Options) -> str:
     return "3"
 
 
-class Uncertainty(Variable):
+class _Uncertainty(Variable):
     """The relative uncertainty. `as_level_1c` gives it with the error in binary units where there is none.
 
     Call that before the signal is used, and both are computed in one pass.
@@ -67,8 +70,23 @@ def _uncertainties(spectra: Spectra) -> None:
 
 
 def run_errors(product: Product, options: Options) -> str:
-    add_step(product, _uncertainties, {"signal_uncertainty": Uncertainty, "variance": None})
+    add_step(product, _uncertainties, {"signal_uncertainty": _Uncertainty, "variance": None})
+    clusters = [(product[name], state_rows(product, name)) for name in cluster_names(product)]
+    product.native_as(Level1File).after_errors = clusters
     return "E"
+
+
+def level_1c_errors(product: Product, state: State, cluster: Cluster, uncertainty: Variable) -> Array:
+    """Return a cluster's `signal_uncertainty`, with the error in binary units where step E made it NaN."""
+    if isinstance(uncertainty, _Uncertainty):
+        return uncertainty.as_level_1c()
+    for group, rows_by_state in product.native_as(Level1File).after_errors:
+        if group.attrs["cluster_id"] == cluster.id and (rows := dict(rows_by_state).get(state.index)):
+            original = group.load(rows)["signal_uncertainty"]
+            assert isinstance(original, _Uncertainty)
+            is_faint = np.isnan(original.data) & np.isnan(uncertainty.data)
+            return np.where(is_faint, original.as_level_1c(), uncertainty.data)
+    return uncertainty.data
 
 
 def multiplying(factors: Array) -> Callable[[Spectra], None]:

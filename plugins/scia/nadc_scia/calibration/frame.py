@@ -8,7 +8,8 @@ from nadc_core import ProductError, UsageError
 from nadc_core.plugin import Array, Block, Options, Product, Variable
 from nadc_core.schema import decode
 from nadc_scia.calibration.notation import NO_PMD_CALIBRATION, describe, requested
-from nadc_scia.l1.groups import cluster_groups, state_indices
+from nadc_scia.l1.by_state import cluster_names, states_in
+from nadc_scia.l1.file import Level1File
 from nadc_scia.l1.states import Cluster, State
 from nadc_scia.l1.variables import SPECTRUM
 from nadc_specs.scia import l1
@@ -25,11 +26,12 @@ _USED_UP = {"0": ("mem_eff_cor",), "4": ("straylight", "scale_factor")}
 
 def begin(product: Product, options: Options) -> None:
     steps, label = requested(options), product.source.label
+    is_level_1c = product.native_as(Level1File).is_level_1c
     if "cal_pmd" in options.given:
         raise UsageError(f"{label}: --cal-pmd: {NO_PMD_CALIBRATION}")
-    if product.native.is_level_1c and (others := [describe(code) for code in steps if code != "p"]):
+    if is_level_1c and (others := [describe(code) for code in steps if code != "p"]):
         raise UsageError(f"{label}: {others[0]} needs level 1b. Level 1c takes only --cal p")
-    if not product.native.is_level_1c and "p" in steps:
+    if not is_level_1c and "p" in steps:
         raise UsageError(f"{label}: {describe('p')} needs level 1c. Make that first, with --to pds1c")
     if options["total_uncertainty"] and (missing := [describe(code) for code in "67E" if code not in steps]):
         raise UsageError(f"--total-uncertainty needs {' and '.join(missing)} of level 1b")
@@ -47,31 +49,26 @@ def end(product: Product, options: Options) -> None:
         total = Variable(lambda: np.sqrt(noise.data**2 + rest.data) if rest else noise.data, SPECTRUM, _TOTAL)
         return {"total_uncertainty": total}
 
-    for name, group in cluster_groups(product):
-        group = group.assign(finish) if options["total_uncertainty"] else group
+    for name in cluster_names(product):
+        group = product[name].assign(finish) if options["total_uncertainty"] else product[name]
         product.groups[name] = group.keep(lambda field: field not in unwanted)
 
 
 def selected_states(product: Product) -> list[State]:
-    indices = {index for _, group in cluster_groups(product) for index in state_indices(group)}
-    return [product.native.states[index] for index in sorted(indices)]
-
-
-def missing_table(product: Product, name: str, code: str, advice: str = "") -> ProductError:
-    cause = f"{describe(code)} needs the data set {name.upper()}, which the product lacks"
-    return ProductError(product.source.label, cause, advice=advice)
+    return states_in(product, cluster_names(product))
 
 
 def table(product: Product, name: str, code: str) -> Block:
     """The variables of a data set that a step needs, whatever the selection leaves out."""
-    file = product.native
+    file = product.native_as(Level1File)
     if name == "instrument_params" and name in file.descriptors:
-        block = file.instrument_params
+        block = file.table(name).read()
     else:
         stored = file.read_table(name) if name in file.descriptors else np.zeros(0)
         block = decode(l1.TABLES[name], stored) if len(stored) else {}
     if not block:
-        raise missing_table(product, name, code)
+        cause = f"{describe(code)} needs the data set {name.upper()}, which the product lacks"
+        raise ProductError(product.source.label, cause)
     return block
 
 

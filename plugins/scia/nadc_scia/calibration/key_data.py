@@ -6,8 +6,8 @@ from pathlib import Path
 import numpy as np
 
 from nadc_core.plugin import Array
+from nadc_core.spline import interpolate
 from nadc_scia.calibration import auxiliary
-from nadc_scia.calibration.akima import Resampler
 from nadc_scia.calibration.sensitivity import LightPath, Table
 from nadc_specs.scia.l0 import CHANNELS
 
@@ -28,7 +28,7 @@ _MIRRORS = {
 def _wavelengths(file: auxiliary.Hdf5, name: str, *shape: int) -> Array:
     values = file.read(name, int(np.prod(shape)) if shape else None).reshape(shape or -1)
     file.require(values.shape[-1] >= 3 and (np.diff(values) > 0).all(), f"{name} needs three or more that ascend")
-    return values
+    return values.astype(np.float64)
 
 
 class _Mirrors:
@@ -46,14 +46,14 @@ class _Mirrors:
             file.require(same, f"{name}_s and {name}_p differ in their angles")
             nodes = _wavelengths(file, f"{group}/{wavelength}")
             values = file.read(f"{group}/{group}", *map(len, angles), len(nodes))
-            self._curves.append((nodes, values.reshape(-1, len(nodes))))
+            self._curves.append((nodes, values.reshape(-1, len(nodes)).astype(np.float64)))
         *azimuths, self.elevations = (grid.ravel() for grid in np.meshgrid(*angles, indexing="ij"))
         self.azimuths = azimuths[0] if azimuths else None
 
     def response(self, grid: Array, ratio: Array) -> Callable[[int], Array]:
         """For a bench that takes s light `ratio` times as well as p light."""
-        (to_s, s), (to_p, p) = ((Resampler(nodes, grid), values) for nodes, values in self._curves)
-        return lambda record: ratio * to_s(s[record]) + to_p(p[record])
+        (s_nodes, s), (p_nodes, p) = self._curves
+        return lambda record: ratio * interpolate(s_nodes, s[record], grid) + interpolate(p_nodes, p[record], grid)
 
 
 class KeyData:
@@ -75,7 +75,9 @@ class KeyData:
         def rows(grid: Array) -> Callable[[int], Array]:
             def bench(name: str) -> Array:
                 channels = zip(self._nodes[name], grid.reshape(CHANNELS, -1), self._bench[name], strict=True)
-                return np.hstack([Resampler(nodes, wanted)(values) for nodes, wanted, values in channels])
+                return np.hstack(
+                    [interpolate(nodes, values.astype(np.float64), wanted) for nodes, wanted, values in channels]
+                )
 
             ratio = bench("OBM_s_p")
             scale = bench("ABS_RAD") / (PHOTON_CONVERSION * grid.astype(np.float64))

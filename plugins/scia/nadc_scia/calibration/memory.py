@@ -8,6 +8,7 @@ from nadc_scia.calibration.chain import Spectra, add_step
 from nadc_scia.calibration.formulas import Rows
 from nadc_scia.calibration.frame import table
 from nadc_scia.calibration.notation import requested
+from nadc_scia.l1.file import Level1File
 from nadc_scia.l1.states import Cluster, State
 from nadc_specs.scia.l0 import CHANNEL_PIXELS, CHANNELS, FIRST_INFRARED_CHANNEL
 
@@ -28,7 +29,8 @@ def encoding(product: Product) -> tuple[Array, Array]:
     """The scale and the offset of each channel's codes."""
     scales, offsets = np.array(SCALES, np.float32), np.array(OFFSETS, np.float32)
     # SRON's patched products have the stage B and the newer codes.
-    if not product.native.version and product.native.mph["proc_stage"] != "B":
+    file = product.native_as(Level1File)
+    if not file.version and file.mph["proc_stage"] != "B":
         scales[:VISIBLE_CHANNELS], offsets[:VISIBLE_CHANNELS] = OLD_SCALE, OLD_OFFSET
     return scales, offsets
 

@@ -3,9 +3,9 @@
 import numpy as np
 
 from nadc_core.plugin import Array, Options, Product
-from nadc_scia.calibration import akima
 from nadc_scia.calibration.chain import Spectra, add_step, item
 from nadc_scia.calibration.formulas import Cubics
+from nadc_scia.calibration.formulas.terms import spline_pieces
 from nadc_scia.calibration.frame import CALIBRATION_VARIANCE, selected_states
 from nadc_scia.calibration.notation import requested
 from nadc_scia.calibration.sensitivity import Optics, light_path
@@ -61,7 +61,7 @@ def _through(x: Array, y: Array, linear: bool) -> Array:
     beyond = places - inside
     shift = np.where(beyond > 2, FAR_NM, FLAT_END_NM) * beyond
     inside = inside * len(last) + np.arange(len(last))
-    return akima.pieces((x.take(inside) + shift).T, y.take(inside).T, linear=linear)
+    return spline_pieces((x.take(inside) + shift).T, y.take(inside).T, linear=linear)
 
 
 def run(product: Product, options: Options) -> str:

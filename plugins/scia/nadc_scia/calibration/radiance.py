@@ -5,14 +5,17 @@ from functools import lru_cache
 import numpy as np
 
 from nadc_core.plugin import Array, Options, Product
-from nadc_scia.calibration import akima, auxiliary, degradation
+from nadc_core.spline import interpolate
+from nadc_scia.calibration import auxiliary, degradation
 from nadc_scia.calibration.chain import Spectra, add_step, item
 from nadc_scia.calibration.formulas import Column
 from nadc_scia.calibration.frame import CALIBRATION_VARIANCE, by_pixel, exposures_s, selected_states, table
 from nadc_scia.calibration.key_data import KEY_DATA_FILE, KeyData
 from nadc_scia.calibration.notation import requested
 from nadc_scia.calibration.sensitivity import CACHED_GRIDS, LightPath, Optics, Table, light_path
-from nadc_scia.l1.groups import IN_BU, cluster_groups, is_calibrated, only_states, state_indices
+from nadc_scia.l1.by_state import cluster_names, take_states
+from nadc_scia.l1.file import Level1File
+from nadc_scia.l1.groups import IN_BU, is_calibrated
 from nadc_scia.l1.variables import RADIANCE
 from nadc_specs.scia.l0 import CHANNELS
 
@@ -39,17 +42,9 @@ def _tables(product: Product, options: Options, optics: Optics, paths: set[Light
     return tables
 
 
-def _leave_in_binary_units(product: Product, indices: set[int]) -> None:
-    """Move these states to groups of their own, since a variable has one unit."""
-    for name, group in cluster_groups(product):
-        if not indices.isdisjoint(state_indices(group)):
-            product.groups[name.replace("/", f"/{IN_BU}/", 1)] = only_states(group, indices.__contains__)
-            product.groups[name] = only_states(group, lambda index: index not in indices)
-
-
 def _relative_variances(product: Product) -> dict[str, Array]:
     """Of the sensitivity, for each view."""
-    if "errors_on_key_data" not in product.native.descriptors:
+    if "errors_on_key_data" not in product.native_as(Level1File).descriptors:
         product.warn("the product lacks ERRORS_ON_KEY_DATA: total_uncertainty has no part for the sensitivity")
         return {}
     errors = table(product, "errors_on_key_data", "7")
@@ -64,7 +59,11 @@ def run(product: Product, options: Options) -> str:
     for state in (state for state in states if state.index not in paths):
         lack = KEY_DATA_FILE if light_path(state) else "a sensitivity table, and there is none for its light path"
         product.warn(f"state id {state.id} stays in binary units, under monitoring/{IN_BU}: step 7 needs {lack}")
-    _leave_in_binary_units(product, {state.index for state in states} - paths.keys())
+    # Those states move to groups of their own, since a variable has one unit.
+    if in_binary_units := {state.index for state in states} - paths.keys():
+        for name in cluster_names(product):
+            take_states(product, name, in_binary_units, name.replace("/", f"/{IN_BU}/", 1))
+            take_states(product, name, paths, name)
     tables = _tables(product, options, optics, set(paths.values()))
     variances = _relative_variances(product) if options["total_uncertainty"] else {}
 
@@ -93,7 +92,7 @@ def run_reflectance(product: Product, options: Options) -> str:
     def factors(grid: bytes, shifted: bool) -> Array:
         nodes = wavelengths * (1 + shifted * doppler[:, None] / DOPPLER_REFERENCE_NM)
         wanted = np.frombuffer(grid, np.float32).reshape(sun.shape)
-        irradiance = np.hstack([akima.Resampler(nodes[n], wanted[n])(sun[n]) for n in range(CHANNELS)])
+        irradiance = np.hstack([interpolate(nodes[n], sun[n], wanted[n]) for n in range(CHANNELS)])
         return np.where(irradiance > FAINTEST_SUN, np.pi / irradiance, np.nan).astype(np.float32)
 
     def step(spectra: Spectra) -> None:

@@ -8,9 +8,10 @@ import numpy as np
 
 from nadc_core import ProductError
 from nadc_core.plugin import Array, Options, Product
-from nadc_scia.calibration import akima, auxiliary
+from nadc_scia.calibration import auxiliary
 from nadc_scia.calibration.chain import Spectra
 from nadc_scia.calibration.formulas import Column, Formula, Rows
+from nadc_scia.calibration.formulas.terms import spline_pieces
 from nadc_scia.calibration.frame import by_pixel, settings, table
 from nadc_scia.calibration.wavelength import Wavelengths
 from nadc_scia.l1.states import State
@@ -167,7 +168,7 @@ class Optics:
         @lru_cache(CACHED_RECORDS)
         def cubics(record: int) -> Array:
             """As (piece, power)."""
-            pieces = akima.pieces(nodes, by_channel[record, self.by_wavelength].astype(np.float64))
+            pieces = spline_pieces(nodes, by_channel[record, self.by_wavelength].astype(np.float64))
             return pieces[:, 1:].transpose(0, 2, 1).reshape(-1, 4)
 
         def rows(grid: Array) -> Callable[[int], Array]:

@@ -8,8 +8,8 @@ import numpy as np
 
 from nadc_core import ProductError
 from nadc_core.plugin import Array, Options, Product
+from nadc_core.spline import interpolate
 from nadc_scia.calibration import auxiliary, exposures
-from nadc_scia.calibration.akima import Resampler
 from nadc_scia.calibration.auxiliary import PIXELS
 from nadc_scia.calibration.chain import Spectra, add_step, item
 from nadc_scia.calibration.formulas import Rows
@@ -49,18 +49,19 @@ class Model:
         self._channels = []
         for pixels in np.arange(PIXELS).reshape(CHANNELS, -1):
             nodes = np.flatnonzero((targets >= pixels[0]) & (targets < pixels[-1] + 1))
-            self._channels.append((nodes, Resampler(targets[nodes], pixels)))
+            self._channels.append((nodes, targets[nodes].astype(np.float64), pixels))
 
     def __call__(self, spectra: Array) -> Array:
         """The stray light of whole spectra, as (moment, detector pixel)."""
         coarse = np.add.reduceat(spectra, self._bins, axis=1, dtype=np.float64) @ self._matrix.T
-        stray = np.hstack([resample(coarse[:, nodes]) for nodes, resample in self._channels])
-        for sources, strength, targets, resample in self._ghosts:
-            stray[:, targets] += resample(spectra[:, sources] * strength)
+        stray = np.hstack([interpolate(x, coarse[:, nodes], pixels) for nodes, x, pixels in self._channels])
+        for sources, strength, places, targets in self._ghosts:
+            stray[:, targets] += interpolate(places, spectra[:, sources] * strength, targets)
         return stray
 
 
-def _ghost(file: auxiliary.Hdf5, row: Array) -> tuple[Array, Array, Array, Resampler] | None:
+def _ghost(file: auxiliary.Hdf5, row: Array) -> tuple[Array, Array, Array, Array] | None:
+    """Return the pixels that cast a ghost, its strength, where their light falls, and the pixels there."""
     file.require(np.isfinite(row[:11]).all() and 0 <= row[3] <= row[5] <= PIXELS, "a ghost has no range of pixels")
     sources = np.arange(int(row[3]), np.ceil(row[5]), dtype=int)
     places = np.polyval(row[2::-1], sources).astype(np.float32)
@@ -71,7 +72,7 @@ def _ghost(file: auxiliary.Hdf5, row: Array) -> tuple[Array, Array, Array, Resam
     sources, places = sources[inside], places[inside]
     file.require((np.diff(places) > 0).all(), "a ghost folds back on itself")
     targets = np.arange(np.ceil(places[0]), np.floor(places[-1]), dtype=int)
-    return sources, np.maximum(np.polyval(row[10:6:-1], sources), 0), targets, Resampler(places, targets)
+    return sources, np.maximum(np.polyval(row[10:6:-1], sources), 0), places.astype(np.float64), targets
 
 
 class Recomputed:

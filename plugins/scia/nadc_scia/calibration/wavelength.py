@@ -8,8 +8,8 @@ from nadc_core.plugin import Array, Block, Group, Options, Product, repeated, st
 from nadc_scia.calibration.chain import Spectra
 from nadc_scia.calibration.frame import table
 from nadc_scia.calibration.notation import requested
-from nadc_scia.l1.groups import cluster_groups, cluster_of, state_of
-from nadc_scia.l1.variables import SPECTRUM
+from nadc_scia.l1.by_state import cluster_names, cluster_of, in_blocks_of_states, state_of
+from nadc_scia.l1.variables import SPECTRUM, constant
 from nadc_specs.scia.l0 import CHANNEL_PIXELS
 
 # A smaller error marks a channel whose fit is not to be used.
@@ -39,9 +39,9 @@ class Wavelengths:
 
     def grid(self, spectra: Spectra) -> Array:
         """The wavelengths of the whole detector. Those of the spectra count, in case a plugin has changed them."""
-        grid, own = self.grids[self.record(spectra.state.phase)].copy(), spectra.wavelengths()
-        if own is not None:
-            grid[spectra.pixels] = own
+        grid = self.grids[self.record(spectra.state.phase)].copy()
+        for pixels, wavelengths in spectra.wavelengths:
+            grid[pixels] = wavelengths
         return grid
 
 
@@ -54,9 +54,10 @@ def run(product: Product, options: Options) -> str:
         state, count = state_of(product, block), rows.stop - rows.start
         cluster, record = cluster_of(state, group), wavelengths.record(state.phase)
         grid = partial(repeated, wavelengths.grids[record, cluster.pixels], count)
-        error = state.file.constants("wavelength_uncertainty", wavelengths.errors[record][cluster.channel - 1], count)
+        error = constant("wavelength_uncertainty", wavelengths.errors[record][cluster.channel - 1], count)
         return standard_variables(SPECTRUM, wavelength=grid) | {"wavelength_uncertainty": error}
 
-    for name, group in cluster_groups(product):
+    for name in cluster_names(product):
+        group = in_blocks_of_states(product, name)
         product.groups[name] = group.assign(partial(add, group))
     return "5"

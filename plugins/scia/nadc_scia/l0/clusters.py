@@ -17,7 +17,7 @@ from nadc_scia.l0.housekeeping import earlier
 from nadc_scia.l0.index import PacketIndex
 from nadc_scia.l0.packets import PACKET_INDEX, READOUT_TIME, STATE_INDEX
 from nadc_scia.l0.pixels import read_clusters
-from nadc_scia.l0.stretches import Reading, Stretch, Stretches
+from nadc_scia.l0.stretches import ReadParts, Stretch, Stretches
 from nadc_specs.scia import l0
 
 READOUT, PIXEL = "readout", "pixel"
@@ -61,8 +61,9 @@ def _readouts(stretches: Stretches, contents_of: Array, table: Array, start: int
 
     def load(rows: slice) -> Block:
         block = bisect_right(starts, rows.start) - 1
-        reading = partial(stretches.reading, order[block], (start, length))
-        reading()  # All blocks of a stretch are loaded before any is computed, so it knows then how many want it.
+        # A single row is read alone: `Group.variables` keeps one, and must not keep the bytes of its stretch.
+        key = order[block] if rows.stop - rows.start > 1 else object()
+        reading = stretches.reading.join(key, (order[block], (start, length)))
         contents = contents_of[stretches.spans[order[block]]]
         having = is_read.take(contents).nonzero()[0][rows.start - starts[block] : rows.stop - starts[block]]
         return _variables(stretches.get(order[block]), reading, having, table.take(contents[having]), start, length)
@@ -71,7 +72,7 @@ def _readouts(stretches: Stretches, contents_of: Array, table: Array, start: int
 
 
 def _variables(
-    stretch: Stretch, reading: Callable[[], Reading], having: Array, readouts: Array, start: int, length: int
+    stretch: Stretch, reading: Callable[[], ReadParts], having: Array, readouts: Array, start: int, length: int
 ) -> Block:
     """`having` has the places in the stretch of the packets with these read-outs."""
     coadding = readouts["coadding"].copy()
@@ -80,7 +81,7 @@ def _variables(
 
     def read(part: int) -> Array:
         if not stored:
-            stored[:] = read_clusters(reading().read, offsets, length, coadding)
+            stored[:] = read_clusters(reading(), offsets, length, coadding)
         return stored[part]
 
     def header(name: str, values: Array | Callable[[], Array]) -> Variable:

@@ -33,8 +33,14 @@ def layouts(version: str) -> dict[str, Any]:
     }
 
 
+class Level0File(EnvisatFile):
+    """The product's `native`. Once the groups are loaded, `unselected` has them as they are before any processor."""
+
+    unselected: dict[str, Group]
+
+
 def open_product(source: Source, options: Options) -> Product:
-    file = EnvisatFile(source, {member.name: member.docs for member in SPECIFIC_HEADER.subcons})
+    file = Level0File(source, {member.name: member.docs for member in SPECIFIC_HEADER.subcons})
     # The packets are the only data set: they fill the file from the end of the headers, whatever those say.
     start, stated = MPH_BYTES + int(file.mph["sph_size"]), _stated(file)
     file.descriptors = {}
@@ -51,7 +57,8 @@ def open_product(source: Source, options: Options) -> Product:
         _compare_with_headers(product, index(), start, stated)
         _report_damage(product, index(), start)
         product.steps.append(f"scia-l0: packets checked and ordered, cluster correction {'on' if correct else 'off'}")
-        return file.header_groups() | _groups(index())
+        file.unselected = _groups(index())
+        return file.header_groups() | file.unselected
 
     product = file.product({}, load_groups, format_version="0", instrument="SCIAMACHY")
     product.keep_together, product.may_fork = "state_index", True
@@ -109,7 +116,7 @@ def _locate(index: PacketIndex, number: int) -> Record:
 
 def _compare_with_headers(product: Product, index: PacketIndex, start: int, stated: dict[str, int]) -> None:
     size = product.source.size
-    claims = stated | {"tot_size": int(product.native.mph["tot_size"])}
+    claims = stated | {"tot_size": int(product.native_as(Level0File).mph["tot_size"])}
     found = {"num_dsr": len(index.offset), "ds_size": size - start, "ds_offset": start, "tot_size": size}
     if not len(index.kept):
         product.warn("the product holds no usable packet")

@@ -4,44 +4,43 @@ from __future__ import annotations
 
 from array import array
 from collections.abc import Callable, Iterator
-from functools import cache, partial
+from functools import lru_cache, partial
 from itertools import accumulate
-from typing import TYPE_CHECKING, Any, NamedTuple
+from typing import Any
 
 import numpy as np
 from construct import Construct
 
-from nadc_core.plugin import Array, Block, Variable, index_attrs
+from nadc_core.plugin import Array, Block, SharedWork, Variable, index_attrs
 from nadc_core.schema import decode, dtype_of, variables_of
 from nadc_scia.l1 import geolocation, variables
-from nadc_scia.l1.states import Cluster, State
-from nadc_scia.l1.together import Together
-from nadc_scia.l1.variables import ROW, SPECTRUM
+from nadc_scia.l1.states import Cluster, State, sound_states
+from nadc_scia.l1.tables import Level1Tables
+from nadc_scia.l1.variables import ROW, SPECTRUM, record_type
 from nadc_specs.containers.envisat.walking import is_wiped
 from nadc_specs.envisat import MJD
 from nadc_specs.scia import l1_measurements as layouts
 from nadc_specs.scia.l1_tables import KINDS, MAX_CLUSTERS
 
-if TYPE_CHECKING:
-    from nadc_scia.l1.file import Level1File
-
 NO_CLUSTER = 255
+CACHED_FRONTS = 8
+# Those of an orbit's states of one type, since who reads one cluster after the other needs them all again for each.
+CACHED_INTEGRATIONS = 128
 SAMPLE_TYPES = {wide: dtype_of(schema) for wide, schema in layouts.SAMPLE.items()}
 _SAMPLE_ATTRS = variables_of(layouts.SAMPLE[False])
 _SCALE = {"long_name": "scale of the stray light"}
 _RECORD_INDEX = index_attrs("place of the measurement record in its data set, from 0")
 _START_TYPE = dtype_of(layouts.RECORD_START)
-_dtype = cache(dtype_of)
 
 
 class Stored(Variable):
-    """A field of a cluster's samples. The calibration takes the `samples` themselves, for many clusters at once."""
+    """A field of a cluster's samples. The calibration is quicker if it takes the `samples` themselves."""
 
-    __slots__ = ("samples",)
+    __slots__ = ("name", "samples")
 
     def __init__(self, samples: Callable[[], Array], name: str) -> None:
         super().__init__(partial(_values, samples, name), SPECTRUM, _SAMPLE_ATTRS[name])
-        self.samples = samples
+        self.name, self.samples = name, samples
 
 
 def _values(samples: Callable[[], Array], name: str) -> Array:
@@ -57,22 +56,25 @@ def sample_field(samples: Array, name: str) -> Array:
     return samples.getfield(np.dtype(">u4"), 0) & 0xFFFFFF
 
 
-class Integrations(NamedTuple):
-    """What all measurements of one integration time in a state share."""
+class _Caches:
+    """What the states of one file have read or derived last."""
 
-    geolocation: Callable[[], Array]
-    variables: Block
+    def __init__(self) -> None:
+        self.fronts = lru_cache(CACHED_FRONTS)(State1b.read_fronts)
+        self.integrations = lru_cache(CACHED_INTEGRATIONS)(State1b.integrations)
 
 
 class State1b(State):
     """`offset` is that of its first record in the file, and `first_record` its number in the data set."""
 
-    def __init__(self, file: Level1File, index: int, entry: Any, offset: int, first_record: int) -> None:
+    def __init__(
+        self, file: Level1Tables, index: int, entry: Any, offset: int, first_record: int, caches: _Caches
+    ) -> None:
         super().__init__(file, index, entry)
-        self.offset, self.first_record = offset, first_record
+        self.offset, self.first_record, self._caches = offset, first_record, caches
         self.front_schema = self.front_for(len(self.clusters))
         sizes = [c.readouts * c.length * SAMPLE_TYPES[c.is_wide].itemsize for c in self.clusters]
-        self.edges = array("q", accumulate(sizes, initial=_dtype(self.front_schema).itemsize))
+        self.edges = array("q", accumulate(sizes, initial=record_type(self.front_schema).itemsize))
         self.record_bytes = self.edges[-1]
 
     def front_for(self, clusters: int) -> Construct:
@@ -91,12 +93,12 @@ class State1b(State):
         return np.frombuffer(data, np.uint8).reshape(self.records, -1)
 
     def read_fronts(self) -> Array:
-        return self.read(0, self.edges[0]).view(_dtype(self.front_schema))[:, 0]
+        return self.read(0, self.edges[0]).view(record_type(self.front_schema))[:, 0]
 
     @property
     def fronts(self) -> Array:
         """What each record holds before its clusters."""
-        return self.file.fronts(self)
+        return self._caches.fronts(self)
 
     def samples(self, clusters: list[Cluster]) -> list[Array]:
         """The stored samples of some clusters, each as (record, read-out, pixel)."""
@@ -122,18 +124,19 @@ class State1b(State):
         geo = geolocation.correct_line_of_sight(geo) if correct else geo
         return geolocation.merge(geo, shortest // readouts, self.ticks // shortest)
 
-    def integrations(self, readouts: int, correct_los: bool) -> Integrations:
-        geo = cache(partial(self._geolocation, readouts, correct_los))
-        return Integrations(geo, variables.timing(self, readouts) | variables.located(self.kind, geo))
+    def integrations(self, readouts: int, correct_los: bool) -> Block:
+        """Return the time and the place, which all measurements of one integration time share."""
+        geo = partial(self._geolocation, readouts, correct_los)
+        return variables.timing(self, readouts) | variables.located(self.kind, geo)
 
-    def observations(self, cluster: Cluster, together: bool) -> Block:
-        samples = _reading.join(self if together else None, cluster.slot, (self, cluster))
+    def observations(self, cluster: Cluster, is_shared: bool) -> Block:
+        samples = _reading.join(self if is_shared else object(), (self, cluster))
 
         def scale() -> Array:
             return np.repeat(self.fronts["scale_factor"][:, cluster.channel - 1], cluster.readouts)
 
         return {
-            **self.file.integrations(self, cluster.readouts, self.file.correct_los and self.kind == "nadir").variables,
+            **self._caches.integrations(self, cluster.readouts, self.file.correct_los and self.kind == "nadir"),
             **variables.exposure(self, cluster),
             **{name: Stored(samples, name) for name in ("signal", "mem_eff_cor", "straylight")},
             "scale_factor": Variable(scale, ROW, _SCALE),
@@ -152,11 +155,8 @@ class State1b(State):
         first = sum(self.readouts[: self.readouts.index(readouts)])
         return self.fronts["frac_pol"][:, first : first + readouts].ravel()
 
-    def polarisation_geolocation(self, readouts: int) -> Array:
-        return self.file.integrations(self, readouts, False).geolocation()
-
     def polarisation_places(self, readouts: int) -> Block:
-        return self.file.integrations(self, readouts, False).variables
+        return self._caches.integrations(self, readouts, False)
 
     def shortest_readouts(self) -> Callable[[], Block]:
         return self._readout_block
@@ -185,22 +185,23 @@ def _read_together(members: list[tuple[State1b, Cluster]]) -> list[Array]:
     return members[0][0].samples([cluster for _, cluster in members])
 
 
-_reading = Together(_read_together)
+_reading = SharedWork(_read_together)
 
 
-def find_states(file: Level1File) -> Iterator[State1b]:
+def find_states(file: Level1Tables) -> Iterator[State1b]:
     """The states whose records are where STATES says. One that is cut short keeps its whole records."""
-    table = file.stored("states")
+    table, sound, caches = file.stored("states"), set(sound_states(file)), _Caches()
     for number, kind in KINDS.items():
         descriptor = file.descriptors.get(kind)
         offset, end = (descriptor.offset, descriptor.offset + descriptor.size) if descriptor else (0, 0)
         record = 0
         for index in np.flatnonzero((table["attach_flag"] == 0) & (table["mds_type"] == number)).tolist():
             entry = table[index]
-            if index in file.sound_states:
-                state = State1b(file, index, entry, offset, record)
+            if index in sound:
+                state = State1b(file, index, entry, offset, record, caches)
                 state.records = _sound_records(state, end)
-                yield from [state] * bool(state.records)
+                if state.records:
+                    yield state
             offset += int(entry["num_dsr"]) * int(entry["len_dsr"])
             record += int(entry["num_dsr"])
         if descriptor and (offset, record) != (end, descriptor.records):

@@ -1,10 +1,8 @@
 """The states of a level 1c product: matching records to them and reading those."""
 
-from __future__ import annotations
-
-from collections.abc import Callable, Iterator
-from functools import lru_cache, partial
-from typing import TYPE_CHECKING, Any, NamedTuple
+from collections.abc import Callable
+from functools import partial
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -12,16 +10,14 @@ from nadc_core import ProductError
 from nadc_core.plugin import Array, Block, Variable, standard_variables
 from nadc_core.schema import dtype_of
 from nadc_scia.l1 import geolocation, variables
-from nadc_scia.l1.states import TICK, Cluster, State
-from nadc_scia.l1.variables import SPECTRUM
+from nadc_scia.l1.states import TICK, Cluster, State, sound_states
+from nadc_scia.l1.tables import Level1Tables
+from nadc_scia.l1.variables import NAMED_GEO, SPECTRUM, record_type
 from nadc_specs.envisat import MJD
 from nadc_specs.scia import l1
 from nadc_specs.scia import l1_measurements as layouts
 from nadc_specs.scia.l0 import CHANNEL_PIXELS
 from nadc_specs.scia.l1_tables import PMDS
-
-if TYPE_CHECKING:
-    from nadc_scia.l1.file import Level1File
 
 LIMB_PAUSE_TICKS = 3
 _SCHEMAS = l1.level_1c_measurements()
@@ -36,7 +32,6 @@ _ERRORS = {
     "less. The format defines it as absolute. It is 0 if it was not computed.",
 }
 _WAVELENGTH_ERRORS = {"long_name": "error of the wavelength", "units": "nm"}
-record_type = lru_cache(maxsize=1024)(dtype_of)
 
 
 class StoredRecord(NamedTuple):
@@ -52,9 +47,10 @@ class StoredRecord(NamedTuple):
 class State1c(State):
     """`clusters` are those that have a record. `stored` has the records by cluster id, 'pmd' and 'frac_pol'."""
 
-    def __init__(self, file: Level1File, index: int, entry: Any) -> None:
+    def __init__(self, file: Level1Tables, index: int, entry: Any) -> None:
         super().__init__(file, index, entry)
         self.stored: dict[int | str, StoredRecord] = {}
+        self.has_wavelengths = False
 
     def field(self, key: int | str, name: str) -> Array:
         record = self.stored[key]
@@ -74,7 +70,7 @@ class State1c(State):
         record = self.stored[cluster.id] if cluster else next(iter(self.stored.values()))
         return np.full(self.records, record.start["quality_flag"])
 
-    def observations(self, cluster: Cluster, together: bool) -> Block:
+    def observations(self, cluster: Cluster, is_shared: bool) -> Block:
         shape = (self.records * cluster.readouts, cluster.length)
 
         def values(name: str) -> Array:
@@ -87,7 +83,7 @@ class State1c(State):
         block |= variables.exposure(self, cluster)
         block["signal"] = Variable(partial(values, "observations"), SPECTRUM, signal)
         block["observation_errors"] = Variable(partial(values, "observation_errors"), SPECTRUM, _ERRORS)
-        if self.file.has_wavelengths:
+        if self.has_wavelengths:
             block |= standard_variables(SPECTRUM, wavelength=partial(values, "pixel_wavelength"))
             errors = partial(values, "pixel_wavelength_error")
             block["pixel_wavelength_error"] = Variable(errors, SPECTRUM, _WAVELENGTH_ERRORS)
@@ -118,29 +114,28 @@ class State1c(State):
     def polarisation(self, readouts: int) -> Array:
         return self.field("frac_pol", "frac_pol")[self._rows_of(readouts)]
 
-    def polarisation_geolocation(self, readouts: int) -> Array:
+    def _polarisation_geolocation(self, readouts: int) -> Array:
         geo, shortest = self.field("frac_pol", "geo"), self.readouts[-1]
         if len(geo) == self.records * sum(self.readouts):
             return geo[self._rows_of(readouts)]
         return geolocation.merge(geo, shortest // readouts, self.ticks // shortest)
 
     def polarisation_places(self, readouts: int) -> Block:
-        places = variables.located(self.kind, partial(self.polarisation_geolocation, readouts))
+        places = variables.located(self.kind, partial(self._polarisation_geolocation, readouts))
         return variables.timing(self, readouts) | places
 
     def shortest_readouts(self) -> Callable[[], Block] | None:
         """ESA's SciaL1c gives PMD records the geolocations of level 1b, where others have one for each sample."""
         if "pmd" not in self.stored or self.stored["pmd"].start["num_geo"] != self.entry["num_rep_geo"]:
             return None
-        geo = variables.named("geo", layouts.GEO[self.kind])
         stored = partial(self.field, "pmd", "geo")
-        return lambda: variables.timing(self, self.readouts[-1]) | variables.decoded(geo, stored)
+        return lambda: variables.timing(self, self.readouts[-1]) | variables.decoded(NAMED_GEO[self.kind], stored)
 
 
-def find_states(file: Level1File) -> Iterator[State1c]:
+def find_states(file: Level1Tables) -> list[State1c]:
     """The states that have records. Those are matched by time, since STATES may list others too."""
     table = file.stored("states")
-    states = [State1c(file, index, table[index]) for index in sorted(file.sound_states)]
+    states = [State1c(file, index, table[index]) for index in sound_states(file)]
     by_time = {(state.kind, state.start.item()): state for state in states}
     for name in (name for name in _SCHEMAS if name in file.descriptors):
         kind, _, content = name.partition("_")
@@ -158,10 +153,17 @@ def find_states(file: Level1File) -> Iterator[State1c]:
                     continue
                 cause = f"the record has {size} bytes, but its fields need {dtype.itemsize}"
             file.fault(cause, name, number, offset)
-    for state in (state for state in states if state.stored):
+    states = [state for state in states if state.stored]
+    for state in states:
         state.clusters = [cluster for cluster in state.clusters if cluster.id in state.stored]
         state.has_pmd, state.has_polarisation = "pmd" in state.stored, "frac_pol" in state.stored
-        yield state
+    # Where step 5 was left out, the wavelengths are zeros.
+    if (file.stored("cal_options")["spectral_cal_flag"] == layouts.TRUE).any() or any(
+        state.field(state.clusters[0].id, "pixel_wavelength").any() for state in states if state.clusters
+    ):
+        for state in states:
+            state.has_wavelengths = True
+    return states
 
 
 def _mismatch(state: State1c | None, key: int | str, start: Any) -> str:

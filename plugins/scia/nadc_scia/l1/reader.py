@@ -46,7 +46,7 @@ def open_product(source: Source, options: Options) -> Product:
 
 
 def _load_groups(product: Product) -> dict[str, Group]:
-    file: Level1File = product.native
+    file = product.native_as(Level1File)
     groups = file.header_groups()
     if file.version:
         groups["sph"] = _with_settings(groups["sph"])
@@ -56,11 +56,11 @@ def _load_groups(product: Product) -> dict[str, Group]:
             groups[name] = file.raw_group(name)
             product.warn(f"{name} is no data set of this product type: it is kept as bytes")
             continue
-        groups[name] = file.group(name, l1.TABLES[name])
+        groups[name] = file.table(name)
         if name in l1.PER_STATE and groups[name].rows:
             groups[name] = groups[name].assign(_state_index)
     for kind in KINDS.values():
-        groups |= measurement_groups(kind, [state for state in file.states.values() if state.kind == kind])
+        groups |= measurement_groups(file, kind)
     return groups
 
 

@@ -6,8 +6,9 @@ import numpy as np
 
 from nadc_core import UsageError, sphere
 from nadc_core.plugin import Options, Product, Selection
+from nadc_scia.l1.by_state import cluster_names, keep_states
+from nadc_scia.l1.file import Level1File
 from nadc_scia.l1.geolocation import enclosing_circle
-from nadc_scia.l1.groups import cluster_groups, only_states
 from nadc_scia.l1.states import TICK, Cluster, State
 from nadc_specs.scia import l1
 from nadc_specs.scia.l1_tables import KINDS
@@ -75,19 +76,14 @@ def run(product: Product, options: Options) -> None:
         return
     wanted = {
         index
-        for index, state in product.native.states.items()
+        for index, state in product.native_as(Level1File).states.items()
         if state.kind in kinds
         and _allows(options, state=state.id, state_index=index, cat=state.category)
         and _has(options, state.clusters)
         and _may_overlap(state, selection.time)
         and _may_meet(state, selection)
     }
-    for name, group in cluster_groups(product):
-        if not _allows(options, chan=group.attrs["channel"], clus=group.attrs["cluster_id"]):
+    for name in cluster_names(product):
+        if not _allows(options, chan=groups[name].attrs["channel"], clus=groups[name].attrs["cluster_id"]):
             del groups[name]
-    for name, group in groups.items():
-        if group.order is not None:
-            groups[name] = only_states(group, wanted.__contains__)
-        elif name in l1.PER_STATE and group.rows:
-            groups[name] = group.take(np.flatnonzero(np.isin(group["state_index"], list(wanted))))
-    product.groups = {name: group for name, group in groups.items() if group.rows or group.order is None}
+    keep_states(product, wanted)

@@ -1,25 +1,23 @@
 """A state as the table STATES describes it, and what the two levels can tell about it."""
 
-from __future__ import annotations
-
 from abc import ABC, abstractmethod
-from collections.abc import Callable
+from array import array
+from collections.abc import Callable, Iterable, Iterator
 from functools import lru_cache
-from typing import TYPE_CHECKING, Any, NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from nadc_core.plugin import Array, Block
+from nadc_scia.l1.tables import Level1Tables
 from nadc_specs.envisat import MJD
 from nadc_specs.scia.l0 import CHANNEL_PIXELS, CHANNELS
 from nadc_specs.scia.l1_tables import KINDS, MAX_CLUSTERS
 
-if TYPE_CHECKING:
-    from nadc_scia.l1.file import Level1File
-
 TICK = np.timedelta64(62_500_000, "ns")
 TICKS_PER_S = 16
 PMD_SAMPLES_PER_TICK = 2
+_KEYS_PER_KIND = 1 << 32
 
 
 class Cluster(NamedTuple):
@@ -62,6 +60,23 @@ def _clusters(table: bytes, dtype: np.dtype[Any]) -> list[Cluster]:
     return [Cluster(slot, *row) for slot, row in enumerate(np.frombuffer(table, dtype).tolist())]
 
 
+class StateRows:
+    """Which rows of a group belong to which state, given pieces of rows by their state's index and their length."""
+
+    def __init__(self, indices: Iterable[int], counts: Iterable[int]) -> None:
+        # Arrays, since a long product has tens of thousands of these.
+        self.indices, self.edges = array("q"), array("q", [0])
+        for index, count in zip(indices, counts, strict=True):
+            if self.indices and self.indices[-1] == index:
+                self.edges[-1] += count
+            else:
+                self.indices.append(index)
+                self.edges.append(self.edges[-1] + count)
+
+    def __iter__(self) -> Iterator[tuple[int, slice]]:
+        return zip(self.indices, map(slice, self.edges, self.edges[1:]), strict=True)
+
+
 class State(ABC):
     """An attached state. `index` is its place in STATES and `entry` its record there.
 
@@ -69,10 +84,12 @@ class State(ABC):
     are told apart by their number of `readouts` in such a record.
     """
 
-    def __init__(self, file: Level1File, index: int, entry: Any) -> None:
+    def __init__(self, file: Level1Tables, index: int, entry: Any) -> None:
         self.file, self.index, self.entry = file, index, entry
         self.id, self.category, self.phase = int(entry["state_id"]), int(entry["meas_cat"]), float(entry["orb_phase"])
         self.kind = KINDS[int(entry["mds_type"])]
+        # One type after the other, as in the file. Its states share tables, and a writer can then finish its groups.
+        self.schedule_key = int(entry["mds_type"]) * _KEYS_PER_KIND + index
         self.start: Any = MJD.decode(np.asarray(entry["dsr_time"]))[()]
         self.clusters = clusters_of(entry)
         self.records = int(entry["num_dsr"])
@@ -98,8 +115,8 @@ class State(ABC):
         """The quality flag of each record."""
 
     @abstractmethod
-    def observations(self, cluster: Cluster, together: bool) -> Block:
-        """The variables of a cluster, lazily. With `together` it shares its reading with other clusters."""
+    def observations(self, cluster: Cluster, is_shared: bool) -> Block:
+        """The variables of a cluster, lazily. If it `is_shared`, it shares its reading with other clusters."""
 
     @abstractmethod
     def stored_geolocation(self) -> Array:
@@ -117,9 +134,6 @@ class State(ABC):
         """The stored polarisation records of one integration time."""
 
     @abstractmethod
-    def polarisation_geolocation(self, readouts: int) -> Array: ...
-
-    @abstractmethod
     def polarisation_places(self, readouts: int) -> Block:
         """The time and the place of those records, lazily."""
 
@@ -128,7 +142,20 @@ class State(ABC):
         """What the product stores for each of the shortest integrations, if anything."""
 
 
-def contradiction(entry: Any) -> str | None:
+def sound_states(file: Level1Tables) -> list[int]:
+    """Return the indices of the attached states whose description holds together. The others are faults."""
+    sound = []
+    for index, entry in enumerate(file.stored("states")):
+        if entry["attach_flag"] == 1:
+            continue
+        if cause := f"attach_flag is {entry['attach_flag']}" if entry["attach_flag"] else _contradiction(entry):
+            file.state_fault(index, cause)
+        else:
+            sound.append(index)
+    return sound
+
+
+def _contradiction(entry: Any) -> str | None:
     """What is wrong with the STATES record of an attached state."""
     kind, records, different = int(entry["mds_type"]), int(entry["num_dsr"]), int(entry["num_diff_intg_times"])
     if kind not in KINDS:

@@ -1,14 +1,14 @@
 """The variables that describe a state's integrations: their time, their place and where they came from."""
 
 from collections.abc import Callable
-from functools import cache, partial
+from functools import cache, lru_cache, partial
 
 import numpy as np
 from construct import Construct, Struct
 
 from nadc_core import sphere
 from nadc_core.plugin import Array, Block, Variable, index_attrs, standard_variables
-from nadc_core.schema import decode, dtype_of, field
+from nadc_core.schema import decode, dtype_of, field, pack
 from nadc_scia.l1.geolocation import MICRODEGREES, scan_direction
 from nadc_scia.l1.states import TICKS_PER_S, Cluster, State
 from nadc_specs.scia.l1_measurements import GEO
@@ -28,39 +28,45 @@ _CONSTANTS = {
         {"long_name": "uncertainty of the wavelengths, 0 where they are not fitted", "units": "nm"},
     ),
 }
+CACHED_CONSTANTS = 64
+NAMED_GEO = {kind: Struct(field("geo", schema, "")) for kind, schema in GEO.items()}
+"""The geolocation record of each type of state, with variables that start with `geo_`."""
 _RING = np.array([0, 2, 3, 1])
-_dtype = cache(dtype_of)
+record_type = lru_cache(maxsize=1024)(dtype_of)
 
 
 @cache
-def named(name: str, schema: Construct) -> Construct:
-    """A record whose variables all start with this name."""
-    return Struct(field(name, schema, ""))
+def _blank(schema: Construct) -> Block:
+    return decode(schema, np.zeros(0, dtype_of(schema)), ROW)
 
 
-@cache
-def _blank(schema: Construct, dims: tuple[str, ...]) -> Block:
-    return decode(schema, np.zeros(0, dtype_of(schema)), dims)
+class _Decoded(Variable):
+    """The field `name` of the `stored` records. It spares `encoded` the packing."""
+
+    __slots__ = ("name", "stored")
+
+    def __init__(self, name: str, values: Callable[[str], Array], model: Variable, stored: Callable[[], Array]) -> None:
+        super().__init__(partial(values, name), model.dims, model.attrs, number=model.number)
+        self.name, self.stored = name, stored
 
 
-class Decoded(Variable):
-    """A field of the `stored` records, which a writer of the same records can take as they are."""
-
-    __slots__ = ("stored",)
-
-    def __init__(self, values: Callable[[], Array], model: Variable, stored: Callable[[], Array]) -> None:
-        super().__init__(values, model.dims, model.attrs, number=model.number)
-        self.stored = stored
-
-
-def decoded(schema: Construct, stored: Callable[[], Array], dims: tuple[str, ...] = ROW) -> Block:
+def decoded(schema: Construct, stored: Callable[[], Array]) -> Block:
     """Like `decode`, for records that are fetched only when a variable is used."""
-    block = cache(lambda: decode(schema, stored().view(_dtype(schema)), dims))
+    block = cache(lambda: decode(schema, stored().view(record_type(schema)), ROW))
 
     def values(name: str) -> Array:
         return block()[name].data
 
-    return {name: Decoded(partial(values, name), model, stored) for name, model in _blank(schema, dims).items()}
+    return {name: _Decoded(name, values, model, stored) for name, model in _blank(schema).items()}
+
+
+def encoded(schema: Construct, block: Block) -> Array:
+    """Return a block's variables as the records of a schema: the inverse of `decoded`."""
+    fields = {name: block[name] for name in _blank(schema)}
+    sources = {v.stored if isinstance(v, _Decoded) and v.name == name else None for name, v in fields.items()}
+    if len(sources) == 1 and (stored := sources.pop()):
+        return np.ascontiguousarray(stored()).view(record_type(schema))
+    return pack(schema, len(block["state_index"].data), {name: variable.data for name, variable in fields.items()})
 
 
 def timing(state: State, readouts: int, cluster: Cluster | None = None) -> Block:
@@ -78,6 +84,7 @@ def timing(state: State, readouts: int, cluster: Cluster | None = None) -> Block
     return block | {"state_index": Variable(partial(np.full, count, state.index, np.int32), ROW, STATE_INDEX)}
 
 
+@lru_cache(CACHED_CONSTANTS)
 def constant(name: str, value: float, count: int) -> Variable:
     """One that has the same value for all observations in a state. Many clusters share it."""
     dtype, attrs = _CONSTANTS[name]
@@ -85,10 +92,10 @@ def constant(name: str, value: float, count: int) -> Variable:
 
 
 def exposure(state: State, cluster: Cluster) -> Block:
-    count, shared = state.records * cluster.readouts, state.file.constants
+    count = state.records * cluster.readouts
     return {
-        "pet": shared("pet", cluster.pet_s, count),
-        "coadd_factor": shared("coadd_factor", cluster.coadding, count),
+        "pet": constant("pet", cluster.pet_s, count),
+        "coadd_factor": constant("coadd_factor", cluster.coadding, count),
     }
 
 
@@ -118,7 +125,7 @@ def located(kind: str, geolocation: Callable[[], Array]) -> Block:
     if kind != "monitoring":
         values["viewing_zenith_angle"] = lambda: np.abs(middle("los_zen_ang"))
         values["relative_azimuth_angle"] = relative_azimuth
-    return standard_variables(ROW, **values) | decoded(named("geo", GEO[kind]), geo)
+    return standard_variables(ROW, **values) | decoded(NAMED_GEO[kind], geo)
 
 
 def _degrees(points: Array, axis: str) -> Array:

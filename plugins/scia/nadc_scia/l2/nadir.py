@@ -3,18 +3,19 @@
 from bisect import bisect_right
 from collections.abc import Callable
 from dataclasses import replace
-from functools import cache, lru_cache, partial
+from functools import cache, partial
 
 import numpy as np
 
 from nadc_core import ProductError
-from nadc_core.plugin import Array, Block, Group, Product, Variable
+from nadc_core.plugin import Array, Block, Group, Product, Variable, shared_work
 from nadc_scia.l2 import coadding, early_versions
 from nadc_scia.l2.position import report_missing
 from nadc_scia.l2.stretch import Stretch, clouds_of
 
 # A little more than an orbit has at the shortest integration time, so that a usual product is one stretch.
 STRETCH_SUBPIXELS = 18_000
+PIXEL_SETS_KEPT = 2
 
 
 def lacks_corner(product: Product, ground: Group) -> bool:
@@ -60,17 +61,22 @@ def locate(product: Product, names: list[str], ground: Group, restore_corner: bo
     # By time, since records may be missing.
     cloud_rows = coadding.Times(clouds["dsr_time"]).find(times).astype(np.int32) if clouds.rows else None
 
-    @lru_cache(maxsize=1)
+    @shared_work
     def stretch(number: int) -> Stretch:
         start, stop = number * STRETCH_SUBPIXELS, (number + 1) * STRETCH_SUBPIXELS + overlap
         its_clouds = {} if cloud_rows is None else clouds_of(clouds, cloud_rows[start:stop])
         return Stretch(start, ground.read(start, stop), its_clouds, restore_corner)
 
-    groups = {}
+    def pixel_variables(number: int, subpixels: bytes, is_species: bool) -> Block:
+        first, count = np.split(np.frombuffer(subpixels, np.int32), 2)
+        return stretch(number).variables(first, count, is_species)
+
+    # Species that are measured together have the same sub-pixels, and so share their variables.
+    shared_variables, groups = shared_work(pixel_variables, PIXEL_SETS_KEPT), {}
     # A stretch is done for all groups before the next is read. Species that may share their pixels follow each other.
-    for place, (name, join) in enumerate(sorted(joins.items(), key=lambda item: -item[1].group.rows)):
-        order = [number + place / len(joins) for number in join.stretches]
-        groups[name] = replace(_with_pixels(join, stretch), order=order)
+    for rank, (name, join) in enumerate(sorted(joins.items(), key=lambda item: -item[1].group.rows)):
+        order = [number + rank / len(joins) for number in join.stretches]
+        groups[name] = replace(_with_pixels(join, shared_variables), order=order)
     _report(product, joins, stretch)
     return groups
 
@@ -79,15 +85,17 @@ def _integrations(block: Block) -> tuple[Array, Array]:
     return block["dsr_time"].data, block["integr_time"].data
 
 
-def _with_pixels(join: _Join, stretch: Callable[[int], Stretch]) -> Group:
+def _with_pixels(join: _Join, pixel_variables: Callable[[int, bytes, bool], Block]) -> Group:
     is_species = "vertical_column" in join.group
     # Listing the variables must not hold on to a stretch, so only their descriptions are kept.
-    example = stretch(0).variables(join.first[:0], join.count[:0], is_species)
+    example = pixel_variables(0, b"", is_species)
     described = {name: (v.dims, v.attrs) for name, v in example.items() if name not in join.group}
 
     def variables(block: Block, rows: slice) -> Block:
         number = join.stretches[bisect_right(join.group.starts, rows.start) - 1]
-        made = cache(lambda: stretch(number).variables(join.first[rows], join.count[rows], is_species))
+        made = cache(
+            lambda: pixel_variables(number, np.append(join.first[rows], join.count[rows]).tobytes(), is_species)
+        )
 
         def values(name: str) -> Array:
             return made()[name].data

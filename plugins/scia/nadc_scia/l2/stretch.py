@@ -10,7 +10,6 @@ from nadc_scia.l2 import coadding
 from nadc_scia.l2.coadding import Pixels, SubPixels
 from nadc_scia.l2.position import ANGLES, RECORD, derived, middle_angles
 
-PIXELS_KEPT = 2
 _PLAIN_MEANS = {
     "cloud_fraction": ("ave_clo_fract_foot", "cl_frac"),
     "absorbing_aerosol_index": ("aero_abso_ind",),
@@ -42,7 +41,6 @@ class Stretch:
 
     def __init__(self, start: int, geometry: Block, clouds: Block, lacks_corner: bool) -> None:
         self.start, self.geometry, self.clouds = start, geometry, clouds
-        self._shared: dict[tuple[bytes, bytes, bool], Block] = {}
         is_meteo = "coor_grd_latitude" in geometry
         self.latitudes, self.longitudes = self._degrees("coor_grd" if is_meteo else "cor_coor_nad")
         corners = sphere.to_vectors(self.latitudes, self.longitudes)
@@ -63,16 +61,8 @@ class Stretch:
         return Pixels(self.sub, np.where(first < 0, -1, first.astype(np.intp) - self.start), count.astype(np.intp))
 
     def variables(self, first: Array, count: Array, is_species: bool) -> Block:
-        """Species that are measured together have the same pixels, and so share these."""
-        key = first.tobytes(), count.tobytes(), is_species
-        if (variables := self._shared.get(key)) is None:
-            variables = self._variables(self.pixels(first, count), is_species)
-            if len(self._shared) >= PIXELS_KEPT:
-                self._shared = {}
-            self._shared[key] = variables
-        return variables
-
-    def _variables(self, pixels: Pixels, is_species: bool) -> Block:
+        """Return the position and the angles of records. A species gets its clouds and sub-pixels too."""
+        pixels = self.pixels(first, count)
         centre = cache(lambda: sphere.to_degrees(pixels.centres()))
 
         def bounds(degrees: Array) -> Array:

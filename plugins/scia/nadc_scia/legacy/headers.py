@@ -10,6 +10,7 @@ from nadc_core import ProductError, __version__
 from nadc_core.legacy.layout import Attributes, Columns, Item, Line, Member, Records, TextFile
 from nadc_core.plugin import Product
 from nadc_specs.containers.envisat.headers import DSD_BYTES, MPH_BYTES
+from nadc_specs.envisat import EnvisatFile
 
 SPH_TITLE = "Specific Product Header"
 TIME_TEXT = "S28"
@@ -62,7 +63,7 @@ def header_values(product: Product, name: str, required: Iterable[Member] = ()) 
 
     A header is refused if it lacks the key of a `required` member, or has text for its number.
     """
-    file = product.native
+    file = product.native_as(EnvisatFile)
     size = int(file.mph["sph_size"]) - DSD_BYTES * int(file.mph["num_dsd"])
     text = product.source.read(*((0, MPH_BYTES) if name == "mph" else (MPH_BYTES, size))).decode("latin-1")
     values = getattr(file, name) | {key.lower(): value for key, value in _QUOTED.findall(text)}

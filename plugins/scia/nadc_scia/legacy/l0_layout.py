@@ -3,12 +3,13 @@
 from collections.abc import Iterator
 
 from nadc_core.legacy.layout import Attributes, Columns, Item, Member, Records, TextFile
-from nadc_core.plugin import Group, Options, Product
+from nadc_core.plugin import Options, Product
+from nadc_scia.l0.reader import Level0File
 from nadc_scia.legacy import l0_lines, l0_tables
 from nadc_scia.legacy.headers import SPH_TITLE, header_files, header_lines, header_values, main_header
-from nadc_scia.legacy.l0_selection import whole_groups
 from nadc_scia.legacy.l0_states import states_of
 from nadc_scia.legacy.nl0 import KINDS, listed
+from nadc_scia.unselected import with_all_rows
 from nadc_specs.scia import l0
 
 _SPH = {
@@ -47,7 +48,7 @@ def hdf5(product: Product, options: Options) -> Iterator[Item]:
     yield from main_header(product)
     if "sph" in product.groups:
         yield Records("/SPH", _specific_header(product), [*_SPH.values()], SPH_TITLE)
-    for state in states_of(product, whole_groups(product), options):
+    for state in states_of(product, options):
         yield from l0_tables.state_items(product, state)
 
 
@@ -57,9 +58,10 @@ def meta(product: Product, options: Options) -> Iterator[TextFile]:
 
 def ascii(product: Product, options: Options) -> Iterator[TextFile]:
     yield from meta(product, options)
-    whole = whole_groups(product)
-    yield TextFile("info", "Info records of a Level 0 Product", l0_lines.info_parts(whole.get("packets", Group())))
-    for state in states_of(product, whole, options):
+    stored = product.native_as(Level0File).unselected["packets"]
+    packets = with_all_rows(stored, product.groups.get("packets"), "packet_index")
+    yield TextFile("info", "Info records of a Level 0 Product", l0_lines.info_parts(packets))
+    for state in states_of(product, options):
         yield from l0_lines.state_files(state)
 
 

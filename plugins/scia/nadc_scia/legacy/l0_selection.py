@@ -1,7 +1,6 @@
 """The rules by which scia_nl0 chooses state executions."""
 
 from collections.abc import Iterator
-from dataclasses import replace
 
 import numpy as np
 
@@ -9,20 +8,16 @@ from nadc_core import NothingSelected
 from nadc_core.plugin import Array, Group, Options, Product
 from nadc_scia.l0.contents import FIRST_BLOCK, WORD
 from nadc_scia.l0.quality import Flag
+from nadc_scia.l0.reader import Level0File
 from nadc_specs.scia import l0
 
 PACKETS_PER_CRC_ERROR = 10
 
 
-def whole_groups(product: Product) -> dict[str, Group]:
-    """The groups as they were before any selection."""
-    return product.load_groups(replace(product, steps=[]))
-
-
 def select(product: Product, options: Options) -> str | None:
     if not (options["legacy_time"] or options["drop_damaged_states"]) or "states" not in product.groups:
         return None
-    whole = whole_groups(product)
+    whole = product.native_as(Level0File).unselected
     chosen = _asked_for(whole["states"], options)
     dropped = []
     for state, reason in _rejections(product, whole["packets"], options):

@@ -9,6 +9,7 @@ from nadc_core.legacy.layout import Columns
 from nadc_core.plugin import Array, Group, Options, Product
 from nadc_scia.l0.channels import channel_name
 from nadc_scia.l0.executions import rows_by_value
+from nadc_scia.l0.reader import Level0File
 from nadc_scia.legacy.l0_selection import chosen_states
 from nadc_specs.scia import l0
 from nadc_specs.scia.l0_clusters import LAYOUTS
@@ -45,8 +46,9 @@ class _ByState:
         return Columns(stop - start, self.group.read(start, stop))
 
 
-def states_of(product: Product, whole: dict[str, Group], options: Options) -> Iterator[State]:
-    """`whole` has the groups before the selection, which must not change a cluster's number."""
+def states_of(product: Product, options: Options) -> Iterator[State]:
+    """Yield the executions that the selection leaves. It changes neither a cluster's number nor a state's type."""
+    whole = product.native_as(Level0File).unselected
     kinds = {name: _ByState(product[name]) for name in l0.KINDS.values() if name in product.groups}
     clusters = [_ByState(group) for group in product.groups.values() if "pixel_data" in group]
     if not (kinds or clusters):
@@ -55,7 +57,9 @@ def states_of(product: Product, whole: dict[str, Group], options: Options) -> It
         # --datasets may name clusters without their packets, in which the original keeps them.
         used = np.isin(whole["detector"]["packet_index"], np.concatenate([c.group["packet_index"] for c in clusters]))
         kinds["detector"] = _ByState(whole["detector"].take(np.flatnonzero(used)))
-    channels = {n: _ByState(whole[channel_name(n)]) for n in {c.group.attrs["channel_id"] for c in clusters}}
+    channels = {
+        n: _ByState((whole | product.groups)[channel_name(n)]) for n in {c.group.attrs["channel_id"] for c in clusters}
+    }
     index, layouts, types = whole["packets"].read(), whole["states"]["cluster_layout"], whole["states"]["state_type"]
     packets_of = rows_by_value(index["state_index"].data)
     for number, state in enumerate(chosen_states(product, whole, options).tolist()):

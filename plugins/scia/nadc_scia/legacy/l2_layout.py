@@ -13,6 +13,7 @@ from nadc_core.plugin import Array, Block, Group, Options, Product
 from nadc_scia.legacy import l2_lines, l2_tables
 from nadc_scia.legacy.headers import SPH_TITLE, header_files, main_header
 from nadc_scia.legacy.l2_headers import WINDOW_TYPES, specific_header
+from nadc_specs.envisat import EnvisatFile
 from nadc_specs.scia import l2
 from nadc_specs.scia.l2_common import BLANK
 
@@ -64,7 +65,7 @@ def _data_sets(
         if not group.rows:
             continue
         if "quality_flag" in group and (group["quality_flag"] == BLANK).any():
-            stored = product.native.group(name, schema)
+            stored = product.native_as(EnvisatFile).group(name, schema)
             stored = stored.take(np.searchsorted(stored["record_index"], group["record_index"]))
             group = group.assign(partial(_unmasked, stored))
         yield name.upper(), group, targets[name if name in targets else name.partition("_")[0]]

@@ -7,6 +7,7 @@ import numpy as np
 
 from nadc_core.legacy.layout import Attributes, Columns, Item, NamedType, Records, Rows, TextFile, Values
 from nadc_core.plugin import Block, Group, Options, Product, Variable
+from nadc_scia.l1.file import Level1File
 from nadc_scia.l1.level_1b import State1b
 from nadc_scia.l1.level_1c import State1c
 from nadc_scia.legacy import nl1_lines, nl1_tables
@@ -16,6 +17,7 @@ from nadc_scia.legacy.nl1_settings import attributes
 from nadc_scia.legacy.nl1_state_lines import state_files
 from nadc_scia.legacy.nl1_state_tables import state_items
 from nadc_scia.legacy.nl1_states import measurements
+from nadc_scia.unselected import with_all_rows
 from nadc_specs.scia import l1
 
 
@@ -53,7 +55,9 @@ def ascii(product: Product, options: Options) -> Iterator[TextFile]:
 def _data_sets(product: Product, names: Iterable[str]) -> Iterator[tuple[str, Group]]:
     """Those that have records. The tables of states stay whole, since a state's name has its place in them."""
     for name in (name for name in names if name in product.groups):
-        group = product.native.group(name, l1.TABLES[name]) if name in l1.PER_STATE else product[name]
+        group = product[name]
+        if name in l1.PER_STATE:
+            group = with_all_rows(product.native_as(Level1File).table(name), group, "record_index")
         if group.rows:
             yield name, group.assign(partial(_offsets, product)) if name == "states" else group
 
@@ -62,7 +66,7 @@ def _offsets(product: Product, block: Block, rows: slice) -> Block:
     """Where each state's first records lie in the input. A state without any counts as not attached."""
     offsets = np.zeros((rows.stop - rows.start, 3), np.int64)
     for row, index in enumerate(block["record_index"].data.tolist()):
-        state = product.native.states.get(index)
+        state = product.native_as(Level1File).states.get(index)
         if isinstance(state, State1b):
             offsets[row, 0] = state.offset
         elif isinstance(state, State1c):

@@ -6,10 +6,10 @@ import numpy as np
 
 from nadc_core import ProductError
 from nadc_core.plugin import Array, Options, Product
+from nadc_scia.l1.by_state import keep_states
+from nadc_scia.l1.file import Level1File
 from nadc_scia.l1.geolocation import MICRODEGREES
-from nadc_scia.l1.groups import only_states
 from nadc_scia.l1.states import TICK, State
-from nadc_specs.scia import l1
 
 TURN_MICRODEGREES = 360_000_000
 WIDEST_STATE_MICRODEGREES = 210_000_000
@@ -20,7 +20,8 @@ def select(product: Product, options: Options) -> str | None:
     period, box = options["legacy_time"], options["legacy_region"]
     if not (period or box):
         return None
-    states, corners = product.native.states, product.native.stored("geolocation")["coord_grd"]
+    file = product.native_as(Level1File)
+    states, corners = file.states, file.stored("geolocation")["coord_grd"]
     if box and len(corners) <= max(states, default=-1):
         cause = "a region is judged by the corners in the data set GEOLOCATION, which the product lacks"
         raise ProductError(product.source.label, cause, advice="`nadc convert --region` does without.")
@@ -29,13 +30,7 @@ def select(product: Product, options: Options) -> str | None:
         for index, state in states.items()
         if (not period or _lies_inside(state, *period)) and (not box or _meets(corners[index], box))
     ]
-    for name, group in list(product.groups.items()):
-        if group.order is not None:
-            product.groups[name] = only_states(group, wanted.__contains__)
-            if not product.groups[name].rows:
-                del product.groups[name]
-        elif name in l1.PER_STATE and group.rows:
-            product.groups[name] = group.take(np.flatnonzero(np.isin(group["state_index"], wanted)))
+    keep_states(product, wanted)
     return f"{len(wanted)} of {len(states)} states meet the rules of scia_nl1"
 
 

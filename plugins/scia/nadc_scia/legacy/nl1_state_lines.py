@@ -116,10 +116,10 @@ _CLUSTER = (
     Line(9, "Number of pixels", "num_pixels", "u2"),
     Line(10, "Pixel Unit indicator", "rad_units_flag", "i1"),
     Line(11, "Pixel IDs", "pixel_ids", "u2"),
-    Line(12, "Wavelength", "wavelength", "f4", 5),
-    Line(13, "Wavelength error", "wavelength_error", "f4", 5),
-    Line(14, "Signal values", _reversed_shape("signal"), "f4", 9),
-    Line(15, "Signal error values", _reversed_shape("signal_error"), "f4", 9),
+    Line(12, "Wavelength", "pixel_wavelength", "f4", 5),
+    Line(13, "Wavelength error", "pixel_wavelength_error", "f4", 5),
+    Line(14, "Signal values", _reversed_shape("observations"), "f4", 9),
+    Line(15, "Signal error values", _reversed_shape("observation_errors"), "f4", 9),
 )
 _DURATION = Line(7, "Duration of Scan Phase", "dur_scan_phase", "u2")
 _PMD_RECORD = (

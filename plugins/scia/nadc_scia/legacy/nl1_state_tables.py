@@ -27,7 +27,7 @@ def _count(name: str) -> Value:
 
 def _with_correction(columns: Columns) -> Array:
     """A co-added signal has the byte of its correction on top."""
-    return columns["mem_eff_cor"].astype(np.uint8).astype(np.uint32) << _SIGNAL_BITS | columns["signal"]
+    return columns["mem_eff_cor"].astype(np.uint8).astype(np.uint32) << _SIGNAL_BITS | columns.typed("signal", "u4")
 
 
 def _scalars(*names: str) -> list[Member]:
@@ -116,10 +116,10 @@ _CLUSTER_ATTRIBUTES = {
 }
 _CLUSTER_ARRAYS = {
     "pixel_ID": ("pixel_ids", "u2"),
-    "pixel_wavelength": ("wavelength", "f4"),
-    "pixel_wavelength_error": ("wavelength_error", "f4"),
-    "pixel_signal": ("signal", "f4"),
-    "pixel_signal_error": ("signal_error", "f4"),
+    "pixel_wavelength": ("pixel_wavelength", "f4"),
+    "pixel_wavelength_error": ("pixel_wavelength_error", "f4"),
+    "pixel_signal": ("observations", "f4"),
+    "pixel_signal_error": ("observation_errors", "f4"),
 }
 
 

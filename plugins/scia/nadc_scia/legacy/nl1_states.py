@@ -5,6 +5,7 @@ In all columns here a row is such a record. Its geolocations and polarisation va
 
 from collections import defaultdict
 from collections.abc import Iterator, Mapping
+from functools import partial
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -12,19 +13,23 @@ import numpy as np
 from nadc_core import UsageError
 from nadc_core.legacy.layout import Columns
 from nadc_core.plugin import Array, Block, Group, Options, Product, ScanDirection
-from nadc_scia.calibration.detector import Uncertainty
-from nadc_scia.l1 import geolocation, variables
-from nadc_scia.l1.groups import cluster_groups, cluster_of, state_indices
-from nadc_scia.l1.level_1b import State1b, sample_field
-from nadc_scia.l1.level_1c import State1c, record_type
+from nadc_core.schema import variables_of
+from nadc_scia.l1 import geolocation
+from nadc_scia.l1.by_state import cluster_names, cluster_of, state_rows, whole_states
+from nadc_scia.l1.file import Level1File
+from nadc_scia.l1.level_1b import State1b
+from nadc_scia.l1.level_1c import State1c
 from nadc_scia.l1.states import Cluster, State
+from nadc_scia.l1.variables import NAMED_GEO, decoded, record_type
+from nadc_scia.pds import records
 from nadc_specs.scia import l1
-from nadc_specs.scia.l1_measurements import GEO, POLARISATION, TRUE
+from nadc_specs.scia.l1_measurements import POLARISATION
 
 NAMES = {"nadir": "nadir", "limb": "limb", "occultation": "occult", "monitoring": "moni"}
 NEW_TANGENT_HEIGHT, DEEP_SPACE = 1, 2
 _NADIR_TYPES = {ScanDirection.FORWARD: 1, ScanDirection.BACK: 0, ScanDirection.MIXED: 255}
 _PARTS = {"pmd": "int_pmd", "polarisation": "frac_pol"}
+_SAMPLE_FIELDS = ("mem_eff_cor", "signal", "straylight")
 _SCHEMAS = l1.level_1c_measurements()
 
 
@@ -47,41 +52,72 @@ def measurements(product: Product, options: Options) -> Iterator[Level1b | Level
     """The states that the selection leaves. Level 1b keeps its structure unless a calibration is named."""
     if options["total_uncertainty"]:
         raise UsageError("--total-uncertainty does not apply to the original's layout, whose records are fixed")
-    if product.native.correct_los and options["cal"] is None:
+    file = product.native_as(Level1File)
+    if file.correct_los and options["cal"] is None:
         if "correct_los" in options.given:
             raise UsageError("--correct-los needs the structure of level 1c: add --cal none")
         product.warn("SCIA_CORR_LOS is not applied: without --cal the angles stay as they are stored")
-    states: Mapping[int, State] = product.native.states
-    found: dict[int, list[tuple[Cluster, Group, slice]]] = defaultdict(list)
-    for _, group in cluster_groups(product):
-        for index, rows in zip(state_indices(group), group.spans(), strict=True):
-            found[index].append((cluster_of(states[index], group), group, rows))
-    holders = {name: set(state_indices(group)) for name, group in product.groups.items() if name in _SCHEMAS}
-    indices = sorted(set(found).union(*holders.values()))
+    others = [kind + ending for kind in NAMES for ending in ("_pmd", "_frac_pol", "/readouts")]
+    parts: dict[int, list[tuple[str, Group, slice]]] = defaultdict(list)
+    for name in cluster_names(product) + [name for name in others if name in product.groups]:
+        group = whole_states(product, name, "the original's layout")
+        for index, rows in state_rows(product, name):
+            parts[index].append((name, group, rows))
+    indices = sorted(index for index, own in parts.items() if any(group.role == "measurement" for _, group, _ in own))
     for done, index in enumerate(indices, 1):
-        state, clusters = states[index], sorted(found[index], key=lambda part: part[0].slot)
+        state = file.states[index]
+        # All blocks are loaded before one is used, so that they share the reading and the calibration.
+        blocks = {name: group.load(rows) for name, group, rows in parts[index]}
+        pmd, polarisation, readouts = (blocks.pop(state.kind + end, {}) for end in ("_pmd", "_frac_pol", "/readouts"))
+        by_cluster = {cluster_of(state, product[name]): block for name, block in blocks.items()}
+        clusters = [(cluster, by_cluster[cluster]) for cluster in sorted(by_cluster)]
+        fronts = Columns(
+            state.records, _fronts(state, readouts, pmd, polarisation) if isinstance(state, State1b) else {}
+        )
         if isinstance(state, State1b) and options["cal"] is None:
-            yield _level_1b(product, state, [cluster for cluster, *_ in clusters], options)
+            yield _level_1b(product, state, fronts, clusters, options)
         else:
-            # All blocks are loaded before one is used, so that they share the reading and the calibration.
-            blocks = [(cluster, group.load(rows)) for cluster, group, rows in clusters]
             yield Level1c(
                 state,
-                [_cluster(state, cluster, block) for cluster, block in blocks],
-                _pmd(state) if index in holders.get(f"{state.kind}_pmd", ()) else None,
-                _polarisation(state) if index in holders.get(f"{state.kind}_frac_pol", ()) else None,
+                [_cluster(product, state, fronts, cluster, block) for cluster, block in clusters],
+                _pmd(state, fronts, pmd) if pmd else None,
+                _polarisation(state, fronts, polarisation) if polarisation else None,
             )
         if product.on_progress:
             product.on_progress(done, len(indices))
 
 
-def _flags(state: State, *counts: int) -> dict[str, Array]:
+def _fronts(state: State1b, readouts: Block, pmd: Block, polarisation: Block) -> Block:
+    """Return what a state's records hold before their clusters: as the groups have it, or else as it is stored."""
+
+    def from_readouts(dims: tuple[str, ...], values: Array) -> Array:
+        values = values.reshape(state.records, -1, *values.shape[1:])
+        if "slot" in dims:
+            return values.transpose(0, 2, 1)[:, : len(state.clusters)]
+        return values if "readout" in dims else values[:, 0]
+
+    def from_polarisation(values: Array) -> Array:
+        by_integration_time = np.split(values, state.records * np.cumsum(state.readouts[:-1], dtype=int))
+        return np.hstack([part.reshape(state.records, -1, values.shape[1]) for part in by_integration_time])
+
+    fronts = decoded(state.front_schema, lambda: state.fronts)
+    for name, stored in fronts.items():
+        if name.startswith("frac_pol_") and (variable := polarisation.get(name.removeprefix("frac_pol_"))):
+            fronts[name] = variable.apply(from_polarisation)
+        elif name == "int_pmd" and name in pmd:
+            fronts[name] = pmd[name].apply(lambda values: values.reshape(state.records, state.pmd_samples, -1))
+        elif name in readouts:
+            fronts[name] = readouts[name].apply(partial(from_readouts, stored.dims))
+    return fronts
+
+
+def _flags(state: State, fronts: Columns, *counts: int) -> dict[str, Array]:
     """For integrations of which a level 1b record holds so many, one count after the other."""
     if state.kind == "monitoring":
         return {}
     return {
         "pixel_type": np.concatenate([_pixel_types(state, count) for count in counts]),
-        "glint_flag": np.concatenate([_glint(state, count) for count in counts]),
+        "glint_flag": np.concatenate([_glint(state, fronts, count) for count in counts]),
     }
 
 
@@ -96,33 +132,33 @@ def _pixel_types(state: State, count: int) -> Array:
     return types.ravel()
 
 
-def _glint(state: State, count: int) -> Array:
+def _glint(state: State, fronts: Columns, count: int) -> Array:
     """A level 1c product has lost these flags."""
-    if not isinstance(state, State1b):
+    if "sun_glint_flag" not in fronts:
         return np.zeros(state.records * count, np.uint8)
-    stored, shortest = state.fronts["sun_glint_flag"], state.readouts[-1]
+    stored, shortest = fronts["sun_glint_flag"], state.readouts[-1]
     if count > shortest:
         return np.repeat(stored, count // shortest)
     return np.asarray(np.bitwise_or.reduce(stored.reshape(-1, shortest // count), axis=1))
 
 
-def _level_1b(product: Product, state: State1b, clusters: list[Cluster], options: Options) -> Level1b:
+def _level_1b(
+    product: Product, state: State, fronts: Columns, clusters: list[tuple[Cluster, Block]], options: Options
+) -> Level1b:
     left_out = tuple(prefix for part, prefix in _PARTS.items() if part in (options["leave_out"] or ()))
-    stored = {
-        name.removeprefix("l0_header_").removeprefix("frac_pol_"): variable
-        for name, variable in variables.decoded(state.front_schema, lambda: state.fronts).items()
-        if not name.startswith(left_out)
-    }
-    added = {name: flags.reshape(state.records, -1) for name, flags in _flags(state, state.readouts[-1]).items()}
-    added["red_grass_flag"] = state.fronts["red_grass_flag"][:, [cluster.slot for cluster in clusters]]
-    added["intg_time"] = np.tile(_integration_ticks(state, 1), (state.records, 1))
-    if [cluster.id for cluster in clusters] != list(range(1, len(clusters) + 1)):
+    kept = [name for name in fronts if not name.startswith(left_out)]
+    values = {name.removeprefix("l0_header_").removeprefix("frac_pol_"): fronts[name] for name in kept}
+    values |= {name: v.reshape(state.records, -1) for name, v in _flags(state, fronts, state.readouts[-1]).items()}
+    values["red_grass_flag"] = fronts["red_grass_flag"][:, [cluster.slot for cluster, _ in clusters]]
+    values["intg_time"] = np.tile(_integration_ticks(state, 1), (state.records, 1))
+    if [cluster.id for cluster, _ in clusters] != list(range(1, len(clusters) + 1)):
         product.warn("without --cal the clusters are numbered from 1 as they are written; -lv1c keeps their ids")
-    samples = [
-        Columns(state.records, {name: sample_field(values, name) for name in values.dtype.names or ()})
-        for values in (state.samples(clusters) if clusters else ())
-    ]
-    return Level1b(state, Columns(state.records, stored) | added, list(zip(clusters, samples, strict=True)))
+
+    def samples(cluster: Cluster, block: Block) -> Columns:
+        shape = state.records, cluster.readouts, cluster.length
+        return Columns(state.records, {name: block[name].data.reshape(shape) for name in _SAMPLE_FIELDS})
+
+    return Level1b(state, Columns(state.records, values), [(cluster, samples(cluster, b)) for cluster, b in clusters])
 
 
 def _integration_ticks(state: State, records: int) -> Array:
@@ -131,65 +167,54 @@ def _integration_ticks(state: State, records: int) -> Array:
     return np.repeat(state.ticks // counts, counts * records)
 
 
-def _record(state: State, dataset: str, quality: Any, values: Mapping[str, Any], **counts: int) -> Columns:
-    """A record of level 1c."""
+def _record(state: State, key: Cluster | str, values: Mapping[str, Any], **counts: int) -> Columns:
+    """Return a state's level 1c record of a cluster, of 'pmd' or of 'frac_pol'."""
+    if isinstance(key, Cluster):
+        dataset, quality = state.kind, state.quality(key)[0]
+    else:
+        dataset = f"{state.kind}_{key}"
+        quality = state.stored[key].start["quality_flag"] if isinstance(state, State1c) else state.quality()[0]
     common = {name: state.entry[name] for name in ("orb_phase", "meas_cat", "state_id", "mds_type", "dur_scan_phase")}
     common |= {"dsr_time": state.start, "dsr_length": record_type(_SCHEMAS[dataset], **counts).itemsize}
     return Columns.single({**common, "quality_flag": quality, **counts, **values})
 
 
-def _cluster(state: State, cluster: Cluster, block: Block) -> Columns:
-    def first_of(*names: str) -> Array:
-        variable = next((block[name] for name in names if name in block), None)
-        if isinstance(variable, Uncertainty):
-            return variable.as_level_1c()
-        values = np.zeros(len(signal), np.float32) if variable is None else variable.data
-        return np.broadcast_to(values.reshape(len(signal), -1), signal.shape)
-
-    signal = block["signal"].data
-    values = {name: variable.data for name, variable in block.items() if name.startswith("geo_")}
-    values |= _flags(state, cluster.readouts) | {
+def _cluster(product: Product, state: State, fronts: Columns, cluster: Cluster, block: Block) -> Columns:
+    values = records.spectra(product, state, cluster, block)
+    rows, pixels = shape = values["observations"].shape
+    values |= {name: np.broadcast_to(values[name], pixels) for name in ("pixel_wavelength", "pixel_wavelength_error")}
+    values |= {name: variable.data for name, variable in block.items() if name.startswith("geo_")}
+    values |= _flags(state, fronts, cluster.readouts) | {
+        "observation_errors": np.broadcast_to(values["observation_errors"], shape),
         "pixel_ids": np.arange(cluster.pixels.start, cluster.pixels.stop),
-        "wavelength": first_of("wavelength")[0],
-        "wavelength_error": first_of("wavelength_uncertainty", "pixel_wavelength_error")[0],
-        "signal": signal,
-        "signal_error": first_of("signal_uncertainty", "observation_errors"),
+        "channel": cluster.channel,
+        "coadding": block["coadd_factor"].data[0],
+        "pet": block["pet"].data[0],
     }
-    settings = {"clus_id": cluster.id, "channel": cluster.channel, "coadding": cluster.coadding, "pet": cluster.pet_s}
-    settings["rad_units_flag"] = 0 if block["signal"].attrs["units"] == variables.SIGNAL["units"] else TRUE
-    quality = state.quality(cluster)[0]
-    return _record(state, state.kind, quality, values | settings, num_obs=len(signal), num_pixels=cluster.length)
+    return _record(state, cluster, values, num_obs=rows, num_pixels=pixels)
 
 
-def _decoded(schema: Any, stored: Array) -> dict[str, Array]:
-    return {name: variable.data for name, variable in variables.decoded(schema, lambda: stored).items()}
-
-
-def _places(state: State, geo: Array, *counts: int) -> dict[str, Array]:
+def _places(state: State, fronts: Columns, geo: Array, *counts: int) -> dict[str, Array]:
     """ESA's SciaL1c stores the geolocations of the shortest integrations, in place of those of `counts`."""
     counts = counts if len(geo) == state.records * sum(counts) else (state.readouts[-1],)
-    stored = np.asarray(geo, record_type(GEO[state.kind]))
-    return _decoded(variables.named("geo", GEO[state.kind]), stored) | _flags(state, *counts)
+    values = {name: variable.data for name, variable in decoded(NAMED_GEO[state.kind], lambda: geo).items()}
+    return values | _flags(state, fronts, *counts)
 
 
-def _pmd(state: State) -> Columns:
-    geo = state.field("pmd", "geo") if isinstance(state, State1c) else state.pmd_geolocation()
-    quality = state.stored["pmd"].start["quality_flag"] if isinstance(state, State1c) else state.quality()[0]
-    signal = state.pmd()
-    values = _places(state, geo, state.pmd_samples) | {"int_pmd": signal}
-    return _record(state, f"{state.kind}_pmd", quality, values, num_pmd=signal.size, num_geo=len(geo))
+def _pmd(state: State, fronts: Columns, block: Block) -> Columns:
+    geo, signal = records.geolocation(state, "pmd", block), block["int_pmd"].data
+    values = _places(state, fronts, geo, state.pmd_samples) | {"int_pmd": signal}
+    return _record(state, "pmd", values, num_pmd=signal.size, num_geo=len(geo))
 
 
-def _polarisation(state: State) -> Columns:
-    if isinstance(state, State1c):
-        geo, quality = state.field("frac_pol", "geo"), state.stored["frac_pol"].start["quality_flag"]
-    else:
-        geo, quality = np.concatenate([*map(state.polarisation_geolocation, state.readouts)]), state.quality()[0]
-    stored = np.concatenate([*map(state.polarisation, state.readouts)], dtype=record_type(POLARISATION))
-    values = _places(state, geo, *state.readouts) | _decoded(POLARISATION, stored)
+def _polarisation(state: State, fronts: Columns, block: Block) -> Columns:
+    geo, ticks = records.geolocation(state, "frac_pol", block), _integration_ticks(state, state.records)
+    values = _places(state, fronts, geo, *state.readouts) | {
+        name: block[name].data for name in variables_of(POLARISATION)
+    }
     values |= {
-        "intg_time": _integration_ticks(state, state.records),
+        "intg_time": ticks,
         "intg_times": state.ticks // np.array(state.readouts),
         "repetition_factors": state.records * np.array(state.readouts),
     }
-    return _record(state, f"{state.kind}_frac_pol", quality, values, total_num_frac_pol=len(stored), num_geo=len(geo))
+    return _record(state, "frac_pol", values, total_num_frac_pol=len(ticks), num_geo=len(geo))

@@ -9,26 +9,19 @@ from nadc_core import ProductError, UsageError
 from nadc_core.plugin import Array, Options, Product
 from nadc_core.schema import pack
 from nadc_scia.l1.file import Level1File
-from nadc_scia.l1.groups import state_indices
 from nadc_scia.l1.states import State
 from nadc_specs.envisat import Content, build_headers
 from nadc_specs.scia import l1
 
 
 def level_1_file(product: Product, options: Options, writer: str) -> Level1File:
-    if not isinstance(product.native, Level1File):
+    if not isinstance(file := product.native, Level1File):
         kind = "nadc's own output" if product.is_converted else product.type
         raise UsageError(f"{product.source.label}: --to {writer} needs a SCIAMACHY level 1 product, not {kind}")
     for name, flag in (("fields", "--fields"), ("total_uncertainty", "--total-uncertainty")):
         if options[name]:
             raise UsageError(f"{flag} does not go with --to {writer}, whose records have fixed fields")
-    return product.native
-
-
-def kept_states(product: Product, names: Iterable[str]) -> list[State]:
-    """The states that have rows in one of these groups."""
-    indices = {index for name in names for index in state_indices(product[name])}
-    return [product.native.states[index] for index in sorted(indices)]
+    return file
 
 
 def tables(product: Product, names: Iterable[str], indices: list[int]) -> dict[str, Array]:
@@ -36,17 +29,13 @@ def tables(product: Product, names: Iterable[str], indices: list[int]) -> dict[s
 
     STATES is always among them, since no measurement can be read without it.
     """
-    file: Level1File = product.native
+    file = product.native_as(Level1File)
     found = {}
     for name in (name for name in names if name in file.descriptors and (name in product.groups or name == "states")):
         offsets, sizes = file.places(name)
         if name in l1.PER_STATE:
             stored = file.stored(name)
             found[name] = stored[[index for index in indices if index < len(stored)]]
-        elif name == "sun_reference" and product[name].rows:
-            # Step M changes it.
-            found[name] = file.read_table(name).copy()
-            found[name]["mean_ref_spec"] = product[name]["mean_ref_spec"]
         elif len(sizes):
             found[name] = np.frombuffer(file.source.read(int(offsets[0]), int(sizes.sum())), f"V{sizes[0]}")
     for entry, index in zip(found.get("states", ()), indices, strict=False):
@@ -71,7 +60,7 @@ def described(name: str, records: Array | None) -> Content:
 
 def headers(product: Product, contents: list[Content], states: list[State], mph: Mapping[str, Any]) -> bytes:
     """The product's own, with new counts and descriptors. Those that refer to other files follow the `contents`."""
-    file: Level1File = product.native
+    file = product.native_as(Level1File)
     references = [
         Content(str(name), "R", filename=str(filename))
         for name, kind, filename in zip(*(file.dsd[key] for key in ("ds_name", "ds_type", "filename")), strict=True)

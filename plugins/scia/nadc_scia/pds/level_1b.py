@@ -10,8 +10,8 @@ from nadc_core import UsageError
 from nadc_core.plugin import Array, Options, Output, Product
 from nadc_core.schema import dtype_of
 from nadc_scia.calibration.notation import requested
+from nadc_scia.l1.by_state import cluster_names, cluster_of, states_in
 from nadc_scia.l1.file import Level1File
-from nadc_scia.l1.groups import cluster_groups, cluster_of, state_indices
 from nadc_scia.l1.level_1b import State1b
 from nadc_scia.pds import common
 from nadc_specs.envisat import Content
@@ -24,10 +24,10 @@ _TABLES = [*l1.BOTH_LEVELS, *l1.LEVEL_1B_ANNOTATION]
 def write(product: Product, output: Output, options: Options) -> None:
     file = common.level_1_file(product, options, "pds1b")
     slots: dict[State1b, list[int]] = defaultdict(list)
-    for _, group in cluster_groups(product):
-        for state in (file.states[index] for index in state_indices(group)):
+    for name in cluster_names(product):
+        for state in states_in(product, [name]):
             if isinstance(state, State1b):
-                slots[state].append(cluster_of(state, group).slot)
+                slots[state].append(cluster_of(state, product[name]).slot)
     slots = {state: sorted(slots[state]) for state in sorted(slots, key=lambda state: state.index)}
     _refuse_changes(product, file, options, list(slots))
     has_all = sum(map(len, slots.values())) == sum(len(state.clusters) for state in file.states.values())

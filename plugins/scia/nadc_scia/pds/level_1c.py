@@ -1,28 +1,24 @@
-"""Writes level 1c. Every record's place is known beforehand, so each worker stores what it computes."""
+"""Writes level 1c. Every record's offset is known beforehand, so each worker stores what it computes."""
 
-import os
-from array import array
 from collections import deque
-from collections.abc import Callable, Mapping
-from copy import copy
-from dataclasses import replace
-from functools import lru_cache, partial
+from functools import lru_cache
 from typing import Any, NamedTuple
 
 import numpy as np
 
-from nadc_core import ProductError, UsageError
-from nadc_core.plugin import Array, Block, Group, Options, Output, Product, Variable, stream
-from nadc_core.schema import pack, variables_of
-from nadc_scia.calibration.detector import Uncertainty
+from nadc_core import ProductError
+from nadc_core.plugin import Array, Block, Group, Options, Output, Product, map_blocks, write_at
+from nadc_core.schema import pack
 from nadc_scia.calibration.notation import requested
+from nadc_scia.l1.by_state import cluster_names, cluster_of, state_of, states_in, whole_states
 from nadc_scia.l1.file import Level1File
-from nadc_scia.l1.groups import cluster_groups, cluster_of, state_indices
-from nadc_scia.l1.level_1c import State1c, record_type
+from nadc_scia.l1.level_1c import State1c
 from nadc_scia.l1.selection import kinds_of
 from nadc_scia.l1.states import Cluster, State
-from nadc_scia.l1.variables import SIGNAL, Decoded, named
+from nadc_scia.l1.variables import NAMED_GEO, encoded, record_type
 from nadc_scia.pds import common
+from nadc_scia.pds.records import geolocation, spectra
+from nadc_scia.unselected import with_all_rows
 from nadc_specs.envisat import Content
 from nadc_specs.scia import l1
 from nadc_specs.scia import l1_measurements as layouts
@@ -32,8 +28,7 @@ from nadc_specs.scia.l1_tables import MAX_CLUSTERS, PMDS
 LARGEST_COUNT = 0xFFFF
 MOST_CATEGORIES = 5
 _SCHEMAS = l1.level_1c_measurements()
-_GEO = {kind: named("geo", schema) for kind, schema in layouts.GEO.items()}
-_GEO_NAMES = {kind: list(variables_of(schema)) for kind, schema in _GEO.items()}
+_DATASET_ORDER = {name: index for index, name in enumerate(_SCHEMAS)}
 
 
 class Planned(NamedTuple):
@@ -53,11 +48,16 @@ def write(product: Product, output: Output, options: Options) -> None:
     file = common.level_1_file(product, options, "pds1c")
     if "8" in requested(options):
         product.warn("level 1c has no flag for reflectances: other programs will take them for radiances")
-    plans = _plan(product)
-    states = common.kept_states(product, plans)
+    names = cluster_names(product) + [
+        name for name in _SCHEMAS if "_" in name and product.groups.get(name, Group()).rows
+    ]
+    groups = {name: whole_states(product, name, "level 1c") for name in names}
+    plans = {name: {s.index: _plan(name, groups[name], s) for s in states_in(product, [name])} for name in names}
+    states = states_in(product, names)
     indices = [state.index for state in states] or sorted(file.states)
-    tables = common.tables(product, l1.BOTH_LEVELS, indices)
-    records = sorted((plan for group in plans.values() for plan in group), key=_place)
+    stored = common.tables(product, l1.BOTH_LEVELS, indices)
+    tables = {name: _with_changes(product, name, table, indices) for name, table in stored.items()}
+    records = sorted((plan for own in plans.values() for plan in own.values()), key=_sort_key)
     tables["cal_options"] = _cal_options(product, file, options, records)
     contents = [common.described(name, tables.get(name)) for name in (*l1.BOTH_LEVELS, "cal_options")]
     sizes = [plan.dtype.itemsize for plan in records]
@@ -66,44 +66,48 @@ def write(product: Product, output: Output, options: Options) -> None:
         contents.append(Content(name, "M", len(own), sum(own)))
     name = file.mph["product"] if file.is_level_1c else l1.LEVEL_1C + file.mph["product"][len(l1.LEVEL_1C) :]
 
-    with output.file().open("wb") as target:
-        target.write(common.headers(product, contents, states, {"product": name}))
-        target.writelines(table.view(np.uint8).data for table in tables.values())
-        target.flush()
-        offsets = dict(zip(map(_place, records), (target.tell() + np.cumsum([0, *sizes])).tolist(), strict=False))
-        work = copy(product)
-        work.groups = {name: _storing(product[name], group, offsets, target.fileno()) for name, group in plans.items()}
-        deque(stream(work), maxlen=0)
+    head = common.headers(product, contents, states, {"product": name})
+    head += b"".join(table.tobytes() for table in tables.values())
+    offsets = dict(zip(map(_sort_key, records), np.cumsum([len(head), *sizes]).tolist(), strict=False))
+
+    def store(name: str, rows: slice, block: Block) -> None:
+        plan = plans[name][state_of(product, block).index]
+        record = _cluster_record(product, plan, plan.cluster, block) if plan.cluster else _state_record(plan, block)
+        write_at(target, offsets[_sort_key(plan)], record.view(np.uint8).data)
+
+    with output.file().open("wb", buffering=0) as target:
+        write_at(target, 0, head)
+        deque(map_blocks(product, store, groups=groups), maxlen=0)
 
 
-Place = tuple[int, int, int]
-_DATASET_ORDER = {name: place for place, name in enumerate(_SCHEMAS)}
-
-
-def _place(plan: Planned) -> Place:
+def _sort_key(plan: Planned) -> tuple[int, int, int]:
     return _DATASET_ORDER[plan.dataset], plan.state.index, plan.cluster.slot if plan.cluster else 0
 
 
-def _plan(product: Product) -> dict[str, list[Planned]]:
-    """The records of each group, a state at a time."""
-    file: Level1File = product.native
-    plans: dict[str, list[Planned]] = {}
-    for name, group in cluster_groups(product):
-        plans[name] = []
-        for index, rows in zip(state_indices(group), group.spans(), strict=True):
-            state = file.states[index]
-            cluster = cluster_of(state, group)
-            if rows.stop - rows.start != state.records * cluster.readouts:
-                raise UsageError(
-                    f"{file.source.label}: level 1c holds whole states, but state {index} is cut in {name}"
-                )
-            counts = _cluster_counts(rows.stop - rows.start, cluster.length)
-            plans[name].append(Planned(state.kind, state, cluster, counts))
-    for name in (name for name in _SCHEMAS if "_" in name and name in product.groups):
-        plans[name] = [
-            Planned(name, state, None, _counts(name, state)) for state in common.kept_states(product, [name])
-        ]
-    return plans
+def _plan(name: str, group: Group, state: State) -> Planned:
+    if "cluster_id" not in group.attrs:
+        return Planned(name, state, None, _counts(name, state))
+    cluster = cluster_of(state, group)
+    return Planned(state.kind, state, cluster, _cluster_counts(state.records * cluster.readouts, cluster.length))
+
+
+def _with_changes(product: Product, name: str, records: Array, state_indices: list[int]) -> Array:
+    """Return a table's stored records with what processors have changed, as step M does in the Sun reference."""
+    original = product.native_as(Level1File).table(name)
+    before, after = original.read(), with_all_rows(original, product.groups.get(name), "record_index").read()
+    fields = [key for key, variable in before.items() if variable.number]
+    if all(after[key].data.tobytes() == before[key].data.tobytes() for key in fields):
+        return records
+
+    def packed(block: Block) -> Array:
+        # `pack` takes the length of an array as one number. INSTRUMENT_PARAMS has one, in its only record.
+        values = {key: block[key].data[0] if original.rows == 1 else block[key].data for key in fields}
+        return pack(l1.TABLES[name], original.rows, values)
+
+    # Only the bytes that differ are taken over, so that spare ones stay.
+    rows = [index for index in state_indices if index < original.rows] if name in l1.PER_STATE else slice(None)
+    old, new = (packed(block)[rows].view(np.uint8) for block in (before, after))
+    return np.where(old == new, records.view(np.uint8), new).view(records.dtype)
 
 
 @lru_cache(maxsize=1024)
@@ -124,31 +128,6 @@ def _counts(name: str, state: State) -> dict[str, int]:
     return {key: each * rows, "num_geo": rows}
 
 
-def _storing(group: Group, plans: list[Planned], offsets: Mapping[Place, int], file: int) -> Group:
-    """A group with a row for each record, which is stored when that row is computed."""
-    edges = array("q", [*(span.start for span in group.spans()), group.rows])
-    own_offsets = array("q", [offsets[_place(plan)] for plan in plans])
-
-    def load(rows: slice) -> Block:
-        plan = plans[rows.start]
-        if plan.cluster:
-            block = group.load(slice(edges[rows.start], edges[rows.stop]))
-            build = partial(_cluster_record, plan, plan.cluster, block)
-        else:
-            build = partial(_state_record, plan)
-        return {"stored": Variable(partial(_store, build, file, own_offsets[rows.start]))}
-
-    return replace(group, rows=len(plans), load=load, starts=range(len(plans)), order=[p.state.index for p in plans])
-
-
-def _store(build: Callable[[], Array], file: int, offset: int) -> Array:
-    left = build().view(np.uint8).data
-    while left:
-        written = os.pwrite(file, left, offset)
-        left, offset = left[written:], offset + written
-    return np.zeros(1)
-
-
 def _begin(plan: Planned) -> Array:
     record, state = np.empty(1, plan.dtype), plan.state
     record["dsr_time"].view(np.uint8)[:] = np.frombuffer(state.entry["dsr_time"], np.uint8)  # quicker than by field
@@ -159,49 +138,34 @@ def _begin(plan: Planned) -> Array:
     return record
 
 
-def _geolocation(kind: str, block: Block) -> Array:
-    """As stored, unless a processor has changed one of the variables."""
-    variables = {name: block[name] for name in _GEO_NAMES[kind]}
-    sources = {variable.stored if isinstance(variable, Decoded) else None for variable in variables.values()}
-    if len(sources) == 1 and (stored := sources.pop()):
-        return np.ascontiguousarray(stored()).view(np.uint8)
-    values = {name: variable.data for name, variable in variables.items()}
-    return pack(_GEO[kind], len(block["signal"].data), values).view(np.uint8)
-
-
-def _cluster_record(plan: Planned, cluster: Cluster, block: Block) -> Array:
-    record, kind = _begin(plan), plan.state.kind
-    record["clus_id"] = cluster.id
-    record["rad_units_flag"] = 0 if block["signal"].attrs["units"] == SIGNAL["units"] else TRUE
+def _cluster_record(product: Product, plan: Planned, cluster: Cluster, block: Block) -> Array:
+    record = _begin(plan)
     record["pixel_ids"] = np.arange(cluster.start, cluster.start + cluster.length)
-    wavelength_error = block.get("wavelength_uncertainty") or block.get("pixel_wavelength_error")
-    record["pixel_wavelength"] = block["wavelength"].data[0] if "wavelength" in block else 0
-    record["pixel_wavelength_error"] = wavelength_error.data[0] if wavelength_error else 0
-    errors = block.get("signal_uncertainty") or block.get("observation_errors")
-    record["observation_errors"] = (
-        errors.as_level_1c() if isinstance(errors, Uncertainty) else errors.data if errors else 0
-    )
-    record["observations"] = block["signal"].data
-    geolocation = _geolocation(kind, block)
-    record.view(np.uint8)[-len(geolocation) :] = geolocation
+    for name, values in spectra(product, plan.state, cluster, block).items():
+        record[name] = values
+    geo = encoded(NAMED_GEO[plan.state.kind], block).view(np.uint8)
+    record.view(np.uint8)[-len(geo) :] = geo  # quicker than by field
     return record
 
 
-def _state_record(plan: Planned) -> Array:
+def _state_record(plan: Planned, block: Block) -> Array:
+    """Build the record with a state's PMD signals, or with its polarisation."""
     state, content = plan.state, plan.dataset.partition("_")[2]
     if isinstance(state, State1c):
-        return np.frombuffer(state.file.source.read(state.stored[content].offset, plan.dtype.itemsize), plan.dtype)
-    record = _begin(plan)
-    record["dur_scan_phase"] = state.entry["dur_scan_phase"]
+        stored = state.file.source.read(state.stored[content].offset, plan.dtype.itemsize)
+        record = np.frombuffer(bytearray(stored), plan.dtype)
+    else:
+        record, used = _begin(plan), len(state.readouts)
+        record["dur_scan_phase"] = state.entry["dur_scan_phase"]
+        if content == "frac_pol":
+            record["num_diff_intg_times"], record["intg_times"], record["repetition_factors"] = used, 0, 0
+            record["intg_times"][0, :used] = state.entry["intg_times"][:used]
+            record["repetition_factors"][0, :used] = np.multiply(state.readouts, state.records)
     if content == "pmd":
-        record["int_pmd"], record["geo"] = state.pmd().ravel(), state.pmd_geolocation()
-        return record
-    used = len(state.readouts)
-    record["num_diff_intg_times"], record["intg_times"], record["repetition_factors"] = used, 0, 0
-    record["intg_times"][0, :used] = state.entry["intg_times"][:used]
-    record["repetition_factors"][0, :used] = np.multiply(state.readouts, state.records)
-    for name, stored in (("frac_pol", state.polarisation), ("geo", state.polarisation_geolocation)):
-        record[name] = np.concatenate([stored(readouts) for readouts in state.readouts])
+        record["int_pmd"] = block["int_pmd"].data.ravel()
+    else:
+        record["frac_pol"] = encoded(layouts.POLARISATION, block)
+    record["geo"] = geolocation(state, content, block)
     return record
 
 
@@ -211,9 +175,7 @@ def _cal_options(product: Product, file: Level1File, options: Options, records: 
     values: dict[str, Any] = {"l1b_product_name": file.mph["product"]}
     values |= {f"{flag}_cal_flag": TRUE * (code in steps) for flag, code in layouts.STEP_FLAGS.items()}
     if "cal_options" in file.descriptors:
-        values = {
-            name: v.data[0] for name, v in file.group("cal_options", layouts.CAL_OPTIONS).read().items() if v.number
-        }
+        values = {name: v.data[0] for name, v in file.table("cal_options").read().items() if v.number}
 
     def flag(name: str, is_set: Any) -> None:
         values[name] = TRUE * bool(is_set and values.get(name, TRUE))

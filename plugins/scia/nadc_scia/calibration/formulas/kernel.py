@@ -1,6 +1,7 @@
 """Hands a program to kernel.c. The kernel trusts its addresses, so every size is checked here."""
 
 import ctypes
+import logging
 import zlib
 from collections.abc import Callable, Sequence
 from functools import cache
@@ -20,6 +21,8 @@ _BINARY = {"add": (2, 2), "subtract": (4, 6), "multiply": (8, 8), "divide": (10,
 _OTHERS = {"choose": 14, "abs": 16, "sqrt": 17}
 _TILE, _MARGIN, _CACHE_LINE_BYTES = 768, 16, 64
 
+logger = logging.getLogger(__name__)
+
 
 def load(variant: str) -> ctypes.CDLL:
     """A library is named after its source, so that one built from other code is never loaded."""
@@ -33,9 +36,13 @@ def load(variant: str) -> ctypes.CDLL:
 @cache
 def _entry() -> Callable[..., None] | None:
     try:
-        return load(load("plain").best_variant().decode()).run
+        variant = load("plain").best_variant().decode()
+        library = load(variant)
     except OSError:
+        logger.info("calibrating with numpy, since the compiled kernel is not built")
         return None
+    logger.info("calibrating with the compiled kernel, variant %s", variant)
+    return library.run
 
 
 def is_built() -> bool:

@@ -8,6 +8,7 @@ from typing import Any, NamedTuple, cast
 import numpy as np
 
 from nadc_core.plugin import Array
+from nadc_core.spline import cubics
 
 _FUNCTIONS: dict[str, Callable[..., Any]] = {
     "add": np.add,
@@ -162,6 +163,14 @@ class Cubics(Formula):
             values *= distance
             values += spread(term)
         return values.take(np.argsort(order), axis=1)
+
+
+def spline_pieces(x: Array, y: Array, *, linear: bool = False) -> Array:
+    """Pack Akima's spline through each row of `x` and `y` for `Cubics`, or straight lines if `linear`."""
+    pieces = np.zeros((len(x), 5, x.shape[1] - 1), np.float32)
+    for index, term in enumerate((x[:, :-1], y[:, :-1], *([np.diff(y) / np.diff(x)] if linear else cubics(x, y)))):
+        pieces[:, index] = term
+    return pieces
 
 
 def count_uses(formulas: Sequence[Formula]) -> dict[Formula, int]:
