@@ -1,8 +1,9 @@
 """Treats swaths, grids and lists of measurements alike, through the standard names."""
 
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import replace
 from functools import lru_cache
+from math import prod
 from typing import Any
 
 import numpy as np
@@ -11,6 +12,7 @@ from nadc_core.model.group import Group
 from nadc_core.model.variable import Array, Block, Variable
 
 PIXEL = "pixel"
+MEASUREMENT = "measurement"
 _LOCATING = ("latitude", "longitude", "time")
 
 
@@ -38,7 +40,18 @@ def index_attrs(long_name: str) -> dict[str, Any]:
 
 
 def is_index(name: str, variable: Variable) -> bool:
-    """Say whether a variable is an index: it has `index_attrs`, or is named after its own dimension."""
+    """Say whether a variable tells where in the source a measurement is.
+
+    Parameters
+    ----------
+    name, variable
+        A variable of a group, and its name.
+
+    Returns
+    -------
+    bool
+        Whether it has `index_attrs`, or is named after one of its own dimensions, as `row_index` along `row` is.
+    """
     return variable.attrs.get("nadc_role") == "index" or name in map(index_name, variable.dims)
 
 
@@ -123,33 +136,57 @@ def _indexed(group: Group, make_index: Callable[[str, int, int], Variable]) -> G
     return replace(indexed, constants=constants)
 
 
-def flatten(group: Group, mask: Array) -> Group:
-    """Return the pixels of a swath or grid where `mask` is true, as a list along the dimension `pixel`."""
-    dims = pixel_dims(group)
-    if len(dims) == 1:
-        return group.take(np.flatnonzero(mask))
-    indices = np.nonzero(mask)
-    along = {name: v for name, v in group.constants.items() if not v.dims or set(v.dims) & set(dims)}
+def tabulate(group: Group, names: Sequence[str] | None = None, *, dimension: str = MEASUREMENT) -> Group:
+    """View a list of measurements, a swath or a grid as a table with a row for each measurement. Nothing is read yet.
+
+    Parameters
+    ----------
+    group
+        The group. Its measurements are numbered in the order in which they are stored.
+    names
+        The variables that become the columns, in this order. By default all do.
+    dimension
+        The name of the table's first dimension.
+
+    Returns
+    -------
+    Group
+        A group with the same blocks and no constants. Values that measurements share are repeated for each of them.
+
+    Examples
+    --------
+    >>> with nadc.open("omi_l2.he5") as product:
+    ...     swath = product["ColumnAmountO3"]
+    ...     table = nadc.tables.tabulate(swath, ["time", "latitude"])
+    ...     table["time"].shape == (swath["latitude"].size,)
+    True
+    """
+    dims, across = pixel_dims(group), pixel_shape(group)[1:]
+    width = prod(across)
 
     def load(rows: slice) -> Block:
-        lines, *across = (index[rows] for index in indices)
-        first, stop = int(lines[0]), int(lines[-1]) + 1
+        first, last = rows.start // width, (rows.stop - 1) // width
+        block, shape = group.load(slice(first, last + 1)) | group.constants, (last + 1 - first, *across)
+        within = slice(rows.start - first * width, rows.stop - first * width)
 
-        def pick(variable: Variable) -> Variable:
-            return Variable(
-                lambda: spread(variable, dims, (stop - first, *mask.shape[1:]))[(lines - first, *across)],
-                (PIXEL, *(dim for dim in variable.dims if dim not in dims)),
-                variable.attrs,
-                number=variable.number,
-            )
+        def column(variable: Variable) -> Variable:
+            def values() -> Array:
+                data = variable.data if variable.dims[: len(dims)] == dims else spread(variable, dims, shape)
+                return data.reshape(prod(shape), *data.shape[len(dims) :])[within]
 
-        return {name: pick(v) for name, v in (group.load(slice(first, stop)) | along).items()}
+            further = (dim for dim in variable.dims if dim not in dims)
+            return Variable(values, (dimension, *further), variable.attrs, number=variable.number)
 
-    return replace(
-        group,
-        rows=len(indices[0]),
-        load=load,
-        starts=np.searchsorted(indices[0], group.starts).tolist(),
-        dimension=PIXEL,
-        constants={name: v for name, v in group.constants.items() if name not in along},
-    )
+        return {name: column(block[name]) for name in (block if names is None else names)}
+
+    starts = [start * width for start in group.starts]
+    return replace(group, rows=group.rows * width, load=load, starts=starts, dimension=dimension, constants={})
+
+
+def flatten(group: Group, mask: Array) -> Group:
+    """Return the pixels of a swath or grid where `mask` is true, as a list along the dimension `pixel`."""
+    if len(dims := pixel_dims(group)) > 1:
+        axes = {name: v for name, v in group.constants.items() if v.dims and set(v.dims).isdisjoint(dims)}
+        table = tabulate(group, [name for name in group if name not in axes], dimension=PIXEL)
+        group = replace(table, constants=axes)
+    return group.take(np.flatnonzero(mask))
