@@ -1,4 +1,4 @@
-"""The catalogue of products, states and pixels. `Catalogue` and `CatalogueError` are public."""
+"""Keeps and searches a catalogue of products, states and ground pixels, in SQLite or PostgreSQL."""
 
 from importlib.util import find_spec
 from pkgutil import resolve_name

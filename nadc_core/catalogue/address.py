@@ -1,4 +1,4 @@
-"""Where the catalogue is. No message here repeats the user's text, which may hold a password."""
+"""Finds the catalogue's database. No message here repeats the user's text, which may hold a password."""
 
 import os
 import re
@@ -8,7 +8,7 @@ from xml.etree import ElementTree
 from sqlalchemy import URL, make_url
 from sqlalchemy.exc import ArgumentError
 
-from nadc_core.errors import UsageError
+from nadc_core import UsageError
 
 DEFAULT_FILE = "nadc-catalogue.sqlite"
 DEFAULT_DATABASE = "nadc"
@@ -20,7 +20,7 @@ _FORMS = "Give a file name, sqlite:///FILE or postgresql://USER:PASSWORD@HOST:PO
 
 
 def find_url(given: str | None) -> URL:
-    """The first there is of: what is given, NADC_DB_URL, the original's settings, and the default file."""
+    """Return the URL that is given, or else that of NADC_DB_URL, the original's settings or the default file."""
     if given is None:
         given = os.environ.get("NADC_DB_URL") or None
     if given is not None:
@@ -29,7 +29,7 @@ def find_url(given: str | None) -> URL:
 
 
 def label(url: URL) -> str:
-    """The database's name in messages."""
+    """Return the database's name for messages, without any password."""
     if url.drivername != POSTGRESQL:
         return url.database or ""
     return URL.create("postgresql", url.username, None, url.host, url.port, url.database).render_as_string()

@@ -9,8 +9,7 @@ from collections.abc import Iterator, Sequence
 import numpy as np
 
 from nadc_core import sphere
-from nadc_core.model.variable import Array
-from nadc_core.selection.region import Box, Circle
+from nadc_core.plugin import Array, Box, Circle
 
 CELL_SIZES_DEG = (2, 10, 30)
 ANYWHERE = -1
@@ -19,7 +18,7 @@ ROUNDING_DEG = 1e-3
 
 
 def _grids() -> Iterator[tuple[int, int, int, int]]:
-    """Each grid's cell size, first number, rows and columns."""
+    """Yield each grid's cell size, the number of its first cell, and its rows and columns."""
     first = 0
     for size in CELL_SIZES_DEG:
         yield size, first, 180 // size, 360 // size
@@ -31,31 +30,31 @@ def _degrees_apart(a: Array, b: Array) -> Array:
 
 
 def cells_of(latitude: Array, longitude: Array, latitude_bounds: Array, longitude_bounds: Array) -> Array:
-    """The cell of each pixel. Corners may be NaN."""
+    """Return the cell of each pixel. Corners may be NaN."""
     centres, corners = sphere.to_vectors(latitude, longitude), sphere.to_vectors(latitude_bounds, longitude_bounds)
     reach_deg = np.nan_to_num(_degrees_apart(corners, centres[:, None])).max(axis=1)
     cells = np.full(len(latitude), ANYWHERE)
-    is_placed = (np.abs(latitude) <= 90) & np.isfinite(longitude)
+    is_located = (np.abs(latitude) <= 90) & np.isfinite(longitude)
     for size, first, rows, columns in _grids():
-        fits = is_placed & (cells == ANYWHERE) & (reach_deg <= size / 2)
+        fits = is_located & (cells == ANYWHERE) & (reach_deg <= size / 2)
         row = np.minimum((latitude[fits] + 90) // size, rows - 1)
         cells[fits] = first + row * columns + (longitude[fits] + 180) // size % columns
     return cells
 
 
-def cells_for(places: Sequence[Box | Circle]) -> tuple[list[int], list[int]]:
-    """The cells in which all pixels match every place, and those in which some may."""
+def cells_for(areas: Sequence[Box | Circle]) -> tuple[list[int], list[int]]:
+    """Return the cells in which all pixels meet every area, and the cells in which some may."""
     inner: list[int] = []
     edge = [ANYWHERE]
     for size, first, rows, columns in _grids():
         latitude = (np.arange(rows)[:, None] + 0.5) * size - 90
         longitude = (np.arange(columns) + 0.5) * size - 180
         sure, possible = np.ones((2, rows, columns), bool)
-        for place in places:
-            if isinstance(place, Box):
-                within, near = _against_box(place, latitude, longitude, size / 2 + ROUNDING_DEG)
+        for area in areas:
+            if isinstance(area, Box):
+                within, near = _against_box(area, latitude, longitude, size / 2 + ROUNDING_DEG)
             else:
-                within, near = _against_circle(place, latitude, longitude, size / 2 + ROUNDING_DEG)
+                within, near = _against_circle(area, latitude, longitude, size / 2 + ROUNDING_DEG)
             sure &= within
             possible &= near
         inner += (first + np.flatnonzero(sure)).tolist()

@@ -1,4 +1,4 @@
-"""`nadc db`."""
+"""The commands of `nadc db`."""
 
 from collections import Counter
 from contextlib import ExitStack, closing
@@ -7,19 +7,19 @@ from typing import Annotated, Any
 
 import typer
 
-from nadc_core import catalogue
-from nadc_core.errors import NadcError, NothingSelected, UsageError
-from nadc_core.extension.core_options import SELECTION_OPTIONS
+from nadc_core import NadcError, NothingSelected, UsageError, catalogue
+from nadc_core.catalogue import printing
+from nadc_core.pipeline import explain, find_inputs, installed, is_stray, parse_options, with_listed
 from nadc_core.process import between_products
 from nadc_core.terminal import CommandWithSections, Member, ReaderName, complain, printable, progress_bar, tally
 
 _WHERE = "A SQLite file or postgresql://USER@HOST/DATABASE. Default: NADC_DB_URL, or else nadc-catalogue.sqlite."
 Url = Annotated[str | None, typer.Option("--db", metavar="URL", help=_WHERE)]
-_SELECTION = {option.name: option for option in SELECTION_OPTIONS}
 
 
 def _as_in_convert(name: str) -> Any:
-    return typer.Option(help=_SELECTION[name].help, metavar=_SELECTION[name].metavar)
+    option = installed().options[name]
+    return typer.Option(help=option.help, metavar=option.metavar)
 
 
 def ingest(
@@ -34,9 +34,6 @@ def ingest(
     quiet: Annotated[bool, typer.Option("--quiet", "-q", help="Print only warnings and errors.")] = False,
 ) -> None:
     """Add products with their states and ground pixels. A bad one does not stop the others."""
-    from nadc_core.io.inputs import find_inputs
-    from nadc_core.pipeline import explain, is_stray, parse_options
-
     counts: Counter[str] = Counter()
     with catalogue.Catalogue(db) as target:
         inputs = [item for item in find_inputs(files) if not (item.is_found and str(item.path) == target.label)]
@@ -70,8 +67,6 @@ def remove(
     db: Url = None,
 ) -> None:
     """Take products out of the catalogue. Their files stay."""
-    from nadc_core.io.inputs import with_listed
-
     status = 0
     with catalogue.Catalogue(db) as target:
         for name in with_listed(names):
@@ -105,8 +100,6 @@ def query(
     paths: Annotated[bool, typer.Option("--paths", help="Print only the products' paths, for `convert -`.")] = False,
 ) -> None:
     """List the products, or the ground pixels, that meet all criteria."""
-    from nadc_core.catalogue import printing
-
     if as_json + as_csv + paths > 1:
         raise UsageError("choose one of --json, --csv and --paths")
     criteria = dict(type=types, orbit=orbit, state=state, time=time, region=region, near=near, best=best)  # noqa: C408
@@ -120,13 +113,10 @@ def query(
             raise NothingSelected(f"{source.label}: the query matches nothing\n{source.summary()}")
 
 
-def _group() -> typer.Typer:
-    group = typer.Typer(help="Keep and search a catalogue of products, states and pixels.", no_args_is_help=True)
-    group.command(cls=CommandWithSections, epilog="Example: nadc db ingest archive/")(ingest)
-    group.command(cls=CommandWithSections, epilog="Example: nadc db remove PRODUCT.N1")(remove)
-    example = "nadc db query --near 52.1,5.2,100 --best --paths | nadc convert - -o out/"
-    group.command(cls=CommandWithSections, epilog=f"Example: {example}")(query)
-    return group
-
-
-APP = _group()
+APP = typer.Typer(help="Keep and search a catalogue of products, states and pixels.", no_args_is_help=True)
+for command, example in (
+    (ingest, "nadc db ingest archive/"),
+    (remove, "nadc db remove PRODUCT.N1"),
+    (query, "nadc db query --near 52.1,5.2,100 --best --paths | nadc convert - -o out/"),
+):
+    APP.command(cls=CommandWithSections, epilog=f"Example: {example}")(command)

@@ -14,7 +14,7 @@ from sqlalchemy.exc import DBAPIError
 
 from nadc_core.catalogue import address, tables
 from nadc_core.catalogue.errors import CatalogueError
-from nadc_core.model.variable import Array
+from nadc_core.plugin import Array
 
 BUSY_WAIT_S = 600
 CONNECT_WAIT_S = 20
@@ -26,19 +26,22 @@ _POSTGRESQL_TYPES = {"SMALLINT": "int2", "INTEGER": "int4", "BIGINT": "int8", "D
 
 
 class Database:
-    """Connects at the first transaction. Only one that may `create` makes a catalogue where there is none."""
+    """A database, which connects at its first transaction."""
 
     def __init__(self, url: URL) -> None:
         self.label = address.label(url)
         self._file = None if url.drivername == address.POSTGRESQL else Path(self.label).absolute()
         self._engine = _sqlite(self._file) if self._file else _postgresql(url)
         self._is_current = False
-        # In SQLite, one of these that began to write would wait for itself.
+        # The threads that are in a transaction. In SQLite, one of them that began another to write would deadlock.
         self._busy_threads: list[int] = []
 
     @contextmanager
     def transaction(self, *, write: bool = False, create: bool = False) -> Iterator[Connection]:
-        """A reader sees one state of the catalogue throughout. Writers take turns."""
+        """Begin a transaction. A reader sees one state of the catalogue throughout, and writers take turns.
+
+        With `create`, a catalogue is made where there is none.
+        """
         if not self._is_current:
             self._prepare(create)
             self._is_current = True
@@ -73,23 +76,22 @@ class Database:
             raise CatalogueError(f"{self.label}: {cause}") from None
 
     def _prepare(self, create: bool) -> None:
-        absent = CatalogueError(
-            f"{self.label}: there is no catalogue here\nMake one with `nadc db ingest`, or use --db."
-        )
+        advice = "Make one with `nadc db ingest`, or use --db."
+        absent = CatalogueError(f"{self.label}: there is no catalogue here\n{advice}")
         if self._file and not create and not self._file.exists():
             raise absent
         with self._begin(write=False) as connection:
-            found = self._version(connection)
-        if found is None and not create:
+            version = self._version(connection)
+        if version is None and not create:
             raise absent
-        if found == tables.schema_version():
+        if version == tables.schema_version():
             return
         with self._begin(write=True) as connection:
             # Asked again, since another process may have been first.
-            found = self._version(connection)
-            if found is None:
+            version = self._version(connection)
+            if version is None:
                 tables.metadata.create_all(connection, checkfirst=False)
-            for migrate in () if found is None else tables.MIGRATIONS[found - 1 :]:
+            for migrate in () if version is None else tables.MIGRATIONS[version - 1 :]:
                 migrate(connection)
             connection.execute(tables.schema.delete())
             connection.execute(tables.schema.insert().values(version=tables.schema_version()))
@@ -97,11 +99,11 @@ class Database:
     def _version(self, connection: Connection) -> int | None:
         if not inspect(connection).has_table(tables.schema.name):
             return None
-        found = connection.scalar(select(tables.schema.c.version))
-        if found not in range(1, tables.schema_version() + 1):
-            cause = f"the catalogue has version {found}, and this nadc knows up to {tables.schema_version()}"
+        version = connection.scalar(select(tables.schema.c.version))
+        if version not in range(1, tables.schema_version() + 1):
+            cause = f"the catalogue has version {version}, and this nadc knows up to {tables.schema_version()}"
             raise CatalogueError(f"{self.label}: {cause}\nInstall a newer nadc.")
-        return found
+        return version
 
 
 def _sqlite(path: Path) -> Engine:

@@ -1,4 +1,4 @@
-"""A product's own row in the catalogue."""
+"""Makes a product's own row in the catalogue."""
 
 import hashlib
 from collections import Counter
@@ -7,12 +7,10 @@ from typing import Any
 
 import numpy as np
 
-from nadc_core.catalogue.measurements import Measurements
+from nadc_core import ProductError
+from nadc_core.catalogue.contents import Contents
 from nadc_core.catalogue.tables import microseconds
-from nadc_core.errors import ProductError
-from nadc_core.io.source import Source
-from nadc_core.model.product import Product
-from nadc_core.model.times import format_time, parse_time
+from nadc_core.plugin import Product, Source, format_time, parse_time
 
 # Stored catalogues depend on these two.
 FINGERPRINT_PIECES = 64
@@ -21,7 +19,7 @@ LONGEST_HEADER_TEXT = 200
 
 
 def fingerprint(source: Source) -> str:
-    """A digest of the size and of pieces spread over the file, which cover all of one up to 16 MB."""
+    """Return a digest of the size and of pieces spread over the file. They cover all of a file up to 16 MB."""
     digest = hashlib.sha256(str(source.size).encode())
     size = min(PIECE_BYTES, source.size)
     count = min(FINGERPRINT_PIECES, source.size // PIECE_BYTES + 2)
@@ -31,7 +29,7 @@ def fingerprint(source: Source) -> str:
 
 
 def identity(product: Product) -> dict[str, Any]:
-    """The columns that tell one product from another. They need the headers only."""
+    """Return the columns that tell one product from another. They need the headers only."""
     source = product.source
     path = str(source.origin.resolve())
     if _text(path + source.name) != path + source.name:
@@ -45,21 +43,21 @@ def identity(product: Product) -> dict[str, Any]:
     }
 
 
-def description(product: Product, measured: Measurements) -> dict[str, Any]:
-    """The other columns. Call it after reading: warnings and damage may turn up then."""
+def description(product: Product, contents: Contents) -> dict[str, Any]:
+    """Return the other columns. Call this after reading, since warnings and damage may turn up then."""
     texts = {key: product.attrs.get(key) for key in ("product_name", "processing_stage")}
     texts["quality"] = "damaged" if any(product.damage.values()) else product.attrs.get("product_quality")
     texts |= {"format_version": product.format_version, "instrument": product.instrument}
     times = {
         "start": product.start,
         "stop": product.stop,
-        "first_time": measured.first_time,
-        "last_time": measured.last_time,
+        "first_time": contents.first_time,
+        "last_time": contents.last_time,
         "processing_time": None,
     }
     with suppress(KeyError, ValueError):
         times["processing_time"] = parse_time(product.attrs["processing_time"])
-    ids = measured.states["state_id"].tolist()
+    ids = contents.states["state_id"].tolist()
     return {
         **{key: _text(value).strip() if value else None for key, value in texts.items()},
         **{key: microseconds(value) for key, value in times.items()},
@@ -68,8 +66,8 @@ def description(product: Product, measured: Measurements) -> dict[str, Any]:
         "orbit": None if product.orbit is None else int(product.orbit),
         "states": len(ids),
         "state_counts": {str(state_id): count for state_id, count in sorted(Counter(ids).items())},
-        "pixels": len(measured.pixels["valid"]),
-        "valid_pixels": int(measured.pixels["valid"].sum()),
+        "pixels": len(contents.pixels["valid"]),
+        "valid_pixels": int(contents.pixels["valid"].sum()),
         "damage": {name: int(count) for name, count in product.damage.items() if count},
         "warnings": product.warnings,
         "headers": {
@@ -81,12 +79,12 @@ def description(product: Product, measured: Measurements) -> dict[str, Any]:
 
 
 def _text(value: Any) -> str:
-    """Text that both databases take."""
+    """Return text that both databases take."""
     return str(value).replace("\0", "").encode(errors="replace").decode()
 
 
 def _single(data: Any) -> Any:
-    """A header's value for JSON, if it is one number, time or short text."""
+    """Return a header's value for JSON if it is one number, time or short text, and otherwise None."""
     if data.ndim or data.dtype.kind not in "biufUM":
         return None
     if data.dtype.kind == "M":

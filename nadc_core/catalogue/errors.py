@@ -1,6 +1,6 @@
 """The catalogue's own error."""
 
-from nadc_core.errors import NadcError
+from nadc_core import NadcError
 
 
 class CatalogueError(NadcError):

@@ -1,28 +1,28 @@
-"""The forms in which a query's answer is printed."""
+"""Prints the answer to a query. Each function returns the number of rows that it has printed."""
 
 import csv
 import json
-import pickle
 import sys
 from collections.abc import Iterable, Iterator
-from contextlib import contextmanager
-from tempfile import TemporaryFile
+from contextlib import closing, contextmanager
+from itertools import chain, islice
 from typing import Any
 
 import numpy as np
 
-from nadc_core.model.times import format_time
+from nadc_core.plugin import SpillFile, format_time
 from nadc_core.terminal import printable
 
-Found = dict[str, Any]
+Row = dict[str, Any]
 
 PRODUCT_COLUMNS = ("name", "type", "orbit", "start", "stop", "processor_version", "states", "pixels", "quality")
 PIXEL_COLUMNS = ("product", "time", "latitude", "longitude", "state_id", "valid")
 TABLE_DIGITS = 7
+ROWS_SPILLED_AT_ONCE = 1000
 
 
-def print_list(rows: Iterable[Found]) -> int:
-    """A JSON list with a line for each row. Like the others, it returns their number."""
+def print_list(rows: Iterable[Row]) -> int:
+    """Print a JSON list with a line for each row."""
     count = 0
     for count, row in enumerate(rows, 1):
         print("[" if count == 1 else ",", json.dumps(row, default=format_time, allow_nan=False), sep="\n", end="")
@@ -30,44 +30,46 @@ def print_list(rows: Iterable[Found]) -> int:
     return count
 
 
-def print_paths(rows: Iterable[Found]) -> int:
+def print_paths(rows: Iterable[Row]) -> int:
     paths = dict.fromkeys(row["path"] for row in rows)
     for path in paths:
         print(printable(path))
     return len(paths)
 
 
-def print_csv(rows: Iterable[Found]) -> int:
-    with _spooled(map(_flat, rows)) as (widths, count, again):
+def print_csv(rows: Iterable[Row]) -> int:
+    with _measured(map(_flat, rows)) as (widths, count, spilled):
         writer = csv.DictWriter(sys.stdout, list(widths), lineterminator="\n")
         if count:
             writer.writeheader()
-        writer.writerows(again)
+        writer.writerows(spilled)
     return count
 
 
-def print_columns(rows: Iterable[Found], columns: tuple[str, ...]) -> int:
-    """The main columns and any values, aligned."""
+def print_columns(rows: Iterable[Row], columns: tuple[str, ...]) -> int:
+    """Print the main columns and any values, aligned."""
 
-    def cells(row: Found) -> Found:
+    def cells(row: Row) -> Row:
         chosen = _flat({key: row[key] for key in (*columns, "values") if key in row})
-        return {
-            key: f"{value:.{TABLE_DIGITS}g}" if isinstance(value, float) else printable(str(value))
-            for key, value in chosen.items()
-            if value is not None
-        } | {key: "-" for key, value in chosen.items() if value is None}
+        return {key: _cell(value) for key, value in chosen.items()}
 
-    with _spooled(map(cells, rows), columns) as (widths, count, again):
+    with _measured(map(cells, rows), columns) as (widths, count, spilled):
         if count:
             print("  ".join(printable(key).ljust(width) for key, width in widths.items()).rstrip())
-        for row in again:
+        for row in spilled:
             print("  ".join(row.get(key, "-").ljust(width) for key, width in widths.items()).rstrip())
     return count
 
 
-def _flat(row: Found) -> Found:
-    """A column for each corner and each value. Its units are in its name, so that no column mixes two."""
-    flat: Found = {}
+def _cell(value: Any) -> str:
+    if value is None:
+        return "-"
+    return f"{value:.{TABLE_DIGITS}g}" if isinstance(value, float) else printable(str(value))
+
+
+def _flat(row: Row) -> Row:
+    """Give each corner and each value a column. A value's units are in its name, so that no column mixes two."""
+    flat: Row = {}
     for key, value in row.items():
         if key == "values":
             for dataset, result in value.items():
@@ -83,14 +85,13 @@ def _flat(row: Found) -> Found:
 
 
 @contextmanager
-def _spooled(rows: Iterable[Found], first: Iterable[str] = ()) -> Iterator[tuple[dict[str, int], int, Iterator[Found]]]:
-    """The width of each column, the number of rows, and the rows again. Millions of them wait on disk."""
+def _measured(rows: Iterator[Row], first: Iterable[str] = ()) -> Iterator[tuple[dict[str, int], int, Iterator[Row]]]:
+    """Yield the width of each column, the number of rows, and the rows again. They wait in a spill file meanwhile."""
     widths, count = {key: len(key) for key in first}, 0
-    with TemporaryFile() as spool:
-        for row in rows:
-            for key, value in row.items():
+    with closing(SpillFile[list[Row]]()) as spill_file:
+        while batch := list(islice(rows, ROWS_SPILLED_AT_ONCE)):
+            for key, value in chain.from_iterable(row.items() for row in batch):
                 widths[key] = max(widths.get(key, len(key)), len(value) if isinstance(value, str) else 0)
-            pickle.dump(row, spool)
-            count += 1
-        spool.seek(0)
-        yield widths, count, (pickle.load(spool) for _ in range(count))
+            spill_file.append(batch)
+            count += len(batch)
+        yield widths, count, chain.from_iterable(spill_file)

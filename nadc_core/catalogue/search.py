@@ -1,4 +1,4 @@
-"""Queries. The indices narrow the pixels down, and the geometry of `nadc convert` decides on the rest."""
+"""Answers queries. The indices narrow the pixels down, and the geometry of `nadc convert` decides on the rest."""
 
 from collections import defaultdict
 from collections.abc import Iterator, Sequence
@@ -9,36 +9,27 @@ from typing import Any
 import numpy as np
 from sqlalchemy import ColumnElement, Connection, Row, Select, or_, select
 
-from nadc_core.catalogue import versions
+from nadc_core.catalogue import tables, versions
 from nadc_core.catalogue.cells import cells_for
-from nadc_core.catalogue.tables import (
-    CORNER_LATITUDES,
-    CORNER_LONGITUDES,
-    microseconds,
-    moment,
-    pixels,
-    products,
-    quantities,
-    results,
-    states,
-)
-from nadc_core.extension.options import Options
-from nadc_core.selection.criteria import Selection
+from nadc_core.catalogue.tables import microseconds, moment, pixels, products, quantities, results, states
+from nadc_core.plugin import Options, Selection
 
 ROWS_AT_ONCE = 5000
 # Binding a pixel's number costs as much as reading several rows that are not wanted.
 ROWS_WORTH_A_PARAMETER = 10
 
 Conditions = list[ColumnElement[bool]]
-_PLACE = [pixels.c[name] for name in ("latitude", "longitude", *CORNER_LATITUDES, *CORNER_LONGITUDES)]
+_GEOMETRY = [pixels.c[name] for name in ("latitude", "longitude", *tables.CORNER_LATITUDES, *tables.CORNER_LONGITUDES)]
 _PLAIN = ("integration_time", "latitude", "longitude", "solar_zenith_angle", "state_id", "scan_direction", "valid")
 _PRODUCT_TIMES = ("start", "stop", "first_time", "last_time", "processing_time")
 
 
 class Search:
+    """One query, within one transaction."""
+
     def __init__(self, connection: Connection, criteria: Options) -> None:
         self._connection, self._criteria = connection, criteria
-        self._places = Selection.of(criteria).places
+        self._areas = Selection.of(criteria).places
         self._window = criteria["time"] and [microseconds(time) for time in criteria["time"]]
         self._of_product: Conditions = []
         if patterns := criteria["type"]:
@@ -53,19 +44,15 @@ class Search:
             self._superseded = versions.superseded(connection.execute(rivals))
 
     def products(self) -> list[dict[str, Any]]:
-        ids = sorted((self._ids_by_place() if self._places else self._ids_by_time()) - self._superseded)
-        found = [
-            row._asdict()
-            for start in range(0, len(ids), ROWS_AT_ONCE)
-            for row in self._connection.execute(
-                products.select().where(products.c.id.in_(ids[start : start + ROWS_AT_ONCE]))
-            )
-        ]
-        found.sort(key=lambda row: (row["start"] is None, row["start"], row["name"], row["path"]))
-        for row in found:
+        ids = sorted((self._ids_by_area() if self._areas else self._ids_by_time()) - self._superseded)
+        batches = (ids[start : start + ROWS_AT_ONCE] for start in range(0, len(ids), ROWS_AT_ONCE))
+        queries = (products.select().where(products.c.id.in_(batch)) for batch in batches)
+        rows = [row._asdict() for query in queries for row in self._connection.execute(query)]
+        rows.sort(key=lambda row: (row["start"] is None, row["start"], row["name"], row["path"]))
+        for row in rows:
             del row["id"], row["fingerprint"]
             row.update({key: moment(row[key]) for key in _PRODUCT_TIMES})
-        return found
+        return rows
 
     def _ids_by_time(self) -> set[int]:
         conditions = list(self._of_product)
@@ -80,11 +67,11 @@ class Search:
             conditions.append(stated | ((products.c.first_time < end) & (products.c.last_time >= start)))
         return set(self._connection.scalars(select(products.c.id).where(*conditions)))
 
-    def _ids_by_place(self) -> set[int]:
-        inner, edge = cells_for(self._places)
+    def _ids_by_area(self) -> set[int]:
+        inner, edge = cells_for(self._areas)
         sure = select(pixels.c.product_id).distinct().where(pixels.c.cell.in_(inner), *self._of_pixel())
         ids = set(self._connection.scalars(sure))
-        unsure = select(*_PLACE, pixels.c.product_id).where(pixels.c.cell.in_(edge), *self._of_pixel())
+        unsure = select(*_GEOMETRY, pixels.c.product_id).where(pixels.c.cell.in_(edge), *self._of_pixel())
         for rows in self._matching(unsure.where(pixels.c.product_id.not_in(sure.correlate(None)))):
             ids.update(row.product_id for row in rows)
         return ids
@@ -97,31 +84,32 @@ class Search:
             conditions.append(_among(pixels.c.state_id, self._criteria["state"]))
         if self._of_product:
             # Arithmetic hides a column's index from the planner. One type may be the whole catalogue.
-            by_orbit = self._criteria["orbit"] or not (self._places or self._window)
+            by_orbit = self._criteria["orbit"] or not (self._areas or self._window)
             owner = pixels.c.product_id if by_orbit else pixels.c.product_id + 0
             conditions.append(owner.in_(select(products.c.id).where(*self._of_product)))
         return conditions
 
     def _matching(self, query: Select[Any]) -> Iterator[Sequence[Row[Any]]]:
-        """The rows of a query that starts with _PLACE, less those that miss the places."""
-        with self._connection.execute(query.execution_options(yield_per=ROWS_AT_ONCE)) as found:
-            for rows in found.partitions():
-                place = np.array([row[: len(_PLACE)] for row in rows], float)
+        """Run a query whose first columns are _GEOMETRY, and yield batches of the rows that meet the areas."""
+        with self._connection.execute(query.execution_options(yield_per=ROWS_AT_ONCE)) as result:
+            for rows in result.partitions():
+                geometry = np.array([row[: len(_GEOMETRY)] for row in rows], float)
                 keep = np.ones(len(rows), bool)
-                for area in self._places:
-                    inside = area.holds(place[:, 0], place[:, 1])
+                for area in self._areas:
+                    inside = area.holds(geometry[:, 0], geometry[:, 1])
                     unsure = keep & ~inside
-                    inside[unsure] = area.meets(place[unsure, 2:6], place[unsure, 6:])
+                    inside[unsure] = area.meets(geometry[unsure, 2:6], geometry[unsure, 6:])
                     keep &= inside
                 yield list(compress(rows, keep))
 
     def pixels(self) -> Iterator[dict[str, Any]]:
-        query = select(*_PLACE, *(column for column in pixels.c if column not in set(_PLACE))).where(*self._of_pixel())
-        if self._places:
-            inner, edge = cells_for(self._places)
+        others = (column for column in pixels.c if column not in set(_GEOMETRY))
+        query = select(*_GEOMETRY, *others).where(*self._of_pixel())
+        if self._areas:
+            inner, edge = cells_for(self._areas)
             query = query.where(pixels.c.cell.in_(inner + edge))
         # Sorting a few pixels is quicker than the time index would be, which this sum hides.
-        time = pixels.c.time + 0 if self._places or self._criteria["orbit"] else pixels.c.time
+        time = pixels.c.time + 0 if self._areas or self._criteria["orbit"] else pixels.c.time
         names = query.selected_columns.keys()
         owners: dict[int, dict[str, Any]] = {}
         for matched in self._matching(query.order_by(time.nulls_last(), pixels.c.product_id, pixels.c.pixel)):
@@ -137,8 +125,8 @@ class Search:
                     **owners[row["product_id"]],
                     "time": moment(row["time"]),
                     **{name: row[name] for name in _PLAIN},
-                    "latitude_bounds": [row[name] for name in CORNER_LATITUDES],
-                    "longitude_bounds": [row[name] for name in CORNER_LONGITUDES],
+                    "latitude_bounds": [row[name] for name in tables.CORNER_LATITUDES],
+                    "longitude_bounds": [row[name] for name in tables.CORNER_LONGITUDES],
                     "values": values[row["product_id"]][row["pixel"]],
                 }
 
@@ -159,12 +147,12 @@ class Search:
         query = query.where(results.c.product_id == product_id, results.c.pixel.between(first, last))
         if last - first > ROWS_WORTH_A_PARAMETER * len(numbers):
             query = query.where(results.c.pixel.in_(numbers))
-        found: dict[int, dict[str, Any]] = defaultdict(dict)
+        values: dict[int, dict[str, Any]] = defaultdict(dict)
         for pixel, quantity, value in self._connection.execute(query).all() if named else ():
             if pixel in wanted:
                 dataset, variable, units = named[quantity]
-                found[pixel][dataset] = {"variable": variable, "value": value, "units": units}
-        return found
+                values[pixel][dataset] = {"variable": variable, "value": value, "units": units}
+        return values
 
 
 def _among(column: ColumnElement[int], ranges: list[tuple[int, int]]) -> ColumnElement[bool]:

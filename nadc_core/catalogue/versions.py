@@ -1,4 +1,4 @@
-"""Which processing of an orbit is the newest."""
+"""Decides which processing of an orbit is the newest."""
 
 import re
 from collections import defaultdict
@@ -12,9 +12,9 @@ COLUMNS = ("id", "type", "orbit", "start", "stop", *_OF_PROCESSING)
 
 
 def superseded(products: Iterable[Row[Any]]) -> set[int]:
-    """The ids of products of which a newer one, of the same type and orbit, covers most.
+    """Return the ids of the products that a newer one of the same type and orbit covers for the most part.
 
-    Going by the times too keeps the granules of one orbit, and equal orbit numbers of two satellites.
+    Comparing the times too keeps the granules of one orbit, and equal orbit numbers of two satellites.
     """
     orbits = defaultdict(list)
     for product in products:
@@ -22,11 +22,11 @@ def superseded(products: Iterable[Row[Any]]) -> set[int]:
             orbits[product.type, "orbit", product.orbit].append(product)
         elif product.start is not None:
             orbits[product.type, "start", product.start].append(product)
-    found = set()
-    for rivals in orbits.values():
-        rivals.sort(key=_age)
-        found |= {old.id for n, old in enumerate(rivals) if any(_covers(new, old) for new in rivals[n + 1 :])}
-    return found
+    ids = set()
+    for versions in orbits.values():
+        versions.sort(key=_age)
+        ids |= {old.id for n, old in enumerate(versions) if any(_covers(new, old) for new in versions[n + 1 :])}
+    return ids
 
 
 def _age(product: Row[Any]) -> tuple[Any, ...]:

@@ -5,10 +5,10 @@ from typing import Annotated, Any
 
 import typer
 
-from nadc_core.collocation.inputs import split_by_type
+from nadc_core import ProductError, UsageError
 from nadc_core.collocation.run import run_collocation
 from nadc_core.collocation.settings import Settings
-from nadc_core.errors import UsageError
+from nadc_core.pipeline import open_headers
 from nadc_core.terminal import complain, printable
 
 
@@ -37,7 +37,7 @@ def collocate(
         str | None, _option("nearest|mean", "Add A's spectra, and the nearest or the mean of B's. Needs .h5.")
     ] = None,
     fields: Annotated[
-        str | None, _option("NAME,...", "Further fields of A or B to write; * and ? are wildcards.")
+        str | None, _option("NAME,...", "Further fields or quantities of A or B; * and ? are wildcards.")
     ] = None,
     dataset_a: Annotated[str | None, _option("NAME", "The data set of A, where it has several.")] = None,
     dataset_b: Annotated[str | None, _option("NAME", "The data set of B, where it has several.")] = None,
@@ -51,13 +51,31 @@ def collocate(
     """Pair B's measurements with the footprints of A that hold them. --time, --region and --near limit A."""
     if len(inputs) < 2:
         raise UsageError("collocate needs two inputs, A and B")
-    settings = Settings.parse(options, radius, max_time, nearest, spectra, fields, keep_flagged)
-    a, b = (inputs[:1], inputs[1:]) if len(inputs) == 2 else split_by_type(inputs, settings)
-    with run_collocation(a, b, output, settings, (dataset_a, dataset_b), overwrite) as (found, _, warnings):
+    settings = Settings.parse(
+        options, nearest, keep_flagged, radius=radius, max_time=max_time, spectra=spectra, fields=fields
+    )
+    a, b = (inputs[:1], inputs[1:]) if len(inputs) == 2 else _split_by_type(inputs, settings)
+    with run_collocation(a, b, output, settings, (dataset_a, dataset_b), overwrite) as (pairs, _, warnings):
         for warning in warnings:
             complain("warning", warning)
         if not quiet:
-            complain(
-                "note", f"{found.starts[-1]} pairs, for {found.starts_a[-1]} measurements of A: B {found.criteria}"
-            )
+            counts = f"{pairs.starts[-1]} pairs, for {pairs.starts_a[-1]} measurements of A"
+            complain("note", f"{counts}: B {pairs.criteria}")
             print(printable(str(output)))
+
+
+def _split_by_type(paths: list[Path], settings: Settings) -> tuple[list[Path], list[Path]]:
+    """Split the list that a shell makes of two patterns into A and B. B starts where the type of product changes."""
+    kinds = []
+    for path in paths:
+        try:
+            with open_headers(path, settings.reading) as product:
+                kinds.append(product.type)
+        except ProductError:
+            if len(kinds) < len(paths) - 1 or not kinds:
+                raise
+            kinds.append("a folder, or stations")
+        if kinds[-1] != kinds[0]:
+            return paths[: len(kinds) - 1], paths[len(kinds) - 1 :]
+    advice = "Give A and B as two folders, or as two patterns in quotes."
+    raise UsageError(f"all {len(paths)} files are {kinds[0]}\n{advice}")

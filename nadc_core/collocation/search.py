@@ -7,7 +7,7 @@ from typing import NamedTuple
 import numpy as np
 
 from nadc_core import sphere
-from nadc_core.model.variable import Array
+from nadc_core.plugin import Array
 
 FAN_OUT = 4
 # The work on this many boxes fits the cache.
@@ -19,7 +19,7 @@ _EIGHT_TIMES_TRUE = np.ones(8, bool).view(np.uint64)[0]
 
 
 class Points(NamedTuple):
-    """Unit vectors, each with the first and last moment at which it can be met, in microseconds."""
+    """Unit vectors, each with the first and the last time at which it matches, in microseconds."""
 
     vectors: Array
     earliest: Array
@@ -27,10 +27,10 @@ class Points(NamedTuple):
 
 
 class Tree:
-    """Boxes within boxes, in space and time, around points that are sorted along a Z-order curve.
+    """A tree of bounding boxes in space and time, around points that are sorted along a Z-order curve.
 
-    A box is eight singles: its low ends, and its high ends negated. One comparison then tells whether it meets
-    another. Rounding keeps the order of numbers, so it can only make boxes meet that just miss each other.
+    A box is eight floats of single precision: its low ends, and its high ends negated. One comparison then tells
+    whether it meets another. Rounding keeps the order of numbers, so it can only make boxes meet that just miss.
     """
 
     def __init__(self, points: Points) -> None:
@@ -46,14 +46,14 @@ class Tree:
             boxes = reduce(np.fmin, self._levels[-1].swapaxes(0, 1))
 
     def near(self, queries: Points, reach_km: Array | float, *, nearest: bool = False) -> Iterator[tuple[Array, Array]]:
-        """Batches of (query, point) that share a moment and lie within reach, or a rounding error beyond it.
+        """Yield batches of (query, point) that match in time, and lie within reach or a rounding error beyond it.
 
         With `nearest`, each query gets its nearest point and maybe a few others.
         """
         count, vectors = len(queries.vectors), queries.vectors
         chord = 2 * np.sin(np.minimum(np.divide(reach_km, 2 * sphere.EARTH_RADIUS_KM), np.pi / 2))
         limits = np.broadcast_to(chord + _SLACK, count).copy()
-        # With its ends swapped: a box meets it if none of its numbers is larger.
+        # The box around a query has its ends swapped, so that another box meets it if none of its numbers is larger.
         around = self._boxes(vectors + limits[:, None], queries.latest, vectors - limits[:, None], queries.earliest)
         around = np.repeat(around[:, None], FAN_OUT, axis=1)
         waiting = [(len(self._levels) - 1, np.arange(count), np.zeros(count, np.intp))] if len(self._order) else []
@@ -86,7 +86,7 @@ class Tree:
         return boxes
 
     def _chords(self, queries: Points, query: Array, point: Array) -> Array:
-        """How far apart each query and its point are; NaN if they share no moment."""
+        """Return the distance from each query to its point, or NaN if they do not match in time."""
         points = self._points
         apart = queries.vectors.take(query, axis=0) - points.vectors.take(point, axis=0)
         in_time = (points.earliest[point] <= queries.latest[query]) & (points.latest[point] >= queries.earliest[query])
@@ -94,14 +94,14 @@ class Tree:
 
 
 def _gaps(boxes: Array, vectors: Array) -> Array:
-    """How far (row, child) boxes are from the vector of their row."""
-    ends, places = np.ascontiguousarray(boxes.T), np.array(vectors.T[:, None], np.float32, order="C")
-    gaps = np.maximum(np.maximum(ends[:3] - places, ends[4:7] + places), 0)
+    """Return the distance from each box of (row, child) to the vector of its row."""
+    ends, points = np.ascontiguousarray(boxes.T), np.array(vectors.T[:, None], np.float32, order="C")
+    gaps = np.maximum(np.maximum(ends[:3] - points, ends[4:7] + points), 0)
     return np.sqrt((gaps * gaps).sum(axis=0)).T
 
 
 def _z_order(vectors: Array) -> Array:
-    """The bits of the three coordinates, taken in turn: a number that is close for points that are."""
+    """Interleave the bits of the three coordinates, so that points which are close get close numbers."""
     cells = ((vectors.T + 1) / 2 * (2**_GRID_BITS - 1)).astype(np.int64)
     for shift, mask in ((16, 0x0000FF0000FF), (8, 0x00F00F00F00F), (4, 0x0C30C30C30C3), (2, 0x249249249249)):
         cells = (cells | cells << shift) & mask

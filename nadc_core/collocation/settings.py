@@ -1,21 +1,17 @@
-"""The options of a collocation, checked."""
+"""Checks the options of a collocation."""
 
 from __future__ import annotations
 
 import re
-from collections.abc import Callable, Mapping
+from collections.abc import Mapping
 from dataclasses import dataclass
-from typing import Any, TypeVar
+from typing import Any
 
 import numpy as np
 
-from nadc_core.errors import UsageError
-from nadc_core.extension.options import Options
-from nadc_core.extension.registry import installed
-from nadc_core.plugin import one_of, words
-from nadc_core.selection.criteria import Selection
-
-T = TypeVar("T")
+from nadc_core import UsageError
+from nadc_core.pipeline import installed, parse_options
+from nadc_core.plugin import Option, Options, Selection, one_of, words
 
 _SECONDS = {"": 1, "s": 1, "min": 60, "h": 3600, "d": 86400}
 _OF_A = ("time", "region", "near")
@@ -23,7 +19,7 @@ _OWN = ("a", "b", "radius", "max_time", "nearest", "spectra", "fields", "dataset
 
 
 def takes_option(name: str) -> bool:
-    """Whether a collocation takes this option of `convert`."""
+    """Say whether a collocation takes this option of `convert`."""
     registry = installed()
     of_products = any(name in reader.options for reader in registry.readers.values())
     of_products |= any(name in processor.options for processor in registry.processors.values())
@@ -32,7 +28,7 @@ def takes_option(name: str) -> bool:
 
 @dataclass(frozen=True)
 class Settings:
-    """`reading` has the options with which products are opened; `selection` limits A."""
+    """The parsed options. Products are opened with `reading`, `selection` limits A, and the writer gets `given`."""
 
     radius_km: float | None
     max_time_s: float | None
@@ -45,41 +41,22 @@ class Settings:
     given: Options
 
     @classmethod
-    def parse(
-        cls,
-        passed: Mapping[str, Any],
-        radius: Any = None,
-        max_time: Any = None,
-        nearest: bool = False,
-        spectra: Any = None,
-        fields: Any = None,
-        keep_flagged: bool = False,
-    ) -> Settings:
-        declared = installed().options
-        given = Options(declared, passed)
+    def parse(cls, passed: Mapping[str, Any], nearest: bool, keep_flagged: bool, **own: Any) -> Settings:
+        """Check the options of `convert` that were `passed`, and the collocation's `own`."""
+        given = parse_options(passed)
         for name in (name for name in given.given if not takes_option(name)):
-            raise UsageError(f"{declared[name].flag} does not apply to a collocation")
-        settings = cls(
-            _parsed("--radius", radius, lambda value: _amount(value, {"": 1, "km": 1}, "a distance in km")),
-            _parsed("--max-time", max_time, _duration),
-            nearest,
-            _parsed("--spectra", spectra, one_of("nearest", "mean")),
-            _parsed("--fields", fields, words) or (),
-            keep_flagged,
-            Selection.of(given),
-            Options(declared, {name: value for name, value in passed.items() if name not in (*_OF_A, "compress")}),
-            given,
-        )
-        if settings.radius_km == np.inf and not nearest:
+            raise UsageError(f"{installed().options[name].flag} does not apply to a collocation")
+        parsed = Options({option.name: option for option in _OWN_OPTIONS}, own)
+        radius_km, max_time_s, spectra, fields = (parsed[option.name] for option in _OWN_OPTIONS)
+        if radius_km == np.inf and not nearest:
             raise UsageError("--radius inf would pair everything with everything: add --nearest")
-        return settings
+        selection = Selection.of(given)
+        reading = parse_options({name: value for name, value in passed.items() if name not in (*_OF_A, "compress")})
+        return cls(radius_km, max_time_s, nearest, spectra, fields, keep_flagged, selection, reading, given)
 
 
-def _parsed(flag: str, value: Any, parse: Callable[[Any], T]) -> T | None:
-    try:
-        return None if value is None else parse(value)
-    except ValueError as error:
-        raise UsageError(f"{flag}: {error}") from error
+def _distance(value: Any) -> float:
+    return _amount(value, {"": 1, "km": 1}, "a distance in km")
 
 
 def _duration(value: Any) -> float:
@@ -93,3 +70,11 @@ def _amount(value: Any, units: Mapping[str, int], expected: str) -> float:
     if not match or match[2] not in units:
         raise ValueError(f"expected {expected}, not '{value}'")
     return float(match[1]) * units[match[2]]
+
+
+_OWN_OPTIONS = (
+    Option("radius", "the largest distance", _distance),
+    Option("max_time", "the largest difference in time", _duration),
+    Option("spectra", "which of B's spectra to add", one_of("nearest", "mean")),
+    Option("fields", "further columns", words, default=()),
+)

@@ -1,11 +1,11 @@
-"""Coordinates and times as people write them in a list of stations. What is ambiguous raises ValueError."""
+"""Parses coordinates and times as people write them in a list of stations. What is ambiguous raises ValueError."""
 
 import re
 from collections.abc import Iterable
 
 import numpy as np
 
-from nadc_core.model.times import parse_time
+from nadc_core.plugin import parse_time
 
 _NUMBER = r"(?:\d+(?:[.,]\d*)?|[.,]\d+)"
 _PLAIN = re.compile(rf"[+-]?{_NUMBER}(?:e[+-]?\d+)?", re.IGNORECASE)
@@ -25,9 +25,12 @@ def is_number(text: str) -> bool:
 
 
 def degrees(text: str, hemispheres: str, counted_towards: str) -> float:
-    """Decimal degrees, or degrees, minutes and seconds. `hemispheres` is NS or EW; the header may name one."""
+    """Parse decimal degrees, or degrees, minutes and seconds.
+
+    `hemispheres` is NS or EW. `counted_towards` is the one of them that the header names, if it does.
+    """
     text = text.translate(_PLAIN_SIGNS).upper().lstrip("'").strip()
-    letters = text[:1] * (text[:1] in hemispheres) + text[-1:] * (text[-1:] in hemispheres)
+    letters = "".join(letter for letter in (text[:1], text[-1:]) if letter in hemispheres)
     text = text.strip(f"{hemispheres} ")
     if is_number(text):
         value = number(text)
@@ -35,7 +38,7 @@ def degrees(text: str, hemispheres: str, counted_towards: str) -> float:
         sign, *parts = filter(lambda part: part is not None, match.groups())
         if any(number(part) >= 60 for part in parts[1:]) or not all(part.isdigit() for part in parts[:-1]):
             raise ValueError("is no angle in degrees, minutes and seconds")
-        value = (-1 if sign == "-" else 1) * sum(number(part) / 60**place for place, part in enumerate(parts))
+        value = (-1 if sign == "-" else 1) * sum(number(part) / 60**power for power, part in enumerate(parts))
     else:
         raise ValueError("is no number of degrees")
     if len(letters) > 1 or (letters and text.startswith("-")):
@@ -44,7 +47,7 @@ def degrees(text: str, hemispheres: str, counted_towards: str) -> float:
 
 
 def is_day_first(texts: Iterable[str]) -> bool | None:
-    """Whether dates that end in the year begin with the day, as far as any of them shows it."""
+    """Say whether the dates that end in the year begin with the day, or return None if they leave it open."""
     orders = set()
     for match in filter(None, map(_YEAR_LAST.match, texts)):
         if int(match[1]) > 12 or match[2] == ".":
@@ -60,7 +63,7 @@ def has_clock(text: str) -> bool:
 
 def moment(text: str, day_first: bool | None) -> np.datetime64:
     text = re.sub(r"\s*(UTC|GMT|UT)$", "", text.translate(_PLAIN_SIGNS).upper())
-    text = _HALF_DAY.sub(lambda m: f"{int(m[1]) % 12 + 12 * (m[3] == 'P'):02d}{m[2]}", text)
+    text = _HALF_DAY.sub(lambda m: f"{int(m[1]) % 12 + (12 if m[3] == 'P' else 0):02d}{m[2]}", text)
     if match := _YEAR_FIRST.match(text):
         text = f"{match[1]}-{match[3]}-{match[4]}{match[5]}"
     elif match := _YEAR_LAST.match(text):

@@ -1,4 +1,4 @@
-"""A list of ground stations, as a table of measurements."""
+"""Reads a list of ground stations as a table of measurements."""
 
 import re
 from collections.abc import Callable
@@ -8,14 +8,11 @@ from typing import Any
 
 import numpy as np
 
-from nadc_core import sphere
+from nadc_core import ProductError, sphere
 from nadc_core.collocation import station_values as values
-from nadc_core.collocation.measurements import PLACE
-from nadc_core.collocation.table_text import Row, read_rows, read_text
-from nadc_core.errors import ProductError
-from nadc_core.model.standard import BOUNDS, standard_variables
-from nadc_core.model.variable import Block, Variable
-from nadc_core.tables.columns import ROW, column
+from nadc_core.collocation.table_text import Row, read_text, split_rows
+from nadc_core.plugin import Block, Variable, standard_variables
+from nadc_core.tables import BOUNDS, MEASUREMENT, column
 
 STATIONS = "stations"
 DAY_S = 86400.0
@@ -28,7 +25,8 @@ _COLUMNS = {
     "date": r"date(?: utc| ut| gmt)?",
 }
 _NAMES = ("name", "station name", "site name", "station", "site", "location", "station id", "site id", "id", "code")
-_RESERVED = ("time", "integration_time", "valid", "file", "dataset", *BOUNDS)
+# A column of the user's with one of these names gets a `_` after it.
+_RESERVED = ("time", "integration_time", "valid", "file", "dataset", "place", *BOUNDS)
 _SUMMARIES = ("total", "totals", "grand total", "average", "mean")
 _ISO_ADVICE = "Write times in UTC, as 2009-07-14 09:45:00."
 _NO_VALUE = ("", "na", "n/a", "nan", "null", "-")
@@ -40,34 +38,35 @@ def _words(title: str) -> str:
 
 
 def _find(header: list[str], what: str) -> list[int]:
+    """Return the indices of the columns whose title can mean `what`."""
     # Brackets hold a unit or a format, which is looked at later.
     bare = (_words(re.sub(r"[(\[].*", "", title)) for title in header)
-    return [place for place, title in enumerate(bare) if re.fullmatch(_COLUMNS[what], title)]
+    return [index for index, title in enumerate(bare) if re.fullmatch(_COLUMNS[what], title)]
 
 
 def read_stations(path: Path) -> tuple[Block, list[str]]:
-    """The table, and warnings."""
+    """Return the table of a list of stations, and the warnings about it."""
     text, warnings = read_text(path)
-    found = read_rows(str(path), text, lambda cells: bool(_find(cells, "latitude") and _find(cells, "longitude")))
-    if not found:
+    rows = split_rows(str(path), text, lambda cells: bool(_find(cells, "latitude") and _find(cells, "longitude")))
+    if not rows:
         cause = "not a product that nadc knows, nor a list of stations: no row names a latitude and a longitude"
         raise ProductError(str(path), cause, advice="Begin a list with a header such as name,latitude,longitude.")
-    return _List(str(path), *found, warnings).table(), warnings
+    return _StationList(str(path), *rows, warnings).table(), warnings
 
 
-class _List:
+class _StationList:
+    """The rows of a list that are stations. `indices` says which column has each of the things that nadc looks for."""
+
     def __init__(self, label: str, header: Row, rows: list[Row], warnings: list[str]) -> None:
         self.label, self.header, self.warnings = label, header, warnings
-        self.places = {what: self._place(what) for what in _COLUMNS}
+        self.indices = {what: self._column_index(what) for what in _COLUMNS}
         titles = [_words(title) for title in header.cells]
-        self.places["name"] = next((titles.index(name) for name in _NAMES if name in titles), None)
-        width = max(place for place, title in enumerate(header.cells) if title) + 1
+        self.indices["name"] = next((titles.index(name) for name in _NAMES if name in titles), None)
+        width = max(index for index, title in enumerate(header.cells) if title) + 1
         self.rows = []
         for row in rows:
             cells = row.cells + [""] * (len(header.cells) - len(row.cells))
-            position = [
-                cells[place] for place in (self.places["latitude"], self.places["longitude"]) if place is not None
-            ]
+            position = [cells[self.indices[what] or 0] for what in ("latitude", "longitude")]
             if cells[0].startswith("#") and not all(map(values.is_number, position)):
                 continue
             if any(cells[len(header.cells) :]) or any(map(str.isdigit, cells[width:])):
@@ -86,49 +85,49 @@ class _List:
 
     def table(self) -> Block:
         count = len(self.rows)
-        if self.places["name"] is None:
-            self.places["name"] = next((place for place in self._other_places() if self._numbers(place) is None), None)
+        if self.indices["name"] is None:
+            of_text = (index for index in self._other_indices() if self._numbers(index) is None)
+            self.indices["name"] = next(of_text, None)
         given = self._texts("name") or [""] * count
         names = [name or f"line {row.line}" for name, row in zip(given, self.rows, strict=True)]
         table = {
             "station_index": column(np.arange(count, dtype=np.int32), "place in the list, from 0"),
             "name": column(np.array(names), "name of the station"),
         }
-        latitude, longitude = self._degrees("latitude", "NS", -90, 90), self._degrees("longitude", "EW", -180, 360)
-        table |= self._times()
-        table |= standard_variables((ROW,), latitude=latitude, longitude=sphere.wrap_longitude(longitude).round(12))
-        table[PLACE] = column(np.arange(count), PLACE)
-        for place in self._other_places():
-            title = self.header.cells[place]
-            name = re.sub(r"\W+", "_", title.lower()).strip("_") or f"column_{place + 1}"
+        latitude = self._degrees("latitude", "NS", -90, 90)
+        longitude = sphere.wrap_longitude(self._degrees("longitude", "EW", -180, 360)).round(12)
+        table |= self._times() | standard_variables((MEASUREMENT,), latitude=latitude, longitude=longitude)
+        for index in self._other_indices():
+            title = self.header.cells[index]
+            name = re.sub(r"\W+", "_", title.lower()).strip("_") or f"column_{index + 1}"
             while name in table or name in _RESERVED:
                 name += "_"
-            numbers = self._numbers(place)
-            texts = [row.cells[place] for row in self.rows]
+            numbers = self._numbers(index)
+            texts = [row.cells[index] for row in self.rows]
             table[name] = column(np.array(texts if numbers is None else numbers), title or name)
         return table
 
     def _error(self, row: Row, cause: str, advice: str = "") -> ProductError:
         return ProductError(self.label, f"line {row.line}: {cause}", advice=advice)
 
-    def _place(self, what: str) -> int | None:
-        found = _find(self.header.cells, what)
-        if len(found) > 1:
-            titles = " and ".join(f"'{self.header.cells[place]}'" for place in found)
+    def _column_index(self, what: str) -> int | None:
+        matches = _find(self.header.cells, what)
+        if len(matches) > 1:
+            titles = " and ".join(f"'{self.header.cells[index]}'" for index in matches)
             raise self._error(self.header, f"{titles} could each be the {what}", "Rename all but one.")
-        return found[0] if found else None
+        return matches[0] if matches else None
 
-    def _other_places(self) -> list[int]:
-        others = (place for place in range(len(self.header.cells)) if place not in self.places.values())
-        return [place for place in others if any(row.cells[place] for row in self.rows)]
+    def _other_indices(self) -> list[int]:
+        others = (index for index in range(len(self.header.cells)) if index not in self.indices.values())
+        return [index for index in others if any(row.cells[index] for row in self.rows)]
 
     def _texts(self, what: str) -> list[str]:
-        place = self.places[what]
-        return [] if place is None else [row.cells[place] for row in self.rows]
+        index = self.indices[what]
+        return [] if index is None else [row.cells[index] for row in self.rows]
 
     def _title(self, what: str) -> list[str]:
-        place = self.places[what]
-        return [] if place is None else _words(self.header.cells[place]).split()
+        index = self.indices[what]
+        return [] if index is None else _words(self.header.cells[index]).split()
 
     def _parsed(self, what: str, texts: list[str], parse: Callable[[str], Any], advice: str = "") -> list[Any]:
         known: dict[str, Any] = {}
@@ -150,12 +149,9 @@ class _List:
         # Such a title may as well say which side is negative.
         if towards and {"negative", "neg", "minus"} & set(title):
             towards = hemispheres.replace(towards, "")
-        if towards == hemispheres[1] and re.search(r"[-\u2212]", self.header.cells[self.places[what] or 0]):
-            raise self._error(
-                self.header,
-                f"the title leaves the sign of the {what} in doubt",
-                f"Call it {what}, with {hemispheres[0]} positive.",
-            )
+        if towards == hemispheres[1] and re.search(r"[-\u2212]", self.header.cells[self.indices[what] or 0]):
+            advice = f"Call it {what}, with {hemispheres[0]} positive."
+            raise self._error(self.header, f"the title leaves the sign of the {what} in doubt", advice)
 
         def parse(text: str) -> float:
             angle = values.degrees(text, hemispheres, towards)
@@ -166,11 +162,10 @@ class _List:
         return np.array(self._parsed(what, self._texts(what), parse))
 
     def _times(self) -> Block:
-        for place in self._other_places():
-            if {"time", "date", "datetime"} & set(_words(self.header.cells[place]).split()):
-                self.warnings.append(
-                    f"'{self.header.cells[place]}' is not taken as the time; call it time, if it is that in UTC"
-                )
+        for index in self._other_indices():
+            title = self.header.cells[index]
+            if {"time", "date", "datetime"} & set(_words(title).split()):
+                self.warnings.append(f"'{title}' is not taken as the time; call it time, if it is that in UTC")
         if {"local", "lt", "lst", "cet", "cest"} & {*self._title("time"), *self._title("date")} or re.search(
             r"(UTC|GMT) ?[+-] ?0?[1-9]", " ".join(self.header.cells), re.IGNORECASE
         ):
@@ -185,14 +180,14 @@ class _List:
         if 0 < len(days) < sum(map(bool, texts)):
             cause = f"'{days[0][1]}' has no time of day, as other rows do: it may be a whole day or its midnight"
             raise self._error(days[0][0], cause, _ISO_ADVICE)
-        table: dict[str, Variable] = standard_variables((ROW,), time=np.array(times, "M8[us]"))
-        return table | (standard_variables((ROW,), integration_time=np.full(len(texts), DAY_S)) if days else {})
+        table: dict[str, Variable] = standard_variables((MEASUREMENT,), time=np.array(times, "M8[us]"))
+        return table | (standard_variables((MEASUREMENT,), integration_time=np.full(len(texts), DAY_S)) if days else {})
 
-    def _numbers(self, place: int) -> list[float] | None:
-        """A column as numbers, if they are written with the decimal sign of the coordinates and are no codes."""
+    def _numbers(self, index: int) -> list[float] | None:
+        """Return a column as numbers, if they have the decimal sign of the coordinates and are no codes."""
         coordinates = "".join(self._texts("latitude") + self._texts("longitude"))
         foreign = [sign for sign, other in (".,", ",.") if sign not in coordinates or other in coordinates]
-        texts = [row.cells[place] for row in self.rows]
+        texts = [row.cells[index] for row in self.rows]
         given = [text for text in texts if text.lower() not in _NO_VALUE]
         if not all(
             values.is_number(t) and not re.match(r"0\d|\d{16}", t) and not any(s in t for s in foreign) for t in given

@@ -8,7 +8,7 @@ from collections.abc import Callable
 from pathlib import Path
 from typing import NamedTuple
 
-from nadc_core.errors import ProductError
+from nadc_core import ProductError
 
 MAX_BYTES = 256 << 20
 HEAD_BYTES = 4096
@@ -43,11 +43,10 @@ def is_text(head: bytes) -> bool:
 
 
 def read_text(path: Path) -> tuple[str, list[str]]:
-    """The text of a file, and any warning about its encoding."""
+    """Return the text of a file, and any warning about its encoding."""
     if path.stat().st_size > MAX_BYTES:
-        raise ProductError(
-            str(path), f"is no product, and at over {MAX_BYTES >> 20} MB too large for a list of stations"
-        )
+        cause = f"is no product, and at over {MAX_BYTES >> 20} MB too large for a list of stations"
+        raise ProductError(str(path), cause)
     data = path.read_bytes()
     encoding = _encoding(data[:HEAD_BYTES])
     try:
@@ -62,8 +61,8 @@ def read_text(path: Path) -> tuple[str, list[str]]:
     return data.decode("utf-8", "surrogateescape").translate(stray), [warning]
 
 
-def read_rows(label: str, text: str, is_header: Callable[[list[str]], bool]) -> tuple[Row, list[Row]] | None:
-    """The header and the filled rows after it. The separator is the one that makes a header of some line."""
+def split_rows(label: str, text: str, is_header: Callable[[list[str]], bool]) -> tuple[Row, list[Row]] | None:
+    """Return the header and the filled rows after it. The separator is the one that makes a header of some line."""
     lines = io.StringIO(text.replace("\ufeff", "").replace("\u00a0", " ").rstrip("\x1a"), newline=None).readlines()
     for separator in _SEPARATORS:
         for number, line in enumerate(lines[:MOST_TITLE_ROWS]):

@@ -1,4 +1,4 @@
-"""Pictures of products. What a plugin needs for pictures of its own is public: the two names here."""
+"""Pictures of products. `drawing` and `Shoreline` serve a plugin's own pictures too."""
 
 from nadc_core.plots.figure import drawing
 from nadc_core.plots.shoreline import Shoreline

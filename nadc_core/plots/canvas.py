@@ -1,4 +1,4 @@
-"""An empty map with its shoreline and grid, and the ways to put footprints on it."""
+"""Draws an empty map with its shoreline and grid, and puts footprints on it."""
 
 from collections.abc import Callable, Iterator
 from functools import partial
@@ -13,10 +13,10 @@ from matplotlib.figure import Figure
 from matplotlib.patches import Polygon
 from matplotlib.ticker import FuncFormatter, MaxNLocator
 
-from nadc_core.model.variable import Array
 from nadc_core.plots.polygons import line, polygons
 from nadc_core.plots.shoreline import Shoreline
 from nadc_core.plots.views import Cap, Globe, View
+from nadc_core.plugin import Array
 
 BATCH_FOOTPRINTS = 10_000
 MAX_MAP_INCHES = (10.5, 7.0)
@@ -26,7 +26,7 @@ _SIDE_INCHES, _TOP_INCHES, _TICKS_INCHES = 0.7, 0.55, 0.4
 
 
 class Canvas:
-    """Sizes the figure to the view, with `room_inches` free below the map. A `dark` map suits colour pictures."""
+    """A map that sizes its figure to the view, with `room_inches` free below. A `dark` one suits colour pictures."""
 
     def __init__(self, figure: Figure, view: View, room_inches: float, *, dark: bool = False) -> None:
         self.view = view
@@ -52,7 +52,7 @@ class Canvas:
             self._ticks()
 
     def fill(self, latitude_bounds: Array, longitude_bounds: Array, colours: Callable[[Array], Array]) -> None:
-        """Footprints, later ones on top. `colours` gives RGBA for their numbers."""
+        """Fill footprints, later ones on top. `colours` takes their indices and returns RGBA."""
 
         def batches() -> Iterator[PolyCollection]:
             for first in range(0, len(latitude_bounds), BATCH_FOOTPRINTS):
@@ -71,7 +71,7 @@ class Canvas:
 
     def dots(self, latitude: Array, longitude: Array, **style: Any) -> None:
         x, y = self.view.project(latitude, self.view.relative(longitude))
-        # As large as leaves them apart, if they were spread over a part of the map.
+        # The more dots there are, the smaller they get, so that they stay apart.
         style = {"s": float(np.clip(40_000 / max(len(x), 1), 1.5, 45)), "linewidths": 0, "zorder": 2.5} | style
         self.axes.scatter(x, y, rasterized=len(x) > BATCH_FOOTPRINTS, **style).set_clip_path(self._edge)
 
@@ -98,10 +98,10 @@ class Canvas:
             self._line(np.full(361, float(latitude)), np.linspace(-179.99, 179.99, 361) + self.view.centre, **style)
             if box.south < latitude < box.north:
                 is_cap = isinstance(self.view, Cap)
-                place = self.view.project(np.array(float(latitude)), np.array(45.0 if is_cap else -180.0))
+                position = self.view.project(np.array(float(latitude)), np.array(45.0 if is_cap else -180.0))
                 self.axes.annotate(
                     _degrees("NS", latitude),
-                    (float(place[0]), float(place[1])),
+                    (float(position[0]), float(position[1])),
                     (0, 0) if is_cap else (-5 - abs(latitude) / 6, latitude / 12),
                     textcoords="offset points",
                     ha="center" if is_cap else "right",

@@ -1,22 +1,32 @@
-"""The arguments of `nadc quicklook`."""
+"""The command `nadc quicklook`."""
 
 from pathlib import Path
 from typing import Annotated, Any
 
 import typer
 
-from nadc_core.plots.quicklook import run
+from nadc_core import NothingSelected, UsageError
+from nadc_core.pipeline import names_folder, parse_options
+from nadc_core.plots.figure import drawing
+from nadc_core.plugin import Option, Options, Output, interval, one_of
+from nadc_core.tables import Products
+from nadc_core.terminal import complain, printable, progress_bar
+
+_OWN_OPTIONS = {
+    "picture": Option("picture", "the kind", one_of("map", "spectra", "profiles", "series", "collocation")),
+    "limits": Option("limits", "the range of values", interval),
+}
 
 
 def quicklook(
-    files: Annotated[list[Path], typer.Argument(metavar="FILE...", help="Products, or HDF5 output of nadc.")],
+    files: Annotated[list[Path], typer.Argument(metavar="FILE...", help="Products, folders or patterns.")],
     output: Annotated[
         str | None,
         typer.Option("--output", "-o", metavar="PNG", help="Also .jpg, .pdf or .svg. Default: the input's name, here."),
     ] = None,
     variable: Annotated[
         str | None,
-        typer.Option(metavar="[DATASET/]NAME", help="Default: the main result. NAME:N takes a place along an array."),
+        typer.Option(metavar="[DATASET/]NAME", help="A field or quantity, if not the main result. NAME:N is an index."),
     ] = None,
     picture: Annotated[
         str | None,
@@ -29,4 +39,27 @@ def quicklook(
     **options: Any,
 ) -> None:
     """Draw a map, spectra, profiles or a collocation, and print the picture's name. Several files make one picture."""
-    run(files, output, variable, picture, limits, rejected, title, overwrite, options)
+    reading, own = parse_options(options), Options(_OWN_OPTIONS, {"picture": picture, "limits": limits})
+    if own["limits"] and own["limits"][0] == own["limits"][1]:
+        raise UsageError("--limits: MIN must be less than MAX")
+    products, target = Products(files, reading), Path(output or "")
+    if is_folder := names_folder(output):
+        target /= f"{products.paths[0].name}.png"
+    with Output(target, overwrite=overwrite, protected=products.named) as written:
+        if is_folder:
+            target.parent.mkdir(parents=True, exist_ok=True)
+        with drawing(written) as figure:
+            # Imported here, since `drawing` says what to install if Matplotlib is missing.
+            from nadc_core.plots.quicklook import Quicklook
+
+            content = Quicklook(own["picture"], variable, rejected)
+            for path in products.paths:
+                with products.passing_over(path), progress_bar(path.name) as update, products.open(path) as product:
+                    product.on_progress = update
+                    content.add(product)
+            for warning in products.warnings:
+                complain("warning", warning)
+            if not content.parts:
+                raise NothingSelected(f"none of the {len(products.paths)} files has anything to draw")
+            content.draw(figure, reading["region"], own["limits"], title)
+    print(printable(str(target)))

@@ -1,4 +1,4 @@
-"""Spectra, profiles and time series: a few measurements, each a line."""
+"""Draws spectra, profiles and time series. Each of a few measurements is a line."""
 
 from collections.abc import Sequence
 from dataclasses import dataclass
@@ -10,20 +10,19 @@ from matplotlib.dates import ConciseDateFormatter
 from matplotlib.figure import Figure
 
 from nadc_core import sphere
-from nadc_core.model.pixels import pixel_shape
-from nadc_core.plots.reading import columns
 from nadc_core.plots.subject import HEIGHTS, SPECTRAL_AXES, Subject, label, literal
-from nadc_core.plugin import Array, Block, Product
+from nadc_core.plugin import Array, Product
 
 SPECTRA_PER_FILE, PROFILES_PER_FILE = 4, 10
 MOST_IN_LEGEND = 12
 # How many measurements are tried for each line, before it is left out for want of values.
 _TRIES = 8
+_DEFAULTS = {"time": np.datetime64("NaT"), "integration_time": 0.0, "latitude": np.nan, "longitude": np.nan, "valid": 1}
 
 
 @dataclass(frozen=True)
 class Curve:
-    """One measurement, in a piece of (x, y) for each band."""
+    """The line of one measurement, with a piece of (x, y) for each band."""
 
     name: str
     pieces: list[tuple[Array, Array]]
@@ -31,44 +30,36 @@ class Curve:
     y_label: str
 
 
-class _Measurements:
-    """When and where the measurements of a group are, and their values one at a time."""
+class _Band:
+    """The times and positions of a subject's measurements. Their values are read one at a time."""
 
     def __init__(self, product: Product, subject: Subject, rejected: bool) -> None:
         self.subject, self._rejected = subject, rejected
-        blanks = {"time": np.datetime64("NaT", "us"), "integration_time": 0.0, "latitude": np.nan, "longitude": np.nan}
-        self._across = int(np.prod(pixel_shape(subject.group)[1:]))
-
-        def read(block: Block, rows: int) -> list[Array]:
-            count = rows * self._across
-            return [
-                subject.per_pixel(block, name, rows).reshape(count, -1)[:, 0]
-                if name in block
-                else np.full(count, blank)
-                for name, blank in (blanks | {"valid": 1}).items()
-            ]
-
-        self.time, self.duration_s, self.latitude, self.longitude, valid = columns(product, subject, read)
+        names = [name for name in _DEFAULTS if name in subject.group]
+        # Where a measurement has several values, such as a position at each height, the first counts.
+        arrays = subject.read(product, lambda block: [_first_values(block[name].data) for name in names])
+        columns = {name: np.full(subject.table.rows, default) for name, default in _DEFAULTS.items()}
+        columns |= zip(names, arrays, strict=True)
+        self.time, self.duration_s, self.latitude, self.longitude, valid = columns.values()
         self.usable = np.flatnonzero((valid != 0) | rejected)
 
     def name(self, index: int) -> str:
         time, latitude, longitude = self.time[index], self.latitude[index], self.longitude[index]
         when = f"measurement {index}" if np.isnat(time) else str(time.astype("datetime64[s]")).replace("T", " ")
         where = f"  {abs(latitude):.1f}°{'NS'[int(latitude < 0)]} {abs(longitude):.1f}°{'EW'[int(longitude < 0)]}"
-        return when + where * bool(np.isfinite(latitude + longitude))
+        return when + where if np.isfinite(latitude + longitude) else when
 
     def piece(self, index: int, axis: str | None) -> tuple[Array, Array] | None:
-        """The places along `axis` and the values of one measurement, unless it has none."""
-        row, place = divmod(index, self._across)
-        block = self.subject.group.read(row, row + 1) | self.subject.group.constants
-        values = self.subject.values(block, 1, self._rejected)[place]
-        along = self.subject.per_pixel(block, axis, 1)[place] if axis else np.arange(len(values))
-        # Of layers, the middle.
+        """Return the coordinates along `axis` and the values of one measurement, or None if it has no values."""
+        block = self.subject.table.read(index, index + 1)
+        values = self.subject.values(block, self._rejected)[0]
+        along = block[axis].data[0] if axis else np.arange(len(values))
+        # A layer is drawn at the middle of its bounds.
         along = along.mean(axis=-1) if along.ndim > 1 else along
         return (along, values) if np.isfinite(along + values).any() else None
 
-    def during(self, other: "_Measurements", index: int) -> int | None:
-        """The measurement that was going on at the start of another's, and of several the nearest."""
+    def during(self, other: "_Band", index: int) -> int | None:
+        """Return the measurement that was going on at the start of another band's, and of several the nearest."""
         since_s = (other.time[index] - self.time[self.usable]) / np.timedelta64(1, "s")
         going_on = self.usable[(since_s == 0) | ((since_s > 0) & (since_s < self.duration_s[self.usable]))]
         if not len(going_on):
@@ -78,35 +69,39 @@ class _Measurements:
         return int(going_on[np.nan_to_num(apart_km).argmin()])
 
 
-def _spread_out(measurements: _Measurements, axis: str | None, count: int) -> list[tuple[int, tuple[Array, Array]]]:
-    """From each of `count` stretches of the group, the measurement nearest its middle that has values."""
-    found = []
-    for stretch in filter(len, np.array_split(measurements.usable, count)):
+def _first_values(values: Array) -> Array:
+    return values.reshape(len(values), -1)[:, 0]
+
+
+def _spread_out(band: _Band, axis: str | None, count: int) -> list[tuple[int, tuple[Array, Array]]]:
+    """Cut a band into `count` stretches, and take from each the measurement with values that is nearest its middle."""
+    pieces = []
+    for stretch in filter(len, np.array_split(band.usable, count)):
         tried = np.unique(stretch[np.linspace(0, len(stretch) - 1, _TRIES).astype(int)])
         for index in sorted(tried.tolist(), key=lambda index: abs(index - np.median(stretch))):
-            if piece := measurements.piece(index, axis):
-                found.append((index, piece))
+            if piece := band.piece(index, axis):
+                pieces.append((index, piece))
                 break
-    return found
+    return pieces
 
 
 def gather_spectra(product: Product, subject: Subject, rejected: bool) -> list[Curve]:
-    """The other bands of a measurement are in the groups with the same variable, unit and kind of axis."""
+    """Read some spectra. A measurement's other bands are the groups with the same variable, unit and kind of axis."""
     axis = subject.along(SPECTRAL_AXES)
-    first = _Measurements(product, subject, rejected)
+    first = _Band(product, subject, rejected)
     others = [
-        Subject(name, group, subject.name, subject.places)
+        Subject(name, group, subject.name, subject.indices)
         for name, group in product.groups.items()
         if axis and name != subject.dataset and group.rows and subject.name in group
     ]
     if axis == SPECTRAL_AXES[-1]:  # pixel numbers may start again in the next folder of groups
         others = [other for other in others if other.dataset.rpartition("/")[0] == subject.dataset.rpartition("/")[0]]
     bands = [
-        _Measurements(product, other, rejected)
+        _Band(product, other, rejected)
         for other in others
         if other.units == subject.units and other.along(SPECTRAL_AXES) == axis
     ]
-    x_label = label(subject.group.variables[axis], axis) if axis else literal(f"place along {subject.axes[0]}")
+    x_label = label(subject.group.variables[axis], axis) if axis else literal(f"index along {subject.axes[0]}")
     curves = []
     for index, piece in _spread_out(first, axis, SPECTRA_PER_FILE):
         more = [band.piece(match, axis) for band in bands if (match := band.during(first, index)) is not None]
@@ -115,7 +110,7 @@ def gather_spectra(product: Product, subject: Subject, rejected: bool) -> list[C
 
 
 def _side_by_side(pieces: list[tuple[Array, Array]]) -> list[tuple[Array, Array]]:
-    """Without those that mostly repeat the range of finer ones, as broad-band detectors do."""
+    """Sort the pieces, and drop those that mostly repeat the range of finer ones, as broad-band detectors do."""
     kept: list[tuple[Array, Array]] = []
     for x, y in sorted(pieces, key=lambda piece: -len(piece[0])):
         repeated = np.zeros(len(x), bool)
@@ -129,19 +124,15 @@ def _side_by_side(pieces: list[tuple[Array, Array]]) -> list[tuple[Array, Array]
 def gather_profiles(product: Product, subject: Subject, rejected: bool) -> list[Curve]:
     axis = subject.along(HEIGHTS) or ""
     units = subject.group.variables[axis].attrs.get("units", "")
-    measurements = _Measurements(product, subject, rejected)
+    band = _Band(product, subject, rejected)
     return [
-        Curve(measurements.name(index), [(values, heights)], subject.label, literal(f"height [{units}]"))
-        for index, (heights, values) in _spread_out(measurements, axis, PROFILES_PER_FILE)
+        Curve(band.name(index), [(values, heights)], subject.label, literal(f"height [{units}]"))
+        for index, (heights, values) in _spread_out(band, axis, PROFILES_PER_FILE)
     ]
 
 
 def gather_series(product: Product, subject: Subject, rejected: bool) -> list[Curve]:
-    time, values = columns(
-        product,
-        subject,
-        lambda block, rows: [subject.per_pixel(block, "time", rows), subject.values(block, rows, rejected)],
-    )
+    time, values = subject.read(product, lambda block: [block["time"].data, subject.values(block, rejected)])
     known = ~np.isnat(time) & np.isfinite(values)
     curve = Curve(literal(product.source.name), [(time[known], values[known])], "time, UTC", subject.label)
     return [curve] if known.any() else []
@@ -158,8 +149,8 @@ def draw(figure: Figure, picture: str, curves: Sequence[Curve], limits: tuple[fl
     }
     for number, curve in enumerate(curves):
         colour = colormaps["tab10"](number % 10)
-        for place, (x, y) in enumerate(curve.pieces):
-            axes.plot(x, y, color=colour, label=None if place else f" {curve.name}", **styles[picture])  # type: ignore[arg-type]
+        for band, (x, y) in enumerate(curve.pieces):
+            axes.plot(x, y, color=colour, label=None if band else f" {curve.name}", **styles[picture])  # type: ignore[arg-type]
     axes.set(xlabel=curves[0].x_label, ylabel=curves[0].y_label)
     axes.grid(alpha=0.3)
     if limits:

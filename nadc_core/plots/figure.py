@@ -6,8 +6,8 @@ from collections.abc import Iterator
 from contextlib import contextmanager
 from typing import TYPE_CHECKING
 
-from nadc_core.errors import NadcError, UsageError
-from nadc_core.io.output import Output
+from nadc_core import NadcError, UsageError
+from nadc_core.plugin import Output
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -22,9 +22,35 @@ def needs_extra(what: str) -> NadcError:
 
 @contextmanager
 def drawing(output: Output, size_inches: tuple[float, float] = (11, 6)) -> Iterator[Figure]:
-    """An empty figure, which becomes the output's target, in the format of its suffix, when the block ends.
+    """Give an empty Matplotlib figure, and save it when the `with` block ends. No window opens.
 
-    A wrong suffix, an existing file or a missing Matplotlib is reported at the start. No window opens.
+    Parameters
+    ----------
+    output
+        Where the picture goes. The suffix of its target picks the format: .png, .jpg, .pdf or .svg.
+    size_inches
+        The width and the height of the figure.
+
+    Yields
+    ------
+    matplotlib.figure.Figure
+        The figure to draw on.
+
+    Raises
+    ------
+    UsageError
+        If the suffix is none of those. Like the other errors, this is raised before the block begins.
+    OutputError
+        If the file exists and may not be replaced.
+    NadcError
+        If Matplotlib is not installed.
+
+    Examples
+    --------
+    >>> with nadc.plugin.Output(Path("line.png"), overwrite=True) as output, nadc.plots.drawing(output) as figure:
+    ...     lines = figure.add_subplot().plot([1, 2], [3, 5])
+    >>> [path.name for path in output.files]
+    ['line.png']
     """
     form = output.target.suffix.lower().removeprefix(".")
     if form not in FORMATS:

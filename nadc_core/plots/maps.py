@@ -1,4 +1,4 @@
-"""A map of one variable: each measurement fills its footprint, or else is a dot."""
+"""Draws a map of one variable. Each measurement fills its footprint, or else is a dot."""
 
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field, replace
@@ -11,13 +11,11 @@ from matplotlib.figure import Figure
 from matplotlib.ticker import MaxNLocator
 
 from nadc_core import sphere
-from nadc_core.model.standard import BOUNDS
 from nadc_core.plots.canvas import Canvas
-from nadc_core.plots.reading import columns
 from nadc_core.plots.subject import Subject, literal
 from nadc_core.plots.views import view_of_data, view_of_region
-from nadc_core.plugin import Array, Block, Product
-from nadc_core.selection.region import Box
+from nadc_core.plugin import Array, Block, Box, Product
+from nadc_core.tables import BOUNDS
 
 COLOUR_BAR_INCHES = 0.85
 CLIPPED_PERCENT = 2
@@ -26,7 +24,7 @@ MOST_CLASSES = 10
 
 @dataclass(frozen=True)
 class Layer:
-    """The measurements of one file that have a place and a value. Bounds are NaN for a dot."""
+    """The measurements of one file that have a position and a value. The bounds of a dot are NaN."""
 
     latitude: Array
     longitude: Array
@@ -40,20 +38,18 @@ class Layer:
 
 
 def gather(product: Product, subject: Subject, rejected: bool) -> list[Layer]:
-    group = subject.group
-    cells_deg = None if BOUNDS[0] in group else _cell_size(subject)
+    cells_deg = None if BOUNDS[0] in subject.group else _cell_size(subject)
 
-    def read(block: Block, rows: int) -> list[Array]:
-        latitude, longitude = (subject.per_pixel(block, name, rows) for name in ("latitude", "longitude"))
+    def read(block: Block) -> list[Array]:
+        latitude, longitude = block["latitude"].data, block["longitude"].data
         if subject.is_colour:
-            values = subject.per_pixel(block, subject.name, rows)
-            drawn = f"{subject.name}_drawn"
-            shown = subject.per_pixel(block, drawn, rows) != 0 if drawn in block else values.any(axis=1)
+            values, drawn = block[subject.name].data, block.get(f"{subject.name}_drawn")
+            shown = drawn.data != 0 if drawn else values.any(axis=1)
         else:
-            values = _mean(subject.values(block, rows, rejected))
+            values = _mean(subject.values(block, rejected))
             shown = np.isfinite(values)
         if BOUNDS[0] in block:
-            bounds = [subject.per_pixel(block, name, rows) for name in BOUNDS]
+            bounds = [block[name].data for name in BOUNDS]
         elif cells_deg:
             up, aside = cells_deg[0] / 2 * np.array([-1, -1, 1, 1]), cells_deg[1] / 2 * np.array([-1, 1, 1, -1])
             bounds = [(latitude[:, None] + up).clip(-90, 90), longitude[:, None] + aside]
@@ -62,7 +58,7 @@ def gather(product: Product, subject: Subject, rejected: bool) -> list[Layer]:
         shown = shown & np.isfinite(latitude + longitude)
         return [*(part[shown].astype(np.float32) for part in (latitude, longitude, *bounds)), values[shown]]
 
-    latitude, longitude, latitude_bounds, longitude_bounds, values = columns(product, subject, read)
+    latitude, longitude, latitude_bounds, longitude_bounds, values = subject.read(product, read)
     text = ("mean of " if subject.axes else "") + subject.label
     layer = Layer(latitude, longitude, latitude_bounds, longitude_bounds, values, text)
     attrs = subject.variable.attrs
@@ -81,7 +77,7 @@ def _mean(values: Array) -> Array:
 
 
 def _cell_size(subject: Subject) -> tuple[float, float] | None:
-    """The height and width of the cells, if the group is a grid."""
+    """Return the height and width of the cells in degrees, if the group is a grid."""
     axes = [subject.group.variables[name].dims for name in ("latitude", "longitude")]
     if len(axes[0]) != 1 or len(axes[1]) != 1 or axes[0] == axes[1]:
         return None
@@ -103,9 +99,7 @@ def draw(figure: Figure, layers: Sequence[Layer], region: Box | None, limits: tu
         view = view_of_data(np.concatenate(north, axis=None), np.concatenate(east, axis=None))
     is_colour = values.ndim == 2
     canvas = Canvas(figure, view, 0 if is_colour else COLOUR_BAR_INCHES, dark=is_colour)
-    colours: Callable[[Array], Array] = (
-        (lambda rgb: rgb / 255) if is_colour else _bar(figure, layers[0], values, limits)
-    )
+    colours = _from_rgb if is_colour else _bar(figure, layers[0], values, limits)
 
     filled = filled[_largest_first(latitude_bounds[filled], longitude_bounds[filled])]
     canvas.fill(latitude_bounds[filled], longitude_bounds[filled], lambda index: colours(values[filled[index]]))
@@ -114,17 +108,21 @@ def draw(figure: Figure, layers: Sequence[Layer], region: Box | None, limits: tu
     return canvas
 
 
+def _from_rgb(rgb: Array) -> Array:
+    return rgb / 255
+
+
 def _largest_first(latitude_bounds: Array, longitude_bounds: Array) -> Array:
-    """An order in which sharp pixels cover coarse ones: back scans, and the edges of the next orbit."""
+    """Return an order in which small pixels cover large ones, such as back scans and the edges of a swath."""
     north, east = (bounds[:, 2:] - bounds[:, :2] for bounds in (latitude_bounds, longitude_bounds))
     east = sphere.wrap_longitude(east) * np.cos(np.radians(latitude_bounds[:, :1]))
     area = np.abs(north[:, 0] * east[:, 1] - north[:, 1] * east[:, 0])
-    # In steps, so that of pixels that are much alike the later file's stay on top.
+    # The areas are rounded, so that among pixels of much the same size those of the later file stay on top.
     return np.argsort(-np.rint(8 * np.log2(area + 1e-12)).astype(np.int16), kind="stable")
 
 
 def _bar(figure: Figure, layer: Layer, values: Array, limits: tuple[float, float] | None) -> Callable[[Array], Array]:
-    """Draws the colour bar, and returns what gives values their colour."""
+    """Draw the colour bar, and return a function that gives values their colour."""
     height = figure.get_figheight()
     axes = figure.add_axes((0.2, 0.65 / height, 0.6, 0.16 / height))
     codes = np.array([code for code, _ in layer.classes])
@@ -144,7 +142,7 @@ def _bar(figure: Figure, layer: Layer, values: Array, limits: tuple[float, float
 
 
 def _colour_range(values: Array) -> tuple[float, float]:
-    """Without the few extremes that would leave all else in one colour."""
+    """Return the range of the values without the few extremes that would leave all others in one colour."""
     for percent in (CLIPPED_PERCENT, 0):
         low, high = np.percentile(values.astype(np.float64), [percent, 100 - percent])
         if low < high:

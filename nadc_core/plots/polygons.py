@@ -5,8 +5,8 @@ from collections.abc import Iterator
 import numpy as np
 
 from nadc_core import sphere
-from nadc_core.model.variable import Array
 from nadc_core.plots.views import View
+from nadc_core.plugin import Array
 
 MAX_STRAIGHT_DEG = 4.0
 """A footprint that spans more longitude than this is drawn with curved edges."""
@@ -16,7 +16,7 @@ REACH_DEG = 60
 
 
 def polygons(view: View, latitude_bounds: Array, longitude_bounds: Array) -> Iterator[tuple[Array, Array]]:
-    """Sets of (polygon, vertex, xy), each with the footprint that every polygon stands for.
+    """Yield arrays of (polygon, vertex, xy), each with the index of the footprint that every polygon stands for.
 
     Footprints are (n, corner) without NaN. One that lies across the edge of the map gives two polygons.
     """
@@ -35,7 +35,7 @@ def polygons(view: View, latitude_bounds: Array, longitude_bounds: Array) -> Ite
 
 
 def _unrolled(latitude: Array, longitude: Array) -> tuple[Array, Array]:
-    """Points along the great-circle edges, with longitudes that run on past 180.
+    """Return points along the great-circle edges, with longitudes that run on past 180.
 
     A ring around a pole then ends a turn from where it began, and is closed by way of the pole.
     """
@@ -64,7 +64,7 @@ def _cut(latitude: Array, longitude: Array) -> tuple[Array, Array]:
 
 
 def line(view: View, latitude: Array, longitude: Array) -> tuple[Array, Array]:
-    """A line with NaN between its pieces, broken where it leaves one side of the map for the other."""
+    """Project a line that has NaN between its pieces, and break it where it leaves one side of the map."""
     relative = view.relative(longitude)
     jumps = np.flatnonzero(np.abs(np.diff(relative)) > 180) + 1
     return view.project(np.insert(latitude, jumps, np.nan), np.insert(relative, jumps, np.nan))

@@ -1,4 +1,4 @@
-"""The picture of a collocation: A's fields of view, with B's spots in them."""
+"""Draws a collocation: A's fields of view, with B's spots in them."""
 
 from collections.abc import Sequence
 from dataclasses import replace
@@ -6,11 +6,10 @@ from dataclasses import replace
 import numpy as np
 from matplotlib.figure import Figure
 
-from nadc_core.errors import UsageError
+from nadc_core import UsageError
 from nadc_core.plots import maps
 from nadc_core.plots.subject import FIELDS_OF_VIEW, PAIRS, Subject
-from nadc_core.plugin import Product
-from nadc_core.selection.region import Box
+from nadc_core.plugin import Box, Product
 
 # More outlines than this, or rims around more spots, would blacken the map.
 MOST_OUTLINED = 3000

@@ -1,15 +1,17 @@
 """Chooses what a picture of a product shows, through the standard names alone."""
 
+import operator
 from collections import Counter
+from collections.abc import Callable
 from dataclasses import dataclass
+from functools import cached_property
 from typing import Any
 
 import numpy as np
 
-from nadc_core.errors import UsageError, unknown_name
-from nadc_core.model.pixels import index_name, pixel_dims, pixel_shape, spread
-from nadc_core.model.standard import BOUNDS, STANDARD
-from nadc_core.plugin import Array, Block, Group, Product, Variable
+from nadc_core import UsageError
+from nadc_core.plugin import Array, Block, Group, Product, Variable, map_blocks, unknown_name
+from nadc_core.tables import BOUNDS, STANDARD_NAMES, as_floats, is_index, pixel_dims, tabulate
 
 COLOUR = "colour"
 SPECTRAL_AXES = ("wavelength", "wavenumber", "detector_pixel")
@@ -26,12 +28,12 @@ _NEEDS = {
 
 @dataclass(frozen=True)
 class Subject:
-    """A variable of a group. `places` fixes the first of its axes beyond those of the measurement."""
+    """The variable that a picture shows. `indices` fix the first of its axes within a measurement, as NAME:N does."""
 
     dataset: str
     group: Group
     name: str
-    places: tuple[int, ...] = ()
+    indices: tuple[int, ...] = ()
 
     @property
     def variable(self) -> Variable:
@@ -40,11 +42,11 @@ class Subject:
     @property
     def axes(self) -> tuple[str, ...]:
         """The dimensions that are left within one measurement."""
-        return tuple(dim for dim in self.variable.dims if dim not in pixel_dims(self.group))[len(self.places) :]
+        return tuple(dim for dim in self.variable.dims if dim not in pixel_dims(self.group))[len(self.indices) :]
 
     @property
     def is_colour(self) -> bool:
-        """Red, green and blue from 0 to 255. Told without its values, which may cost a pass over the file."""
+        """Whether it is red, green and blue from 0 to 255. Its values are not read, which may cost a whole pass."""
         return self.axes == (COLOUR,) and "units" not in self.variable.attrs
 
     @property
@@ -53,7 +55,7 @@ class Subject:
 
     @property
     def label(self) -> str:
-        return label(self.variable, self.name, "".join(f" ({place})" for place in self.places))
+        return label(self.variable, self.name, "".join(f" ({index})" for index in self.indices))
 
     @property
     def is_paired(self) -> bool:
@@ -61,7 +63,7 @@ class Subject:
 
     @property
     def spectral_size(self) -> int:
-        """How many numbers its spectra have in all; 0 for anything but spectra."""
+        """The number of values in all its spectra, or 0 if it has none."""
         if self.pictures()[:1] != ["spectra"]:
             return 0
         # Wavelengths are quicker to come by than calibrated spectra.
@@ -69,43 +71,40 @@ class Subject:
         return self.group.rows * sized.data.shape[sized.dims.index(self.axes[0])]
 
     def along(self, candidates: tuple[str, ...]) -> str | None:
-        """The first of these variables that runs along the one axis that is left."""
+        """Name the first of these variables that runs along the one axis that is left."""
         known = [name for name in candidates if name in self.group and name != self.name and len(self.axes) == 1]
         return next((name for name in known if self.axes[0] in self.group.variables[name].dims), None)
 
     def pictures(self) -> list[str]:
-        """The pictures that can show it, the most telling first."""
+        """Name the pictures that can show it, the most telling first."""
         located = "latitude" in self.group and "longitude" in self.group
         if self.is_colour or not self.axes:
-            return (
-                ["collocation"] * self.is_paired
-                + ["map"] * located
-                + ["series"] * ("time" in self.group and not self.axes)
-            )
-        if self.along(HEIGHTS):
-            return ["profiles"]
-        return ["spectra"] * (len(self.axes) == 1) + ["map"] * (located and bool(self.along(SPECTRAL_AXES)))
+            fits = {"collocation": self.is_paired, "map": located, "series": "time" in self.group and not self.axes}
+        elif self.along(HEIGHTS):
+            fits = {"profiles": True}
+        else:
+            fits = {"spectra": len(self.axes) == 1, "map": located and bool(self.along(SPECTRAL_AXES))}
+        return [picture for picture in fits if fits[picture]]
 
-    def per_pixel(self, block: Block, name: str, rows: int) -> Array:
-        """A variable of a block as (measurement, ...)."""
-        shape = (rows, *pixel_shape(self.group)[1:])
-        values = spread(block[name], pixel_dims(self.group), shape)
-        return values.reshape(int(np.prod(shape)), *values.shape[len(shape) :])
+    @cached_property
+    def table(self) -> Group:
+        """The group with a row for each measurement."""
+        return tabulate(self.group)
 
-    def values(self, block: Block, rows: int, rejected: bool) -> Array:
-        """Floats as (measurement, ...), with NaN for what is missing and, unless `rejected`, for what is flagged."""
-        chosen: tuple[Any, ...] = (slice(None), *self.places)
-        stored = self.per_pixel(block, self.name, rows)[chosen]
-        values = stored.astype(np.promote_types(stored.dtype, np.float32))
-        if "fill_value" in self.variable.attrs:
-            values[stored == self.variable.attrs["fill_value"]] = np.nan
-        if not rejected:
-            for name in block.keys() & {"valid", f"{self.name}_valid"}:
-                flags = self.per_pixel(block, name, rows)
-                if flags.ndim == 1:
-                    values[flags == 0] = np.nan
-                elif block[name].dims == self.variable.dims:
-                    values[flags[chosen] == 0] = np.nan
+    def read(self, product: Product, arrays_of: Callable[[Block], list[Array]]) -> list[Array]:
+        """Reduce each block of the table to some arrays, in parallel, and join those."""
+        blocks = map_blocks(product, lambda name, rows, block: arrays_of(block), groups={self.dataset: self.table})
+        return [np.concatenate(parts) for parts in zip(*(arrays for _, _, arrays in blocks), strict=True)]
+
+    def values(self, block: Block, rejected: bool) -> Array:
+        """Return its floats in a block of the table. What is missing is NaN, and unless `rejected` what is flagged."""
+        chosen: tuple[Any, ...] = (slice(None), *self.indices)
+        values = as_floats(block[self.name].apply(lambda stored: stored[chosen]))
+        for flags in (block[name] for name in ("valid", f"{self.name}_valid") if name in block and not rejected):
+            if len(flags.dims) == 1:
+                values[flags.data == 0] = np.nan
+            elif flags.dims == block[self.name].dims:
+                values[flags.data[chosen] == 0] = np.nan
         return values
 
 
@@ -115,50 +114,56 @@ def label(variable: Variable, name: str, addition: str = "") -> str:
 
 
 def literal(text: str) -> str:
-    """Matplotlib reads what stands between two $ as a formula."""
+    """Escape text for Matplotlib, which reads what stands between two $ as a formula."""
     return text.encode("utf-8", "replace").decode().replace("$", r"\$")
 
 
 def choose(product: Product, wanted: str | None, picture: str | None) -> Subject:
-    """The variable `wanted`, as [DATASET/]NAME[:N...], or else the product's main result, that fits the picture."""
+    """Choose a variable that fits the picture: the one `wanted` as [DATASET/]NAME[:N...], or else the main result."""
     groups = {name: group for name, group in product.groups.items() if group.rows and group.role != "header"}
     groups = dict(sorted(groups.items(), key=lambda item: item[1].role != "measurement"))
-    found = _named(product, groups, wanted) if wanted else _defaults(groups)
-    for subject in found:
+    subjects = _named(product, groups, wanted) if wanted else _defaults(groups)
+    for subject in subjects:
         if picture in subject.pictures() or (not picture and subject.pictures()):
             return subject
     if not wanted:
         raise UsageError(f"{product.source.label}: no data set {_NEEDS[picture] if picture else 'can be drawn'}")
-    first = found[0]
-    advice = f"It can be drawn with --picture {' or '.join(first.pictures())}. " * bool(first.pictures())
-    advice += f"Take one place along {', '.join(first.axes)} with --variable {wanted}{':0' * len(first.axes)}" * bool(
-        first.axes
-    )
+    first = subjects[0]
+    advice = f"It can be drawn with --picture {' or '.join(first.pictures())}. " if first.pictures() else ""
+    if first.axes:
+        advice += f"Take one index along {', '.join(first.axes)} with --variable {wanted}{':0' * len(first.axes)}"
     cause = f"{first.dataset}/{first.name} makes no {picture or 'picture'}"
     raise UsageError(f"{product.source.label}: {cause}\n{advice or 'It has neither time nor position.'}")
 
 
 def _named(product: Product, groups: dict[str, Group], wanted: str) -> list[Subject]:
+    """Return the stored variables of this name, or else the quantities, in order of preference."""
     path, *numbers = wanted.split(":")
     dataset, _, name = path.rpartition("/")
     if not all(number.isdecimal() for number in numbers):
         raise UsageError(f"--variable: expected [DATASET/]NAME or NAME:N, with N from 0, not '{wanted}'")
+    indices = tuple(map(int, numbers))
     chosen = {key: group for key, group in groups.items() if dataset.lower() in ("", key.lower())}
     if not chosen:
         raise UsageError(f"{product.source.label}: {unknown_name('data set', dataset, groups)}")
-    found = [
-        Subject(key, group, match, tuple(map(int, numbers)))
+    subjects = [
+        Subject(key, group, match, indices)
         for key, group in chosen.items()
         for match in ([name] if name in group else [other for other in group if other.lower() == name.lower()])
+    ] or [
+        Subject(quantity.group, quantity.add_to(chosen[quantity.group]), name.lower(), indices)
+        for quantity in product.quantities
+        if quantity.group in chosen and name.lower() in quantity.names_in(chosen[quantity.group])
     ]
-    if not found:
-        known = [other for group in chosen.values() for other in group]
+    if not subjects:
+        quantities = [key for key, quantity in product.available_quantities().items() if quantity.group in chosen]
+        known = [*quantities, *(other for group in chosen.values() for other in group)]
         raise UsageError(f"{product.source.label}: {unknown_name('variable', name, known)}")
-    if not _is_numeric(found[0].variable):
+    if subjects[0].variable.data.dtype.kind not in "iufb":
         raise UsageError(f"{product.source.label}: {name} holds no numbers to draw")
-    within = [subject for subject in found if _has_places(subject)]
+    within = [subject for subject in subjects if _has_indices(subject)]
     if not within:
-        sizes = ", ".join(f"{size} along {dim}" for dim, size in _inner_sizes(found[0]).items()) or "one value"
+        sizes = ", ".join(f"{size} along {dim}" for dim, size in _inner_sizes(subjects[0]).items()) or "one value"
         raise UsageError(f"{product.source.label}: --variable {wanted}: each measurement has {sizes}, counted from 0")
     return within
 
@@ -168,17 +173,17 @@ def _inner_sizes(subject: Subject) -> dict[str, int]:
     return {dim: size for dim, size in sizes if dim not in pixel_dims(subject.group)}
 
 
-def _has_places(subject: Subject) -> bool:
-    sizes = list(_inner_sizes(subject).values()) if subject.places else []
-    return len(subject.places) <= len(sizes) and all(n < size for n, size in zip(subject.places, sizes, strict=False))
-
-
-def _is_numeric(variable: Variable) -> bool:
-    return variable.data.dtype.kind in "iufb"
+def _has_indices(subject: Subject) -> bool:
+    sizes = list(_inner_sizes(subject).values()) if subject.indices else []
+    return len(subject.indices) <= len(sizes) and all(map(operator.lt, subject.indices, sizes))
 
 
 def _defaults(groups: dict[str, Group]) -> list[Subject]:
-    """Main results first: with positions, of the kind that most groups have, the fullest band. Then what else fits."""
+    """List what can be shown without `--variable`, the best first.
+
+    The main variables come first. Of those, one with positions is preferred, then the name that most data sets have,
+    and then the band with the most values. The other variables with a unit follow.
+    """
     mains = [Subject(key, g, name) for key, g in groups.items() if (name := g.attrs.get("main_variable", "")) in g]
     counts = Counter(subject.name for subject in mains)
 
@@ -191,15 +196,14 @@ def _defaults(groups: dict[str, Group]) -> list[Subject]:
         Subject(key, group, name)
         for key, group in groups.items()
         if group.role == "measurement"
-        for name in sorted(group, key=lambda name: _plainness(group, name))
-        if name not in BOUNDS and not name.endswith(index_name("")) and "units" in group.variables[name].attrs
+        for name, variable in sorted(group.variables.items(), key=lambda item: _last_resort(group, *item))
+        if name not in BOUNDS and not is_index(name, variable) and "units" in variable.attrs
     ]
     return mains + [subject for subject in others if not subject.axes or subject.along(SPECTRAL_AXES + HEIGHTS)]
 
 
-def _plainness(group: Group, name: str) -> tuple[bool, ...]:
-    """Sorts measured values before the angles, times and coordinates that go with them."""
-    variable = group.variables[name]
-    is_geometry = name in STANDARD or str(variable.attrs.get("units")).startswith("degree")
+def _last_resort(group: Group, name: str, variable: Variable) -> tuple[bool, ...]:
+    """Return a sort key that puts measured values before the angles, times and coordinates that go with them."""
+    is_geometry = name in STANDARD_NAMES or str(variable.attrs.get("units")).startswith("degree")
     is_everywhere = set(pixel_dims(group)) <= set(variable.dims)
     return not is_everywhere, is_geometry, variable.attrs.get("field_group") == "geolocation"

@@ -7,8 +7,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from nadc_core import sphere
-from nadc_core.model.variable import Array
-from nadc_core.selection.region import Box
+from nadc_core.plugin import Array, Box
 
 MAX_FLAT_DEG = (80, 150)
 """Data that span more latitude or longitude than this are drawn on the globe."""
@@ -57,7 +56,7 @@ class Globe(View):
 
 
 class Cap(View):
-    """Equidistant from the pole, with Greenwich towards the viewer in the north."""
+    """A cap around a pole, in the equidistant projection. In the north, Greenwich is towards the viewer."""
 
     aspect = 1.0
 
@@ -85,7 +84,7 @@ def view_of_region(box: Box) -> View:
 
 
 def view_of_data(latitude: Array, longitude: Array) -> View:
-    """The closest view that holds all these points."""
+    """Return the closest view that holds all these points."""
     south, north = float(np.nanmin(latitude)), float(np.nanmax(latitude))
     # The box is what the widest stretch of longitudes without data leaves over.
     taken = np.unique(np.round(longitude[np.isfinite(longitude)], 1)).astype(float)
@@ -107,7 +106,7 @@ def _cap(south: float, north: float) -> Cap | None:
 
 
 def _widened(box: Box) -> Box:
-    """With a margin, and not much narrower than it is high or the reverse."""
+    """Give a box a margin, and widen it until it is not much narrower than it is high, or the reverse."""
     height, squeeze = box.north - box.south, View(box).aspect
     size = max(height, box.width / squeeze)
     margin = max(0.04 * size, MIN_MARGIN_DEG)

@@ -2,11 +2,12 @@ import numpy as np
 from hypothesis import given
 from hypothesis import strategies as st
 
-from nadc_core.collocation.csv_cells import BLANK, cells
+from nadc_core.collocation.csv_output import cells
+from nadc_core.tables import column
 
 
-def texts(values):
-    return [row.tobytes().replace(bytes([BLANK]), b"").decode() for row in cells(values)]
+def texts(values, **attrs):
+    return cells(column(values, "values", **attrs))
 
 
 def columns(elements):
@@ -15,7 +16,6 @@ def columns(elements):
 
 @given(columns(st.integers(-(10**15), 10**15).map(lambda n: n / 1e6)) | columns(st.floats()))
 def test_doubles_are_written_as_python_prints_them(values):
-    values = [value + 0.0 for value in values]  # either zero may stand for the other
     assert texts(np.array(values)) == ["" if np.isnan(value) else repr(value) for value in values]
 
 
@@ -36,3 +36,4 @@ def test_other_types():
     assert texts(np.array([2**32 - 1, 0], np.uint32)) == ["4294967295", "0"]
     assert texts(np.array([True, False])) == ["1", "0"]
     assert texts(np.array(["", "a,b", "ÿ"])) == ["", '"a,b"', "ÿ"]
+    assert texts(np.array([3, -99], np.int8), fill_value=-99) == ["3", ""]

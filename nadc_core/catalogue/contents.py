@@ -1,24 +1,20 @@
-"""A product's ground pixels, main results and states, found through the standard names alone."""
+"""Reads a product's ground pixels, main results and states, through the standard names alone."""
 
 from dataclasses import dataclass
-from math import prod
 
 import numpy as np
 
 from nadc_core.catalogue import tables
 from nadc_core.catalogue.cells import cells_of
-from nadc_core.model.group import Group
-from nadc_core.model.pixels import pixel_dims, pixel_shape, spread
-from nadc_core.model.product import Product
-from nadc_core.model.standard import BOUNDS
-from nadc_core.model.variable import Array
+from nadc_core.plugin import Array, Group, Product
+from nadc_core.tables import BOUNDS, is_missing, pixel_dims, read_rows, tabulate
 
 Columns = dict[str, Array]
 
 STATES_GROUP = "states"
 _NO_TIME = np.datetime64("NaT", "us")
 _NO_NUMBER = -1
-# What stands in where a group lacks a name. It also gives the type, and the shape for one pixel.
+# The value of each column where a group lacks it. It also gives the column's type, and its shape for one pixel.
 _ABSENT: Columns = {
     "time": np.array(_NO_TIME),
     **dict.fromkeys(("integration_time", "latitude", "longitude", "solar_zenith_angle", "value"), np.array(np.nan)),
@@ -29,8 +25,8 @@ _ABSENT: Columns = {
 
 
 @dataclass(frozen=True)
-class Measurements:
-    """The columns of each table, and when the first and the last measurement start."""
+class Contents:
+    """A product's columns for each table of the catalogue, and the start of its first and its last measurement."""
 
     states: Columns
     pixels: Columns
@@ -40,7 +36,8 @@ class Measurements:
     last_time: np.datetime64 | None
 
 
-def read_measurements(product: Product) -> Measurements:
+def read_contents(product: Product) -> Contents:
+    """Read all measurements of a processed product."""
     groups = {name: group for name, group in product.groups.items() if group.rows and group.role == "measurement"}
     quantities: list[tuple[str, str, str]] = []
     parts: list[Columns] = []
@@ -62,7 +59,7 @@ def read_measurements(product: Product) -> Measurements:
     times = rows["time"][~np.isnat(rows["time"])]
     pixels, results = _pixels(rows)
     described = np.array(quantities, object).reshape(-1, 3).T
-    return Measurements(
+    return Contents(
         _states(product.groups.get(STATES_GROUP), rows),
         pixels,
         dict(zip(("dataset", "variable", "units"), described, strict=True)) | {"quantity": np.arange(len(quantities))},
@@ -77,7 +74,7 @@ def _is_same(one: Columns, other: Columns) -> bool:
 
 
 def _main_result(group: Group) -> str | None:
-    """The main variable, if it is one number for each pixel: no spectrum, no profile."""
+    """Name the main variable if it is one number for each pixel, and so no spectrum or profile."""
     name = group.attrs.get("main_variable", "")
     if name not in group or "latitude" not in group or not set(group.variables[name].dims) <= set(pixel_dims(group)):
         return None
@@ -85,26 +82,26 @@ def _main_result(group: Group) -> str | None:
 
 
 def _read(group: Group, sources: dict[str, str]) -> Columns:
-    """A row for each measurement, with the variables that `sources` names for each column."""
-    dims, across = pixel_dims(group), pixel_shape(group)[1:]
-    pieces: dict[str, list[Array]] = {name: [] for name in _ABSENT}
-    for rows in group.spans():
-        block, shape = group.load(rows) | group.constants, (rows.stop - rows.start, *across)
-        for name, absent in _ABSENT.items():
-            values = np.broadcast_to(absent, (prod(shape), *absent.shape))
-            variable = block.get(sources.get(name, ""))
-            # A variable with further axes, such as an integration time for each channel, is not the pixel's.
-            if variable and len(set(variable.dims) - set(dims)) == absent.ndim:
-                stored = spread(variable, dims, shape).reshape(values.shape)
-                values = stored.astype(absent.dtype)
-                if "fill_value" in variable.attrs and name != "valid":
-                    values[stored == variable.attrs["fill_value"]] = absent.flat[0]
-            pieces[name].append(values)
-    return {name: np.concatenate(arrays) for name, arrays in pieces.items()}
+    """Read a row for each measurement. `sources` names the variable for each column."""
+    dims = set(pixel_dims(group))
+    # A variable with further axes, such as an integration time for each channel, is not the pixel's.
+    sources = {
+        name: source
+        for name, source in sources.items()
+        if source in group and len(set(group.variables[source].dims) - dims) == _ABSENT[name].ndim
+    }
+    table = tabulate(group, list(sources.values()))
+    stored = read_rows(table)
+    columns = {name: np.broadcast_to(absent, (table.rows, *absent.shape)) for name, absent in _ABSENT.items()}
+    for name, source in sources.items():
+        columns[name] = stored[source].data.astype(_ABSENT[name].dtype)
+        if name != "valid":
+            columns[name][is_missing(stored[source])] = _ABSENT[name].flat[0]
+    return columns
 
 
 def _run_starts(*keys: Array) -> Array:
-    """Whether each row differs from the one before it. Bits are compared, so that NaN equals NaN."""
+    """Say whether each row differs from the one before it. Bits are compared, so that NaN equals NaN."""
     starts = np.arange(len(keys[0])) == 0
     for key in keys:
         starts[1:] |= key.view(np.int64)[1:] != key.view(np.int64)[:-1]
@@ -112,19 +109,20 @@ def _run_starts(*keys: Array) -> Array:
 
 
 def _pixels(rows: Columns) -> tuple[Columns, Columns]:
-    """Measurements at one time and place, in whatever cluster, band or data set, are one ground pixel."""
+    """Return the pixels and their results. Measurements with one time and centre are one pixel, in any data set."""
     has_centre = np.isfinite(rows["latitude"] + rows["longitude"])
     has_corners = np.isfinite(rows["latitude_bounds"] + rows["longitude_bounds"]).all(axis=1)
     keys = ("time", "latitude", "longitude")
     order = np.lexsort([rows[key] for key in reversed(keys)])
     order = order[(has_centre | has_corners)[order]]
-    place = np.cumsum(_run_starts(*(rows[key][order] for key in keys)))
+    centre = np.cumsum(_run_starts(*(rows[key][order] for key in keys)))
     # But a data set that has several results there keeps them all, each on a pixel of its own.
     quantity, count = rows["quantity"][order], np.arange(len(order))
-    repeat = (count - np.maximum.accumulate(count * _run_starts(place, quantity))) * (quantity != _NO_NUMBER)
-    # The first of each run speaks for the pixel: one with a footprint, and the shortest integration.
-    ranked = np.lexsort([rows["integration_time"][order], ~has_corners[order], repeat, place])
-    order, quantity, starts = order[ranked], quantity[ranked], _run_starts(place[ranked], repeat[ranked])
+    run_start = np.maximum.accumulate(np.where(_run_starts(centre, quantity), count, 0))
+    repeat = np.where(quantity == _NO_NUMBER, 0, count - run_start)
+    # A pixel takes its columns from the first of its measurements: one with a footprint, and the shortest integration.
+    ranked = np.lexsort([rows["integration_time"][order], ~has_corners[order], repeat, centre])
+    order, quantity, starts = order[ranked], quantity[ranked], _run_starts(centre[ranked], repeat[ranked])
     number, first = np.cumsum(starts) - 1, order[starts]
 
     pixels = {name: rows[name][first] for name in (*keys, "integration_time", "solar_zenith_angle")}
@@ -142,7 +140,7 @@ def _pixels(rows: Columns) -> tuple[Columns, Columns]:
 
 
 def _states(listing: Group | None, rows: Columns) -> Columns:
-    """The states of the product's own list, or else the runs of `state_id` in its measurements."""
+    """Return the states of the product's own list, or else the runs of `state_id` in its measurements."""
     timed = np.flatnonzero(~np.isnat(rows["time"]) & (rows["state_id"] != _NO_NUMBER))
     timed = timed[np.lexsort([rows["time"][timed], rows["together"][timed]])]
     time, state_id = rows["time"][timed], rows["state_id"][timed]
@@ -166,7 +164,7 @@ def _clock(listing: Group) -> str | None:
 
 
 def _listed_state(ids: Array, start: Array, state_id: Array, time: Array) -> Array:
-    """For each measurement, the last listed state with its id that has begun, or else the first; -1 if none."""
+    """Return each measurement's state: the last with its id that has begun, or else the first, or else -1."""
     state = np.full(len(time), _NO_NUMBER)
     for wanted in np.unique(ids):
         listed, mine = np.flatnonzero(ids == wanted), state_id == wanted
