@@ -130,3 +130,13 @@ def test_many_files_give_months_as_table_csv_and_plot(sample, nadc):
     assert len(pictures) == 4
     assert all(imread(path).std() > 0.05 for path in pictures)
     assert "exists already" in nadc("geocheck", paths[0], "--csv", "months.csv", status=1).err
+
+
+def test_folders_and_patterns_are_searched(sample, nadc):
+    Path("orbits").mkdir()
+    shutil.copy(sample("omi-l1b"), "orbits/one.nc")
+    Path("orbits/notes.txt").write_text("no product")
+    for named in ("orbits", "orb*/*"):
+        report = json.loads(nadc("geocheck", named, "--json").out)
+        assert ([scene["file"] for scene in report["scenes"]], report["refused"]) == (["orbits/one.nc"], [])
+    assert "notes.txt" in nadc("geocheck", "orbits/one.nc", "orbits/notes.txt", status=1).err
