@@ -8,6 +8,8 @@ from numpy.typing import ArrayLike
 from nadc_core import sphere
 from nadc_core.sphere import EARTH_RADIUS_KM, Floats
 
+__all__ = ["DAY_S", "EARTH_RADIUS_KM", "MARCH_EQUINOX", "OBLIQUITY_DEG", "YEAR_DAYS", "Orbit"]
+
 DAY_S = 86400.0
 YEAR_DAYS = 365.25
 OBLIQUITY_DEG = 23.44
@@ -16,23 +18,67 @@ MARCH_EQUINOX = np.datetime64("2000-03-20")
 
 @dataclass(frozen=True)
 class Orbit:
-    """Methods take seconds since `start` and broadcast their arguments; points are unit vectors."""
+    """A simulated orbit. Its methods broadcast their arguments, and its parameters are kept as attributes.
+
+    Parameters
+    ----------
+    start
+        The time from which the methods count their seconds.
+    phase_deg
+        How far past the ascending node the satellite is at the start.
+    node_hour
+        The local solar time of the ascending node.
+    height_km, period_s, inclination_deg
+        The satellite's height, its time for one orbit, and the tilt of that orbit. The defaults are Envisat's.
+
+    Examples
+    --------
+    >>> orbit = Orbit(np.datetime64("2009-07-14T10:00"), phase_deg=0, node_hour=22)
+    >>> latitude, longitude = sphere.to_degrees(orbit.ground_point(orbit.period_s / 4))
+    >>> round(float(latitude), 1)
+    81.5
+    """
 
     start: np.datetime64
     phase_deg: float
-    """How far past the ascending node the satellite is at the start."""
     node_hour: float
-    """Local solar time of the ascending node."""
     height_km: float = 800.0
     period_s: float = 6036.0
     inclination_deg: float = 98.5
 
     def time(self, seconds: ArrayLike) -> np.typing.NDArray[np.datetime64]:
+        """Turn seconds into times.
+
+        Parameters
+        ----------
+        seconds
+            The time since `start`.
+
+        Returns
+        -------
+        ndarray
+            The times as `datetime64[us]`.
+        """
         elapsed = np.rint(np.multiply(seconds, 1e6)).astype("timedelta64[us]")
         return self.start.astype("datetime64[us]") + elapsed
 
     def ground_point(self, seconds: ArrayLike, scan_deg: ArrayLike = 0, ahead_km: ArrayLike = 0) -> Floats:
-        """The point seen `scan_deg` to the right of nadir, moved `ahead_km` along the track."""
+        """Find the point on the ground that the instrument sees.
+
+        Parameters
+        ----------
+        seconds
+            The time since `start`.
+        scan_deg
+            The angle of the line of sight from nadir, positive to the right of the flight direction.
+        ahead_km
+            How far the point is moved along the track, as for the corner of a footprint.
+
+        Returns
+        -------
+        ndarray
+            Unit vectors.
+        """
         scan = np.radians(scan_deg)
         right = np.arcsin(np.sin(scan) * (1 + self.height_km / EARTH_RADIUS_KM)) - scan
         along = np.radians(self.phase_deg + np.multiply(seconds, 360 / self.period_s))
@@ -45,13 +91,39 @@ class Orbit:
         return sphere.to_vectors(np.degrees(np.arcsin(z)), np.degrees(np.arctan2(y, x)) + node_deg)
 
     def solar_angles(self, seconds: ArrayLike, points: Floats) -> tuple[Floats, Floats]:
-        """Zenith and azimuth (east of north) of the Sun at points on the ground."""
+        """Find the direction of the Sun from points on the ground.
+
+        Parameters
+        ----------
+        seconds
+            The time since `start`.
+        points
+            Unit vectors of points on the ground.
+
+        Returns
+        -------
+        zenith, azimuth : ndarray
+            The angles in degrees. The azimuth is east of north, from -180 to 180.
+        """
         days = (self.start - MARCH_EQUINOX) / np.timedelta64(1, "D")
         declination = OBLIQUITY_DEG * np.sin(2 * np.pi * days / YEAR_DAYS)
         return _look(points, sphere.to_vectors(declination, self._noon_longitude(seconds)))
 
     def viewing_angles(self, seconds: ArrayLike, points: Floats) -> tuple[Floats, Floats]:
-        """Zenith and azimuth (east of north) of the satellite at points on the ground."""
+        """Find the direction of the satellite from points on the ground.
+
+        Parameters
+        ----------
+        seconds
+            The time since `start`.
+        points
+            Unit vectors of points on the ground.
+
+        Returns
+        -------
+        zenith, azimuth : ndarray
+            The angles in degrees. The azimuth is east of north, from -180 to 180.
+        """
         return _look(points, self.ground_point(seconds) * (1 + self.height_km / EARTH_RADIUS_KM) - points)
 
     def _noon_longitude(self, seconds: ArrayLike) -> Floats:

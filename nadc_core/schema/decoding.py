@@ -1,7 +1,5 @@
 """Decodes many records at once, also where their arrays differ in length."""
 
-from __future__ import annotations
-
 from collections.abc import Callable, Mapping
 from functools import cached_property, lru_cache, partial, reduce
 from math import prod
@@ -22,9 +20,34 @@ _END = ""
 
 
 def decode(schema: cs.Construct, records: Array | bytes, dims: tuple[str, ...] = ("record",)) -> Block:
-    """Lazy variables, in physical units, of fixed-size records: bytes, or an array of `dtype_of(schema)`.
+    """Decode records of a fixed size into physical units. `Table` also reads records whose size varies.
 
-    `dims` names the axes of that array.
+    Parameters
+    ----------
+    schema
+        A construct Struct.
+    records
+        Whole records as bytes, or as an array of `dtype_of(schema)`.
+    dims
+        The names of the axes of that array.
+
+    Returns
+    -------
+    Block
+        A lazy variable for each field. Using one raises ValueError if its stored text is no value.
+
+    Raises
+    ------
+    ValueError
+        If the bytes are not a whole number of records.
+    TypeError
+        If a member of the Struct has no numpy type.
+
+    Examples
+    --------
+    >>> record = cs.Struct("channel" / cs.Int8ub, "counts" / cs.Int16ub)
+    >>> decode(record, bytes([1, 0, 5, 2, 1, 0]))["counts"].data.tolist()
+    [5, 256]
     """
     array = np.frombuffer(records, dtype_of(schema)) if isinstance(records, bytes) else records
 
@@ -54,13 +77,13 @@ class Records:
             self._buffer = self._read()
         return self._buffer
 
-    def place(self, key: str) -> Array:
+    def offsets_of(self, key: str) -> Array:
         """Where a field begins in each record. The records are walked only as far as that needs."""
-        before, distance = _anchors(self.schema)[key]
+        before, distance = _field_anchors(self.schema)[key]
         return (self.starts if before is None else self._end_of(before)) + distance
 
     def ends(self) -> Array:
-        return self.place(_END)
+        return self.offsets_of(_END)
 
     def counts(self, slot: Slot) -> Array:
         """The (record, axis) lengths of a varying array."""
@@ -75,7 +98,7 @@ class Records:
     def _end_of(self, slot: Slot) -> Array:
         if slot.key not in self._ends:
             elements = reduce(lambda total, count: np.minimum(total * count, _HUGE_COUNT), self.counts(slot).T)
-            self._ends[slot.key] = self.place(slot.key) + elements * slot.element.itemsize
+            self._ends[slot.key] = self.offsets_of(slot.key) + elements * slot.element.itemsize
         return self._ends[slot.key]
 
     def stored(self, slot: Slot, shapes: Shapes) -> Array:
@@ -84,9 +107,11 @@ class Records:
             return self._packed[slot.key]
         if slot.key not in self._stored:
             if slot.is_fixed:
-                stored = self._gather(slot.element, self.place(slot.key), slot.shape(None))
+                stored = self._gather(slot.element, self.offsets_of(slot.key), slot.shape(None))
             else:
-                stored = self._gather_padded(slot.element, self.place(slot.key), self.counts(slot), shapes[slot.key])
+                stored = self._gather_padded(
+                    slot.element, self.offsets_of(slot.key), self.counts(slot), shapes[slot.key]
+                )
             self._stored[slot.key] = stored
         return self._stored[slot.key]
 
@@ -119,34 +144,34 @@ class Records:
             return None
         return np.frombuffer(self.buffer, dtype)
 
-    def _gather_padded(self, element: np.dtype[Any], places: Array, counts: Array, shape: tuple[int, ...]) -> Array:
+    def _gather_padded(self, element: np.dtype[Any], offsets: Array, counts: Array, shape: tuple[int, ...]) -> Array:
         """Arrays with these (record, axis) counts, fetched a line of the last axis at a time."""
-        line: Any = np.zeros((len(places), *[1] * (len(shape) - 1)), np.int64)
+        line: Any = np.zeros((len(offsets), *[1] * (len(shape) - 1)), np.int64)
         per_record = counts.T.reshape(-1, *line.shape)
         for count, along in zip(per_record, np.indices(shape[:-1], sparse=True), strict=False):
             line = line * count + along
-        starts = places.reshape(per_record[0].shape) + line * per_record[-1] * element.itemsize
+        starts = offsets.reshape(per_record[0].shape) + line * per_record[-1] * element.itemsize
         return self._gather(element, starts, shape[-1:])
 
-    def _gather(self, element: np.dtype[Any], places: Array, shape: tuple[int, ...] = ()) -> Array:
+    def _gather(self, element: np.dtype[Any], offsets: Array, shape: tuple[int, ...] = ()) -> Array:
         """Values at any byte offsets. Past the end of the buffer, where a damaged count can lead, are zeros."""
         size, length = element.itemsize * prod(shape), len(self.buffer)
         if not size:
-            return np.zeros(places.shape + shape, element)
-        flat, last = places.ravel(), length - size
+            return np.zeros(offsets.shape + shape, element)
+        flat, last = offsets.ravel(), length - size
         if flat.max(initial=0) <= last:
-            picked = _everywhere(self.buffer, size)[flat]
+            picked = _windows(self.buffer, size)[flat]
         else:
             picked = (
-                np.zeros(len(flat), f"V{size}") if last < 0 else _everywhere(self.buffer, size)[np.minimum(flat, last)]
+                np.zeros(len(flat), f"V{size}") if last < 0 else _windows(self.buffer, size)[np.minimum(flat, last)]
             )
             late, tail = flat > last, max(last, 0)
-            picked[late] = _everywhere(self.buffer[tail:] + bytes(size), size)[np.minimum(flat[late], length) - tail]
-        return picked.view(element).reshape(places.shape + shape)
+            picked[late] = _windows(self.buffer[tail:] + bytes(size), size)[np.minimum(flat[late], length) - tail]
+        return picked.view(element).reshape(offsets.shape + shape)
 
 
 @lru_cache(maxsize=1024)
-def _anchors(schema: cs.Construct) -> dict[str, tuple[Slot | None, int]]:
+def _field_anchors(schema: cs.Construct) -> dict[str, tuple[Slot | None, int]]:
     """For each field, and for the record's end: the last varying array before it, and the bytes in between."""
     anchors: dict[str, tuple[Slot | None, int]] = {}
     before, distance = None, 0
@@ -159,7 +184,7 @@ def _anchors(schema: cs.Construct) -> dict[str, tuple[Slot | None, int]]:
     return anchors | {_END: (before, distance)}
 
 
-def _everywhere(buffer: bytes, size: int) -> Array:
+def _windows(buffer: bytes, size: int) -> Array:
     """The `size` bytes that start at each byte."""
     return np.ndarray(len(buffer) - size + 1, f"V{size}", buffer, strides=(1,))
 

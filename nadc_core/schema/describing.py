@@ -33,7 +33,7 @@ def describe_record(schema: cs.Construct, data: bytes, offset: int) -> list[dict
     shapes = {slot.key: tuple(records.counts(slot)[0].tolist()) for slot in slots_of(schema) if not slot.is_fixed}
     rows = []
     for slot in slots_of(schema):
-        start, shape = int(records.place(slot.key)[0]), shapes.get(slot.key) or slot.shape(None)
+        start, shape = int(records.offsets_of(slot.key)[0]), shapes.get(slot.key) or slot.shape(None)
         end = start + prod(shape) * slot.element.itemsize
         if end > len(data):
             break

@@ -11,14 +11,39 @@ from nadc_core.schema.layout import Leaf, dtype_of, slots_of, variables_of
 
 
 def pack(schema: cs.Construct, rows: int, values: Mapping[str, Any]) -> Array:
-    """`rows` records as a structured array, whose `tobytes()` is the stored form: the inverse of `decode`.
+    """Build many records at once. It is the inverse of `decode`.
 
-    `values` are physical, by variable name, and are broadcast. What is not given is zero. A field that
-    gives the length of an array must be a single number, so that all records have one shape.
+    Parameters
+    ----------
+    schema
+        A construct Struct.
+    rows
+        The number of records.
+    values
+        The physical values by variable name, which are broadcast to all records. What is not given is zero. A field
+        that gives the length of an array must be a single number, so that all records have one shape.
+
+    Returns
+    -------
+    ndarray
+        A structured array, whose `tobytes()` is the stored form.
+
+    Raises
+    ------
+    KeyError
+        If a name is not in the schema.
+    ValueError
+        If a value does not fit its field.
+
+    Examples
+    --------
+    >>> record = cs.Struct("channel" / cs.Int8ub, "counts" / cs.Int16ub)
+    >>> list(pack(record, 2, {"channel": 1, "counts": [5, 256]}).tobytes())
+    [1, 0, 5, 1, 1, 0]
     """
     slots = slots_of(schema)
-    if strangers := values.keys() - variables_of(schema).keys():
-        raise KeyError(f"not in the schema: {', '.join(sorted(strangers))}")
+    if unknown := values.keys() - variables_of(schema).keys():
+        raise KeyError(f"not in the schema: {', '.join(sorted(unknown))}")
     counts = {slot.key: values.get(slot.key, 0) for slot in slots}
     records = np.zeros(rows, dtype_of(schema, **counts))
     _fill_constants(schema, records)

@@ -30,19 +30,76 @@ def field(
     dims: tuple[str, ...] = (),
     **attrs: Any,
 ) -> Construct:
-    """A field of a Struct. Its value in `units` is the stored one times `scale`.
+    """Declare a member of a Struct, with its meaning.
 
-    The stored value `missing` becomes NaN. `dims` names the axes of an array, outermost first.
-    Further keywords become attributes of the variable.
+    Parameters
+    ----------
+    name
+        The name of the member, and of its variable.
+    subcon
+        Its stored type: a construct number, array or Struct, or a `Packed`.
+    description
+        Its `long_name`.
+    units
+        The units of its physical value, as UDUNITS spells them.
+    scale
+        The factor that turns the stored value into the physical one.
+    missing
+        The stored value that stands for none. It becomes NaN.
+    dims
+        The names of the axes of an array, outermost first.
+    **attrs
+        Further attributes of the variable.
+
+    Returns
+    -------
+    Construct
+        The member.
+
+    Examples
+    --------
+    >>> from construct import Int16ub, Struct
+    >>> from nadc_core.schema import decode
+    >>> record = Struct(field("temperature", Int16ub, "temperature of the detector", "K", scale=0.01))
+    >>> decode(record, (23550).to_bytes(2))["temperature"].data.tolist()
+    [235.5]
     """
-    made = Field(subcon, name, description)
-    made.scale, made.missing, made.dims = scale, missing, dims
-    made.attrs = ({"units": units} if units else {}) | attrs
-    return made
+    declared = Field(subcon, name, description)
+    declared.scale, declared.missing, declared.dims = scale, missing, dims
+    declared.attrs = ({"units": units} if units else {}) | attrs
+    return declared
 
 
 def array(name: str, element: Construct, shape: Mapping[str, Any], *meaning: Any, **more: Any) -> Construct:
-    """A `field` of many elements. `shape` has the length of each dimension by name, outermost first."""
+    """Declare a `field` of many elements.
+
+    Parameters
+    ----------
+    name
+        The name of the member, and of its variable.
+    element
+        The stored type of one element.
+    shape
+        The length of each dimension by name, outermost first. A length may be an expression in earlier fields of
+        the record, such as `this.count`.
+    *meaning
+        The description and the units, as for `field`.
+    **more
+        Further keywords of `field`, such as `scale`.
+
+    Returns
+    -------
+    Construct
+        The member.
+
+    Examples
+    --------
+    >>> from construct import Int8ub, Struct
+    >>> from nadc_core.schema import decode
+    >>> signal = decode(Struct(array("signal", Int8ub, {"pixel": 3}, "raw signal")), bytes(range(6)))["signal"]
+    >>> signal.dims, signal.data.tolist()
+    (('record', 'pixel'), [[0, 1, 2], [3, 4, 5]])
+    """
     for count in reversed(list(shape.values())):
         element = Repeated(count, element)
     return field(name, element, *meaning, dims=tuple(shape), **more)
@@ -51,8 +108,24 @@ def array(name: str, element: Construct, shape: Mapping[str, Any], *meaning: Any
 class Packed(Subconstruct):
     """A single value with an encoding of its own, such as a time in three integers.
 
-    `decode` turns an array of the stored type into an array of values, and raises ValueError for
-    what is none; `encode` is its inverse. A Struct is stored as a structured array, Bytes as 'S'.
+    Parameters
+    ----------
+    subcon
+        How it is stored. A Struct is stored as a structured array, and Bytes as an array of type 'S'.
+    kind
+        The name of the type in `nadc schema` and `nadc inspect`.
+    decode
+        Turns an array of the stored type into an array of values. It raises ValueError for what is no value.
+    encode
+        The inverse of `decode`.
+
+    Examples
+    --------
+    >>> from construct import Int8ub, Struct
+    >>> from nadc_core.schema import decode
+    >>> power = Packed(Int8ub, "power of 2", lambda stored: 2.0**stored, np.log2)
+    >>> decode(Struct(field("gain", power, "gain")), bytes([3]))["gain"].data.tolist()
+    [8.0]
     """
 
     def __init__(
@@ -63,7 +136,18 @@ class Packed(Subconstruct):
 
 
 def Text(length: int) -> Construct:
-    """Latin-1 text, padded with blanks."""
+    """Declare Latin-1 text that is padded with blanks.
+
+    Parameters
+    ----------
+    length
+        The number of characters.
+
+    Returns
+    -------
+    Construct
+        The type. It decodes to `str`, without the blanks and zero bytes at the end.
+    """
 
     def decode(stored: Array) -> Array:
         return np.strings.rstrip(np.strings.decode(stored, "latin-1"), "\0 ").astype(f"U{length}")
@@ -72,7 +156,20 @@ def Text(length: int) -> Construct:
 
 
 def TextInteger(length: int, *, signed: bool = True) -> Construct:
-    """An integer in decimal digits, written with leading zeros and, if `signed`, a sign."""
+    """Declare an integer in decimal digits, which is written with leading zeros.
+
+    Parameters
+    ----------
+    length
+        The number of characters, with the sign.
+    signed
+        Whether a positive number is written with a sign too.
+
+    Returns
+    -------
+    Construct
+        The type. It decodes to int32, or to int64 if it is longer than 9 characters.
+    """
 
     def decode(stored: Array) -> Array:
         try:
@@ -84,7 +181,20 @@ def TextInteger(length: int, *, signed: bool = True) -> Construct:
 
 
 def TextFloat(length: int, decimals: int) -> Construct:
-    """A signed number with a decimal point, written with leading zeros."""
+    """Declare a number with a sign and a decimal point, which is written with leading zeros.
+
+    Parameters
+    ----------
+    length
+        The number of characters, with the sign and the point.
+    decimals
+        The number of digits that are written after the point.
+
+    Returns
+    -------
+    Construct
+        The type. It decodes to float64.
+    """
 
     def write(value: float) -> str:
         text = f"{value:+0{length}.{decimals}f}"

@@ -1,7 +1,5 @@
 """Compiles a construct Struct into numpy types and a flat list of its values."""
 
-from __future__ import annotations
-
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass
 from functools import cached_property, lru_cache, partial
@@ -83,29 +81,72 @@ def slots_of(schema: cs.Construct) -> tuple[Slot, ...]:
     """The members of a Struct, in file order."""
     slots = []
     number = 0
-    for place, member in enumerate(schema.subcons):
+    for index, member in enumerate(schema.subcons):
         counts, inner = _unwrap(member)
         element, leaves = _compile(inner)
         constant = inner.build(None) if isinstance(inner, cs.Const) else None
         # Spare bytes have a number in the format definitions; keywords and separators have none.
         number += constant is None or bool(member.name)
         leaves = [_named(leaf, member, counts) for leaf in leaves]
-        slots.append(Slot(member.name or f"_{place}", number, counts, element, tuple(leaves), constant))
+        slots.append(Slot(member.name or f"_{index}", number, counts, element, tuple(leaves), constant))
     return tuple(slots)
 
 
 def dtype_of(schema: cs.Construct, **counts: int) -> np.dtype[Any]:
-    """The numpy type of a Struct. Fields that give the length of an array are passed as keywords."""
+    """Give the numpy type of a record as it is stored.
+
+    Parameters
+    ----------
+    schema
+        A construct Struct.
+    **counts
+        The values of the fields that give the length of an array.
+
+    Returns
+    -------
+    numpy.dtype
+        A structured type, with a field for each member and the record's size as its `itemsize`.
+
+    Raises
+    ------
+    TypeError
+        If a member of the Struct has no numpy type.
+    KeyError
+        If the length of an array depends on a field that is not among the `counts`.
+
+    Examples
+    --------
+    >>> record = cs.Struct("count" / cs.Int8ub, "values" / cs.Array(cs.this.count, cs.Int16ub))
+    >>> dtype_of(record, count=3).itemsize
+    7
+    """
     context = cs.Container(counts)
     return np.dtype([(slot.key, slot.element, tuple(map(int, slot.shape(context)))) for slot in slots_of(schema)])
 
 
 def variables_of(schema: cs.Construct) -> dict[str, Mapping[str, Any]]:
-    """The attributes of each variable that a Struct decodes to, by name."""
+    """List the variables to which a record decodes.
+
+    Parameters
+    ----------
+    schema
+        A construct Struct.
+
+    Returns
+    -------
+    dict
+        The attributes of each variable by its name, in file order. The names of nested members are joined with `_`.
+
+    Raises
+    ------
+    TypeError
+        If a member of the Struct has no numpy type.
+    """
     return {leaf.name: leaf.attrs or {} for slot in slots_of(schema) for leaf in slot.leaves}
 
 
 def is_fixed(schema: cs.Construct) -> bool:
+    """Say whether all records of a Struct have the same size."""
     return all(slot.is_fixed for slot in slots_of(schema))
 
 
@@ -135,31 +176,31 @@ def _named(leaf: Leaf, member: cs.Construct, counts: tuple[Count, ...]) -> Leaf:
     return leaf._replace(name=name, dims=dims, counts=counts, attrs=attrs, scale=scale, missing=missing)
 
 
-def _compile(con: cs.Construct) -> tuple[np.dtype[Any], list[Leaf]]:
-    if isinstance(con, cs.Const) or (isinstance(con, cs.Padded) and con.subcon is cs.Pass):
-        return np.dtype(f"V{con.sizeof()}"), []
-    if isinstance(con, cs.FormatField):
-        order, letter = con.fmtstr
+def _compile(member: cs.Construct) -> tuple[np.dtype[Any], list[Leaf]]:
+    if isinstance(member, cs.Const) or (isinstance(member, cs.Padded) and member.subcon is cs.Pass):
+        return np.dtype(f"V{member.sizeof()}"), []
+    if isinstance(member, cs.FormatField):
+        order, letter = member.fmtstr
         dtype = np.dtype(order + {"l": "i", "L": "I"}.get(letter, letter))
         return dtype, [Leaf(dtype.name)]
-    if isinstance(con, cs.Enum):
-        dtype, (leaf,) = _compile(con.subcon)
-        return dtype, [leaf._replace(attrs=flag_values({v: str(k) for v, k in con.decmapping.items()}))]
-    if isinstance(con, Packed):
-        dtype = np.dtype(f"S{con.sizeof()}") if isinstance(con.subcon, cs.Bytes) else _compile(con.subcon)[0]
-        return dtype, [Leaf(con.kind, decode=con.decode, encode=con.encode)]
-    if isinstance(con, cs.Bytes) and isinstance(con.length, int):
-        leaf = Leaf("uint8", path=("bytes",), dims=(f"bytes{con.length}",), counts=(con.length,))
-        return _octets(con.length), [leaf]
-    if isinstance(con, cs.BytesInteger) and not con.swapped:
-        return _octets(con.length), [_bit_leaf(con.length, 0, 8 * con.length, con.signed)]
-    if isinstance(con, cs.Transformed) and isinstance(con.subcon, cs.Struct):
-        return _octets(con.sizeof()), _bit_fields(con.subcon, con.sizeof())
-    if isinstance(con, cs.Struct) and is_fixed(con):
-        leaves = [leaf._replace(path=(s.key, *leaf.path)) for s in slots_of(con) for leaf in s.leaves]
-        return dtype_of(con), leaves
+    if isinstance(member, cs.Enum):
+        dtype, (leaf,) = _compile(member.subcon)
+        return dtype, [leaf._replace(attrs=flag_values({v: str(k) for v, k in member.decmapping.items()}))]
+    if isinstance(member, Packed):
+        dtype = np.dtype(f"S{member.sizeof()}") if isinstance(member.subcon, cs.Bytes) else _compile(member.subcon)[0]
+        return dtype, [Leaf(member.kind, decode=member.decode, encode=member.encode)]
+    if isinstance(member, cs.Bytes) and isinstance(member.length, int):
+        leaf = Leaf("uint8", path=("bytes",), dims=(f"bytes{member.length}",), counts=(member.length,))
+        return _octets(member.length), [leaf]
+    if isinstance(member, cs.BytesInteger) and not member.swapped:
+        return _octets(member.length), [_bit_leaf(member.length, 0, 8 * member.length, member.signed)]
+    if isinstance(member, cs.Transformed) and isinstance(member.subcon, cs.Struct):
+        return _octets(member.sizeof()), _bit_fields(member.subcon, member.sizeof())
+    if isinstance(member, cs.Struct) and is_fixed(member):
+        leaves = [leaf._replace(path=(s.key, *leaf.path)) for s in slots_of(member) for leaf in s.leaves]
+        return dtype_of(member), leaves
     raise TypeError(
-        f"{con!r} has no numpy type. Only the arrays of a record itself may vary in length: "
+        f"{member!r} has no numpy type. Only the arrays of a record itself may vary in length: "
         "for other shapes, write a function that returns the schema."
     )
 
@@ -211,6 +252,6 @@ def _read_bits(span: range, shift: int, width: int, signed: bool, octets: Array)
 def _write_bits(size: int, span: range, shift: int, width: int, values: Array) -> Array:
     word = (values.astype(np.int64).astype(np.uint64) & np.uint64((1 << width) - 1)) << np.uint64(shift)
     octets = np.zeros((*values.shape, size), np.uint8)
-    for place, index in enumerate(reversed(span)):
-        octets[..., index] = word >> np.uint64(8 * place) & np.uint64(255)
+    for bytes_from_end, index in enumerate(reversed(span)):
+        octets[..., index] = word >> np.uint64(8 * bytes_from_end) & np.uint64(255)
     return octets

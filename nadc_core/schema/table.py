@@ -1,7 +1,5 @@
 """The records of one data set in a file, as a group."""
 
-from __future__ import annotations
-
 from functools import partial
 from math import prod
 
@@ -26,10 +24,42 @@ MAX_FAULTS = 100_000
 
 
 class Table:
-    """Records of one schema, at ascending `offsets` and with the `sizes` that the container gives them.
+    """The records of one data set in a file.
 
-    Each record is checked against its size and the schema's constants. Those that fail are listed
-    in `faults` and left out. Arrays whose length varies are padded to the longest.
+    Each record is checked against its size and the schema's constants, and those that fail are left out.
+
+    Parameters
+    ----------
+    source
+        The file.
+    name
+        The name of the data set, for messages.
+    schema
+        The Struct of a record. Its arrays may vary in length.
+    offsets
+        The first byte of each record, ascending.
+    sizes
+        The size in bytes that the container gives each record.
+
+    Attributes
+    ----------
+    faults : list of ProductError
+        What is wrong with each record that was left out. A reader adds them to `Product.faults`.
+
+    Raises
+    ------
+    ProductError
+        If a record lies beyond the end of the file, or if too many are damaged to salvage the rest.
+
+    Examples
+    --------
+    >>> from pathlib import Path
+    >>> from nadc_core.schema import Text, field
+    >>> start = cs.Struct(cs.Const(b'PRODUCT="'), field("type", Text(10), "product type"))
+    >>> source = Source(Path("scia_ol2.N1"))
+    >>> Table(source, "start", start, np.array([0]), np.array([19])).group()["type"].tolist()
+    ['SCI_OL__2P']
+    >>> source.close()
     """
 
     def __init__(self, source: Source, name: str, schema: cs.Construct, offsets: Array, sizes: Array) -> None:
@@ -40,12 +70,30 @@ class Table:
         self._numbers: Array | None = None
         self._shapes = {slot.key: (0,) * len(slot.counts) for slot in self._slots if not slot.is_fixed}
         scan = Group(len(self._offsets), starts=block_starts(len(self._offsets), self._sizes.max(initial=1)))
-        good = np.concatenate([self._survey(rows) for rows in scan.spans()] or [np.zeros(0, bool)])
+        good = np.concatenate([self._check_records(rows) for rows in scan.spans()] or [np.zeros(0, bool)])
         # These last as long as the product, and grow with it.
         self._offsets, self._sizes = _narrowed(self._offsets[good]), _narrowed(self._sizes[good])
         self._numbers = None if good.all() else np.flatnonzero(good).astype(np.int32)
 
     def group(self, role: Role = "measurement") -> Group:
+        """Give the sound records as a group, which reads them a block at a time.
+
+        Parameters
+        ----------
+        role
+            The group's role.
+
+        Returns
+        -------
+        Group
+            A variable for each field, and `record_index`. An array whose length varies is padded to the longest, and
+            has its true lengths in `Variable.counts`.
+
+        Raises
+        ------
+        ProductError
+            If one record is so much longer than the others that the padding would fill the memory.
+        """
         rows = len(self._offsets)
         row_bytes = sum(prod(self._shapes.get(s.key) or s.shape(None)) * s.element.itemsize for s in self._slots)
         if rows * row_bytes > max(MAX_PADDED_BYTES, MAX_PADDING_FACTOR * int(self._sizes.sum())):
@@ -92,34 +140,34 @@ class Table:
             return records.values(slot, leaf, self._shapes)
         except ValueError as error:
             if len(records.starts) == 1:
-                offset = int(self._offsets[rows.start]) + int(records.place(slot.key)[0])
+                offset = int(self._offsets[rows.start]) + int(records.offsets_of(slot.key)[0])
                 raise self._fault(rows.start, f"{leaf.name} cannot be read: {error}", offset) from error
             middle = (rows.start + rows.stop) // 2
             for half in (slice(rows.start, middle), slice(middle, rows.stop)):
                 self._values(self._records(half), half, slot, leaf)
             raise
 
-    def _survey(self, rows: slice) -> Array:
+    def _check_records(self, rows: slice) -> Array:
         """Which of these records are sound. Notes the faults, and how long the arrays get."""
         records, sizes = self._records(rows), self._sizes[rows]
         needed = records.ends() - records.starts
         good = needed == sizes
         for row in np.flatnonzero(~good):
             cause = f"the record has {sizes[row]} bytes, but its fields need {needed[row]}"
-            self._note(self._fault(rows.start + row, cause))
+            self._add_fault(self._fault(rows.start + row, cause))
         for slot in (slot for slot in self._slots if slot.constant is not None):
-            found = records.stored(slot, self._shapes)
-            for row in np.flatnonzero(good & (found != np.void(slot.constant or b""))):
+            stored = records.stored(slot, self._shapes)
+            for row in np.flatnonzero(good & (stored != np.void(slot.constant or b""))):
                 good[row] = False
-                offset = int(self._offsets[rows.start] + records.place(slot.key)[row])
-                cause = f"expected {slot.constant!r}, found {found[row].tobytes()!r}"
-                self._note(self._fault(rows.start + row, cause, offset))
+                offset = int(self._offsets[rows.start] + records.offsets_of(slot.key)[row])
+                cause = f"expected {slot.constant!r}, found {stored[row].tobytes()!r}"
+                self._add_fault(self._fault(rows.start + row, cause, offset))
         for slot in (slot for slot in self._slots if not slot.is_fixed):
             longest = records.counts(slot).max(axis=0, initial=0, where=good[:, None])
             self._shapes[slot.key] = tuple(np.maximum(self._shapes[slot.key], longest).tolist())
         return good
 
-    def _note(self, fault: ProductError) -> None:
+    def _add_fault(self, fault: ProductError) -> None:
         if len(self.faults) == MAX_FAULTS:
             self.faults[0].advice = f"More than {MAX_FAULTS} records are damaged, which is beyond salvage."
             raise self.faults[0]
@@ -136,7 +184,29 @@ def _narrowed(values: Array) -> Array:
 
 
 def header_group(source: Source, name: str, schema: cs.Construct, offset: int = 0) -> Group:
-    """One fixed-size record as a header, decoded and checked at once."""
+    """Read one record of a fixed size as a header. It is decoded and checked at once.
+
+    Parameters
+    ----------
+    source
+        The file.
+    name
+        The name of the header, for messages.
+    schema
+        Its Struct.
+    offset
+        Its first byte.
+
+    Returns
+    -------
+    Group
+        A group with the role `header`, whose constants are the fields.
+
+    Raises
+    ------
+    ProductError
+        If the file ends too early, a constant is wrong, or a field cannot be read.
+    """
     table = Table(source, name, schema, np.array([offset]), np.array([dtype_of(schema).itemsize]))
     if table.faults:
         raise table.faults[0]
