@@ -40,7 +40,7 @@ def read_fields(
         if not keys or key in keys:
             stored = Variable(partial(_read, source, member, offsets))
             for name, model in member.model.items():
-                values = partial(_decode, member, stored, name)
+                values = partial(decoded, member.schema, stored, name)
                 block[name] = Variable(values, (dimension, *model.dims), model.attrs, number=number + member.place)
     return block
 
@@ -54,5 +54,6 @@ def _read(source: Source, member: Member, offsets: Array) -> Array:
     return np.frombuffer(b"".join([source.read(at, size) for at in (offsets + member.offset).tolist()]), member.dtype)
 
 
-def _decode(member: Member, stored: Variable, name: str) -> Array:
-    return decode(member.schema, stored.data)[name].data
+def decoded(schema: Construct, stored: Variable, name: str) -> Array:
+    """Return one variable of stored records."""
+    return decode(schema, stored.data)[name].data

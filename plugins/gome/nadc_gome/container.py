@@ -14,12 +14,14 @@ from nadc_core import ProductError
 from nadc_core.plugin import Array, Block, Dataset, Group, Product, Record, Source, Variable, block_starts
 from nadc_core.schema import Table, decode, dtype_of
 from nadc_specs.containers.faults import check_headers_fit
-from nadc_specs.gome.common import PIR
+from nadc_specs.gome.common import GROUND_PIXEL_S, PIR
 
 PIR_BYTES = dtype_of(PIR).itemsize
 SINGLE_RECORDS = ("sph", "fcd")
 # Counted generously, so that a block is less than an orbit and a longer file takes no more memory.
 RECORD_WORK_BYTES = 3500
+
+Times = list[np.datetime64]
 
 
 @dataclass(frozen=True)
@@ -115,17 +117,23 @@ class GomeFile:
     def header_groups(self) -> dict[str, Group]:
         return {name: Group(role="header", constants=fields) for name, fields in self.headers.items()}
 
-    def product(self, kind: str, load_groups: Callable[[Product], dict[str, Group]], **metadata: Any) -> Product:
-        datasets = [
-            Dataset(name, extent.count, extent.count * extent.length, partial(self._locate, name))
-            for name, extent in self.extents.items()
-            if extent.count
-        ]
-        known = {"instrument": "GOME", "orbit": self.header("pir", "start_orbit"), "native": self}
+    def product(
+        self, kind: str, load_groups: Callable[[Product], dict[str, Group]], version: str, processor: str, ends: Times
+    ) -> Product:
+        """Return the product, given the versions of its format and processor and when its measurements end."""
+        attrs = {"processor_version": processor}
         stamp = f"{self.header('pir', 'proc_date')}T{self.header('pir', 'proc_time')}"
         with suppress(ValueError):  # the time of processing is not needed to read the product
-            metadata["attrs"]["processing_time"] = f"{datetime.strptime(stamp, '%Y%m%dT%H%M%S').isoformat()}Z"
-        return Product(self.source, kind, load_groups, datasets=datasets, faults=self.faults, **known, **metadata)
+            attrs["processing_time"] = f"{datetime.strptime(stamp, '%Y%m%dT%H%M%S').isoformat()}Z"
+        product = Product(self.source, kind, load_groups, version, "GOME", attrs=attrs, faults=self.faults, native=self)
+        product.orbit = self.header("pir", "start_orbit")
+        if ends:
+            product.start, product.stop = ends[0] - np.timedelta64(round(1000 * GROUND_PIXEL_S), "ms"), ends[-1]
+        for name, extent in self.extents.items():
+            if extent.count:
+                locate = partial(self._locate, name)
+                product.datasets.append(Dataset(name, extent.count, extent.count * extent.length, locate))
+        return product
 
     def _locate(self, name: str, number: int) -> Record:
         extent = self.extents[name]
@@ -133,7 +141,7 @@ class GomeFile:
             raise self.fault(name, number, f"the file ends after {extent.whole} whole records")
         return Record(extent.offset + number * extent.length, extent.length, self.schema(name))
 
-    def end_times(self, name: str, time_of: Callable[[Block], Array]) -> list[np.datetime64]:
+    def end_times(self, name: str, time_of: Callable[[Block], Array]) -> Times:
         """The times of the first and last record of a table that have one; none if no record does."""
         schema, extent = self.schema(name), self.extents[name]
         if not self.has_known_layout(name):

@@ -37,11 +37,6 @@ def ring_order(corners: Array) -> Array:
     return np.where(sphere.is_clockwise(corners[:, RING])[:, None], RING[::-1], RING)
 
 
-def to_vectors(latitude: Array, longitude: Array) -> Array:
-    with np.errstate(invalid="ignore"):
-        return sphere.to_vectors(latitude, longitude)
-
-
 def _wrapped(longitude: Array) -> Array:
     # In double precision, so that no bit of the stored value is lost.
     return sphere.wrap_longitude(longitude.astype(np.float64)).astype(longitude.dtype)
@@ -53,7 +48,7 @@ def locate(block: Block, subset: Variable) -> Block:
 
     @cache
     def order() -> Array:
-        return ring_order(to_vectors(latitude.data, longitude.data))
+        return ring_order(sphere.to_vectors(latitude.data, longitude.data))
 
     position = standard_variables(
         RECORD,

@@ -117,11 +117,10 @@ def nadc_options() -> list[Option]:
 
 @hookimpl
 def nadc_schemas() -> list[Format]:
+    level_1, level_2 = deferred("nadc_specs.gome.l1:records"), deferred("nadc_specs.gome.l2:records")
     return [
-        Format(LEVEL_1, "GOME level 1", deferred("nadc_specs.gome.l1:records"), ("1", "2")),
-        Format(
-            LEVEL_2, "GOME level 2, with 2 windows and molecules", deferred("nadc_specs.gome.l2:records"), ("1", "2")
-        ),
+        Format(LEVEL_1, "GOME level 1", level_1, ("1", "2")),
+        Format(LEVEL_2, "GOME level 2, with 2 windows and molecules", level_2, ("1", "2")),
     ]
 
 

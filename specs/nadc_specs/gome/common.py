@@ -6,8 +6,8 @@ from typing import Any
 import numpy as np
 from construct import Construct, Float32b, Int16sb, Int32sb, Int32ub, Padding, Struct
 
-from nadc_core.plugin import Array
-from nadc_core.schema import Packed, Text, TextInteger, array, dtype_of, field
+from nadc_core.schema import Text, TextInteger, array, field
+from nadc_specs.containers.times import counted_time
 
 EPOCH = np.datetime64("1950-01-01", "us")
 DAY_MS = 86_400_000
@@ -20,22 +20,7 @@ BACK_SCAN = 3
 MOMENTS = "start_middle_end"
 
 _TIME_PARTS = Struct("days" / Int32sb, "milliseconds" / Int32ub)
-
-
-def _decode_time(stored: Array) -> Array:
-    days, milliseconds = (stored[part].astype(np.int64) for part in ("days", "milliseconds"))
-    possible = (np.abs(days) <= MAX_DAYS) & (milliseconds < DAY_MS + LEAP_SECOND_MS)
-    elapsed = (days * possible * DAY_MS + milliseconds).astype("timedelta64[ms]")
-    return np.where(possible, EPOCH + elapsed, np.datetime64("NaT", "us"))
-
-
-def _encode_time(times: Array) -> Array:
-    stored = np.zeros(times.shape, dtype_of(_TIME_PARTS))
-    stored["days"], stored["milliseconds"] = np.divmod((times - EPOCH) // np.timedelta64(1, "ms"), DAY_MS)
-    return stored
-
-
-TIME = Packed(_TIME_PARTS, "time", _decode_time, _encode_time)
+TIME = counted_time(_TIME_PARTS, EPOCH, days=MAX_DAYS, milliseconds=DAY_MS + LEAP_SECOND_MS - 1)
 END_TIME = field("datetime", TIME, "end of the integration, UTC")
 
 
@@ -49,9 +34,8 @@ def reals(name: str, shape: Mapping[str, Any], description: str, units: str | No
 
 def table_entry(count: str, length: str, what: str) -> tuple[Construct, Construct]:
     """The two fields with which the file structure record describes a table."""
-    return field(count, Int16sb, f"number of {what} records"), field(
-        length, Int32sb, f"size of a {what} record", "bytes"
-    )
+    number = field(count, Int16sb, f"number of {what} records")
+    return number, field(length, Int32sb, f"size of a {what} record", "bytes")
 
 
 CORNERS = array(

@@ -1,8 +1,8 @@
 """The read-outs of one band, as a group."""
 
-from __future__ import annotations
-
+from collections.abc import Mapping
 from functools import partial
+from typing import Any
 
 import numpy as np
 
@@ -62,9 +62,8 @@ class Band:
         self._element = spectral_element(scans.version, band in MAIN_BANDS)
         self._model = decode(self._element, b"")
         self._number = len(scans.head.subcons) + len(scans.middle.subcons) + index + 1
-        self._number += gome2_scan.SETS * gome2_scan.has_sets(scans.kind, scans.version) + len(BANDS) * (
-            scans.version > 4
-        )
+        self._number += gome2_scan.SETS * gome2_scan.has_sets(scans.kind, scans.version)
+        self._number += len(BANDS) * (scans.version > 4)
         self._seconds, self._follows_on = settings.integration_times[:, index], settings.follows_on[:, index]
         self._signals = sorted(set(settings.signals[used].tolist()))
         self.rows = int(self._ends[-1])
@@ -173,21 +172,18 @@ class Band:
                 return values("LAMBDA_RAD")
             return np.repeat(self._scan_grids(span)[:, self._kept], span.counts, axis=0)
 
+        def spectrum(key: str, attrs: Mapping[str, Any], signal: int | str | None = None) -> Variable:
+            return Variable(partial(values, key, signal), dims, attrs, number=self._number)
+
         block = standard_variables(dims, wavelength=wavelength)
         for signal in self._signals:
             name, text, units = SIGNALS.get(signal, _OTHER_SIGNAL)
             for key, (name_form, text_form) in _SIGNAL_FIELDS.items():
+                attrs = {"long_name": text_form.format(text), "stored_as": key} | ({"units": units} if units else {})
                 if key in self._model:
-                    attrs = {"long_name": text_form.format(text), "stored_as": key} | (
-                        {"units": units} if units else {}
-                    )
-                    block[name_form.format(name)] = Variable(
-                        partial(values, key, signal), dims, attrs, number=self._number
-                    )
+                    block[name_form.format(name)] = spectrum(key, attrs, signal)
         if model := self._model.get("STOKES_FRACTION"):
-            block["STOKES_FRACTION"] = Variable(
-                partial(values, "STOKES_FRACTION"), dims, model.attrs, number=self._number
-            )
+            block["STOKES_FRACTION"] = spectrum("STOKES_FRACTION", model.attrs)
         if self._is_padded:
             counts = Variable(lambda: self.kept.searchsorted(span.each(self._pixels))[:, None], (READOUT, ""))
             for variable in block.values():

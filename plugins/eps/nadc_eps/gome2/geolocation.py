@@ -6,11 +6,10 @@ import numpy as np
 
 from nadc_core import sphere
 from nadc_core.plugin import Array, Block, ScanDirection, Variable, standard_variables
-from nadc_core.schema import decode
 from nadc_eps.gome2.readouts import Span
 from nadc_eps.gome2.scans import SCAN_S, Scans
 from nadc_eps.positions import angles, on_earth
-from nadc_eps.stored import members, read_field, read_fields
+from nadc_eps.stored import decoded, members, read_field, read_fields
 from nadc_specs.eps.gome2 import MAIN_BANDS
 from nadc_specs.eps.gome2_parts import SLOTS, geo_earth_actual
 from nadc_specs.eps.gome2_scan import SETS
@@ -73,7 +72,7 @@ class Geolocation:
         records = Variable(lambda: span.gather(self.scans.source, _BLOCK, self._offsets, self._lengths, 1)[:, 0])
         number = len(self.scans.head.subcons) + 1
         return {
-            name: Variable(partial(_decoded, records, name), DIMS + model.dims, model.attrs, number=number)
+            name: Variable(partial(decoded, _BLOCK, records, name), DIMS + model.dims, model.attrs, number=number)
             for member in members(_BLOCK).values()
             for name, model in member.model.items()
         }
@@ -92,10 +91,6 @@ class Geolocation:
             for name, v in fields.items()
             if v.dims[-1] == "slot"
         }
-
-
-def _decoded(records: Variable, name: str) -> Array:
-    return decode(_BLOCK, records.data)[name].data
 
 
 def standard(stored: Block) -> Block:
@@ -123,6 +118,5 @@ def standard(stored: Block) -> Block:
     )
     if "SOLAR_ZENITH_ACTUAL" not in stored:
         return block
-    return block | angles(
-        DIMS, (middle("SOLAR_ZENITH"), middle("SOLAR_AZIMUTH")), (middle("SAT_ZENITH"), middle("SAT_AZIMUTH"))
-    )
+    sun, satellite = ((middle(f"{key}_ZENITH"), middle(f"{key}_AZIMUTH")) for key in ("SOLAR", "SAT"))
+    return block | angles(DIMS, sun, satellite)

@@ -1,7 +1,5 @@
 """Finds the parts of GOME-2's measurement records, whose sizes differ from scan to scan."""
 
-from __future__ import annotations
-
 from dataclasses import dataclass
 from functools import cache, cached_property, partial
 
@@ -91,7 +89,8 @@ class Scans:
     def follows_on(self, integration_times: Array) -> Array:
         """By (scan, band), whether read-out 0, which began in the scan before, can be used."""
         step = np.diff(self.records.starts[self.numbers]) / np.timedelta64(1, "s")
-        follows = (np.abs(step - SCAN_S) <= SCAN_TOLERANCE_S) & (np.diff(self.records.places[self.numbers]) == 1)
+        is_next = np.diff(self.records.measurement_numbers[self.numbers]) == 1
+        follows = is_next & (np.abs(step - SCAN_S) <= SCAN_TOLERANCE_S)
         if self.kind == "calibration":  # darks and lamps share this kind
             follows &= np.diff(self.field("OBSERVATION_MODE")) == 0
         same = integration_times[1:] == integration_times[:-1]

@@ -13,7 +13,7 @@ from nadc_core.schema import decode, dtype_of, pack, variables_of
 from nadc_core.simulation import Orbit
 from nadc_specs.containers.eps import headers
 from nadc_specs.containers.eps.headers import DUMMY_GROUP, MPHR, MPHR_BYTES, RecordClass
-from nadc_specs.containers.eps.values import NO_TIME
+from nadc_specs.containers.times import NO_TIME
 
 FILLER_LIMIT = 30_000
 
@@ -79,14 +79,17 @@ def record(
     return Stored([filled(schema, 1, known, random).tobytes()])
 
 
+def plain_record(schema: Construct, identity: tuple[int, int, int], version: int, span: Array, **values: Any) -> Stored:
+    """A record like that of `record`, but with zeros in the fields that have no value."""
+    return Stored([pack(schema, 1, values | header(identity, version, schema.sizeof(), *span)).tobytes()])
+
+
 def dummy(span: Array) -> Stored:
-    values = header((RecordClass.MDR, DUMMY_GROUP, 1), 2, headers.DUMMY.sizeof(), *span)
-    return Stored([pack(headers.DUMMY, 1, values).tobytes()])
+    return plain_record(headers.DUMMY, (RecordClass.MDR, DUMMY_GROUP, 1), 2, span)
 
 
 def auxiliary_pointer(kind: RecordClass, group: int, span: Array) -> Stored:
-    values = header((kind, group, 1), 1, headers.AUXILIARY_POINTER.sizeof(), *span)
-    return Stored([pack(headers.AUXILIARY_POINTER, 1, values | {"AUX_DATA_POINTER": "simulated"}).tobytes()])
+    return plain_record(headers.AUXILIARY_POINTER, (kind, group, 1), 1, span, AUX_DATA_POINTER="simulated")
 
 
 def write_product(
@@ -106,11 +109,10 @@ def pointers(records: Sequence[Stored], offset: int, span: Array) -> list[Stored
     offset += len(runs) * headers.IPR.sizeof()
     made = []
     for identity, size in runs:
-        values = header((RecordClass.IPR, 0, 0), 1, headers.IPR.sizeof(), *span)
         keys = ("RECORD_CLASS", "INSTRUMENT_GROUP", "RECORD_SUBCLASS", "RECORD_OFFSET")
         target = (*identity, min(offset, np.iinfo(np.uint32).max))
-        values |= {f"POINTER_TARGET_{key}": value for key, value in zip(keys, target, strict=True)}
-        made.append(Stored([pack(headers.IPR, 1, values).tobytes()]))
+        values = {f"POINTER_TARGET_{key}": value for key, value in zip(keys, target, strict=True)}
+        made.append(plain_record(headers.IPR, (RecordClass.IPR, 0, 0), 1, span, **values))
         offset += size
     return made
 

@@ -48,16 +48,12 @@ def write_plan(version: int, path: Path, plan: Plan, whole_orbit: bool = False, 
     simulator = _Simulator(version, whole_orbit, np.random.default_rng(seed))
     span = simulator.orbit.time([0, SCAN_S * len(plan)])
     scans = [simulator.scan(number, kind, np.array(readouts)) for number, (kind, readouts) in enumerate(plan)]
-    counts = dict.fromkeys(gome2.sphr_counts(version), 0) | {"N_SCANS": len(plan), "PROCESSING_INDICATOR": "simulated"}
+    values: dict[str, Any] = dict.fromkeys(gome2.sphr_counts(version), 0) | {"N_SCANS": len(plan)}
+    if version > 4:
+        values["PROCESSING_INDICATOR"] = "simulated"
     identity = (RecordClass.SPHR, gome2.GROUP, 1)
-    schema = gome2.sphr(version)
-    values = counts | simulation.header(identity, 1 if version == 4 else 2, schema.sizeof(), *span)
-    sphr = pack(
-        schema, 1, {key: value for key, value in values.items() if version > 4 or key != "PROCESSING_INDICATOR"}
-    )
-    simulation.write_product(
-        path, gome2.TYPE, version, span, simulator.annotation(span) + scans, [Stored([sphr.tobytes()])]
-    )
+    sphr = simulation.plain_record(gome2.sphr(version), identity, 1 if version == 4 else 2, span, **values)
+    simulation.write_product(path, gome2.TYPE, version, span, simulator.annotation(span) + scans, [sphr])
 
 
 def _irradiance(nm: Array) -> Array:

@@ -1,5 +1,6 @@
 """The processors that run the calibration steps on the groups for which they were asked, and keep the units true."""
 
+import itertools
 from collections import Counter
 from collections.abc import Iterator
 from dataclasses import replace
@@ -45,8 +46,7 @@ def run(letter: str, product: Product, options: Options) -> str | None:
 
 def finish(product: Product, options: Options) -> None:
     """Warn of the steps that were left out. Name the last steps in a group's attributes, if their plugin did not."""
-    for letter in steps.STEPS:
-        _warn_if_ignored(letter, product, options)
+    _warn_of_ignored_steps(product, options)
     for source, band, plan in _plans(product, options):
         group = product[f"{source}/{band}"]
         named, letters = _applied(group, ""), _applied(group, plan)
@@ -81,8 +81,8 @@ def _applied(group: Group, plan: str, last: str = "") -> str:
     return "".join(letter for letter in steps.STEPS if letter in letters)
 
 
-def _warn_if_ignored(letter: str, product: Product, options: Options) -> None:
-    for option in steps.APPLICABLE:
+def _warn_of_ignored_steps(product: Product, options: Options) -> None:
+    for letter, option in itertools.product(steps.STEPS, steps.APPLICABLE):
         asked = steps.asked(options, option)
         if letter == "U" and {"a", "U"} <= asked:
             product.warn("step U was left out where the albedo was asked for, which is a ratio")

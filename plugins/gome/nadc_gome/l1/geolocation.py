@@ -126,7 +126,7 @@ def _standard_angles(sun: Array, view: Array, azimuth: Array) -> dict[str, Array
 
 
 def _corners(fields: Block) -> Array:
-    return ground_pixels.to_vectors(fields["glr_corners_lat"].data[:, :4], fields["glr_corners_lon"].data[:, :4])
+    return sphere.to_vectors(fields["glr_corners_lat"].data[:, :4], fields["glr_corners_lon"].data[:, :4])
 
 
 def _orbit_ratio(fields: Block) -> Array:

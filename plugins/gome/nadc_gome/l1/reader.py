@@ -13,7 +13,6 @@ from nadc_gome.l1.file import Level1File
 from nadc_gome.l1.geolocation import Swath
 from nadc_gome.l1.measurements import EARTHSHINE, Measurements
 from nadc_specs.gome import instrument, l1
-from nadc_specs.gome.common import GROUND_PIXEL_S
 
 UNOWNED = "unowned"
 
@@ -23,14 +22,7 @@ def open_product(source: Source, options: Options) -> Product:
     times = file.end_times("pcd", lambda block: block["glr_datetime"].data)
     if not times:
         times = sorted(t for name in ("scr", "mcr") for t in file.end_times(name, lambda b: b["datetime"].data))
-    return file.product(
-        LEVEL_1,
-        _load_groups,
-        format_version=str(file.version),
-        start=times[0] - ground_pixels.duration(GROUND_PIXEL_S) if times else None,
-        stop=times[-1] if times else None,
-        attrs={"processor_version": file.header("sph", "soft_ver")},
-    )
+    return file.product(LEVEL_1, _load_groups, str(file.version), file.header("sph", "soft_ver"), times)
 
 
 def _load_groups(product: Product) -> dict[str, Group]:

@@ -23,6 +23,7 @@ SAMPLE_WORK_BYTES = 768
 _SIGNAL = {"long_name": "signal", "units": "count"}
 _COADDING = {"long_name": "by what the instrument divided the raw signal"}
 _SAMPLE = {"long_name": "place of the sample in its measurement, from 0"}
+_SAMPLE_INDEX = index_attrs("place of the sample in the source, from 0")
 _SHARE = flag_values({0: "none", 1: "under_1_percent", 2: "over_1_percent"})
 _QUALITY = {
     "dead_pixels": {"long_name": "share of dead pixels", **_SHARE},
@@ -36,13 +37,10 @@ _QUALITY = {
 """In the order of their bits."""
 
 
-def _index(values: Array, description: str) -> Variable:
-    return Variable(values, RECORD, index_attrs(description))
-
-
 def _origin(owners: Measurements, numbers: Array, end: Array, seconds: Array) -> Block:
+    index = index_attrs(f"record of the measurement in {owners.table}, from 0")
     return {
-        "measurement_index": _index(numbers, f"record of the measurement in {owners.table}, from 0"),
+        "measurement_index": Variable(numbers, RECORD, index),
         "datetime": Variable(end, RECORD, owners.group.variables[owners.end_name].attrs),
         **standard_variables(RECORD, time=lambda: end - duration(seconds), integration_time=seconds),
     }
@@ -61,7 +59,7 @@ def band_group(file: Level1File, band: str, owners: Measurements, links: Links, 
         seconds, flags = heads["time_int"] * l1.TICK_S, heads["q_flag"]
         raw = Variable(lambda: file.counts(band, rows), SPECTRUM, raw_attrs, number=len(record.subcons))
         return {
-            "record_index": _index(rows, "place of the record in the source, from 0"),
+            "record_index": Variable(rows, RECORD, index_attrs("place of the record in the source, from 0")),
             **_origin(owners, numbers, owners.end[numbers], seconds),
             **(swath.of_spectra(numbers, seconds) if swath else {}),
             **decode(l1.BAND_HEAD, heads),
@@ -104,7 +102,7 @@ def pmd_group(file: Level1File, owners: Measurements, swath: Swath | None) -> Gr
         owned = numbers[places]
         end = owners.end[owned] - duration((PMD_SAMPLES - 1 - samples) * l1.TICK_S)
         return {
-            "record_index": _index(owned * PMD_SAMPLES + samples, "place of the sample in the source, from 0"),
+            "record_index": Variable(owned * PMD_SAMPLES + samples, RECORD, _SAMPLE_INDEX),
             "sample": Variable(samples.astype(np.uint8), RECORD, _SAMPLE),
             **_origin(owners, owned, end, np.full(len(end), l1.TICK_S)),
             **(swath.of_samples(numbers, places, samples) if swath else {}),

@@ -11,7 +11,6 @@ from nadc_core.plugin import Array, Block, Group, Options, Product, Source, Vari
 from nadc_gome import LEVEL_2, ground_pixels
 from nadc_gome.ground_pixels import RECORD
 from nadc_gome.l2.file import Level2File
-from nadc_specs.gome.common import GROUND_PIXEL_S
 
 MIDDLE = 1
 _CLOUDS = {
@@ -36,14 +35,7 @@ _SURFACE = {
 def open_product(source: Source, options: Options) -> Product:
     file = Level2File(source)
     times = file.end_times("ddr", lambda block: _unless_blank(block, block["glr_datetime"].data))
-    return file.product(
-        LEVEL_2,
-        _load_groups,
-        format_version=str(file.version or "unknown"),
-        start=times[0] - ground_pixels.duration(GROUND_PIXEL_S) if times else None,
-        stop=times[-1] if times else None,
-        attrs={"processor_version": file.header("sph", "sw_version")},
-    )
+    return file.product(LEVEL_2, _load_groups, str(file.version or "unknown"), file.header("sph", "sw_version"), times)
 
 
 def _load_groups(product: Product) -> dict[str, Group]:
@@ -130,5 +122,4 @@ def _copy(stored: Variable) -> Variable:
 
 
 def _absolute(value: Variable, percent: Variable) -> Array:
-    with np.errstate(over="ignore", invalid="ignore"):
-        return np.abs(value.data) * (percent.data / 100)
+    return np.abs(value.data) * (percent.data / 100)

@@ -5,7 +5,6 @@ import numpy as np
 from nadc_core import sphere
 from nadc_core.legacy.layout import Columns
 from nadc_core.plugin import Array
-from nadc_gome import ground_pixels
 from nadc_gome.l1 import geometry
 from nadc_gome.legacy.common import time_columns
 from nadc_specs.gome.instrument import PMD_SAMPLES
@@ -17,9 +16,10 @@ _BEFORE_END = np.floor(1000 * TICK_S * np.arange(PMD_SAMPLES)[::-1] + 0.5).astyp
 _OF_THE_PIXEL = ("glr_psl", "subset", "glr_sath", "glr_ertr")
 
 
+@np.errstate(invalid="ignore")
 def positions(pixels: Columns) -> dict[str, Array]:
     """[pixel, sample, point], with the points in stored order and longitudes from 0 to 360."""
-    corners = ground_pixels.to_vectors(pixels["glr_corners_lat"][:, :4], pixels["glr_corners_lon"][:, :4])
+    corners = sphere.to_vectors(pixels["glr_corners_lat"][:, :4], pixels["glr_corners_lon"][:, :4])
     start, _, end = np.tile(_FRACTIONS, (pixels.rows, 1)).T
     points = geometry.subpixel_corners(np.repeat(corners, PMD_SAMPLES, axis=0), start, end)
     points = np.concatenate([points, points.sum(axis=1, keepdims=True)], axis=1)

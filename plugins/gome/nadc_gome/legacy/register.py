@@ -1,9 +1,8 @@
 """What the plugin registers for the original commands."""
 
-from collections.abc import Callable
 from typing import Any
 
-from nadc_core.plugin import LegacyLayout, Option, Options, Processor, Product, Stage, deferred, one_of, words
+from nadc_core.plugin import LegacyLayout, Option, Processor, Stage, deferred, one_of, words
 from nadc_gome import LEVEL_1, LEVEL_2
 
 PARTS = ("nadir", "sun", "moon", "pmd", "pmd_geo")
@@ -11,12 +10,6 @@ PARTS = ("nadir", "sun", "moon", "pmd", "pmd_geo")
 
 def _parts(value: Any) -> tuple[str, ...]:
     return tuple(map(one_of(*PARTS, "none"), words(value)))
-
-
-def _if_asked(name: str, *options: str) -> Callable[[Product, Options], str | None]:
-    """A function of the selection module, which most runs need not import."""
-    run = deferred(f"nadc_gome.legacy.selection:{name}")
-    return lambda product, given: run(product, given) if any(given[option] for option in options) else None
 
 
 OPTIONS = [
@@ -33,17 +26,19 @@ PROCESSORS = [
         "gome-legacy-selection",
         "keeps a period or a box by the rules of gome_lv1 and gome_lv2",
         lambda product: product.type in (LEVEL_1, LEVEL_2),
-        _if_asked("keep_period_and_box", "legacy_time", "legacy_region"),
+        deferred("nadc_gome.legacy.selection:keep_period_and_box"),
         ("legacy_time", "legacy_region"),
         order=Stage.SELECT - 10,  # before --wave, which depends on the spectra that are left
+        requested=lambda options: bool(options["legacy_time"] or options["legacy_region"]),
     ),
     Processor(
         "gome-legacy-parts",
         "keeps the kinds of measurement that the switches of gome_lv1 name",
         lambda product: product.type == LEVEL_1,
-        _if_asked("keep_parts", "legacy_parts"),
+        deferred("nadc_gome.legacy.selection:keep_parts"),
         ("legacy_parts",),
         order=Stage.SELECT + 10,
+        requested=lambda options: bool(options["legacy_parts"]),
     ),
 ]
 

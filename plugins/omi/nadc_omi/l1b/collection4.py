@@ -170,8 +170,7 @@ def _derive(times: Array, factor: float, block: Block, lines: slice) -> Block:
     stored, noise = block["radiance"], block.get("radiance_noise")
 
     def radiance() -> Array:
-        with np.errstate(over="ignore"):
-            return np.multiply(stored.data, factor, dtype=np.float32)
+        return np.multiply(stored.data, factor, dtype=np.float32)
 
     def precision() -> Array:
         assert noise is not None

@@ -1,7 +1,5 @@
 """Turns the fields of an HDF-EOS5 swath or grid into variables: fills masked, scales applied."""
 
-from __future__ import annotations
-
 import re
 from math import prod
 from typing import Any
@@ -17,31 +15,11 @@ from nadc_omi.hdf5 import attributes, axis_names, plain, safe_name
 from nadc_omi.swath import find
 from nadc_specs.omi import l2
 
-# What the storage or the decoding uses up, and what would point to names that the output lacks.
-_SPENT_ATTRS = frozenset(
-    [
-        "class",
-        "name",
-        "dimension_list",
-        "reference_list",
-        "dimension_labels",
-        "coordinates",
-        "bounds",
-        "missingvalue",
-        "missing_value",
-        "scalefactor",
-        "scale_factor",
-        "offset",
-        "add_offset",
-        "units",
-        "title",
-        "valid_range",
-        "valid_min",
-        "valid_max",
-        "origname",
-        "fullnamepath",
-    ]
-)
+_STORAGE_ATTRS = {"class", "name", "dimension_list", "reference_list", "dimension_labels", "origname", "fullnamepath"}
+_DECODING_ATTRS = {"missingvalue", "missing_value", "scalefactor", "scale_factor", "offset", "add_offset", "units"}
+# The title becomes the long name. The others would point to names that the output lacks, or to unscaled values.
+_OUTDATED_ATTRS = {"title", "coordinates", "bounds", "valid_range", "valid_min", "valid_max"}
+_SPENT_ATTRS = _STORAGE_ATTRS | _DECODING_ATTRS | _OUTDATED_ATTRS
 
 
 class Field:
@@ -56,24 +34,12 @@ class Field:
             raise ProductError(label, f"its shape {self.shape} is far beyond any product", dataset=self.name)
         self._stored_attrs = attributes(dataset)
         self.dims = tuple(map(safe_name, dims)) if dims and len(dims) == len(self.shape) else axis_names(dataset)
-        self._scale, self._offset = (
-            self._number("ScaleFactor", "scale_factor", 1),
-            self._number("Offset", "add_offset", 0),
-        )
-        is_scaled = (self._scale, self._offset) != (1, 0)
-        self._is_code = (
-            self.dtype.kind in "iu" and not is_scaled and bool(re.search("flag|quality|_idx$", self.name, re.I))
-        )
-        self._is_code |= self._stored_attrs.get("CLASS") == "DIMENSION_SCALE" and self.dtype.kind in "iu"
+        self._scale = self._number("ScaleFactor", "scale_factor", 1)
+        self._offset = self._number("Offset", "add_offset", 0)
+        self._is_scaled = (self._scale, self._offset) != (1, 0)
+        is_flag = not self._is_scaled and bool(re.search("flag|quality|_idx$", self.name, re.I))
+        self._is_code = self.dtype.kind in "iu" and (is_flag or self._stored_attrs.get("CLASS") == "DIMENSION_SCALE")
         self._fills = self._find_fills()
-        # Factors such as 1e47 need double precision.
-        self._value_type = (
-            np.dtype(np.float64)
-            if is_scaled
-            else np.promote_types(self.dtype, np.float32)
-            if self.dtype.kind in "iuf"
-            else self.dtype
-        )
 
     def _attr(self, *names: str) -> Any:
         found = (find(self._stored_attrs, name) for name in names)
@@ -99,13 +65,8 @@ class Field:
             values += [l2.FILLS["float32"]]
             with np.errstate(over="ignore"):
                 # The attribute's precision need not be the field's.
-                return list(
-                    {
-                        self.dtype.type(v)
-                        for value in values
-                        for v in (value, np.float32(value), float(str(np.float32(value))))
-                    }
-                )
+                spellings = [(value, np.float32(value), float(str(np.float32(value)))) for value in values]
+                return list({self.dtype.type(value) for same in spellings for value in same})
         return list(dict.fromkeys(np.array([int(v) for v in values if abs(v) < 2**63]).astype(self.dtype)))
 
     def attrs(self) -> dict[str, Any]:
@@ -123,9 +84,9 @@ class Field:
             attrs.setdefault("standard_name", l2.CF_NAMES[self.name])
         if self._is_code and self._fills:
             attrs["fill_value"] = self._fills[0]
-        return attrs | (
-            {"field_group": "data" if self.folder == l2.DATA_FIELDS else "geolocation"} if self.folder else {}
-        )
+        if self.folder:
+            attrs["field_group"] = "data" if self.folder == l2.DATA_FIELDS else "geolocation"
+        return attrs
 
     def read(self, order: list[int], rows: slice | None = None) -> Array:
         """The values with their axes in `order`, cut to `rows` along the first of them."""
@@ -133,13 +94,12 @@ class Field:
         with hdf5_errors(self.label, self.name):
             stored = np.asarray(self.dataset[index]).transpose(order)
         if stored.dtype.kind in "SO":
-            return np.array([plain(item) for item in stored.ravel()], f"U{max(stored.itemsize, 256)}").reshape(
-                stored.shape
-            )
-        if self._is_code or (stored.dtype.kind != "f" and not self._fills and self._scale == 1 and not self._offset):
+            return np.array(list(map(plain, stored.ravel())), f"U{max(stored.itemsize, 256)}").reshape(stored.shape)
+        if self._is_code or (stored.dtype.kind != "f" and not self._fills and not self._is_scaled):
             return stored.astype(stored.dtype.newbyteorder("="), copy=False)
         with np.errstate(all="ignore"):
-            values = stored.astype(self._value_type)
+            # Factors such as 1e47 need double precision.
+            values = stored.astype(np.float64 if self._is_scaled else np.promote_types(self.dtype, np.float32))
             for fill in self._fills:
                 values[stored == fill] = np.nan
-            return values * self._scale + self._offset if (self._scale, self._offset) != (1, 0) else values
+            return values * self._scale + self._offset if self._is_scaled else values

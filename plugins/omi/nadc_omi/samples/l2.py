@@ -107,22 +107,10 @@ def _write(
 
 def _field_attrs(name: str, dtype: np.dtype[Any]) -> dict[str, Any]:
     fill = np.array([l2.FILLS[dtype.name]], dtype)
-    units = (
-        "DU"
-        if "O3" in name
-        else "hPa"
-        if "Pressure" in name
-        else l2.COMMON_FIELDS.get(name, {}).get("units", "NoUnits")
-    )
-    scale = np.array([0.01 if "Fraction" in name else 1.0])
-    return {
-        "Title": name,
-        "Units": units,
-        "MissingValue": fill,
-        "_FillValue": fill,
-        "ScaleFactor": scale,
-        "Offset": np.zeros(1),
-    }
+    usual_units = l2.COMMON_FIELDS.get(name, {}).get("units", "NoUnits")
+    units = "DU" if "O3" in name else "hPa" if "Pressure" in name else usual_units
+    scaling = {"ScaleFactor": np.array([0.01 if "Fraction" in name else 1.0]), "Offset": np.zeros(1)}
+    return {"Title": name, "Units": units, "MissingValue": fill, "_FillValue": fill, **scaling}
 
 
 def _set_attrs(node: h5py.HLObject, attrs: dict[str, Any]) -> None:

@@ -42,10 +42,10 @@ def check(
     if not with_time:
         return size, None
     timed = [
-        found
-        for found in sorted(descriptors, key=lambda found: found.offset)
-        if found.name in with_time or (found.name not in schemas and found.kind == "M" and found.record_size <= 0)
-        if found.kind != "G" and not 0 < found.record_size < START_BYTES
+        entry
+        for entry in sorted(descriptors, key=lambda entry: entry.offset)
+        if entry.name in with_time or (entry.name not in schemas and entry.kind == "M" and entry.record_size <= 0)
+        if entry.kind != "G" and not 0 < entry.record_size < START_BYTES
     ]
     if size == stated:
         (end, record), cause = _check_whole_file(source, timed), "bytes were overwritten or moved"
@@ -64,39 +64,39 @@ def _check_whole_file(source: Source, timed: Sequence[Descriptor]) -> Verdict:
 
     One impossible time is a damaged value. Two in a row, or a record of zeros, mean that others are wrong too.
     """
-    for place, found in enumerate(timed):
-        if found.record_size > 0:
-            is_wrong = _garbled(source, found)
+    for index, dataset in enumerate(timed):
+        if dataset.record_size > 0:
+            is_wrong = _garbled(source, dataset)
         else:
             # The walk through these finds damage, but cannot tell the data set before that it began there.
-            is_wrong = np.array([is_wiped(source, found.offset, found.offset + found.size)])
+            is_wrong = np.array([is_wiped(source, dataset.offset, dataset.offset + dataset.size)])
         if is_wrong.any():
             row = int(is_wrong.argmax())
-            offset = found.offset + row * found.record_size
-            starts = np.concatenate([_starts(source, earlier, offset)[0] for earlier in timed[: place + 1]])
+            offset = dataset.offset + row * dataset.record_size
+            starts = np.concatenate([_record_offsets(source, earlier, offset)[0] for earlier in timed[: index + 1]])
             end = starts[is_possible(stored_times(source, starts))].max(initial=0)
-            return int(end), Misplaced(found.name, row, offset)
+            return int(end), Misplaced(dataset.name, row, offset)
     return source.size, None
 
 
-def _garbled(source: Source, found: Descriptor) -> Array:
-    offsets = _starts(source, found, source.size)[0]
+def _garbled(source: Source, dataset: Descriptor) -> Array:
+    offsets = _record_offsets(source, dataset, source.size)[0]
     times = stored_times(source, offsets)
     is_unset = ~times.any(axis=1)
     is_impossible = ~is_possible(times) & ~is_unset
     is_wrong = is_impossible & np.r_[is_impossible[1:], False]
-    is_wrong[is_unset] = [not any(source.read(at, found.record_size)) for at in offsets[is_unset].tolist()]
+    is_wrong[is_unset] = [not any(source.read(offset, dataset.record_size)) for offset in offsets[is_unset].tolist()]
     return is_wrong
 
 
 def _check_wrong_length(
-    source: Source, size: int, lost: int, timed: Sequence[Descriptor], all_sets: Sequence[Descriptor]
+    source: Source, size: int, lost_bytes: int, timed: Sequence[Descriptor], all_datasets: Sequence[Descriptor]
 ) -> Verdict:
-    """For a file that has `size` bytes: `lost` fewer than its header says, or more if that is negative."""
-    ending_at = {found.offset + found.size: found for found in all_sets}
+    """For a file that has `size` bytes: `lost_bytes` fewer than its header says, or more if that is negative."""
+    ending_at = {dataset.offset + dataset.size: dataset for dataset in all_datasets}
     confirmed, first_day, earliest_loss = 0, None, size
-    for found in timed:
-        offsets, end, has_bad_length = _starts(source, found, size)
+    for dataset in timed:
+        offsets, end, has_bad_length = _record_offsets(source, dataset, size)
         if not len(offsets):
             break
         times = stored_times(source, offsets)
@@ -104,25 +104,25 @@ def _check_wrong_length(
         is_wrong = ~is_possible(times) | (np.abs(times[:, 0] - first_day) > MAX_DAYS_APART)
         is_wrong[-1] |= has_bad_length
         steps = np.diff(times @ [DAY_S * SECOND_US, SECOND_US, 1])
-        if lost < 0:
+        if lost_bytes < 0:
             # Whole records that came twice leave the others in step.
             is_wrong[1:] |= steps < 0
-            is_wrong |= (times == stored_times(source, np.maximum(offsets + lost, 0))).all(axis=1)
+            is_wrong |= (times == stored_times(source, np.maximum(offsets + lost_bytes, 0))).all(axis=1)
         else:
             # So does a loss of whole records. It shows where the next data set has moved in, but may lie far before.
-            is_at_edge = np.isin(offsets + lost, [*ending_at])
+            is_at_edge = np.isin(offsets + lost_bytes, [*ending_at])
             is_wrong[1:] |= (steps < 0) & is_at_edge[1:]
-            if end == size and found is ending_at.get(size + lost):
-                is_wrong[1:] |= _skips(steps, lost / np.diff(offsets))
+            if end == size and dataset is ending_at.get(size + lost_bytes):
+                is_wrong[1:] |= _skips(steps, lost_bytes / np.diff(offsets))
             is_at_edge[np.r_[is_wrong, True].argmax() + 1 :] = False
-            starts = [ending_at[at + lost].offset - lost for at in offsets[is_at_edge].tolist()]
+            starts = [ending_at[offset + lost_bytes].offset - lost_bytes for offset in offsets[is_at_edge].tolist()]
             earliest_loss = min([earliest_loss, *starts])
         if is_wrong.any():
             row = int(is_wrong.argmax())
             trusted = min(int(offsets[row - 1]) if row else confirmed, earliest_loss)
-            return max(trusted, 0), Misplaced(found.name, row, int(offsets[row]))
+            return max(trusted, 0), Misplaced(dataset.name, row, int(offsets[row]))
         # A file that ends with a record was cut there. Otherwise nothing vouches for the last one.
-        confirmed = size if end == size and lost > 0 else int(offsets[-1])
+        confirmed = size if end == size and lost_bytes > 0 else int(offsets[-1])
     return confirmed, None
 
 
@@ -132,14 +132,14 @@ def _skips(steps: Array, records: Array) -> Array:
     return (steps > 0) & ((steps == (records + 1) * before) | (steps == (records + 1) * after))
 
 
-def _starts(source: Source, found: Descriptor, size: int) -> tuple[Array, int, bool]:
+def _record_offsets(source: Source, dataset: Descriptor, size: int) -> tuple[Array, int, bool]:
     """The records' offsets within `size` bytes, where the whole ones end, and whether the last has a bad length."""
-    if found.record_size > 0:
-        whole = min(found.records, max(size - found.offset, 0) // found.record_size)
-        sizes, bad_length = np.full(whole, found.record_size), None
+    if dataset.record_size > 0:
+        whole = min(dataset.records, max(size - dataset.offset, 0) // dataset.record_size)
+        sizes, bad_length = np.full(whole, dataset.record_size), None
     else:
-        sizes, bad_length = record_sizes(source, found.offset, found.size, found.records)
-    edges = found.offset + np.r_[0, np.cumsum(sizes)]
-    offsets = edges[: found.records]
-    offsets = offsets[offsets + START_BYTES <= min(size, found.offset + found.size)]
+        sizes, bad_length = record_sizes(source, dataset.offset, dataset.size, dataset.records)
+    edges = dataset.offset + np.r_[0, np.cumsum(sizes)]
+    offsets = edges[: dataset.records]
+    offsets = offsets[offsets + START_BYTES <= min(size, dataset.offset + dataset.size)]
     return offsets, int(edges[-1]), bad_length is not None and len(offsets) == len(edges)

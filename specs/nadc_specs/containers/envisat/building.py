@@ -10,7 +10,24 @@ from nadc_specs.containers.envisat.headers import DSD, DSD_BYTES, MPH, MPH_BYTES
 
 @dataclass(frozen=True)
 class Content:
-    """A data set to describe. One without records is marked NOT USED, unless it names a file."""
+    """A data set that `build_headers` is to describe. The parameters are kept as attributes.
+
+    Parameters
+    ----------
+    name
+        Its DS_NAME, in any case.
+    kind
+        Its DS_TYPE: M for measurements, A for annotation, G for global annotation, R for a reference to another
+        file.
+    records
+        The number of its records. A data set without any is marked NOT USED, unless it names a file.
+    size
+        Its size in bytes.
+    record_size
+        The size of one record in bytes, or -1 if that varies.
+    filename
+        The file that it refers to.
+    """
 
     name: str
     kind: str
@@ -21,9 +38,34 @@ class Content:
 
 
 def build_headers(mph: Mapping[str, Any], sph: bytes, contents: Sequence[Content]) -> bytes:
-    """MPH, SPH and descriptors, the last one blank. The data sets must follow in this order, without gaps.
+    """Build all that comes before the data sets of an Envisat file.
 
-    The sizes and counts in `mph` are replaced.
+    Parameters
+    ----------
+    mph
+        The values of the main header by lower-case key. The sizes and counts among them are replaced.
+    sph
+        The specific header as it is stored, without the descriptors.
+    contents
+        The data sets. They must follow the headers in this order, without gaps.
+
+    Returns
+    -------
+    bytes
+        The main header, the specific header, a descriptor for each data set, and a blank descriptor.
+
+    Raises
+    ------
+    KeyError
+        If the main header has no such key.
+    ValueError
+        If a value does not fit its field.
+
+    Examples
+    --------
+    >>> headers = build_headers({"product": "DOR_VOR_AX"}, b"", [Content("orbit", "M", 2, 258, 129)])
+    >>> headers[:19], len(headers)
+    (b'PRODUCT="DOR_VOR_AX', 1807)
     """
     sph_size = len(sph) + (len(contents) + 1) * DSD_BYTES
     end = MPH_BYTES + sph_size

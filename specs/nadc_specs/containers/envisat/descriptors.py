@@ -11,7 +11,23 @@ MAX_RECORDS = 5_000_000
 
 @dataclass(frozen=True)
 class Descriptor:
-    """A data set that holds records. `name` is its DS_NAME in lower case, with `_` for blanks."""
+    """Where a data set that holds records lies in its file. The parameters are kept as attributes.
+
+    Parameters
+    ----------
+    name
+        Its DS_NAME in lower case, with `_` for blanks.
+    kind
+        Its DS_TYPE: M for measurements, A for annotation, G for global annotation.
+    filename
+        The FILENAME of its descriptor.
+    offset, size
+        Its first byte, and its length in bytes.
+    records
+        The number of records that the header states.
+    record_size
+        The size of one record in bytes, or -1 if that varies.
+    """
 
     name: str
     kind: str
@@ -28,32 +44,36 @@ def sound_descriptors(stored: Group, data: range) -> tuple[dict[str, Descriptor]
     descriptors: dict[str, Descriptor] = {}
     problems = {}
     for number, row in enumerate(zip(*columns, strict=True)):
-        found = Descriptor(*row)
-        found = replace(found, name=re.sub(r"\W+", "_", found.name.lower()) or f"data_set_{number}")
+        descriptor = Descriptor(*row)
+        descriptor = replace(descriptor, name=re.sub(r"\W+", "_", descriptor.name.lower()) or f"data_set_{number}")
         # DORIS files say NOT USED of a data set that is there, so the counts decide.
-        if found.kind == "R" or not found.records or (not found.size and found.filename.startswith("NOT USED")):
+        if (
+            descriptor.kind == "R"
+            or not descriptor.records
+            or (not descriptor.size and descriptor.filename.startswith("NOT USED"))
+        ):
             continue
-        if problem := _problem_with(found, data, descriptors):
-            problems[number] = f"{found.name} {problem}"
+        if problem := _problem_with(descriptor, data, descriptors):
+            problems[number] = f"{descriptor.name} {problem}"
         else:
-            descriptors[found.name] = found
+            descriptors[descriptor.name] = descriptor
     return descriptors, problems
 
 
-def _problem_with(found: Descriptor, data: range, others: Mapping[str, Descriptor]) -> str | None:
-    end = found.offset + found.size
-    if found.name in others or found.name in ("mph", "sph", "dsd"):
+def _problem_with(descriptor: Descriptor, data: range, others: Mapping[str, Descriptor]) -> str | None:
+    end = descriptor.offset + descriptor.size
+    if descriptor.name in others or descriptor.name in ("mph", "sph", "dsd"):
         return "is described twice"
-    if not data.start <= found.offset <= end <= data.stop:
-        return f"lies outside the product: {found.size} bytes at {found.offset}"
-    if not 0 < found.records <= found.size or (
-        found.record_size > 0 and found.records * found.record_size != found.size
+    if not data.start <= descriptor.offset <= end <= data.stop:
+        return f"lies outside the product: {descriptor.size} bytes at {descriptor.offset}"
+    if not 0 < descriptor.records <= descriptor.size or (
+        descriptor.record_size > 0 and descriptor.records * descriptor.record_size != descriptor.size
     ):
-        return f"cannot hold {found.records} records of size {found.record_size} in {found.size} bytes"
-    if found.records > MAX_RECORDS:
-        return f"has {found.records} records, more than the limit of {MAX_RECORDS}"
+        return f"cannot hold {descriptor.records} records of size {descriptor.record_size} in {descriptor.size} bytes"
+    if descriptor.records > MAX_RECORDS:
+        return f"has {descriptor.records} records, more than the limit of {MAX_RECORDS}"
     for other in others.values():
-        if found.offset < other.offset + other.size and other.offset < end:
+        if descriptor.offset < other.offset + other.size and other.offset < end:
             return f"overlaps {other.name}"
     return None
 
@@ -61,8 +81,8 @@ def _problem_with(found: Descriptor, data: range, others: Mapping[str, Descripto
 def start_of_zeroed_records(source: Source, descriptors: Iterable[Descriptor]) -> int | None:
     """Where the final zeros begin, if they take in a record: one that has a time is never all zeros."""
     last_records = [
-        found.offset + (found.size - found.record_size if found.record_size > 0 else 0)
-        for found in descriptors
-        if found.kind in ("M", "A") and found.offset + found.size <= source.size
+        descriptor.offset + (descriptor.size - descriptor.record_size if descriptor.record_size > 0 else 0)
+        for descriptor in descriptors
+        if descriptor.kind in ("M", "A") and descriptor.offset + descriptor.size <= source.size
     ]
     return zeros if last_records and (zeros := source.start_of_final_zeros()) <= max(last_records) else None

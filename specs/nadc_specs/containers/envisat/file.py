@@ -1,7 +1,5 @@
 """Finds the headers, data sets and records of an Envisat file."""
 
-from __future__ import annotations
-
 import re
 from collections.abc import Callable, Mapping
 from functools import cache, partial
@@ -24,16 +22,54 @@ MAX_SHOWN_BYTES = 1 << 16
 
 
 def product_type(source: Source) -> str | None:
-    """The ten letters that name the type of an Envisat product; None for any other file."""
+    """Tell an Envisat product by its first bytes.
+
+    Parameters
+    ----------
+    source
+        Any file.
+
+    Returns
+    -------
+    str or None
+        The ten letters that name the type of the product, or None for a file of another format.
+    """
     match = re.match(rb'PRODUCT="([\w-]{10})', source.head)
     return match[1].decode() if match else None
 
 
 class EnvisatFile:
-    """The headers of a product, read at once, and its data sets, read on request.
+    """An Envisat file. Its headers are read at once, and its data sets on request.
 
-    `mph` and `sph` have the headers' values by lower-case key. Damage is added to `faults`.
-    No record beyond `end` can be trusted. Loading the product's groups may move it back.
+    Parameters
+    ----------
+    source
+        The file.
+    sph_descriptions
+        The `long_name` of the fields of the specific header, by lower-case key.
+
+    Attributes
+    ----------
+    mph, sph : dict
+        The values of the main and the specific header, by lower-case key.
+    descriptors : dict
+        The `Descriptor` of each data set that holds records, by name.
+    faults : list of ProductError
+        The damage that has been noticed so far. The product shares this list.
+    end : int
+        The offset beyond which no record can be trusted. Loading the product's groups may move it back.
+
+    Raises
+    ------
+    ProductError
+        If the headers are cut off or damaged.
+
+    Examples
+    --------
+    >>> from pathlib import Path
+    >>> with EnvisatFile(Source(Path("scia_ol2.N1"))).product(schemas={}) as product:
+    ...     product.type, product["states"].role
+    ('SCI_OL__2P', 'annotation')
     """
 
     def __init__(self, source: Source, sph_descriptions: Mapping[str, str] | None = None) -> None:
@@ -65,8 +101,22 @@ class EnvisatFile:
         load_groups: Callable[[Product], dict[str, Group]] | None = None,
         **metadata: Any,
     ) -> Product:
-        """The product, given the schemas of its data sets by name. Its groups are `groups(schemas)`
-        unless `load_groups` says otherwise. Keywords are further arguments of Product."""
+        """Make the product that a reader returns.
+
+        Parameters
+        ----------
+        schemas
+            The Struct of a record of each data set, by the data set's name.
+        load_groups
+            Takes the product and returns its groups. By default they are `groups(schemas)`.
+        **metadata
+            Parameters of `Product`. They add to those that the main header gives, or replace them.
+
+        Returns
+        -------
+        Product
+            The product, with this file as its `native`.
+        """
         datasets = [
             Dataset(name, len(records), sum(record.size for record in records), records.__getitem__)
             for name, records in self._stored.items()
@@ -96,22 +146,84 @@ class EnvisatFile:
         return Product(self.source, load_groups=load, datasets=datasets, faults=self.faults, **(known | metadata))
 
     def groups(self, schemas: Mapping[str, Construct]) -> dict[str, Group]:
-        """The headers and every data set. One without a schema is kept as bytes."""
+        """Give the headers and every data set as groups.
+
+        Parameters
+        ----------
+        schemas
+            The Struct of a record of each data set, by the data set's name.
+
+        Returns
+        -------
+        dict
+            The groups by name. A data set without a schema is kept as bytes.
+
+        Raises
+        ------
+        ProductError
+            If a data set is damaged beyond salvage.
+        """
         groups = self.header_groups()
         for name in self.descriptors:
             groups[name] = self.group(name, schemas[name]) if name in schemas else self.raw_group(name)
         return groups
 
     def header_groups(self) -> dict[str, Group]:
+        """Give the headers as groups.
+
+        Returns
+        -------
+        dict
+            The groups `mph`, `sph` if the file has one, and `dsd` with a row for each descriptor.
+        """
         return dict(self._headers)
 
     def group(self, name: str, schema: Construct) -> Group:
+        """Decode a data set. Damaged records are left out, and added to `faults`.
+
+        Parameters
+        ----------
+        name
+            The data set's name among the `descriptors`.
+        schema
+            The Struct of its records.
+
+        Returns
+        -------
+        Group
+            A row for each record. Its role is `measurement` for a data set of type M, and else `annotation`.
+
+        Raises
+        ------
+        KeyError
+            If the file has no such data set.
+        ProductError
+            If the data set is damaged beyond salvage.
+        """
         table = Table(self.source, name, schema, *self.places(name))
         self.faults += table.faults
         return table.group("measurement" if self.descriptors[name].kind == "M" else "annotation")
 
     def raw_group(self, name: str, *, text: str = "") -> Group:
-        """A data set as its bytes or, given a description of its `text`, as one string."""
+        """Give a data set without decoding it.
+
+        Parameters
+        ----------
+        name
+            The data set's name among the `descriptors`.
+        text
+            For a data set that is one text, the description of that text.
+
+        Returns
+        -------
+        Group
+            A group with one constant: `bytes`, or else `text`.
+
+        Raises
+        ------
+        KeyError
+            If the file has no such data set.
+        """
         descriptor = self.descriptors[name]
         size = self._available(descriptor)
 
@@ -127,7 +239,23 @@ class EnvisatFile:
         return Group(role="annotation", constants={"bytes": value})
 
     def places(self, name: str) -> tuple[Array, Array]:
-        """The offsets and sizes of a data set's whole records."""
+        """Locate the whole records of a data set. A record length that is impossible is added to `faults`.
+
+        Parameters
+        ----------
+        name
+            The data set's name among the `descriptors`.
+
+        Returns
+        -------
+        offsets, sizes : ndarray
+            The first byte of each record, and its length in bytes.
+
+        Raises
+        ------
+        KeyError
+            If the file has no such data set.
+        """
         descriptor = self.descriptors[name]
         if descriptor.record_size > 0:
             count = min(descriptor.records, self._available(descriptor) // descriptor.record_size)
@@ -166,7 +294,7 @@ class EnvisatFile:
             self.end, self._runs = end, {}
 
     def _locate(
-        self, name: str, schema: Construct | None, places: Callable[[], tuple[Array, Array]], number: int
+        self, name: str, schema: Construct | None, offsets_and_sizes: Callable[[], tuple[Array, Array]], number: int
     ) -> Record:
         descriptor = self.descriptors[name]
         if schema is None and descriptor.record_size <= 0:
@@ -174,7 +302,7 @@ class EnvisatFile:
             if number:
                 raise ProductError(self.source.label, "no reader knows where its records start", dataset=name)
             return Record(descriptor.offset, min(self._available(descriptor), MAX_SHOWN_BYTES))
-        offsets, sizes = places()
+        offsets, sizes = offsets_and_sizes()
         if number >= len(offsets):
             cause = f"only {len(offsets)} whole records can be found"
             raise ProductError(self.source.label, cause, dataset=name, record=number)

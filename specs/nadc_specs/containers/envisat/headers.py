@@ -18,7 +18,33 @@ _LINE = re.compile(r'([A-Z0-9_]+)=(?:"(.*)"|([^<]+)(?:<(.+)>)?)')
 
 
 def line(key: str, value: Construct, description: str, tag: str = "", *, quoted: bool = False) -> list[Construct]:
-    """The members of a header line. `tag` is the unit that the line spells out."""
+    """Declare a header line of the form KEY=value<unit>.
+
+    Parameters
+    ----------
+    key
+        The keyword as it is stored. The variable has it in lower case.
+    value
+        The type of the value, such as `Text(8)` or `UTC_TEXT`.
+    description
+        The variable's `long_name`.
+    tag
+        The unit that the line spells out. An integer in millionths of a degree is scaled to degrees.
+    quoted
+        Whether the value stands in double quotes.
+
+    Returns
+    -------
+    list of Construct
+        The members of the line, to be unpacked into a Struct.
+
+    Examples
+    --------
+    >>> from nadc_core.schema import decode
+    >>> header = Struct(*line("START_LAT", TextInteger(11), "first latitude", "10-6degN"), *spare_line(2))
+    >>> decode(header, b"START_LAT=+0052100000<10-6degN>\\n  \\n")["start_lat"].data.tolist()
+    [52.1]
+    """
     quote = '"' if quoted else ""
     # A line with several numbers stays text, and so cannot be scaled.
     units, scale = tag, None
@@ -32,6 +58,18 @@ def line(key: str, value: Construct, description: str, tag: str = "", *, quoted:
 
 
 def spare_line(length: int) -> list[Construct]:
+    """Declare a header line of blanks.
+
+    Parameters
+    ----------
+    length
+        The number of blanks before the line's end.
+
+    Returns
+    -------
+    list of Construct
+        The members of the line, to be unpacked into a Struct.
+    """
     return [Padding(length, pattern=b" "), Const(b"\n")]
 
 

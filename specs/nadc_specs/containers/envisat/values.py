@@ -3,13 +3,13 @@
 import re
 
 import numpy as np
-from construct import Bytes, Int32sb, Int32ub, Struct
+from construct import Int32sb, Int32ub, Struct
 
-from nadc_core.plugin import MONTHS, Array
-from nadc_core.schema import Packed, dtype_of, field
+from nadc_core.plugin import MONTHS
+from nadc_core.schema import field
+from nadc_specs.containers.times import NO_TIME, counted_time, text_time
 
 EPOCH = np.datetime64("2000-01-01", "us")
-NO_TIME = np.datetime64("NaT", "us")
 SECOND_US = 1_000_000
 DAY_S = 86_400
 MAX_DAYS = 50_000
@@ -20,23 +20,8 @@ _MJD_PARTS = Struct("days" / Int32sb, "seconds" / Int32ub, "microseconds" / Int3
 _UTC_PARTS = re.compile(r"(\d\d)-([A-Z]{3})-(\d{4}) (\d\d:\d\d):([0-5]\d|60)\.(\d{6})")
 
 
-def _decode_mjd(stored: Array) -> Array:
-    days, seconds, microseconds = (stored[part].astype(np.int64) for part in ("days", "seconds", "microseconds"))
-    # A damaged count of days would overflow, and might end up as a time that looks right.
-    possible = np.abs(days) <= MAX_DAYS
-    elapsed = (days * possible * DAY_S + seconds) * SECOND_US + microseconds
-    return np.where(possible, EPOCH + elapsed.astype("timedelta64[us]"), NO_TIME)
-
-
-def _encode_mjd(times: Array) -> Array:
-    stored = np.zeros(times.shape, dtype_of(_MJD_PARTS))
-    seconds, stored["microseconds"] = np.divmod((times - EPOCH).astype("m8[us]").astype(np.int64), SECOND_US)
-    stored["days"], stored["seconds"] = np.divmod(seconds, DAY_S)
-    return stored
-
-
-def _parse_utc(stored: bytes) -> np.datetime64:
-    text = stored.decode("latin-1").upper()
+def _parse_utc(stored: str) -> np.datetime64:
+    text = stored.upper()
     if not text.strip(" 0-:."):
         return NO_TIME
     match = _UTC_PARTS.fullmatch(text)
@@ -54,15 +39,10 @@ def _format_utc(time: np.datetime64) -> str:
     return f"{text[8:10]}-{MONTHS[int(text[5:7]) - 1]}-{text[:4]} {text[11:]}"
 
 
-MJD = Packed(_MJD_PARTS, "time", _decode_mjd, _encode_mjd)
+MJD = counted_time(_MJD_PARTS, EPOCH, days=MAX_DAYS)
 """Days, seconds and microseconds since 2000-01-01 UTC."""
 
-UTC_TEXT = Packed(
-    Bytes(27),
-    "time text",
-    lambda stored: np.array([_parse_utc(text) for text in stored.ravel()], "M8[us]").reshape(stored.shape),
-    lambda times: np.array([_format_utc(time) for time in times.ravel()], "S27").reshape(times.shape),
-)
+UTC_TEXT = text_time(27, _parse_utc, _format_utc)
 """A time such as 14-JUL-2009 21:34:19.587000, or blanks."""
 
 COORDINATE = Struct(

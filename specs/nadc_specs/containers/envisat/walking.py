@@ -18,22 +18,24 @@ RUN_RECORDS = 1024
 def record_sizes(source: Source, offset: int, size: int, records: int) -> tuple[Array, int | None]:
     """The sizes of the whole records of a data set, and the impossible length that stopped the walk, if any."""
     sizes: list[int] = []
-    place, end = offset, min(offset + size, source.size)
+    position, end = offset, min(offset + size, source.size)
     buffer, start, length, repeats = b"", offset, 0, 0
-    while len(sizes) < records and place + _START.size <= end:
-        if place + _START.size > start + len(buffer):
+    while len(sizes) < records and position + _START.size <= end:
+        if position + _START.size > start + len(buffer):
             wanted = _START.size if length > LONG_RECORD_BYTES else READ_BYTES
-            buffer, start = source.read(place, min(wanted, end - place)), place
-        previous, (length,) = length, _START.unpack_from(buffer, place - start)
-        if length < _START.size or place + length > offset + size:
+            buffer, start = source.read(position, min(wanted, end - position)), position
+        previous, (length,) = length, _START.unpack_from(buffer, position - start)
+        if length < _START.size or position + length > offset + size:
             return np.array(sizes, np.int64), length
-        if place + length > end:
+        if position + length > end:
             break
         # Records of one state have one length: once a few agree, check the next thousand at once.
         repeats = repeats + 1 if length == previous else 0
-        count = _run(buffer, place - start, length, min(records - len(sizes), RUN_RECORDS)) if repeats > 3 else 1
+        count = (
+            _run_length(buffer, position - start, length, min(records - len(sizes), RUN_RECORDS)) if repeats > 3 else 1
+        )
         sizes += [length] * count
-        place += length * count
+        position += length * count
     return np.array(sizes, np.int64), None
 
 
@@ -42,9 +44,9 @@ def stored_times(source: Source, offsets: Array) -> Array:
     times = np.empty((len(offsets), 3), np.int64)
     firsts = np.flatnonzero(np.diff(offsets // READ_BYTES, prepend=-1)).tolist()
     for rows in map(slice, firsts, [*firsts[1:], len(offsets)]):
-        places = offsets[rows] - offsets[rows.start]
-        data = source.read(int(offsets[rows.start]), int(places[-1]) + _TIME_BYTES)
-        times[rows] = np.ndarray((places[-1] + 1, 3), ">u4", data, strides=(1, 4))[places]
+        within = offsets[rows] - offsets[rows.start]
+        data = source.read(int(offsets[rows.start]), int(within[-1]) + _TIME_BYTES)
+        times[rows] = np.ndarray((within[-1] + 1, 3), ">u4", data, strides=(1, 4))[within]
     return times
 
 
@@ -61,8 +63,8 @@ def is_wiped(source: Source, offset: int, end: int) -> bool:
     return not (_START.size <= length <= end - offset or is_possible(stored_times(source, np.array([offset])))[0])
 
 
-def _run(buffer: bytes, place: int, length: int, most: int) -> int:
-    """How many records of this length follow each other in the buffer; at least the one at `place`."""
-    count = max(min(most, (len(buffer) - place) // length), 1)
-    differs = np.ndarray(count, ">u4", buffer, place + _START.size - 4, (length,)) != length
+def _run_length(buffer: bytes, position: int, length: int, most: int) -> int:
+    """How many records of this length follow each other in the buffer; at least the one at `position`."""
+    count = max(min(most, (len(buffer) - position) // length), 1)
+    differs = np.ndarray(count, ">u4", buffer, position + _START.size - 4, (length,)) != length
     return int(differs.argmax()) or count

@@ -1,7 +1,5 @@
 """An EPS file: its headers, and its records by data set."""
 
-from __future__ import annotations
-
 from collections.abc import Callable, Collection, Mapping
 from dataclasses import dataclass
 from functools import partial
@@ -37,7 +35,7 @@ _HEADER = Struct(RECORD_HEADER)
 
 @dataclass(frozen=True)
 class Records:
-    """The records of one data set. `places` numbers measurement records among those of all kinds."""
+    """The records of one data set. `measurement_numbers` counts the measurement records of all kinds, from 0."""
 
     name: str
     offsets: Array
@@ -45,7 +43,7 @@ class Records:
     versions: Array
     starts: Array
     stops: Array
-    places: Array
+    measurement_numbers: Array
 
     def __len__(self) -> int:
         return len(self.offsets)
@@ -73,7 +71,7 @@ class EpsFile:
         self._counts: dict[str, int] = {}
         walk = Walk(source, names, self.mphr, longest_zero_bytes, MAX_RECORDS)
         self.faults = walk.faults
-        self.records = self._sort(walk.names, np.array(walk.offsets, np.int64), bytes(walk.stored))
+        self.records = self._by_dataset(walk.names, np.array(walk.offsets, np.int64), bytes(walk.stored))
         if (sphr := self.records.get("sphr")) and len(sphr) == 1 and sphr.sizes[0] <= MAX_SPHR_BYTES:
             text = self.read(sphr, 0)[RECORD_HEADER_BYTES:].decode("latin-1")
             self._schemas["sphr"] = headers.schema_of_header(text, sphr_descriptions or {})
@@ -143,13 +141,13 @@ class EpsFile:
             ProductError(self.source.label, cause, dataset=records.name, record=int(number), offset=offset)
         )
 
-    def _sort(self, names: list[str], offsets: Array, stored: bytes) -> dict[str, Records]:
+    def _by_dataset(self, names: list[str], offsets: Array, stored: bytes) -> dict[str, Records]:
         fields = {name.removeprefix("RECORD_HEADER_RECORD_"): v.data for name, v in decode(_HEADER, stored).items()}
         self._counts = {kind.name: int((fields["CLASS"] == kind).sum()) for kind in RecordClass}
         self._counts["RECORDS"] = len(names)
-        places = np.cumsum(fields["CLASS"] == RecordClass.MDR) - 1
+        numbers = np.cumsum(fields["CLASS"] == RecordClass.MDR) - 1
         sizes = fields["SIZE"].astype(np.int64)
-        columns = (offsets, sizes, fields["SUBCLASS_VERSION"], fields["START_TIME"], fields["STOP_TIME"], places)
+        columns = (offsets, sizes, fields["SUBCLASS_VERSION"], fields["START_TIME"], fields["STOP_TIME"], numbers)
         rows: dict[str, list[int]] = {}
         for row, name in enumerate(names):
             rows.setdefault(name, []).append(row)
@@ -164,9 +162,9 @@ class EpsFile:
             product.damage["dummy_records"] = len(dummies)
 
     def _warn_of_counts(self, product: Product) -> None:
-        found = {f"TOTAL_{name}": count for name, count in self._counts.items()}
-        found["ACTUAL_PRODUCT_SIZE"] = self.source.size
-        if wrong := [f"{key} {self.mphr[key]} for {count}" for key, count in found.items() if self.mphr[key] != count]:
+        actual = {f"TOTAL_{name}": count for name, count in self._counts.items()}
+        actual["ACTUAL_PRODUCT_SIZE"] = self.source.size
+        if wrong := [f"{key} {self.mphr[key]} for {count}" for key, count in actual.items() if self.mphr[key] != count]:
             product.warn(f"the main header has {', '.join(wrong)}; the records themselves are followed")
 
     def _locate(self, records: Records, schema_of: Callable[[str, int], Construct | None], number: int) -> Record:

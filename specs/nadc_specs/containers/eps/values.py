@@ -1,16 +1,17 @@
 """Times, numbers and positions as EPS products store them."""
 
 import re
+from functools import partial
 from typing import Any
 
 import numpy as np
-from construct import Bytes, Construct, Int8sb, Int8ub, Int16sb, Int16ub, Int32sb, Int32ub, Struct
+from construct import Construct, Int8sb, Int8ub, Int16sb, Int16ub, Int32sb, Int32ub, Struct
 
 from nadc_core.plugin import Array
 from nadc_core.schema import Packed, array, dtype_of, field
+from nadc_specs.containers.times import NO_TIME, counted_time, text_time
 
 EPOCH = np.datetime64("2000-01-01", "us")
-NO_TIME = np.datetime64("NaT", "us")
 DAY_MS = 86_400_000
 # A day with a leap second is the longest there is.
 LONGEST_DAY_MS = DAY_MS + 1000
@@ -23,37 +24,18 @@ _TIME_TEXT = re.compile(r"(\d{4})(\d\d)(\d\d)(\d\d)(\d\d)([0-5]\d|60)(\d{3})?Z")
 _POWERS = np.array([np.nan if s == MISSING_EXPONENT else float(f"1e{-s}") for s in (*range(128), *range(-128, 0))])
 
 
-def _decode_time(stored: Array) -> Array:
-    days, milliseconds = (stored[part].astype(np.int64) for part in ("days", "milliseconds"))
-    return np.where(milliseconds < LONGEST_DAY_MS, EPOCH + (days * DAY_MS + milliseconds).astype("m8[ms]"), NO_TIME)
+def _parse_time(text: str) -> np.datetime64:
+    if not text.strip("xX0Z "):
+        return NO_TIME
+    if not (match := _TIME_TEXT.fullmatch(text)):
+        raise ValueError(f"{text!r} is no time")
+    minute = np.datetime64("{}-{}-{}T{}:{}".format(*match.groups()), "us")
+    return minute + np.timedelta64(int(match[6] + (match[7] or "000")), "ms")
 
 
-def _encode_time(times: Array) -> Array:
-    stored = np.zeros(times.shape, dtype_of(_TIME_PARTS))
-    stored["days"], stored["milliseconds"] = np.divmod((times - EPOCH).astype("m8[ms]").astype(np.int64), DAY_MS)
-    return stored
-
-
-def _time_text(length: int) -> Construct:
-    def parse(stored: bytes) -> np.datetime64:
-        text = stored.decode("latin-1")
-        if not text.strip("xX0Z "):
-            return NO_TIME
-        if not (match := _TIME_TEXT.fullmatch(text)):
-            raise ValueError(f"{text!r} is no time")
-        minute = np.datetime64("{}-{}-{}T{}:{}".format(*match.groups()), "us")
-        return minute + np.timedelta64(int(match[6] + (match[7] or "000")), "ms")
-
-    def write(time: np.datetime64) -> str:
-        digits = "x" * length if np.isnat(time) else re.sub(r"\D", "", np.datetime_as_string(time, "ms"))
-        return digits[: length - 1] + "Z"
-
-    return Packed(
-        Bytes(length),
-        "time text",
-        lambda stored: np.array([parse(text) for text in stored.ravel()], "M8[us]").reshape(stored.shape),
-        lambda times: np.array([write(time) for time in times.ravel()], f"S{length}").reshape(times.shape),
-    )
+def _format_time(length: int, time: np.datetime64) -> str:
+    digits = "x" * length if np.isnat(time) else re.sub(r"\D", "", np.datetime_as_string(time, "ms"))
+    return digits[: length - 1] + "Z"
 
 
 def _variable_scale(integer: Construct) -> Construct:
@@ -82,9 +64,9 @@ def _variable_scale(integer: Construct) -> Construct:
     return Packed(parts, f"scaled {dtype['integer'].name}", decode, encode)
 
 
-TIME = Packed(_TIME_PARTS, "time", _decode_time, _encode_time)
+TIME = counted_time(_TIME_PARTS, EPOCH, milliseconds=LONGEST_DAY_MS - 1)
 """Days since 2000-01-01 and milliseconds of that day, UTC."""
-TIME_TEXT, LONG_TIME_TEXT = _time_text(15), _time_text(18)
+TIME_TEXT, LONG_TIME_TEXT = (text_time(length, _parse_time, partial(_format_time, length)) for length in (15, 18))
 VSF_INT32, VSF_INT16 = _variable_scale(Int32sb), _variable_scale(Int16sb)
 
 

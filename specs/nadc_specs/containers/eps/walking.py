@@ -155,8 +155,8 @@ class Walk:
         has_subclasses = header.kind in (RecordClass.GIADR, RecordClass.VIADR, RecordClass.MDR)
         return RecordClass(header.kind).name.lower() + f"_{header.subclass}" * has_subclasses
 
-    def _cut_off(self, where: str, **place: Any) -> None:
-        self._fault(f"the file is cut off {where}", self._end, advice=AGAIN_OR_SALVAGE, **place)
+    def _cut_off(self, where: str, **more: Any) -> None:
+        self._fault(f"the file is cut off {where}", self._end, advice=AGAIN_OR_SALVAGE, **more)
 
     def _fault(self, cause: str, offset: int, **more: Any) -> None:
         self.faults.append(ProductError(self._source.label, cause, offset=offset, **more))
