@@ -108,8 +108,8 @@ def spread(variable: Variable, dims: tuple[str, ...], shape: tuple[int, ...]) ->
         A read-only view, with `dims` first and the variable's other dimensions after them.
     """
     shared = [variable.dims.index(dim) for dim in dims if dim in variable.dims]
-    data = np.moveaxis(variable.data, shared, range(len(shared)))
-    data = np.expand_dims(data, tuple(axis for axis, dim in enumerate(dims) if dim not in variable.dims))
+    data = variable.data.transpose(shared + [axis for axis, dim in enumerate(variable.dims) if dim not in dims])
+    data = data[tuple(slice(None) if dim in variable.dims else np.newaxis for dim in dims)]
     return np.broadcast_to(data, shape + data.shape[len(shape) :])
 
 

@@ -143,9 +143,11 @@ def cached_stretches(read: Callable[[slice], Rows], rows: int, step: int, keep: 
         parts = [(stretch(first), max(wanted.start - first, 0), min(wanted.stop - first, step)) for first in firsts]
         if not isinstance(parts[0][0], dict):
             return np.concatenate([array[start:stop] for array, start, stop in parts])
-        return {
-            name: concatenate([block[name].take(np.arange(start, stop), first.dims[0]) for block, start, stop in parts])
-            for name, first in parts[0][0].items()
-        }
+        taken = [_take_rows(block, np.arange(start, stop)) for block, start, stop in parts]
+        return taken[0] if len(taken) == 1 else {name: concatenate([part[name] for part in taken]) for name in taken[0]}
 
     return read_range
+
+
+def _take_rows(block: Block, rows: Array) -> Block:
+    return {name: variable.take(rows, variable.dims[0]) for name, variable in block.items()}
