@@ -12,7 +12,7 @@ from nadc_core.errors import UnsupportedProduct
 from nadc_core.model.times import parse_time
 from nadc_core.netcdf.files import hdf5_errors, open_hdf5
 from nadc_core.netcdf.output_format import EPOCH, FORMAT_VERSION, PLAIN_DIMENSION_LABEL, TIME_ATTRS
-from nadc_core.plugin import Array, Block, Dataset, Group, Options, Product, Source, Variable, block_starts
+from nadc_core.plugin import Array, Block, Dataset, Group, Options, Product, Source, Variable, block_starts, index_attrs
 
 # Blocks do not end where the writer's chunks do, so each data set keeps two of them.
 CHUNK_CACHE_BYTES = 512 << 10
@@ -106,6 +106,7 @@ def _group(source: Source, name: str, node: h5py.Group) -> Group:
             for key, item in stored.items()
             if not item.attrs.get("NAME", b"").startswith(PLAIN_DIMENSION_LABEL)
         }
+    _mark_indices(fields)
     streamed = {key: field for key, field in fields.items() if rows and field.dims[:1] == (dimension,)}
 
     def load(span: slice) -> Block:
@@ -114,6 +115,14 @@ def _group(source: Source, name: str, node: h5py.Group) -> Group:
     starts = block_starts(rows, sum(field.dataset.nbytes for field in streamed.values()) // max(rows, 1))
     constants = {key: field.variable(()) for key, field in fields.items() if key not in streamed}
     return Group(rows, load, starts, dimension, role, constants, attrs)
+
+
+def _mark_indices(fields: dict[str, "_Field"]) -> None:
+    """Mark the indices in a group of the first release, which told them by their names alone."""
+    if not any("nadc_role" in field.attrs for field in fields.values()):
+        for name, field in fields.items():
+            if name.endswith("_index") and field.dataset.dtype.kind in "iu" and "fill_value" not in field.attrs:
+                field.attrs = index_attrs(name) | field.attrs
 
 
 def _header(attrs: dict[str, Any]) -> Block:
