@@ -16,6 +16,7 @@ CONFIG_FILE = "nadc.config.xml"
 POSTGRESQL = "postgresql+psycopg"
 
 _DRIVERS = {"sqlite": "sqlite", "postgres": POSTGRESQL, "postgresql": POSTGRESQL}
+_SETTINGS = ("host", "port", "user", "passwd", "name")
 _FORMS = "Give a file name, sqlite:///FILE or postgresql://USER:PASSWORD@HOST:PORT/DATABASE."
 
 
@@ -57,11 +58,7 @@ def _parse(text: str) -> URL:
 
 
 def _from_settings() -> URL | None:
-    settings = {
-        key: value
-        for key in ("host", "port", "user", "passwd", "name")
-        if (value := os.environ.get(f"NADC_DB_{key.upper()}"))
-    }
+    settings = {key: value for key in _SETTINGS if (value := os.environ.get(f"NADC_DB_{key.upper()}"))}
     # As in the original, a host and a user in the environment make the file needless.
     if not {"host", "user"} <= settings.keys():
         settings = _config_file() | settings

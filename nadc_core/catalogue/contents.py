@@ -58,15 +58,10 @@ def read_contents(product: Product) -> Contents:
 
     times = rows["time"][~np.isnat(rows["time"])]
     pixels, results = _pixels(rows)
-    described = np.array(quantities, object).reshape(-1, 3).T
-    return Contents(
-        _states(product.groups.get(STATES_GROUP), rows),
-        pixels,
-        dict(zip(("dataset", "variable", "units"), described, strict=True)) | {"quantity": np.arange(len(quantities))},
-        results,
-        times.min() if len(times) else None,
-        times.max() if len(times) else None,
-    )
+    described = dict(zip(("dataset", "variable", "units"), np.array(quantities, object).reshape(-1, 3).T, strict=True))
+    described["quantity"] = np.arange(len(quantities))
+    first_time, last_time = (times.min(), times.max()) if len(times) else (None, None)
+    return Contents(_states(product.groups.get(STATES_GROUP), rows), pixels, described, results, first_time, last_time)
 
 
 def _is_same(one: Columns, other: Columns) -> bool:

@@ -48,13 +48,8 @@ def description(product: Product, contents: Contents) -> dict[str, Any]:
     texts = {key: product.attrs.get(key) for key in ("product_name", "processing_stage")}
     texts["quality"] = "damaged" if any(product.damage.values()) else product.attrs.get("product_quality")
     texts |= {"format_version": product.format_version, "instrument": product.instrument}
-    times = {
-        "start": product.start,
-        "stop": product.stop,
-        "first_time": contents.first_time,
-        "last_time": contents.last_time,
-        "processing_time": None,
-    }
+    times = {"start": product.start, "stop": product.stop, "processing_time": None}
+    times |= {"first_time": contents.first_time, "last_time": contents.last_time}
     with suppress(KeyError, ValueError):
         times["processing_time"] = parse_time(product.attrs["processing_time"])
     ids = contents.states["state_id"].tolist()

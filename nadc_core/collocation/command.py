@@ -11,21 +11,17 @@ from nadc_core.collocation.settings import Settings
 from nadc_core.pipeline import open_headers
 from nadc_core.terminal import complain, printable
 
+_INPUTS = "Each is a product, a folder or a pattern. B may be a CSV file of stations."
+_OUTPUT = "Its ending picks the form: .csv, .h5 or .txt."
+
 
 def _option(metavar: str, text: str) -> Any:
     return typer.Option(metavar=metavar, help=text, show_default=False)
 
 
 def collocate(
-    inputs: Annotated[
-        list[Path],
-        typer.Argument(
-            metavar="A B", help="Each is a product, a folder or a pattern. B may be a CSV file of stations."
-        ),
-    ],
-    output: Annotated[
-        Path, typer.Option("--output", "-o", metavar="OUT", help="Its ending picks the form: .csv, .h5 or .txt.")
-    ],
+    inputs: Annotated[list[Path], typer.Argument(metavar="A B", help=_INPUTS)],
+    output: Annotated[Path, typer.Option("--output", "-o", metavar="OUT", help=_OUTPUT)],
     radius: Annotated[str | None, _option("KM", "Pair centres this near, in place of using A's footprints.")] = None,
     max_time: Annotated[
         str | None, _option("TIME", "Seconds, or such as 10min, 6h, 1d or inf. Default: 1h, or the products' own rule.")
@@ -36,9 +32,7 @@ def collocate(
     spectra: Annotated[
         str | None, _option("nearest|mean", "Add A's spectra, and the nearest or the mean of B's. Needs .h5.")
     ] = None,
-    fields: Annotated[
-        str | None, _option("NAME,...", "Further fields or quantities of A or B; * and ? are wildcards.")
-    ] = None,
+    fields: Annotated[str | None, _option("NAME,...", "Further fields or quantities; * and ? are wildcards.")] = None,
     dataset_a: Annotated[str | None, _option("NAME", "The data set of A, where it has several.")] = None,
     dataset_b: Annotated[str | None, _option("NAME", "The data set of B, where it has several.")] = None,
     keep_flagged: Annotated[
@@ -51,9 +45,8 @@ def collocate(
     """Pair B's measurements with the footprints of A that hold them. --time, --region and --near limit A."""
     if len(inputs) < 2:
         raise UsageError("collocate needs two inputs, A and B")
-    settings = Settings.parse(
-        options, nearest, keep_flagged, radius=radius, max_time=max_time, spectra=spectra, fields=fields
-    )
+    own = {"radius": radius, "max_time": max_time, "spectra": spectra, "fields": fields}
+    settings = Settings.parse(options, own, nearest, keep_flagged)
     a, b = (inputs[:1], inputs[1:]) if len(inputs) == 2 else _split_by_type(inputs, settings)
     with run_collocation(a, b, output, settings, (dataset_a, dataset_b), overwrite) as (pairs, _, warnings):
         for warning in warnings:

@@ -1,7 +1,7 @@
 """Runs a collocation, from its inputs to its output file."""
 
 import logging
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterable, Iterator, Sequence
 from contextlib import closing, contextmanager
 from dataclasses import dataclass
 from datetime import timedelta
@@ -125,9 +125,8 @@ def collocate(
     >>> overpass.pairs["b_name"].tolist()
     ['De Bilt']
     """
-    settings = Settings.parse(
-        options, nearest, keep_flagged, radius=radius, max_time=max_time, spectra=spectra, fields=fields
-    )
+    own = {"radius": radius, "max_time": max_time, "spectra": spectra, "fields": fields}
+    settings = Settings.parse(options, own, nearest, keep_flagged)
     with run_collocation(a, b, output, settings, (dataset_a, dataset_b), overwrite) as (pairs, files, warnings):
         whole = pairs.whole()
         return Collocation(_arrays(whole.pairs()), _arrays(whole.fields_of_view()), pairs.criteria, files, warnings)
@@ -135,12 +134,7 @@ def collocate(
 
 @contextmanager
 def run_collocation(
-    a: Inputs,
-    b: Inputs,
-    output: PathLike | None,
-    settings: Settings,
-    datasets: tuple[str | None, str | None],
-    overwrite: bool,
+    a: Inputs, b: Inputs, output: PathLike | None, settings: Settings, datasets: Sequence[str | None], overwrite: bool
 ) -> Iterator[tuple[Pairs, list[Path], list[str]]]:
     """Find and write the pairs. Yield them, the files that were written, and the warnings."""
     form = _form(output, settings)
@@ -152,12 +146,7 @@ def run_collocation(
         cause = "a .txt table takes one file on each side and no --dataset"
         raise UsageError(f"{cause}\nWrite .csv or .h5, which name both.")
     target = Path(output or "")
-    protected = [
-        path
-        for side in sides
-        for path in side.products.paths
-        if path in side.products.named or not _is_earlier_output(path, target, settings)
-    ]
+    protected = [path for side in sides for path in side.products.paths if not _is_earlier_output(side, path, target)]
     with closing(Pairs()) as pairs:
         with Output(target, overwrite=overwrite, protected=protected) as written:
             staged = written.file() if form else Path()
@@ -185,12 +174,12 @@ def _form(output: PathLike | None, settings: Settings) -> str | None:
     return form
 
 
-def _is_earlier_output(path: Path, output: Path, settings: Settings) -> bool:
+def _is_earlier_output(side: Side, path: Path, output: Path) -> bool:
     """Say whether a file that came with a folder is the output itself, and no product that would be read."""
-    if not (path.exists() and output.exists() and path.samefile(output)):
+    if path in side.products.named or not (path.exists() and output.exists() and path.samefile(output)):
         return False
     try:
-        with open_headers(path, settings.reading) as product:
+        with open_headers(path, side.settings.reading) as product:
             return product.type == OUTPUT_TYPE
     except UnsupportedProduct:
         return True

@@ -41,7 +41,7 @@ class Settings:
     given: Options
 
     @classmethod
-    def parse(cls, passed: Mapping[str, Any], nearest: bool, keep_flagged: bool, **own: Any) -> Settings:
+    def parse(cls, passed: Mapping[str, Any], own: Mapping[str, Any], nearest: bool, keep_flagged: bool) -> Settings:
         """Check the options of `convert` that were `passed`, and the collocation's `own`."""
         given = parse_options(passed)
         for name in (name for name in given.given if not takes_option(name)):

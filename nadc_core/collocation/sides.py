@@ -15,16 +15,7 @@ from nadc_core.collocation.stations import STATIONS, read_stations
 from nadc_core.collocation.table_text import is_text
 from nadc_core.pipeline import installed, is_product, options_used
 from nadc_core.plugin import Block, Collocator, Group, Product, Source
-from nadc_core.tables import (
-    BOUNDS,
-    Products,
-    choose_dataset,
-    is_located,
-    measurement_table,
-    pixel_dims,
-    row_count,
-    take_rows,
-)
+from nadc_core.tables import BOUNDS, Products, choose_dataset, is_located, measurement_table, pixel_dims, take_rows
 
 OUTPUT_TYPE = "collocation"
 
@@ -80,9 +71,8 @@ class Side:
                 unlocated_count += count
                 yield piece
             if unlocated_count:
-                self.open(path).product.warn(
-                    f"{unlocated_count} measurements lack a time or a position, and are left out"
-                )
+                warning = f"{unlocated_count} measurements lack a time or a position, and are left out"
+                self.open(path).product.warn(warning)
 
     def read_again(self, path: Path, first: int) -> Piece:
         """Return the piece of a product that begins with this measurement."""
@@ -146,7 +136,7 @@ class Side:
         """Return the selected measurements, and how many valid ones among them lack a time or a position."""
         if self.letter == "A" and (mask := self.settings.selection.mask(Group.from_block(table))) is not None:
             table = take_rows(table, np.flatnonzero(mask))
-        is_valid = np.ones(row_count(table), bool)
+        is_valid = np.ones(len(table["time"].data), bool)
         if "valid" in table and not self.settings.keep_flagged:
             is_valid = table.pop("valid").data != 0
         is_known = np.isfinite(table["latitude"].data + table["longitude"].data) & np.isfinite(middles_us(table))
@@ -158,7 +148,7 @@ class Side:
         table, warnings = read_stations(path)
         self.products.warnings += [f"{path}: {text}" for text in warnings]
         self.type = STATIONS
-        return Piece(table, np.arange(row_count(table)))
+        return Piece(table, np.arange(len(table["name"].data)))
 
 
 def _may_be_stations(path: Path) -> bool:

@@ -36,9 +36,8 @@ class Canvas:
         bottom = room_inches + _TICKS_INCHES
         size = max(width + 2 * _SIDE_INCHES, MIN_FIGURE_WIDTH_INCHES), bottom + height + _TOP_INCHES
         figure.set_size_inches(size)
-        self.axes: Axes = figure.add_axes(
-            ((1 - width / size[0]) / 2, bottom / size[1], width / size[0], height / size[1])
-        )
+        rectangle = (1 - width / size[0]) / 2, bottom / size[1], width / size[0], height / size[1]
+        self.axes: Axes = figure.add_axes(rectangle)
         self.axes.set(xlim=(x.min(), x.max()), ylim=(y.min(), y.max()))
         self._edge = Polygon(np.column_stack([x, y]), facecolor="black" if dark else "0.94", zorder=0)
         self.axes.add_artist(self._edge)

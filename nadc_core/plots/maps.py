@@ -1,7 +1,7 @@
 """Draws a map of one variable. Each measurement fills its footprint, or else is a dot."""
 
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass, field, replace
+from dataclasses import dataclass, field
 
 import numpy as np
 from matplotlib import colormaps
@@ -59,13 +59,16 @@ def gather(product: Product, subject: Subject, rejected: bool) -> list[Layer]:
         return [*(part[shown].astype(np.float32) for part in (latitude, longitude, *bounds)), values[shown]]
 
     latitude, longitude, latitude_bounds, longitude_bounds, values = subject.read(product, read)
-    text = ("mean of " if subject.axes else "") + subject.label
-    layer = Layer(latitude, longitude, latitude_bounds, longitude_bounds, values, text)
-    attrs = subject.variable.attrs
-    if "flag_values" in attrs and "flag_masks" not in attrs:
-        pairs = zip(np.ravel(attrs["flag_values"]).tolist(), str(attrs.get("flag_meanings", "")).split(), strict=False)
-        layer = replace(layer, classes=tuple(sorted(pairs)))
+    text = f"mean of {subject.label}" if subject.axes else subject.label
+    layer = Layer(latitude, longitude, latitude_bounds, longitude_bounds, values, text, _classes(subject))
     return [layer] if len(values) else []
+
+
+def _classes(subject: Subject) -> tuple[tuple[int, str], ...]:
+    """Return each value of a flag with its meaning. Bit masks and other variables have no classes."""
+    attrs = subject.variable.attrs
+    codes = [] if "flag_masks" in attrs else np.ravel(attrs.get("flag_values", [])).tolist()
+    return tuple(sorted(zip(codes, str(attrs.get("flag_meanings", "")).split(), strict=False)))
 
 
 def _mean(values: Array) -> Array:

@@ -11,7 +11,7 @@ import numpy as np
 from nadc_core.errors import UsageError
 from nadc_core.model.group import Group
 from nadc_core.model.pixels import MEASUREMENT, is_index
-from nadc_core.model.variable import Array, Block, Variable
+from nadc_core.model.variable import Array, Block, Variable, compute_all
 
 _MISSING_BY_KIND = {"f": np.nan, "c": np.nan, "M": "NaT", "m": "NaT", "U": "", "S": b""}
 
@@ -138,13 +138,14 @@ def read_rows(table: Group, rows: Array | None = None) -> Block:
     rows = np.arange(table.rows) if rows is None else rows
     if not len(rows):
         return take_rows(table.variables, rows)
-    ascending, parts = np.sort(rows), []
+    (ascending, order), parts = np.unique(rows, return_inverse=True), []
     if ascending[0] < 0 or ascending[-1] >= table.rows:
         raise IndexError(f"rows {ascending[0]} to {ascending[-1]} are not all among the table's {table.rows}")
-    for span in table.spans(ascending[0], ascending[-1] + 1):
-        if len(wanted := ascending[ascending.searchsorted(span.start) : ascending.searchsorted(span.stop)]):
-            parts.append(take_rows(table.load(slice(int(wanted[0]), int(wanted[-1]) + 1)), wanted - wanted[0]))
-    return join(parts) if (ascending == rows).all() else take_rows(join(parts), ascending.searchsorted(rows))
+    for wanted in filter(len, np.split(ascending, ascending.searchsorted(table.starts))):
+        block = table.load(slice(int(wanted[0]), int(wanted[-1]) + 1))
+        compute_all(block.values())
+        parts.append(block if len(wanted) == wanted[-1] - wanted[0] + 1 else take_rows(block, wanted - wanted[0]))
+    return join(parts) if np.array_equal(ascending, rows) else take_rows(join(parts), order)
 
 
 def join(tables: Sequence[Block]) -> Block:
@@ -212,7 +213,8 @@ def _is_constant(values: Array) -> bool:
 
 
 def _concatenate(parts: list[Array]) -> Array:
-    filled = [part for part in parts if len(part)]
-    if filled and all(_is_constant(part) and part[0] == filled[0][0] for part in filled):
-        return np.broadcast_to(filled[0][:1].astype(np.result_type(*parts)), sum(map(len, filled)))
+    if all(_is_constant(part) for part in parts if len(part)):
+        firsts = np.concatenate([part[:1] for part in parts])
+        if len(firsts) and (firsts == firsts[0]).all():
+            return np.broadcast_to(firsts[:1], sum(map(len, parts)))
     return np.concatenate(parts)

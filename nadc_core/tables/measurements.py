@@ -1,5 +1,6 @@
 """The table of one product: which data set it shows, and which columns it has."""
 
+from collections import Counter
 from collections.abc import Collection, Sequence
 from dataclasses import replace
 from fnmatch import fnmatchcase
@@ -45,9 +46,9 @@ def choose_dataset(
     name
         The data set that the user has named, in any letter case.
     fields
-        The fields that the user wants. Without a `name`, the first quantity among them chooses its data set. A name
-        that the product also stores counts as the stored one. Without a quantity either, the first data set of
-        vertical columns is taken, or else the first of all. The product gets a warning if there was a choice.
+        The fields that the user wants. Without a `name`, the quantities among them choose the data set that has most of
+        them, unless all are stored names too. Otherwise the first data set of vertical columns is taken, or else the
+        first of all, and the product gets a warning if there was a choice.
     flag
         The option with which the user can name another data set, for that warning.
 
@@ -70,10 +71,10 @@ def choose_dataset(
         if matches := [key for key in located if key.lower() == name.lower()]:
             return matches[0]
         raise UsageError(f"{product.source.label}: {unknown_name('data set with positions', name, located)}")
-    quantities = product.available_quantities() if fields else {}
-    for field in (field.lower() for field in fields if field.lower() in quantities):
-        if quantities[field].group in located and not any(field in group for group in located.values()):
-            return quantities[field].group
+    declared = [(q.group, q.names_in(located[q.group])) for q in product.quantities if fields and q.group in located]
+    holders = {field: [key for key, names in declared if field.lower() in names] for field in fields}
+    if any(keys and not any(field.lower() in group for group in located.values()) for field, keys in holders.items()):
+        return Counter(key for keys in holders.values() for key in keys).most_common(1)[0][0]
     measured = [key for key, group in located.items() if group.role == "measurement"] or list(located)
     chosen = next((key for key in measured if "column" in located[key].attrs.get("main_variable", "").lower()), None)
     if len(measured) > 1:
@@ -139,12 +140,11 @@ def measurement_table(
     ]
     corners = BOUNDS if all(name in group for name in BOUNDS) else ()
     table = tabulate(group, [*(name for name in dict.fromkeys(wanted) if name in single), *corners])
-    file_name = str(product.source.origin)
+    files, datasets = (np.broadcast_to(text, table.rows) for text in (str(product.source.origin), dataset))
 
     def load(rows: slice) -> Block:
-        file, name = (np.broadcast_to(text, rows.stop - rows.start) for text in (file_name, dataset))
-        origin = {"file": column(file, "file, as it was named")}
-        return origin | {"dataset": column(name, "group that holds the measurement")} | table.load(rows)
+        file = column(files[rows], "file, as it was named")
+        return {"file": file, "dataset": column(datasets[rows], "group that holds the measurement")} | table.load(rows)
 
     return replace(table, load=load)
 
