@@ -129,6 +129,8 @@ def _indexed(group: Group, make_index: Callable[[str, int, int], Variable]) -> G
     def index(dim: str, start: int, stop: int) -> Block:
         return {} if index_name(dim) in group else {index_name(dim): make_index(dim, start, stop)}
 
+    if all(index_name(dim) in group for dim in pixel_dims(group)):
+        return group
     constants = dict(group.constants)
     for dim, size in zip(pixel_dims(group)[1:], pixel_shape(group)[1:], strict=True):
         constants |= index(dim, 0, size)
