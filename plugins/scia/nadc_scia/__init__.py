@@ -20,7 +20,7 @@ add_aliases(
         "l2.sample": "samples.l2",
         "l2.sample_records": "samples.l2_records",
         "legacy.nl1_offer": "legacy.register",
-        "options": "plugin",
+        "options": "l0.register",
         "simulation": "samples.orbit",
     },
 )

@@ -1,28 +1,12 @@
 """Registers what the SCIAMACHY plugin offers. Each folder keeps its own list."""
 
-from nadc_core.plugin import (
-    DemoStep,
-    Format,
-    LegacyLayout,
-    Option,
-    Processor,
-    Reader,
-    Sample,
-    Writer,
-    hookimpl,
-    integers,
-)
+from nadc_core.plugin import DemoStep, Format, LegacyLayout, Option, Processor, Reader, Sample, Writer, hookimpl
 from nadc_scia import envisat
 from nadc_scia.calibration import register as calibration
 from nadc_scia.l0 import register as l0
 from nadc_scia.l1 import register as l1
 from nadc_scia.l2 import register as l2
 from nadc_scia.legacy import register as legacy
-
-OPTIONS = [
-    Option("state", "Levels 0 and 1: only states with these ids.", integers(1, 70), metavar="ID,..."),
-    Option("chan", "Levels 0 and 1: only these channels.", integers(1, 8), metavar="N,..."),
-]
 
 
 @hookimpl
@@ -47,7 +31,7 @@ def nadc_layouts() -> list[LegacyLayout]:
 
 @hookimpl
 def nadc_options() -> list[Option]:
-    return [*OPTIONS, *l0.OPTIONS, *l1.OPTIONS, *calibration.OPTIONS, *l2.OPTIONS, *legacy.OPTIONS]
+    return [*l0.OPTIONS, *l1.OPTIONS, *calibration.OPTIONS, *l2.OPTIONS, *legacy.OPTIONS]
 
 
 @hookimpl

@@ -9,7 +9,7 @@ from nadc_core.plugin import Array, Block, Group
 
 def with_all_rows(stored: Group, processed: Group | None, index_name: str) -> Group:
     """Return the `stored` table, with the values that `processed` has for the rows that its index names."""
-    if processed is None or not processed.rows:
+    if processed is None or processed is stored or not processed.rows:
         return stored
     indices = processed[index_name]
 

@@ -2,7 +2,7 @@
 
 from functools import partial
 
-from nadc_core.plugin import DemoStep, Format, Option, Processor, Reader, Sample, Stage, deferred
+from nadc_core.plugin import DemoStep, Format, Option, Processor, Reader, Sample, Stage, deferred, integers
 from nadc_scia.envisat import has_type
 
 _TYPE = "SCI_NL__0P"
@@ -30,12 +30,14 @@ PROCESSORS = [
 ]
 
 OPTIONS = [
+    Option("state", "Levels 0 and 1: only states with these ids.", integers(1, 70), metavar="ID,..."),
+    Option("chan", "Levels 0 and 1: only these channels.", integers(1, 8), metavar="N,..."),
     Option(
         "no_cluster_correction",
         "SCIAMACHY level 0: drop a cluster whose header is wrong, in place of correcting it.",
         default=False,
         envvar="NO_CLUSTER_CORRECTION",
-    )
+    ),
 ]
 
 FORMATS = [Format(_TYPE, "SCIAMACHY level 0", deferred("nadc_scia.l0.reader:layouts"), ("0",))]

@@ -16,6 +16,11 @@ SPH_TITLE = "Specific Product Header"
 TIME_TEXT = "S28"
 _QUOTED = re.compile(r'^(\w+)="(.*)"$', re.MULTILINE)
 
+SPH_ENDS = tuple(Member(name, "f8") for name in ("start_lat", "start_long", "stop_lat", "stop_long"))
+SPH_DESCRIPTOR = Member("sph_descriptor", "S29")
+SPH_TIMES = (Member("start_time", TIME_TEXT), Member("stop_time", TIME_TEXT))
+SPH_SLICE = (Member("stripline_continuity_indicator", "i2"), Member("slice_position", "i2"))
+
 # Each field's number in the dump, and its member. The label is the key in the header.
 _MPH = {
     1: Member("product_name", "S63", "product"),

@@ -5,20 +5,15 @@ from collections.abc import Iterator
 from nadc_core.legacy.layout import Attributes, Columns, Item, Member, Records, TextFile
 from nadc_core.plugin import Options, Product
 from nadc_scia.l0.reader import Level0File
-from nadc_scia.legacy import l0_lines, l0_tables
-from nadc_scia.legacy.headers import SPH_TITLE, header_files, header_lines, header_values, main_header
+from nadc_scia.legacy import headers, l0_lines, l0_tables
+from nadc_scia.legacy.headers import SPH_DESCRIPTOR, SPH_ENDS, SPH_TITLE
 from nadc_scia.legacy.l0_states import states_of
 from nadc_scia.legacy.nl0 import KINDS, listed
 from nadc_scia.unselected import with_all_rows
 from nadc_specs.scia import l0
 
 _SPH = {
-    1: Member("sph_descriptor", "S29"),
-    2: Member("start_lat", "f8"),
-    3: Member("start_long", "f8"),
-    4: Member("stop_lat", "f8"),
-    5: Member("stop_long", "f8"),
-    6: Member("sat_track", "f8"),
+    **dict(enumerate((SPH_DESCRIPTOR, *SPH_ENDS, Member("sat_track", "f8")), 1)),
     8: Member("isp_errors_significant", "u2"),
     9: Member("missing_isps_significant", "u2"),
     10: Member("isp_discard_significant", "u2", "isp_discarded_significant"),
@@ -34,7 +29,8 @@ _SPH = {
     22: Member("tx_rx_polar", "S6"),
     23: Member("swath", "S4"),
 }
-_SPH_LINES = header_lines(_SPH, dict.fromkeys((14, 16, 18, 20), 8), {3: "START_LON", 5: "STOP_LON", 22: "TX_TX_POLAR"})
+_LABELS = {3: "START_LON", 5: "STOP_LON", 22: "TX_TX_POLAR"}
+_SPH_LINES = headers.header_lines(_SPH, dict.fromkeys((14, 16, 18, 20), 8), _LABELS)
 
 
 def hdf5(product: Product, options: Options) -> Iterator[Item]:
@@ -45,7 +41,7 @@ def hdf5(product: Product, options: Options) -> Iterator[Item]:
         "StateID": listed(options["state"] or ()),
     }
     yield Attributes("/", attrs)
-    yield from main_header(product)
+    yield from headers.main_header(product)
     if "sph" in product.groups:
         yield Records("/SPH", _specific_header(product), [*_SPH.values()], SPH_TITLE)
     for state in states_of(product, options):
@@ -53,7 +49,7 @@ def hdf5(product: Product, options: Options) -> Iterator[Item]:
 
 
 def meta(product: Product, options: Options) -> Iterator[TextFile]:
-    return header_files(product, "0", _specific_header(product), _SPH_LINES)
+    return headers.header_files(product, "0", _specific_header(product), _SPH_LINES)
 
 
 def ascii(product: Product, options: Options) -> Iterator[TextFile]:
@@ -66,4 +62,4 @@ def ascii(product: Product, options: Options) -> Iterator[TextFile]:
 
 
 def _specific_header(product: Product) -> Columns:
-    return Columns.single(header_values(product, "sph", _SPH.values()))
+    return Columns.single(headers.header_values(product, "sph", _SPH.values()))

@@ -13,7 +13,6 @@ from nadc_scia.l0.quality import Flag
 from nadc_scia.legacy import packets
 from nadc_scia.legacy.common import date, julian_day
 from nadc_scia.legacy.l0_states import State, places_of
-from nadc_scia.legacy.l0_tables import orbit_vector
 from nadc_specs.scia import l0
 
 TITLE = "Level 0 Measurement Data Sets"
@@ -77,7 +76,7 @@ _DETECTOR = [
     *(*packets.ground_lines(1), *packets.packet_header_lines(2), *packets.data_header_lines(3)),
     Line(3, "Broadcast Counter (MDI)", "broadcast_counter", "u2"),
     *packets.settings_lines(4),
-    Line(5, "Orbit State Vector", orbit_vector, "i4"),
+    Line(5, "Orbit State Vector", packets.orbit_vector, "i4"),
     Line(6, "Channels", "channels", "u2"),
 ]
 _START = [*packets.ground_lines(0), *packets.packet_header_lines(0), *packets.data_header_lines(0)]

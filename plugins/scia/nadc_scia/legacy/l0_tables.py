@@ -5,32 +5,18 @@ from collections.abc import Iterator
 import numpy as np
 
 from nadc_core.legacy.layout import Attributes, Columns, Item, Member, Records, Values
-from nadc_core.plugin import Array, Product
+from nadc_core.plugin import Product
 from nadc_core.schema import variables_of
 from nadc_scia.l0.executions import most_common
 from nadc_scia.legacy import packets
-from nadc_scia.legacy.common import stacked
 from nadc_scia.legacy.l0_states import Readouts, State, places_of
 from nadc_specs.scia import l0
 
 _STATE_NAMES = {1: "nadir", 2: "limb", 3: "occult", 4: "moni"}
-_ORBIT = stacked(*(f"orbit_state_vector_{name}" for name in variables_of(l0.ORBIT_STATE_VECTOR)))
-
-
-def orbit_vector(columns: Columns) -> Array:
-    """The encoded words, which the original takes as signed."""
-    return _ORBIT(columns).view(np.int32)
-
-
 _START = (*packets.GROUND_HEADER, Member("packet_hdr", packets.PACKET_HEADER), Member("data_hdr", packets.DATA_HEADER))
 _SETTINGS = Member("pmtc_hdr", packets.SETTINGS)
 _PACKETS = {
-    "detector": (
-        Member("bcps", "u2", "broadcast_counter"),
-        Member("num_chan", "u2", "channels"),
-        Member("orbit_vector", "i4", orbit_vector, (8,)),
-        *(*_START, _SETTINGS),
-    ),
+    "detector": (*packets.DETECTOR_START, *_START, _SETTINGS),
     "auxiliary": (*_START, _SETTINGS, Member("data_src", packets.FRAME, shape=(l0.FRAMES,))),
     "pmd": (*_START, Member("data_src", packets.PMD_SOURCE)),
 }

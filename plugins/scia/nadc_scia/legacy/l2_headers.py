@@ -9,19 +9,16 @@ import numpy as np
 from nadc_core import ProductError
 from nadc_core.legacy.layout import Columns, Line, Member
 from nadc_core.plugin import Array, Product
-from nadc_scia.legacy.headers import TIME_TEXT, header_lines, header_values
+from nadc_scia.legacy.headers import SPH_DESCRIPTOR, SPH_ENDS, SPH_SLICE, SPH_TIMES, header_lines, header_values
 from nadc_specs.scia.l2 import OFFLINE
 
 DOAS_WINDOWS, BIAS_WINDOWS, MICRO_WINDOWS = 7, 4, 3
 DOAS_GASES, BIAS_GASES = 22, 10
 
-_DESCRIPTOR = Member("sph_descriptor", "S29")
 _QUALITY = Member("fitting_error_sum", "S5")
 _SERVER = Member("db_server_ver", "S6")
-_TIMES = (Member("start_time", TIME_TEXT), Member("stop_time", TIME_TEXT))
-_SLICES = (Member("stripline_continuity_indicator", "i2"), Member("slice_position", "i2"), Member("num_slices", "u2"))
-_ENDS = tuple(Member(name, "f8") for name in ("start_lat", "start_long", "stop_lat", "stop_long"))
-_START = dict(enumerate((_DESCRIPTOR, *_SLICES, *_TIMES, *_ENDS), 1))
+_SLICES = (*SPH_SLICE, Member("num_slices", "u2"))
+_START = dict(enumerate((SPH_DESCRIPTOR, *_SLICES, *SPH_TIMES, *SPH_ENDS), 1))
 _LABELS = {8: "START_LON", 10: "STOP_LON"}
 
 _PROFILE_WINDOWS = ["pth", *(f"uv{n}" for n in range(8)), *(f"ir{n}" for n in range(5))]
@@ -68,8 +65,8 @@ def _offline(product: Product) -> SpecificHeader:
     return SpecificHeader(
         Columns.single({str(member.value): "" for member in windows} | values),
         [
-            *(_SERVER, _QUALITY, _DESCRIPTOR, Member("decont", "S42")),
-            *(*windows, *_TIMES, *_SLICES, *counts.values(), *_ENDS, *others),
+            *(_SERVER, _QUALITY, SPH_DESCRIPTOR, Member("decont", "S42")),
+            *(*windows, *SPH_TIMES, *_SLICES, *counts.values(), *SPH_ENDS, *others),
         ],
         header_lines(_START | dict(enumerate(listed + others, 12)), labels=_LABELS),
     )
@@ -87,9 +84,9 @@ def _near_real_time(product: Product) -> SpecificHeader:
     doas, bias = _limits(product, values, "doas", DOAS_WINDOWS), _limits(product, values, "bias", BIAS_WINDOWS)
     values |= _window_columns("doas", doas, DOAS_WINDOWS) | _window_columns("bias", bias, BIAS_WINDOWS)
     members = [
-        *(_QUALITY, _DESCRIPTOR, *_TIMES),
+        *(_QUALITY, SPH_DESCRIPTOR, *SPH_TIMES),
         *(Member(f"{kind}_molecules", "S9", shape=(len(keys),)) for kind, keys in gases.items()),
-        *(*_SLICES, *counts, *_ENDS),
+        *(*_SLICES, *counts, *SPH_ENDS),
         Member("bias_windows", WINDOW_TYPES["bias_win"], shape=(BIAS_WINDOWS,)),
         Member("doas_windows", WINDOW_TYPES["doas_win"], shape=(DOAS_WINDOWS,)),
     ]

@@ -5,7 +5,8 @@ from pathlib import Path
 
 from nadc_core import UsageError
 from nadc_core.legacy import REGION, TIME, Flag, Program, Request, kind_flags
-from nadc_scia.legacy.nl1_settings import KINDS, LEVEL_1_TYPES, shown
+from nadc_scia.l1.register import TYPES
+from nadc_scia.legacy.nl1_settings import KINDS, shown
 from nadc_scia.legacy.ranges import spelled_out
 
 _PDS_WRITERS = {"pds1b", "pds1c"}
@@ -72,7 +73,7 @@ PROGRAM = Program(
     "Extracts and calibrates SCIAMACHY levels 1b and 1c. Without --cal or -lv1c, HDF5 and ASCII keep the input's\n"
     "structure. The environment: SCIA_CORR_PET, SCIA_CORR_LOS, SCIA_CORR_L1C, SCIA_MFACTOR_DIR, SCIA_MEMCORR_DB,\n"
     "SCIA_NLCORR_DB, SCIA_STRAYCORR_DB, and NADC_DATA_DIR for the folder of auxiliary files.",
-    LEVEL_1_TYPES,
+    TYPES,
     _FLAGS,
     _adjust,
     shown,

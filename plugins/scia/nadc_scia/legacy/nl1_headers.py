@@ -7,22 +7,14 @@ import numpy as np
 from nadc_core.legacy.layout import Columns, Line, Member
 from nadc_core.plugin import Product
 from nadc_scia.legacy.common import date
-from nadc_scia.legacy.headers import TIME_TEXT, header_lines, header_values
+from nadc_scia.legacy.headers import SPH_DESCRIPTOR, SPH_ENDS, SPH_SLICE, SPH_TIMES, header_lines, header_values
 from nadc_specs.scia.l1_measurements import GADS_FLAGS, SHORT_KINDS, STEP_FLAGS
 
 _INIT_VERSION_LETTERS = 37
+_SLICE_COUNT = Member("no_of_slices", "u2", "num_slices")
 
 _SPH = {
-    1: Member("sph_descriptor", "S29"),
-    2: Member("stripline_continuity_indicator", "i2"),
-    3: Member("slice_position", "i2"),
-    4: Member("no_of_slices", "u2", "num_slices"),
-    5: Member("start_time", TIME_TEXT),
-    6: Member("stop_time", TIME_TEXT),
-    7: Member("start_lat", "f8"),
-    8: Member("start_long", "f8"),
-    9: Member("stop_lat", "f8"),
-    10: Member("stop_long", "f8"),
+    **dict(enumerate((SPH_DESCRIPTOR, *SPH_SLICE, _SLICE_COUNT, *SPH_TIMES, *SPH_ENDS), 1)),
     12: Member("key_data_version", "S6"),
     13: Member("m_factor_version", "S6"),
     14: Member("spec_cal_check_sum", "S5", "spectral_cal_check_sum"),

@@ -4,7 +4,6 @@ from collections.abc import Iterable, Mapping
 from fnmatch import fnmatchcase
 from typing import Any
 
-LEVEL_1_TYPES = ("SCI_NL__1P", "SCI_NLC_1C", "SCI_NLC_1P")
 KINDS = {"nadir": "nadir", "limb": "limb", "occ": "occultation", "moni": "monitoring"}
 """By flag."""
 

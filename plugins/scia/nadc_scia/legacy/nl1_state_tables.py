@@ -8,9 +8,8 @@ import numpy as np
 from nadc_core.legacy.layout import Attributes, Columns, Item, Member, Records, Value, Values
 from nadc_core.plugin import Array
 from nadc_scia.legacy import packets
-from nadc_scia.legacy.common import coord, mjd, stacked
+from nadc_scia.legacy.common import coord, mjd
 from nadc_scia.legacy.nl1_states import NAMES, Level1b, Level1c
-from nadc_specs.scia import l0
 
 GDF_PARAMETERS = ("p_bar", "beta", "w0")
 _SIGNAL_BITS = 24
@@ -46,14 +45,7 @@ PACKET_HEADERS = (Member("packet_hdr", packets.PACKET_HEADER), Member("data_hdr"
 SAMPLE = (Member("stray", "u1", "straylight"), Member("corr", "i1", "mem_eff_cor"), Member("sign", "u2", "signal"))
 COADDED_SAMPLE = (SAMPLE[0], Member("det", "u4", _with_correction))
 
-_ORBIT = stacked(*(f"orbit_state_vector_{member.name}" for member in l0.ORBIT_STATE_VECTOR.subcons))
-_LEVEL_0 = (
-    Member("bcps", "u2", "broadcast_counter"),
-    Member("num_chan", "u2", "channels"),
-    Member("orbit_vector", "i4", lambda columns: _ORBIT(columns).astype(np.int32), (8,)),
-    *PACKET_HEADERS,
-    Member("pmtc_hdr", SETTINGS),
-)
+_LEVEL_0 = (*packets.DETECTOR_START, *PACKET_HEADERS, Member("pmtc_hdr", SETTINGS))
 
 _FLAGS = (Member("pixel_type", "u1"), Member("glint_flag", "u1"))
 _ANGLES = [

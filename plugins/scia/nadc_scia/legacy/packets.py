@@ -43,6 +43,19 @@ def bits(source: Value, lowest: int, width: int) -> Value:
 
 _PACKET_WORDS = word(l0.PACKET_START, "packet_header", prefix=_HEADER)
 
+_ORBIT = stacked(*(f"orbit_state_vector_{member.name}" for member in l0.ORBIT_STATE_VECTOR.subcons))
+
+
+def orbit_vector(columns: Columns) -> Array:
+    """The encoded words, which the original takes as signed."""
+    return _ORBIT(columns).astype(np.int32)
+
+
+DETECTOR_START = (
+    Member("bcps", "u2", "broadcast_counter"),
+    Member("num_chan", "u2", "channels"),
+    Member("orbit_vector", "i4", orbit_vector, (8,)),
+)
 GROUND_HEADER = (
     Member("isp", mjd()),
     Member("fep_hdr", [Member("gsrt", mjd("gsrt")), *(Member(n, "u2") for n in ("isp_length", "crc_errs", "rs_errs"))]),

@@ -2,6 +2,7 @@
 
 from collections import deque
 from functools import lru_cache
+from itertools import accumulate
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -66,9 +67,10 @@ def write(product: Product, output: Output, options: Options) -> None:
         contents.append(Content(name, "M", len(own), sum(own)))
     name = file.mph["product"] if file.is_level_1c else l1.LEVEL_1C + file.mph["product"][len(l1.LEVEL_1C) :]
 
-    head = common.headers(product, contents, states, {"product": name})
-    head += b"".join(table.tobytes() for table in tables.values())
-    offsets = dict(zip(map(_sort_key, records), np.cumsum([len(head), *sizes]).tolist(), strict=False))
+    start = [memoryview(common.headers(product, contents, states, {"product": name}))]
+    start += [table.view(np.uint8).data for table in tables.values()]
+    edges = list(accumulate([*map(len, start), *sizes], initial=0))
+    offsets = dict(zip(map(_sort_key, records), edges[len(start) :], strict=False))
 
     def store(name: str, rows: slice, block: Block) -> None:
         plan = plans[name][state_of(product, block).index]
@@ -76,7 +78,8 @@ def write(product: Product, output: Output, options: Options) -> None:
         write_at(target, offsets[_sort_key(plan)], record.view(np.uint8).data)
 
     with output.file().open("wb", buffering=0) as target:
-        write_at(target, 0, head)
+        for offset, data in zip(edges, start, strict=False):
+            write_at(target, offset, data)
         deque(map_blocks(product, store, groups=groups), maxlen=0)
 
 
@@ -94,7 +97,10 @@ def _plan(name: str, group: Group, state: State) -> Planned:
 def _with_changes(product: Product, name: str, records: Array, state_indices: list[int]) -> Array:
     """Return a table's stored records with what processors have changed, as step M does in the Sun reference."""
     original = product.native_as(Level1File).table(name)
-    before, after = original.read(), with_all_rows(original, product.groups.get(name), "record_index").read()
+    processed = with_all_rows(original, product.groups.get(name), "record_index")
+    if processed is original:
+        return records
+    before, after = original.read(), processed.read()
     fields = [key for key, variable in before.items() if variable.number]
     if all(after[key].data.tobytes() == before[key].data.tobytes() for key in fields):
         return records

@@ -5,12 +5,9 @@ from pathlib import Path
 
 import numpy as np
 
-from nadc_core import sphere
-from nadc_core.schema import pack, variables_of
-from nadc_core.simulation import Orbit
 from nadc_scia.l0.contents import BLOCK_HEADER, FIRST_BLOCK
 from nadc_scia.samples.l0_packets import State, state_packets
-from nadc_scia.samples.orbit import envisat_orbit, main_header
+from nadc_scia.samples.orbit import envisat_orbit, main_header, specific_header
 from nadc_specs.envisat import Content, build_headers
 from nadc_specs.scia.l0_header import SPECIFIC_HEADER
 
@@ -54,21 +51,8 @@ def headers(packets: int, size: int, duration_s: float) -> bytes:
     orbit = envisat_orbit()
     mph = main_header("SCI_NL__0P", orbit, duration_s) | {"ref_doc": "PO-RS-MDA-GS-2009_4/C", "software_ver": "SIM/1.0"}
     contents = [Content("sciamachy_source_packets", "M", packets, size)]
-    return build_headers(mph, _specific_header(orbit, duration_s), contents)
-
-
-def _specific_header(orbit: Orbit, duration_s: float) -> bytes:
-    latitudes, longitudes = sphere.to_degrees(orbit.ground_point([0, duration_s]))
-    values = dict.fromkeys(variables_of(SPECIFIC_HEADER), 0) | {
-        "sph_descriptor": "SCI_NL__0P SIMULATED",
-        "start_lat": latitudes[0],
-        "start_long": longitudes[0],
-        "stop_lat": latitudes[1],
-        "stop_long": longitudes[1],
-        "tx_rx_polar": "",
-        "swath": "",
-    }
-    return pack(SPECIFIC_HEADER, 1, values).tobytes()
+    sph = specific_header("SCI_NL__0P", SPECIFIC_HEADER, duration_s, {"tx_rx_polar": "", "swath": ""})
+    return build_headers(mph, sph, contents)
 
 
 def _damaged(packets: list[bytes]) -> list[bytes]:

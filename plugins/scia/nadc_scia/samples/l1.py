@@ -10,12 +10,12 @@ import numpy as np
 
 from nadc_core import convert, sphere
 from nadc_core.plugin import Array
-from nadc_core.schema import pack, variables_of
+from nadc_core.schema import pack
 from nadc_core.simulation import Orbit
 from nadc_scia.samples import l1_tables as sample_tables
 from nadc_scia.samples.l1_states import NARROW, WIDE_40, WIDE_56, Plan
 from nadc_scia.samples.l1_tables import Instrument
-from nadc_scia.samples.orbit import envisat_orbit, main_header
+from nadc_scia.samples.orbit import envisat_orbit, main_header, specific_header
 from nadc_specs.envisat import Content, build_headers
 from nadc_specs.scia import l1
 from nadc_specs.scia.l1_tables import KINDS
@@ -23,6 +23,8 @@ from nadc_specs.scia.l1_tables import KINDS
 _DOCUMENTS = ("PO-RS-MDA-GS2009_15_3F", "PO-RS-MDA-GS-2009_15_3K")
 _REFERENCES = "level_0_product leakage_file ppg_etalon_file spectral_file sun_ref_file key_data_file m_factor_file"
 _REFERENCES += " init_file orbit_file attitude_file"
+_SETTINGS = {"init_version": " 405 DECONT=nnnnnnnn", "key_data_version": "00.00", "m_factor_version": "00.00"}
+_SETTINGS |= dict.fromkeys(("spectral_cal_check_sum", "saturated_pixel", "dead_pixel", "dark_check_sum"), "GOOD")
 _DARK_STATES = {46: 4, 63: 8, 67: 16, 26: 2, 8: 80}
 """The integration time of each, in 1/16 s."""
 
@@ -90,8 +92,9 @@ def write_states(path: Path, plans: Sequence[Plan], version: int = 1, full_table
     mph |= dict.fromkeys(("state_vector_time", "utc_sbt_time"), orbit.time(0))
     counts = {key: len(by_kind[kind]) for kind, key in l1.STATE_COUNTS.items()}
     counts |= {"no_of_noproc_states": sum(not plan.records for plan in plans), "comp_dark_states": len(darks)}
+    sph = specific_header(l1.LEVEL_1B, l1.specific_header(version), duration_s, _SETTINGS | counts)
     with path.open("wb") as file:
-        file.write(build_headers(mph, _specific_header(version, orbit, duration_s, counts), contents))
+        file.write(build_headers(mph, sph, contents))
         file.writelines(tables[content.name].tobytes() for content in contents if content.name in tables)
         for plan in (plan for own in by_kind.values() for plan in own):
             file.write(plan.measure(orbit, instrument, random, version).data)
@@ -107,21 +110,3 @@ def _per_state(plans: Sequence[Plan], orbit: Orbit) -> dict[str, Array]:
         "states": {name: [entry[name] for entry in entries] for name in entries[0]},
     }
     return {name: pack(l1.TABLES[name], len(plans), start | own) for name, own in values.items()}
-
-
-def _specific_header(version: int, orbit: Orbit, duration_s: float, counts: dict[str, int]) -> bytes:
-    schema = l1.specific_header(version)
-    latitudes, longitudes = sphere.to_degrees(orbit.ground_point([0, duration_s]))
-    values: dict[str, Any] = {
-        "sph_descriptor": f"{l1.LEVEL_1B} SIMULATED",
-        "stripline_continuity_indicator": 0,
-        "incomp_dark_states": 0,
-        "init_version": " 405 DECONT=nnnnnnnn",
-        **dict.fromkeys(("slice_position", "num_slices"), 1),
-        **dict.fromkeys(("key_data_version", "m_factor_version"), "00.00"),
-        **dict.fromkeys(("spectral_cal_check_sum", "saturated_pixel", "dead_pixel", "dark_check_sum"), "GOOD"),
-        **dict(zip(("start_time", "stop_time"), orbit.time([0, duration_s]), strict=True)),
-        **dict(zip(("start_lat", "stop_lat", "start_long", "stop_long"), [*latitudes, *longitudes], strict=True)),
-        **counts,
-    }
-    return pack(schema, 1, {name: values[name] for name in variables_of(schema)}).tobytes()

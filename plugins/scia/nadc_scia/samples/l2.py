@@ -3,17 +3,15 @@
 from collections import defaultdict
 from collections.abc import Iterator
 from pathlib import Path
-from typing import Any
 
 import numpy as np
 
-from nadc_core import sphere
 from nadc_core.plugin import Array
-from nadc_core.schema import pack, variables_of
+from nadc_core.schema import variables_of
 from nadc_core.simulation import Orbit
 from nadc_scia.samples import l2_records as records
 from nadc_scia.samples.l2_records import Values
-from nadc_scia.samples.orbit import envisat_orbit, main_header
+from nadc_scia.samples.orbit import envisat_orbit, main_header, specific_header
 from nadc_specs.envisat import Content, build_headers
 from nadc_specs.scia import l2
 
@@ -66,9 +64,10 @@ def write(kind: str, version: int, software: str, path: Path, orbits: int, seed:
         "ref_doc": documents[version] if kind == l2.OFFLINE else "PO-RS-MDA-GS2009_15_3F",
         "software_ver": f"SCIA{'-OL' * (kind == l2.OFFLINE)}/{software}",
     }
-    path.write_bytes(
-        build_headers(mph, _specific_header(kind, version, orbit, duration_s), contents) + b"".join(data.values())
-    )
+    schema = l2.specific_header(kind, version)
+    blanks = {name: "" for name in variables_of(schema) if not name.startswith(("no_of", "strip"))}
+    sph = specific_header(kind, schema, duration_s, blanks | {"fitting_error_sum": "GOOD"})
+    path.write_bytes(build_headers(mph, sph, contents) + b"".join(data.values()))
 
 
 def _content(name: str, parts: list[Array]) -> Content:
@@ -76,20 +75,6 @@ def _content(name: str, parts: list[Array]) -> Content:
     varies = not parts or "dsr_length" in (parts[0].dtype.names or ())
     count, size = sum(map(len, parts)), sum(part.nbytes for part in parts)
     return Content(name, "A" if is_annotation else "M", count, size, -1 if varies else parts[0].itemsize)
-
-
-def _specific_header(kind: str, version: int, orbit: Orbit, duration_s: float) -> bytes:
-    schema = l2.specific_header(kind, version)
-    latitudes, longitudes = sphere.to_degrees(orbit.ground_point([0, duration_s]))
-    values: dict[str, Any] = {name: 0 if name.startswith(("no_of", "strip")) else "" for name in variables_of(schema)}
-    values |= {"sph_descriptor": f"{kind} SIMULATED", "slice_position": 1, "num_slices": 1, "fitting_error_sum": "GOOD"}
-    for index, end in enumerate(("start", "stop")):
-        values |= {
-            f"{end}_time": orbit.time(index * duration_s),
-            f"{end}_lat": latitudes[index],
-            f"{end}_long": longitudes[index],
-        }
-    return pack(schema, 1, values).tobytes()
 
 
 def _nadir_state(

@@ -1,9 +1,12 @@
-"""The orbit and main header that all simulated SCIAMACHY products share."""
+"""The orbit and the headers that all simulated SCIAMACHY products share."""
 
 from typing import Any
 
 import numpy as np
+from construct import Construct
 
+from nadc_core import sphere
+from nadc_core.schema import pack, variables_of
 from nadc_core.simulation import Orbit
 
 ORBIT_NUMBER = 38540
@@ -35,3 +38,13 @@ def main_header(product_type: str, orbit: Orbit, duration_s: float) -> dict[str,
         **dict.fromkeys(("delta_ut1", "sat_binary_time", "leap_sign", "leap_err", "product_err"), 0),
         **{f"{axis}_{name}": 0 for axis in "xyz" for name in ("position", "velocity")},
     }
+
+
+def specific_header(product_type: str, schema: Construct, duration_s: float, values: dict[str, Any]) -> bytes:
+    """Return an SPH with the track of the orbit. What it needs beyond that, it takes from `values`."""
+    orbit, ends_s = envisat_orbit(), [0, duration_s]
+    values = values | {"sph_descriptor": f"{product_type} SIMULATED", "slice_position": 1, "num_slices": 1}
+    track = (orbit.time(ends_s), *sphere.to_degrees(orbit.ground_point(ends_s)))
+    for name, (start, stop) in zip(("time", "lat", "long"), track, strict=True):
+        values |= {f"start_{name}": start, f"stop_{name}": stop}
+    return pack(schema, 1, {name: values.get(name, 0) for name in variables_of(schema)}).tobytes()
