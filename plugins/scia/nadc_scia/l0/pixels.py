@@ -1,21 +1,18 @@
 """Reads the pixels of one cluster from many packets at once."""
 
-from collections.abc import Callable
-
 import numpy as np
 
 from nadc_core.plugin import Array
 from nadc_core.schema import dtype_of
 from nadc_scia.l0.contents import CLUSTER_HEADER, cluster_bytes, gather
+from nadc_scia.l0.stretches import ReadParts
 from nadc_specs.scia import l0
 
 _HEADER_TYPE = dtype_of(l0.CLUSTER_HEADER)
 
 
-def read_clusters(
-    read: Callable[[Array, Array], tuple[bytes, Array]], offsets: Array, length: int, coadding: Array
-) -> tuple[Array, Array]:
-    """The stored headers, and the (read-out, pixel) counts, of clusters of one length. `read` is a stretch's."""
+def read_clusters(read: ReadParts, offsets: Array, length: int, coadding: Array) -> tuple[Array, Array]:
+    """The stored headers, and the (read-out, pixel) counts, of clusters of one length."""
     is_plain = coadding == 1
     plain_bytes, coadded_bytes = cluster_bytes(length, 1), cluster_bytes(length, 2)
     data, places = read(offsets, np.where(is_plain, plain_bytes, coadded_bytes))

@@ -12,7 +12,7 @@ SYNCS = {
     l0.PMD: ("data_packet_pmd_sync_pattern", l0.PMD_SYNC),
 }
 ALL = 0xFF
-"""More than a packet has."""
+"""The number of slots in place for a packet that has lost none. No packet has that many."""
 
 
 def judge(kind: int, fields: Block, before_damage: Array) -> tuple[Array, Array, Array]:
