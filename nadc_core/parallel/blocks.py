@@ -2,11 +2,10 @@
 
 import logging
 from collections import deque
-from collections.abc import Callable, Generator, Mapping
-from concurrent.futures import ThreadPoolExecutor
-from contextlib import ExitStack, closing, suppress
-from functools import partial
-from typing import TypeVar
+from collections.abc import Callable, Generator, Iterator, Mapping
+from concurrent.futures import Future, ThreadPoolExecutor
+from contextlib import closing, suppress
+from typing import Generic, TypeVar
 
 import numpy as np
 
@@ -14,6 +13,7 @@ from nadc_core import system
 from nadc_core.model.group import Group
 from nadc_core.model.product import Product
 from nadc_core.model.variable import Block, Variable
+from nadc_core.parallel.forks import ForkPool
 from nadc_core.parallel.schedule import Schedule
 
 MAX_THREADS = 4
@@ -86,46 +86,54 @@ def map_blocks(
     """
     chosen = dict(product.groups if groups is None else groups)
     schedule, worker_count = Schedule(chosen), thread_count()
+    # Tasks of several blocks take much memory, so only one of those waits for a free worker.
+    most_pending = worker_count + 1 if schedule.block_count > len(schedule) else 2 * worker_count + 1
+    without_warnings = np.errstate(all="ignore")(function)
 
-    def run_task(index: int) -> list[Result]:
-        with np.errstate(all="ignore"):
-            loaded = deque((name, rows, chosen[name].load(rows)) for name, rows in schedule[index])
-            # Each block leaves the queue before it is computed, so that it is freed as soon as it is done.
-            return [function(*loaded.popleft()) for _ in range(len(loaded))]
+    def run_task(index: int) -> Iterator[Result]:
+        loaded = deque((name, rows, chosen[name].load(rows)) for name, rows in schedule[index])
+        while loaded:  # each block leaves the queue, so that it is freed as soon as it is done
+            yield without_warnings(*loaded.popleft())
 
-    with ExitStack() as stack:
-        most_pending = 2 * worker_count + 1
-        submit, kind = _start_workers(stack, product, run_task, schedule.block_count, most_pending)
+    with closing(_start_workers(product, run_task, schedule.block_count, most_pending)) as workers:
         if not quiet:
-            _log.info("computing blocks on %d %s", worker_count, kind)
-        pending: deque[Callable[[], list[Result]]] = deque()
+            _log.info("computing blocks on %d %s", worker_count, workers.KIND)
+        pending: deque[Iterator[Result]] = deque()
         for done in range(len(schedule)):
-            for index in range(done + len(pending), min(done + most_pending, len(schedule))):
-                # A task of several blocks takes much memory, so only one of those waits for a free worker.
-                if len(pending) > worker_count and len(schedule[index]) > 1:
-                    break
-                pending.append(submit(index))
-            results = deque(pending.popleft()())
-            for name, rows in schedule[done]:
-                yield name, rows, results.popleft()
+            pending.extend(map(workers.submit, range(done + len(pending), min(done + most_pending, len(schedule)))))
+            for (name, rows), result in zip(schedule[done], pending.popleft(), strict=True):
+                yield name, rows, result
             if product.on_progress and not quiet:
                 product.on_progress(done + 1, len(schedule))
 
 
-def _start_workers(
-    stack: ExitStack, product: Product, run_task: Callable[[int], Result], block_count: int, most_pending: int
-) -> tuple[Callable[[int], Callable[[], Result]], str]:
-    """Return a function that submits a task, and the kind of workers. Submitting gives a function that waits."""
-    count = thread_count()
-    if product.may_fork and count > 1 and block_count >= MIN_FORKED_BLOCKS and system.can_fork():
-        from nadc_core.parallel.forks import ForkPool
+class _ThreadPool(Generic[Result]):
+    """The portable form of `ForkPool`."""
 
+    KIND = "threads"
+
+    def __init__(self, run_task: Callable[[int], Iterator[Result]]) -> None:
+        self._run_task, self._executor = run_task, ThreadPoolExecutor(thread_count())
+
+    def submit(self, index: int) -> Iterator[Result]:
+        return self._results(self._executor.submit(deque, self._run_task(index)))
+
+    def _results(self, future: Future[deque[Result]]) -> Iterator[Result]:
+        results = future.result()
+        while results:
+            yield results.popleft()
+
+    def close(self) -> None:
+        self._executor.shutdown(cancel_futures=True)
+
+
+def _start_workers(
+    product: Product, run_task: Callable[[int], Iterator[Result]], block_count: int, most_pending: int
+) -> ForkPool[Result] | _ThreadPool[Result]:
+    if product.may_fork and thread_count() > 1 and block_count >= MIN_FORKED_BLOCKS and system.can_fork():
         with suppress(OSError):  # the system may have no shared memory or processes to spare
-            forks = stack.enter_context(closing(ForkPool(product, run_task, count, most_pending)))
-            return forks.submit, "forked processes"
-    threads = ThreadPoolExecutor(count)
-    stack.callback(partial(threads.shutdown, cancel_futures=True))
-    return lambda index: threads.submit(run_task, index).result, "threads"
+            return ForkPool(product, run_task, thread_count(), most_pending)
+    return _ThreadPool(run_task)
 
 
 def stream(product: Product) -> Generator[tuple[str, slice, Block], None, None]:
