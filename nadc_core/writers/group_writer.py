@@ -20,7 +20,7 @@ EncodedBlock = tuple[list[Encoded], list[Array]]
 
 
 class GroupWriter:
-    """Creates the large variables at once, so that the workers can write them. The others wait for `flush`."""
+    """Creates the large variables at once, so that the workers can write them. The others wait for `create_rest`."""
 
     def __init__(self, node: NetcdfGroup, group: Group, declared: list[Declared]) -> None:
         self._node, self._constants, self._rows, self._to_create = node, group.constants, group.rows, declared
@@ -55,17 +55,11 @@ class GroupWriter:
         self._gathered_edges.append(rows.stop)
         gathered_bytes = self._small_bytes * (rows.stop - self._gathered_edges[0]) // self._rows
         if gathered_bytes >= GATHERED_BYTES or (rows.stop == self._rows and not self._to_create):
-            self.flush()
+            self.create_rest()
+            self._write_gathered()
 
-    def flush(self) -> None:
-        """Create the variables that are missing, and write what has been gathered. Call it after the last block too."""
-        self._create_rest()
-        if self._gathered:
-            for name, parts in zip(self._small, zip(*self._gathered, strict=True), strict=True):
-                _write_parts(self._sinks[name], parts, self._gathered_edges)
-            self._gathered, self._gathered_edges = [], self._gathered_edges[-1:]
-
-    def _create_rest(self) -> None:
+    def create_rest(self) -> None:
+        """Create the small variables and write the constants. The group is complete after this and its last block."""
         for variable in self._to_create:
             if variable.name not in self._sinks:
                 self._sinks[variable.name] = self._node.create_variable(variable)
@@ -76,6 +70,13 @@ class GroupWriter:
                 _write_parts(self._sinks[variable.name], [self._constants[variable.name].data], [0, rows])
         self._to_create = []
         self._node.finish_dimensions()
+        if self._gathered_edges[-1] == self._rows:
+            self._write_gathered()
+
+    def _write_gathered(self) -> None:
+        for name, parts in zip(self._small, zip(*self._gathered, strict=True), strict=False):
+            _write_parts(self._sinks[name], parts, self._gathered_edges)
+        self._gathered, self._gathered_edges = [], self._gathered_edges[-1:]
 
 
 def _write_parts(sink: Sink, parts: Sequence[Array], edges: list[int]) -> None:

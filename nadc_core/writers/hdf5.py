@@ -71,7 +71,7 @@ def _write_without_rows(node: NetcdfGroup, group: Group, compress_from_bytes: fl
     if group.role == "header":
         node.set_attrs(header_attrs(group))
     elif not group.rows:
-        GroupWriter(node, group, declare(group, {}, compress_from_bytes)).flush()
+        GroupWriter(node, group, declare(group, {}, compress_from_bytes)).create_rest()
     rows_along = {"nadc_dimension": group.dimension} if group.rows else {}
     role = {} if group.role == "header" else {"nadc_role": group.role}
     node.set_attrs({**group.attrs, **role, **rows_along})
@@ -99,16 +99,16 @@ def _write_later_blocks(product: Product, writers: dict[str, GroupWriter]) -> No
 
     rests = {name: _split_after_first_block(product.groups[name])[1] for name in writers}
     all_rows = rows_left = sum(group.rows - group.starts[0] for group in rests.values() if len(group.starts))
-    unflushed = deque(writers.values())
+    incomplete = deque(writers.values())
     with closing(map_blocks(product, encode, groups=rests)) as results:
         for name, rows, encoded in results:
             writers[name].store(rows, encoded)
             rows_left -= rows.stop - rows.start
-            # A group's first flush creates most of its variables. That is spread evenly, or the workers would be idle.
-            while len(unflushed) / len(writers) > rows_left / all_rows:
-                unflushed.popleft().flush()
+            # Creating the small variables takes long. It is spread over the rows, or the workers would be idle.
+            while len(incomplete) / len(writers) > rows_left / all_rows:
+                incomplete.popleft().create_rest()
     for writer in writers.values():
-        writer.flush()
+        writer.create_rest()
 
 
 def _split_after_first_block(group: Group) -> tuple[Group, Group]:

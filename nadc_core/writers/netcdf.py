@@ -26,8 +26,10 @@ _UNLISTED_SUFFIX = b" (unlisted)"
 # The types of the attributes that tie variables and dimension scales together.
 _DIMENSION_LIST = h5py.vlen_dtype(h5py.ref_dtype)
 _REFERENCE_LIST = np.dtype([("dataset", h5py.ref_dtype), ("dimension", np.uint32)], align=True)
-_DIMENSION_LIST_TYPES = h5t.py_create(_DIMENSION_LIST, logical=True), h5t.py_create(_DIMENSION_LIST)
-_REFERENCE_LIST_TYPES = h5t.py_create(_REFERENCE_LIST, logical=True), h5t.py_create(_REFERENCE_LIST)
+_REFERENCE_TYPES = {
+    name: (h5t.py_create(dtype, logical=True), h5t.py_create(dtype))
+    for name, dtype in ((b"DIMENSION_LIST", _DIMENSION_LIST), (b"REFERENCE_LIST", _REFERENCE_LIST))
+}
 
 
 class NetcdfFile:
@@ -115,7 +117,7 @@ class NetcdfGroup:
         """Tell each dimension its variables. `h5ds.attach_scale` would write that list anew for each variable."""
         for scale, _, _, users in self._dimensions.values():
             if users:
-                _set_attr(scale, b"REFERENCE_LIST", np.array(users, _REFERENCE_LIST), *_REFERENCE_LIST_TYPES)
+                _set_references(scale, b"REFERENCE_LIST", np.array(users, _REFERENCE_LIST))
         self._dimensions.clear()
 
     def _dimension(self, name: str, size: int) -> _Dimension:
@@ -138,7 +140,7 @@ def _attach(dataset: h5d.DatasetID, dimensions: list[_Dimension]) -> None:
     for axis, dimension in enumerate(dimensions):
         dimension.users.append((reference, axis))
         scales[axis] = dimension.references
-    _set_attr(dataset, b"DIMENSION_LIST", scales, *_DIMENSION_LIST_TYPES)
+    _set_references(dataset, b"DIMENSION_LIST", scales)
 
 
 def _properties(kind: h5p.PropClassID) -> Any:
@@ -188,24 +190,28 @@ def _type(dtype: np.dtype[Any]) -> h5t.TypeID:
 
 def _set_attrs(owner: h5g.GroupID | h5d.DatasetID, attrs: Mapping[str, Any]) -> None:
     for name, value in attrs.items():
-        array = _attribute_value(value)
-        stored_type = _type(array.dtype)
-        _set_attr(owner, name.encode(), array, stored_type, stored_type)
+        array, stored_type, space = _text_attr(value) if isinstance(value, str) else _other_attr(value)
+        attribute = h5a.create(owner, name.encode(), stored_type, space)
+        if array.size:
+            attribute.write(array, stored_type)
 
 
-def _attribute_value(value: Any) -> Array:
+@lru_cache(maxsize=1024)
+def _text_attr(text: str) -> tuple[Array, h5t.TypeID, h5s.SpaceID]:
+    array = np.array(text.encode("utf-8", "backslashreplace"))
+    return array, _type(array.dtype), _space(())
+
+
+def _other_attr(value: Any) -> tuple[Array, h5t.TypeID, h5s.SpaceID]:
     """Return a number, numbers along one axis, or else a single string: all that a netCDF attribute can be."""
-    if isinstance(value, str):
-        return np.array(value.encode("utf-8", "backslashreplace"))
     array = np.asarray(value)
     if array.dtype.kind not in "iufb":
-        return _attribute_value("\n".join(map(str, array.ravel().tolist())))
-    native = array.astype(np.uint8 if array.dtype.kind == "b" else array.dtype.newbyteorder("="))
-    return native.ravel() if native.ndim else native
+        return _text_attr("\n".join(map(str, array.ravel().tolist())))
+    array = array.astype(np.uint8 if array.dtype.kind == "b" else array.dtype.newbyteorder("="), order="C")
+    space = _space((array.size,) if array.ndim else ()) if array.size else h5s.create(h5s.NULL)
+    return array.ravel() if array.ndim else array, _type(array.dtype), space
 
 
-def _set_attr(owner: Any, name: bytes, array: Array, stored_type: h5t.TypeID, memory_type: h5t.TypeID) -> None:
-    if array.size:
-        h5a.create(owner, name, stored_type, _space(array.shape)).write(array, memory_type)
-    else:
-        h5a.create(owner, name, stored_type, h5s.create(h5s.NULL))
+def _set_references(owner: h5d.DatasetID, name: bytes, references: Array) -> None:
+    stored_type, memory_type = _REFERENCE_TYPES[name]
+    h5a.create(owner, name, stored_type, _space(references.shape)).write(references, memory_type)
