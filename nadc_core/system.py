@@ -81,6 +81,13 @@ def write_at(file: IO[bytes], offset: int, data: memoryview | bytes) -> None:
         left, offset = left.cast("B")[written:], offset + written
 
 
+def reserve_space(file: IO[bytes], offset: int, size: int) -> None:
+    """Allocate a part of a file where the system can, which makes writing it quicker. Elsewhere do nothing."""
+    # `os.posix_fallocate` would write to every block on a file system that cannot allocate.
+    with suppress(AttributeError, OSError, TypeError):  # another C library, or Windows
+        ctypes.CDLL(None).fallocate64(file.fileno(), 0, ctypes.c_int64(offset), ctypes.c_int64(size))
+
+
 def fresh_name(path: Path, file: IO[bytes]) -> str:
     """Return a path of an open file that is spelt in a new way at each call, and in ASCII where that is possible."""
     folder, name = ("/dev/fd", file.fileno()) if Path("/dev/fd").is_dir() else (path.absolute().parent, path.name)
@@ -165,6 +172,12 @@ def _kill(worker: int) -> None:
     with suppress(ChildProcessError, ProcessLookupError):  # the program may have its children reaped for it
         os.kill(worker, signal.SIGKILL)
         os.waitpid(worker, 0)
+
+
+def release_freed_memory() -> None:
+    """Hand the memory that glibc has kept back to the kernel, so that a process does not hold it beside its forks."""
+    with suppress(AttributeError, OSError, TypeError):  # another C library, or Windows
+        ctypes.CDLL(None).malloc_trim(0)
 
 
 def reuse_freed_memory() -> None:

@@ -13,14 +13,32 @@ METADATA_CACHE_BYTES = 512 << 10
 
 
 def open_hdf5(source: Source, chunk_cache_bytes: int = 0) -> h5py.File:
-    """The file, with caches that do not grow with it. Without a cache for each data set, read chunks whole."""
+    """Open an HDF5 or netCDF-4 file for reading, with caches that do not grow with the file.
+
+    Parameters
+    ----------
+    source
+        The file.
+    chunk_cache_bytes
+        The size of the cache that each data set has for its chunks. Without one, read chunks whole.
+
+    Returns
+    -------
+    h5py.File
+        The open file, which the caller closes.
+
+    Raises
+    ------
+    OSError
+        If the file is damaged. Open it within `hdf5_errors` to report that as a fault of the product.
+    """
     file = h5py.File(source.path, "r", locking=False, rdcc_nbytes=chunk_cache_bytes)
     limit_metadata_cache(file)
     return file
 
 
 def limit_metadata_cache(file: h5py.File, size_bytes: int = METADATA_CACHE_BYTES) -> None:
-    """Headers and indices take many times their stored size in memory, and are seldom needed again."""
+    """Fix the size of a file's cache. Headers and indices take many times their stored size, and are seldom reused."""
     config = file.id.get_mdc_config()
     config.set_initial_size = True
     config.initial_size = config.min_size = config.max_size = size_bytes
@@ -29,7 +47,22 @@ def limit_metadata_cache(file: h5py.File, size_bytes: int = METADATA_CACHE_BYTES
 
 @contextmanager
 def hdf5_errors(label: str, dataset: str | None = None, advice: str = "Download it again.") -> Iterator[None]:
-    """Report whatever the HDF5 library raises on a damaged file as a fault of the product."""
+    """Report whatever the HDF5 library raises on a damaged file as a fault of the product.
+
+    Parameters
+    ----------
+    label
+        The file's name in messages: `Source.label`.
+    dataset
+        The name of the data set that is being read, if there is one.
+    advice
+        What the user can do about it.
+
+    Raises
+    ------
+    ProductError
+        In place of any error that h5py raises within the context.
+    """
     try:
         yield
     except (OSError, RuntimeError, KeyError, ValueError, TypeError, IndexError) as error:

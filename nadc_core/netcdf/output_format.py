@@ -9,6 +9,6 @@ TIME_ATTRS = {
     "calendar": "proleptic_gregorian",
     "_FillValue": np.iinfo(np.int64).min,
 }
-PLAIN_DIMENSION_LABEL = b"This is a netCDF dimension but not a netCDF variable."
+DIMENSION_LABEL = "This is a netCDF dimension but not a netCDF variable."
 NON_COORDINATE_PREFIX = "_nc4_non_coord_"
 """netCDF puts this before the name of a variable that is named after a dimension but is not that dimension's axis."""

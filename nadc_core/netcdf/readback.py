@@ -11,14 +11,14 @@ import numpy as np
 from nadc_core.errors import UnsupportedProduct
 from nadc_core.model.times import parse_time
 from nadc_core.netcdf.files import hdf5_errors, open_hdf5
-from nadc_core.netcdf.output_format import EPOCH, FORMAT_VERSION, PLAIN_DIMENSION_LABEL, TIME_ATTRS
+from nadc_core.netcdf.output_format import DIMENSION_LABEL, EPOCH, FORMAT_VERSION, NON_COORDINATE_PREFIX, TIME_ATTRS
 from nadc_core.plugin import Array, Block, Dataset, Group, Options, Product, Source, Variable, block_starts, index_attrs
 
 # Blocks do not end where the writer's chunks do, so each data set keeps two of them.
 CHUNK_CACHE_BYTES = 512 << 10
 # What netCDF and the writer add, and so would add again.
 _STORAGE_ATTRS = frozenset(["CLASS", "NAME", "DIMENSION_LIST", "REFERENCE_LIST", "_Encoding", "coordinates", "bounds"])
-_OF_THE_RUN = ("Conventions", "nadc_format_version", "nadc_version", "nadc_options")
+_CONVERSION_ATTRS = ("Conventions", "nadc_format_version", "nadc_version", "nadc_options")
 
 
 def _errors(source: Source, dataset: str | None = None) -> AbstractContextManager[None]:
@@ -26,11 +26,31 @@ def _errors(source: Source, dataset: str | None = None) -> AbstractContextManage
 
 
 def recognises(source: Source) -> bool:
+    """Say whether an HDF5 file was written by nadc."""
     with _errors(source), open_hdf5(source) as file:
         return "nadc_format_version" in file.attrs
 
 
 def open_product(source: Source, options: Options) -> Product:
+    """Open nadc's own HDF5 output.
+
+    Parameters
+    ----------
+    source
+        A file that `recognises` accepts.
+    options
+        They are not used.
+
+    Returns
+    -------
+    Product
+        A product of the type of the file's own source, marked `is_converted`.
+
+    Raises
+    ------
+    ProductError
+        If the file is damaged, or has a later format.
+    """
     with _errors(source):
         file = source.resources.enter_context(open_hdf5(source, CHUNK_CACHE_BYTES))
         attrs = _attrs(file)
@@ -63,7 +83,7 @@ def open_product(source: Source, options: Options) -> Product:
             keep_together=attrs.pop("nadc_keep_together", None),
             is_converted=True,
         )
-    product.attrs = {"converted_from": origin} | {key: attrs[key] for key in attrs if key not in _OF_THE_RUN}
+    product.attrs = {"converted_from": origin} | {key: attrs[key] for key in attrs if key not in _CONVERSION_ATTRS}
     return product
 
 
@@ -77,7 +97,7 @@ def _attrs(node: h5py.HLObject) -> dict[str, Any]:
 
 
 def _nodes(parent: h5py.Group) -> Iterator[tuple[str, h5py.Group]]:
-    """The groups that were written, without those that only hold others."""
+    """Yield the groups that were written, without those that only hold others."""
     for name in parent:
         if parent.get(name, getclass=True) is h5py.Group:
             node = parent[name]
@@ -101,28 +121,20 @@ def _group(source: Source, name: str, node: h5py.Group) -> Group:
         stored = {key: item for key, item in node.items() if isinstance(item, h5py.Dataset)}
         # Asking HDF5 for the name of a dimension would search the whole file.
         names = {item.id: key for key, item in stored.items()}
-        fields = {
-            key: _Field(source, name, item, _dimensions(key, item, names))
+        variables = {
+            key.removeprefix(NON_COORDINATE_PREFIX): _StoredVariable(source, name, item, _dimensions(key, item, names))
             for key, item in stored.items()
-            if not item.attrs.get("NAME", b"").startswith(PLAIN_DIMENSION_LABEL)
+            if not item.attrs.get("NAME", b"").startswith(DIMENSION_LABEL.encode())
         }
-    _mark_indices(fields)
-    streamed = {key: field for key, field in fields.items() if rows and field.dims[:1] == (dimension,)}
+    _mark_indices(variables)
+    streamed = {key: item for key, item in variables.items() if rows and item.dims[:1] == (dimension,)}
 
     def load(span: slice) -> Block:
-        return {key: field.variable(span) for key, field in streamed.items()}
+        return {key: item.variable(span) for key, item in streamed.items()}
 
-    starts = block_starts(rows, sum(field.dataset.nbytes for field in streamed.values()) // max(rows, 1))
-    constants = {key: field.variable(()) for key, field in fields.items() if key not in streamed}
+    starts = block_starts(rows, sum(item.dataset.nbytes for item in streamed.values()) // max(rows, 1))
+    constants = {key: item.variable(()) for key, item in variables.items() if key not in streamed}
     return Group(rows, load, starts, dimension, role, constants, attrs)
-
-
-def _mark_indices(fields: dict[str, "_Field"]) -> None:
-    """Mark the indices in a group of the first release, which told them by their names alone."""
-    if not any("nadc_role" in field.attrs for field in fields.values()):
-        for name, field in fields.items():
-            if name.endswith("_index") and field.dataset.dtype.kind in "iu" and "fill_value" not in field.attrs:
-                field.attrs = index_attrs(name) | field.attrs
 
 
 def _header(attrs: dict[str, Any]) -> Block:
@@ -140,7 +152,7 @@ def _dimensions(name: str, dataset: h5py.Dataset, names: dict[Any, str]) -> tupl
     return tuple(names[h5py.h5r.dereference(scales[0], dataset.id)] for scales in dataset.attrs["DIMENSION_LIST"])
 
 
-class _Field:
+class _StoredVariable:
     """One data set. Reading undoes what the writer did to times and text."""
 
     def __init__(self, source: Source, group: str, dataset: h5py.Dataset, dims: tuple[str, ...]) -> None:
@@ -162,6 +174,14 @@ class _Field:
         if stored.dtype.kind == "S":
             width = stored.shape[-1]
             text = np.strings.decode(stored.view(f"S{width}")[..., 0], "utf-8", "replace")
-            # The writer set two bytes aside for each character of an array.
-            return np.asarray(text, f"U{(width + 1) // 2}") if self.dims else text
+            # The writer set two bytes aside for each character of an array, unless an escape made a text longer.
+            return np.asarray(text, f"U{max((width + 1) // 2, text.itemsize // 4)}") if self.dims else text
         return stored
+
+
+def _mark_indices(variables: dict[str, _StoredVariable]) -> None:
+    """Add the mark of an index where a group has none. The first files of format 1 told indices by their names."""
+    if not any(variable.attrs.get("nadc_role") == "index" for variable in variables.values()):
+        for name, variable in variables.items():
+            if name.endswith("_index") and variable.dataset.dtype.kind in "iu" and "fill_value" not in variable.attrs:
+                variable.attrs = index_attrs(name) | variable.attrs

@@ -50,6 +50,7 @@ class ForkPool(Generic[Result]):
         self._product, self._run_task = product, run_task
         self._reply_pipes: list[int] = []
         self._result_counts: dict[int, int] = {}
+        system.release_freed_memory()
         with ExitStack() as resources:
             self._buffers = [resources.enter_context(mmap.mmap(-1, BUFFER_BYTES)) for _ in range(most_pending)]
             self._request_reader, self._request_writer = os.pipe()

@@ -10,14 +10,14 @@ import numpy as np
 from nadc_core.model.group import Group
 from nadc_core.model.standard import BOUNDS, COORDINATES, with_cf_name
 from nadc_core.model.variable import Array, Block, Variable, repeats_one_row
-from nadc_core.netcdf.output_format import EPOCH, TIME_ATTRS
+from nadc_core.netcdf.output_format import EPOCH, NON_COORDINATE_PREFIX, TIME_ATTRS
 from nadc_core.writers.deflating import count_noisy_planes
 from nadc_core.writers.text_arrays import TEXT_KINDS, as_text
 
 # A variable that repeats one row is compressed from this size on, even unasked: that is quicker than writing it out.
 MIN_REPEATING_BYTES = 256 << 10
-# Half a chunk of each variable waits in memory for its other rows.
-CHUNK_BYTES = 256 << 10
+# Half a chunk of each variable waits in memory for its other rows. Rows that repeat take next to none.
+CHUNK_BYTES, REPEATING_CHUNK_BYTES = 256 << 10, 1 << 20
 # CF wants these in the type of their variable.
 TYPED_ATTRS = ("flag_values", "flag_masks", "fill_value", "_FillValue")
 _NATIVE_NUMBERS = frozenset(map(np.dtype, "bBhHiIlLfd"))
@@ -42,6 +42,12 @@ class Declared(NamedTuple):
     @property
     def is_dimension(self) -> bool:
         return self.dims == (self.name,)
+
+    @property
+    def stored_name(self) -> bytes:
+        """The name in HDF5. Text cannot be the scale of its dimension, since it has a further axis of characters."""
+        has_clash = self.name in self.dims and not self.is_dimension
+        return (NON_COORDINATE_PREFIX + self.name if has_clash else self.name).encode()
 
     def convert(self, data: Array, rows: slice) -> Array:
         """Return the values of some rows as they are stored. Raise ValueError if they are not what was declared."""
@@ -78,19 +84,20 @@ def declare(group: Group, first: Block, compress_from_bytes: float) -> list[Decl
         dims = variable.dims + ((f"chars{array.shape[-1]}",) if array.dtype.kind == "S" else ())
         plain = Declared(name, dims, shape, array.dtype, _attrs(name, variable, array.dtype, variables, coordinates))
         if repeats_one_row(array) and plain.nbytes >= MIN_REPEATING_BYTES:
-            declared.append(plain._replace(repeats=True, chunk_rows=_chunk_rows(plain)))
+            declared.append(plain._replace(repeats=True, chunk_rows=_chunk_rows(plain, REPEATING_CHUNK_BYTES)))
         elif plain.nbytes >= compress_from_bytes:
-            declared.append(plain._replace(chunk_rows=_chunk_rows(plain), noisy_planes=count_noisy_planes(array)))
+            chunk_rows = _chunk_rows(plain, CHUNK_BYTES)
+            declared.append(plain._replace(chunk_rows=chunk_rows, noisy_planes=count_noisy_planes(array)))
         else:
             declared.append(plain)
     # A variable named after its dimension is that dimension, and so has to exist first.
     return sorted(declared, key=lambda variable: not variable.is_dimension)
 
 
-def _chunk_rows(variable: Declared) -> int:
+def _chunk_rows(variable: Declared, most_bytes: int) -> int:
     """Spread the rows evenly over the chunks, so that the last chunk is nearly full."""
     rows = variable.shape[0]
-    most_rows = max(CHUNK_BYTES * rows // variable.nbytes, 1)
+    most_rows = max(most_bytes * rows // variable.nbytes, 1)
     return ceil(rows / ceil(rows / most_rows))
 
 

@@ -16,8 +16,8 @@ from nadc_core.model.variable import Array, repeats_one_row
 PROBE_VALUES, MIN_PROBE_VALUES = 4096, 64
 # A plane that shrinks less is deflated five times slower, and gains a few per cent of the file.
 WORTHWHILE_RATIO = 0.6
-# ISA-L loses sight of a row that repeats at a greater distance than this, and zlib does not.
-MAX_ISAL_REPEAT_BYTES = 1024
+# ISA-L may lose sight of a long row that repeats. If it leaves more of such a chunk than this, zlib does it again.
+MAX_REPEATING_RATIO = 0.04
 MAX_STORED_BLOCK_BYTES = 0xFFFF
 _ZLIB_HEADER, _WITHOUT_HEADER = b"\x78\x01", -zlib.MAX_WBITS
 
@@ -59,8 +59,9 @@ def deflate_chunk(parts: Sequence[Array], noisy_planes: int) -> bytes:
         _shuffle(part, planes[:, start : start + part.size])
         start += part.size
     if not noisy_planes:
-        has_long_repeats = repeats_one_row(parts[0]) and parts[0][0].size > MAX_ISAL_REPEAT_BYTES
-        return (zlib if has_long_repeats else isal_zlib).compress(planes.data, 1)
+        chunk = isal_zlib.compress(planes.data, 1)
+        missed_repeats = repeats_one_row(parts[0]) and len(chunk) > MAX_REPEATING_RATIO * planes.size
+        return zlib.compress(planes.data, 1) if missed_repeats else chunk
     # ISA-L cannot leave a part of its input uncompressed, so the stored blocks (RFC 1951, 3.2.4) are made here.
     stream: list[bytes | memoryview] = [_ZLIB_HEADER]
     noise = planes[:noisy_planes].reshape(-1).data

@@ -7,7 +7,7 @@ from itertools import pairwise
 import numpy as np
 
 from nadc_core.model.group import Group
-from nadc_core.model.variable import Array, Block
+from nadc_core.model.variable import Array, Block, compute_all
 from nadc_core.writers.declaring import Declared
 from nadc_core.writers.netcdf import NetcdfGroup
 from nadc_core.writers.sinks import Encoded, Sink, detached
@@ -43,6 +43,7 @@ class GroupWriter:
 
     def encode(self, rows: slice, block: Block) -> EncodedBlock:
         """Compute a block, and do all the writing that needs no HDF5. Any worker may run this: it changes no object."""
+        compute_all(block.values())
         large = [sink.encode(block[name].data, rows) for name, sink in self._large]
         return large, [detached(block[name].data) for name in self._small]
 
@@ -64,7 +65,7 @@ class GroupWriter:
             if variable.name not in self._sinks:
                 self._sinks[variable.name] = self._node.create_variable(variable)
             elif not variable.is_dimension:
-                self._node.list_variable(variable.name)
+                self._node.list_variable(variable)
             if variable.name in self._constants:
                 rows = variable.shape[0] if variable.shape else 1
                 _write_parts(self._sinks[variable.name], [self._constants[variable.name].data], [0, rows])
@@ -74,8 +75,8 @@ class GroupWriter:
             self._write_gathered()
 
     def _write_gathered(self) -> None:
-        for name, parts in zip(self._small, zip(*self._gathered, strict=True), strict=False):
-            _write_parts(self._sinks[name], parts, self._gathered_edges)
+        for index, parts in enumerate(zip(*self._gathered, strict=True)):
+            _write_parts(self._sinks[self._small[index]], parts, self._gathered_edges)
         self._gathered, self._gathered_edges = [], self._gathered_edges[-1:]
 
 

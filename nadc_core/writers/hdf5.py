@@ -11,12 +11,7 @@ from contextlib import closing
 from dataclasses import replace
 from math import inf
 
-from nadc_core.extension.options import Options
-from nadc_core.io.output import Output
-from nadc_core.model.group import Group
-from nadc_core.model.product import Product
-from nadc_core.model.variable import Block, Variable
-from nadc_core.parallel.blocks import map_blocks
+from nadc_core.plugin import Block, Group, Options, Output, Product, Variable, map_blocks
 from nadc_core.writers.declaring import Declared, declare
 from nadc_core.writers.group_writer import EncodedBlock, GroupWriter
 from nadc_core.writers.netcdf import NetcdfFile, NetcdfGroup

@@ -15,7 +15,7 @@ from h5py import h5a, h5d, h5g, h5p, h5r, h5s, h5t
 
 from nadc_core.model.variable import Array
 from nadc_core.netcdf.files import limit_metadata_cache
-from nadc_core.netcdf.output_format import PLAIN_DIMENSION_LABEL
+from nadc_core.netcdf.output_format import DIMENSION_LABEL
 from nadc_core.writers.declaring import Declared
 from nadc_core.writers.sinks import ChunkedSink, ContiguousSink, Sink
 
@@ -96,12 +96,11 @@ class NetcdfGroup:
         """
         sizes = () if variable.is_dimension else zip(variable.dims, variable.shape, strict=True)
         dimensions = [self._dimension(name, size) for name, size in sizes]
-        name = variable.name.encode() + (b"" if listed else _UNLISTED_SUFFIX)
-        chunk = (variable.chunk_rows, *variable.shape[1:])
-        properties = _chunked_properties(chunk) if variable.chunk_rows else _contiguous_properties(allocate=True)
+        name = variable.stored_name + (b"" if listed else _UNLISTED_SUFFIX)
+        properties = _chunked_properties(variable) if variable.chunk_rows else _contiguous_properties(allocate=True)
         dataset = h5d.create(self.id, name, _type(variable.dtype), _space(variable.shape), properties)
         if variable.is_dimension:
-            self._add_dimension(variable.name, dataset, variable.name.encode(), variable.shape[0])
+            self._add_dimension(variable.name, dataset, variable.name, variable.shape[0])
         elif dimensions:
             _attach(dataset, dimensions)
         _set_attrs(dataset, variable.attrs)
@@ -109,9 +108,9 @@ class NetcdfGroup:
             return ChunkedSink(variable, dataset)
         return ContiguousSink(variable, self._raw_file, dataset.get_offset() if variable.nbytes else 0)
 
-    def list_variable(self, name: str) -> None:
+    def list_variable(self, variable: Declared) -> None:
         """Give a variable its own name, which puts it after those that are listed so far."""
-        self.id.links.move(name.encode() + _UNLISTED_SUFFIX, self.id, name.encode())
+        self.id.links.move(variable.stored_name + _UNLISTED_SUFFIX, self.id, variable.stored_name)
 
     def finish_dimensions(self) -> None:
         """Tell each dimension its variables. `h5ds.attach_scale` would write that list anew for each variable."""
@@ -124,13 +123,13 @@ class NetcdfGroup:
         if name not in self._dimensions:
             layout = _type(np.dtype(np.float32)), _space((size,)), _contiguous_properties(allocate=False)
             scale = h5d.create(self.id, name.encode(), *layout)
-            self._add_dimension(name, scale, b"%s%10d" % (PLAIN_DIMENSION_LABEL, size), size)
+            self._add_dimension(name, scale, f"{DIMENSION_LABEL}{size:10d}", size)
         if (known := self._dimensions[name].size) != size:
             raise ValueError(f"dimension '{name}' has two lengths in one group: {known} and {size}")
         return self._dimensions[name]
 
-    def _add_dimension(self, name: str, scale: h5d.DatasetID, label: bytes, size: int) -> None:
-        _set_attrs(scale, {"CLASS": "DIMENSION_SCALE\0", "NAME": label.decode() + "\0"})
+    def _add_dimension(self, name: str, scale: h5d.DatasetID, label: str, size: int) -> None:
+        _set_attrs(scale, {"CLASS": "DIMENSION_SCALE\0", "NAME": f"{label}\0"})
         references = np.array([h5r.create(scale, b".", h5r.OBJECT)], h5py.ref_dtype)
         self._dimensions[name] = _Dimension(scale, size, references, [])
 
@@ -166,9 +165,9 @@ def _contiguous_properties(*, allocate: bool) -> h5p.PropDCID:
     return properties
 
 
-def _chunked_properties(chunk: tuple[int, ...]) -> h5p.PropDCID:
+def _chunked_properties(variable: Declared) -> h5p.PropDCID:
     properties = _properties(h5p.DATASET_CREATE)
-    properties.set_chunk(chunk)
+    properties.set_chunk((variable.chunk_rows, *variable.shape[1:]))
     properties.set_shuffle()
     properties.set_deflate(1)
     return properties

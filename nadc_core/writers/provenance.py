@@ -9,7 +9,7 @@ from nadc_core.plugin import Group, Product
 
 
 def provenance(product: Product) -> dict[str, Any]:
-    """Call it after the last block: warnings and damage may turn up while reading."""
+    """Return the root attributes. Call this after the last block, since warnings and damage turn up while reading."""
     lists = {
         "selection": product.selection,
         "processing_steps": "\n".join(product.steps),
@@ -26,6 +26,7 @@ def provenance(product: Product) -> dict[str, Any]:
 
 
 def header_attrs(header: Group) -> dict[str, Any]:
+    """Return the constants of a header as attributes. A unit becomes the attribute `NAME_units`."""
     attrs: dict[str, Any] = {}
     for name, variable in header.constants.items():
         data = variable.data

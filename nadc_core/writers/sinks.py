@@ -16,6 +16,8 @@ from nadc_core.model.variable import Array, repeats_one_row
 from nadc_core.writers.declaring import Declared
 from nadc_core.writers.deflating import deflate_chunk
 
+MIN_RESERVED_BYTES = 4 << 20
+
 Encoded = list[bytes | Array]
 """Compressed chunks, and the rows that fill only part of a chunk."""
 
@@ -26,6 +28,8 @@ class ContiguousSink:
     def __init__(self, variable: Declared, file: IO[bytes], offset: int) -> None:
         self._variable, self._file, self._offset = variable, file, offset
         self._row_bytes = prod(variable.shape[1:]) * variable.dtype.itemsize
+        if variable.nbytes >= MIN_RESERVED_BYTES:
+            system.reserve_space(file, offset, variable.nbytes)
 
     def encode(self, data: Array, rows: slice) -> Encoded:
         if (array := self._variable.convert(data, rows)).size:

@@ -18,6 +18,22 @@ VALUES_AT_ONCE = 200_000
 
 
 def write(product: Product, output: Output, options: Options) -> None:
+    """Write a text file for each group of a product, and one with its root attributes.
+
+    Parameters
+    ----------
+    product
+        The product, with or without a source file.
+    output
+        Gives the files to create.
+    options
+        `separator` is the character between the columns.
+
+    Raises
+    ------
+    OSError
+        If a file cannot be written.
+    """
     dump = _Dump(options["separator"])
     about = output.file(".product.txt")
     paths = {name: output.file(f".{name.replace('/', '.')}.txt") for name in product.groups}
@@ -55,7 +71,7 @@ class _Dump:
             file.writelines(chain.from_iterable(zip(*columns, strict=True)))
 
     def _entries(self, name: str, variable: Variable, data: Array, counts: Array | None) -> list[str]:
-        """The lines of one variable, as a string for each row."""
+        """Return the lines of one variable, as a string for each row."""
         description = name + (f" ({variable.attrs['long_name']})" if "long_name" in variable.attrs else "")
         description += f" [{variable.attrs['units']}]" if "units" in variable.attrs else ""
         lead = f"{variable.number:3d}{self.between}{self._escape(description)}{self.between}"
@@ -85,7 +101,7 @@ class _Dump:
 
 
 def _array(words: Array) -> str:
-    """`array[x]` or `array[x,y]`, then x numbers on each of y lines. Further axes add to y."""
+    """Return `array[x]` or `array[x,y]`, then x numbers on each of y lines. Further axes add to y."""
     x, y = words.shape[-1], int(np.prod(words.shape[:-1])) if words.ndim > 1 else 1
     lines = words.reshape(y, x).tolist() if x else []
     return (f"array[{x}]\n" if words.ndim == 1 else f"array[{x},{y}]\n") + "".join(f"{' '.join(w)}\n" for w in lines)

@@ -8,7 +8,9 @@ import pytest
 from numpy.testing import assert_array_equal
 
 import nadc_core
+from nadc_core.plugin import Group, Output, Product, Variable
 from nadc_core.testing import check_reader
+from nadc_core.writers import hdf5
 from tests.support import SAMPLES, patched, read_hdf5
 
 
@@ -84,3 +86,18 @@ def test_a_damaged_variable_or_group_is_not_passed_over(name, hdf5_of):
         header = h5py.h5o.get_info(file[name].id).addr
     with pytest.raises(nadc_core.ProductError, match="HDF5 data are damaged"):
         nadc_core.open(patched(hdf5_of("omi-l2"), header, bytes(8)))
+
+
+def test_indices_are_told_by_name_only_in_a_group_without_a_marked_one():
+    def variable(dtype="i4", **attrs):
+        return Variable(np.zeros(2, dtype), ("record",), attrs)
+
+    unmarked = {"scan_index": variable(), "aerosol_index": variable("f4"), "layer_index": variable(fill_value=-1)}
+    blocks = {"old": unmarked, "new": unmarked | {"scan": variable(nadc_role="index")}}
+    product = Product.from_groups("indices", "test", {name: Group.from_block(block) for name, block in blocks.items()})
+    with Output(Path("out.h5")) as output:
+        hdf5.write(product, output, {"compress": False})
+    with nadc_core.open("out.h5") as back:
+        for group, expected in (("old", "scan_index"), ("new", "scan")):
+            marked = [name for name, item in back[group].variables.items() if "nadc_role" in item.attrs]
+            assert [name for name in marked if name != "record_index"] == [expected]

@@ -25,6 +25,7 @@ from nadc_core.plugin import Processor
 from nadc_core.writers import group_writer
 
 stream.MIN_FORKED_BLOCKS, stream.thread_count, group_writer.SMALL_BLOCK_BYTES = 1, lambda: 2, 100
+forks.BYTES_PER_PICKLER = 20_000
 parent = os.getpid()
 signal.signal(signal.SIGINT, signal.default_int_handler)  # a background job starts with it ignored
 
@@ -62,6 +63,29 @@ def test_processes_write_the_values_that_threads_do(sample, words, before):
     assert before or done.stderr.count("in a worker") == 1
     nadc_core.convert(sample("scia-l1b"), "threads", cal="atbd")
     np.testing.assert_equal(read_hdf5("out"), read_hdf5("threads"))
+
+
+def test_processes_stream_the_values_that_threads_do(sample):
+    assert "in a worker" in convert_forked(sample("scia-l1b"), "--to", "ascii").stderr
+    nadc_core.convert(sample("scia-l1b"), "threads", to="ascii", cal="atbd")
+    dumps = [path for path in Path().glob("threads.*") if path.name != "threads.product.txt"]
+    assert dumps
+    for path in dumps:
+        assert path.read_bytes() == Path(path.name.replace("threads", "out")).read_bytes(), path
+
+
+def test_the_main_pass_forks_after_the_threads_of_the_first_blocks(sample):
+    before = """
+import logging
+from nadc_core.writers import hdf5
+logging.basicConfig(level=logging.INFO)
+stream.MIN_FORKED_BLOCKS, write_later_blocks = 10**9, hdf5._write_later_blocks
+hdf5._write_later_blocks = lambda *arguments: setattr(stream, "MIN_FORKED_BLOCKS", 1) or write_later_blocks(*arguments)
+"""
+    done = convert_forked(sample("scia-l1b"), before=before)
+    assert [line.rpartition(":")[2] for line in done.stderr.splitlines() if "computing blocks" in line] == [
+        "computing blocks on 2 forked processes"
+    ]
 
 
 def test_processes_write_the_level_1c_that_threads_do(sample):

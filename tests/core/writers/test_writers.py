@@ -192,3 +192,42 @@ def test_running_out_of_room_leaves_nothing(words, sample):
     done = subprocess.run(command, capture_output=True, text=True, preexec_fn=limit, check=False)
     assert (done.returncode, done.stderr) == (1, "nadc: error: out: cannot be written: File too large\n")
     assert not list(Path().iterdir())
+
+
+@pytest.mark.parametrize("width", [100, 1004, 3000, 8000])
+def test_a_repeated_row_stays_small_on_disk(write, width):
+    rows = np.random.default_rng(0).normal(size=(4, width)).astype(np.float32)
+
+    def load(span):
+        return {"x": Variable(repeated(rows[span.start // 500], span.stop - span.start), ("record", "n"))}
+
+    write(hdf5, {"data": Group(2000, load, range(0, 2000, 500))})
+    with h5py.File("out") as file:
+        np.testing.assert_array_equal(file["data/x"], np.repeat(rows, 500, axis=0))
+        # Each chunk has to hold the row of each of its blocks once.
+        needed_bytes = (file["data/x"].id.get_num_chunks() + len(rows)) * rows[0].nbytes
+        assert file["data/x"].id.get_storage_size() < needed_bytes + 0.03 * file["data/x"].nbytes
+
+
+def test_a_product_without_a_file_is_compressed_by_the_number_of_its_blocks():
+    def load(rows):
+        widths = {"wide": 200, "thin": 100}
+        return {name: Variable(np.zeros((1, width), "u1"), ("record", name[0])) for name, width in widths.items()}
+
+    product = Product.from_groups("computed", "test", {"data": Group(100, load, range(100))})
+    with Output(Path("out")) as output:
+        hdf5.write(product, output, {"compress": True})
+    with h5py.File("out") as file:
+        assert (file["data/wide"].compression, file["data/thin"].compression) == ("gzip", None)
+
+
+@pytest.mark.parametrize("order", [None, [3, 3, 2, 1]])
+def test_each_block_is_computed_once_whatever_its_order(write, order):
+    computed = []
+
+    def load(rows):
+        return {"x": Variable(lambda: computed.append(rows.start) or np.arange(rows.start, rows.stop), ("record",))}
+
+    write(hdf5, {"data": Group(6, load, [0, 0, 2, 5], order=order)})
+    assert sorted(computed) == [0, 2, 5]
+    assert read_hdf5("out")["data/x"].tolist() == list(range(6))
