@@ -131,6 +131,3 @@ def format_time(moment: np.datetime64 | None) -> str:
     if moment is None or np.isnat(moment):
         return ""
     return str(np.datetime_as_string(moment, "us")).removesuffix(".000000") + "Z"
-
-
-iso = format_time

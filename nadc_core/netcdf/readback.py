@@ -1,5 +1,6 @@
 """Opens the HDF5 output of nadc as a product, with the groups and variables that were written."""
 
+import json
 from collections.abc import Iterator
 from contextlib import AbstractContextManager
 from functools import partial
@@ -9,6 +10,7 @@ import h5py
 import numpy as np
 
 from nadc_core.errors import UnsupportedProduct
+from nadc_core.model.quantities import Quantity
 from nadc_core.model.times import parse_time
 from nadc_core.netcdf.files import hdf5_errors, open_hdf5
 from nadc_core.netcdf.output_format import DIMENSION_LABEL, EPOCH, FORMAT_VERSION, NON_COORDINATE_PREFIX, TIME_ATTRS
@@ -82,6 +84,7 @@ def open_product(source: Source, options: Options) -> Product:
             auxiliary_files=lines("auxiliary_files"),
             keep_together=attrs.pop("nadc_keep_together", None),
             is_converted=True,
+            quantities=[Quantity(*fields) for fields in json.loads(attrs.pop("nadc_quantities", "[]"))],
         )
     product.attrs = {"converted_from": origin} | {key: attrs[key] for key in attrs if key not in _CONVERSION_ATTRS}
     return product

@@ -80,7 +80,7 @@ def map_blocks(
 
     >>> def count_valid(name, rows, block):
     ...     return int(block["valid"].data.sum())
-    >>> with nadc.open("orbit.N1") as product:
+    >>> with nadc.open("scia_ol2.N1") as product:
     ...     ozone = {"ozone": product["nad_uv0_o3"]}
     ...     total = sum(count for name, rows, count in map_blocks(product, count_valid, groups=ozone))
     """

@@ -4,6 +4,7 @@ The first block of each group shows the types of its variables, so those blocks 
 out from them. The workers for all other blocks start after that, and so know where their values go.
 """
 
+import json
 import logging
 from bisect import bisect_right
 from collections import deque
@@ -50,8 +51,18 @@ def write(product: Product, output: Output, options: Options) -> None:
         for name, group in product.groups.items():
             _write_without_rows(file.group(name), group, compress_from_bytes)
         _write_later_blocks(product, _write_first_blocks(product, file, compress_from_bytes))
-        together = {"nadc_keep_together": product.keep_together} if product.keep_together else {}
-        file.group("").set_attrs({"Conventions": "CF-1.10", **provenance(product), **together})
+        file.group("").set_attrs({"Conventions": "CF-1.10", **provenance(product), **_for_reading_back(product)})
+
+
+def _for_reading_back(product: Product) -> dict[str, str]:
+    """Return the root attributes that only nadc's own reader needs. A quantity that a function derives is left out."""
+    quantities = [
+        [q.name, q.group, q.variable, q.uncertainty if isinstance(q.uncertainty, str) else None, q.is_relative]
+        for q in product.quantities
+        if isinstance(q.variable, str) and q.variable in product.groups.get(q.group, ())
+    ]
+    attrs = {"nadc_keep_together": product.keep_together, "nadc_quantities": quantities and json.dumps(quantities)}
+    return {name: text for name, text in attrs.items() if text}
 
 
 def _least_compressed_bytes(product: Product) -> float:

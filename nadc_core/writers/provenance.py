@@ -3,7 +3,7 @@
 from typing import Any
 
 from nadc_core import __version__
-from nadc_core.model.times import iso
+from nadc_core.model.times import format_time
 from nadc_core.netcdf.output_format import FORMAT_VERSION
 from nadc_core.plugin import Group, Product
 
@@ -30,7 +30,7 @@ def header_attrs(header: Group) -> dict[str, Any]:
     attrs: dict[str, Any] = {}
     for name, variable in header.constants.items():
         data = variable.data
-        attrs[name] = "\n".join(map(iso, data.ravel())) if data.dtype.kind == "M" else data[()]
+        attrs[name] = "\n".join(map(format_time, data.ravel())) if data.dtype.kind == "M" else data[()]
         if "units" in variable.attrs:
             attrs[f"{name}_units"] = variable.attrs["units"]
     return attrs
