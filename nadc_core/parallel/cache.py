@@ -9,7 +9,7 @@ from weakref import WeakValueDictionary
 
 import numpy as np
 
-from nadc_core.model.variable import Array, Block, concatenate
+from nadc_core.model.variable import Array, Block, Variable, concatenate
 
 Member = TypeVar("Member", bound=Hashable)
 Result = TypeVar("Result")
@@ -128,7 +128,7 @@ def cached_stretches(read: Callable[[slice], Rows], rows: int, step: int, keep: 
     Returns
     -------
     callable
-        A function like `read` that takes any slice of one row or more. It returns a copy, and any thread may call it.
+        A function like `read` that takes any slice of one row or more. Any thread may call it. An array is a copy.
 
     Examples
     --------
@@ -140,14 +140,16 @@ def cached_stretches(read: Callable[[slice], Rows], rows: int, step: int, keep: 
 
     def read_range(wanted: slice) -> Any:
         firsts = range(wanted.start - wanted.start % step, wanted.stop, step)
-        parts = [(stretch(first), max(wanted.start - first, 0), min(wanted.stop - first, step)) for first in firsts]
+        parts = [(stretch(first), slice(max(wanted.start - first, 0), wanted.stop - first)) for first in firsts]
         if not isinstance(parts[0][0], dict):
-            return np.concatenate([array[start:stop] for array, start, stop in parts])
-        taken = [_take_rows(block, np.arange(start, stop)) for block, start, stop in parts]
-        return taken[0] if len(taken) == 1 else {name: concatenate([part[name] for part in taken]) for name in taken[0]}
+            return np.concatenate([array[part] for array, part in parts])
+        cut = [{name: _rows_of(variable, part) for name, variable in block.items()} for block, part in parts]
+        return cut[0] if len(cut) == 1 else {name: concatenate([block[name] for block in cut]) for name in cut[0]}
 
     return read_range
 
 
-def _take_rows(block: Block, rows: Array) -> Block:
-    return {name: variable.take(rows, variable.dims[0]) for name, variable in block.items()}
+def _rows_of(whole: Variable, rows: slice) -> Variable:
+    """Cut a variable without the copy that `Variable.take` makes."""
+    counts = whole.counts and _rows_of(whole.counts, rows)
+    return Variable(lambda: whole.data[rows], whole.dims, whole.attrs, number=whole.number, counts=counts)
