@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from typing import Any
 
 import numpy as np
@@ -107,6 +107,14 @@ class Variable:
 
     def __repr__(self) -> str:
         return f"<Variable ({', '.join(self.dims)}) {dict(self.attrs)}>"
+
+
+@np.errstate(all="ignore")
+def compute_all(variables: Iterable[Variable]) -> None:
+    """Compute the values of many variables, at less cost for each than `data` has."""
+    for variable in variables:
+        if callable(data := variable._data):
+            variable._data = np.asarray(data())
 
 
 Block = dict[str, Variable]
