@@ -16,6 +16,8 @@ from nadc_core.model.variable import Block
 from nadc_core.tables.columns import column
 
 _STANDARD_COLUMNS = ("time", "integration_time", "latitude", "longitude", "valid")
+# A reader sizes its blocks for spectra. Without those, a block would cost more to handle than to read.
+BLOCKS_JOINED = 16
 
 
 def is_located(group: Group) -> bool:
@@ -139,7 +141,8 @@ def measurement_table(
         *(name for name in single if any(fnmatchcase(name.lower(), pattern) for pattern in patterns)),
     ]
     corners = BOUNDS if all(name in group for name in BOUNDS) else ()
-    table = tabulate(group, [*(name for name in dict.fromkeys(wanted) if name in single), *corners])
+    names = [*(name for name in dict.fromkeys(wanted) if name in single), *corners]
+    table = tabulate(_in_longer_blocks(group.keep(names.__contains__)), names)
     files, datasets = (np.broadcast_to(text, table.rows) for text in (str(product.source.origin), dataset))
 
     def load(rows: slice) -> Block:
@@ -147,6 +150,11 @@ def measurement_table(
         return {"file": file, "dataset": column(datasets[rows], "group that holds the measurement")} | table.load(rows)
 
     return replace(table, load=load)
+
+
+def _in_longer_blocks(group: Group) -> Group:
+    starts = group.starts[::BLOCKS_JOINED]
+    return replace(group, load=lambda rows: group.read(rows.start, rows.stop), starts=starts, order=None)
 
 
 def _with_quantities(product: Product, dataset: str, group: Group, names: list[str]) -> Group:
