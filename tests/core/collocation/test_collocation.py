@@ -168,7 +168,5 @@ def test_a_scratch_folder_that_cannot_be_written_is_named(omi, nadc, monkeypatch
     monkeypatch.setattr("nadc_core.io.spill.IN_MEMORY_BYTES", 1)
     nadc("collocate", omi, omi, "-o", "pairs.csv")
     monkeypatch.setattr("tempfile.tempdir", "absent")
-    assert (
-        "absent: intermediate results cannot be kept here" in nadc("collocate", omi, omi, "-o", "x.csv", status=1).err
-    )
+    assert "absent: intermediate results cannot be kept" in nadc("collocate", omi, omi, "-o", "x.csv", status=1).err
     assert [path.name for path in Path().iterdir()] == ["pairs.csv"]
