@@ -36,9 +36,8 @@ def choose_fields(product: Product, wanted: Sequence[str]) -> None:
     quantities = {name: quantity for name, quantity in product.available_quantities().items() if name not in stored}
     named: dict[str, Quantity] = {}
     # The columns choose first. A reader may declare the other quantities in the data set of each.
-    for name in sorted(
-        (name.lower() for name in wanted if name.lower() in quantities), key=lambda n: "_column" not in n
-    ):
+    asked = [name.lower() for name in wanted if name.lower() in quantities]
+    for name in sorted(asked, key=lambda name: "_column" not in name):
         beside = (q for q in product.quantities if any(q.group == earlier.group for earlier in named.values()))
         named[name] = next((q for q in beside if name in q.names_in(groups[q.group])), quantities[name])
     patterns = [pattern for pattern in wanted if pattern.lower() not in named]
