@@ -75,7 +75,7 @@ def run_replaced(name: str, product: Product, options: Options) -> str | None:
     Returns
     -------
     str or None
-        The note of the replaced processor for the history.
+        Its note for the history. It does nothing unless the options ask for it.
 
     Raises
     ------
@@ -84,4 +84,5 @@ def run_replaced(name: str, product: Product, options: Options) -> str | None:
     """
     if name not in installed().replaced:
         raise unknown_name("replaced processor", name, installed().replaced)
-    return installed().replaced[name].run(product, seen_by_plugin(options, {}))
+    original, options = installed().replaced[name], seen_by_plugin(options, {})
+    return original.run(product, options) if original.requested is None or original.requested(options) else None

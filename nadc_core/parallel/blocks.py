@@ -25,7 +25,13 @@ _log = logging.getLogger(__name__)
 
 
 def thread_count() -> int:
-    """Return the number of threads that are worth starting: one for each usable core, and four at most."""
+    """Say how many threads are worth starting.
+
+    Returns
+    -------
+    int
+        One for each core that the process may use, and four at most.
+    """
     return min(system.usable_cores(), MAX_THREADS)
 
 
