@@ -1,6 +1,6 @@
-"""A circular Sun-synchronous orbit over a spherical Earth: the geometry of sample products."""
+"""What sample products share: a circular Sun-synchronous orbit over a spherical Earth, and an ozone field."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -8,12 +8,13 @@ from numpy.typing import ArrayLike
 from nadc_core import sphere
 from nadc_core.sphere import EARTH_RADIUS_KM, Floats
 
-__all__ = ["DAY_S", "EARTH_RADIUS_KM", "MARCH_EQUINOX", "OBLIQUITY_DEG", "YEAR_DAYS", "Orbit"]
+__all__ = ["DAY_S", "EARTH_RADIUS_KM", "MARCH_EQUINOX", "OBLIQUITY_DEG", "YEAR_DAYS", "Orbit", "ozone_du"]
 
 DAY_S = 86400.0
 YEAR_DAYS = 365.25
 OBLIQUITY_DEG = 23.44
 MARCH_EQUINOX = np.datetime64("2000-03-20")
+_FIRST_MIDNIGHT = np.datetime64("2009-07-14T00:00:00", "us")
 
 
 @dataclass(frozen=True)
@@ -45,6 +46,21 @@ class Orbit:
     height_km: float = 800.0
     period_s: float = 6036.0
     inclination_deg: float = 98.5
+
+    def successive(self, index: int) -> "Orbit":
+        """Give one of the successive orbits that all simulated instruments fly from 14 July 2009, 0:00 UTC.
+
+        Parameters
+        ----------
+        index
+            The number of whole orbits since then.
+
+        Returns
+        -------
+        Orbit
+            An orbit that differs from this one in its `start` alone.
+        """
+        return replace(self, start=_FIRST_MIDNIGHT + np.timedelta64(round(index * self.period_s * 1e6), "us"))
 
     def time(self, seconds: ArrayLike) -> np.typing.NDArray[np.datetime64]:
         """Turn seconds into times.
@@ -129,6 +145,34 @@ class Orbit:
     def _noon_longitude(self, seconds: ArrayLike) -> Floats:
         since_midnight = (self.start - self.start.astype("datetime64[D]")) / np.timedelta64(1, "s")
         return 180 - 360 * np.add(seconds, since_midnight) / DAY_S
+
+
+def ozone_du(latitude: ArrayLike, longitude: ArrayLike, time: ArrayLike) -> Floats:
+    """Give the simulated ozone column that the successive orbits of every instrument see.
+
+    It rises from the equator to the poles, and has waves at middle latitudes that drift east by 6 degrees a day.
+
+    Parameters
+    ----------
+    latitude, longitude
+        The position in degrees.
+    time
+        The time as `datetime64`. The three are broadcast.
+
+    Returns
+    -------
+    ndarray
+        The total column in Dobson units, without noise.
+
+    Examples
+    --------
+    >>> round(float(ozone_du(0, 0, np.datetime64("2009-07-14"))))
+    265
+    """
+    days = (np.asarray(time, "datetime64[us]") - _FIRST_MIDNIGHT) / np.timedelta64(1, "D")
+    north, east = np.radians(latitude), np.radians(np.subtract(longitude, 6 * days))
+    waves = 30 * np.sin(4 * east + 3 * north) + 20 * np.cos(east - 2 * north)
+    return 265 + 90 * np.sin(north) ** 2 + waves * np.sin(2 * north) ** 2
 
 
 def _look(points: Floats, direction: Floats) -> tuple[Floats, Floats]:

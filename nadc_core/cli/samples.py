@@ -2,7 +2,7 @@
 
 import shlex
 import shutil
-from contextlib import chdir
+from contextlib import ExitStack, chdir
 from importlib.util import find_spec
 from pathlib import Path
 from typing import Annotated
@@ -10,6 +10,7 @@ from typing import Annotated
 import typer
 
 from nadc_core.errors import NadcError, OutputError, UsageError, unknown_name
+from nadc_core.extension.components import Sample
 from nadc_core.extension.registry import installed
 from nadc_core.io.output import Output
 from nadc_core.terminal import print_table, printable
@@ -22,6 +23,12 @@ def sample(
     orbits: Annotated[int, typer.Option(metavar="N", min=0, max=10, help="The size of N orbits.")] = 0,
     seed: Annotated[int, typer.Option(metavar="N", min=0, help="The same seed gives the same file.")] = 0,
     overwrite: Annotated[bool, typer.Option("--overwrite", help="Replace an existing file.")] = False,
+    successive: Annotated[
+        int,
+        typer.Option(
+            metavar="N", min=0, max=999, help="Level 2: N successive orbits, as FILE with a number. 15 cover a day."
+        ),
+    ] = 0,
 ) -> None:
     """Write a simulated product, marked as such in its header."""
     samples = installed().samples
@@ -32,9 +39,27 @@ def sample(
         raise unknown_name("sample", kind, samples)
     if output is None or output.is_dir():
         raise UsageError("name the file to write with -o FILE")
+    if successive:
+        if orbits:
+            raise UsageError("--successive writes one orbit to a file, so it does not go with --orbits")
+        return _write_successive(samples[kind.lower()], output, successive, seed, overwrite)
     with Output(output, overwrite=overwrite) as files:
         samples[kind.lower()].write(files.file(), orbits or int(orbit), seed)
     print(printable(str(output)))
+
+
+def _write_successive(chosen: Sample, output: Path, count: int, seed: int, overwrite: bool) -> None:
+    """Write `day/omi.he5` as `day/omi_001.he5` and so on. No file gets its name before all are complete."""
+    if chosen.write_successive is None:
+        kinds = ", ".join(name for name, item in installed().samples.items() if item.write_successive)
+        raise UsageError(f"the sample {chosen.name} has no successive orbits\nThese have: {kinds}.")
+    paths = [output.with_stem(f"{output.stem}_{number:03d}") for number in range(1, count + 1)]
+    with ExitStack() as stack:
+        outputs = [stack.enter_context(Output(path, overwrite=overwrite)) for path in paths]
+        output.parent.mkdir(parents=True, exist_ok=True)
+        for index, hidden in enumerate([files.file() for files in outputs]):
+            chosen.write_successive(hidden, index, seed)
+    print("\n".join(printable(str(path)) for path in paths))
 
 
 def demo(

@@ -257,11 +257,15 @@ class Sample:
         A few words on it.
     write
         Takes the path, the number of orbits and a seed, and writes the file. For 0 orbits it writes a small one.
+    write_successive
+        For `--successive`: takes the path, an orbit's index from 0 and a seed, and writes that whole orbit. With
+        `Orbit.successive` and `ozone_du` of `nadc.simulation`, it sees the same days as the other instruments.
     """
 
     name: str
     description: str
     write: Callable[[Path, int, int], None]
+    write_successive: Callable[[Path, int, int], None] | None = None
 
 
 @dataclass(frozen=True)

@@ -131,6 +131,7 @@ def nadc_samples() -> list[Sample]:
             f"gome-l{level}{suffix}",
             f"GOME level {level}, format {version}",
             partial(deferred(f"nadc_gome.samples.l{level}:write"), version),
+            partial(deferred("nadc_gome.samples.l2:write_successive"), version) if level == 2 else None,
         )
         for level in (1, 2)
         for suffix, version in (("", 2), ("-v1", 1))

@@ -127,13 +127,19 @@ def nadc_schemas() -> list[Format]:
 @hookimpl
 def nadc_samples() -> list[Sample]:
     swath = deferred("nadc_omi.samples.l2:write_swath")
+    successive = deferred("nadc_omi.samples.l2:write_successive")
     hdf4, netcdf = deferred("nadc_omi.samples.collection3:write"), deferred("nadc_omi.samples.collection4:write")
     return [
         Sample("omi-l1b", "OML1BRVG of collection 4, visible radiances", netcdf),
         Sample("omi-l1b-c3", "OML1BRVG of collection 3; needs pyhdf", partial(hdf4, "OML1BRVG")),
         Sample("omi-l1b-uv", "OML1BRUG of collection 3, UV-1 and UV-2; needs pyhdf", partial(hdf4, "OML1BRUG")),
-        Sample("omi-l2", "OMDOAO3, an ozone swath", partial(swath, False)),
-        Sample("omi-l2-zoom", "OMDOAO3 in zoom mode, with half the rows in use", partial(swath, True)),
+        Sample("omi-l2", "OMDOAO3, an ozone swath", partial(swath, False), partial(successive, False)),
+        Sample(
+            "omi-l2-zoom",
+            "OMDOAO3 in zoom mode, with half the rows in use",
+            partial(swath, True),
+            partial(successive, True),
+        ),
         Sample("omi-l3", "OMTO3d, a daily ozone grid", deferred("nadc_omi.samples.l2:write_grid")),
     ]
 

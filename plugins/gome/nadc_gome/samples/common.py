@@ -13,6 +13,7 @@ from nadc_core.simulation import Orbit
 from nadc_specs.gome.common import GROUND_PIXEL_S, PIR
 
 ORBIT_NUMBER = 22119
+FIRST_SUCCESSIVE_ORBIT = 74405
 ORBIT_PIXELS = 2200
 HEIGHT_KM = 790.0
 HALF_LENGTH_KM = 20
@@ -23,9 +24,13 @@ SCAN_EDGES_DEG = np.array([-31, -31 / 3, 31 / 3, 31, -31])
 class Scan:
     """Ground pixels down the day side. Angles are (zenith, azimuth) pairs of (pixel, start, middle, end) arrays."""
 
-    def __init__(self, count: int, *, whole_orbit: bool) -> None:
+    def __init__(self, count: int, *, whole_orbit: bool, successive_index: int | None = None) -> None:
         start, phase_deg = ("1999-07-14T10:52:00", 70) if whole_orbit else ("1999-07-14T11:07:00", 126)
-        self.orbit = orbit = Orbit(np.datetime64(start), phase_deg, node_hour=22.5, height_km=HEIGHT_KM)
+        orbit = Orbit(np.datetime64(start), phase_deg, node_hour=22.5, height_km=HEIGHT_KM)
+        self.orbit_number = ORBIT_NUMBER
+        if successive_index is not None:
+            orbit, self.orbit_number = orbit.successive(successive_index), FIRST_SUCCESSIVE_ORBIT + successive_index
+        self.orbit = orbit
         self.subsets = np.arange(count) % 4
         moments = np.array([0, 0.5, 1])
         seconds = (np.arange(count)[:, None] + moments) * GROUND_PIXEL_S
@@ -45,12 +50,12 @@ class Scan:
         self.view_at_satellite = 180 - np.abs(self.mirror_deg + 0.01), azimuth
 
 
-def identifier(product_type: str, prefix: str = "") -> dict[str, Any]:
+def identifier(product_type: str, prefix: str = "", orbit_number: int = ORBIT_NUMBER) -> dict[str, Any]:
     """The values of a PIR. That of an input product, which has a prefix, says SIMULATED in place of a date."""
     values = {
         "mission_id": "E2",
         "sensor_id": "GOM",
-        "start_orbit": ORBIT_NUMBER,
+        "start_orbit": orbit_number,
         "n_orbits": 1,
         "acq_facil": "SI",
         "prod_type": product_type,
@@ -61,11 +66,12 @@ def identifier(product_type: str, prefix: str = "") -> dict[str, Any]:
     return {prefix + name: value for name, value in values.items()}
 
 
-def assemble(product_type: str, fsr: Construct, tables: Sequence[Array]) -> bytes:
+def assemble(product_type: str, fsr: Construct, tables: Sequence[Array], orbit_number: int = ORBIT_NUMBER) -> bytes:
     """A product of these packed tables."""
     entries = [number for table in tables for number in (len(table), table.itemsize)]
     structure = pack(fsr, 1, dict(zip(variables_of(fsr), entries, strict=True)))
-    return b"".join(part.tobytes() for part in (pack(PIR, 1, identifier(product_type)), structure, *tables))
+    pir = pack(PIR, 1, identifier(product_type, orbit_number=orbit_number))
+    return b"".join(part.tobytes() for part in (pir, structure, *tables))
 
 
 def filled(schema: Construct, rows: int, values: dict[str, Any], random: np.random.Generator) -> Array:

@@ -7,6 +7,7 @@ import numpy as np
 
 from nadc_core.plugin import Array
 from nadc_core.schema import pack
+from nadc_core.simulation import ozone_du
 from nadc_gome.samples.common import ORBIT_PIXELS, Scan, assemble, filled, identifier
 from nadc_specs.gome import l2
 
@@ -23,10 +24,30 @@ def write(version: int, path: Path, orbits: int, seed: int) -> None:
     path.write_bytes(build(version, ORBIT_PIXELS * orbits or SMALL_PIXELS, seed, WINDOWS_NM, MOLECULES[version]))
 
 
+def write_successive(version: int, path: Path, index: int, seed: int) -> None:
+    scan = Scan(ORBIT_PIXELS, whole_orbit=True, successive_index=index)
+    ozone = ozone_du(scan.corners["glr_corners_lat"][:, -1], scan.corners["glr_corners_lon"][:, -1], scan.end)
+    random = np.random.default_rng([seed, index])
+    path.write_bytes(_product(version, scan, ozone, random, WINDOWS_NM, MOLECULES[version]))
+
+
 def build(version: int, count: int, seed: int, windows: tuple[Any, ...], molecules: tuple[str, ...]) -> bytes:
-    random, scan = np.random.default_rng(seed), Scan(count, whole_orbit=count >= ORBIT_PIXELS)
+    scan = Scan(count, whole_orbit=count >= ORBIT_PIXELS)
+    ozone = 270 + 90 * np.sin(np.radians(scan.corners["glr_corners_lat"][:, -1])) ** 2
+    return _product(version, scan, ozone, np.random.default_rng(seed), windows, molecules)
+
+
+def _product(
+    version: int,
+    scan: Scan,
+    true_ozone_du: Array,
+    random: np.random.Generator,
+    windows: tuple[Any, ...],
+    molecules: tuple[str, ...],
+) -> bytes:
+    count = len(scan.end)
     header = {
-        **identifier("LVL10", "pir_"),
+        **identifier("LVL10", "pir_", scan.orbit_number),
         "sw_version": "02.70" if version == 1 else "04.10",
         "stat_par_version": "00.00",
         "format_version": FORMAT_VERSIONS[version],
@@ -36,9 +57,9 @@ def build(version: int, count: int, seed: int, windows: tuple[Any, ...], molecul
         "mol_pair": molecules,
         "atmosphere_height": 70,
     }
-    values = _geolocation(scan) | _columns(scan, molecules, random) | _clouds(version, count, random)
+    values = _geolocation(scan) | _columns(scan, true_ozone_du, molecules, random) | _clouds(version, count, random)
     records = filled(l2.ddr(version, len(windows), len(molecules)), count, values, random)
-    return assemble(PRODUCT_TYPES[version], l2.FSR, [pack(l2.SPH, 1, header), records])
+    return assemble(PRODUCT_TYPES[version], l2.FSR, [pack(l2.SPH, 1, header), records], scan.orbit_number)
 
 
 def _geolocation(scan: Scan) -> dict[str, Any]:
@@ -57,9 +78,10 @@ def _geolocation(scan: Scan) -> dict[str, Any]:
     return values
 
 
-def _columns(scan: Scan, molecules: tuple[str, ...], random: np.random.Generator) -> dict[str, Array]:
-    latitude = scan.corners["glr_corners_lat"][:, -1]
-    ozone = 270 + 90 * np.sin(np.radians(latitude)) ** 2 + random.normal(0, 4, len(latitude))
+def _columns(
+    scan: Scan, true_ozone_du: Array, molecules: tuple[str, ...], random: np.random.Generator
+) -> dict[str, Array]:
+    ozone = true_ozone_du + random.normal(0, 4, len(true_ozone_du))
     is_ozone = np.array([name[1:] == "O3" for name in molecules])
     columns = np.where(is_ozone, ozone[:, None] * DOBSON_PER_CM2, random.uniform(2e15, 5e15, (len(ozone), 1)))
     columns *= 1 + 0.01 * np.arange(len(molecules))

@@ -7,11 +7,14 @@ import h5py
 import numpy as np
 
 from nadc_core.plugin import Array
+from nadc_core.simulation import Orbit, ozone_du
 from nadc_omi import tai93
 from nadc_omi.samples.common import DAY, ORBIT_LINES, ORBIT_NUMBER, ROWS, aura, geolocation_fields, inventory_text
+from nadc_omi.swath import LINE_S
 from nadc_specs.omi import l2
 
 ZOOM_ROWS = slice(15, 45)
+FIRST_SUCCESSIVE_ORBIT = ORBIT_NUMBER - 7
 
 
 def _ozone(latitude: Array, random: np.random.Generator) -> Array:
@@ -19,11 +22,28 @@ def _ozone(latitude: Array, random: np.random.Generator) -> Array:
 
 
 def write_swath(zoom: bool, path: Path, orbits: int, seed: int) -> None:
-    random = np.random.default_rng(seed)
     # The day side from the far south, or only its part over western Europe.
     start, phase_deg = ("12:05:00", -80.0) if orbits else ("12:39:40", 46.2)
     orbit = aura(np.datetime64(f"{DAY}T{start}"), phase_deg)
-    shape = (ORBIT_LINES * orbits or 90, ROWS)
+    _write_swath(
+        path, orbit, ORBIT_NUMBER, _fields(orbit, ORBIT_LINES * orbits or 90, np.random.default_rng(seed)), zoom
+    )
+
+
+def write_successive(zoom: bool, path: Path, index: int, seed: int) -> None:
+    random = np.random.default_rng([seed, index])
+    orbit = aura(DAY, -80.0).successive(index)
+    folders = _fields(orbit, ORBIT_LINES, random)
+    geolocation, data = folders[l2.GEOLOCATION_FIELDS], folders[l2.DATA_FIELDS]
+    times = orbit.time(LINE_S * np.arange(ORBIT_LINES))[:, None]
+    ozone = ozone_du(geolocation["Latitude"], geolocation["Longitude"], times)
+    data["ColumnAmountO3"] = random.normal(ozone, data["ColumnAmountO3Precision"]).astype(np.float32)
+    _write_swath(path, orbit, FIRST_SUCCESSIVE_ORBIT + index, folders, zoom)
+
+
+def _fields(orbit: Orbit, lines: int, random: np.random.Generator) -> dict[str, dict[str, Array]]:
+    """The fields of a swath, by the name of their folder."""
+    shape = (lines, ROWS)
     geolocation = geolocation_fields(orbit, *shape) | {
         "TerrainHeight": random.integers(0, 400, shape, np.int16),
         "GroundPixelQualityFlags": np.ones(shape, np.uint16),
@@ -41,15 +61,20 @@ def write_swath(zoom: bool, path: Path, orbits: int, seed: int) -> None:
         "ProcessingQualityFlags": np.zeros(shape, np.uint16),
         "XTrackQualityFlags": anomaly,
     }
-    unused = np.zeros(shape, bool)
+    return {l2.GEOLOCATION_FIELDS: geolocation, l2.DATA_FIELDS: data}
+
+
+def _write_swath(path: Path, orbit: Orbit, number: int, folders: dict[str, dict[str, Array]], zoom: bool) -> None:
+    geolocation, data = folders[l2.GEOLOCATION_FIELDS], folders[l2.DATA_FIELDS]
+    unused = np.zeros(geolocation["Latitude"].shape, bool)
     unused[11, 7] = True
     if zoom:
         unused[:, : ZOOM_ROWS.start] = unused[:, ZOOM_ROWS.stop :] = True
     for values in (*geolocation.values(), *data.values()):
         if values.ndim == 2:
             values[unused] = l2.FILLS[values.dtype.name]
-    folders = {l2.GEOLOCATION_FIELDS: geolocation, l2.DATA_FIELDS: data}
-    _write(path, "OMDOAO3", f"{l2.SWATHS}/ColumnAmountO3", folders, ("nTimes", "nXtrack"), {}, {"ProcessLevel": "2"})
+    node, day = f"{l2.SWATHS}/ColumnAmountO3", orbit.start.astype("datetime64[D]")
+    _write(path, "OMDOAO3", node, folders, ("nTimes", "nXtrack"), {}, {"ProcessLevel": "2"}, day, number)
 
 
 def write_grid(path: Path, orbits: int, seed: int) -> None:
@@ -74,12 +99,14 @@ def _write(
     dims: tuple[str, str],
     node_attrs: dict[str, Any],
     file_attrs: dict[str, Any],
+    day: np.datetime64 = DAY,
+    orbit_number: int = ORBIT_NUMBER,
 ) -> None:
     date = {
-        f"Granule{part.title()}": np.array([getattr(DAY.item(), part)], np.int32) for part in ("year", "month", "day")
+        f"Granule{part.title()}": np.array([getattr(day.item(), part)], np.int32) for part in ("year", "month", "day")
     }
     about = {"InstrumentName": "OMI", "ProcessingCenter": "SIMULATED BY NADC", "PGEVersion": "0.0.0", **date}
-    about["TAI93At0zOfGranule"] = tai93.from_utc(np.array([DAY], "datetime64[us]"))
+    about["TAI93At0zOfGranule"] = tai93.from_utc(np.array([day], "datetime64[us]"))
     kind = "Swath" if node.startswith(l2.SWATHS) else "Grid"
     structure = [f"GROUP={kind}Structure", f"GROUP={kind.upper()}_1", f'{kind}Name="{node.rpartition("/")[2]}"']
     with h5py.File(path, "w", locking=False) as file:
@@ -100,7 +127,7 @@ def _write(
                 ]
             structure.append(f"END_GROUP={tag}")
         structure += [f"END_GROUP={kind.upper()}_1", f"END_GROUP={kind}Structure", "END"]
-        inventory = [inventory_text(short_name, ORBIT_NUMBER)]
+        inventory = [inventory_text(short_name, orbit_number)]
         for name, lines in (("StructMetadata.0", structure), ("CoreMetadata.0", inventory)):
             file.create_dataset(f"{l2.INFORMATION}/{name}", data=np.bytes_("\n".join(lines)), track_times=False)
 

@@ -8,11 +8,16 @@ from nadc_scia.envisat import has_type
 
 _OFFLINE, _NEAR_REAL_TIME, _METEO = _TYPES = ("SCI_OL__2P", "SCI_NL__2P", "SCI_RV__2P")
 _layouts = deferred("nadc_scia.l2.reader:layouts")
-_simulate = deferred("nadc_scia.samples.l2:write")
 
 
 def _for(*types: str) -> Callable[[Product], bool]:
     return lambda product: product.type in types
+
+
+def _sample(name: str, description: str, *edition: str | int) -> Sample:
+    """The edition is the product type, the format version and the software version."""
+    write, write_successive = (deferred(f"nadc_scia.samples.l2:{job}") for job in ("write", "write_successive"))
+    return Sample(name, description, partial(write, *edition), partial(write_successive, *edition))
 
 
 READERS = [Reader("scia-l2", "SCIAMACHY level 2", has_type(*_TYPES), deferred("nadc_scia.l2.reader:open_product"))]
@@ -48,14 +53,14 @@ FORMATS = [
 ]
 
 SAMPLES = [
-    Sample("scia-ol2", f"{_OFFLINE}, format 4", partial(_simulate, _OFFLINE, 4, "6.01")),
+    _sample("scia-ol2", f"{_OFFLINE}, format 4", _OFFLINE, 4, "6.01"),
     *(
-        Sample(f"scia-ol2-v{version}", f"{_OFFLINE}, format {version}", partial(_simulate, _OFFLINE, version, software))
+        _sample(f"scia-ol2-v{version}", f"{_OFFLINE}, format {version}", _OFFLINE, version, software)
         for version, software in enumerate(("2.00", "2.50", "3.01", "5.01"))
     ),
-    Sample("scia-nl2", f"{_NEAR_REAL_TIME}, software 3.53", partial(_simulate, _NEAR_REAL_TIME, 0, "3.53")),
-    Sample("scia-rv2", f"{_METEO}, software 4.00", partial(_simulate, _METEO, 0, "4.00")),
-    Sample("scia-rv2-early", f"{_METEO}, software 3.53, which lacks a corner", partial(_simulate, _METEO, 0, "3.53")),
+    _sample("scia-nl2", f"{_NEAR_REAL_TIME}, software 3.53", _NEAR_REAL_TIME, 0, "3.53"),
+    _sample("scia-rv2", f"{_METEO}, software 4.00", _METEO, 0, "4.00"),
+    _sample("scia-rv2-early", f"{_METEO}, software 3.53, which lacks a corner", _METEO, 0, "3.53"),
 ]
 
 DEMO = [

@@ -11,7 +11,7 @@ from nadc_core.schema import variables_of
 from nadc_core.simulation import Orbit
 from nadc_scia.samples import l2_records as records
 from nadc_scia.samples.l2_records import Values
-from nadc_scia.samples.orbit import envisat_orbit, main_header, specific_header
+from nadc_scia.samples.orbit import FIRST_SUCCESSIVE_ORBIT, ORBIT_NUMBER, envisat_orbit, main_header, specific_header
 from nadc_specs.envisat import Content, build_headers
 from nadc_specs.scia import l2
 
@@ -36,8 +36,19 @@ _PROFILES = ("lim_uv0_o3", "lim_uv1_no2", "occ_uv0_o3")
 
 
 def write(kind: str, version: int, software: str, path: Path, orbits: int, seed: int) -> None:
-    random = np.random.default_rng(seed)
-    orbit = envisat_orbit()
+    path.write_bytes(_product(kind, version, software, orbits, np.random.default_rng(seed), None))
+
+
+def write_successive(kind: str, version: int, software: str, path: Path, index: int, seed: int) -> None:
+    path.write_bytes(_product(kind, version, software, 1, np.random.default_rng([seed, index]), index))
+
+
+def _product(
+    kind: str, version: int, software: str, orbits: int, random: np.random.Generator, successive_index: int | None
+) -> bytes:
+    orbit, number, is_successive = envisat_orbit(), ORBIT_NUMBER, successive_index is not None
+    if successive_index is not None:
+        orbit, number = orbit.successive(successive_index), FIRST_SUCCESSIVE_ORBIT + successive_index
     schemas = l2.data_sets(kind, version)
     # The small product has three pairs of states far apart; an orbit has them back to back.
     pairs, nadir_s, spacing_s = (28 * orbits, 80, 125) if orbits else (3, 10, 800)
@@ -45,7 +56,7 @@ def write(kind: str, version: int, software: str, path: Path, orbits: int, seed:
     for index in range(pairs):
         start_s = index * spacing_s
         is_slow = index == 0
-        nadir = _nadir_state(orbit, random, start_s, nadir_s, is_slow, kind, software)
+        nadir = _nadir_state(orbit, random, start_s, nadir_s, is_slow, kind, software, is_successive)
         limb = _limb_state(orbit, random, start_s + nadir_s + STATE_PAUSE_S) if kind == l2.OFFLINE else ()
         for name, values in (*nadir, *limb):
             if name in schemas:
@@ -60,14 +71,14 @@ def write(kind: str, version: int, software: str, path: Path, orbits: int, seed:
         contents += [Content("static_param", "G", 1, len(text), len(text)), Content("nad_profile_o3", "M")]
     duration_s = (pairs - 1) * spacing_s + nadir_s + STATE_PAUSE_S + records.LIMB_STATE_S
     documents = {number: document for document, number in l2.OFFLINE_VERSIONS.items()}
-    mph = main_header(kind, orbit, duration_s) | {
+    mph = main_header(kind, orbit, duration_s, number) | {
         "ref_doc": documents[version] if kind == l2.OFFLINE else "PO-RS-MDA-GS2009_15_3F",
         "software_ver": f"SCIA{'-OL' * (kind == l2.OFFLINE)}/{software}",
     }
     schema = l2.specific_header(kind, version)
     blanks = {name: "" for name in variables_of(schema) if not name.startswith(("no_of", "strip"))}
-    sph = specific_header(kind, schema, duration_s, blanks | {"fitting_error_sum": "GOOD"})
-    path.write_bytes(build_headers(mph, sph, contents) + b"".join(data.values()))
+    sph = specific_header(kind, schema, duration_s, blanks | {"fitting_error_sum": "GOOD"}, orbit)
+    return build_headers(mph, sph, contents) + b"".join(data.values())
 
 
 def _content(name: str, parts: list[Array]) -> Content:
@@ -78,7 +89,14 @@ def _content(name: str, parts: list[Array]) -> Content:
 
 
 def _nadir_state(
-    orbit: Orbit, random: np.random.Generator, start_s: float, length_s: float, is_slow: bool, kind: str, software: str
+    orbit: Orbit,
+    random: np.random.Generator,
+    start_s: float,
+    length_s: float,
+    is_slow: bool,
+    kind: str,
+    software: str,
+    has_common_ozone: bool,
 ) -> Iterator[tuple[str, Values]]:
     step_s = 1 if is_slow else 0.125
     geometry = records.nadir_geometry(orbit, start_s, length_s, step_s)
@@ -92,7 +110,7 @@ def _nadir_state(
     yield "geolocation", geometry
     yield "clouds_aerosol", records.clouds(geometry, random, per_readout=kind == l2.NEAR_REAL_TIME)
     for name, lengths_s in _INTEGRATION_S.items():
-        yield name, records.fits(name, geometry, lengths_s[is_slow], random)
+        yield name, records.fits(name, geometry, lengths_s[is_slow], random, has_common_ozone)
 
 
 def _limb_state(orbit: Orbit, random: np.random.Generator, start_s: float) -> Iterator[tuple[str, Values]]:

@@ -7,13 +7,14 @@ import numpy as np
 from nadc_core import sphere
 from nadc_core.plugin import Array
 from nadc_core.schema import pack, variables_of
-from nadc_core.simulation import Orbit
+from nadc_core.simulation import Orbit, ozone_du
 
 Values = dict[str, Any]
 
 SCAN_S, FORWARD_S = 5, 4
 SCAN_LIMIT_DEG = 30.5
 HALF_WIDTH_KM = 13
+MOLECULES_PER_CM2_IN_A_DU = 2.6867e16
 LIMB_STEP_S, LIMB_STEPS = 1.5, 20
 LIMB_STATE_S = LIMB_STEP_S * LIMB_STEPS
 LIMB_DISTANCE_KM = 3000
@@ -106,11 +107,15 @@ def clouds(geometry: Values, random: np.random.Generator, *, per_readout: bool) 
     }
 
 
-def fits(name: str, geometry: Values, length_s: float, random: np.random.Generator) -> Values:
+def fits(name: str, geometry: Values, length_s: float, random: np.random.Generator, has_common_ozone: bool) -> Values:
     every = round(length_s / geometry["integr_time"])
     latitude = geometry["cen_coor_nad_latitude"][::every]
     typical = next(column for gas, column in _TYPICAL_COLUMNS.items() if gas in name.split("_"))
-    column = typical * (0.9 + 0.3 * np.sin(np.radians(latitude)) ** 2) * random.normal(1, 0.02, len(latitude))
+    column = typical * (0.9 + 0.3 * np.sin(np.radians(latitude)) ** 2)
+    if has_common_ozone and "o3" in name.split("_"):
+        ozone = ozone_du(geometry["cen_coor_nad_latitude"], geometry["cen_coor_nad_longitude"], geometry["dsr_time"])
+        column = ozone.reshape(-1, every).mean(axis=1) * MOLECULES_PER_CM2_IN_A_DU
+    column = column * random.normal(1, 0.02, len(latitude))
     air_mass = 1 + 1 / np.cos(np.radians(np.minimum(geometry["sol_zen_angle_toa"][::every, 1], 85)))
     columns = 2 if "_ir" in name else 1
     return {
