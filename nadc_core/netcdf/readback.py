@@ -1,4 +1,4 @@
-"""Opens the HDF5 output of nadc as a product, with the groups and variables that were written."""
+"""Opens the HDF5 or netCDF output of nadc as a product, with the groups and variables that were written."""
 
 import json
 from collections.abc import Iterator
@@ -11,9 +11,17 @@ import numpy as np
 
 from nadc_core.errors import UnsupportedProduct
 from nadc_core.model.quantities import Quantity
+from nadc_core.model.standard import BOUNDS, STANDARD
 from nadc_core.model.times import parse_time
 from nadc_core.netcdf.files import hdf5_errors, open_hdf5
-from nadc_core.netcdf.output_format import DIMENSION_LABEL, EPOCH, FORMAT_VERSION, NON_COORDINATE_PREFIX, TIME_ATTRS
+from nadc_core.netcdf.output_format import (
+    AXIS_TIME_ATTRS,
+    DIMENSION_LABEL,
+    EPOCH,
+    FORMAT_VERSION,
+    NON_COORDINATE_PREFIX,
+    TIME_ATTRS,
+)
 from nadc_core.plugin import Array, Block, Dataset, Group, Options, Product, Source, Variable, block_starts, index_attrs
 
 # Blocks do not end where the writer's chunks do, so each data set keeps two of them.
@@ -59,7 +67,10 @@ def open_product(source: Source, options: Options) -> Product:
         if attrs["nadc_format_version"] > FORMAT_VERSION:
             cause = f"written by nadc {attrs.get('nadc_version')} in format {attrs['nadc_format_version']}"
             raise UnsupportedProduct(source.label, cause, advice=f"This nadc reads format {FORMAT_VERSION}: update it.")
-        nodes = dict(_nodes(file))
+        nodes = {name: (node, _attrs(node)) for name, node in _nodes(file)}
+        if "nadc_group" in attrs:
+            own = [*attrs.pop("nadc_group_attributes").splitlines(), "nadc_role", "nadc_dimension"]
+            nodes = {attrs.pop("nadc_group"): (file, {key: attrs.pop(key) for key in own})}
 
         def lines(key: str) -> list[str]:
             text = attrs.pop(key, "none")
@@ -71,13 +82,13 @@ def open_product(source: Source, options: Options) -> Product:
         product = Product(
             source,
             attrs.pop("product_type"),
-            lambda product: {name: _group(source, name, node) for name, node in nodes.items()},
+            lambda product: {name: _group(source, name, node, dict(own)) for name, (node, own) in nodes.items()},
             format_version=attrs.pop("product_format_version", ""),
             instrument=attrs.pop("instrument", ""),
             orbit=int(attrs.pop("orbit")) if "orbit" in attrs else None,
             start=parse_time(start) if start else None,
             stop=parse_time(stop) if stop else None,
-            datasets=[Dataset(name, _rows(node) or 1) for name, node in nodes.items()],
+            datasets=[Dataset(name, _rows(node) or 1) for name, (node, _) in nodes.items()],
             warnings=lines("warnings"),
             damage={key.removeprefix("damage_"): int(attrs.pop(key)) for key in [*attrs] if key.startswith("damage_")},
             steps=[*lines("processing_steps"), f"nadc-hdf5: {earlier}"],
@@ -114,9 +125,8 @@ def _rows(node: h5py.Group) -> int:
     return 0 if dimension is None else len(node[dimension])
 
 
-def _group(source: Source, name: str, node: h5py.Group) -> Group:
+def _group(source: Source, name: str, node: h5py.Group, attrs: dict[str, Any]) -> Group:
     with _errors(source, name):
-        attrs = _attrs(node)
         role, dimension = attrs.pop("nadc_role", "header"), attrs.pop("nadc_dimension", "record")
         if role == "header":
             return Group(role=role, constants=_header(attrs))
@@ -130,6 +140,8 @@ def _group(source: Source, name: str, node: h5py.Group) -> Group:
             if not item.attrs.get("NAME", b"").startswith(DIMENSION_LABEL.encode())
         }
     _mark_indices(variables)
+    for key in variables.keys() & BOUNDS:  # netCDF without groups leaves their long_name out
+        variables[key].attrs = STANDARD[key] | variables[key].attrs
     streamed = {key: item for key, item in variables.items() if rows and item.dims[:1] == (dimension,)}
 
     def load(span: slice) -> Block:
@@ -162,9 +174,12 @@ class _StoredVariable:
         self._source, self._group, self.dataset = source, group, dataset
         self.attrs = _attrs(dataset)
         self.dims = dims[:-1] if dataset.dtype.kind == "S" else dims
-        self._is_time = self.attrs.get("units") == TIME_ATTRS["units"]
+        is_time_axis = dims[:1] == ("time",) and AXIS_TIME_ATTRS.items() <= self.attrs.items()
+        self._is_time = is_time_axis or self.attrs.get("units") == TIME_ATTRS["units"]
         if self._is_time:
             self.attrs = {key: value for key, value in self.attrs.items() if key not in TIME_ATTRS}
+        elif "fill_value" in self.attrs or (dataset.dtype.kind == "f" and np.isnan(self.attrs.get("_FillValue", 0))):
+            self.attrs.pop("_FillValue", None)
 
     def variable(self, rows: slice | tuple[()]) -> Variable:
         return Variable(partial(self._read, rows), self.dims, self.attrs)
@@ -173,7 +188,8 @@ class _StoredVariable:
         with _errors(self._source, self._group):
             stored = np.asarray(self.dataset[rows])
         if self._is_time:
-            return EPOCH + stored.view("timedelta64[us]")
+            microseconds = np.rint(stored * 1e6) if stored.dtype.kind == "f" else stored
+            return EPOCH + microseconds.astype("timedelta64[us]")
         if stored.dtype.kind == "S":
             width = stored.shape[-1]
             text = np.strings.decode(stored.view(f"S{width}")[..., 0], "utf-8", "replace")

@@ -137,6 +137,10 @@ def _attrs(
     attrs = with_cf_name(name, variable.attrs)
     if variable.data.dtype.kind == "M":
         attrs |= TIME_ATTRS
+    # CF allows no missing value in an axis or its bounds.
+    parent = name.removesuffix("_bounds")
+    if dtype.kind == "f" and not (parent in siblings and siblings[parent].dims == (parent,)):
+        attrs.setdefault("_FillValue", np.nan)
     if dtype.kind == "S":
         attrs["_Encoding"] = "utf-8"
     if f"{name}_bounds" in siblings:

@@ -11,6 +11,7 @@ from collections import deque
 from contextlib import closing
 from dataclasses import replace
 from math import inf
+from typing import Any
 
 from nadc_core.plugin import Block, Group, Options, Output, Product, Variable, map_blocks
 from nadc_core.writers.declaring import Declared, declare
@@ -44,14 +45,24 @@ def write(product: Product, output: Output, options: Options) -> None:
     ValueError
         If the blocks of a group differ in their types or shapes, or a dimension has two lengths.
     """
+    with NetcdfFile(output.file()) as file:
+        write_groups(product, file, options)
+        file.group("").set_attrs(root_attrs(product))
+
+
+def write_groups(product: Product, file: NetcdfFile, options: Options) -> None:
+    """Write all groups of a product to an open file. A group without a name goes to its root."""
     compress_from_bytes = _least_compressed_bytes(product) if options["compress"] else inf
     if options["compress"]:
         _log.info("compressing the variables of %d bytes or more with ISA-L", compress_from_bytes)
-    with NetcdfFile(output.file()) as file:
-        for name, group in product.groups.items():
-            _write_without_rows(file.group(name), group, compress_from_bytes)
-        _write_later_blocks(product, _write_first_blocks(product, file, compress_from_bytes))
-        file.group("").set_attrs({"Conventions": "CF-1.10", **provenance(product), **_for_reading_back(product)})
+    for name, group in product.groups.items():
+        _write_without_rows(file.group(name), group, compress_from_bytes)
+    _write_later_blocks(product, _write_first_blocks(product, file, compress_from_bytes))
+
+
+def root_attrs(product: Product) -> dict[str, Any]:
+    """Return the attributes of the file. Call this after the last block, as `provenance` asks."""
+    return {"Conventions": "CF-1.10", **provenance(product), **_for_reading_back(product)}
 
 
 def _for_reading_back(product: Product) -> dict[str, str]:

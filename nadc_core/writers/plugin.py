@@ -1,5 +1,6 @@
-"""Registers the HDF5 and ASCII writers, and the reader of that HDF5."""
+"""Registers the writers, and the reader of their HDF5 and netCDF."""
 
+from collections.abc import Callable
 from typing import Any
 
 from nadc_core.plugin import Option, Reader, Source, Writer, deferred, hookimpl
@@ -16,6 +17,10 @@ def _is_own_output(source: Source) -> bool:
     return source.head.startswith(b"\x89HDF\r\n\x1a\n") and deferred("nadc_core.netcdf.readback:recognises")(source)
 
 
+def _writer(module: str) -> Callable[..., Any]:
+    return deferred(f"nadc_core.writers.{module}:write")
+
+
 @hookimpl
 def nadc_readers() -> list[Reader]:
     read = deferred("nadc_core.netcdf.readback:open_product")
@@ -24,16 +29,16 @@ def nadc_readers() -> list[Reader]:
 
 @hookimpl
 def nadc_writers() -> list[Writer]:
-    hdf5, text = deferred("nadc_core.writers.hdf5:write"), deferred("nadc_core.writers.text:write")
     return [
-        Writer("hdf5", "HDF5 that is valid netCDF-4", hdf5, ".h5", ("compress",)),
-        Writer("ascii", "a text file for each data set, a line for each field", text, "", ("separator",)),
+        Writer("hdf5", "HDF5 that is valid netCDF-4", _writer("hdf5"), ".h5", ("compress",)),
+        Writer("ascii", "a text file for each data set, a line for each field", _writer("text"), "", ("separator",)),
+        Writer("netcdf", "one data set as CF netCDF-4 without groups", _writer("flat_netcdf"), ".nc", ("compress",)),
     ]
 
 
 @hookimpl
 def nadc_options() -> list[Option]:
     return [
-        Option("compress", "Compress the HDF5 output (gzip with shuffle).", default=False),
+        Option("compress", "Compress HDF5 or netCDF output (gzip with shuffle).", default=False),
         Option("separator", "What stands between the ASCII columns.", _separator, "|", "CHAR"),
     ]
