@@ -7,11 +7,11 @@ from typing import Annotated, Any
 
 import typer
 
-from nadc_core.extension.core_options import SELECTION_OPTIONS, SHARED_OPTIONS
+from nadc_core.extension.core_options import RANGE_OPTIONS, SELECTION_OPTIONS, SHARED_OPTIONS
 from nadc_core.extension.options import Option
 from nadc_core.extension.registry import CORE, installed
 
-_PANELS = {option.name: "Selection" for option in SELECTION_OPTIONS}
+_PANELS = {option.name: "Selection" for option in (*SELECTION_OPTIONS, *RANGE_OPTIONS.values())}
 _PANELS |= {option.name: "Several instruments" for option in SHARED_OPTIONS}
 
 

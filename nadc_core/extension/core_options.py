@@ -3,11 +3,20 @@
 from nadc_core.extension.options import Option
 from nadc_core.model.parsing import interval, words
 from nadc_core.model.times import parse_period
+from nadc_core.model.units import parse_units
+from nadc_core.selection.expression import Expression
 from nadc_core.selection.region import Box, Circle
 
 
 def _steps(value: object) -> str:
     return value if isinstance(value, str) else ",".join(words(value))
+
+
+def _fractions(value: object) -> tuple[float, float]:
+    low, high = interval(value)
+    if low < 0 or high > 1:
+        raise ValueError("a cloud fraction lies between 0 and 1")
+    return low, high
 
 
 INPUT_OPTIONS = (
@@ -36,10 +45,26 @@ SELECTION_OPTIONS = (
         Circle.parse,
         metavar="LAT,LON,KM",
     ),
+    Option(
+        "where",
+        'Measurements for which a condition holds, such as "cloud_fraction < 0.3 and scan_direction == forward".',
+        Expression.parse,
+        metavar="EXPR",
+    ),
     Option("datasets", "Only these data sets; * and ? are wildcards.", words, metavar="NAME,..."),
     Option("exclude", "Not these data sets.", words, metavar="NAME,..."),
     Option("fields", "Only these fields or quantities, with their time and position.", words, metavar="NAME,..."),
 )
+
+UNITS = Option(
+    "units", "Results in these units, such as DU, mol/m2, kg/m2 or molecules/cm2.", parse_units, metavar="UNIT"
+)
+
+RANGE_OPTIONS = {
+    "cloud_fraction": Option("cloud", "This range of cloud fraction, from 0 to 1.", _fractions, metavar="MIN,MAX"),
+    "solar_zenith_angle": Option("sunz", "This range of solar zenith angle, in degrees.", interval, metavar="MIN,MAX"),
+}
+"""Short forms of `--where`, by the variable that they test."""
 
 SHARED_OPTIONS = (
     Option("cal", "Calibration steps: a preset, the original's codes, or names.", _steps, metavar="STEPS"),
@@ -49,4 +74,4 @@ SHARED_OPTIONS = (
 )
 """Options that more than one plugin takes. Each plugin gives the words its own meaning."""
 
-CORE_OPTIONS = INPUT_OPTIONS + SELECTION_OPTIONS + SHARED_OPTIONS
+CORE_OPTIONS = (*INPUT_OPTIONS, *SELECTION_OPTIONS, *RANGE_OPTIONS.values(), UNITS, *SHARED_OPTIONS)

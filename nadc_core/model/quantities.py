@@ -2,6 +2,7 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass
+from functools import partial
 
 import numpy as np
 
@@ -19,8 +20,21 @@ _OTHER_QUANTITIES = {
     "surface_pressure": ("pressure at the surface", "hPa"),
     "signed_viewing_zenith_angle": ("viewing zenith angle, negative left of the flight direction", "degree"),
 }
-# For the gases whose columns products give as a mass.
-_MOLAR_MASSES_G = {"H2O": 18.01528, "O3": 47.9982, "CO": 28.0101, "CO2": 44.0095, "CH4": 16.0425, "N2O": 44.0128}
+_MOLAR_MASSES_G = {
+    "h2o": 18.01528,
+    "o3": 47.9982,
+    "ozone": 47.9982,
+    "co": 28.0101,
+    "co2": 44.0095,
+    "ch4": 16.0425,
+    "n2o": 44.0128,
+    "no2": 46.0055,
+    "so2": 64.064,
+    "hcho": 30.026,
+    "chocho": 58.036,
+    "bro": 95.903,
+    "oclo": 67.452,
+}
 
 
 @dataclass(frozen=True)
@@ -65,7 +79,7 @@ class Quantity:
 
     @property
     def units(self) -> str:
-        """The units that the quantity has in every product."""
+        """The units that the quantity has in every product, unless `--units` has asked for others."""
         return self._description[1]
 
     @property
@@ -132,18 +146,37 @@ class Quantity:
         return with_quantity
 
     def _converted(self, stored: Variable, units: str, long_name: str) -> Variable:
-        gas = self.name.removesuffix("_column").rpartition("_")[2].upper()
         try:
-            factor = conversion_factor(str(stored.attrs.get("units", "1")), units, _MOLAR_MASSES_G.get(gas))
+            factor = conversion_factor(str(stored.attrs.get("units", "1")), units, molar_mass_g(self.name))
         except ValueError as error:
             raise UsageError(f"{self.name} of {self.group}: {error}") from error
+        return Variable(partial(scaled, stored, factor), stored.dims, {"long_name": long_name, "units": units})
 
-        def values() -> Array:
-            floats = stored.data.astype(np.promote_types(stored.data.dtype, np.float32))
-            floats[stored.data == stored.attrs.get("fill_value", np.nan)] = np.nan
-            return floats * factor
 
-        return Variable(values, stored.dims, {"long_name": long_name, "units": units})
+@dataclass(frozen=True)
+class _QuantityInUnits(Quantity):
+    wanted_units: str = ""
+
+    @property
+    def _description(self) -> tuple[str, str]:
+        return super()._description[0], self.wanted_units
+
+
+def in_units(quantity: Quantity, units: str) -> Quantity:
+    """Return a declaration that gives the quantity in other units than its own, as `--units` asks."""
+    return _QuantityInUnits(**(vars(quantity) | {"wanted_units": units}))
+
+
+def molar_mass_g(name: str) -> float | None:
+    """Return the molar mass of the gas in a name such as `tropospheric_no2_column` or `total_ozone`, if it is known."""
+    return _MOLAR_MASSES_G.get(name.removesuffix("_column").rpartition("_")[2])
+
+
+def scaled(stored: Variable, factor: float) -> Array:
+    """Return a variable's values times a factor, as floats with NaN for what is missing."""
+    floats = stored.data.astype(np.promote_types(stored.data.dtype, np.float32))
+    floats[stored.data == stored.attrs.get("fill_value", np.nan)] = np.nan
+    return floats * factor
 
 
 def _variable_of(origin: str | Callable[[Block], Variable], block: Block) -> Variable:

@@ -4,15 +4,18 @@ import logging
 from collections.abc import Iterable
 
 from nadc_core.errors import UsageError
-from nadc_core.extension.core_options import INPUT_OPTIONS, SELECTION_OPTIONS
+from nadc_core.extension.core_options import INPUT_OPTIONS, RANGE_OPTIONS, SELECTION_OPTIONS, UNITS
 from nadc_core.extension.options import Options
 from nadc_core.extension.processors import processors_for, run_processors
 from nadc_core.extension.registry import installed
 from nadc_core.model.group import Group
 from nadc_core.model.pixels import with_indices
 from nadc_core.model.product import Product
+from nadc_core.pipeline.results import convert_results, require_converted
+from nadc_core.selection.conditions import has_variable, keep_where
 from nadc_core.selection.criteria import Selection, crop, nothing_selected
-from nadc_core.selection.names import choose_datasets, choose_fields
+from nadc_core.selection.expression import Expression
+from nadc_core.selection.names import choose_datasets, choose_fields, refuse_lost_fields
 
 MOST_FAULTS_NAMED = 10
 
@@ -20,7 +23,7 @@ logger = logging.getLogger(__name__)
 
 
 def process(product: Product, options: Options, also_used: Iterable[str] = ()) -> None:
-    """Run the processors on a product, and crop it to the selection. No bulk data are read yet.
+    """Run the processors on a product, crop it to the selection, and convert its units. No bulk data are read yet.
 
     Parameters
     ----------
@@ -40,8 +43,9 @@ def process(product: Product, options: Options, also_used: Iterable[str] = ()) -
     NothingSelected
         If no measurement matches.
     """
-    groups = product.groups
-    _refuse_unused(product, options, options_used(product) | set(also_used))
+    groups, also_used = product.groups, set(also_used)
+    _refuse_unused(product, options, options_used(product) | also_used)
+    asked = options.given.keys() - _left_to_plugins(product, also_used)
     _settle_faults(product, options["salvage"])
 
     product.groups = with_indices(groups)
@@ -55,10 +59,18 @@ def process(product: Product, options: Options, also_used: Iterable[str] = ()) -
     filled = {name for name, group in [*groups.items(), *product.groups.items()] if group.rows}
     if selection := Selection.of(options):
         crop(product, selection)
+    ranges = _keep_ranges(product, options, asked, also_used)
+    if "where" in asked:
+        lacking = keep_where(product, options["where"])
+        refuse_lost_fields(product, lacking, options["fields"] or ())
     product.groups = {name: group for name, group in product.groups.items() if group.rows or name not in filled}
+    if "units" in asked:
+        convert_results(product, options["units"], options["fields"] or ())
     if options["fields"]:
         choose_fields(product, options["fields"])
-    product.selection = _as_command_line(options, [option.name for option in SELECTION_OPTIONS])
+    if "units" in asked:
+        require_converted(product, options["units"])
+    product.selection = _as_command_line(options, [*(option.name for option in SELECTION_OPTIONS), *ranges])
     product.attrs["nadc_options"] = _as_command_line(options, sorted(options.given))
     rows = sum(group.rows for group in product.groups.values())
     logger.info("%s: %d groups with %d rows are selected", product.source.label, len(product.groups), rows)
@@ -75,11 +87,38 @@ def options_used(product: Product) -> set[str]:
     Returns
     -------
     set of str
-        The options of its reader and its processors, and those of input and selection that every product takes.
+        The options of its reader and its processors, and those of input, selection and units that every product takes.
     """
+    of_core = (*INPUT_OPTIONS, *SELECTION_OPTIONS, *RANGE_OPTIONS.values(), UNITS)
+    return {option.name for option in of_core} | _own_options(product)
+
+
+def _own_options(product: Product) -> set[str]:
     readers = [reader for reader in installed().readers.values() if reader.name == product.reader]
     own = [*(reader.options for reader in readers), *(processor.options for processor in processors_for(product))]
-    return {option.name for option in INPUT_OPTIONS + SELECTION_OPTIONS}.union(*own)
+    return {name for names in own for name in names}
+
+
+def _left_to_plugins(product: Product, also_used: set[str]) -> set[str]:
+    """Name the options that the core leaves alone, as the product's plugin or a writer has its own use for them."""
+    of_writers = {name for writer in installed().writers.values() for name in writer.options} & also_used
+    shared = {option.shares for name, option in installed().options.items() if name in of_writers and option.shares}
+    return _own_options(product) | shared
+
+
+def _keep_ranges(product: Product, options: Options, asked: set[str], also_used: set[str]) -> list[str]:
+    """Apply `--cloud` and `--sunz`, and name those that were applied."""
+    applied = []
+    for variable, option in RANGE_OPTIONS.items():
+        if option.name in asked and has_variable(product, variable):
+            low, high = options[option.name]
+            lacking = keep_where(product, Expression.parse(f"{low!r} <= {variable} <= {high!r}"), option.flag)
+            refuse_lost_fields(product, lacking, options["fields"] or ())
+            applied.append(option.name)
+        elif option.name in asked - also_used:
+            cause = f"does not apply to {product.type}, whose measurements have no {variable}"
+            raise UsageError(f"{product.source.label}: {_as_command_line(options, [option.name])} {cause}")
+    return applied
 
 
 def _has_measurements(groups: Iterable[Group]) -> bool:

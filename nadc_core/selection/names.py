@@ -1,9 +1,11 @@
 """Selects data sets and fields by name."""
 
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Mapping, Sequence
+from dataclasses import replace
 from fnmatch import fnmatchcase
 
 from nadc_core.errors import UsageError, unknown_name
+from nadc_core.model.group import Group
 from nadc_core.model.pixels import is_index
 from nadc_core.model.product import Product
 from nadc_core.model.quantities import UNCERTAINTY, Quantity
@@ -41,11 +43,11 @@ def choose_fields(product: Product, wanted: Sequence[str]) -> None:
         beside = (q for q in product.quantities if any(q.group == earlier.group for earlier in named.values()))
         named[name] = next((q for q in beside if name in q.names_in(groups[q.group])), quantities[name])
     patterns = [pattern for pattern in wanted if pattern.lower() not in named]
-    fields = _matching(product, "field", patterns, stored, suggested=quantities)
+    fields = _matching(product, "field", patterns, stored, suggested=results_first(product))
     for quantity in dict.fromkeys(named.values()):
         groups[quantity.group] = quantity.add_to(groups[quantity.group])
         # The variables that it was made from may go, so it is now its own variable.
-        own = Quantity(quantity.name, quantity.group, quantity.name, quantity.name + UNCERTAINTY)
+        own = replace(quantity, variable=quantity.name, uncertainty=quantity.name + UNCERTAINTY, is_relative=False)
         product.quantities = [own, *product.quantities]
     chosen_groups = {quantity.group for quantity in named.values()}
     elsewhere = fields - {name for chosen in chosen_groups for name in groups[chosen]}
@@ -57,13 +59,38 @@ def choose_fields(product: Product, wanted: Sequence[str]) -> None:
         product.groups[name] = group.keep({*fields, *named, *COORDINATES, *BOUNDS, *indices, "valid"}.__contains__)
 
 
+def refuse_lost_fields(product: Product, lost: Mapping[str, Group], wanted: Sequence[str]) -> None:
+    """Refuse fields that only the `lost` data sets have, which lack a variable that a condition tests."""
+
+    def has(dataset: str, group: Group, pattern: str) -> bool:
+        declared = [name for q in product.quantities if q.group == dataset for name in q.names_in(group)]
+        return bool(_matches(pattern, [*group, *declared]))
+
+    for pattern in wanted if lost else ():
+        holder = next((name for name, group in lost.items() if has(name, group, pattern)), None)
+        if holder and not any(has(name, group, pattern) for name, group in product.groups.items() if group.rows):
+            cause = f"{pattern} is in the data set {holder}, which lacks a variable that is tested"
+            raise UsageError(f"{product.source.label}: {cause}\nA condition tests each data set by its own variables.")
+
+
+def results_first(product: Product) -> list[str]:
+    """List the names to suggest for one that is unknown: the quantities and the results before the records' fields."""
+    groups = [group for group in product.groups.values() if group.rows]
+    groups = [group for group in groups if group.role == "measurement"] or groups
+    main = [group.attrs["main_variable"] for group in groups if group.attrs.get("main_variable", "") in group]
+    variables = [item for group in groups for item in group.variables.items()]
+    derived = [name for name, variable in variables if not variable.number and not is_index(name, variable)]
+    quantities = sorted(product.available_quantities(), key=lambda name: name.endswith(UNCERTAINTY))
+    return list(dict.fromkeys([*quantities, *main, *derived, *(name for name, _ in variables)]))
+
+
 def _matching(
-    product: Product, what: str, patterns: Iterable[str], names: list[str], suggested: Iterable[str] = ()
+    product: Product, what: str, patterns: Iterable[str], names: list[str], suggested: Sequence[str] = ()
 ) -> set[str]:
     matched: set[str] = set()
     for pattern in patterns:
         if not (matches := _matches(pattern, names)):
-            raise UsageError(f"{product.source.label}: {unknown_name(what, pattern, [*suggested, *names])}")
+            raise UsageError(f"{product.source.label}: {unknown_name(what, pattern, suggested or names)}")
         matched |= matches
     return matched
 

@@ -3,7 +3,7 @@
 import re
 from typing import Any
 
-from nadc_core.plugin import Option, interval, words
+from nadc_core.plugin import Option, words
 
 SCAN_LETTERS = "ECWB"
 """In the order of the subset counter."""
@@ -31,13 +31,6 @@ def _subsets(value: Any) -> tuple[int, ...]:
     return tuple(sorted({SCAN_LETTERS.index(letter) for letter in letters}))
 
 
-def _fractions(value: Any) -> tuple[float, float]:
-    low, high = interval(value)
-    if low < 0 or high > 1:
-        raise ValueError("a cloud fraction lies between 0 and 1")
-    return low, high
-
-
 PIXEL_OPTIONS = [
     Option(
         "ipixel",
@@ -46,8 +39,4 @@ PIXEL_OPTIONS = [
         metavar="MIN:MAX:STEP,...",
     ),
     Option("xpixel", "GOME: the east, centre, west or back-scan pixels.", _subsets, metavar="ECWB"),
-]
-LEVEL_2_OPTIONS = [
-    Option("cloud", "GOME level 2: this range of cloud fraction, from 0 to 1.", _fractions, metavar="MIN,MAX"),
-    Option("sunz", "GOME level 2: this range of solar zenith angle, in degrees.", interval, metavar="MIN,MAX"),
 ]

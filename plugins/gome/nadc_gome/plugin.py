@@ -23,7 +23,7 @@ from nadc_core.plugin import (
 from nadc_gome import LEVEL_1, LEVEL_2
 from nadc_gome.calibration import steps
 from nadc_gome.legacy import register as legacy
-from nadc_gome.options import LEVEL_2_OPTIONS, PIXEL_OPTIONS
+from nadc_gome.options import PIXEL_OPTIONS
 
 _TYPE_BYTES = slice(16, 21)
 _CALIBRATED = {"nadir": "earthshine spectra", "sun": "Sun spectra", "moon": "Moon spectra", "pmd": "PMDs"}
@@ -112,7 +112,7 @@ def nadc_options() -> list[Option]:
         Option(f"cal_{target}", f"GOME level 1: steps for the {what}, in place of --cal.", steps.parse, metavar="STEPS")
         for target, what in _CALIBRATED.items()
     ]
-    return [*calibration, *PIXEL_OPTIONS, *LEVEL_2_OPTIONS, *legacy.OPTIONS]
+    return [*calibration, *PIXEL_OPTIONS, *legacy.OPTIONS]
 
 
 @hookimpl

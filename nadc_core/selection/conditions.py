@@ -1,0 +1,163 @@
+"""Selects the measurements of a product by their values."""
+
+import logging
+from collections.abc import Iterable, Mapping
+from functools import cached_property, partial
+
+import numpy as np
+
+from nadc_core.errors import NothingSelected, UsageError, unknown_name
+from nadc_core.model.group import Group
+from nadc_core.model.pixels import flatten, pixel_dims, pixel_shape, spread
+from nadc_core.model.product import Product
+from nadc_core.model.variable import Array, Block
+from nadc_core.selection.evaluation import Column, ConditionError, evaluate, flag_meanings, is_known, variables_in
+from nadc_core.selection.expression import Expression, Name, names_in
+from nadc_core.selection.names import results_first
+
+logger = logging.getLogger(__name__)
+
+
+class Candidate:
+    """A data set as a condition sees it: its variables, and those of its quantities that the condition names."""
+
+    def __init__(self, product: Product, dataset: str, group: Group, condition: Expression) -> None:
+        self.dataset, self._condition = dataset, condition
+        wanted = {name.name.lower() for name in names_in(condition.root)}
+        for quantity in (quantity for quantity in product.quantities if quantity.group == dataset):
+            if quantity.name in {name.removesuffix("_uncertainty") for name in wanted} and quantity.names_in(group):
+                group = quantity.add_to(group)
+                wanted = {name for name in wanted if name.removesuffix("_uncertainty") != quantity.name}
+        self.group = group
+
+    @cached_property
+    def _by_lower_case(self) -> dict[str, str]:
+        return {name.lower(): name for name in reversed(list(self.group))}
+
+    def find(self, name: str) -> str | None:
+        """Return the variable of this name, in whatever letter case."""
+        return name if name in self.group else self._by_lower_case.get(name.lower())
+
+    def has(self, names: Iterable[Name]) -> bool:
+        return all(self.find(name.name) for name in names)
+
+    def mask(self) -> Array:
+        """Return where the condition holds, on the dimensions of time and position."""
+        masks = []
+        for block, shape in self._blocks():
+            verdict = evaluate(self._condition.root, partial(self._column, block, shape))
+            masks.append(np.broadcast_to(verdict.holds, shape))
+        return np.concatenate(masks)
+
+    def extent(self, name: Name) -> str:
+        """Say which values a name has, for the message that nothing matches."""
+        ends, units = [], ""
+        for block, shape in self._blocks():
+            if (column := self._column(block, shape, name)) and column.values.dtype.kind in "iufM":
+                known = column.values[np.broadcast_to(is_known(column), shape)]
+                ends += [known.min(), known.max()] if known.size else []
+                units = str(column.attrs.get("units", "1"))
+        if not ends:
+            return f"{name.name} is missing throughout" if units else ""
+        low, high = (str(end) if isinstance(end, np.datetime64) else f"{end:.6g}" for end in (min(ends), max(ends)))
+        return f"{name.name} is {low} to {high}" + f" {units}" * (units != "1")
+
+    def _blocks(self) -> Iterable[tuple[Block, tuple[int, ...]]]:
+        across = pixel_shape(self.group)[1:]
+        for rows in self.group.spans():
+            yield self.group.load(rows) | self.group.constants, (rows.stop - rows.start, *across)
+
+    def _column(self, block: Block, shape: tuple[int, ...], name: Name) -> Column | None:
+        if not (found := self.find(name.name)):
+            return None
+        variable, dims = block[found], pixel_dims(self.group)
+        further = [dim for dim in variable.dims if dim not in dims]
+        if len(further) != len(name.indices):
+            first = f"{found}[{', '.join('0' * len(further))}]"
+            advice = f"an array along {' and '.join(further)}: choose one element, as in {first}"
+            raise ConditionError(name.offset, f"{found} of {self.dataset} is {advice if further else 'no array'}")
+        values = spread(variable, dims, shape)
+        if any(index >= length for index, length in zip(name.indices, values.shape[len(dims) :], strict=True)):
+            return None
+        return Column(values[(..., *name.indices)], variable.attrs)
+
+
+def keep_where(product: Product, condition: Expression, flag: str = "--where") -> dict[str, Group]:
+    """Keep exactly the measurements for which a condition holds. A swath or a grid becomes a list of them.
+
+    A name that a data set of measurements lacks is missing in all its rows. The data sets that go for that reason are
+    returned. An annotation is tested only if it has a time and all the names, since a table of calibration data may use
+    a name for something else. Otherwise it stays whole, or follows `keep_together`.
+    """
+    groups = {name: group for name, group in product.groups.items() if group.rows}
+    measured = [name for name, group in groups.items() if group.role == "measurement"] or list(groups)
+    candidates = {name: Candidate(product, name, group, condition) for name, group in groups.items()}
+    try:
+        names = _variables(product, condition, [candidates[name] for name in measured], candidates)
+        masks = {
+            name: candidate.mask()
+            for name, candidate in candidates.items()
+            if name in measured or ("time" in candidate.group and candidate.has(names))
+        }
+    except ConditionError as error:
+        raise UsageError(f"{product.source.label}: {flag}: {condition.pointing(error.offset, error.message)}") from None
+    if not any(masks[name].any() for name in measured):
+        raise _nothing_passes(product, names, [candidates[name] for name in measured])
+
+    for name, mask in masks.items():
+        product.groups[name] = flatten(groups[name], mask)
+    if key := product.keep_together:
+        _follow(product, key, measured)
+    lacking = {name: groups[name] for name in measured if not candidates[name].has(names) and not masks[name].any()}
+    if lacking:
+        product.steps.append(f"{flag[2:]}: left out {', '.join(lacking)}, for lack of a variable that is tested")
+        logger.info("%s: %s", product.source.label, product.steps[-1])
+    return lacking
+
+
+def has_variable(product: Product, name: str) -> bool:
+    """Say whether any measurements have a variable or a quantity of this name."""
+    measured = {key: group for key, group in product.groups.items() if group.rows and group.role == "measurement"}
+    declared = (q for q in product.quantities if q.name == name and q.group in measured)
+    return any(name in group for group in measured.values()) or any(q.names_in(measured[q.group]) for q in declared)
+
+
+def _variables(
+    product: Product, condition: Expression, measured: list[Candidate], candidates: Mapping[str, Candidate]
+) -> list[Name]:
+    """Return the variables of a condition, and refuse one that no measurement has."""
+
+    def meanings_of(name: str) -> dict[str, tuple[int, int]]:
+        holders = (c.group.variables[found] for c in measured if (found := c.find(name)))
+        return {word: flag for variable in holders for word, flag in flag_meanings(variable.attrs).items()}
+
+    variables = list(variables_in(condition.root, meanings_of))
+    for name, partner in variables:
+        if any(candidate.find(name.name) for candidate in measured):
+            continue
+        if holder := next((key for key, candidate in candidates.items() if candidate.find(name.name)), None):
+            cause = f"no measurement has {name.name}. The annotation {holder} does: --datasets {holder} tests its rows"
+        elif partner and (meanings := meanings_of(partner.name)):
+            cause = str(unknown_name(f"meaning of {partner.name}", name.name, meanings))
+        else:
+            cause = str(unknown_name("variable", name.name, results_first(product)))
+        raise ConditionError(name.offset, cause)
+    return [name for name, _ in variables]
+
+
+def _follow(product: Product, key: str, measured: list[str]) -> None:
+    """Of the annotations, keep the rows that belong with a measurement that is left."""
+    keyed = {name: group for name, group in product.groups.items() if group.rows and key in group}
+    if left := [np.unique(group[key]) for name, group in keyed.items() if name in measured]:
+        for name in keyed.keys() - measured:
+            product.groups[name] = keyed[name].take(np.flatnonzero(np.isin(keyed[name][key], np.concatenate(left))))
+
+
+def _nothing_passes(product: Product, names: list[Name], measured: list[Candidate]) -> NothingSelected:
+    distinct = list({name.name.lower(): name for name in names}.values())
+    if judge := next((candidate for candidate in measured if candidate.has(names)), None):
+        extents = ", ".join(filter(None, map(judge.extent, distinct)))
+        advice = f"\nIn {judge.dataset}, {extents}." if extents else ""
+    else:
+        advice = f"\nNo one data set has all of {', '.join(name.name for name in distinct)}."
+    return NothingSelected(f"{product.source.label}: the selection matches nothing{advice}")
