@@ -11,7 +11,7 @@ __all__ = ["add_aliases"]
 
 PUBLIC_MODULES = (
     *("aliases", "catalogue", "hdf5", "legacy", "pipeline", "plots", "plugin", "process", "schema", "simulation"),
-    *("sphere", "spline", "tables", "terminal", "testing"),
+    *("sphere", "spline", "tables", "terminal", "testing", "workers"),
 )
 """The modules of `nadc_core` that are public, and so are those of `nadc`."""
 
@@ -60,7 +60,10 @@ add_aliases(
             for name in ("group", "pixels", "product", "standard", "times", "variable")
         },
         **{f"engine.{name}": f"extension.{name}" for name in ("components", "core_options", "hookspecs", "options")},
+        "batch.cluster": "workers.cluster",
         "batch.inputs": "io.inputs",
+        "batch.serve": "workers.serve",
+        "batch.worker": "workers.local",
         "catalogue.measurements": "catalogue.contents",
         "cli.help": "terminal",
         "cli.process": "process",

@@ -4,8 +4,8 @@ import logging
 import os
 import re
 from collections import Counter
-from collections.abc import Callable, Generator, Iterable, Iterator, Sequence
-from contextlib import ExitStack, closing
+from collections.abc import Generator, Iterator, Sequence
+from contextlib import ExitStack
 from itertools import groupby
 from pathlib import Path
 from shutil import rmtree
@@ -13,12 +13,10 @@ from shutil import rmtree
 from nadc_core import NadcError, OutputError, __version__
 from nadc_core.batch.journal import Journal, digest
 from nadc_core.batch.staging import staging_folder
-from nadc_core.batch.task import CONVERTED, EMPTY, SKIPPED, Outcome, Plan, Task, failure
-from nadc_core.batch.worker import Surroundings
+from nadc_core.batch.task import CONVERTED, EMPTY, SKIPPED, Outcome, Plan, Task, failure, run_task
 from nadc_core.pipeline import Input, installed
 from nadc_core.plugin import Output
-
-Runner = Callable[[Iterable[Task | None], Surroundings], Generator[Outcome, None, None]]
+from nadc_core.workers import Workers
 
 logger = logging.getLogger(__name__)
 
@@ -29,8 +27,7 @@ class Batch:
     def __init__(self, plan: Plan, inputs: Sequence[Input], *, resume: bool) -> None:
         self._plan = plan
         variables = [option.envvar for option in installed().options.values() if option.envvar]
-        environment = {name: os.environ.get(name) or None for name in variables}
-        self._surroundings = Surroundings(str(Path.cwd()), environment, __version__, logger.isEnabledFor(logging.INFO))
+        self._environment = {name: os.environ[name] for name in variables if os.environ.get(name)}
         try:
             self._journal = Journal(plan.folder, plan.to)
         except OSError as error:
@@ -41,7 +38,6 @@ class Batch:
         self._protected = {_inode(item.path) for item in self.inputs} - {None}
         self._replaceable = self._journal.files_by_input() if resume else {}
         self._makers: dict[Path, Path] = {}
-        self._running: dict[Input, Task] = {}
         self.skipped: list[Outcome] = []
         self._waiting: list[Input] = []
         for item in self.inputs:
@@ -52,7 +48,7 @@ class Batch:
                 self._makers |= dict.fromkeys(files, item.path)
                 self.skipped.append(Outcome(item, SKIPPED if files else EMPTY, files=files))
 
-    def run(self, runner: Runner) -> Generator[Outcome, None, None]:
+    def run(self, workers: Workers) -> Generator[Outcome, None, None]:
         """Yield the outcome of each product, once its files have their names."""
         logger.info("%d products are to be converted, and %d are complete", len(self._waiting), len(self.skipped))
         if not self._waiting:
@@ -63,8 +59,7 @@ class Batch:
                 staging = stack.enter_context(staging_folder(self._plan.folder))
             except OSError as error:
                 raise Output(self._plan.folder).failure(error) from error
-            for outcome in stack.enter_context(closing(runner(self._tasks(staging), self._surroundings))):
-                task = self._running.pop(outcome.input)
+            for task, outcome in self._convert(stack.enter_context(workers), staging):
                 try:
                     if outcome.status in (CONVERTED, EMPTY):
                         self._publish(outcome, task)
@@ -75,11 +70,17 @@ class Batch:
 
     def _recipe(self, item: Input) -> str:
         """Return a digest of all that the output of an input depends on, besides the files that are read."""
-        plan, around = self._plan, self._surroundings
-        environment = {name: value for name, value in around.environment.items() if value}
-        return digest([plan.options, environment, around.nadc_version, plan.name, item.subfolder])
+        return digest([self._plan.options, self._environment, __version__, self._plan.name, item.subfolder])
 
-    def _tasks(self, staging: Path) -> Iterator[Task | None]:
+    def _convert(self, workers: Workers, staging: Path) -> Iterator[tuple[Task, Outcome]]:
+        try:
+            for tasks in self._turns(staging):
+                for task, result in workers.map(run_task, tasks):
+                    yield task, failure(task.input, result) if isinstance(result, NadcError) else result
+        except NadcError as error:
+            raise NadcError(f"{error}\n--resume goes on from here.") from error
+
+    def _turns(self, staging: Path) -> Iterator[list[Task]]:
         """Yield the tasks. Inputs that may want the same output name take turns, so that the first gets it."""
         seen: Counter[tuple[str, str]] = Counter()
         turns = {}
@@ -88,12 +89,11 @@ class Batch:
             turns[item] = seen[name]
             seen[name] += 1
         for turn, items in groupby(sorted(turns, key=turns.__getitem__), turns.__getitem__):
-            if turn:
-                yield None
+            tasks = []
             for number, item in enumerate(items):
                 earlier = self._replaceable.get(os.path.realpath(item.path), frozenset())
-                self._running[item] = Task(self._plan, item, staging / f"{turn}-{number}", earlier)
-                yield self._running[item]
+                tasks.append(Task(self._plan, item, staging / f"{turn}-{number}", earlier))
+            yield tasks
 
     def _publish(self, outcome: Outcome, task: Task) -> None:
         output = outcome.output or Output(self._plan.folder)

@@ -10,7 +10,7 @@ from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any
 
-from nadc_core import NothingSelected
+from nadc_core import NadcError, NothingSelected
 from nadc_core.pipeline import Input, explain, find_writer, is_stray, parse_options, run_pipeline
 from nadc_core.plugin import Output, Product, Writer
 
@@ -73,6 +73,8 @@ def failure(item: Input, error: Exception) -> Outcome:
 def run_task(task: Task) -> Outcome:
     """Convert one product into the task's staging folder. Any error becomes the outcome."""
     item, plan = task.input, task.plan
+    if not task.staging.parent.is_dir():
+        return failure(item, NadcError(f"the worker does not see {plan.folder}: a cluster needs a shared file system"))
     sources = {os.path.realpath(item.path): stamp(item.path)}
 
     def output_for(product: Product, writer: Writer) -> Output:

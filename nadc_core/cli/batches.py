@@ -9,13 +9,13 @@ from functools import partial
 from pathlib import Path
 from typing import Any
 
-from nadc_core.batch.batch import Batch, Runner
+from nadc_core.batch.batch import Batch
 from nadc_core.batch.task import CONVERTED, EMPTY, FAILED, PASSED_OVER, SKIPPED, Outcome, Plan
-from nadc_core.batch.worker import run_locally
-from nadc_core.errors import NothingSelected, OutputError, UsageError
+from nadc_core.errors import NothingSelected, OutputError
 from nadc_core.io.inputs import Input
 from nadc_core.io.output import Output
 from nadc_core.terminal import complain, printable, progress_bar, tally
+from nadc_core.workers import Workers
 
 NOT_DONE = "not done"
 STATUSES = (CONVERTED, SKIPPED, EMPTY, PASSED_OVER, FAILED, NOT_DONE)
@@ -23,20 +23,13 @@ MOST_PASSED_OVER_SHOWN = 10
 REPORT_START = b'{\n  "counts":'
 
 
-def choose_runner(jobs: int | None, scheduler: str | None) -> Runner:
-    if scheduler is None:
-        return partial(run_locally, jobs=jobs or 1)
-    if jobs is not None:
-        raise UsageError("--jobs does not go with --scheduler: the cluster's threads set how many run at once")
-    if not scheduler.strip():
-        raise UsageError("--scheduler needs an address, such as tcp://HOST:8786")
-    from nadc_core.batch.cluster import run_on_cluster
-
-    return partial(run_on_cluster, address=scheduler, warn=partial(complain, "warning"))
+def choose_runner(jobs: int | None, scheduler: str | None) -> Workers:
+    # A batch always has a process, so that a product which crashes its reader does not end the others.
+    return Workers(1 if jobs is None and scheduler is None else jobs, scheduler, partial(complain, "warning"))
 
 
 def run_batch(
-    plan: Plan, inputs: Sequence[Input], runner: Runner, *, resume: bool, report: Path | None, quiet: bool
+    plan: Plan, inputs: Sequence[Input], runner: Workers, *, resume: bool, report: Path | None, quiet: bool
 ) -> int:
     """Run it and give the exit status. The summary and the report also come after an interruption."""
     started = time.monotonic()

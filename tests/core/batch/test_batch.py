@@ -133,7 +133,7 @@ def test_neither_bad_products_nor_dying_workers_stop_the_rest(jobs, toys, sample
     assert files_in("out") == [".nadc-journal", "0.h5", "2.h5", "4.h5"]
     summary = printed.err.partition("summary: 3 converted, 4 failed")[2]
     assert re.findall(r"failed: (\S+):", summary) == ["in/1", "in/3", "in/cut", "absent"]
-    assert "in/1: the process that converted it died (Killed" in summary
+    assert "in/1: the process that worked on it died (Killed" in summary
     assert "in/3: unexpected KeyError" in summary
     report = json.loads(Path("report.json").read_text())
     assert (report["counts"]["failed"], report["inputs"][0]["files"]) == (4, ["out/0.h5"])

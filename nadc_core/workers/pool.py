@@ -1,0 +1,107 @@
+"""One interface for threads, processes and a cluster."""
+
+from __future__ import annotations
+
+import logging
+from collections.abc import Callable, Generator, Iterable
+from contextlib import ExitStack, closing
+from typing import TypeVar
+
+from nadc_core.errors import NadcError, UsageError
+from nadc_core.parallel.blocks import thread_count
+from nadc_core.workers.cluster import Cluster
+from nadc_core.workers.local import Processes, Surroundings, Threads
+
+Item = TypeVar("Item")
+Result = TypeVar("Result")
+
+logger = logging.getLogger(__name__)
+
+
+class Workers:
+    """Workers for many products. They start when a `with` block has work for them, and end with it.
+
+    A process has the caller's working folder and options from the environment. If it crashes, it takes only its item
+    along. With neither `jobs` nor `scheduler`, the workers are a few threads of this process.
+
+    Parameters
+    ----------
+    jobs
+        The number of processes.
+    scheduler
+        The address of a Dask scheduler. Its workers need the same file system and the same nadc.
+    warn
+        Is called with a message if the cluster has no workers yet. By default the message is logged.
+
+    Raises
+    ------
+    UsageError
+        If both `jobs` and `scheduler` are given, or one of them is wrong.
+    NadcError
+        On entering the block, if Dask is not installed or no scheduler answers.
+
+    Examples
+    --------
+    >>> with Workers(jobs=1) as workers:
+    ...     for path, result in workers.map(nadc.convert, ["absent.N1"]):
+    ...         print(path, type(result).__name__)
+    absent.N1 ProductError
+    """
+
+    def __init__(
+        self, jobs: int | None = None, scheduler: str | None = None, warn: Callable[[str], None] | None = None
+    ) -> None:
+        if jobs is not None and scheduler is not None:
+            raise UsageError("--jobs does not go with --scheduler: the cluster's threads set how many run at once")
+        if scheduler is not None and not scheduler.strip():
+            raise UsageError("--scheduler needs an address, such as tcp://HOST:8786")
+        if jobs is not None and jobs < 1:
+            raise UsageError(f"--jobs: expected 1 or more, not {jobs}")
+        self._jobs, self._scheduler, self._warn = jobs, scheduler, warn or logger.warning
+        self._pool: Threads | Processes | Cluster | None = None
+        self._stack = ExitStack()
+
+    def map(
+        self, function: Callable[[Item], Result], items: Iterable[Item]
+    ) -> Generator[tuple[Item, Result | NadcError], None, None]:
+        """Call a function on each item. Only a few are under way at a time, so memory does not grow with their number.
+
+        Parameters
+        ----------
+        function
+            It must be picklable, as a module's function or a `functools.partial` of one is, and so must its results.
+            On a cluster it may be called a second time for an item.
+        items
+            Its arguments, usually one for each product.
+
+        Yields
+        ------
+        item
+            One of the items, in the order in which they are done.
+        result
+            What the function returned, or a `NadcError` if it raised one or its worker died. In a process, any other
+            error becomes a `NadcError` too.
+
+        Raises
+        ------
+        NadcError
+            If no process can start, or the scheduler is gone.
+        RuntimeError
+            If it is called outside the `with` block.
+        """
+        if self._pool is None:
+            raise RuntimeError("Workers must be used in a `with` block")
+        yield from self._pool.map(function, items)
+
+    def __enter__(self) -> Workers:
+        pool: Threads | Processes | Cluster
+        if self._scheduler is not None:
+            pool = Cluster(self._scheduler, Surroundings.here(), self._warn)
+        else:
+            pool = Processes(self._jobs, Surroundings.here()) if self._jobs else Threads(thread_count())
+        self._pool = self._stack.enter_context(closing(pool))
+        return self
+
+    def __exit__(self, *exception: object) -> None:
+        self._pool = None
+        self._stack.close()

@@ -1,0 +1,68 @@
+"""The program of a worker: calls come pickled on stdin, and results leave on stdout."""
+
+import os
+import pickle
+import sys
+import tempfile
+import warnings
+from contextlib import ExitStack, suppress
+from queue import SimpleQueue
+from shutil import rmtree
+from threading import Thread
+from typing import Any
+
+from nadc_core.errors import NadcError, PluginWarning
+from nadc_core.process import between_products, command_process
+
+
+def _listen(calls: SimpleQueue[Any], scratch: str) -> None:
+    """Queue the calls. Stdin closes when the caller ends or is killed, and nobody then wants the product in hand."""
+    try:
+        with suppress(EOFError):
+            while True:
+                calls.put(pickle.load(sys.stdin.buffer))
+    finally:
+        rmtree(scratch, ignore_errors=True)
+        os._exit(0)
+
+
+def _answer(function: Any, item: Any) -> Any:
+    from nadc_core.pipeline import explain
+
+    try:
+        return function(item)
+    except NadcError as error:
+        return error
+    except Exception as error:  # a stranger's error need not survive pickling
+        return NadcError(explain(error, "Run it alone with --debug and report it.")[0])
+
+
+def main(scratch: str, *flags: str) -> None:
+    """Make one call after another. `scratch` is the folder for unpacking, which the caller can remove."""
+    tempfile.tempdir = scratch
+    # Whatever a plugin or a library prints must not get among the results.
+    answers = os.fdopen(os.dup(1), "wb")
+    os.dup2(2, 1)
+    warnings.simplefilter("ignore", PluginWarning)  # the caller has shown them
+    with command_process(), ExitStack() as stack:
+        if "-v" in flags:
+            from nadc_core.terminal import showing_log
+
+            stack.enter_context(showing_log())
+
+        calls: SimpleQueue[Any] = SimpleQueue()
+        Thread(target=_listen, args=[calls, scratch], daemon=True).start()
+        try:
+            while True:
+                pickle.dump(_answer(*calls.get()), answers)
+                answers.flush()
+                between_products()
+        except SystemExit as ending:
+            # The interpreter cannot shut down in good order while the other thread reads stdin.
+            os._exit(ending.code if isinstance(ending.code, int) else 1)
+        except BrokenPipeError:
+            os._exit(1)
+
+
+if __name__ == "__main__":
+    main(*sys.argv[1:])
