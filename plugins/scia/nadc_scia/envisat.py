@@ -31,8 +31,8 @@ def _is_bufr(source: Source) -> bool:
 
 
 def _refuse_bufr(source: Source, options: Options) -> NoReturn:
-    cause = "a BUFR message; nadc does not read the BUFR edition of the SCIAMACHY meteo product"
-    raise UnsupportedProduct(source.label, cause, advice="Use its Envisat edition, SCI_RV__2P.")
+    advice = "Decode it with a BUFR library such as ecCodes, or get the product in another format: see `nadc plugins`."
+    raise UnsupportedProduct(source.label, "a BUFR message, which nadc does not read", advice=advice)
 
 
 def _records(version: str) -> dict[str, Any]:

@@ -94,8 +94,8 @@ def test_limits_refuse(limit, message, sample, monkeypatch, nadc):
         (b"\n<!DOCTYPE html><title>Login</title>", "HTML page"),
         (b"CDF\x01" + bytes(40), "netCDF-3"),
         (b"\x89HDF\r\r\n\x1a\r\n" + bytes(40), "CR LF"),
-        (b"BUFR\0\0\x20\x03", "BUFR edition"),
-        (b"\x01\r\r\n123\r\r\nIUTX01 EGRR 181200\r\r\nBUFR\0\0\x20\x03", "BUFR edition"),
+        (b"BUFR\0\0\x20\x03", "a BUFR message, which nadc does not read"),
+        (b"\x01\r\r\n123\r\r\nIUTX01 EGRR 181200\r\r\nBUFR\0\0\x20\x03", "a BUFR message, which nadc does not read"),
         (b"anything else", "not a product"),
     ],
 )
