@@ -20,8 +20,9 @@ from nadc_core.plugin import (
     interval,
 )
 
-_GOME2, _IASI = "GOME_xxx_1B", "IASI_xxx_1C"
+_GOME2, _IASI, _IASI_L2 = "GOME_xxx_1B", "IASI_xxx_1C", "IASI_SND_02"
 _GOME2_FORMATS, _IASI_FORMATS = ("4", "5", "6", "10", "11", "12", "13"), ("2", "3", "4", "10", "11")
+_IASI_L2_FORMATS = ("3", "4", "10", "11")
 _IASI_CHANNELS = 8461
 _SAME_OVERPASS_S = 30.0
 
@@ -51,6 +52,7 @@ def nadc_readers() -> list[Reader]:
     return [
         Reader("gome2-l1b", "GOME-2 level 1B", _has_type(_GOME2), gome2, ("kind", "band", "wave")),
         Reader("iasi-l1c", "IASI level 1C", _has_type(_IASI), iasi, ("wavenumber", "channels")),
+        Reader("iasi-l2", "IASI level 2", _has_type(_IASI_L2), deferred("nadc_eps.iasi_l2.reader:open_product")),
         Reader("eps", "the headers of any EPS native file", _is_eps, other, fallback=True),
     ]
 
@@ -94,6 +96,7 @@ def nadc_schemas() -> list[Format]:
         Format("EPS", "the records of every EPS native product", deferred("nadc_eps.container:layouts")),
         Format(_GOME2, "GOME-2 level 1B", deferred("nadc_eps.gome2.reader:layouts"), _GOME2_FORMATS),
         Format(_IASI, "IASI level 1C", deferred("nadc_eps.iasi.reader:layouts"), _IASI_FORMATS),
+        Format(_IASI_L2, "IASI level 2", deferred("nadc_eps.iasi_l2.reader:layouts"), _IASI_L2_FORMATS),
     ]
 
 
@@ -104,6 +107,7 @@ def nadc_samples() -> list[Sample]:
         Sample("gome2-l1b", "GOME-2 level 1B, format 13", partial(gome2, 13)),
         Sample("gome2-l1b-v10", "GOME-2 level 1B, format 10, with the Moon", partial(gome2, 10)),
         Sample("iasi-l1c", "IASI level 1C, format 11", partial(iasi, 11)),
+        Sample("iasi-l2", "IASI level 2, format 11", partial(deferred("nadc_eps.samples.iasi_l2:write"), 11)),
     ]
 
 

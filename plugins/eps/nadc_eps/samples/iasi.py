@@ -76,9 +76,15 @@ def _lines(version: int, orbit: Orbit, starts: Array, random: np.random.Generato
     return [simulation.Stored(pieces) for pieces in zip(*columns, strict=True)]
 
 
+def line_geometry(orbit: Orbit, starts: Array) -> tuple[Array, Array]:
+    """Return the seconds of each spot of the lines that start then, and the point that each detector sees."""
+    seconds = (starts[..., None] + SPOT_S * np.arange(SPOTS)).round(3)[..., None]
+    scan_deg = np.linspace(-1, 1, SPOTS)[:, None] * EDGE_ANGLE_DEG + _RIGHT_DEG
+    return seconds, orbit.ground_point(seconds, scan_deg, _AHEAD_KM)
+
+
 def _geometry(orbit: Orbit, starts: Array) -> dict[str, Any]:
-    seconds = (starts[:, None] + SPOT_S * np.arange(SPOTS)).round(3)[..., None]
-    points = orbit.ground_point(seconds, np.linspace(-1, 1, SPOTS)[:, None] * EDGE_ANGLE_DEG + _RIGHT_DEG, _AHEAD_KM)
+    seconds, points = line_geometry(orbit, starts)
     return {
         "GEPSDatIasi": orbit.time(seconds[..., 0]),
         "OnboardUTC": orbit.time(seconds[..., 0] + 0.05),

@@ -1,0 +1,1 @@
+"""IASI level 2: soundings and trace gases."""
