@@ -9,6 +9,7 @@ _HARPCOLLOCATE = (
     " -aa keep(index,datetime,latitude,longitude,latitude_bounds,longitude_bounds)"
     " -ab keep(index,datetime,latitude,longitude) {gome2} {iasi} out.csv"
 )
+_LEVEL_2 = "within 1.5 times the peer or 3 times the floor plus imports, whichever is longer, under 400 MB"
 
 JOBS = [
     Job(
@@ -25,6 +26,7 @@ JOBS = [
         "harpconvert {orbit} out.nc",
         "within 2 times the floor, 10 times as fast as the peer, under 400 MB",
     ),
+    Job("iasi-l2", {"orbit": "iasi-l2 --orbit"}, "convert {orbit} -o out.h5", "harpconvert {orbit} out.nc", _LEVEL_2),
     Job(
         "gome2-iasi",
         {"gome2": _GOME2, "iasi": _IASI},

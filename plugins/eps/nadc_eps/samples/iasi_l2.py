@@ -9,7 +9,7 @@ from construct import Construct
 from nadc_core import sphere
 from nadc_core.plugin import Array
 from nadc_core.schema import pack, variables_of
-from nadc_core.simulation import Orbit
+from nadc_core.simulation import Orbit, ozone_du
 from nadc_eps.samples import common as simulation
 from nadc_eps.samples.iasi import LINE_S, ORBIT_LINES, SMALL_LINES, line_geometry
 from nadc_specs.eps import iasi_l2
@@ -33,7 +33,7 @@ def write(version: int, path: Path, orbits: int, seed: int) -> None:
     for start in starts:
         is_clear = random.random(_PIXELS) < CLEAR_SHARE
         values = _geometry(orbit, start)
-        values |= _atmosphere(axes, values["EARTH_LOCATION"], is_clear, random)
+        values |= _atmosphere(axes, values["EARTH_LOCATION"], orbit.time(start), is_clear, random)
         values |= _tail_10(is_clear, random) if record_version == 3 else _packed_11(sizes, is_clear, random)
         schema = iasi_l2.line(record_version, sizes)
         records.append(_record("mdr", record_version, schema, orbit.time([start, start + LINE_S]), values))
@@ -76,7 +76,9 @@ def _geometry(orbit: Orbit, start: float) -> dict[str, Any]:
     }
 
 
-def _atmosphere(axes: dict[str, Any], location: Array, is_clear: Array, random: np.random.Generator) -> dict[str, Any]:
+def _atmosphere(
+    axes: dict[str, Any], location: Array, time: Array, is_clear: Array, random: np.random.Generator
+) -> dict[str, Any]:
     latitude, is_format_10 = np.radians(location[..., :1]), axes["PRESSURE_LEVELS_OZONE"].ndim == 2
     surface_k = 250 + 50 * np.cos(latitude) + random.normal(0, 1, latitude.shape)
     first_guess = {
@@ -92,8 +94,8 @@ def _atmosphere(axes: dict[str, Any], location: Array, is_clear: Array, random: 
     def one_cloud(values: Any) -> Array:
         return np.stack([np.where(is_clear, np.nan, values), *[np.full(_PIXELS, np.nan)] * 2], axis=-1)
 
-    ozone_du = 270 + 90 * np.sin(latitude[..., 0]) ** 2
-    columns = {"WATER_VAPOUR": 20, "OZONE": KG_M2_IN_A_DU_OF_OZONE * ozone_du, "N2O": 5e-3, "CO": 9e-4, "CH4": 0.01}
+    ozone_kg_m2 = KG_M2_IN_A_DU_OF_OZONE * ozone_du(location[..., 0], location[..., 1], time)
+    columns = {"WATER_VAPOUR": 20, "OZONE": ozone_kg_m2, "N2O": 5e-3, "CO": 9e-4, "CH4": 0.01}
     return {
         **{f"FG_{name}": values for name, values in first_guess.items()},
         **{f"FG_QI_{name}": 2.0 for name in first_guess},
