@@ -1,6 +1,5 @@
 """Prints the answer to a query. Each function returns the number of rows that it has printed."""
 
-import csv
 import json
 import sys
 from collections.abc import Iterable, Iterator
@@ -10,7 +9,8 @@ from typing import Any
 
 import numpy as np
 
-from nadc_core.plugin import SpillFile, format_time
+from nadc_core.plugin import SpillFile, Variable, format_time
+from nadc_core.tables import column, write_csv
 from nadc_core.terminal import printable
 
 Row = dict[str, Any]
@@ -39,11 +39,13 @@ def print_paths(rows: Iterable[Row]) -> int:
 
 def print_csv(rows: Iterable[Row]) -> int:
     with _measured(map(_flat, rows)) as (widths, count, spilled):
-        writer = csv.DictWriter(sys.stdout, list(widths), lineterminator="\n")
-        if count:
-            writer.writeheader()
-        writer.writerows(spilled)
+        batches = iter(lambda: list(islice(spilled, ROWS_SPILLED_AT_ONCE)), [])
+        write_csv(sys.stdout, ({key: _column(key, batch) for key in widths} for batch in batches))
     return count
+
+
+def _column(key: str, rows: list[Row]) -> Variable:
+    return column(np.array([row.get(key) for row in rows], object), key)
 
 
 def print_columns(rows: Iterable[Row], columns: tuple[str, ...]) -> int:

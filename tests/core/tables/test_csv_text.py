@@ -1,9 +1,12 @@
+import codecs
+from pathlib import Path
+
 import numpy as np
 from hypothesis import given
 from hypothesis import strategies as st
 
-from nadc_core.collocation.csv_output import cells
-from nadc_core.tables import column
+from nadc_core.tables import column, write_csv
+from nadc_core.tables.csv_text import cells
 
 
 def texts(values, **attrs):
@@ -37,3 +40,18 @@ def test_other_types():
     assert texts(np.array([True, False])) == ["1", "0"]
     assert texts(np.array(["", "a,b", "ÿ"])) == ["", '"a,b"', "ÿ"]
     assert texts(np.array([3, -99], np.int8), fill_value=-99) == ["3", ""]
+
+
+def test_runs_keep_their_values():
+    values = np.repeat([0.0, -0.0, np.nan, 2.5], 3)
+    assert texts(values) == [text for text in ("0.0", "-0.0", "", "2.5") for _ in range(3)]
+
+
+def test_objects_keep_their_types():
+    assert texts(np.array([None, -3, 0.5, "-3", "=1+1", True], object)) == ["", "-3", "0.5", "'-3", "'=1+1", "True"]
+
+
+def test_a_late_letter_beyond_ascii_puts_the_mark_at_the_start(monkeypatch):
+    monkeypatch.setattr("nadc_core.tables.csv_text.MOVED_BYTES", 5)
+    write_csv("out.csv", ({"name": column(np.array([name]), "name")} for name in ("Uccle", "", "Izaña", "Oslo")))
+    assert Path("out.csv").read_bytes() == codecs.BOM_UTF8 + 'name\nUccle\n""\nIzaña\nOslo\n'.encode()
