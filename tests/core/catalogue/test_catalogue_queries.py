@@ -171,6 +171,13 @@ def test_the_indices_serve_the_queries(catalogue, sample):
             assert index in str(connection.exec_driver_sql(f"{explain} {statement}", values).all())
 
 
+def test_a_name_stays_text_in_csv(url, sample, nadc):
+    Path("=1+1").write_bytes(sample("omi-l2").read_bytes())
+    nadc("db", "ingest", "=1+1", "--db", url)
+    (row,) = csv.DictReader(io.StringIO(nadc("db", "query", "--db", url, "--csv").out))
+    assert (row["name"], row["orbit"]) == ("'=1+1", "26585")
+
+
 def test_the_forms_of_output_agree(url, sample, nadc):
     def query(*words, status=0):
         return nadc("db", "query", "--db", url, *words, status=status)
