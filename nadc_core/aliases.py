@@ -10,8 +10,8 @@ from types import ModuleType
 __all__ = ["add_aliases"]
 
 PUBLIC_MODULES = (
-    *("aliases", "catalogue", "hdf5", "legacy", "pipeline", "plots", "plugin", "process", "schema", "simulation"),
-    *("sphere", "spline", "tables", "terminal", "testing", "workers"),
+    *("aliases", "catalogue", "hdf5", "legacy", "netcdf", "pipeline", "plots", "plugin", "process"),
+    *("schema", "simulation", "sphere", "spline", "tables", "terminal", "testing", "workers"),
 )
 """The modules of `nadc_core` that are public, and so are those of `nadc`."""
 

@@ -2,7 +2,7 @@
 
 import re
 from collections.abc import Iterator
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 
 import h5py
 
@@ -32,7 +32,15 @@ def open_hdf5(source: Source, chunk_cache_bytes: int = 0) -> h5py.File:
     OSError
         If the file is damaged. Open it within `hdf5_errors` to report that as a fault of the product.
     """
-    file = h5py.File(source.path, "r", locking=False, rdcc_nbytes=chunk_cache_bytes)
+    try:
+        file = h5py.File(source.path, "r", locking=False, rdcc_nbytes=chunk_cache_bytes)
+    except OSError as error:
+        # The library shares a file that this process has open already, but only on the same terms.
+        if "flag values don't match" in str(error):
+            for locking in (None, True, "best-effort"):
+                with suppress(OSError):
+                    return h5py.File(source.path, "r", locking=locking)
+        raise
     limit_metadata_cache(file)
     return file
 

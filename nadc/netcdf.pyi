@@ -1,0 +1,1 @@
+from nadc_core.netcdf import *
