@@ -28,6 +28,7 @@ __version__ = "0.1.0"
 
 if TYPE_CHECKING:
     from nadc_core.collocation.run import Collocation, collocate
+    from nadc_core.gridding.run import grid
     from nadc_core.model.group import Group
     from nadc_core.model.product import Product
     from nadc_core.model.variable import Variable
@@ -43,6 +44,7 @@ else:
         "Variable": "model.variable:Variable",
         "collocate": "collocation.run:collocate",
         "convert": "pipeline.conversion:convert",
+        "grid": "gridding.run:grid",
         "open": "pipeline.conversion:open_product",
     } | {name: f"{name}:" for name in PUBLIC_MODULES}
 
@@ -70,5 +72,6 @@ __all__ = [
     "Variable",
     "collocate",
     "convert",
+    "grid",
     "open",
 ]

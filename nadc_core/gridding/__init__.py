@@ -1,0 +1,1 @@
+"""Maps: means of measurements on a grid of latitude and longitude."""
