@@ -59,7 +59,7 @@ def _join_dates(words: list[str]) -> list[str]:
         return words
     start = words.index("--time") + 1
     shapes = "".join(
-        "D" if re.fullmatch(r"\d+-\w{1,3}-\d+", word) else "T" if is_time_of_day(word) else "?"
+        "D" if re.fullmatch(r"\d+[-/.]\w+[-/.]\d+", word) else "T" if is_time_of_day(word) else "?"
         for word in words[start : start + 4]
     )
     # In `DATE TIME` with nothing after it, TIME is the end.

@@ -90,11 +90,11 @@ def _period(words: deque[str]) -> tuple[str, str]:
             words.extendleft(reversed(parts))
         return words.popleft() if words and fits(words[0]) else None
 
-    date = re.compile(r"\d+-\w{1,3}-\d+").fullmatch
+    date = re.compile(r"\d+[-/.]\w+[-/.]\d+").fullmatch
     first_day, start, last_day, end = take(date), take(is_time_of_day), take(date), take(is_time_of_day)
     if not (first_day and start and end):
         raise UsageError(f"--time needs {TIME.metavar}, such as 21-MAY-1998 12:00:00.0 13:30:00.0")
-    return f"{first_day} {start}", f"{last_day or first_day} {end}"
+    return f"{first_day} {start}", f"{last_day} {end}" if last_day else end
 
 
 def translate(program: Declaration, inputs: Sequence[str], given: dict[str, Any]) -> Request:

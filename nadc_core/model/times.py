@@ -1,7 +1,7 @@
 """Times as users write them. Inside nadc a time is a datetime64[us] in UTC."""
 
 import re
-from datetime import UTC, date, datetime, time
+from datetime import UTC, date, datetime, time, timedelta
 from typing import Any
 
 import numpy as np
@@ -9,9 +9,15 @@ import numpy as np
 # Not from the locale: products and users' scripts are in English wherever they run.
 MONTHS = ("JAN", "FEB", "MAR", "APR", "MAY", "JUN", "JUL", "AUG", "SEP", "OCT", "NOV", "DEC")
 
-_TIME_OF_DAY = re.compile(r"\d{1,2}:\d\d(:\d\d([.,]\d*)?)?(Z|[+-]\d\d(:?\d\d)?)?", re.IGNORECASE)
-_DATE = re.compile(r"(\d{4}|\d{1,2})-([A-Z]{3}|\d{1,2})-(\d{4}|\d{1,2})(?:(?:T|\s+)(.+))?")
-_FORMS = "2009-07-14T21:34:19, 14-JUL-2009 21:34:19.5, 2009-JUL-14 or 14-07-2009"
+_MONTH_NAMES = (
+    *("JANUARY", "FEBRUARY", "MARCH", "APRIL", "MAY", "JUNE"),
+    *("JULY", "AUGUST", "SEPTEMBER", "OCTOBER", "NOVEMBER", "DECEMBER"),
+)
+_MONTH_NUMBERS = {name: number for names in (MONTHS, _MONTH_NAMES) for number, name in enumerate(names, 1)}
+
+_TIME_OF_DAY = re.compile(r"\d{1,2}:\d\d(:\d\d([.,]\d*)?)?( *(Z|UTC?|GMT|[+-]\d\d(:?\d\d)?))?", re.IGNORECASE)
+_DATE = re.compile(r"(\d{1,4}|[A-Z]+)([-/. ]) *(\d{1,2}|[A-Z]+),?\2 *(\d{1,4})(?:(?:T|,? )(.+))?")
+_FORMS = "2009-07-14T21:34:19, 14-JUL-2009 21:34:19.5, 2009/07/14, 14.07.2009 or 14 July 2009 21:34 UTC"
 
 
 def parse_time(value: Any) -> np.datetime64:
@@ -20,8 +26,8 @@ def parse_time(value: Any) -> np.datetime64:
     Parameters
     ----------
     value
-        Text in ISO 8601, or as DD-MMM-YYYY, YYYY-MMM-DD or DD-MM-YYYY with an optional time of day; or a `date`,
-        `datetime` or `datetime64`.
+        Text in ISO 8601, or a date such as `14-JUL-2009`, `14-07-2009`, `2009/07/14`, `14.07.2009` or `14 July 2009`
+        with an optional time of day; or a `date`, `datetime` or `datetime64`.
 
     Returns
     -------
@@ -31,37 +37,62 @@ def parse_time(value: Any) -> np.datetime64:
     Raises
     ------
     ValueError
-        If the value is no time.
+        If the value is no time, or can be read in two ways, as `07/04/2009` can.
     """
     if isinstance(value, np.datetime64):
         return value.astype("datetime64[us]")
+    moment = _as_written(value)
+    offset = np.timedelta64(moment.utcoffset() or timedelta(), "us")
+    return np.datetime64(moment.replace(tzinfo=None), "us") - offset
+
+
+def _as_written(value: Any) -> datetime:
+    """Return a time in the zone that it states, if it states one."""
     if isinstance(value, datetime):
-        moment = value
-    elif isinstance(value, date):
-        moment = datetime.combine(value, time())
-    else:
-        try:
-            return _parse_text(str(value).strip().upper())
-        except (ValueError, OverflowError):
-            raise ValueError(f"'{value}' is no date and time. Write it as {_FORMS}") from None
-    return np.datetime64(moment.astimezone(UTC).replace(tzinfo=None) if moment.tzinfo else moment, "us")
+        return value
+    if isinstance(value, date):
+        return datetime.combine(value, time())
+    try:
+        return _parse_text(" ".join(str(value).upper().split()))
+    except (ValueError, KeyError, OverflowError):
+        raise ValueError(f"'{value}' is no date and time. Write it as {_FORMS}") from None
 
 
-def _parse_text(text: str) -> np.datetime64:
+def _parse_text(text: str) -> datetime:
     match = _DATE.fullmatch(text)
     if not match:
-        return parse_time(datetime.fromisoformat(text))
-    year, month, day, clock = match.groups()
-    if len(year) != 4:
-        year, day = day, year
-    if len(year) != 4:
+        return datetime.fromisoformat(_with_iso_zone(text))
+    first, separator, second, third, clock = match.groups()
+    return _on_day(_calendar_day(first, second, third, separator), clock or "00:00")
+
+
+def _calendar_day(first: str, second: str, third: str, separator: str) -> date:
+    if len(first) == 4 and first.isdigit():
+        year, month, day = first, second, third
+    elif len(third) != 4:
         raise ValueError("the year needs four digits")
-    calendar_day = date(int(year), int(month) if month.isdigit() else MONTHS.index(month) + 1, int(day))
-    clock = re.sub(r"^(\d):", r"0\1:", clock or "00:00").rstrip(".")
+    elif first.isalpha():
+        year, month, day = third, first, second
+    elif second.isalpha() or separator in "-.":
+        year, month, day = third, second, first
+    else:
+        # With slashes, some countries write the month first and others the day.
+        year, (month, day) = third, sorted((first, second), key=int)
+        if int(month) != int(day) <= len(MONTHS):
+            raise ValueError("either number may be the month")
+    return date(int(year), int(month) if month.isdigit() else _MONTH_NUMBERS[month], int(day))
+
+
+def _on_day(day: date, clock: str) -> datetime:
+    clock = re.sub(r"^(\d):", r"0\1:", _with_iso_zone(clock)).rstrip(".")
     # The end of a day and a leap second are both the next midnight.
     if match := re.fullmatch(r"(?:23:59:60|24:00(?::00)?)(\D.*)?", clock):
-        return _parse_text(f"{calendar_day}T00:00:00{match[1] or ''}") + np.timedelta64(1, "D")
-    return parse_time(datetime.combine(calendar_day, time.fromisoformat(clock)))
+        return _on_day(day + timedelta(days=1), f"00:00:00{match[1] or ''}")
+    return datetime.combine(day, time.fromisoformat(clock))
+
+
+def _with_iso_zone(text: str) -> str:
+    return re.sub(r" (?=[Z+-])", "", re.sub(r"(UTC?|GMT)$", "Z", text))
 
 
 def is_time_of_day(text: str) -> bool:
@@ -75,7 +106,7 @@ def is_time_of_day(text: str) -> bool:
     Returns
     -------
     bool
-        True for such as `9:40`, `09:40:00.5` or `09:40+02:00`.
+        True for such as `9:40`, `09:40:00.5`, `09:40 UTC` or `09:40+02:00`.
     """
     return bool(_TIME_OF_DAY.fullmatch(text))
 
@@ -86,7 +117,8 @@ def parse_period(value: Any, *, may_be_empty: bool = False) -> tuple[np.datetime
     Parameters
     ----------
     value
-        Two times as `parse_time` takes them. An END that is only a time of day takes the date of START.
+        Two times as `parse_time` takes them. An END that is only a time of day lies on the day of START, and has
+        its offset unless it states another.
     may_be_empty
         Whether END may equal START.
 
@@ -105,7 +137,7 @@ def parse_period(value: Any, *, may_be_empty: bool = False) -> tuple[np.datetime
     first, last = value
     start = parse_time(first)
     if isinstance(last, str) and is_time_of_day(last.strip()):
-        last = f"{start.astype('datetime64[D]')}T{last.strip()}"
+        last = _on_day_of(start.item() if isinstance(first, np.datetime64) else first, last.strip())
     end = parse_time(last)
     if may_be_empty and end < start:
         raise ValueError(f"the end {format_time(end)} is before the start {format_time(start)}")
@@ -113,6 +145,16 @@ def parse_period(value: Any, *, may_be_empty: bool = False) -> tuple[np.datetime
         cause = f"the end {format_time(end)} must be later than the start {format_time(start)}"
         raise ValueError(f"{cause}; it is not included")
     return start, end
+
+
+def _on_day_of(start: Any, clock: str) -> datetime:
+    """Return a time of day on the day on which `start` lies in that time's zone."""
+    first = _as_written(start)
+    first = first.replace(tzinfo=first.tzinfo or UTC)
+    zone = _as_written(f"2000-01-01T{clock}").tzinfo or first.tzinfo
+    # A leap second has become the next midnight, but an end within it belongs to the same day.
+    day = first.astimezone(zone).date() - timedelta(days="23:59:60" in clock and "23:59:60" in str(start))
+    return _on_day(day, clock.upper()).replace(tzinfo=zone)
 
 
 def format_time(moment: np.datetime64 | None) -> str:
