@@ -151,6 +151,17 @@ def test_best_keeps_the_newest_processing_of_each_orbit(catalogue, make):
     assert not catalogue.products(near="50,0,1", best=True)
 
 
+@pytest.mark.parametrize("names", [("whole", "half", "most"), ("most", "half", "whole")])
+def test_best_prefers_the_whole_product_and_then_the_longest_copy(names, catalogue, sample):
+    data = sample("scia-rv2").read_bytes()
+    for name in names:
+        Path(name).write_bytes(data[: {"whole": None, "most": -100, "half": len(data) // 2}[name]])
+        catalogue.ingest(name, salvage=True)
+    assert [entry["name"] for entry in catalogue.products(best=True)] == ["whole"]
+    catalogue.remove("whole")
+    assert [entry["name"] for entry in catalogue.products(best=True)] == ["most"]
+
+
 def test_the_indices_serve_the_queries(catalogue, sample):
     catalogue.ingest(sample("omi-l2"))
     engine, asked = catalogue._database._engine, []
