@@ -134,10 +134,11 @@ class Catalogue:
             if not replace and (status := _settle(connection, row, conflicts)):
                 return Ingested(row["name"], status)
             _delete(connection, conflicts)
-            product_id = connection.execute(products.insert().values(row).returning(products.c.id)).scalar_one()
+            # SQLite has RETURNING only from version 3.35.
+            inserted: Any = connection.execute(products.insert().values(row)).inserted_primary_key
             parts = (contents.states, contents.pixels, contents.quantities, contents.results)
             for table, columns in zip(tables.PARTS, parts, strict=True):
-                load(connection, table, product_id, columns)
+                load(connection, table, inserted.id, columns)
         logger.info("%s: %d states and %d pixels are stored in %s", path, row["states"], row["pixels"], self.label)
         return Ingested(row["name"], "replaced" if conflicts else "added", product.warnings)
 

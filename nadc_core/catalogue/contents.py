@@ -14,6 +14,9 @@ Columns = dict[str, Array]
 STATES_GROUP = "states"
 _NO_TIME = np.datetime64("NaT", "us")
 _NO_NUMBER = -1
+# About 2 m. A computed centre may differ in its last bit, or its last microdegree, from one data set to the next.
+SAME_CENTRE_DEG = 2e-5
+_NO_POSITION_DEG = 1000.0
 # The value of each column where a group lacks it. It also gives the column's type, and its shape for one pixel.
 _ABSENT: Columns = {
     "time": np.array(_NO_TIME),
@@ -103,14 +106,28 @@ def _run_starts(*keys: Array) -> Array:
     return starts
 
 
+def _centre_numbers(time: Array, latitude: Array, longitude: Array) -> Array:
+    """Number the measurements in order of time and place. Those with one time and one centre share a number."""
+    numbers = np.unique(time, return_inverse=True)[1].astype(np.int64)
+    # Rounding would part neighbours on either side of a step, so the gaps between sorted values are measured.
+    for degrees in (latitude, np.where(longitude > 180 - SAME_CENTRE_DEG, longitude - 360, longitude)):
+        known = np.where(np.isfinite(degrees), degrees, _NO_POSITION_DEG)
+        order = np.lexsort([known, numbers])
+        starts = _run_starts(numbers[order])
+        starts[1:] |= np.diff(known[order]) > SAME_CENTRE_DEG
+        numbers[order] = np.cumsum(starts)
+    return numbers
+
+
 def _pixels(rows: Columns) -> tuple[Columns, Columns]:
     """Return the pixels and their results. Measurements with one time and centre are one pixel, in any data set."""
     has_centre = np.isfinite(rows["latitude"] + rows["longitude"])
     has_corners = np.isfinite(rows["latitude_bounds"] + rows["longitude_bounds"]).all(axis=1)
     keys = ("time", "latitude", "longitude")
-    order = np.lexsort([rows[key] for key in reversed(keys)])
+    centre = _centre_numbers(*(rows[key] for key in keys))
+    order = np.argsort(centre, kind="stable")
     order = order[(has_centre | has_corners)[order]]
-    centre = np.cumsum(_run_starts(*(rows[key][order] for key in keys)))
+    centre = centre[order]
     # But a data set that has several results there keeps them all, each on a pixel of its own.
     quantity, count = rows["quantity"][order], np.arange(len(order))
     run_start = np.maximum.accumulate(np.where(_run_starts(centre, quantity), count, 0))

@@ -109,7 +109,7 @@ class Database:
 def _sqlite(path: Path) -> Engine:
     def connect() -> sqlite3.Connection:
         # Without an isolation level, the driver leaves it to us to begin transactions.
-        connection = sqlite3.connect(path, BUSY_WAIT_S, isolation_level=None, check_same_thread=False)
+        connection = sqlite3.connect(path, timeout=BUSY_WAIT_S, isolation_level=None, check_same_thread=False)
         try:
             connection.execute(f"PRAGMA cache_size = -{SQLITE_CACHE_KB}")
         except sqlite3.Error:

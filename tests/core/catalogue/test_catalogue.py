@@ -248,3 +248,29 @@ def test_the_commands_go_on_past_a_bad_product(url, sample, nadc):
     assert json.loads(nadc("db", "query", "--type", "*OL*", "--json", "--db", url).out)[0]["quality"] == "damaged"
     printed = nadc("db", "remove", "absent", "cut", "in/good", "--db", url, status=1)
     assert (printed.out, "absent: is not in" in printed.err) == ("removed cut\nremoved good\n", True)
+
+
+def test_centres_that_differ_by_rounding_are_one_pixel(catalogue, make):
+    latitude, longitude = np.array([10.0, 10.0, 10.001, 50.0]), np.array([5.0, 6.0, 5.0, 180.0])
+    first = {"time": [NOON] * 4, "latitude": latitude, "longitude": longitude, "value": [1.0, 2.0, 3.0, 4.0]}
+    second = first | {"latitude": np.nextafter(latitude, [0, 90, 0, 90]), "longitude": [5.000001, 6.0, 5.0, -180.0]}
+    catalogue.ingest(make("product", {"first": first, "second": second}))
+    results = [[result["value"] for result in pixel["values"].values()] for pixel in catalogue.pixels()]
+    assert results == [[1, 1], [2, 2], [3, 3], [4, 4]]
+
+
+def test_sqlite_is_asked_nothing_that_old_or_new_versions_refuse(make, monkeypatch):
+    """Python 3.15 takes only the file by position, and SQLite has RETURNING only from 3.35."""
+    statements, connect = [], sqlite3.connect
+
+    def traced(path, /, **settings):
+        connection = connect(path, **settings)
+        connection.set_trace_callback(statements.append)
+        return connection
+
+    monkeypatch.setattr(sqlite3, "connect", traced)
+    with Catalogue("catalogue.sqlite") as catalogue:
+        assert catalogue.ingest(make("product")).status == "added"
+        assert len(list(catalogue.pixels())) == 1
+    assert any(statement.startswith("INSERT INTO nadc_products") for statement in statements)
+    assert not any("RETURNING" in statement for statement in statements)
