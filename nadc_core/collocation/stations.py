@@ -175,7 +175,8 @@ class _StationList:
         if not any(texts):
             return {}
         parse = partial(values.moment, day_first=values.is_day_first(texts))
-        times = self._parsed("time", texts, lambda text: parse(text) if text else np.datetime64("NaT"), _ISO_ADVICE)
+        no_time = np.datetime64("NaT", "us")
+        times = self._parsed("time", texts, lambda text: parse(text) if text else no_time, _ISO_ADVICE)
         days = [(row, text) for row, text in zip(self.rows, texts, strict=True) if text and not values.has_clock(text)]
         if 0 < len(days) < sum(map(bool, texts)):
             cause = f"'{days[0][1]}' has no time of day, as other rows do: it may be a whole day or its midnight"

@@ -17,7 +17,13 @@ SPECTRA_PER_FILE, PROFILES_PER_FILE = 4, 10
 MOST_IN_LEGEND = 12
 # How many measurements are tried for each line, before it is left out for want of values.
 _TRIES = 8
-_DEFAULTS = {"time": np.datetime64("NaT"), "integration_time": 0.0, "latitude": np.nan, "longitude": np.nan, "valid": 1}
+_DEFAULTS = {
+    "time": np.datetime64("NaT", "us"),
+    "integration_time": 0.0,
+    "latitude": np.nan,
+    "longitude": np.nan,
+    "valid": 1,
+}
 
 
 @dataclass(frozen=True)

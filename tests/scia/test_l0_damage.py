@@ -101,7 +101,7 @@ def test_of_two_copies_the_more_complete_one_is_kept():
 def test_states_stay_in_order_when_the_clocks_wrap():
     with nadc_core.open(product_of(simulated(LAMP)[::-1])) as product:
         assert product["states"]["icu"].tolist() == [2**32 - 2000, 48]
-        assert (np.diff(product["detector"]["readout_time"]) > np.timedelta64(0)).all()
+        assert (np.diff(product["detector"]["readout_time"]) > np.timedelta64(0, "us")).all()
     _, index, damage, _ = read(product_of(simulated()))
     assert index["packet_header_sequence_counter"][19:21].tolist() == [16383, 0]
     assert not damage
