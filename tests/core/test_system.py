@@ -90,7 +90,7 @@ def test_a_file_gets_fresh_names_without_dev_fd(monkeypatch):
 
 
 def test_they_stand_in_one_module():
-    calls = [rf"\b{module}\.{name}\b" for module, names in POSIX_ONLY.items() for name in names.split()]
+    calls = [rf"{module}\.({'|'.join(names.split())})\b" for module, names in POSIX_ONLY.items()]
     others = ["import (fcntl|resource)", r"CDLL\(None", "[\"']/(dev|proc)/", r'\bprocess_group[="]']
     pattern = re.compile("|".join([*calls, *others]))
     assert [path.name for path in source_files() if pattern.search(path.read_text("utf-8"))] == ["system.py"]
