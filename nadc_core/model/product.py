@@ -85,6 +85,9 @@ class Product:
         Messages for the user, and counts by kind. They are for damage that the format foresees, which is no fault.
     steps, auxiliary_files, selection
         The history for the output: a line for each processing step, the other files that were read, and the selection.
+    auxiliary_searches
+        What decided which auxiliary files were read: glob patterns of the paths that were tried, and `$NAME` for
+        environment variables. `--resume` converts the product again when one of them gives another answer.
     keep_together
         The name of an integer variable. If one row matches the selection, so do all rows with the same value of it, in
         whatever group.
@@ -118,6 +121,7 @@ class Product:
     damage: dict[str, int] = field(default_factory=dict)
     steps: list[str] = field(default_factory=list)
     auxiliary_files: list[str] = field(default_factory=list)
+    auxiliary_searches: list[str] = field(default_factory=list, kw_only=True)
     selection: str = ""
     keep_together: str | None = None
     may_fork: bool = False

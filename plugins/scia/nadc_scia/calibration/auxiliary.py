@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import codecs
+import glob
 import os
 import re
 from pathlib import Path
@@ -23,10 +24,22 @@ def folders(options: Options) -> list[Path]:
     return [Path.cwd(), *([options["data_dir"].expanduser().absolute()] if options["data_dir"] else [])]
 
 
-def look_for(options: Options, *names: str, variable: str = "") -> Path | None:
+def setting(product: Product, variable: str) -> str:
+    """The value of an environment variable that chooses auxiliary files."""
+    product.auxiliary_searches.append(f"${variable}")
+    return os.environ.get(variable, "")
+
+
+def look_for(product: Product, options: Options, *names: str, variable: str = "") -> Path | None:
     """The first of these files or folders that exists. The environment `variable` gives a name in their place."""
-    names = (os.environ[variable],) if os.environ.get(variable) else names
-    return next((folder / name for folder in folders(options) for name in names if (folder / name).exists()), None)
+    names = (name,) if variable and (name := setting(product, variable)) else names
+    for path in (folder / name for folder in folders(options) for name in names):
+        # Relative, since a later run searches its own working folder.
+        searched = path.relative_to(Path.cwd()) if path.is_relative_to(Path.cwd()) else path
+        product.auxiliary_searches.append(glob.escape(str(searched)))
+        if path.exists():
+            return path
+    return None
 
 
 def not_found(options: Options, step: str, *names: str, variable: str = "") -> ProductError:
@@ -40,7 +53,7 @@ def not_found(options: Options, step: str, *names: str, variable: str = "") -> P
 
 def find(product: Product, options: Options, step: str, *names: str, variable: str = "") -> Path:
     """As `look_for`, but it must be there. A file is noted in the output."""
-    if not (path := look_for(options, *names, variable=variable)):
+    if not (path := look_for(product, options, *names, variable=variable)):
         raise not_found(options, step, *names, variable=variable)
     return path if path.is_dir() and variable.endswith("_DIR") else noted(product, path)
 

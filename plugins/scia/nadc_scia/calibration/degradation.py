@@ -1,5 +1,6 @@
 """Option M: the factors that make up for the ageing of each light path."""
 
+import glob
 import re
 from pathlib import Path
 
@@ -30,6 +31,7 @@ def factors(product: Product, options: Options) -> dict[str, Array]:
     if "+" in requested(options)["M"]:
         return _from_hdf5(auxiliary.find(product, options, "M+", "m-factor_06.00.h5", "m-factor.h5"), start)
     folder = auxiliary.find(product, options, "M", "m-factor_07.01", "m-factor_06.00", variable="SCIA_MFACTOR_DIR")
+    product.auxiliary_searches.append(f"{glob.escape(str(folder))}/SCI_MF1*")
     return _from_text(auxiliary.noted(product, _valid_file(folder, start)))
 
 

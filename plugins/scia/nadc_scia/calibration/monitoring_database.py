@@ -42,16 +42,16 @@ def nearest(orbits: Array, orbit: int, reach: int, usable: Any = True, quality: 
     return int(order[0 if quality is None else np.minimum(quality[order], GOOD_QUALITY).argmax()])
 
 
-def _locate(options: Options, step: str, hdf5_name: str) -> Path:
+def _locate(product: Product, options: Options, step: str, hdf5_name: str) -> Path:
     """The HDF5 file of version 3.0 or the index of version 2.4. USE_SDMF_VERSION chooses; else what is there."""
     versions = {"3.0": (hdf5_name, "SDMF30_PATH"), "2.4": (INDEX, "SDMF24_PATH")}
-    chosen = os.environ.get("USE_SDMF_VERSION", "")[:3]
+    chosen = auxiliary.setting(product, "USE_SDMF_VERSION")[:3]
     if chosen and chosen not in versions:
         raise UsageError(f"USE_SDMF_VERSION: step {step} reads the versions 2.4 and 3.0, not {chosen}")
     wanted = [versions[chosen]] if chosen else list(versions.values())
-    named = [str(Path(os.environ[variable], name)) for name, variable in wanted if os.environ.get(variable)]
+    named = [str(Path(os.environ[variable], name)) for name, variable in wanted if auxiliary.setting(product, variable)]
     names = named or [name for name, _ in wanted]
-    if not (path := auxiliary.look_for(options, *names)):
+    if not (path := auxiliary.look_for(product, options, *names)):
         raise auxiliary.not_found(options, step, *names)
     return path
 
@@ -67,12 +67,14 @@ def _records(path: Path, schema: Construct, *, several: bool = False) -> Array:
     return np.frombuffer(data, dtype)
 
 
-def _orbit_file(index: Path, orbit: int, reach: int, pattern: str, column: str, least: int) -> Path | None:
+def _orbit_file(
+    product: Product, index: Path, orbit: int, reach: int, pattern: str, column: str, least: int
+) -> Path | None:
     """The file of version 2.4 for the nearest orbit that has `least` or more in a column of the index."""
     entries = _records(index, layouts.INDEX_ENTRY, several=True)
     usable = (entries["quality_number"] > POOREST_QUALITY) & (entries[column] >= least)
     for word, consolidated in (("NRT", 0), ("CONS", 1)):
-        if word in os.environ.get("SDMF24_SELECT", ""):
+        if word in auxiliary.setting(product, "SDMF24_SELECT"):
             usable &= entries["consolidated"] == consolidated
     place = nearest(entries["orbit"], orbit, reach, usable, entries[column] if column == "quality_number" else None)
     if place is None:
@@ -84,7 +86,7 @@ def _orbit_file(index: Path, orbit: int, reach: int, pattern: str, column: str, 
 
 def _orbit_record(product: Product, index: Path, step: str, schema: Construct, reach: int, *how: Any) -> Any:
     orbit = product.orbit or 0
-    if not (path := _orbit_file(index, orbit, reach, *how)):
+    if not (path := _orbit_file(product, index, orbit, reach, *how)):
         raise _no_entry(index, step, orbit, reach)
     return _records(auxiliary.noted(product, path), schema)[0]
 
@@ -103,7 +105,7 @@ def _meta_table(file: Hdf5, group: str, columns: int) -> list[Array]:
 
 def _phase_offset(product: Product, options: Options) -> float:
     """How far ESA's orbit phase is ahead of SRON's, from the times of eclipse if those are at hand."""
-    if path := auxiliary.look_for(options, "ROE_EXC_all.h5"):
+    if path := auxiliary.look_for(product, options, "ROE_EXC_all.h5"):
         with Hdf5(auxiliary.noted(product, path)) as file:
             orbits = file.read("orbitList", None)
             entries = file.dataset("roe_entry", len(orbits))
@@ -165,7 +167,7 @@ def _dark_3_0(product: Product, path: Path, varies: bool) -> tuple[Array, Callab
 
 def dark_model(product: Product, options: Options, used: Array, varies: bool) -> Callable[[State], Array]:
     """The offset, the leakage and their errors, as far as they are `used`. Channel 8 `varies` along the orbit."""
-    path = _locate(options, "1+", "sdmf_dark.h5")
+    path = _locate(product, options, "1+", "sdmf_dark.h5")
     terms, variation = (
         _dark_2_4(product, options, path, varies) if path.name == INDEX else _dark_3_0(product, path, varies)
     )
@@ -180,7 +182,7 @@ def dark_model(product: Product, options: Options, used: Array, varies: bool) ->
 
 
 def gain(product: Product, options: Options) -> Array:
-    path, orbit = _locate(options, "2+", "sdmf_ppg.h5"), product.orbit or 0
+    path, orbit = _locate(product, options, "2+", "sdmf_ppg.h5"), product.orbit or 0
     if path.name == INDEX:
         where = ("PixelGain/{}.pixelgain", "pixel_gain", 1)
         return _orbit_record(product, path, "2+", layouts.PIXEL_GAIN, GAIN_REACH, *where)["pixel_gain"]
@@ -192,10 +194,10 @@ def gain(product: Product, options: Options) -> Array:
 
 def mask(product: Product, options: Options) -> Array | None:
     """None, and a warning, if the database has no mask near the orbit."""
-    path, orbit = _locate(options, "9+", "sdmf_pixelmask.h5"), max(product.orbit or 0, FIRST_MASK_ORBIT)
+    path, orbit = _locate(product, options, "9+", "sdmf_pixelmask.h5"), max(product.orbit or 0, FIRST_MASK_ORBIT)
     if path.name == INDEX:
         where = ("SmoothMask/ASCII/{}.mask", "quality_smooth_mask", POOREST_MASK_QUALITY)
-        if found := _orbit_file(path, orbit, MASK_REACH, *where):
+        if found := _orbit_file(product, path, orbit, MASK_REACH, *where):
             return auxiliary.number_per_pixel(auxiliary.noted(product, found))
     else:
         with Hdf5(path) as file:

@@ -54,7 +54,7 @@ def _relative_variances(product: Product) -> dict[str, Array]:
 
 def run(product: Product, options: Options) -> str:
     letters, optics, states = requested(options)["7"], Optics(product, options, "7"), selected_states(product)
-    has_keys = "k" in letters or auxiliary.look_for(options, KEY_DATA_FILE)
+    has_keys = "k" in letters or auxiliary.look_for(product, options, KEY_DATA_FILE)
     paths = {s.index: path for s in states if (path := light_path(s)) and (has_keys or path.view != "diffuser")}
     for state in (state for state in states if state.index not in paths):
         lack = KEY_DATA_FILE if light_path(state) else "a sensitivity table, and there is none for its light path"
