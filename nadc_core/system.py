@@ -1,6 +1,7 @@
 """Every call that only Linux or POSIX has, each with a portable form for where it is missing."""
 
 import ctypes
+import errno
 import gc
 import itertools
 import os
@@ -117,6 +118,42 @@ def try_lock(file: IO[bytes], *, wait: bool = False) -> bool:
     except (ImportError, OSError):
         return False
     return True
+
+
+def is_running(process_id: int) -> bool:
+    """Say whether a process of this machine may still be running.
+
+    Parameters
+    ----------
+    process_id
+        What `os.getpid` gave in that process.
+
+    Returns
+    -------
+    bool
+        False only if there is surely no such process.
+    """
+    if os.name != "posix":  # where signal 0 would interrupt it
+        return True
+    try:
+        os.kill(process_id, 0)
+    except OSError as error:
+        return not isinstance(error, ProcessLookupError)
+    return True
+
+
+def sync_to_disk(path: Path) -> None:
+    """Wait until a file's content, or a folder's names, would survive a power cut. Windows does so for files only."""
+    if os.name != "posix" and path.is_dir():
+        return
+    descriptor = os.open(path, os.O_RDONLY if os.name == "posix" else os.O_RDWR)
+    try:
+        os.fsync(descriptor)
+    except OSError as error:
+        if error.errno not in (errno.EINVAL, errno.ENOTSUP):  # some file systems have no such call
+            raise
+    finally:
+        os.close(descriptor)
 
 
 def own_process_group() -> dict[str, Any]:

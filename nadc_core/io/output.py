@@ -2,14 +2,16 @@
 
 from __future__ import annotations
 
+import glob
 import os
 import shutil
-from collections.abc import Collection, Iterable
+from collections.abc import Collection, Iterable, Iterator
 from contextlib import suppress
 from pathlib import Path
 from types import TracebackType
 
 from nadc_core.errors import OutputError
+from nadc_core.system import sync_to_disk
 
 
 class Output:
@@ -24,7 +26,8 @@ class Output:
     protected
         Files that are never replaced, such as the inputs.
     staging
-        A folder in which the complete files wait until `publish` is called, perhaps by another process.
+        A folder in which the complete files wait until `publish` is called, perhaps by another process. Such
+        output is synced to the disk, so that it survives a power cut once it is published.
     name_in_folder
         The name that a file gets inside `target`, should that be a folder. A written folder replaces it instead.
 
@@ -53,6 +56,8 @@ class Output:
         self.target = target
         self.staged: dict[Path, Path] = {}
         """The hidden path of each file or folder, by its final name."""
+        self.leftovers: list[Path] = []
+        """Files that seem to be part of the output that this one replaces, and that it does not write again."""
         self._overwrite, self._protected = overwrite, list(protected)
         self._staging, self._name_in_folder = staging, name_in_folder
 
@@ -116,6 +121,9 @@ class Output:
                 _replace_folder(final, hidden)
             else:
                 hidden.replace(final)
+        if self._staging:
+            for folder in {folder for final in self.staged for folder in _new_parents(final, self._staging)}:
+                sync_to_disk(folder)
 
     def failure(self, error: OSError) -> OutputError:
         """Describe an error of the system in words for the user.
@@ -150,8 +158,26 @@ class Output:
         if self._name_in_folder and self.target.is_dir() and self.staged.get(self.target, self.target).is_file():
             self.staged[self.target / self._name_in_folder] = self.staged.pop(self.target)
         self.check()
+        self.leftovers = self._find_leftovers()
         if not self._staging:
             self.publish()
+            return
+        for hidden in self.staged.values():
+            for path in (*hidden.rglob("*"), hidden):
+                if not path.is_symlink():
+                    sync_to_disk(path)
+
+    def _find_leftovers(self) -> list[Path]:
+        """Search by name, for a writer of several files: `TARGET.*.txt`, say. Nothing proves them to be nadc's."""
+        first, start = next(iter(self.staged), self.target), f"{self.target.name}."
+        if not (first.name.startswith(start) and first.exists()):
+            return []
+        endings, first_suffix = {final.suffix for final in self.staged}, first.name.removeprefix(self.target.name)
+        alike = {path for path in first.parent.glob(f"{glob.escape(start)}*") if path.suffix in endings}
+        alike -= {*self.staged, *self._protected}
+        # The output of a longer name has a first file of its own.
+        others = tuple(f"{path.name.removesuffix(first_suffix)}." for path in alike if path.name.endswith(first_suffix))
+        return sorted(path for path in alike if not path.name.startswith(others))
 
     def __enter__(self) -> Output:
         return self
@@ -175,6 +201,14 @@ class Output:
 def _hidden_path(final: Path, folder: Path | None = None) -> Path:
     # Cut short, since the final name may already be as long as the file system allows.
     return (folder or final.parent) / f".{final.name[:40]}.{os.urandom(6).hex()}.part"
+
+
+def _new_parents(final: Path, staging: Path) -> Iterator[Path]:
+    """Yield the folders that may have gained a name: those above a file, up to the one that holds `staging`."""
+    for folder in final.absolute().parents:
+        yield folder
+        if staging.absolute().is_relative_to(folder):
+            return
 
 
 def _replace_folder(final: Path, new: Path) -> None:

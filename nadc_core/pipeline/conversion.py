@@ -141,6 +141,8 @@ def convert_one(
         return Output(target, overwrite=overwrite, protected=[Path(path)], name_in_folder=name)
 
     product, (written,) = run_pipeline(path, options, [writer], output_for, on_progress=on_progress)
+    if written.leftovers:
+        product.warn(f"not replaced, and perhaps from an earlier run: {', '.join(map(str, written.leftovers))}")
     return Conversion(written.files, product.warnings)
 
 
