@@ -5,15 +5,16 @@ import os
 import re
 from collections import Counter
 from collections.abc import Generator, Iterator, Sequence
-from contextlib import ExitStack
+from contextlib import ExitStack, suppress
+from dataclasses import replace
 from itertools import groupby
 from pathlib import Path
 from shutil import rmtree
 
 from nadc_core import NadcError, OutputError, __version__
-from nadc_core.batch.journal import Journal, digest
+from nadc_core.batch.journal import Journal
 from nadc_core.batch.staging import staging_folder
-from nadc_core.batch.task import CONVERTED, EMPTY, SKIPPED, Outcome, Plan, Task, failure, run_task
+from nadc_core.batch.task import CONVERTED, EMPTY, SKIPPED, Outcome, Plan, Task, digest, failure, run_task
 from nadc_core.pipeline import Input, installed
 from nadc_core.plugin import Output
 from nadc_core.workers import Workers
@@ -36,6 +37,9 @@ class Batch:
         made = set(self._journal.outputs())
         self.inputs = [item for item in inputs if not (item.is_found and os.path.realpath(item.path) in made)]
         self._protected = {_inode(item.path) for item in self.inputs} - {None}
+        if resume:
+            self._journal.follow_moves(item.path for item in self.inputs)
+        self._may_remove = resume or plan.overwrite
         self._replaceable = self._journal.files_by_input() if resume else {}
         self._makers: dict[Path, Path] = {}
         self.skipped: list[Outcome] = []
@@ -63,6 +67,7 @@ class Batch:
                 try:
                     if outcome.status in (CONVERTED, EMPTY):
                         self._publish(outcome, task)
+                        outcome = replace(outcome, warnings=[*outcome.warnings, *self._clear_leftovers(outcome)])
                 except NadcError as error:
                     outcome = failure(outcome.input, error)
                 rmtree(task.staging, ignore_errors=True)
@@ -108,6 +113,25 @@ class Batch:
             raise output.failure(error) from error
         self._makers |= dict.fromkeys(output.files, task.input.path)
         self._protected.update(map(_inode, output.files))
+
+    def _clear_leftovers(self, outcome: Outcome) -> Iterator[str]:
+        """Remove the old files of an output that the journal vouches for, and yield warnings of those and the rest."""
+        if outcome.target is None:
+            return
+        unproven = outcome.output.leftovers if outcome.output else [outcome.target] * outcome.target.exists()
+        known = self._journal.leftovers(outcome.input.path, outcome.target, outcome.files)
+        removed, kept = [], []
+        for old, is_ours in (dict.fromkeys(unproven, False) | known).items():
+            if old in self._makers or _inode(old) in self._protected:
+                continue
+            if is_ours and self._may_remove:
+                with suppress(OSError):
+                    old.unlink()
+            (kept if old.exists() else removed).append(str(old))
+        if removed:
+            yield f"removed, as an earlier run wrote what this one does not: {', '.join(removed)}"
+        if kept:
+            yield f"not replaced, and perhaps from an earlier run: {', '.join(kept)}"
 
     def _refuse_shared(self, final: Path) -> None:
         if final in self._makers:

@@ -4,9 +4,12 @@ A worker only writes hidden files. The batch gives them their names, so a worker
 runs a task a second time, cannot leave anything under a final name.
 """
 
+import glob
+import hashlib
+import json
 import os
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from pathlib import Path
 from typing import Any
 
@@ -43,7 +46,8 @@ class Outcome:
     """What became of one input.
 
     `files` has the final names, and `output` holds the files until the batch publishes them. `sources` has the
-    `stamp` of each file that was read.
+    `stamp` of each file that was read, and `searches` the `answer` to each search for one. `target` is the output's
+    name, or the start of its names, also where nothing was selected.
     """
 
     input: Input
@@ -54,6 +58,8 @@ class Outcome:
     sources: Mapping[str, list[int] | None] = field(default_factory=dict)
     warnings: Sequence[str] = ()
     output: Output | None = None
+    searches: Mapping[str, str] = field(default_factory=dict)
+    target: Path | None = None
 
 
 def stamp(path: Path | str) -> list[int] | None:
@@ -63,6 +69,18 @@ def stamp(path: Path | str) -> list[int] | None:
     except OSError:
         return None
     return [status.st_size, status.st_mtime_ns]
+
+
+def digest(settings: Any) -> str:
+    return hashlib.sha256(json.dumps(settings, sort_keys=True, default=str).encode()).hexdigest()[:32]
+
+
+def answer(search: str) -> str:
+    """Return a digest of what one of a product's `auxiliary_searches` finds now."""
+    if search.startswith("$"):
+        return digest(os.environ.get(search[1:], ""))
+    found = sorted(map(Path, glob.glob(search)))  # noqa: PTH207 (pathlib takes no absolute pattern)
+    return digest([(os.path.realpath(path), stamp(path) if path.is_file() else None) for path in found])
 
 
 def failure(item: Input, error: Exception) -> Outcome:
@@ -76,18 +94,27 @@ def run_task(task: Task) -> Outcome:
     if not task.staging.parent.is_dir():
         return failure(item, NadcError(f"the worker does not see {plan.folder}: a cluster needs a shared file system"))
     sources = {os.path.realpath(item.path): stamp(item.path)}
+    opened: list[Product] = []
+
+    def target_of(product: Product) -> Path:
+        return plan.folder / item.subfolder / (plan.name or product.source.name + find_writer(plan.to).suffix)
 
     def output_for(product: Product, writer: Writer) -> Output:
-        target = plan.folder / item.subfolder / (plan.name or product.source.name + writer.suffix)
-        return Output(target, overwrite=plan.overwrite or task.replaceable, protected=[item.path], staging=task.staging)
+        overwrite = plan.overwrite or task.replaceable
+        return Output(target_of(product), overwrite=overwrite, protected=[item.path], staging=task.staging)
 
     try:
-        product, (output,) = run_pipeline(item.path, parse_options(plan.options), [find_writer(plan.to)], output_for)
+        options, writers = parse_options(plan.options), [find_writer(plan.to)]
+        product, (output,) = run_pipeline(item.path, options, writers, output_for, accept=opened.append)
+        outcome = Outcome(item, CONVERTED, files=output.files, warnings=product.warnings, output=output)
     except NothingSelected as error:
-        return Outcome(item, EMPTY, str(error), sources=sources)
+        outcome = Outcome(item, EMPTY, str(error))
     except Exception as error:
         if is_stray(item, error, parse_options(plan.options)):
             return Outcome(item, PASSED_OVER, str(error).splitlines()[0])
         return failure(item, error)
-    sources |= {os.path.realpath(name): state for name in product.auxiliary_files if (state := stamp(name))}
-    return Outcome(item, CONVERTED, files=output.files, sources=sources, warnings=product.warnings, output=output)
+    for product in opened:
+        sources |= {os.path.realpath(name): state for name in product.auxiliary_files if (state := stamp(name))}
+        searches = {search: answer(search) for search in product.auxiliary_searches}
+        outcome = replace(outcome, searches=searches, target=target_of(product))
+    return replace(outcome, sources=sources)
