@@ -196,8 +196,10 @@ def is_clockwise(rings: Floats) -> NDArray[np.bool_]:
     ndarray
         A truth value for each ring. It is false for a ring with a missing corner.
     """
-    a, b, c, d = np.moveaxis(rings, -2, 0)
-    return dot(np.cross(c - a, d - b), a + c) < 0
+    # With the rings on the last axis, numpy's loops are long, which is several times faster.
+    a, b, c, d = np.ascontiguousarray(np.moveaxis(rings, (-2, -1), (0, 1)))
+    (ux, uy, uz), (vx, vy, vz), (x, y, z) = c - a, d - b, a + c
+    return (uy * vz - uz * vy) * x + (uz * vx - ux * vz) * y + (ux * vy - uy * vx) * z < 0
 
 
 def contains(rings: Floats, points: Floats, which: NDArray[np.intp] | None = None) -> NDArray[np.bool_]:
