@@ -15,8 +15,8 @@ from nadc_core.gridding.weights import Weights, footprint_weights, mend_corners,
 from nadc_core.pipeline import open_headers
 from nadc_core.plugin import Array
 
-MEASUREMENTS_AT_ONCE = 16384
-WEIGHTS_AT_ONCE = 1 << 17
+MEASUREMENTS_AT_ONCE = 32768
+WEIGHTS_AT_ONCE = 1 << 18
 PERIOD_TYPES = {"day": "datetime64[D]", "month": "datetime64[M]"}
 
 Period = np.datetime64 | None

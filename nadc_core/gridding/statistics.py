@@ -29,9 +29,9 @@ def summarise(cell: Array, weight: Array, value: Array) -> Part:
     is_covered = np.zeros(offset.max() + 1, bool)
     is_covered[offset] = True
     covered = np.flatnonzero(is_covered)
-    numbers = np.empty(len(is_covered), np.intp)
+    numbers = np.empty(len(is_covered), np.min_scalar_type(len(covered)))
     numbers[covered] = np.arange(len(covered))
-    index = numbers.take(offset)
+    index = numbers.take(offset).astype(np.intp)
 
     totals = np.empty(len(covered), TOTALS)
     totals["count"] = np.bincount(index)

@@ -19,7 +19,10 @@ from nadc_core.plugin import Array
 LEAST_WEIGHT = 1e-10
 """A smaller share of a cell is the round-off of an edge that lies on a grid line."""
 
-CELLS_AT_ONCE = 16384
+TINY = 1e-100
+"""It keeps the width of an edge along a meridian from being 0."""
+
+CELLS_AT_ONCE = 32768
 # A strip is computed together with all that are up to this much wider, and so also for a few cells that it lacks.
 WIDTH_RATIO = 1.25
 
@@ -124,13 +127,12 @@ def _cells_between(low: Array, high: Array, limit: int) -> tuple[Array, Array]:
 
 def _edges_in_row(x: Array, y: Array) -> tuple[Array, Array, Array]:
     """Cut the edges of polygons to 0 <= y <= 1. Return the least and the greatest x of each, and how far it rises."""
-    run, whole_rise = np.roll(x, -1, axis=0) - x, np.roll(y, -1, axis=0) - y
-    slope = np.divide(run, whole_rise, out=np.zeros_like(run), where=np.abs(whole_rise) > 1e-100)
+    following = np.roll(np.arange(len(x)), -1)
     start_y = y.clip(0, 1)
-    end_y = np.roll(start_y, -1, axis=0)
-    rise = end_y - start_y
-    # The line of an edge outside the row may meet the row very far away. It adds nothing, wherever it is put.
-    start_x = x + np.where(rise != 0, (start_y - y) * slope, 0)
+    rise = start_y[following] - start_y
+    # An edge that does not rise within the row adds nothing, and may stay where it starts.
+    slope = (x[following] - x) / np.where(rise == 0, np.inf, y[following] - y)
+    start_x = x + (start_y - y) * slope
     end_x = start_x + rise * slope
     return np.minimum(start_x, end_x), np.maximum(start_x, end_x), rise
 
@@ -151,14 +153,17 @@ def _batches_by_width(columns: Array) -> Iterator[Array]:
 def _covered(west: Array, east: Array, rise: Array, columns: int) -> Array:
     """Return the area of strips in each of the first `columns` cells of their row, as (column, strip)."""
     lines = np.arange(columns + 1.0)[:, None]
-    area = np.zeros((columns + 1, west.shape[1]))
-    for edge_west, width, edge_rise in zip(west, east - west, rise, strict=True):
+    # numpy takes a maximum much faster with an array of zeros than with the number.
+    area, zeros = np.zeros((2, columns + 1, west.shape[1]))
+    distance, along = np.empty((2, *area.shape))
+    widths = east - west
+    for edge_west, width, half_slope, edge_rise in zip(west, widths, 0.5 / (widths + TINY), rise, strict=True):
         # The area between an edge and a line east of it is a triangle as far as the edge goes, and a rectangle beyond.
-        distance = np.maximum(lines - edge_west, 0)
-        along = np.minimum(distance, width)
+        np.maximum(np.subtract(lines, edge_west, out=distance), zeros, out=distance)
+        np.minimum(distance, width, out=along)
         distance -= along
         along *= along
-        along *= 0.5 / np.maximum(width, 1e-100)
+        along *= half_slope
         distance += along
         distance *= edge_rise
         area += distance
