@@ -5,6 +5,8 @@ import numpy as np
 from nadc_core import sphere
 from nadc_core.plugin import Array, Block, Variable, standard_variables
 
+_AZIMUTH = "solar minus viewing azimuth, -180 to 180; 0 with the Sun and the satellite on the same side"
+
 
 def on_earth(latitude: Array, longitude: Array) -> tuple[Array, Array]:
     """Positions with the longitude wrapped, and NaN for both where either is impossible."""
@@ -18,12 +20,14 @@ def angles(dims: tuple[str, ...], sun: tuple[Variable, Variable], satellite: tup
     def azimuth(stored: Variable, of: str) -> Variable:
         return Variable(lambda: stored.data, dims, {"long_name": f"azimuth angle of {of}", "units": "degree"})
 
-    return standard_variables(
+    block = standard_variables(
         dims,
         solar_zenith_angle=lambda: sun[0].data,
         viewing_zenith_angle=lambda: satellite[0].data,
         relative_azimuth_angle=lambda: (sun[1].data - satellite[1].data + 180) % 360 - 180,
-    ) | {
+    )
+    return block | {
+        "relative_azimuth_angle": block["relative_azimuth_angle"].apply(np.asarray, convention=_AZIMUTH),
         "solar_azimuth_angle": azimuth(sun[1], "the Sun"),
         "viewing_azimuth_angle": azimuth(satellite[1], "the satellite"),
     }

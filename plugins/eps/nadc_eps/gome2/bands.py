@@ -117,6 +117,7 @@ class Band:
             integration_time=partial(span.each, self._seconds),
             valid=lambda: ((readout.data > 0) | span.each(self._follows_on)).astype(np.uint8),
         )
+        block["valid"] = block["valid"].apply(np.asarray, flags="readout_in_scan")
         block["scan_index"] = Variable(lambda: span.each(self.scans.numbers).astype(np.int32), DIMS, SCAN_INDEX)
         block["readout_in_scan"] = readout
         if self._geolocation:

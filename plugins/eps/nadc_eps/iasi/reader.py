@@ -163,4 +163,5 @@ def _standard(stored: Block) -> Block:
     centre = Variable(lambda: np.stack(on_earth(latitude.data, longitude.data)))
     block = standard_variables(DIMS[:2], time=lambda: stored["GEPSDatIasi"].data)
     block |= standard_variables(DIMS, latitude=lambda: centre.data[0], longitude=lambda: centre.data[1], valid=valid)
+    block["valid"] = block["valid"].apply(np.asarray, flags="GQisFlagQual")
     return block | angles(DIMS, pair("GGeoSondAnglesSUN"), pair("GGeoSondAnglesMETOP"))

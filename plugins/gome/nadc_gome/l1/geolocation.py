@@ -17,6 +17,7 @@ from nadc_specs.gome.instrument import PMD_SAMPLES
 POSITION = ("latitude", "longitude", "latitude_bounds", "longitude_bounds")
 ANGLES = ("solar_zenith_angle", "viewing_zenith_angle", "relative_azimuth_angle")
 MIDDLE = 1
+_AZIMUTH = "0 to 180 at the surface; 0 with the Sun and the satellite on the same side"
 _SUN = "glr_sza_n_solarzn"
 _SUBSET = {"long_name": "place in the scan of the last ground pixel covered", **flag_values(SUBSETS)}
 _COUNT = {"long_name": "number of ground pixels in the footprint"}
@@ -46,7 +47,7 @@ class Swath:
         return {name: located[name].data for name in (*POSITION, "scan_direction")} | angles
 
     def of_pixels(self, block: Block, rows: slice) -> Block:
-        held = standard_variables(RECORD, **{name: values[rows] for name, values in self._located.items()})
+        held = _with_convention(standard_variables(RECORD, **{name: v[rows] for name, v in self._located.items()}))
         return ground_pixels.locate(block, Variable(self.subsets[rows])) | held
 
     def of_spectra(self, last: Array, seconds: Array) -> Block:
@@ -111,7 +112,14 @@ class Swath:
 
 
 def _standard(compute: Callable[[], dict[str, Array]], names: Iterable[str]) -> Block:
-    return standard_variables(RECORD, **{name: partial(lambda key: compute()[key], name) for name in names})
+    lazy = {name: partial(lambda key: compute()[key], name) for name in names}
+    return _with_convention(standard_variables(RECORD, **lazy))
+
+
+def _with_convention(block: Block) -> Block:
+    if azimuth := block.get("relative_azimuth_angle"):
+        block["relative_azimuth_angle"] = azimuth.apply(np.asarray, convention=_AZIMUTH)
+    return block
 
 
 def _position(corners: Array) -> dict[str, Array]:

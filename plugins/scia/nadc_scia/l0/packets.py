@@ -81,8 +81,9 @@ def slotted_group(index: PacketIndex, kind: int) -> Group:
         }
         block = repaired_fields(index, lazy, packets)
         words, in_place = block[slots.SYNCS[kind][0]], index.slots_in_place[packets]
+        attrs = _VALID | {"flags": slots.SYNCS[kind][0]}
         block["valid"] = Variable(
-            lambda: slots.are_valid(kind, words.data, in_place).astype(np.uint8), words.dims, _VALID
+            lambda: slots.are_valid(kind, words.data, in_place).astype(np.uint8), words.dims, attrs
         )
         return block | (_auxiliary(block, in_place) if kind == l0.AUXILIARY else _pmd(block))
 

@@ -79,6 +79,7 @@ def timing(state: State, readouts: int, cluster: Cluster | None = None) -> Block
         valid=lambda: np.repeat(state.quality(cluster) != BLANK, readouts).view(np.uint8),
         state_id=partial(np.full, count, state.id, np.uint16),
     )
+    block["valid"] = block["valid"].apply(np.asarray, flags="quality_flag")
     if state.kind == "nadir":
         block |= standard_variables(ROW, scan_direction=partial(scan_direction, count, ticks))
     return block | {"state_index": Variable(partial(np.full, count, state.index, np.int32), ROW, STATE_INDEX)}
@@ -125,7 +126,11 @@ def located(kind: str, geolocation: Callable[[], Array]) -> Block:
     if kind != "monitoring":
         values["viewing_zenith_angle"] = lambda: np.abs(middle("los_zen_ang"))
         values["relative_azimuth_angle"] = relative_azimuth
-    return standard_variables(ROW, **values) | decoded(NAMED_GEO[kind], geo)
+    block = standard_variables(ROW, **values)
+    if azimuth := block.get("relative_azimuth_angle"):
+        convention = "0 to 180; 0 where los_azi_ang equals sol_azi_ang, or is opposite to it if los_zen_ang is negative"
+        block["relative_azimuth_angle"] = azimuth.apply(np.asarray, convention=convention)
+    return block | decoded(NAMED_GEO[kind], geo)
 
 
 def _degrees(points: Array, axis: str) -> Array:

@@ -13,6 +13,7 @@ ANGLES = {
     "viewing_zenith_angle": "los_zen_angle_toa",
     "relative_azimuth_angle": "rel_azi_angle_toa",
 }
+_AZIMUTH = "as stored in rel_azi_angle_toa, at the top of the atmosphere; nadc does not know which side 0 stands for"
 _LOW_SUN = {"long_name": "1 where the solar zenith angle is 90 degrees or more", **flag_values({0: "no", 1: "yes"})}
 
 
@@ -27,7 +28,9 @@ def middle_angles(view: Block) -> Block:
 
     low_sun = Variable(lambda: (middle("sol_zen_angle_toa") >= 90).astype(np.uint8), RECORD, _LOW_SUN)
     angles = {name: partial(middle, field) for name, field in ANGLES.items()}
-    return standard_variables(RECORD, **angles) | {"sun_below_horizon": low_sun}
+    block = standard_variables(RECORD, **angles)
+    block["relative_azimuth_angle"] = block["relative_azimuth_angle"].apply(np.asarray, convention=_AZIMUTH)
+    return block | {"sun_below_horizon": low_sun}
 
 
 def report_missing(product: Product, name: str, lost: Array, reason: str) -> None:

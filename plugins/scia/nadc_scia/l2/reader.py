@@ -85,7 +85,8 @@ def _mask_blank_records(block: Block, rows: slice) -> Block:
 
     # What comes before a record's values, up to its integration time, holds for a blank one too.
     masked = {name: v.apply(mask) for name, v in block.items() if v.number > block["integr_time"].number}
-    return masked | standard_variables(flag.dims, valid=lambda: (flag.data != BLANK).astype(np.uint8))
+    valid = standard_variables(flag.dims, valid=lambda: (flag.data != BLANK).astype(np.uint8))["valid"]
+    return masked | {"valid": valid.apply(np.asarray, flags="quality_flag")}
 
 
 def _cf_name(name: str) -> dict[str, str]:
