@@ -7,6 +7,7 @@ import numpy as np
 import pytest
 
 import nadc_core
+from nadc_core import sphere
 from nadc_gome.samples import l2 as l2_sample
 from tests.gome.helpers import case_file, expected, with_field
 from tests.support import assert_anticlockwise, assert_same_longitude, harpconvert, replaced, seconds_since_2000
@@ -106,3 +107,29 @@ def test_a_record_without_a_pixel_number_is_not_valid(sample):
         assert group["tot_ozone"][0] > 0
         assert product.start == group["time"][1]
         assert product.damage == {"blank_records": 1}
+
+
+@pytest.mark.parametrize("case", ["l2_v1", "l2_v2"])
+def test_quantities_match_harp(case, reference):
+    harp = expected(reference, case, "harp")
+    names = {"o3_column": "O3_column_number_density"}
+    names |= {"no2_column": "NO2_column_number_density"} if case == "l2_v1" else {}
+    names |= {name: name for name in ("cloud_fraction", "cloud_top_pressure")}
+    with nadc_core.open(case_file(reference, case)) as product:
+        for ours, theirs in names.items():
+            for ending in ("", "_uncertainty"):
+                wanted = np.where(harp[theirs] == -1, np.nan, harp[theirs + ending])
+                np.testing.assert_allclose(product.quantity(ours)[ours + ending], wanted, rtol=1e-6)
+        np.testing.assert_allclose(product.quantity("surface_pressure")["surface_pressure"], harp["surface_pressure"])
+
+
+def test_the_viewing_angle_is_negative_left_of_the_track(sample):
+    with nadc_core.open(sample("gome-l2")) as product:
+        pixels = product.quantity("signed_viewing_zenith_angle")
+        angle, subset = pixels["signed_viewing_zenith_angle"], pixels["glr_subset_counter"]
+        np.testing.assert_array_equal(np.abs(angle), np.abs(pixels["viewing_zenith_angle"]))
+        centres = sphere.to_vectors(pixels["latitude"], pixels["longitude"])
+    track = centres[subset == 1]
+    left = np.cross(track[0], track[-1])
+    outer = (subset == 0) | (subset == 2)
+    np.testing.assert_array_equal(angle[outer] < 0, centres[outer] @ left > 0)

@@ -11,8 +11,10 @@ from nadc_core.plugin import Array, Block, Group, Options, Product, Source, Vari
 from nadc_gome import LEVEL_2, ground_pixels
 from nadc_gome.ground_pixels import RECORD
 from nadc_gome.l2.file import Level2File
+from nadc_gome.l2.quantities import quantities_of
 
 MIDDLE = 1
+_AZIMUTH = "as stored in glr_rel_azi_toa, at the top of the atmosphere; nadc does not know which side 0 stands for"
 _CLOUDS = {
     1: {
         "cloud_fraction": ("irr_icfa_frac", "irr_icfa_err_frac"),
@@ -35,7 +37,10 @@ _SURFACE = {
 def open_product(source: Source, options: Options) -> Product:
     file = Level2File(source)
     times = file.end_times("ddr", lambda block: _unless_blank(block, block["glr_datetime"].data))
-    return file.product(LEVEL_2, _load_groups, str(file.version or "unknown"), file.header("sph", "sw_version"), times)
+    version = str(file.version or "unknown")
+    product = file.product(LEVEL_2, _load_groups, version, file.header("sph", "sw_version"), times)
+    product.quantities = quantities_of(_column_names(file.header("sph", "mol_pair"))) if file.version else []
+    return product
 
 
 def _load_groups(product: Product) -> dict[str, Group]:
@@ -82,8 +87,9 @@ def _locate(block: Block, rows: slice) -> Block:
         viewing_zenith_angle=lambda: block["glr_line_sight_toa"].data[:, MIDDLE],
         relative_azimuth_angle=lambda: block["glr_rel_azi_toa"].data[:, MIDDLE],
     )
-    valid = standard_variables(RECORD, valid=lambda: (block["glr_pix_nr"].data != 0).astype(np.uint8))
-    return _masked(block, located) | kept | valid
+    located["relative_azimuth_angle"] = located["relative_azimuth_angle"].apply(np.asarray, convention=_AZIMUTH)
+    valid = standard_variables(RECORD, valid=lambda: (block["glr_pix_nr"].data != 0).astype(np.uint8))["valid"]
+    return _masked(block, located) | kept | {"valid": valid.apply(np.asarray, flags="glr_pix_nr")}
 
 
 def _column_names(pairs: list[str]) -> dict[str, tuple[int, str]]:
