@@ -46,8 +46,10 @@ def _layout(product: Product, options: Options) -> LegacyLayout:
     label, layouts = product.source.label, installed().layouts.values()
     if product.is_converted:
         raise UsageError(f"{label}: is nadc's own output, and the original's layout is made from the product itself")
-    if options["fields"]:
-        raise UsageError(f"{label}: --fields does not apply to the original's layout, whose records are fixed")
+    for name in (name for name in ("fields", "units") if options[name]):
+        raise UsageError(f"{label}: --{name} does not apply to the original's layout, whose records are fixed")
+    for name in (name for name in ("where", "sunz") if options[name] and product.keep_together):
+        raise UsageError(f"{label}: --{name} does not apply to the original's layout, which holds whole states")
     for layout in layouts:
         if product.type in layout.types:
             return layout

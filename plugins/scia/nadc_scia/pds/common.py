@@ -18,7 +18,7 @@ def level_1_file(product: Product, options: Options, writer: str) -> Level1File:
     if not isinstance(file := product.native, Level1File):
         kind = "nadc's own output" if product.is_converted else product.type
         raise UsageError(f"{product.source.label}: --to {writer} needs a SCIAMACHY level 1 product, not {kind}")
-    for name, flag in (("fields", "--fields"), ("total_uncertainty", "--total-uncertainty")):
+    for name, flag in (("fields", "--fields"), ("units", "--units"), ("total_uncertainty", "--total-uncertainty")):
         if options[name]:
             raise UsageError(f"{flag} does not go with --to {writer}, whose records have fixed fields")
     return file

@@ -10,7 +10,7 @@ from nadc_core import UsageError
 from nadc_core.plugin import Array, Options, Output, Product
 from nadc_core.schema import dtype_of
 from nadc_scia.calibration.notation import requested
-from nadc_scia.l1.by_state import cluster_names, cluster_of, states_in
+from nadc_scia.l1.by_state import cluster_names, cluster_of, states_in, whole_states
 from nadc_scia.l1.file import Level1File
 from nadc_scia.l1.level_1b import State1b
 from nadc_scia.pds import common
@@ -23,6 +23,10 @@ _TABLES = [*l1.BOTH_LEVELS, *l1.LEVEL_1B_ANNOTATION]
 
 def write(product: Product, output: Output, options: Options) -> None:
     file = common.level_1_file(product, options, "pds1b")
+    if options["where"] or options["sunz"]:
+        for name, group in product.groups.items():
+            if group.rows and group.role == "measurement":
+                whole_states(product, name, "level 1b")
     slots: dict[State1b, list[int]] = defaultdict(list)
     for name in cluster_names(product):
         for state in states_in(product, [name]):
