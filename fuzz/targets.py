@@ -10,6 +10,7 @@ from collections.abc import Callable
 from pathlib import Path
 
 import nadc_core
+from fuzz import conditions
 from fuzz.attempts import attempt
 from fuzz.commands import COMMANDS, original_commands, own_commands
 from fuzz.damage import Original
@@ -27,11 +28,13 @@ PRODUCTS = {
 }
 """The samples of each parser, by the start of their names."""
 
-NAMES = (*PRODUCTS, "archives")
+NAMES = (*PRODUCTS, "archives", "where")
 
 
 def target(name: str, folder: Path) -> Target:
-    """The first byte of its input chooses the file, the second the command, and the rest is the damage."""
+    """For a file, the first byte of the input chooses the file, the second the command, and the rest is the damage."""
+    if name == "where":
+        return conditions.run
     if name == "archives":
         originals = {kind: Original(content) for kind, content in containers(_sample("scia-rv2", folder)).items()}
     else:

@@ -30,6 +30,7 @@ from nadc_core.model.times import MONTHS, format_time, is_time_of_day, parse_per
 from nadc_core.model.variable import Array, Block, Variable, repeated
 from nadc_core.parallel.blocks import map_blocks, stream, thread_count
 from nadc_core.parallel.cache import SharedWork, cached_stretches, shared_work
+from nadc_core.selection.conditions import Condition
 from nadc_core.selection.criteria import Selection
 from nadc_core.selection.region import Box, Circle
 from nadc_core.system import write_at
@@ -42,6 +43,7 @@ __all__ = [
     "Circle",
     "Collocator",
     "Command",
+    "Condition",
     "Dataset",
     "DemoStep",
     "Format",

@@ -184,7 +184,7 @@ class Catalogue:
         ----------
         **criteria
             Those of `nadc db query`: `type`, `orbit`, `state`, `time=(START, END)`, `region=(S, N, W, E)`,
-            `near=(LAT, LON, KM)` and `best=True`.
+            `near=(LAT, LON, KM)`, `where` and `best=True`.
 
         Returns
         -------

@@ -93,6 +93,9 @@ def query(
     time: Annotated[tuple[str, str] | None, _as_in_convert("time")] = None,
     region: Annotated[str | None, _as_in_convert("region")] = None,
     near: Annotated[str | None, _as_in_convert("near")] = None,
+    where: Annotated[
+        str | None, typer.Option(metavar="EXPR", help='Pixels for which this holds, such as "solar_zenith_angle < 80".')
+    ] = None,
     best: Annotated[bool, typer.Option("--best", help="Only the newest processing of each orbit.")] = False,
     pixels: Annotated[bool, typer.Option("--pixels", help="List ground pixels, not products.")] = False,
     as_json: Annotated[bool, typer.Option("--json", help="Print a JSON list.")] = False,
@@ -102,7 +105,7 @@ def query(
     """List the products, or the ground pixels, that meet all criteria."""
     if as_json + as_csv + paths > 1:
         raise UsageError("choose one of --json, --csv and --paths")
-    criteria = dict(type=types, orbit=orbit, state=state, time=time, region=region, near=near, best=best)  # noqa: C408
+    criteria = dict(type=types, orbit=orbit, state=state, time=time, region=region, near=near, where=where, best=best)  # noqa: C408
     with catalogue.Catalogue(db) as source, ExitStack() as stack:
         rows = stack.enter_context(closing(source.pixels(**criteria))) if pixels else source.products(**criteria)
         if as_json or as_csv or paths:

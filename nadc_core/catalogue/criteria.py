@@ -36,5 +36,5 @@ CRITERIA = (
 
 
 def parse_criteria(given: Mapping[str, Any]) -> Options:
-    of_convert = {name: installed().options[name] for name in ("time", "region", "near")}
+    of_convert = {name: installed().options[name] for name in ("time", "region", "near", "where")}
     return Options({option.name: option for option in CRITERIA} | of_convert, given)

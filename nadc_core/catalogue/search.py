@@ -1,7 +1,8 @@
 """Answers queries. The indices narrow the pixels down, and the geometry of `nadc convert` decides on the rest."""
 
 from collections import defaultdict
-from collections.abc import Iterator, Sequence
+from collections.abc import Generator, Iterator, Sequence
+from contextlib import closing
 from fnmatch import fnmatchcase
 from itertools import compress
 from typing import Any
@@ -11,6 +12,7 @@ from sqlalchemy import ColumnElement, Connection, Row, Select, or_, select
 
 from nadc_core.catalogue import tables, versions
 from nadc_core.catalogue.cells import cells_for
+from nadc_core.catalogue.conditions import Pixel, PixelTest
 from nadc_core.catalogue.tables import microseconds, moment, pixels, products, quantities, results, states
 from nadc_core.plugin import Options, Selection
 
@@ -38,6 +40,7 @@ class Search:
             self._of_product.append(products.c.type.in_(chosen))
         if criteria["orbit"]:
             self._of_product.append(_among(products.c.orbit, criteria["orbit"]))
+        self._test = PixelTest(criteria["where"], connection, self._of_product) if criteria["where"] else None
         self._superseded: set[int] = set()
         if criteria["best"]:
             rivals = select(*(products.c[name] for name in versions.COLUMNS)).where(*self._of_product)
@@ -45,6 +48,7 @@ class Search:
 
     def products(self) -> list[dict[str, Any]]:
         ids = sorted((self._ids_by_area() if self._areas else self._ids_by_time()) - self._superseded)
+        ids = list(self._ids_by_value(ids, self._test)) if self._test else ids
         batches = (ids[start : start + ROWS_AT_ONCE] for start in range(0, len(ids), ROWS_AT_ONCE))
         queries = (products.select().where(products.c.id.in_(batch)) for batch in batches)
         rows = [row._asdict() for query in queries for row in self._connection.execute(query)]
@@ -89,7 +93,7 @@ class Search:
             conditions.append(owner.in_(select(products.c.id).where(*self._of_product)))
         return conditions
 
-    def _matching(self, query: Select[Any]) -> Iterator[Sequence[Row[Any]]]:
+    def _matching(self, query: Select[Any]) -> Generator[Sequence[Row[Any]], None, None]:
         """Run a query whose first columns are _GEOMETRY, and yield batches of the rows that meet the areas."""
         with self._connection.execute(query.execution_options(yield_per=ROWS_AT_ONCE)) as result:
             for rows in result.partitions():
@@ -103,32 +107,52 @@ class Search:
                 yield list(compress(rows, keep))
 
     def pixels(self) -> Iterator[dict[str, Any]]:
+        # Sorting a few pixels is quicker than the time index would be, which this sum hides.
+        time = pixels.c.time + 0 if self._areas or self._criteria["orbit"] else pixels.c.time
+        query = self._pixel_query().order_by(time.nulls_last(), pixels.c.product_id, pixels.c.pixel)
+        for row in self._passing(query, with_results=True):
+            yield {
+                **{name: row[name] for name in ("product", "path", "type", "orbit")},
+                "time": moment(row["time"]),
+                **{name: row[name] for name in _PLAIN},
+                "latitude_bounds": [row[name] for name in tables.CORNER_LATITUDES],
+                "longitude_bounds": [row[name] for name in tables.CORNER_LONGITUDES],
+                "values": row["values"],
+            }
+
+    def _pixel_query(self) -> Select[Any]:
         others = (column for column in pixels.c if column not in set(_GEOMETRY))
         query = select(*_GEOMETRY, *others).where(*self._of_pixel())
         if self._areas:
             inner, edge = cells_for(self._areas)
             query = query.where(pixels.c.cell.in_(inner + edge))
-        # Sorting a few pixels is quicker than the time index would be, which this sum hides.
-        time = pixels.c.time + 0 if self._areas or self._criteria["orbit"] else pixels.c.time
+        return query
+
+    def _passing(self, query: Select[Any], with_results: bool) -> Generator[Pixel, None, None]:
+        """Yield the pixels of a query that meet the areas and the condition."""
         names = query.selected_columns.keys()
         owners: dict[int, dict[str, Any]] = {}
-        for matched in self._matching(query.order_by(time.nulls_last(), pixels.c.product_id, pixels.c.pixel)):
-            rows = [dict(zip(names, row, strict=True)) for row in matched]
-            rows = [row for row in rows if row["product_id"] not in self._superseded]
-            numbers = defaultdict(list)
-            for row in rows:
-                numbers[row["product_id"]].append(row["pixel"])
-            owners |= self._owners(numbers.keys() - owners.keys())
-            values = {product_id: self._values(product_id, wanted) for product_id, wanted in numbers.items()}
-            for row in rows:
-                yield {
-                    **owners[row["product_id"]],
-                    "time": moment(row["time"]),
-                    **{name: row[name] for name in _PLAIN},
-                    "latitude_bounds": [row[name] for name in tables.CORNER_LATITUDES],
-                    "longitude_bounds": [row[name] for name in tables.CORNER_LONGITUDES],
-                    "values": values[row["product_id"]][row["pixel"]],
-                }
+        with closing(self._matching(query)) as batches:
+            for matched in batches:
+                rows = [dict(zip(names, row, strict=True)) for row in matched]
+                rows = [row for row in rows if row["product_id"] not in self._superseded]
+                numbers = defaultdict(list)
+                for row in rows:
+                    numbers[row["product_id"]].append(row["pixel"])
+                owners |= self._owners(numbers.keys() - owners.keys())
+                values = {owner: self._values(owner, wanted) for owner, wanted in numbers.items() if with_results}
+                for row in rows:
+                    row |= owners[row["product_id"]]
+                    row["values"] = values[row["product_id"]][row["pixel"]] if with_results else {}
+                yield from self._test.passing(rows) if self._test else rows
+
+    def _ids_by_value(self, ids: list[int], test: PixelTest) -> Iterator[int]:
+        """Yield the products in which a pixel meets all criteria. Each is read only up to the first such pixel."""
+        query = self._pixel_query()
+        for product_id in ids:
+            with closing(self._passing(query.where(pixels.c.product_id == product_id), test.needs_results)) as rows:
+                if next(rows, None):
+                    yield product_id
 
     def _owners(self, ids: set[int]) -> dict[int, dict[str, Any]]:
         query = select(products.c.id, products.c.name, products.c.path, products.c.type, products.c.orbit)

@@ -42,7 +42,7 @@ def collocate(
     quiet: Annotated[bool, typer.Option("--quiet", "-q", help="Print only warnings and errors.")] = False,
     **options: Any,
 ) -> None:
-    """Pair B's measurements with the footprints of A that hold them. --time, --region and --near limit A."""
+    """Pair B's measurements with the footprints of A that hold them. --time, --region, --near and --where limit A."""
     if len(inputs) < 2:
         raise UsageError("collocate needs two inputs, A and B")
     own = {"radius": radius, "max_time": max_time, "spectra": spectra, "fields": fields}

@@ -99,8 +99,8 @@ def collocate(
     overwrite
         Whether to replace an existing output. An input is never replaced.
     **options
-        `time`, `region` and `near` limit A. `salvage` and the instruments' options of `nadc.open` go to the sides that
-        know them, and `compress` to the HDF5 writer.
+        `time`, `region`, `near` and `where` limit A. `salvage`, `cloud`, `sunz` and the instruments' options of
+        `nadc.open` go to the sides that know them, and `compress` to the HDF5 writer.
 
     Returns
     -------

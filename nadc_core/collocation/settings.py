@@ -11,10 +11,10 @@ import numpy as np
 
 from nadc_core import UsageError
 from nadc_core.pipeline import installed, parse_options
-from nadc_core.plugin import Option, Options, Selection, one_of, words
+from nadc_core.plugin import Condition, Option, Options, Selection, one_of, words
 
 _SECONDS = {"": 1, "s": 1, "min": 60, "h": 3600, "d": 86400}
-_OF_A = ("time", "region", "near")
+_OF_A = ("time", "region", "near", "where")
 _OWN = ("a", "b", "radius", "max_time", "nearest", "spectra", "fields", "dataset_a", "dataset_b", "keep_flagged")
 
 
@@ -23,7 +23,7 @@ def takes_option(name: str) -> bool:
     registry = installed()
     of_products = any(name in reader.options for reader in registry.readers.values())
     of_products |= any(name in processor.options for processor in registry.processors.values())
-    return name not in _OWN and (of_products or name in (*_OF_A, "salvage", "compress"))
+    return name not in _OWN and (of_products or name in (*_OF_A, "cloud", "sunz", "salvage", "compress"))
 
 
 @dataclass(frozen=True)
@@ -39,6 +39,11 @@ class Settings:
     selection: Selection
     reading: Options
     given: Options
+
+    @property
+    def where(self) -> Condition | None:
+        """The condition that the measurements of A must pass before they are paired."""
+        return self.given["where"]
 
     @classmethod
     def parse(cls, passed: Mapping[str, Any], own: Mapping[str, Any], nearest: bool, keep_flagged: bool) -> Settings:

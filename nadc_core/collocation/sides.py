@@ -102,11 +102,18 @@ class Side:
         self.used_options |= options_used(product)
         rules = {rule.partner: rule for rule in installed().collocators.values() if rule.type == product.type}
         self.rule = rules.get(self.partner) or rules.get(None)
+        where = self.settings.where if self.letter == "A" else None
+        # A rule compares all rows, such as the bands of a scan, so the condition comes after it.
         if self.rule and not self.dataset:
-            return self.rule.choose(product)
+            chosen = self.rule.choose(product)
+        else:
+            chosen = self._choose_dataset(product, (*self.settings.fields, *(where.names if where else ())))
+        return where.select(product, chosen) if where else chosen
+
+    def _choose_dataset(self, product: Product, fields: tuple[str, ...]) -> Mapping[str, Group]:
         try:
             flag = f"--dataset-{self.letter.lower()}"
-            self.dataset = choose_dataset(product, self.dataset, self.settings.fields, flag=flag)
+            self.dataset = choose_dataset(product, self.dataset, fields, flag=flag)
         except UsageError as error:
             if len(self.products.paths) == 1:
                 raise

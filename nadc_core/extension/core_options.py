@@ -4,7 +4,7 @@ from nadc_core.extension.options import Option
 from nadc_core.model.parsing import interval, words
 from nadc_core.model.times import parse_period
 from nadc_core.model.units import parse_units
-from nadc_core.selection.expression import Expression
+from nadc_core.selection.conditions import parse_condition
 from nadc_core.selection.region import Box, Circle
 
 
@@ -48,7 +48,7 @@ SELECTION_OPTIONS = (
     Option(
         "where",
         'Measurements for which a condition holds, such as "cloud_fraction < 0.3 and scan_direction == forward".',
-        Expression.parse,
+        parse_condition,
         metavar="EXPR",
     ),
     Option("datasets", "Only these data sets; * and ? are wildcards.", words, metavar="NAME,..."),
@@ -67,7 +67,7 @@ RANGE_OPTIONS = {
 """Short forms of `--where`, by the variable that they test."""
 
 SHARED_OPTIONS = (
-    Option("cal", "Calibration steps: a preset, the original's codes, or names.", _steps, metavar="STEPS"),
+    Option("cal", "Calibration steps: a preset, the original's codes, or names.", _steps, metavar="STEP,..."),
     Option("kind", "Only these kinds of measurement, such as nadir, limb, sun or pmd.", words, metavar="KIND,..."),
     Option("band", "Only these spectral bands.", words, metavar="BAND,..."),
     Option("wave", "Only these wavelengths, in nm.", interval, metavar="MIN,MAX"),

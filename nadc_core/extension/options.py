@@ -28,7 +28,7 @@ class Option:
     default
         The value if the option is not given. With True or False, the option is a switch.
     metavar
-        What stands for the value in `--help`.
+        What stands for the value in `--help`. If it ends in `,...`, the values of a repeated flag add up.
     values
         The number of words that follow the flag.
     envvar
@@ -81,6 +81,8 @@ class Option:
         """
         if self.is_switch:
             return [self.flag if _parse_switch(value) else self.opposite_flag]
+        if self.metavar == "EXPR" and isinstance(value, list | tuple):
+            return [word for condition in value for word in (self.flag, str(condition))]
         items = list(map(str, value)) if isinstance(value, list | tuple) else [str(value)]
         return [self.flag, *(items if self.values > 1 else [",".join(items)])]
 

@@ -10,7 +10,7 @@ from typing import Any, NamedTuple, TypeVar
 
 import numpy as np
 
-from nadc_core.errors import ProductError, UsageError, unknown_name
+from nadc_core.errors import NadcError, ProductError, UsageError, unknown_name
 from nadc_core.io.source import NoFile, Source
 from nadc_core.model.group import Group
 from nadc_core.model.quantities import Quantity
@@ -130,6 +130,8 @@ class Product:
     on_progress: Callable[[int, int], None] | None = None
     quantities: list[Quantity] = field(default_factory=list)
     reader: str = ""
+    # Why a quantity is gone that the product had before it was selected by value.
+    _lost_quantities: dict[str, NadcError] = field(default_factory=dict, init=False)
 
     @classmethod
     def from_groups(cls, name: str, type: str, groups: Mapping[str, Group], **metadata: Any) -> Product:
@@ -223,6 +225,8 @@ class Product:
         ------
         UsageError
             If the product has no such quantity.
+        NothingSelected
+            If it had, but none of those measurements has passed `where`.
 
         Examples
         --------
@@ -231,6 +235,8 @@ class Product:
         ...     columns, latitudes = ozone["o3_column"], ozone["latitude"]
         """
         available = self.available_quantities()
+        if name in self._lost_quantities and name not in available:
+            raise self._lost_quantities[name]
         if name not in available:
             raise UsageError(f"{self.source.label}: {unknown_name('quantity', name, available)}")
         return available[name].add_to(self[available[name].group])

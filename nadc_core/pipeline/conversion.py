@@ -48,6 +48,8 @@ def open_product(path: PathLike, **options: Any) -> Product:
         which `nadc convert --help` lists. These work for every product, or for several instruments:
 
         - `time=(START, END)`, `region=(S, N, W, E)` and `near=(LAT, LON, KM)` select measurements.
+        - `where="cloud_fraction < 0.3"` selects them by value, as do `cloud=(MIN, MAX)` and `sunz=(MIN, MAX)`.
+        - `units` converts the results, such as to `DU` or `mol/m2`.
         - `datasets`, `exclude` and `fields` select by name.
         - `cal` names the calibration steps, and `kind`, `band` and `wave` select spectra.
         - `salvage=True` keeps the whole records of a damaged product.

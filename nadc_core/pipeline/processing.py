@@ -12,18 +12,21 @@ from nadc_core.model.group import Group
 from nadc_core.model.pixels import with_indices
 from nadc_core.model.product import Product
 from nadc_core.pipeline.results import convert_results, require_converted
-from nadc_core.selection.conditions import has_variable, keep_where
+from nadc_core.selection.conditions import Condition, has_variable, select_by_value
 from nadc_core.selection.criteria import Selection, crop, nothing_selected
-from nadc_core.selection.expression import Expression
-from nadc_core.selection.names import choose_datasets, choose_fields, refuse_lost_fields
+from nadc_core.selection.names import choose_datasets, choose_fields
 
 MOST_FAULTS_NAMED = 10
+_OF_EVERY_PRODUCT = {option.name for option in (*INPUT_OPTIONS, *SELECTION_OPTIONS, UNITS)}
+_RANGES = {option.name for option in RANGE_OPTIONS.values()}
 
 logger = logging.getLogger(__name__)
 
 
 def process(product: Product, options: Options, also_used: Iterable[str] = ()) -> None:
-    """Run the processors on a product, crop it to the selection, and convert its units. No bulk data are read yet.
+    """Run the processors on a product, crop it to the selection, and convert its units.
+
+    No bulk data are read yet, but for those that a condition tests.
 
     Parameters
     ----------
@@ -44,7 +47,7 @@ def process(product: Product, options: Options, also_used: Iterable[str] = ()) -
         If no measurement matches.
     """
     groups, also_used = product.groups, set(also_used)
-    _refuse_unused(product, options, options_used(product) | also_used)
+    _refuse_unused(product, options, _own_options(product) | _OF_EVERY_PRODUCT | _RANGES | also_used)
     asked = options.given.keys() - _left_to_plugins(product, also_used)
     _settle_faults(product, options["salvage"])
 
@@ -57,12 +60,11 @@ def process(product: Product, options: Options, also_used: Iterable[str] = ()) -
     choose_datasets(product, options["datasets"], options["exclude"])
     # A group that the selection empties goes. One that was always empty stays, as a part of the product.
     filled = {name for name, group in [*groups.items(), *product.groups.items()] if group.rows}
+    conditions = _conditions(product, options, asked, also_used)
     if selection := Selection.of(options):
         crop(product, selection)
-    ranges = _keep_ranges(product, options, asked, also_used)
-    if "where" in asked:
-        lacking = keep_where(product, options["where"])
-        refuse_lost_fields(product, lacking, options["fields"] or ())
+    for name, condition in conditions.items():
+        select_by_value(product, condition, f"--{name}", options["fields"] or ())
     product.groups = {name: group for name, group in product.groups.items() if group.rows or name not in filled}
     if "units" in asked:
         convert_results(product, options["units"], options["fields"] or ())
@@ -70,7 +72,7 @@ def process(product: Product, options: Options, also_used: Iterable[str] = ()) -
         choose_fields(product, options["fields"])
     if "units" in asked:
         require_converted(product, options["units"])
-    product.selection = _as_command_line(options, [*(option.name for option in SELECTION_OPTIONS), *ranges])
+    product.selection = _as_command_line(options, dict.fromkeys([*(o.name for o in SELECTION_OPTIONS), *conditions]))
     product.attrs["nadc_options"] = _as_command_line(options, sorted(options.given))
     rows = sum(group.rows for group in product.groups.values())
     logger.info("%s: %d groups with %d rows are selected", product.source.label, len(product.groups), rows)
@@ -88,9 +90,10 @@ def options_used(product: Product) -> set[str]:
     -------
     set of str
         The options of its reader and its processors, and those of input, selection and units that every product takes.
+        `cloud` and `sunz` are among them if its groups have those values.
     """
-    of_core = (*INPUT_OPTIONS, *SELECTION_OPTIONS, *RANGE_OPTIONS.values(), UNITS)
-    return {option.name for option in of_core} | _own_options(product)
+    ranges = {option.name for variable, option in RANGE_OPTIONS.items() if has_variable(product, variable)}
+    return _OF_EVERY_PRODUCT | _own_options(product) | ranges
 
 
 def _own_options(product: Product) -> set[str]:
@@ -106,19 +109,17 @@ def _left_to_plugins(product: Product, also_used: set[str]) -> set[str]:
     return _own_options(product) | shared
 
 
-def _keep_ranges(product: Product, options: Options, asked: set[str], also_used: set[str]) -> list[str]:
-    """Apply `--cloud` and `--sunz`, and name those that were applied."""
-    applied = []
+def _conditions(product: Product, options: Options, asked: set[str], also_used: set[str]) -> dict[str, Condition]:
+    """Return the conditions of `--cloud`, `--sunz` and `--where`, by the names of those options."""
+    conditions = {}
     for variable, option in RANGE_OPTIONS.items():
         if option.name in asked and has_variable(product, variable):
             low, high = options[option.name]
-            lacking = keep_where(product, Expression.parse(f"{low!r} <= {variable} <= {high!r}"), option.flag)
-            refuse_lost_fields(product, lacking, options["fields"] or ())
-            applied.append(option.name)
+            conditions[option.name] = Condition(f"{low!r} <= {variable} <= {high!r}")
         elif option.name in asked - also_used:
             cause = f"does not apply to {product.type}, whose measurements have no {variable}"
             raise UsageError(f"{product.source.label}: {_as_command_line(options, [option.name])} {cause}")
-    return applied
+    return conditions | ({"where": options["where"]} if "where" in asked else {})
 
 
 def _has_measurements(groups: Iterable[Group]) -> bool:

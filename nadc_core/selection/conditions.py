@@ -1,21 +1,125 @@
 """Selects the measurements of a product by their values."""
 
+from __future__ import annotations
+
 import logging
-from collections.abc import Iterable, Mapping
+from collections.abc import Iterable, Mapping, Sequence
+from dataclasses import dataclass
 from functools import cached_property, partial
+from typing import Any
 
 import numpy as np
 
-from nadc_core.errors import NothingSelected, UsageError, unknown_name
+from nadc_core.errors import NadcError, NothingSelected, UsageError, unknown_name
 from nadc_core.model.group import Group
 from nadc_core.model.pixels import flatten, pixel_dims, pixel_shape, spread
 from nadc_core.model.product import Product
+from nadc_core.model.quantities import COLUMN_UNITS, UNCERTAINTY
 from nadc_core.model.variable import Array, Block
 from nadc_core.selection.evaluation import Column, ConditionError, evaluate, flag_meanings, is_known, variables_in
-from nadc_core.selection.expression import Expression, Name, names_in
-from nadc_core.selection.names import results_first
+from nadc_core.selection.expression import Expression, Name, all_of, limits_in, names_in
+from nadc_core.selection.names import holders_of, results_first
+
+LEAST_PLAUSIBLE_MOLECULES_PER_CM2 = 1e6
 
 logger = logging.getLogger(__name__)
+
+
+@dataclass(frozen=True)
+class Condition:
+    """A condition on the values of measurements. It is the parsed value of the option `where`.
+
+    Parameters
+    ----------
+    text
+        The condition in the language of `--where`.
+
+    Raises
+    ------
+    ValueError
+        If the text is no condition. The message points at the fault.
+
+    Examples
+    --------
+    >>> group = Group.from_block({"height": Variable(np.array([3.0, np.nan, 5.0]), ("record",))})
+    >>> Condition("not height < 4").mask(group).tolist()
+    [False, False, True]
+    """
+
+    text: str
+
+    def __post_init__(self) -> None:
+        _ = self._expression
+
+    @cached_property
+    def _expression(self) -> Expression:
+        return Expression.parse(self.text)
+
+    @property
+    def names(self) -> tuple[str, ...]:
+        """The variables, quantities and flag meanings that it names, in lower case."""
+        return tuple(dict.fromkeys(name.name.lower() for name in names_in(self._expression.root)))
+
+    def mask(self, group: Group) -> Array:
+        """Test the measurements of a group.
+
+        Parameters
+        ----------
+        group
+            A group with rows, and with all variables that the condition names.
+
+        Returns
+        -------
+        ndarray
+            True for each measurement that passes, on the dimensions of time and position.
+
+        Raises
+        ------
+        UsageError
+            If a name is unknown, or its values cannot be compared as the condition asks.
+        """
+        product = Product.from_groups("", "", {"": group})
+        candidate = Candidate(product, "", group, self._expression)
+        try:
+            _variables(product, self._expression, [candidate], {})
+            return candidate.mask()
+        except ConditionError as error:
+            raise UsageError(f"--where: {self._expression.pointing(error.offset, error.message)}") from None
+
+    def select(self, product: Product, groups: Mapping[str, Group]) -> dict[str, Group]:
+        """Keep the measurements that pass, as `--where` does. The product is not changed.
+
+        Parameters
+        ----------
+        product
+            The product, which declares the quantities.
+        groups
+            Some of its groups, or rows of them, by their names.
+
+        Returns
+        -------
+        dict
+            The same groups, some perhaps without rows. A swath or a grid has become a list.
+
+        Raises
+        ------
+        UsageError
+            If a name is unknown, or its values cannot be compared as the condition asks.
+        NothingSelected
+            If no measurement passes.
+        """
+        view = Product(product.source, product.type, lambda view: dict(groups), quantities=product.quantities)
+        view.warnings = product.warnings
+        keep_where(view, self)
+        return view.groups
+
+
+def parse_condition(value: Any) -> Condition:
+    """Parse the option `where`: a condition, or a list of conditions that must all hold."""
+    parts = value if isinstance(value, list | tuple) else [value]
+    if not parts or not all(isinstance(part, str) for part in parts):
+        raise ValueError('expected a condition as text, such as "cloud_fraction < 0.3"')
+    return Condition(all_of(*parts))
 
 
 class Candidate:
@@ -23,11 +127,11 @@ class Candidate:
 
     def __init__(self, product: Product, dataset: str, group: Group, condition: Expression) -> None:
         self.dataset, self._condition = dataset, condition
-        wanted = {name.name.lower() for name in names_in(condition.root)}
-        for quantity in (quantity for quantity in product.quantities if quantity.group == dataset):
-            if quantity.name in {name.removesuffix("_uncertainty") for name in wanted} and quantity.names_in(group):
+        wanted = {name.name.lower().removesuffix(UNCERTAINTY) for name in names_in(condition.root)}
+        for quantity in product.quantities:
+            if quantity.group == dataset and quantity.name in wanted and quantity.names_in(group):
                 group = quantity.add_to(group)
-                wanted = {name for name in wanted if name.removesuffix("_uncertainty") != quantity.name}
+                wanted.remove(quantity.name)
         self.group = group
 
     @cached_property
@@ -75,20 +179,48 @@ class Candidate:
         if len(further) != len(name.indices):
             first = f"{found}[{', '.join('0' * len(further))}]"
             advice = f"an array along {' and '.join(further)}: choose one element, as in {first}"
-            raise ConditionError(name.offset, f"{found} of {self.dataset} is {advice if further else 'no array'}")
+            raise ConditionError(name.offset, f"{found} is {advice if further else 'no array'}")
         values = spread(variable, dims, shape)
-        if any(index >= length for index, length in zip(name.indices, values.shape[len(dims) :], strict=True)):
+        lengths = values.shape[len(dims) :]
+        if any(index >= length for index, length in zip(name.indices, lengths, strict=True)):
             return None
         return Column(values[(..., *name.indices)], variable.attrs)
 
 
-def keep_where(product: Product, condition: Expression, flag: str = "--where") -> dict[str, Group]:
+def select_by_value(product: Product, condition: Condition, flag: str, fields: Sequence[str]) -> None:
+    """Apply a condition as `keep_where` does, and see that no other result stands in for one that it leaves nothing of.
+
+    Raises NothingSelected if one of the `fields` is such a result.
+    """
+    holders = {pattern: holders_of(product, pattern) for pattern in fields}
+    columns = {name: q for name, q in product.available_quantities().items() if q.name.endswith("_column")}
+    lacking = keep_where(product, condition, flag)
+    emptied = {name for name, quantity in columns.items() if not product[quantity.group].rows}
+    # The same gas from another fitting window would be another value for the same name.
+    product.quantities = [quantity for quantity in product.quantities if quantity.name not in emptied]
+    for name in emptied:
+        product._lost_quantities[name] = _loss(product, name, [columns[name].group], lacking)
+    for pattern, datasets in holders.items():
+        if datasets and not holders_of(product, pattern):
+            raise _loss(product, pattern, datasets[:1] if pattern.lower() in emptied else datasets, lacking)
+
+
+def _loss(product: Product, name: str, datasets: list[str], lacking: list[str]) -> NadcError:
+    """Return the error for a result of which a condition has left nothing."""
+    if set(datasets) <= set(lacking):
+        cause = f"{name} is in the data set {datasets[0]}, which lacks a variable that is tested"
+        return UsageError(f"{product.source.label}: {cause}\nA condition tests each data set by its own variables.")
+    return NothingSelected(f"{product.source.label}: the selection matches no measurement that has {name}")
+
+
+def keep_where(product: Product, parsed: Condition, flag: str = "--where") -> list[str]:
     """Keep exactly the measurements for which a condition holds. A swath or a grid becomes a list of them.
 
     A name that a data set of measurements lacks is missing in all its rows. The data sets that go for that reason are
     returned. An annotation is tested only if it has a time and all the names, since a table of calibration data may use
     a name for something else. Otherwise it stays whole, or follows `keep_together`.
     """
+    condition = parsed._expression
     groups = {name: group for name, group in product.groups.items() if group.rows}
     measured = [name for name, group in groups.items() if group.role == "measurement"] or list(groups)
     candidates = {name: Candidate(product, name, group, condition) for name, group in groups.items()}
@@ -101,6 +233,7 @@ def keep_where(product: Product, condition: Expression, flag: str = "--where") -
         }
     except ConditionError as error:
         raise UsageError(f"{product.source.label}: {flag}: {condition.pointing(error.offset, error.message)}") from None
+    _warn_of_dobson_units(product, condition, candidates.values(), flag)
     if not any(masks[name].any() for name in measured):
         raise _nothing_passes(product, names, [candidates[name] for name in measured])
 
@@ -108,7 +241,7 @@ def keep_where(product: Product, condition: Expression, flag: str = "--where") -
         product.groups[name] = flatten(groups[name], mask)
     if key := product.keep_together:
         _follow(product, key, measured)
-    lacking = {name: groups[name] for name in measured if not candidates[name].has(names) and not masks[name].any()}
+    lacking = [name for name in measured if not candidates[name].has(names) and not masks[name].any()]
     if lacking:
         product.steps.append(f"{flag[2:]}: left out {', '.join(lacking)}, for lack of a variable that is tested")
         logger.info("%s: %s", product.source.label, product.steps[-1])
@@ -143,6 +276,16 @@ def _variables(
             cause = str(unknown_name("variable", name.name, results_first(product)))
         raise ConditionError(name.offset, cause)
     return [name for name, _ in variables]
+
+
+def _warn_of_dobson_units(product: Product, condition: Expression, candidates: Iterable[Candidate], flag: str) -> None:
+    """Warn of `o3_column > 300`, which every measurement passes, since a column is tested in molecules/cm2."""
+    for name, number in limits_in(condition.root):
+        variables = (c.group.variables[found] for c in candidates if (found := c.find(name.name)))
+        is_column = any(variable.attrs.get("units") == COLUMN_UNITS for variable in variables)
+        if is_column and not number.units and 0 < abs(number.value) < LEAST_PLAUSIBLE_MOLECULES_PER_CM2:
+            example = f"{number.value:g} [DU]"
+            product.warn(f"{flag} tests {name.name} in {COLUMN_UNITS}; a number in other units is written {example}")
 
 
 def _follow(product: Product, key: str, measured: list[str]) -> None:

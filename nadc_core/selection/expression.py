@@ -9,7 +9,7 @@ import math
 import re
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 MOST_CHARACTERS = 10_000
 MOST_NESTING = 30
@@ -103,12 +103,8 @@ class Expression:
     root: Node
 
     @classmethod
-    def parse(cls, value: Any) -> Expression:
-        """Parse a condition, or a list of conditions that must all hold. A ValueError points at the fault."""
-        parts = value if isinstance(value, list | tuple) else [value]
-        if not parts or not all(isinstance(part, str) for part in parts):
-            raise ValueError('expected a condition as text, such as "cloud_fraction < 0.3"')
-        text = all_of(*parts)
+    def parse(cls, text: str) -> Expression:
+        """Parse a condition. A ValueError points at the fault."""
         if len(text) > MOST_CHARACTERS:
             raise ValueError(f"the condition has {len(text)} characters, and may have {MOST_CHARACTERS}")
         return cls(text, _Parser(text).whole())
@@ -122,7 +118,9 @@ def all_of(*conditions: str) -> str:
     """Join conditions with `and`. Each must be whole, or its brackets could pair with those of the next."""
     if len(conditions) == 1:
         return conditions[0]
-    return " and ".join(f"({Expression.parse(condition).text})" for condition in conditions)
+    roots = {text: Expression.parse(text).root for text in conditions}
+    is_choice = {text: isinstance(root, Logic) and root.operator == "or" for text, root in roots.items()}
+    return " and ".join(f"({text})" if is_choice[text] else text for text in roots)
 
 
 def names_in(node: Node) -> Iterator[Name]:
@@ -132,6 +130,17 @@ def names_in(node: Node) -> Iterator[Name]:
     elif isinstance(node, Bits | Comparison | Logic):
         for part in node.parts if isinstance(node, Logic) else (node.left, node.right):
             yield from names_in(part)
+
+
+def limits_in(node: Node) -> Iterator[tuple[Name, Number]]:
+    """Yield each name that is compared with a number, and that number."""
+    if isinstance(node, Logic):
+        for part in node.parts:
+            yield from limits_in(part)
+    elif isinstance(node, Comparison):
+        for side, other in ((node.left, node.right), (node.right, node.left)):
+            if isinstance(side, Name) and isinstance(other, Number):
+                yield side, other
 
 
 def _pointing(text: str, offset: int, message: str) -> str:

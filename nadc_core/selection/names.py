@@ -1,11 +1,10 @@
 """Selects data sets and fields by name."""
 
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Iterable, Sequence
 from dataclasses import replace
 from fnmatch import fnmatchcase
 
 from nadc_core.errors import UsageError, unknown_name
-from nadc_core.model.group import Group
 from nadc_core.model.pixels import is_index
 from nadc_core.model.product import Product
 from nadc_core.model.quantities import UNCERTAINTY, Quantity
@@ -59,18 +58,14 @@ def choose_fields(product: Product, wanted: Sequence[str]) -> None:
         product.groups[name] = group.keep({*fields, *named, *COORDINATES, *BOUNDS, *indices, "valid"}.__contains__)
 
 
-def refuse_lost_fields(product: Product, lost: Mapping[str, Group], wanted: Sequence[str]) -> None:
-    """Refuse fields that only the `lost` data sets have, which lack a variable that a condition tests."""
+def holders_of(product: Product, pattern: str) -> list[str]:
+    """Name the data sets with rows that have a variable or a quantity which matches a pattern of `--fields`."""
 
-    def has(dataset: str, group: Group, pattern: str) -> bool:
-        declared = [name for q in product.quantities if q.group == dataset for name in q.names_in(group)]
-        return bool(_matches(pattern, [*group, *declared]))
+    def names_in(dataset: str) -> list[str]:
+        group = product[dataset]
+        return [*group, *(name for q in product.quantities if q.group == dataset for name in q.names_in(group))]
 
-    for pattern in wanted if lost else ():
-        holder = next((name for name, group in lost.items() if has(name, group, pattern)), None)
-        if holder and not any(has(name, group, pattern) for name, group in product.groups.items() if group.rows):
-            cause = f"{pattern} is in the data set {holder}, which lacks a variable that is tested"
-            raise UsageError(f"{product.source.label}: {cause}\nA condition tests each data set by its own variables.")
+    return [name for name, group in product.groups.items() if group.rows and _matches(pattern, names_in(name))]
 
 
 def results_first(product: Product) -> list[str]:

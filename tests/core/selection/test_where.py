@@ -1,7 +1,10 @@
 """`--where`, `--cloud` and `--sunz` on products."""
 
+from pathlib import Path
+
 import numpy as np
 import pytest
+import xarray as xr
 
 import nadc
 from nadc import NothingSelected, UsageError
@@ -42,3 +45,109 @@ def test_an_empty_result_gives_the_range_of_the_values(sample):
 def test_a_field_of_another_data_set_than_the_tested_one_is_refused(sample):
     with pytest.raises(UsageError, match="no2_column is in the data set nad_uv1_no2, which lacks"):
         nadc.open(sample("scia-ol2"), where="o3_column > 0", fields="no2_column")
+
+
+def test_a_result_of_which_nothing_passes_is_no_wrong_usage(sample):
+    """Other data sets pass, so a batch must be able to pass the product over."""
+    condition = "vertical_column < 1e17"
+    with pytest.raises(NothingSelected, match="no measurement that has o3_column"):
+        nadc.open(sample("scia-ol2"), where=condition, fields="o3_column")
+    with nadc.open(sample("scia-ol2"), where=condition) as product, pytest.raises(NothingSelected):
+        product.quantity("o3_column")
+
+
+def test_a_limit_that_looks_like_dobson_units_gets_a_warning(sample):
+    with nadc.open(sample("scia-ol2"), where="o3_column > 300") as product:
+        assert any("300 [DU]" in warning for warning in product.warnings)
+
+
+def test_a_state_is_cut_to_the_read_outs_that_pass_and_its_annotations_follow(sample):
+    condition = "scan_direction == back and solar_zenith_angle < 180"
+    with nadc.open(sample("scia-l1b")) as whole, nadc.open(sample("scia-l1b"), where=condition) as part:
+        cluster = whole["nadir/cluster_03"]
+        is_back = cluster["scan_direction"] == 1
+        np.testing.assert_array_equal(part["nadir/cluster_03"]["signal"], cluster["signal"][is_back])
+        assert all((g["scan_direction"] == 1).all() for g in part.groups.values() if g.rows and g.role == "measurement")
+        assert set(part["states"]["state_index"]) == set(cluster["state_index"][is_back])
+        assert part["slit_function"].rows == whole["slit_function"].rows
+        assert part.steps[-1].startswith("where: left out limb/cluster_01")
+
+
+@pytest.mark.parametrize("writer", ["pds1b", "pds1c", "hdf5-legacy"])
+def test_a_format_of_whole_states_refuses_a_cut_one(writer, sample):
+    with pytest.raises(UsageError, match="whole states"):
+        nadc.convert(sample("scia-l1b"), "out", to=writer, where="scan_direction == back")
+
+
+def test_a_grid_becomes_a_list_of_cells(sample):
+    with nadc.open(sample("omi-l3"), where="ColumnAmountO3 > 330 and latitude > 0") as part:
+        cells = part["OMI_Column_Amount_O3"]
+        with nadc.open(sample("omi-l3")) as whole:
+            grid = whole["OMI_Column_Amount_O3"]
+            ozone = grid["ColumnAmountO3"][grid["latitude"] > 0]
+        np.testing.assert_array_equal(cells["ColumnAmountO3"], ozone[ozone > 330])
+
+
+def test_a_name_of_an_annotation_says_where_it_is(sample):
+    with pytest.raises(UsageError, match="--datasets pcd tests its rows"):
+        nadc.open(sample("gome-l1"), where="glr_sath > 0")
+    with nadc.open(sample("gome-l1"), where="glr_sath > 0", datasets="pcd") as product:
+        assert product["pcd"].rows == 24
+
+
+@pytest.mark.parametrize(("kind", "dataset"), [("scia-ol2", "nad_uv0_o3"), ("gome2-l1b", "earthshine/band_3")])
+def test_cloud_and_sunz_work_for_any_product_with_those_values(kind, dataset, sample):
+    with nadc.open(sample(kind)) as whole:
+        cloud, sun = whole[dataset]["cloud_fraction"], whole[dataset]["solar_zenith_angle"]
+    ranges = {"cloud": (0, float(np.nanmedian(cloud))), "sunz": (float(np.nanmedian(sun)), 180)}
+    with nadc.open(sample(kind), **ranges) as part:
+        expected = cloud[(cloud <= ranges["cloud"][1]) & (sun >= ranges["sunz"][0])]
+        np.testing.assert_array_equal(part[dataset]["cloud_fraction"], expected)
+    with pytest.raises(UsageError, match="--cloud 0,1 does not apply to IASI_xxx_1C"):
+        nadc.open(sample("iasi-l1c"), cloud="0,1")
+
+
+def test_xarray_and_our_own_output_take_a_condition(sample, hdf5_of):
+    conditions = ["cloud_fraction < 0.4", "scan_direction == forward"]
+    with xr.open_dataset(sample("gome-l2"), engine="nadc", group="ddr") as whole:
+        expected = whole["total_ozone"].values[(whole["cloud_fraction"] < 0.4) & (whole["scan_direction"] == 0)]
+    for path in (sample("gome-l2"), hdf5_of("gome-l2")):
+        with xr.open_dataset(path, engine="nadc", group="ddr", where=conditions) as part:
+            np.testing.assert_array_equal(part["total_ozone"], expected)
+
+
+def test_a_collocation_tests_a_before_it_pairs(sample):
+    Path("station.csv").write_text("name,latitude,longitude\nDe Bilt,52.10,5.18\n")
+    arguments = {"radius": 200, "fields": "ColumnAmountO3"}
+    pairs = nadc.collocate(sample("omi-l2"), "station.csv", **arguments).pairs
+    nearest_row = pairs["a_row_index"][pairs["distance"].argmin()]
+    others = nadc.collocate(
+        sample("omi-l2"), "station.csv", nearest=True, where=f"row_index != {nearest_row}", **arguments
+    )
+    assert others.pairs["distance"].tolist() == [pairs["distance"][pairs["a_row_index"] != nearest_row].min()]
+
+
+def test_a_condition_does_not_change_the_band_that_a_rule_takes(sample):
+    a, b = sample("gome2-l1b"), sample("iasi-l1c")
+    pairs = nadc.collocate(a, b, fields="cloud_fraction").pairs
+    limit = float(np.nanmedian(pairs["a_cloud_fraction"]))
+    clear = nadc.collocate(a, b, where=f"cloud_fraction < {limit}").pairs
+    for name in ("a_dataset", "a_time", "distance"):
+        np.testing.assert_array_equal(clear[name], pairs[name][pairs["a_cloud_fraction"] < limit])
+
+
+def test_the_catalogue_tests_what_it_stores(sample):
+    with nadc.catalogue.Catalogue("catalogue.sqlite") as catalogue:
+        for kind in ("gome-l2", "scia-ol2"):
+            catalogue.ingest(sample(kind))
+        with nadc.open(sample("gome-l2")) as product:
+            ddr = product["ddr"]
+            limit = float(np.median(ddr["total_ozone"]))
+            expected = ddr["time"][(ddr["total_ozone"] > limit) & (ddr["scan_direction"] != 1)]
+        condition = f"total_ozone > {limit} and not scan_direction == back and time > 1990-01-01"
+        assert [pixel["time"] for pixel in catalogue.pixels(where=condition)] == list(expected)
+        assert [row["name"] for row in catalogue.products(where=condition)] == ["gome-l2"]
+        assert [row["name"] for row in catalogue.products(where="nad_uv0_o3 > 1 [DU]")] == ["scia-ol2"]
+        assert catalogue.products(where=condition, region=(-90, -89, 0, 1)) == []
+        with pytest.raises(UsageError, match="no variable 'vertical_column'"):
+            catalogue.products(where="vertical_column > 0", orbit="1-999999")
