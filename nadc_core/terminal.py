@@ -16,6 +16,7 @@ import typer
 from typer.core import TyperCommand, TyperOption
 
 from nadc_core.errors import OutputError
+from nadc_core.extension.command_words import Flag, tidied
 from nadc_core.model.times import format_time
 from nadc_core.model.variable import Array
 
@@ -257,6 +258,9 @@ class CommandWithSections(TyperCommand):
     Each option is listed under the heading that its `rich_help_panel` names. In typer's own panels, long flags are cut
     off on a narrow terminal.
 
+    A repeated option adds up if its metavar ends in `,...`, means "and" if that is `EXPR`, and is otherwise refused
+    unless the values are the same. With a metavar such as `MIN,MAX`, the numbers may also be words of their own.
+
     Parameters
     ----------
     *arguments, **keywords
@@ -269,6 +273,15 @@ class CommandWithSections(TyperCommand):
         if flags := [flag for flag in ("--verbose", "-v") if flag not in taken]:
             settings: dict[str, Any] = {"is_flag": True, "is_eager": True, "expose_value": False, "help": VERBOSE_HELP}
             self.params.append(TyperOption(param_decls=["nadc_log", *flags], callback=_start_log, **settings))
+
+    def parse_args(self, ctx: Any, args: list[str]) -> list[str]:
+        flags: dict[str, Flag] = {}
+        for option in (parameter for parameter in self.params if isinstance(parameter, TyperOption)):
+            values = 0 if option.is_flag or option.count else option.nargs
+            flag = Flag(option.name or "", values, option.metavar or "", option.multiple or option.count)
+            flags |= dict.fromkeys(option.opts, flag)
+            flags |= dict.fromkeys(option.secondary_opts, flag._replace(is_opposite=True))
+        return super().parse_args(ctx, tidied(args, flags))
 
     def format_options(self, ctx: Any, formatter: Any) -> None:
         sections: dict[str, list[tuple[str, str]]] = {"Arguments": [], "Options": []}

@@ -38,5 +38,5 @@ PIXEL_OPTIONS = [
         _ranges,
         metavar="MIN:MAX:STEP,...",
     ),
-    Option("xpixel", "GOME: the east, centre, west or back-scan pixels.", _subsets, metavar="ECWB"),
+    Option("xpixel", "GOME: the east, centre, west or back-scan pixels.", _subsets, metavar="ECWB,..."),
 ]

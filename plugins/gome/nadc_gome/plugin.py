@@ -109,7 +109,9 @@ def nadc_layouts() -> list[LegacyLayout]:
 @hookimpl
 def nadc_options() -> list[Option]:
     calibration = [
-        Option(f"cal_{target}", f"GOME level 1: steps for the {what}, in place of --cal.", steps.parse, metavar="STEPS")
+        Option(
+            f"cal_{target}", f"GOME level 1: steps for the {what}, in place of --cal.", steps.parse, metavar="STEP,..."
+        )
         for target, what in _CALIBRATED.items()
     ]
     return [*calibration, *PIXEL_OPTIONS, *legacy.OPTIONS]

@@ -105,7 +105,7 @@ def nadc_options() -> list[Option]:
             one_of("strict", "lenient"),
             metavar="strict|lenient",
         ),
-        Option("row", "Only these rows of a swath, from 0, such as 20-39.", integers(0, ROWS - 1), metavar="N,N-M"),
+        Option("row", "Only these rows of a swath, from 0, such as 20-39.", integers(0, ROWS - 1), metavar="N,N-M,..."),
         Option("false_colour", "Add false colour to level 1B; reads the whole orbit. On by default.", default=True),
     ]
 

@@ -132,7 +132,8 @@ def test_a_side_may_be_a_folder_a_pattern_or_many_files(gome2, omi, nadc, monkey
     ],
 )
 def test_errors_say_why_and_leave_nothing(words, status, text, gome2, omi, nadc):
-    assert text in nadc("collocate", gome2, omi, "-o", "pairs.csv", *words.split(), status=status).err
+    output = [] if words.startswith("-o ") else ["-o", "pairs.csv"]
+    assert text in nadc("collocate", gome2, omi, *output, *words.split(), status=status).err
     assert not list(Path().iterdir())
 
 
