@@ -23,7 +23,7 @@ OWN_COMMANDS = (
         "nadc convert PRODUCT --region 35,60,-10,30 --compress -o europe.h5",
         takes_option=lambda name: True,
     ),
-    Command("info", "nadc_core.cli.checks:info", "nadc info PRODUCT --json"),
+    Command("info", "nadc_core.cli.info:info", "nadc info PRODUCT --variables --fields o3_column --units DU"),
     Command("check", "nadc_core.cli.checks:check", "nadc check *.N1"),
     Command("inspect", "nadc_core.cli.records:inspect", "nadc inspect PRODUCT DATASET FIELD --record 3 --hex"),
     Command("schema", "nadc_core.cli.listings:schema", "nadc schema TYPE RECORD --format-version 2"),
@@ -58,6 +58,7 @@ def _join_dates(words: list[str]) -> list[str]:
     if "--time" not in words:
         return words
     start = words.index("--time") + 1
+    words = [*words[:start], *_join_dates(words[start:])]
     shapes = "".join(
         "D" if re.fullmatch(r"\d+[-/.]\w+[-/.]\d+", word) else "T" if is_time_of_day(word) else "?"
         for word in words[start : start + 4]

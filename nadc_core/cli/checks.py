@@ -1,38 +1,15 @@
-"""`nadc info` and `nadc check`."""
+"""The command `nadc check`."""
 
 from pathlib import Path
 from typing import Annotated
 
 import typer
 
-from nadc_core.pipeline import Report, open_headers, parse_options
+from nadc_core.pipeline import Report, parse_options
 from nadc_core.pipeline import check as check_product
-from nadc_core.terminal import AsJson, Member, ReaderName, complain, print_json, print_table, printable
+from nadc_core.terminal import AsJson, Member, ReaderName, print_json, printable
 
 MOST_FAULTS_SHOWN = 100
-
-
-def info(
-    file: Annotated[Path, typer.Argument(metavar="FILE", help="A product, plain or packed.")],
-    as_json: AsJson = False,
-    member: Member = None,
-    reader: ReaderName = None,
-) -> None:
-    """Show a product's type, format version, orbit, time range and data sets. Reads headers only."""
-    product = open_headers(file, parse_options({"member": member, "reader": reader}))
-    with product:
-        facts = product.metadata() | {"reader": product.reader, "size": product.source.size}
-        datasets = [{"name": d.name, "records": d.records, "bytes": d.size} for d in product.datasets]
-    if as_json:
-        print_json(facts | {"datasets": datasets, "faults": [fault.finding for fault in product.faults]})
-    else:
-        print_table(({"key": key, "value": value} for key, value in facts.items()), ("key", "value"), heading=False)
-        print()
-        print_table(datasets, ("name", "records", "bytes"))
-    for warning in product.warnings:
-        complain("warning", f"{file}: {warning}")
-    if product.faults:
-        raise product.faults[0]
 
 
 def check(
