@@ -34,7 +34,9 @@ def _is_level_1b(product: Product) -> bool:
 
 
 def _has_swaths(product: Product) -> bool:
-    return product.instrument == "OMI" and any(group.dimension == "scanline" for group in product.groups.values())
+    # Other plugins read products that were made from OMI's, and name the axis across the swath otherwise.
+    swaths = (group for group in product.groups.values() if group.dimension == "scanline")
+    return product.instrument == "OMI" and any("row" in v.dims for group in swaths for v in group.variables.values())
 
 
 @hookimpl
