@@ -25,7 +25,7 @@ def final_zeros(source: Source, file: h5py.File) -> Iterator[ProductError | str]
     with hdf5_errors(source.label):
         file.visititems(lambda name, node: stored.append(node))
         # Text is padded with zeros.
-        for dataset in (node for node in stored if isinstance(node, h5py.Dataset) and node.dtype.kind != "S"):
+        for dataset in (node for node in stored if isinstance(node, h5py.Dataset) and node.dtype.kind not in "SO"):
             zeros = sum(min(max(offset + size - start, 0), size) for offset, size in _plain_pieces(dataset))
             name, is_float = dataset.name.rpartition("/")[2], dataset.dtype.kind == "f"
             if is_float and zeros >= IMPOSSIBLE_FLOAT_BYTES:

@@ -58,7 +58,9 @@ class Hdf5Container:
         name = safe_name(path.rpartition("/")[2].removeprefix(NON_COORDINATE_PREFIX))
         with hdf5_errors(self._label, name):
             dataset = self._node(path)
-            shape, dtype, chunks = dataset.shape or (), dataset.dtype, dataset.chunks
+            shape, dtype = dataset.shape or (), dataset.dtype
+            # Asking how text of varying length is stored crashes HDF5, once another handle of the file has been closed.
+            chunks = None if dtype.hasobject else dataset.chunks
             if dataset.shape is None or (dtype.kind == "O" and not h5py.check_string_dtype(dtype)):
                 dtype = _UNREADABLE
             dims = self._eos_dimensions(path)
