@@ -34,7 +34,7 @@ def checked_corners(latitude: Array, longitude: Array, corners: Array) -> tuple[
     """
     rings = corners.astype(np.promote_types(corners.dtype, np.float32))
     with np.errstate(invalid="ignore", over="ignore"):
-        rings[1] = sphere.wrap_longitude(rings[1])
+        rings[1] = wrapped(rings[1])
         east, north, up = _seen_from_above(latitude, longitude, rings)
         mean_east, mean_north = east.mean(axis=0), north.mean(axis=0)
         radius = np.sqrt(((east - mean_east) ** 2 + (north - mean_north) ** 2).max(axis=0))
@@ -50,6 +50,11 @@ def checked_corners(latitude: Array, longitude: Array, corners: Array) -> tuple[
     rings[:, area < 0] = rings[:, area < 0][..., [0, 3, 2, 1]]
     rings[:, stray | ~np.isfinite(latitude + longitude)] = np.nan
     return rings, stray
+
+
+def wrapped(longitude: Array) -> Array:
+    """Bring longitudes into -180..180. Taking 360 off first is exact, where a remainder loses bits of a float32."""
+    return sphere.wrap_longitude(np.where(longitude > 180, longitude - 360, longitude))
 
 
 def _seen_from_above(latitude: Array, longitude: Array, rings: Array) -> tuple[Array, Array, Array]:

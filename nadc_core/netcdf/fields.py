@@ -185,6 +185,10 @@ def _textual(raw: Field) -> Field:
 
 def _described(raw: Field) -> Field:
     attrs = {k: v for k, v in raw.stored_attrs.items() if k.lower() not in _SPENT_ATTRS and not k.startswith("_")}
+    for key in ("flag_values", "flag_masks"):
+        # HARP and others write these numbers as text, such as "0b, 1b".
+        if isinstance(attrs.get(key), str):
+            attrs[key] = tuple(map(int, re.findall(r"-?\d+", attrs[key])))
     # Some titles end in stray bytes.
     attrs["long_name"] = re.split(r"[\x01-\x08\x0e-\x1f]", str(_attr(raw, "long_name|Title") or ""))[0] or raw.name
     # A subsetter that rewrites a time states the new `units`, and leaves the old `Units` beside it.

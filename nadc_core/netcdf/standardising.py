@@ -7,7 +7,6 @@ from typing import Any
 
 import numpy as np
 
-from nadc_core import sphere
 from nadc_core.errors import ProductError
 from nadc_core.extension.options import Options
 from nadc_core.model.group import Group
@@ -16,7 +15,7 @@ from nadc_core.model.product import Product
 from nadc_core.model.quantities import Quantity
 from nadc_core.model.standard import BOUNDS, CORNER, STANDARD, standard_variables
 from nadc_core.model.variable import Array, Block, Variable
-from nadc_core.netcdf.corners import cell_corners, checked_corners, mesh_rings
+from nadc_core.netcdf.corners import cell_corners, checked_corners, mesh_rings, wrapped
 from nadc_core.netcdf.layout import GRID_DIMS, Layout, Origin
 from nadc_core.netcdf.names import find
 from nadc_core.netcdf.times import decode_time
@@ -123,7 +122,7 @@ def _latitude(degrees: Array) -> Array:
 
 
 def _longitude(degrees: Array) -> Array:
-    return sphere.wrap_longitude(np.where(np.abs(degrees) <= 720, degrees, np.nan))
+    return wrapped(np.where(np.abs(degrees) <= 720, degrees, np.nan))
 
 
 def _check_axes(layout: Layout, name: str, variable: Variable, product: Product) -> None:
