@@ -17,6 +17,7 @@ import numpy as np
 from nadc_core import sphere
 from nadc_core.errors import NadcError, ProductError, UsageError
 from nadc_core.extension.processors import processors_for
+from nadc_core.model.pixels import tabulate
 from nadc_core.model.standard import BOUNDS, STANDARD
 from nadc_core.pipeline import PathLike, installed, open_headers
 from nadc_core.pipeline.conversion import convert, open_product
@@ -174,7 +175,8 @@ def _standard(group: Group) -> Iterator[str]:
             if name in group and (np.abs(group[name]) > limit).any():
                 yield f"`{name}` leaves -{limit}..{limit}"
     if all(name in group for name in BOUNDS):
-        rings = sphere.to_vectors(*(group[name] for name in BOUNDS))
+        # A grid has each of the two along its own axis.
+        rings = sphere.to_vectors(*(tabulate(group, BOUNDS)[name] for name in BOUNDS))
         if rings.shape[-2] != 4 or sphere.is_clockwise(rings).any():
             yield "bounds must be four corners, anticlockwise"
 

@@ -47,7 +47,8 @@ def test_xarray_opens_the_hdf5_output_and_gives_the_same_for_the_product(kind, s
             if "main_variable" in node.attrs:
                 assert node.attrs["main_variable"] in node
             if "latitude_bounds" in node.variables:
-                assert_anticlockwise(node["latitude_bounds"].values, node["longitude_bounds"].values)
+                bounds = xr.broadcast(node["latitude_bounds"], node["longitude_bounds"])
+                assert_anticlockwise(*(half.transpose(..., "corner").values for half in bounds))
 
 
 def test_hdf5_output_is_clean_netcdf(kind, hdf5_of):
