@@ -23,6 +23,7 @@ from nadc_core.plugin import (
 _GOME2, _IASI, _IASI_L2 = "GOME_xxx_1B", "IASI_xxx_1C", "IASI_SND_02"
 _GOME2_FORMATS, _IASI_FORMATS = ("4", "5", "6", "10", "11", "12", "13"), ("2", "3", "4", "10", "11")
 _IASI_L2_FORMATS = ("3", "4", "10", "11")
+_SAME_LAYOUT = "also O3MNTO, and GOME's ERSOTO and ERSNTO"
 _IASI_CHANNELS = 8461
 _SAME_OVERPASS_S = 30.0
 
@@ -40,6 +41,15 @@ def _has_type(kind: str) -> Callable[[Source], bool]:
     return recognises
 
 
+def _declared(name: str, description: str, module: str) -> Reader:
+    product = f"nadc_eps.acsaf.{module}:PRODUCT"
+
+    def recognises(source: Source) -> bool:
+        return source.head.startswith(b"\x89HDF") and deferred(f"{product}.recognises")(source)
+
+    return Reader(name, description, recognises, deferred(f"{product}.open"))
+
+
 def _for(kind: str) -> Callable[[Product], bool]:
     return lambda product: product.type == kind
 
@@ -53,6 +63,8 @@ def nadc_readers() -> list[Reader]:
         Reader("gome2-l1b", "GOME-2 level 1B", _has_type(_GOME2), gome2, ("kind", "band", "wave")),
         Reader("iasi-l1c", "IASI level 1C", _has_type(_IASI), iasi, ("wavenumber", "channels")),
         Reader("iasi-l2", "IASI level 2", _has_type(_IASI_L2), deferred("nadc_eps.iasi_l2.reader:open_product")),
+        _declared("gome2-columns", "total columns of GOME-2 and GOME in HDF5", "columns"),
+        _declared("gome2-uv", "the AC SAF's grid of surface UV", "surface_uv"),
         Reader("eps", "the headers of any EPS native file", _is_eps, other, fallback=True),
     ]
 
@@ -97,6 +109,8 @@ def nadc_schemas() -> list[Format]:
         Format(_GOME2, "GOME-2 level 1B", deferred("nadc_eps.gome2.reader:layouts"), _GOME2_FORMATS),
         Format(_IASI, "IASI level 1C", deferred("nadc_eps.iasi.reader:layouts"), _IASI_FORMATS),
         Format(_IASI_L2, "IASI level 2", deferred("nadc_eps.iasi_l2.reader:layouts"), _IASI_L2_FORMATS),
+        Format("O3MOTO", f"GOME-2 total columns; {_SAME_LAYOUT}", deferred("nadc_eps.acsaf.columns:schemas")),
+        Format("O3MOUV", "the AC SAF's grid of surface UV", deferred("nadc_eps.acsaf.surface_uv:schemas")),
     ]
 
 
@@ -108,6 +122,13 @@ def nadc_samples() -> list[Sample]:
         Sample("gome2-l1b-v10", "GOME-2 level 1B, format 10, with the Moon", partial(gome2, 10)),
         Sample("iasi-l1c", "IASI level 1C, format 11", partial(iasi, 11)),
         Sample("iasi-l2", "IASI level 2, format 11", partial(deferred("nadc_eps.samples.iasi_l2:write"), 11)),
+        Sample(
+            "gome2-columns",
+            "GOME-2 total columns, format 3",
+            deferred("nadc_eps.samples.columns:write"),
+            deferred("nadc_eps.samples.columns:write_successive"),
+        ),
+        Sample("gome2-uv", "the AC SAF's grid of surface UV", deferred("nadc_eps.samples.surface_uv:write")),
     ]
 
 
