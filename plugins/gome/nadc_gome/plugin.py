@@ -42,6 +42,15 @@ def _refuse_extracted(source: Source, options: Options) -> NoReturn:
     raise UnsupportedProduct(source.label, cause, advice="Use the binary product from which it was made.")
 
 
+def _declared(name: str, description: str, module: str) -> Reader:
+    product = f"nadc_gome.{module}:PRODUCT"
+
+    def recognises(source: Source) -> bool:
+        return source.head.startswith(b"\x89HDF") and deferred(f"{product}.recognises")(source)
+
+    return Reader(name, description, recognises, deferred(f"{product}.open"))
+
+
 def _is_level_1(product: Product) -> bool:
     return product.type == LEVEL_1
 
@@ -51,6 +60,8 @@ def nadc_readers() -> list[Reader]:
     return [
         Reader("gome-l1", "GOME level 1", _has_type(b"LVL10"), deferred("nadc_gome.l1.reader:open_product")),
         Reader("gome-l2", "GOME level 2", _has_type(b"TCDO3", b"LVL20"), deferred("nadc_gome.l2.reader:open_product")),
+        _declared("gome-l1b-netcdf", "GOME level 1b in netCDF (unconfirmed)", "l1b_netcdf"),
+        _declared("qa4ecv", "QA4ECV NO2 and HCHO, of any instrument", "qa4ecv"),
         Reader("gome-text", "names extracted GOME text, which is not read", _is_extracted, _refuse_extracted, (), True),
     ]
 
@@ -123,12 +134,17 @@ def nadc_schemas() -> list[Format]:
     return [
         Format(LEVEL_1, "GOME level 1", level_1, ("1", "2")),
         Format(LEVEL_2, "GOME level 2, with 2 windows and molecules", level_2, ("1", "2")),
+        Format("GOM_L1B___", "GOME level 1b in netCDF (unconfirmed)", deferred("nadc_gome.l1b_netcdf:schemas")),
+        *(
+            Format(f"QA4ECV_L2_{gas}", f"QA4ECV {gas} columns", partial(deferred("nadc_gome.qa4ecv:schemas"), gas))
+            for gas in ("NO2", "HCHO")
+        ),
     ]
 
 
 @hookimpl
 def nadc_samples() -> list[Sample]:
-    return [
+    binary = [
         Sample(
             f"gome-l{level}{suffix}",
             f"GOME level {level}, format {version}",
@@ -137,6 +153,11 @@ def nadc_samples() -> list[Sample]:
         )
         for level in (1, 2)
         for suffix, version in (("", 2), ("-v1", 1))
+    ]
+    return [
+        *binary,
+        Sample("gome-l1b-netcdf", "GOME level 1b in netCDF", deferred("nadc_gome.samples.netcdf:write_level_1b")),
+        Sample("qa4ecv-no2", "QA4ECV NO2 of GOME", partial(deferred("nadc_gome.samples.netcdf:write_qa4ecv"), "NO2")),
     ]
 
 
