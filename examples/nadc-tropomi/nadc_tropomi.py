@@ -1,0 +1,98 @@
+"""Sentinel-5P TROPOMI level 2 for nadc: a whole plugin, which declares where things are in a netCDF product."""
+
+import re
+from dataclasses import replace
+from functools import partial
+from typing import Any
+
+import numpy as np
+
+from nadc import UnsupportedProduct
+from nadc.netcdf import Declaration, File, Layout, decode_time
+from nadc.plugin import Block, Format, Option, Reader, Variable, hookimpl
+
+DAY_MS = 86_400_000
+# In order of preference for the main variable. Each has its uncertainty in NAME_precision.
+QUANTITIES = {
+    "tropospheric_no2_column": "nitrogendioxide_tropospheric_column",
+    "no2_column": "nitrogendioxide_summed_total_column",
+    "stratospheric_no2_column": "nitrogendioxide_stratospheric_column",
+    "o3_column": "ozone_total_vertical_column",
+    "co_column": "carbonmonoxide_total_column",
+    "so2_column": "sulfurdioxide_total_vertical_column",
+    "hcho_column": "formaldehyde_tropospheric_vertical_column",
+    "aerosol_index": "aerosol_index_354_388",
+    "cloud_fraction": "cloud_fraction_crb_nitrogendioxide_window|cloud_fraction|cloud_fraction_crb",
+    "cloud_top_pressure": "cloud_top_pressure|cloud_pressure_crb",
+    "surface_pressure": "surface_pressure",
+}
+MAIN = {"CH4": "methane_mixing_ratio_bias_corrected|methane_mixing_ratio", "AER_LH": "aerosol_mid_height"}
+MAIN |= {"CLOUD": "cloud_fraction", "AER_AI": "aerosol_index_354_388|aerosol_index_340_380"}
+
+
+def time(is_sound: bool, block: Block) -> Variable:
+    if not is_sound:
+        raise ValueError("delta_time is corrupt: it leaves the two days after the reference time")
+    elapsed = block["delta_time"].apply(np.asarray, units="ms", epoch=None)
+    return decode_time(elapsed, after=decode_time(block["time"], "s since 2010-01-01"))
+
+
+def relative_azimuth(block: Block) -> Variable:
+    sun, view = block["solar_azimuth_angle"], block["viewing_azimuth_angle"]
+    return sun.apply(lambda degrees: (degrees - view.data + 180) % 360 - 180)
+
+
+SWATH = Layout(
+    "swath",
+    folders=["PRODUCT"],
+    dims=("scanline", "ground_pixel"),
+    time="time and delta_time",
+    variables={name: name for name in ("solar_zenith_angle", "viewing_zenith_angle")}
+    | {"relative_azimuth_angle": relative_azimuth},
+    azimuth_convention="solar minus viewing azimuth, from -180 to 180",
+    # The stored integers are compared, since 50 times the stored scale factor is less than 0.5.
+    valid={"qa_value": lambda qa, options: np.rint(100 * qa) >= round(100 * options["min_qa"], 6)},
+    quantities={name: (field, f"{field}|".replace("|", "_precision|")[:-1]) for name, field in QUANTITIES.items()},
+)
+
+
+def metadata(file: File) -> dict[str, Any]:
+    name, orbit = str(file.attribute("id")), file.attribute("orbit")
+    attrs = {"product_name": name, "platform": "S5P", "processor_version": file.attribute("processor_version")}
+    return {"type": "S5P_" + name[9:19], "instrument": "TROPOMI", "orbit": orbit and int(orbit), "attrs": attrs}
+
+
+def layouts(file: File) -> list[Layout]:
+    kind = str(file.attribute("id"))[13:19].strip("_")
+    if "PRODUCT/latitude" not in file:
+        raise UnsupportedProduct(file.source.label, f"this Sentinel-5P {kind} file holds no swath of ground pixels")
+    variables = dict(SWATH.variables)
+    if duration := re.fullmatch(r"PT(\d+\.?\d*)S", str(file.attribute("time_coverage_resolution"))):
+        variables["integration_time"] = float(duration[1])
+    is_sound = not any((np.abs(ms.read() - DAY_MS) > DAY_MS).any() for ms in file.fields("PRODUCT/delta_time"))
+    main = MAIN.get(kind, "|".join(QUANTITIES.values()))
+    return [replace(SWATH, time=partial(time, is_sound), variables=variables, main=main)]
+
+
+PRODUCT = Declaration({"id": r"S5P_\w{4}_L2__.*"}, metadata, layouts)
+
+
+def least_qa(text: Any) -> float:
+    if not 0 <= float(text) <= 1:
+        raise ValueError(f"expected a number from 0 to 1, not {text}")
+    return float(text)
+
+
+@hookimpl
+def nadc_readers() -> list[Reader]:
+    return [Reader("tropomi", "Sentinel-5P TROPOMI level 2", PRODUCT.recognises, PRODUCT.open, ("min_qa",))]
+
+
+@hookimpl
+def nadc_options() -> list[Option]:
+    return [Option("min_qa", "TROPOMI: the least qa_value that is valid; 0.75 is usual for NO2.", least_qa, 0.5, "QA")]
+
+
+@hookimpl
+def nadc_schemas() -> list[Format]:
+    return [Format("S5P_L2", "Sentinel-5P TROPOMI level 2", lambda version: {"swath": SWATH.schema()})]

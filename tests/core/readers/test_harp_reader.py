@@ -1,0 +1,37 @@
+"""Files that HARP itself wrote."""
+
+import numpy as np
+
+import nadc_core
+from nadc_core.testing import check_reader
+from tests import support
+from tests.editions import assert_agrees_with_harp
+
+
+def test_a_list_of_pixels(sample):
+    harp = support.harpconvert(sample("gome2-columns"), "-o", "detailed_results=HCHO")
+    check_reader("harp.nc")
+    with nadc_core.open("harp.nc") as product:
+        assert (product.reader, product.warnings) == ("harp", [])
+        quantities = {"o3_column": "O3_column_number_density", "cloud_fraction": "cloud_fraction"}
+        assert_agrees_with_harp(product, "measurements", harp | {"units": ["datetime=2000-01-01"]}, quantities)
+        for name in harp.keys() - {"longitude", "latitude_bounds", "longitude_bounds"}:
+            np.testing.assert_array_equal(product["measurements"][name], harp[name], err_msg=name)
+
+
+def test_a_grid_that_has_only_edges(sample):
+    harp = support.harpconvert(sample("gome2-columns"), "-a", "bin_spatial(11,40,2,21,-20,3)")
+    with nadc_core.open("harp.nc") as product:
+        grid = product.quantity("o3_column")
+        assert (grid["latitude"].tolist(), grid["longitude"][0]) == (list(range(41, 60, 2)), -18.5)
+        np.testing.assert_array_equal(grid["o3_column"], harp["O3_column_number_density"][0])
+        np.testing.assert_allclose(support.seconds_since_2000(grid["time"]), harp["datetime"][0], rtol=0, atol=1e-3)
+
+
+def test_a_single_position_and_a_time_given_by_its_end(sample):
+    operations = "index == 5; squash(time,(latitude,longitude)); rename(datetime,datetime_stop)"
+    operations += "; keep(latitude,longitude,datetime_stop,O3_column_number_density)"
+    harp = support.harpconvert(sample("gome2-columns"), "-a", operations)
+    with nadc_core.open("harp.nc") as product:
+        assert product["measurements"]["latitude"].tolist() == [harp["latitude"]]
+        assert "datetime_length" in product.warnings[0]
