@@ -6,12 +6,12 @@ _MAGICS = (b"\x89HDF\r\n\x1a\n", b"CDF\1", b"CDF\2", b"CDF\5")
 
 
 def _reader(name: str, description: str, fallback: bool) -> Reader:
-    product = f"nadc_core.readers.{name}:PRODUCT"
+    claims, opens = (deferred(f"nadc_core.readers.{name}:PRODUCT.{method}") for method in ("recognises", "open"))
 
     def recognises(source: Source) -> bool:
-        return source.head.startswith(_MAGICS) and deferred(f"{product}.recognises")(source)
+        return source.head.startswith(_MAGICS) and claims(source)
 
-    return Reader(name, description, recognises, deferred(f"{product}.open"), fallback=fallback)
+    return Reader(name, description, recognises, opens, fallback=fallback)
 
 
 @hookimpl

@@ -42,12 +42,12 @@ def _has_type(kind: str) -> Callable[[Source], bool]:
 
 
 def _declared(name: str, description: str, module: str) -> Reader:
-    product = f"nadc_eps.acsaf.{module}:PRODUCT"
+    claims, opens = (deferred(f"nadc_eps.acsaf.{module}:PRODUCT.{method}") for method in ("recognises", "open"))
 
     def recognises(source: Source) -> bool:
-        return source.head.startswith(b"\x89HDF") and deferred(f"{product}.recognises")(source)
+        return source.head.startswith(b"\x89HDF") and claims(source)
 
-    return Reader(name, description, recognises, deferred(f"{product}.open"))
+    return Reader(name, description, recognises, opens)
 
 
 def _for(kind: str) -> Callable[[Product], bool]:

@@ -43,12 +43,12 @@ def _refuse_extracted(source: Source, options: Options) -> NoReturn:
 
 
 def _declared(name: str, description: str, module: str) -> Reader:
-    product = f"nadc_gome.{module}:PRODUCT"
+    claims, opens = (deferred(f"nadc_gome.{module}:PRODUCT.{method}") for method in ("recognises", "open"))
 
     def recognises(source: Source) -> bool:
-        return source.head.startswith(b"\x89HDF") and deferred(f"{product}.recognises")(source)
+        return source.head.startswith(b"\x89HDF") and claims(source)
 
-    return Reader(name, description, recognises, deferred(f"{product}.open"))
+    return Reader(name, description, recognises, opens)
 
 
 def _is_level_1(product: Product) -> bool:
