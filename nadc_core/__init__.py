@@ -29,6 +29,7 @@ __version__ = "0.1.0"
 if TYPE_CHECKING:
     from nadc_core.collocation.run import Collocation, collocate
     from nadc_core.gridding.run import grid
+    from nadc_core.merging.reading import read
     from nadc_core.model.group import Group
     from nadc_core.model.product import Product
     from nadc_core.model.variable import Variable
@@ -46,6 +47,7 @@ else:
         "convert": "pipeline.conversion:convert",
         "grid": "gridding.run:grid",
         "open": "pipeline.conversion:open_product",
+        "read": "merging.reading:read",
     } | {name: f"{name}:" for name in PUBLIC_MODULES}
 
     def __getattr__(name):
@@ -74,4 +76,5 @@ __all__ = [
     "convert",
     "grid",
     "open",
+    "read",
 ]

@@ -14,6 +14,7 @@ from nadc_core.extension.registry import installed
 from nadc_core.io.inputs import PathLike
 from nadc_core.io.output import Output, names_folder
 from nadc_core.model.product import Product
+from nadc_core.pipeline.endings import format_for
 from nadc_core.pipeline.opening import open_headers, parse_options
 from nadc_core.pipeline.processing import process
 
@@ -82,8 +83,20 @@ def open_product(path: PathLike, **options: Any) -> Product:
         return product
 
 
+class _Default(str):
+    """A default that can be told from the same word given by the caller."""
+
+
+_UNLESS_THE_ENDING_SAYS = _Default("hdf5")
+
+
 def convert(
-    path: PathLike, output: PathLike | None = None, *, to: str = "hdf5", overwrite: bool = False, **options: Any
+    path: PathLike,
+    output: PathLike | None = None,
+    *,
+    to: str = _UNLESS_THE_ENDING_SAYS,
+    overwrite: bool = False,
+    **options: Any,
 ) -> Conversion:
     """Convert a product as `nadc convert` does.
 
@@ -94,7 +107,8 @@ def convert(
     output
         The file to write, or a folder in which the input's name is used. By default it is the working folder.
     to
-        The output format: `hdf5`, `ascii`, or another writer that `nadc plugins` lists.
+        The output format: `hdf5`, `netcdf`, `csv`, `parquet`, `harp`, `ascii`, or another that `nadc plugins` lists.
+        If it is left out, the endings .csv and .parquet choose theirs, and one such as .xlsx is refused.
     overwrite
         Whether to replace existing output. An input is never replaced.
     **options
@@ -118,7 +132,8 @@ def convert(
     >>> [file.name for file in done.files]
     ['north.h5']
     """
-    return convert_one(path, output, find_writer(to), parse_options(options), overwrite)
+    writer = find_writer(format_for(output) if to is _UNLESS_THE_ENDING_SAYS else to)
+    return convert_one(path, output, writer, parse_options(options), overwrite)
 
 
 def convert_one(

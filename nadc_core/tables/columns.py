@@ -57,6 +57,12 @@ def is_missing(variable: Variable) -> Array:
     return np.isnan(values)
 
 
+def missing_value(variable: Variable) -> Array:
+    """Return what stands for a missing value in a column, in its type. One of integers needs a `fill_value`."""
+    dtype = variable.data.dtype
+    return np.array(variable.attrs.get("fill_value", _MISSING_BY_KIND.get(dtype.kind)), dtype)
+
+
 def as_floats(variable: Variable) -> Array:
     """Give a column of numbers as floats.
 
@@ -198,7 +204,7 @@ def _joined_column(name: str, tables: Sequence[Block]) -> Variable:
         is_never_negative = dtype.kind != "i" or is_index(name, first)
         attrs["fill_value"] = -1 if is_never_negative else np.iinfo(np.int64).min
         dtype = dtype if dtype.kind == "i" and is_never_negative else np.dtype(np.int64)
-    missing = np.array(attrs.get("fill_value", _MISSING_BY_KIND.get(dtype.kind)), dtype)
+    missing = missing_value(Variable(np.zeros(0, dtype), attrs=attrs))
     parts = [
         np.where(is_missing(table[name]), missing, table[name].data.astype(dtype))
         if name in table

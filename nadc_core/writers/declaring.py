@@ -8,11 +8,12 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from nadc_core.model.group import Group
+from nadc_core.model.pixels import MEASUREMENT
 from nadc_core.model.standard import BOUNDS, COORDINATES, with_cf_name
-from nadc_core.model.variable import Array, Block, Variable, repeats_one_row
+from nadc_core.model.variable import Array, Block, Variable, repeated, repeats_one_row
 from nadc_core.netcdf.output_format import EPOCH, NON_COORDINATE_PREFIX, TIME_ATTRS
 from nadc_core.writers.deflating import count_noisy_planes
-from nadc_core.writers.text_arrays import TEXT_KINDS, as_text
+from nadc_core.writers.text_arrays import TEXT_KINDS, as_text, text_runs
 
 # A variable that repeats one row is compressed from this size on, even unasked: that is quicker than writing it out.
 MIN_REPEATING_BYTES = 256 << 10
@@ -83,9 +84,10 @@ def declare(group: Group, first: Block, compress_from_bytes: float) -> list[Decl
         shape = (group.rows, *array.shape[1:]) if name in first else array.shape
         dims = variable.dims + ((f"chars{array.shape[-1]}",) if array.dtype.kind == "S" else ())
         plain = Declared(name, dims, shape, array.dtype, _attrs(name, variable, array.dtype, variables, coordinates))
+        is_column_of_text = array.dtype.kind == "S" and variable.dims == (MEASUREMENT,)  # mostly names of files
         if repeats_one_row(array) and plain.nbytes >= MIN_REPEATING_BYTES:
             declared.append(plain._replace(repeats=True, chunk_rows=_chunk_rows(plain, REPEATING_CHUNK_BYTES)))
-        elif plain.nbytes >= compress_from_bytes:
+        elif plain.nbytes >= compress_from_bytes or (is_column_of_text and plain.nbytes >= MIN_REPEATING_BYTES):
             chunk_rows = _chunk_rows(plain, CHUNK_BYTES)
             declared.append(plain._replace(chunk_rows=chunk_rows, noisy_planes=count_noisy_planes(array)))
         else:
@@ -117,6 +119,11 @@ def _storable(data: Array, least_text_bytes: int) -> Array:
         return np.asarray(data - EPOCH, "timedelta64[us]").view(np.int64)
     if data.dtype.kind in TEXT_KINDS:
         text = as_text(data)
+        if text.ndim == 1 and len(text) > 1:  # encoding is slow, and a column of file names has few runs
+            words, places = text_runs(text)
+            if len(words) < len(text):
+                stored = _storable(words, least_text_bytes)
+                return repeated(stored[0], len(text)) if text.strides == (0,) else stored[places]
         encoded = np.strings.encode(text, "utf-8", "backslashreplace")
         # An array has two bytes for each character of its type, which holds Latin-1, or more if its text needs them.
         width = max(text.itemsize // 2 if text.ndim else 0, encoded.itemsize, least_text_bytes)
@@ -147,4 +154,6 @@ def _attrs(
         attrs["bounds"] = f"{name}_bounds"
     if name not in COORDINATES + BOUNDS and variable.dims not in ((), (name,)) and coordinates(variable.dims):
         attrs["coordinates"] = coordinates(variable.dims)
+    if attrs.get("_FillValue", 0) is None:  # a writer's way to ask for none
+        del attrs["_FillValue"]
     return {key: np.asarray(value).astype(dtype) if key in TYPED_ATTRS else value for key, value in attrs.items()}

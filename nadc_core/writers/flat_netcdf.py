@@ -7,14 +7,13 @@ from typing import Any
 import numpy as np
 
 from nadc_core import __version__
-from nadc_core.model.pixels import index_name
 from nadc_core.netcdf.output_format import AXIS_TIME_ATTRS, EPOCH
-from nadc_core.plugin import Block, Group, Options, Output, Product, Variable
+from nadc_core.plugin import Array, Block, Group, Options, Output, Product, Variable
+from nadc_core.writers.grids import as_maps, is_axis, is_grid
 from nadc_core.writers.hdf5 import root_attrs, write_groups
 from nadc_core.writers.netcdf import NetcdfFile
 from nadc_core.writers.one_dataset import only_dataset
 
-_GRID_AXES = ("latitude", "longitude")
 _AXIS_LETTERS = {"time": "T", "latitude": "Y", "longitude": "X"}
 
 
@@ -28,8 +27,8 @@ def write(product: Product, output: Output, options: Options) -> None:
     """
     name = only_dataset(product, "netCDF without groups")
     group = product[name]
-    if _is_grid(group):
-        group = _with_time_axis(group.keep(lambda key: key not in map(index_name, _AXIS_LETTERS)))
+    if is_grid(group):
+        group = as_maps(group)
     group = _in_cf_terms(group)
     with NetcdfFile(output.file()) as file:
         write_groups(replace(product, load_groups=lambda _: {"": replace(group, attrs={})}), file, options)
@@ -41,46 +40,21 @@ def write(product: Product, output: Output, options: Options) -> None:
         file.group("").set_attrs(described | attrs | own | for_reading_back)
 
 
-def _is_axis(name: str, variables: Block) -> bool:
-    return name in variables and variables[name].dims == (name,)
-
-
-def _is_grid(group: Group) -> bool:
-    return all(_is_axis(name, group.variables) for name in _GRID_AXES)
-
-
-def _with_time_axis(grid: Group) -> Group:
-    """Put the maps of a grid that has a single time on (time, ..., latitude, longitude), where CDO finds their date."""
-    if "time" not in grid or grid.variables["time"].dims or np.isnat(grid["time"]):
-        return grid
-    constants = grid.read() | grid.constants
-    start = constants.pop("time")
-    block = {"time": Variable(start.data.reshape(1), ("time",), start.attrs)}
-    if (length := constants.get("integration_time")) and not length.dims and np.isfinite(length.data):
-        stop = start.data + np.timedelta64(round(float(constants.pop("integration_time").data) * 1e6), "us")
-        block["time_bounds"] = Variable(np.array([[start.data, stop]], "M8[us]"), ("time", "start_end"))
-    for name in [name for name, variable in constants.items() if set(_GRID_AXES) <= set(variable.dims)]:
-        variable = constants.pop(name)
-        dims = (*(dim for dim in variable.dims if dim not in _GRID_AXES), *_GRID_AXES)
-        order = np.argsort([dims.index(dim) for dim in variable.dims], kind="stable")
-        block[name] = Variable(variable.data.transpose(order)[np.newaxis], ("time", *dims), variable.attrs)
-    return Group(1, lambda rows: block, (0,), "time", grid.role, constants, grid.attrs)
-
-
 def _in_cf_terms(group: Group) -> Group:
-    variables, is_grid = group.variables, _is_grid(group)
+    variables, has_maps = group.variables, is_grid(group)
 
     def converter(name: str) -> Callable[[Variable], Variable]:
         model, parent = variables[name], name.removesuffix("_bounds")
         attrs = dict(model.attrs)
         is_bounds = parent != name and parent in variables
-        if _is_axis(name, variables) and name in _AXIS_LETTERS:
+        if is_axis(name, variables) and name in _AXIS_LETTERS:
             attrs["axis"] = _AXIS_LETTERS[name]
         if is_bounds:  # CF describes bounds by their coordinate, and forbids attributes that differ from its own
             attrs.pop("long_name", None)
-        if "fill_value" in attrs and (is_grid or "units" in attrs) and not _is_axis(name, variables):
+            attrs["_FillValue"] = None
+        if "fill_value" in attrs and (has_maps or "units" in attrs) and not is_axis(name, variables):
             attrs["_FillValue"] = attrs["fill_value"]
-        if parent == "time" and _is_axis("time", variables):  # CDO knows no microseconds
+        if parent == "time" and is_axis("time", variables):  # CDO knows no microseconds
             return lambda times: _with_attrs(times.apply(_seconds), attrs | AXIS_TIME_ATTRS)
         return lambda variable: _with_attrs(variable, attrs)
 
@@ -92,7 +66,7 @@ def _in_cf_terms(group: Group) -> Group:
     return replace(group, load=lambda rows: converted(group.load(rows)), constants=converted(group.constants))
 
 
-def _seconds(times: Any) -> Any:
+def _seconds(times: Array) -> Array:
     return (times - EPOCH) / np.timedelta64(1, "s")
 
 

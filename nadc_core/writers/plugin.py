@@ -17,8 +17,8 @@ def _is_own_output(source: Source) -> bool:
     return source.head.startswith(b"\x89HDF\r\n\x1a\n") and deferred("nadc_core.netcdf.readback:recognises")(source)
 
 
-def _writer(module: str) -> Callable[..., Any]:
-    return deferred(f"nadc_core.writers.{module}:write")
+def _writer(module: str, function: str = "write") -> Callable[..., Any]:
+    return deferred(f"nadc_core.writers.{module}:{function}")
 
 
 @hookimpl
@@ -33,6 +33,9 @@ def nadc_writers() -> list[Writer]:
         Writer("hdf5", "HDF5 that is valid netCDF-4", _writer("hdf5"), ".h5", ("compress",)),
         Writer("ascii", "a text file for each data set, a line for each field", _writer("text"), "", ("separator",)),
         Writer("netcdf", "one data set as CF netCDF-4 without groups", _writer("flat_netcdf"), ".nc", ("compress",)),
+        Writer("csv", "one data set as a table of text", _writer("tabular", "write_csv"), ".csv"),
+        Writer("parquet", "one data set as a table in Parquet", _writer("tabular", "write_parquet"), ".parquet"),
+        Writer("harp", "one data set in the netCDF-3 format of HARP", _writer("harp"), ".nc"),
     ]
 
 

@@ -1,0 +1,98 @@
+"""`nadc.read`: the merged table in memory."""
+
+from __future__ import annotations
+
+import logging
+from collections.abc import Iterable
+from importlib.util import find_spec
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+
+from nadc_core.errors import NadcError
+from nadc_core.io.inputs import PathLike
+from nadc_core.merging.merge import DATASET, merged
+from nadc_core.model.group import Group
+from nadc_core.model.standard import COORDINATES, with_cf_name
+from nadc_core.model.variable import Array
+from nadc_core.pipeline import parse_options
+from nadc_core.tables import Products
+from nadc_core.writers.provenance import provenance
+
+if TYPE_CHECKING:
+    import xarray as xr
+
+logger = logging.getLogger(__name__)
+
+
+def read(inputs: PathLike | Iterable[PathLike], *, jobs: int | None = None, **options: Any) -> xr.Dataset:
+    """Read the measurements of any number of products as one table, as `nadc convert --merge` would write it.
+
+    The products may be of different instruments and format versions. One in which nothing matches is passed over.
+
+    Parameters
+    ----------
+    inputs
+        Files, folders and patterns.
+    jobs
+        The number of processes that read. By default a few threads do.
+    **options
+        The options of `nadc.open`, such as `fields`, `where`, `units`, `time` and `region`. Without `fields`, the table
+        has all variables and quantities of each product's data set.
+
+    Returns
+    -------
+    xarray.Dataset
+        The table, in memory, along `measurement` and in order of time. `file`, `orbit`, `dataset` and `index` say where
+        each row comes from. What a product lacks, and the end of a shorter profile, is NaN, NaT, empty text or an
+        integer's `fill_value`. Warnings are logged, and kept in the attribute `warnings`.
+
+    Raises
+    ------
+    ProductError
+        If a product is damaged, or a file that was named is no product.
+    UsageError
+        If an option is wrong or does not apply to a product, or a name has different units in two of them.
+    NothingSelected
+        If no measurement matches.
+    NadcError
+        If the extra `xarray` is not installed.
+
+    Examples
+    --------
+    >>> table = nadc.read(["scia_ol2.N1", "gome.lv2"], fields="o3_column", where="valid == 1", units="DU")
+    >>> table["o3_column"].dims, table["o3_column"].attrs["units"]
+    (('measurement',), 'DU')
+    """
+    if not find_spec("xarray"):
+        raise NadcError('nadc.read needs xarray\nInstall it with: pip install ".[xarray]"')
+    import xarray as xr
+
+    with merged(Products(inputs), parse_options(options), jobs) as product:
+        group = product[DATASET]
+        values = _all_values(group) | {name: constant.data for name, constant in group.constants.items()}
+    for warning in product.warnings:
+        logger.warning("%s", warning)
+    variables = {name: (v.dims, values[name], with_cf_name(name, v.attrs)) for name, v in group.variables.items()}
+    coordinates = {name: variables.pop(name) for name in COORDINATES if name in variables}
+    return xr.Dataset(variables, coordinates, provenance(product) | dict(group.attrs))
+
+
+def _all_values(group: Group) -> dict[str, Array]:
+    """Text is held as objects, so that the rows of a file share its name."""
+    first_row = {name: variable.data for name, variable in group.variables.items() if name not in group.constants}
+    values = {
+        name: np.empty((group.rows, *row.shape[1:]), object if row.dtype.kind == "U" else row.dtype)
+        for name, row in first_row.items()
+    }
+    for rows in group.spans():
+        for name, variable in group.load(rows).items():
+            values[name][rows] = _shared_strings(variable.data) if variable.data.dtype.kind == "U" else variable.data
+    return values
+
+
+def _shared_strings(text: Array) -> Array:
+    if text.strides[0] == 0:
+        return text[:1].astype(object)
+    words, places = np.unique(text, return_inverse=True)
+    return words.astype(object)[places]
