@@ -21,6 +21,7 @@ from nadc_core.plugin import Array
 BATCH_FOOTPRINTS = 10_000
 MAX_MAP_INCHES = (10.5, 7.0)
 MIN_FIGURE_WIDTH_INCHES = 8.0
+PAINTED_DOTS_PER_INCH = 150
 LOW_RESOLUTION_FROM_DEG = 60
 _SIDE_INCHES, _TOP_INCHES, _TICKS_INCHES = 0.7, 0.55, 0.4
 
@@ -32,7 +33,7 @@ class Canvas:
         self.view = view
         x, y = view.outline()
         shape = np.array([np.ptp(x), np.ptp(y) * view.aspect])
-        width, height = shape * (MAX_MAP_INCHES / shape).min()
+        width, height = self._inches = shape * (MAX_MAP_INCHES / shape).min()
         bottom = room_inches + _TICKS_INCHES
         size = max(width + 2 * _SIDE_INCHES, MIN_FIGURE_WIDTH_INCHES), bottom + height + _TOP_INCHES
         figure.set_size_inches(size)
@@ -62,6 +63,18 @@ class Canvas:
                     yield PolyCollection(vertices, facecolors=colours(first + index), **style)  # type: ignore[arg-type]
 
         self.axes.add_artist(_Batches(batches, self._edge))
+
+    def paint(self, colours: Callable[[Array, Array], Array]) -> None:
+        """Colour each dot of the map. `colours` takes latitudes and longitudes, and returns RGBA."""
+        limits = self.axes.get_xlim(), self.axes.get_ylim()
+        counts = np.ceil(self._inches * PAINTED_DOTS_PER_INCH).astype(int)
+        centres = [np.linspace(*ends, 2 * count + 1)[1::2] for ends, count in zip(limits, counts, strict=True)]
+        latitude, relative = self.view.unproject(*np.meshgrid(*centres))
+        style: dict[str, Any] = {"origin": "lower", "aspect": "auto", "interpolation": "nearest", "zorder": 1}
+        image = self.axes.imshow(
+            colours(latitude, relative + self.view.centre), extent=(*limits[0], *limits[1]), **style
+        )
+        image.set_clip_path(self._edge)
 
     def outlines(self, latitude_bounds: Array, longitude_bounds: Array, **style: Any) -> None:
         for vertices, _ in polygons(self.view, latitude_bounds, longitude_bounds):

@@ -1,7 +1,8 @@
 """Draws a map of one variable. Each measurement fills its footprint, or else is a dot."""
 
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
+from functools import partial
 
 import numpy as np
 from matplotlib import colormaps
@@ -20,6 +21,8 @@ from nadc_core.tables import BOUNDS
 COLOUR_BAR_INCHES = 0.85
 CLIPPED_PERCENT = 2
 MOST_CLASSES = 10
+# Centres in single precision would leave hairlines between cells.
+CELL_OVERLAP = 1.01
 
 
 @dataclass(frozen=True)
@@ -35,6 +38,8 @@ class Layer:
     classes: tuple[tuple[int, str], ...] = ()
     spots: Array = field(default_factory=lambda: np.zeros((0, 2)))
     """Latitude and longitude of further points that the view must hold."""
+    cell_deg: tuple[float, float] | None = None
+    """The height and width of the cells, if the measurements are those of a grid."""
 
 
 def gather(product: Product, subject: Subject, rejected: bool) -> list[Layer]:
@@ -61,7 +66,7 @@ def gather(product: Product, subject: Subject, rejected: bool) -> list[Layer]:
     latitude, longitude, latitude_bounds, longitude_bounds, values = subject.read(product, read)
     text = f"mean of {subject.label}" if subject.axes else subject.label
     layer = Layer(latitude, longitude, latitude_bounds, longitude_bounds, values, text, _classes(subject))
-    return [layer] if len(values) else []
+    return [replace(layer, cell_deg=cells_deg)] if len(values) else []
 
 
 def _classes(subject: Subject) -> tuple[tuple[int, str], ...]:
@@ -81,11 +86,11 @@ def _mean(values: Array) -> Array:
 
 def _cell_size(subject: Subject) -> tuple[float, float] | None:
     """Return the height and width of the cells in degrees, if the group is a grid."""
-    axes = [subject.group.variables[name].dims for name in ("latitude", "longitude")]
-    if len(axes[0]) != 1 or len(axes[1]) != 1 or axes[0] == axes[1]:
+    if not subject.is_grid:
         return None
     steps = [np.abs(sphere.wrap_longitude(np.diff(subject.group[name]))) for name in ("latitude", "longitude")]
-    return (float(steps[0].min()), float(steps[1].min())) if all(map(len, steps)) else None
+    known = [float(gaps.min()) for gaps in steps if len(gaps)] or [subject.group.attrs.get("step_degrees", 0)]
+    return (known[0], known[-1]) if all(known) else None
 
 
 def draw(figure: Figure, layers: Sequence[Layer], region: Box | None, limits: tuple[float, float] | None) -> Canvas:
@@ -104,11 +109,36 @@ def draw(figure: Figure, layers: Sequence[Layer], region: Box | None, limits: tu
     canvas = Canvas(figure, view, 0 if is_colour else COLOUR_BAR_INCHES, dark=is_colour)
     colours = _from_rgb if is_colour else _bar(figure, layers[0], values, limits)
 
+    # A grid's cells lie between parallels, which are no great circles, and a million polygons would be slow.
+    for layer in (layer for layer in layers if layer.cell_deg):
+        canvas.paint(partial(_colours_of_cells, layer, colours))
+    is_cell = np.repeat([bool(layer.cell_deg) for layer in layers], [len(layer.values) for layer in layers])
+    filled = filled[~is_cell[filled]]
     filled = filled[_largest_first(latitude_bounds[filled], longitude_bounds[filled])]
     canvas.fill(latitude_bounds[filled], longitude_bounds[filled], lambda index: colours(values[filled[index]]))
     if len(dotted):
         canvas.dots(latitude[dotted], longitude[dotted], c=colours(values[dotted]))
     return canvas
+
+
+def _colours_of_cells(layer: Layer, colours: Callable[[Array], Array], latitude: Array, longitude: Array) -> Array:
+    """Return the RGBA bytes of the cell at each point, which are clear where a grid has no value."""
+    height, width = layer.cell_deg or (0, 0)
+    west = float(layer.longitude[0]) - width / 2
+    row, rows = _nearest(layer.latitude.astype(float), latitude, height)
+    column, columns = _nearest((layer.longitude - west) % 360, (longitude - west) % 360, width)
+    # The last row and the last column are for the points that lie in no cell.
+    table = np.zeros((rows.max() + 2, columns.max() + 2, 4), np.uint8)
+    rgb = np.rint(255 * colours(layer.values)[:, :3])
+    table[rows, columns] = np.column_stack([rgb, np.full(len(rgb), 255)])
+    return table[row, column]
+
+
+def _nearest(centres: Array, points: Array, size: float) -> tuple[Array, Array]:
+    """Number the distinct centres along an axis. Return the cell of each point, or -1, and that of each centre."""
+    axis = np.unique(centres)
+    nearest = np.searchsorted((axis[1:] + axis[:-1]) / 2, points)
+    return np.where(np.abs(points - axis[nearest]) <= size / 2 * CELL_OVERLAP, nearest, -1), axis.searchsorted(centres)
 
 
 def _from_rgb(rgb: Array) -> Array:

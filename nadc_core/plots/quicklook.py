@@ -2,7 +2,7 @@
 
 import logging
 from collections.abc import Callable
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from typing import Any
 
 import numpy as np
@@ -46,6 +46,8 @@ class Quicklook:
         """Read what a product adds to the picture. Raise NothingSelected if that is nothing."""
         subject, label = self._choose(product), product.source.label
         self.picture = self.picture or subject.pictures()[0]
+        if self.picture == "map":
+            subject = _first_period(product, subject)
         shows, path = f"{subject.name} [{subject.units}]", f"{subject.dataset}/{subject.name}"
         if self.shows not in ("", shows):
             advice = "Name a variable that all have with --variable, or make a picture of each."
@@ -61,7 +63,7 @@ class Quicklook:
         source = f"{product.type} {subject.dataset.rpartition('/')[0] if is_joined else subject.dataset}".strip()
         if self.picture == "collocation":
             source = "A: {}, B: {}".format(*(product.attrs.get(f"{side}_product_type") for side in "ab"))
-        self.sources.append(source)
+        self.sources.append(product.attrs.get("input_product_types", source))
         self.times += _time_range(product, subject.group)
 
     def draw(self, figure: Figure, region: Box | None, limits: tuple[float, float] | None, title: str | None) -> None:
@@ -93,7 +95,18 @@ class Quicklook:
         return ", ".join(parts)
 
 
+def _first_period(product: Product, subject: Subject) -> Subject:
+    """Keep the first of a grid's maps, since the later ones would cover it only in part."""
+    group = subject.group
+    if not subject.is_grid or group.dimension != "time" or group.rows == 1:
+        return subject
+    product.warn(f"of {group.rows} maps, the first is drawn; --time takes another")
+    return replace(subject, group=group.take(np.arange(1)))
+
+
 def _time_range(product: Product, group: Group) -> list[np.datetime64]:
+    if "time_bounds" in group and group["time_bounds"].dtype.kind == "M":
+        return list(group["time_bounds"].ravel())
     has_times = "time" in group and group.variables["time"].dims
     times = group["time"] if has_times else np.array([product.start, product.stop], "datetime64[us]")
     known = times[~np.isnat(times)]

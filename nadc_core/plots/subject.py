@@ -58,6 +58,12 @@ class Subject:
         return label(self.variable, self.name, "".join(f" ({index})" for index in self.indices))
 
     @property
+    def is_grid(self) -> bool:
+        """Whether latitude and longitude are two axes."""
+        axes = {self.group.variables[name].dims for name in ("latitude", "longitude") if name in self.group}
+        return len(axes) == 2 and all(len(dims) == 1 for dims in axes)
+
+    @property
     def is_paired(self) -> bool:
         return self.dataset == FIELDS_OF_VIEW and "first_pair" in self.group
 

@@ -39,6 +39,10 @@ class View:
     def project(self, latitude: Array, relative: Array) -> tuple[Array, Array]:
         return relative + self.centre, latitude
 
+    def unproject(self, x: Array, y: Array) -> tuple[Array, Array]:
+        """Undo `project`. What it gives outside the outline has no meaning."""
+        return y, x - self.centre
+
     def outline(self) -> tuple[Array, Array]:
         half = self.box.width / 2
         up = np.linspace(self.box.south, self.box.north, 181)
@@ -54,6 +58,10 @@ class Globe(View):
         scale = np.sqrt(2 / (1 + cos_phi * np.cos(half)))
         return 2 * scale * cos_phi * np.sin(half), scale * np.sin(phi)
 
+    def unproject(self, x: Array, y: Array) -> tuple[Array, Array]:
+        z = np.sqrt((1 - (x / 4) ** 2 - (y / 2) ** 2).clip(0.5))
+        return np.degrees(np.arcsin((z * y).clip(-1, 1))), 2 * np.degrees(np.arctan2(z * x, 4 * z * z - 2))
+
 
 class Cap(View):
     """A cap around a pole, in the equidistant projection. In the north, Greenwich is towards the viewer."""
@@ -67,6 +75,9 @@ class Cap(View):
     def project(self, latitude: Array, relative: Array) -> tuple[Array, Array]:
         radius, angle = 90 - self.sign * latitude, np.radians(relative)
         return radius * np.sin(angle), -self.sign * radius * np.cos(angle)
+
+    def unproject(self, x: Array, y: Array) -> tuple[Array, Array]:
+        return self.sign * (90 - np.hypot(x, y)), np.degrees(np.arctan2(x, -self.sign * y))
 
     def outline(self) -> tuple[Array, Array]:
         edge = self.box.south if self.sign > 0 else self.box.north

@@ -11,6 +11,8 @@ from numpy.testing import assert_allclose, assert_array_equal
 
 import nadc_core
 from nadc_core.plots import figure as figure_module
+from nadc_core.plots.views import view_of_region
+from nadc_core.plugin import Box
 from tests.support import SAMPLES
 
 
@@ -59,6 +61,53 @@ def test_a_map_of_our_own_output_shows_each_value_in_its_place(sample, quicklook
         assert_allclose(colour_at(figure, latitude, longitude), expected, atol=0.01)
     assert figure.axes[1].get_xlabel() == "CloudPressure [hPa]"
     assert figure.axes[1].get_xlim() == (300, 1000)
+
+
+def test_a_map_of_cells_shows_each_in_its_place_also_across_the_date_line(sample, quicklook, nadc):
+    nadc(
+        "grid",
+        sample("omi-l3"),
+        "--variable",
+        "ColumnAmountO3",
+        "--step",
+        10,
+        "--region",
+        "-80,0,160,-150",
+        "-o",
+        "map.nc",
+    )
+    with nadc_core.open("map.nc") as product:
+        latitudes, longitudes, (ozone,) = (product["map"][name] for name in ("latitude", "longitude", "ColumnAmountO3"))
+    figure = quicklook("map.nc", "--limits", "260,360", "--region", "-85,5,155,-145")
+    assert figure.get_suptitle() == "OMTO3d, 2009-07-14 00:00 to 2009-07-15 00:00 UTC"
+    for row, column in ((0, 1), (3, 0), (4, 1), (6, 3)):
+        expected = colormaps["viridis"]((ozone[row, column] - 260) / 100)[:3] if row else [0.94] * 3
+        assert_allclose(colour_at(figure, latitudes[row] + 2, longitudes[column] + 2), expected, atol=0.01)
+
+
+def test_of_several_maps_the_first_is_drawn(sample, quicklook, nadc):
+    nadc(
+        "grid",
+        sample("gome-l2"),
+        sample("omi-l2"),
+        "--variable",
+        "solar_zenith_angle",
+        "--step",
+        5,
+        "--period",
+        "day",
+        "-o",
+        "days.nc",
+    )
+    assert "of 2 maps, the first is drawn" in nadc("quicklook", "days.nc").err
+    assert "2009-07-14 00:00 to" in quicklook("days.nc", "--time", "2009-01-01", "2010-01-01").get_suptitle()
+
+
+@pytest.mark.parametrize("region", ["-90,90,-180,180", "40,90,-180,180", "-90,-40,-180,180", "10,50,170,-160"])
+def test_a_view_is_undone(region):
+    view = view_of_region(Box.parse(region))
+    points = np.meshgrid(np.linspace(view.box.south + 1, view.box.north - 1, 7), np.linspace(-179, 179, 9))
+    assert_allclose(view.unproject(*view.project(*points)), points, atol=1e-9)
 
 
 def test_false_colour_is_drawn_as_it_is_written(sample, quicklook):
