@@ -98,7 +98,8 @@ class NetcdfGroup:
         dimensions = [self._dimension(name, size) for name, size in sizes]
         name = variable.stored_name + (b"" if listed else _UNLISTED_SUFFIX)
         properties = _chunked_properties(variable) if variable.chunk_rows else _contiguous_properties(allocate=True)
-        dataset = h5d.create(self.id, name, _type(variable.dtype), _space(variable.shape), properties)
+        layout = _empty_layout(variable.shape) if 0 in variable.shape else (_space(variable.shape), properties)
+        dataset = h5d.create(self.id, name, _type(variable.dtype), *layout)
         if variable.is_dimension:
             self._add_dimension(variable.name, dataset, variable.name, variable.shape[0])
         elif dimensions:
@@ -163,6 +164,13 @@ def _contiguous_properties(*, allocate: bool) -> h5p.PropDCID:
         properties.set_alloc_time(h5d.ALLOC_TIME_EARLY)
         properties.set_fill_time(h5d.FILL_TIME_NEVER)
     return properties
+
+
+def _empty_layout(shape: tuple[int, ...]) -> tuple[h5s.SpaceID, h5p.PropDCID]:
+    """netCDF takes an axis of length 0 for unlimited, and refuses to copy a contiguous variable along such an axis."""
+    properties = _properties(h5p.DATASET_CREATE)
+    properties.set_chunk((1,) * len(shape))
+    return h5s.create_simple(shape, tuple(size or h5s.UNLIMITED for size in shape)), properties
 
 
 def _chunked_properties(variable: Declared) -> h5p.PropDCID:

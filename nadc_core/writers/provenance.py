@@ -29,7 +29,8 @@ def header_attrs(header: Group) -> dict[str, Any]:
     """Return the constants of a header as attributes. A unit becomes the attribute `NAME_units`."""
     attrs: dict[str, Any] = {}
     for name, variable in header.constants.items():
-        data = variable.data
+        # A netCDF attribute has at most one axis.
+        data = variable.data.ravel() if variable.data.ndim > 1 else variable.data
         attrs[name] = "\n".join(map(format_time, data.ravel())) if data.dtype.kind == "M" else data[()]
         if "units" in variable.attrs:
             attrs[f"{name}_units"] = variable.attrs["units"]
