@@ -57,9 +57,7 @@ class Walk:
         elif zero_bytes > longest_zero_bytes and self._are_unusual(zero_bytes):
             self._ends_in_zeros(zeros)
         # A subset may keep the header of the whole, and a count alone is no proof of loss.
-        elif (
-            source.size < self._stated and len(self.names) < mphr["TOTAL_RECORDS"] and mphr["SUBSETTED_PRODUCT"] != "T"
-        ):
+        elif source.size < self._stated and len(self.names) < mphr["TOTAL_RECORDS"] and not _is_subset(mphr):
             self._cut_off(f"between two records: it has {source.size} of {self._stated} bytes")
             self._drop_spliced()
 
@@ -160,6 +158,11 @@ class Walk:
 
     def _fault(self, cause: str, offset: int, **more: Any) -> None:
         self.faults.append(ProductError(self._source.label, cause, offset=offset, **more))
+
+
+def _is_subset(mphr: Mapping[str, Any]) -> bool:
+    # The format says T or F, but some IASI files have 1 or 0.
+    return str(mphr["SUBSETTED_PRODUCT"]).upper() in ("T", "1")
 
 
 def _is_possible(header: _Header, offset: int) -> bool:
