@@ -18,6 +18,8 @@ from nadc_specs.eps.gome2_scan import SETS, has_sets
 
 SCAN_S = 6.0
 SCAN_TOLERANCE_S = 0.1
+# A header may give the time of a leap second as its start or its end, and a scan may start within it.
+LEAP_MARGIN = np.timedelta64(1, "s")
 WAVELENGTH = Struct(fixed("wavelength", {}, "wavelength", "nm"))
 WAVELENGTH_BYTES = 4
 SCAN_INDEX = index_attrs("place of the scan among the records of its kind, from 0")
@@ -32,7 +34,8 @@ def size_of(schema: Construct) -> int:
 class Scans:
     """The sound records of one kind. `numbers` are their places among all of that kind; `version` is a format.
 
-    The counts are by (scan, set) or (scan, band). `faults` says what is wrong with the other records.
+    The counts are by (scan, set) or (scan, band). `faults` says what is wrong with the other records. `leap` has
+    the time and the seconds of the leap second that the main header announces.
     """
 
     source: Source
@@ -43,6 +46,7 @@ class Scans:
     pixels: Array
     readouts: Array
     faults: dict[int, str]
+    leap: tuple[np.datetime64, int]
 
     @property
     def kind(self) -> str:
@@ -88,9 +92,12 @@ class Scans:
 
     def follows_on(self, integration_times: Array) -> Array:
         """By (scan, band), whether read-out 0, which began in the scan before, can be used."""
-        step = np.diff(self.records.starts[self.numbers]) / np.timedelta64(1, "s")
+        starts, (leap_time, leap_s) = self.records.starts[self.numbers], self.leap
+        error_s = np.diff(starts) / np.timedelta64(1, "s") - SCAN_S
+        has_leap = (starts[:-1] - LEAP_MARGIN <= leap_time) & (leap_time <= starts[1:] + LEAP_MARGIN)
+        error_s = np.minimum(np.abs(error_s), np.abs(error_s + leap_s * has_leap))
         is_next = np.diff(self.records.measurement_numbers[self.numbers]) == 1
-        follows = is_next & (np.abs(step - SCAN_S) <= SCAN_TOLERANCE_S)
+        follows = is_next & (error_s <= SCAN_TOLERANCE_S)
         if self.kind == "calibration":  # darks and lamps share this kind
             follows &= np.diff(self.field("OBSERVATION_MODE")) == 0
         same = integration_times[1:] == integration_times[:-1]
@@ -185,12 +192,13 @@ def _measure(file: EpsFile, records: Records, version: int, record_version: int)
     reject(sizes < needed, too_short, needed)
     readouts[good] = read_field(file.source, middle, middles[good], "NUM_RECS")
     pixels[good] = read_field(file.source, middle, middles[good], "REC_LENGTH") if version > 4 else _band_pixels(file)
-    whole = Scans(file.source, records, version, np.arange(count), set_lengths, pixels, readouts, {})
+    leap = file.mphr["LEAP_SECOND_UTC"], int(np.sign(file.mphr["LEAP_SECOND"]))
+    whole = Scans(file.source, records, version, np.arange(count), set_lengths, pixels, readouts, {}, leap)
     needed = whole.band_offsets[:, -1] - records.offsets
     reject(sizes != needed, "the record has {size} bytes, but its fields need {}", needed)
     reject(pixels.max(axis=1) > CHANNEL_PIXELS, "a band has {} pixels, more than a detector", pixels.max(axis=1))
     counts = (set_lengths[good].astype(np.int32), pixels[good].astype(np.int32), readouts[good].astype(np.int32))
-    return Scans(file.source, records, version, np.flatnonzero(good), *counts, faults)
+    return Scans(file.source, records, version, np.flatnonzero(good), *counts, faults, leap)
 
 
 def _band_pixels(file: EpsFile) -> Array:
