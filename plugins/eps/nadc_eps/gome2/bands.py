@@ -18,6 +18,7 @@ from nadc_core.plugin import (
     standard_variables,
 )
 from nadc_core.schema import decode
+from nadc_eps.flags import flag_attrs
 from nadc_eps.gome2 import geolocation
 from nadc_eps.gome2.geolocation import DIMS, GEOLOCATION_BYTES, NO_SET, READOUT, Geolocation
 from nadc_eps.gome2.readouts import Span
@@ -125,7 +126,25 @@ class Band:
             block |= geolocation.standard(stored)
             block |= standard_variables(DIMS, scan_direction=partial(self._direction, span, stored))
             block |= (self._clouds(span) if self.name in MAIN_BANDS else {}) | stored
-        return block
+        return block | self._flags(span)
+
+    def _flags(self, span: Span) -> Block:
+        flags = {name: partial(span.each, by_scan.view(np.uint8)) for name, by_scan in self.settings.flags.items()}
+        block = {name: Variable(values, DIMS, flag_attrs(name)) for name, values in flags.items()}
+        return block | {"F_SAT": Variable(partial(self._saturated, span), DIMS, flag_attrs("F_SAT"))}
+
+    def _saturated(self, span: Span) -> Array:
+        """From format 12 on, a band has a bit for each read-out, highest first. Before, one flag covers the scan."""
+        index = BANDS.index(self.name)
+        bits = span.each(self.settings.saturation[:, index]).astype(np.int64)
+        if self.scans.version < 12:
+            return (bits != 0).astype(np.uint8)
+        count = span.each(self.scans.readouts[:, index])
+        # A PMD has more read-outs than there are bits, so neighbours share one.
+        place = span.readouts() * SLOTS // np.maximum(count, SLOTS)
+        # A bit beyond the last read-out cannot be placed, so it counts for them all.
+        beyond = bits % 2 ** np.maximum(SLOTS - count, 0).astype(np.int64)
+        return ((bits >> (SLOTS - 1 - place)) & 1 | (beyond != 0)).astype(np.uint8)
 
     def _direction(self, span: Span, stored: Block) -> Array:
         timed = geolocation.direction(span.readouts(), span.each(self._seconds))

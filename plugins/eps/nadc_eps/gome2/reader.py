@@ -8,6 +8,7 @@ from construct import Construct
 
 from nadc_core import NothingSelected, UsageError
 from nadc_core.plugin import Array, Group, Options, Product, Source
+from nadc_eps.flags import warn_of_flags
 from nadc_eps.gome2.bands import Band
 from nadc_eps.gome2.scans import Scans, find_scans
 from nadc_eps.gome2.settings import Settings, unused_sets
@@ -87,6 +88,8 @@ def _groups_of(product: Product, scans: Scans, bands: set[str], wave: tuple[floa
         if band.mistimed:
             cause = "the number of read-outs does not fit the integration time"
             product.warn(f"{scans.kind}/{name} has doubtful times in {band.mistimed} scans: {cause}")
+    is_saturated = ((settings.saturation != 0) & has_rows)[:, [band in bands for band in BANDS]].any(axis=1)
+    warn_of_flags(product, f"{scans.kind} scans", settings.flags | {"F_SAT": is_saturated})
     return groups | unused_sets(settings, has_rows)
 
 

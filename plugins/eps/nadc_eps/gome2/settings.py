@@ -9,6 +9,7 @@ from nadc_eps.gome2 import geolocation
 from nadc_eps.gome2.geolocation import DIMS, GEOLOCATION_BYTES, READOUT, Geolocation
 from nadc_eps.gome2.readouts import Span
 from nadc_eps.gome2.scans import SCAN_INDEX, Scans
+from nadc_eps.stored import read_fields
 from nadc_specs.eps import gome2_scan
 
 
@@ -21,6 +22,12 @@ class Settings:
         self.follows_on = scans.follows_on(self.integration_times)
         self.starts = scans.records.starts[scans.numbers]
         self.signals = np.broadcast_to(scans.kind, len(self.starts))
+        self.flags = {key: scans.field(key) != 0 for key in ("DEGRADED_INSTR_MDR", "DEGRADED_PROC_MDR")}
+        quality = read_fields(scans.source, scans.head, scans.offsets, ["PCD_BASIC"])
+        self.flags |= {
+            key: quality[f"PCD_BASIC_{key}"].data != 0 for key in ("F_INV_UTC", "F_MISS", "F_MODE_GEOLOCATION")
+        }
+        self.saturation = quality["PCD_BASIC_F_SAT"].data
         self.sets: Array | None = None
         if scans.kind == gome2_scan.EARTHSHINE:
             self.sets = geolocation.find_sets(scans, self.integration_times).astype(np.int8)

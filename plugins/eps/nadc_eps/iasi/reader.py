@@ -19,9 +19,10 @@ from nadc_core.plugin import (
     index_attrs,
     standard_variables,
 )
+from nadc_eps.flags import flag_attrs, warn_of_flags
 from nadc_eps.iasi.spectra import Grid, Scales, Spectra, wavenumbers
 from nadc_eps.positions import angles, on_earth
-from nadc_eps.stored import members, read_fields
+from nadc_eps.stored import members, read_field, read_fields
 from nadc_specs.containers.eps.file import COMMON, EpsFile
 from nadc_specs.eps import iasi
 from nadc_specs.eps.iasi import DETECTORS, FIRST_SAMPLE, RADIANCE_UNITS, RECORD_VERSIONS, SPOTS
@@ -42,6 +43,7 @@ _OF_SPOTS = (
     "GEUMAvhrr1BLandFrac",
     "GEUMAvhrr1BQual",
 )
+_FLAGS = ("DEGRADED_INST_MDR", "DEGRADED_PROC_MDR")
 _IMAGES = ("GIrcImage", "GCcsImageClassified")
 _RADIANCE = {"long_name": "radiance", "units": RADIANCE_UNITS, "stored_as": "GS1cSpect"}
 _LINE_INDEX = index_attrs("place of the scan line in the source, from 0, without dummy records")
@@ -91,8 +93,10 @@ def _load_groups(options: Options, product: Product) -> dict[str, Group]:
     spectra = Spectra(file.source, version, offsets, grid, samples, Scales.read(product, offsets, samples))
     index = numbers.astype(np.int32)
     others = members(iasi.line(version)).keys() - {*_OF_SPOTS, *_IMAGES, "GS1cSpect"}
+    flags = {key: read_field(file.source, iasi.line(version), offsets, key) != 0 for key in _FLAGS}
+    warn_of_flags(product, "lines", flags)
     return groups | {
-        "mdr/spectra": _spectra_group(spectra, index),
+        "mdr/spectra": _spectra_group(spectra, index, flags),
         "mdr/images": _stored_group(spectra, index, set(_IMAGES)).assign(partial(_scale_image, spectra.scales)),
         "mdr/lines": _stored_group(spectra, index, others),
     }
@@ -128,14 +132,17 @@ def _scale_image(scales: Scales, block: Block, rows: slice) -> Block:
     return {"GIrcImage": block["GIrcImage"].apply(lambda stored: stored * factors, **attrs)}
 
 
-def _spectra_group(spectra: Spectra, index: Array) -> Group:
+def _spectra_group(spectra: Spectra, index: Array, flags: dict[str, Array]) -> Group:
     schema = iasi.line(spectra.version)
     number = members(schema)["GS1cSpect"].place + 1
     starts = block_starts(len(index), SPOTS * DETECTORS * len(spectra.samples) * np.float32().itemsize)
 
     def describe(rows: slice) -> Block:
         stored = read_fields(spectra.source, schema, spectra.offsets[rows], _OF_SPOTS, LINE)
-        return _standard(stored) | {"line_index": Variable(index[rows], (LINE,), _LINE_INDEX)} | stored
+        of_lines = {
+            key: Variable(is_set[rows].view(np.uint8), (LINE,), flag_attrs(key)) for key, is_set in flags.items()
+        }
+        return _standard(stored) | {"line_index": Variable(index[rows], (LINE,), _LINE_INDEX)} | stored | of_lines
 
     described = cached_stretches(describe, len(index), max(STRETCH_LINES // starts.step, 1) * starts.step)
 

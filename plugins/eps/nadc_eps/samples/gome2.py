@@ -94,6 +94,7 @@ class _Simulator:
             self._tails[key] = self._tail(kind, readouts)
         values: dict[str, Any] = {"OBSERVATION_MODE": _MODES[kind], "PMD_TRANSFER": 1, "OUTPUT_SELECTION": 0}
         values |= {"DEGRADED_INSTR_MDR": 0, "DEGRADED_PROC_MDR": 0}
+        values |= {f"PCD_BASIC_F_{key}": 0 for key in ("SAT", "MISS", "INV_UTC", "MODE_GEOLOCATION")}
         values["GEO_BASIC_UTC_TIME"] = self.orbit.time(start + np.arange(SLOTS) * SCAN_S / SLOTS)
         sets = b""
         if kind == EARTHSHINE:
