@@ -3,6 +3,7 @@
 import operator
 from collections import Counter
 from collections.abc import Callable
+from contextlib import suppress
 from dataclasses import dataclass
 from functools import cached_property
 from typing import Any
@@ -162,6 +163,8 @@ def _named(product: Product, groups: dict[str, Group], wanted: str) -> list[Subj
         if quantity.group in chosen and name.lower() in quantity.names_in(chosen[quantity.group])
     ]
     if not subjects:
+        with suppress(UsageError):
+            product.quantity(name.lower())  # raises NothingSelected if a condition has left nothing of it
         quantities = [key for key, quantity in product.available_quantities().items() if quantity.group in chosen]
         known = [*quantities, *(other for group in chosen.values() for other in group)]
         raise UsageError(f"{product.source.label}: {unknown_name('variable', name, known)}")
