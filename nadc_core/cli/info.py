@@ -77,7 +77,8 @@ def _complain_of(file: Path, summary: _Summary) -> None:
 
 def _show_several(inputs: list[Input], options: Options, with_variables: bool, as_json: bool) -> int:
     """Show one product after the other, and return the exit status. A bad one does not stop the rest."""
-    listed, statuses = [], set()
+    listed: list[dict[str, Any]] = []
+    statuses = set()
     for item in inputs:
         try:
             summary = _read(item.path, options, with_variables)

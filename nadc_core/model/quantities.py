@@ -1,5 +1,6 @@
 """Quantities: one name and one unit for the same thing in every product."""
 
+import re
 from collections.abc import Callable
 from dataclasses import dataclass
 from functools import partial
@@ -164,12 +165,15 @@ class _QuantityInUnits(Quantity):
 
 def in_units(quantity: Quantity, units: str) -> Quantity:
     """Return a declaration that gives the quantity in other units than its own, as `--units` asks."""
-    return _QuantityInUnits(**(vars(quantity) | {"wanted_units": units}))
+    origins = quantity.variable, quantity.uncertainty
+    return _QuantityInUnits(quantity.name, quantity.group, *origins, quantity.is_relative, wanted_units=units)
 
 
 def molar_mass_g(name: str) -> float | None:
-    """Return the molar mass of the gas in a name such as `tropospheric_no2_column` or `total_ozone`, if it is known."""
-    return _MOLAR_MASSES_G.get(name.removesuffix("_column").rpartition("_")[2])
+    """Return the molar mass of the one gas in a name such as `no2_column` or `ColumnAmountSO2_PBL`, if it has one."""
+    words = re.sub(r"(?<=Amount)|(?<=[\dA-Z])(?=[A-Z][a-z]{2})", "_", name).lower().split("_")
+    masses = {_MOLAR_MASSES_G[word] for word in words if word in _MOLAR_MASSES_G}
+    return masses.pop() if len(masses) == 1 else None
 
 
 def scaled(stored: Variable, factor: float) -> Array:

@@ -1,5 +1,6 @@
 """Gives the results of a product in the units that the user asks for."""
 
+import re
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import replace
 from fnmatch import fnmatchcase
@@ -15,6 +16,7 @@ from nadc_core.model.standard import STANDARD
 from nadc_core.model.units import conversion_factor, is_column, is_mass_column
 from nadc_core.model.variable import Block, Variable
 
+MOST_UNITS_NAMED = 5
 _RANGE_ATTRS = ("valid_min", "valid_max", "valid_range", "actual_range")
 
 
@@ -44,17 +46,19 @@ def require_converted(product: Product, units: str) -> None:
     quantities = product.available_quantities().values()
     if units not in {variable.attrs.get("units") for variable in variables} | {q.units for q in quantities}:
         main = [group.variables.get(group.attrs.get("main_variable", "")) for group in groups]
-        present = dict.fromkeys(str(v.attrs["units"]) for v in [*filter(None, main), *variables] if "units" in v.attrs)
-        advice = f"\nThe results are in {', '.join(list(present)[:5])}." if present else ""
+        present = dict.fromkeys(str(v.attrs["units"]) for v in [*filter(None, main)] or variables if "units" in v.attrs)
+        advice = f"\nThe results are in {', '.join(list(present)[:MOST_UNITS_NAMED])}." if present else ""
+        advice = next((f"\n{warning}." for warning in product.warnings if warning.startswith("--units")), advice)
         raise UsageError(f"{product.source.label}: --units: no result can be converted to '{units}'{advice}")
 
 
 def _is_same_kind(units: str, wanted: str) -> bool:
     """Say whether one converts to the other, given a molar mass."""
-    if is_column(wanted):
+    # The library is slow to load, so it is asked about a column only if the units could be a rare spelling of one.
+    if is_column(wanted) and (is_column(units) or not re.search(r"(mol|g\b).*m\W*2|DU", units)):
         return is_column(units)
     try:
-        conversion_factor(units, wanted, 1.0 if is_column(units) else None)
+        conversion_factor(units, wanted, 1.0 if is_column(units) or is_column(wanted) else None)
     except ValueError:
         return False
     return True

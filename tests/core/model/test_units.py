@@ -11,6 +11,7 @@ from nadc import UsageError
 from nadc.pipeline import parse_options, process
 from nadc.plugin import Group, Product, Quantity, Variable
 from nadc.tables import measurement_table
+from tests.support import shared
 
 OZONE_IN_A_DU = {"DU": 1, "molecules/cm2": 2.6867e16, "mol/m2": 4.46137e-4, "kg m-2": 2.14138e-5, "umol/m2": 446.137}
 
@@ -87,3 +88,12 @@ print("pint" in sys.modules)"""
     assert (
         subprocess.run([sys.executable, "-c", script], capture_output=True, text=True, check=True).stdout == "False\n"
     )
+
+
+def test_the_gas_of_a_stored_column_is_told_from_its_name():
+    path = min(shared("real", "omi").glob("*OMSO2*"))
+    grams_a_mole = {"ColumnAmountSO2_PBL": 64.064, "ColumnAmountO3": 47.998}
+    with nadc.open(path) as plain, nadc.open(path, units="g/m2", fields=list(grams_a_mole)) as product:
+        stored, converted = (each["OMI_Total_Column_Amount_SO2"] for each in (plain, product))
+        for name, grams in grams_a_mole.items():
+            np.testing.assert_allclose(converted[name], stored[name] * 4.46137e-4 * grams, rtol=1e-5)

@@ -151,3 +151,22 @@ def test_the_catalogue_tests_what_it_stores(sample):
         assert catalogue.products(where=condition, region=(-90, -89, 0, 1)) == []
         with pytest.raises(UsageError, match="no variable 'vertical_column'"):
             catalogue.products(where="vertical_column > 0", orbit="1-999999")
+
+
+def test_the_cells_of_a_grid_keep_their_area_in_a_map(sample):
+    arguments = {"variable": "ColumnAmountO3", "step": 0.5, "region": (40, 50, 0, 10)}
+    whole = nadc.grid(sample("omi-l3"), **arguments)["ColumnAmountO3"]
+    limit = float(whole.median())
+    part = nadc.grid(sample("omi-l3"), where=f"ColumnAmountO3 > {limit + 0.01}", **arguments)["ColumnAmountO3"]
+    np.testing.assert_allclose(part, whole.where(whole > limit + 0.01), rtol=1e-6)
+
+
+def test_a_picture_passes_over_a_product_whose_quantity_has_not_passed(sample, nadc):
+    words = ["--variable", "o3_column", "--where", "vertical_column < 1e17"]
+    assert "no measurement that has o3_column" in nadc("quicklook", sample("scia-ol2"), *words, status=3).err
+
+
+def test_a_plugin_that_takes_an_option_itself_keeps_it(sample):
+    with nadc.open(sample("gome-l2"), cloud=(0, 0.3)) as product:
+        assert product.steps == [f"gome-l2-selection: kept {product['ddr'].rows} of 120 ground pixels"]
+        assert product.selection == ""
