@@ -8,7 +8,7 @@ import numpy as np
 
 from nadc_core import NothingSelected, UsageError, sphere
 from nadc_core.gridding.settings import Settings
-from nadc_core.pipeline import process
+from nadc_core.pipeline import parse_options, process
 from nadc_core.plugin import Array, Block, Group, Product, Variable
 from nadc_core.tables import BOUNDS, as_floats, choose_dataset, is_located, measurement_table, pixel_dims
 
@@ -56,6 +56,8 @@ def select(product: Product, settings: Settings) -> Subject:
         # The data set is chosen first. If a selection emptied it, another retrieval of the gas would take its place.
         filled = [name for name in declared if name in product and product[name].rows]
         if not filled and any(name in product for name in declared):
+            # Damage may be why it is empty, and that must not pass unnoticed.
+            process(product, parse_options({"salvage": settings.options()["salvage"]}))
             raise NothingSelected(f"{label}: it has no measurements of {wanted}")
         narrowed = {"datasets": filled[:1]} if filled else {}
     process(product, settings.options(fields=[settings.variable], **narrowed))

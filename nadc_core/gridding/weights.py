@@ -94,14 +94,14 @@ def _polygon_weights(grid: Grid, footprints: Array, x: Array, y: Array) -> Itera
         footprints = np.append(footprints, footprints[again])
         x, y = np.hstack([x, x[:, again] - turn]), np.hstack([y, y[:, again]])
 
-    first_row, rows = _cells_touched(y, grid.rows)
+    first_row, rows = _cells_between(y.min(axis=0), y.max(axis=0), grid.rows)
     rows[x.min(axis=0) >= grid.columns] = 0
     polygon = np.repeat(np.arange(len(rows)), rows)
     row = np.arange(len(polygon)) + np.repeat(first_row + rows - np.cumsum(rows), rows)
     west, east, rise = _edges_in_row(x.take(polygon, axis=1), y.take(polygon, axis=1) - row)
     is_in_row = rise != 0
-    extent = np.stack([np.where(is_in_row, west, np.inf).min(axis=0), np.where(is_in_row, east, -np.inf).max(axis=0)])
-    first_column, columns = _cells_between(*extent, grid.columns)
+    low, high = np.where(is_in_row, west, np.inf).min(axis=0), np.where(is_in_row, east, -np.inf).max(axis=0)
+    first_column, columns = _cells_between(low, high, grid.columns)
     first_cell, footprint = row * grid.columns + first_column, footprints[polygon]
 
     for strips in _batches_by_width(columns):
@@ -113,10 +113,6 @@ def _polygon_weights(grid: Grid, footprints: Array, x: Array, y: Array) -> Itera
         kept = np.flatnonzero((weight > LEAST_WEIGHT) & (offsets < columns[strips]))
         measurement = np.tile(footprint[strips], len(offsets))
         yield Weights(measurement.take(kept), (first_cell[strips] + offsets).take(kept), weight.take(kept))
-
-
-def _cells_touched(vertices: Array, limit: int) -> tuple[Array, Array]:
-    return _cells_between(vertices.min(axis=0), vertices.max(axis=0), limit)
 
 
 def _cells_between(low: Array, high: Array, limit: int) -> tuple[Array, Array]:

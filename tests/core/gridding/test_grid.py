@@ -122,6 +122,13 @@ def test_a_bad_product_stops_the_run_or_adds_nothing(boxes, nadc):
         nadc_core.grid(bad, "gas", 10, skip_bad=True)
 
 
+def test_a_product_that_is_cut_before_its_ozone_is_bad_and_not_empty(sample):
+    whole = sample("scia-ol2")
+    Path("cut").write_bytes(whole.read_bytes()[:30_000])
+    with pytest.raises(ProductError, match=r"^cut: "):
+        nadc_core.grid([whole, "cut"], "o3_column", 10)
+
+
 def test_a_folder_may_hold_other_files_and_the_output(boxes, nadc):
     boxes("a", ["2009", 1, 1, 0, 9, 0, 9])
     boxes("flagged", ["2009", 1, 0, 0, 9, 0, 9])
