@@ -38,7 +38,10 @@ def convert(
     overwrite: Annotated[bool, typer.Option("--overwrite", help="Replace existing output.")] = False,
     quiet: Annotated[bool, typer.Option("--quiet", "-q", help="Print only warnings and errors.")] = False,
     merge: Annotated[bool, _for_batches("--merge", "Write all measurements as one table, in order of time.")] = False,
-    jobs: Annotated[int | None, _for_batches("--jobs", "Products at once. Default: 1", metavar="N", min=1)] = None,
+    jobs: Annotated[
+        int | None,
+        _for_batches("--jobs", "Products at once. Default: 1, or the cores with --merge", metavar="N", min=1),
+    ] = None,
     resume: Annotated[bool, _for_batches("--resume", "Skip what is complete and has the same options.")] = False,
     report: Annotated[Path | None, _for_batches("--report", "Write each outcome as JSON.", metavar="FILE")] = None,
     scheduler: Annotated[str | None, _for_batches("--scheduler", "Run on a Dask cluster.", metavar="ADDRESS")] = None,

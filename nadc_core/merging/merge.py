@@ -3,7 +3,7 @@
 from bisect import bisect_right
 from collections import Counter
 from collections.abc import Callable, Iterable, Iterator, Sequence
-from contextlib import contextmanager
+from contextlib import closing, contextmanager
 from functools import cache, partial
 from itertools import accumulate
 from math import prod
@@ -18,6 +18,7 @@ from nadc_core.extension.options import Options
 from nadc_core.io.inputs import PathLike
 from nadc_core.io.output import Output
 from nadc_core.merging.columns import common_columns, fitted
+from nadc_core.merging.extracting import extract_all
 from nadc_core.merging.pieces import Extract, Table, extract, time_keys
 from nadc_core.merging.schedule import Part, schedule
 from nadc_core.model.group import BLOCK_BYTES, Group
@@ -26,10 +27,8 @@ from nadc_core.model.product import Product
 from nadc_core.model.quantities import UNCERTAINTY, Quantity
 from nadc_core.model.variable import Array, Block, Variable
 from nadc_core.pipeline.conversion import Conversion
-from nadc_core.process import between_products
 from nadc_core.tables import Products
 from nadc_core.tables.whole import for_each_row
-from nadc_core.workers import Workers
 
 PRODUCT_TYPE, DATASET = "MERGED", "measurements"
 # Where products overlap in time, each row of a block has its own copy of the file's name.
@@ -73,14 +72,12 @@ def merged(
         # In order of their names, so that the result does not depend on the order in which they were given.
         tasks = [(path, Path(folder, str(number)).absolute()) for number, path in enumerate(sorted(products.paths))]
         results: dict[Path, Extract] = {}
-        with Workers(jobs) as workers:
-            done = workers.map(partial(extract, dict(options.given), also_used), tasks)
+        with closing(extract_all(partial(extract, dict(options.given), also_used), tasks, jobs)) as done:
             for count, ((path, _), result) in enumerate(done, 1):
                 with products.passing_over(path):
                     if isinstance(result, NadcError):
                         raise result
                     results[path] = result
-                between_products()
                 if on_progress:
                     on_progress(count, len(tasks))
         passed_over = sorted(products.warnings)

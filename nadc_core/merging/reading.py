@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import logging
 from collections.abc import Iterable
 from importlib.util import find_spec
 from typing import TYPE_CHECKING, Any
@@ -22,8 +21,6 @@ from nadc_core.writers.provenance import provenance
 if TYPE_CHECKING:
     import xarray as xr
 
-logger = logging.getLogger(__name__)
-
 
 def read(inputs: PathLike | Iterable[PathLike], *, jobs: int | None = None, **options: Any) -> xr.Dataset:
     """Read the measurements of any number of products as one table, as `nadc convert --merge` would write it.
@@ -35,7 +32,7 @@ def read(inputs: PathLike | Iterable[PathLike], *, jobs: int | None = None, **op
     inputs
         Files, folders and patterns.
     jobs
-        The number of processes that read. By default a few threads do.
+        The number of processes that read. By default each core reads, up to four.
     **options
         The options of `nadc.open`, such as `fields`, `where`, `units`, `time` and `region`. Without `fields`, the table
         has all variables and quantities of each product's data set.
@@ -45,14 +42,14 @@ def read(inputs: PathLike | Iterable[PathLike], *, jobs: int | None = None, **op
     xarray.Dataset
         The table, in memory, along `measurement` and in order of time. `file`, `orbit`, `dataset` and `index` say where
         each row comes from. What a product lacks, and the end of a shorter profile, is NaN, NaT, empty text or an
-        integer's `fill_value`. Warnings are logged, and kept in the attribute `warnings`.
+        integer's `fill_value`. Any warnings are in the attribute `warnings`.
 
     Raises
     ------
     ProductError
         If a product is damaged, or a file that was named is no product.
     UsageError
-        If an option is wrong or does not apply to a product, or a name has different units in two of them.
+        If an option is wrong or does not apply to a product, or one of the `fields` has other units in two of them.
     NothingSelected
         If no measurement matches.
     NadcError
@@ -71,8 +68,6 @@ def read(inputs: PathLike | Iterable[PathLike], *, jobs: int | None = None, **op
     with merged(Products(inputs), parse_options(options), jobs) as product:
         group = product[DATASET]
         values = _all_values(group) | {name: constant.data for name, constant in group.constants.items()}
-    for warning in product.warnings:
-        logger.warning("%s", warning)
     variables = {name: (v.dims, values[name], with_cf_name(name, v.attrs)) for name, v in group.variables.items()}
     coordinates = {name: variables.pop(name) for name in COORDINATES if name in variables}
     return xr.Dataset(variables, coordinates, provenance(product) | dict(group.attrs))

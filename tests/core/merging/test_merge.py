@@ -1,5 +1,7 @@
 import csv
 import shutil
+import subprocess
+import sys
 from pathlib import Path
 
 import numpy as np
@@ -11,6 +13,7 @@ from hypothesis import strategies as st
 import nadc_core
 from nadc_core.extension.registry import installed
 from nadc_core.merging import merge, pieces
+from nadc_core.parallel.blocks import thread_count
 from nadc_core.pipeline import parse_options
 from nadc_core.plugin import Group, Output, Product, Variable, standard_variables
 from tests.support import read_hdf5, shared
@@ -90,6 +93,18 @@ def test_the_command_writes_what_read_gives_and_reads_it_again(sample, nadc):
     rows = list(csv.DictReader(Path("out.csv").read_text().splitlines()))
     np.testing.assert_allclose([float(row["o3_column [DU]"]) for row in rows], expected["o3_column"], rtol=1e-6)
     assert [row["file"] for row in rows] == expected["file"].values.tolist()
+
+
+def test_forked_workers_give_what_threads_give():
+    names = [made(f"{number}.h5", [number, 9 - number], ozone=[number, 0.5]) for number in range(6)]
+    Path("6.h5").write_text("no product")
+    command = [sys.executable, "-m", "nadc", "convert", "?.h5", "--merge", "-v", "-o", "out.nc"]
+    log = subprocess.run(command, capture_output=True, text=True, check=True).stderr
+    assert "forked processes" in log or thread_count() == 1 or sys.platform != "linux"
+    assert "6.h5" in log.partition("warning")[2]
+    with pytest.MonkeyPatch.context() as patch:
+        patch.setattr("nadc_core.system.can_fork", lambda: False)
+        xr.testing.assert_equal(xr.load_dataset("out.nc"), nadc_core.read(names))
 
 
 def test_a_field_that_some_products_lack_is_missing_and_one_that_all_lack_is_refused():
