@@ -26,6 +26,13 @@ JOBS = [
         "harpconvert {orbit} out.nc",
         "within 2 times the floor, 10 times as fast as the peer, under 400 MB",
     ),
+    Job(
+        "gome2-columns",
+        {"orbit": "gome2-columns --orbit"},
+        "convert {orbit} -o out.h5",
+        "harpconvert {orbit} out.nc",
+        _LEVEL_2,
+    ),
     Job("iasi-l2", {"orbit": "iasi-l2 --orbit"}, "convert {orbit} -o out.h5", "harpconvert {orbit} out.nc", _LEVEL_2),
     Job(
         "gome2-iasi",

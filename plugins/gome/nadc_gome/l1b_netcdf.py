@@ -93,11 +93,9 @@ def _layouts(file: File) -> list[Layout]:
     layouts, bands = [], _bands(file)
     for mode, band in bands:
         direction = np.int8(ScanDirection.BACK if mode.endswith("_BACKSCAN") else ScanDirection.FORWARD)
-        variables = {"wavelength": partial(_wavelength, file, CHANNELS[band]), "scan_direction": direction}
+        own: dict[str, Any] = {"wavelength": partial(_wavelength, file, CHANNELS[band]), "scan_direction": direction}
         name, folders = f"{mode.removeprefix('MODE_')}/{band}".lower(), [f"{mode}/{band}"]
-        layouts.append(
-            replace(_BAND, name=name, folders=folders, time=time, variables={**_BAND.variables, **variables})
-        )
+        layouts.append(replace(_BAND, name=name, folders=folders, time=time, variables={**_BAND.variables, **own}))
     others: dict[str, list[str]] = {}
     for field in file.fields():
         if tuple(field.path.split("/")[:2]) not in bands:

@@ -26,6 +26,7 @@ from nadc_gome.legacy import register as legacy
 from nadc_gome.options import PIXEL_OPTIONS
 
 _TYPE_BYTES = slice(16, 21)
+_QA4ECV_GASES = ("NO2", "HCHO")
 _CALIBRATED = {"nadir": "earthshine spectra", "sun": "Sun spectra", "moon": "Moon spectra", "pmd": "PMDs"}
 
 
@@ -137,7 +138,7 @@ def nadc_schemas() -> list[Format]:
         Format("GOM_L1B___", "GOME level 1b in netCDF (unconfirmed)", deferred("nadc_gome.l1b_netcdf:schemas")),
         *(
             Format(f"QA4ECV_L2_{gas}", f"QA4ECV {gas} columns", partial(deferred("nadc_gome.qa4ecv:schemas"), gas))
-            for gas in ("NO2", "HCHO")
+            for gas in _QA4ECV_GASES
         ),
     ]
 
@@ -154,10 +155,11 @@ def nadc_samples() -> list[Sample]:
         for level in (1, 2)
         for suffix, version in (("", 2), ("-v1", 1))
     ]
+    qa4ecv = deferred("nadc_gome.samples.netcdf:write_qa4ecv")
     return [
         *binary,
         Sample("gome-l1b-netcdf", "GOME level 1b in netCDF", deferred("nadc_gome.samples.netcdf:write_level_1b")),
-        Sample("qa4ecv-no2", "QA4ECV NO2 of GOME", partial(deferred("nadc_gome.samples.netcdf:write_qa4ecv"), "NO2")),
+        *(Sample(f"qa4ecv-{gas.lower()}", f"QA4ECV {gas} of GOME", partial(qa4ecv, gas)) for gas in _QA4ECV_GASES),
     ]
 
 

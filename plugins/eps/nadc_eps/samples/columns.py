@@ -77,7 +77,7 @@ def _geolocation(orbit: Orbit, scans: int) -> tuple[Fields, Array]:
     at, ahead_km = [0, 0, 2, 2, 1], HALF_LENGTH_KM * np.array([1, -1, 1, -1, 0])
     points = orbit.ground_point(seconds[:, at], mirror_deg[:, at], ahead_km)
     sun, view = (angles(seconds[:, 1], points[:, -1]) for angles in (orbit.solar_angles, orbit.viewing_angles))
-    fields = {
+    fields: Fields = {
         f"{coordinate}{point}": (degrees[:, index] % 360 if coordinate == "Longitude" else degrees[:, index], "deg")
         for coordinate, degrees in zip(("Latitude", "Longitude"), sphere.to_degrees(points), strict=True)
         for index, point in enumerate(("A", "B", "C", "D", "Centre"))

@@ -42,7 +42,7 @@ class _Swath:
 
 def write_level_1b(path: Path, orbits: int, seed: int) -> None:
     random, swath = np.random.default_rng(seed), _Swath(orbits)
-    grids = np.linspace(*_CHANNELS_NM.T, 1024).T + np.array([0, 0.002, 0.004])[:, None, None]
+    grids = np.linspace(_CHANNELS_NM[:, 0], _CHANNELS_NM[:, 1], 1024).T + np.array([0, 0.002, 0.004])[:, None, None]
     solar = ("channel", "spectral_channel")
     with h5py.File(path, "w", locking=False) as file:
         _describe(
