@@ -70,6 +70,7 @@ def test_real_files_have_the_values_that_h5py_reads(pattern):
 @pytest.mark.usefixtures("tropomi")
 def test_a_corrupt_time_is_not_passed_on():
     with nadc_core.open(real("*subsetted*")) as product:
+        assert_has_every_field(product["swath"], real("*subsetted*"), ("PRODUCT",))
         assert "time" not in product["swath"]
         assert "delta_time is corrupt" in product.warnings[0]
 

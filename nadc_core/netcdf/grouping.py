@@ -9,6 +9,7 @@ from typing import Any
 import numpy as np
 
 from nadc_core.model.group import Group, block_starts
+from nadc_core.model.standard import CORNER
 from nadc_core.model.variable import Array, Block, Variable
 from nadc_core.netcdf.fields import Field
 
@@ -53,7 +54,7 @@ def group_of(fields: Sequence[Field], leading: Mapping[str, int], renames: Mappi
         order = sorted(range(len(axes)), key=lambda axis: [*leading, axes[axis]].index(axes[axis]))
         dims = tuple(axes[axis] for axis in order)
         name = renames.get(field.name, field.name) if field.dims == (field.name,) else field.name
-        while name in streamed or name in constants or (name in sizes and dims != (name,)):
+        while name in streamed or name in constants or (name in (*sizes, CORNER) and dims != (name,)):
             name += "_"
         attrs = {**field.attrs, "fill_value": field.fills[0]} if field.is_code and field.fills else field.attrs
         if dims[:1] == (dimension,):

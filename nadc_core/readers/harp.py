@@ -105,9 +105,12 @@ def _layouts(file: File) -> list[Layout]:
     columns = {f"{m[1].lower()}_column": (m[0], f"{m[0]}_uncertainty") for m in map(_COLUMN.fullmatch, single) if m}
     main = next((name for name, _ in columns.values()), "")
     layout = replace(_LIST, main=main, quantities={**columns, **_LIST.quantities})
+    if "valid" not in file:
+        # HARP has no such variable, but keeps the one that nadc writes.
+        layout = replace(layout, valid={})
     if sizes.keys() >= set(_GRID_DIMS):
         latitude, longitude = (_centres(file, name) for name in _GRID_DIMS)
-        grid = replace(layout, name="grid", dims=_GRID_DIMS, latitude=latitude, longitude=longitude, valid={})
+        grid = replace(layout, name="grid", dims=_GRID_DIMS, latitude=latitude, longitude=longitude)
         return [replace(grid, prepare=partial(_prepare, 0))]
     return [replace(layout, prepare=partial(_prepare, sizes.get("time", 1)))]
 

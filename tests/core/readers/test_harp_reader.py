@@ -1,8 +1,10 @@
 """Files that HARP itself wrote."""
 
 import numpy as np
+import pytest
 
 import nadc_core
+from nadc_core.tables import tabulate
 from nadc_core.testing import check_reader
 from tests import support
 from tests.editions import assert_agrees_with_harp
@@ -35,3 +37,13 @@ def test_a_single_position_and_a_time_given_by_its_end(sample):
     with nadc_core.open("harp.nc") as product:
         assert product["measurements"]["latitude"].tolist() == [harp["latitude"]]
         assert "datetime_length" in product.warnings[0]
+
+
+@pytest.mark.parametrize(("kind", "name"), [("qa4ecv-no2", "columns"), ("gome2-uv", "surface_uv")])
+def test_what_nadc_wrote_for_harp_reads_back(kind, name, sample):
+    nadc_core.convert(sample(kind), "written.nc", to="harp")
+    nadc_core.convert("written.nc", "again.h5")
+    with nadc_core.open(sample(kind)) as source, nadc_core.open("written.nc") as product:
+        original, found = tabulate(source[name]), tabulate(product["grid" if "uv" in kind else "measurements"])
+        for key in ("time", "latitude", "longitude", "latitude_bounds", "valid", original.attrs["main_variable"]):
+            np.testing.assert_array_equal(found[key], original[key], err_msg=key)
