@@ -63,7 +63,7 @@ def test_a_netcdf_edition_that_we_do_not_read_is_named(form, message, nadc):
     with netCDF4.Dataset("file", "w", format=form) as file:
         file.title = "GOME level 1, netCDF edition"
     assert_refused(nadc, message)
-    assert "get the native one" in nadc("convert", "file", status=1).err
+    assert "no product that nadc reads" in nadc("convert", "file", status=1).err
 
 
 @pytest.mark.parametrize("kind", SAMPLES)

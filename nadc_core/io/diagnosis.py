@@ -1,21 +1,19 @@
 """Says what is wrong with a file that cannot be read, from what commonly happens to one on its way to the user."""
 
 import re
-from contextlib import suppress
 
-from nadc_core.errors import ProductError, UnsupportedProduct
+from nadc_core.errors import NadcError, ProductError, UnsupportedProduct
 from nadc_core.io.source import Source
 
 SEARCHED_BYTES = 1 << 20
 # By chance, one line feed in 256 follows a carriage return.
 FEWEST_LINE_FEEDS = 4
-MOST_TITLE_LETTERS = 80
 
 _HDF5 = b"\x89HDF\r\n\x1a\n"
 _BINARY_MODE = "Fetch it again in binary mode."
 _LOOK_AT_PLUGINS = "`nadc plugins` lists the readers; a plugin can add one."
-_OTHER_EDITION = "If it is a netCDF edition of a product, get the native one: `nadc plugins` lists what is read."
 _OTHER_FORMATS = {
+    **dict.fromkeys((b"CDF\1", b"CDF\2", b"CDF\5"), "a netCDF-3 file"),
     b"\x0e\x03\x13\x01": "an HDF4 file",
     b"\x1f\x9d": "a file packed with Unix compress (.Z)",
     b"\x28\xb5\x2f\xfd": "a file packed with Zstandard",
@@ -31,7 +29,7 @@ def refuse_changed_line_ends(source: Source) -> None:
         raise ProductError(source.label, cause, advice=_BINARY_MODE)
 
 
-def unrecognised(source: Source) -> ProductError:
+def unrecognised(source: Source) -> NadcError:
     """Return the error for a file that no reader claims, which says what the file is instead."""
     head, label = source.head, source.label
     if not head:
@@ -45,9 +43,10 @@ def unrecognised(source: Source) -> ProductError:
     if head.startswith((b"\x89HDF\r", b"\x89HDF\n")) and not _HDF5.startswith(head[: len(_HDF5)]):
         cause = "the line ends of this HDF5 file were changed to or from CR LF, as a transfer in text mode does"
         return ProductError(label, cause, advice=_BINARY_MODE)
-    if head.startswith((_HDF5, b"CDF\1", b"CDF\2", b"CDF\5")):
-        kind = f"an HDF5 or netCDF-4 file{_title(source)}" if head.startswith(_HDF5) else "a netCDF-3 file"
-        return UnsupportedProduct(label, f"{kind}, but no product that nadc reads", advice=_OTHER_EDITION)
+    if head.startswith(_HDF5):
+        from nadc_core.io.other_products import refusal
+
+        return refusal(source)
     other = next((name for magic, name in _OTHER_FORMATS.items() if head.startswith(magic)), None)
     cause = f"{other}, but no product that nadc reads" if other else "not a product that nadc knows"
     return UnsupportedProduct(label, cause, advice=_LOOK_AT_PLUGINS)
@@ -61,15 +60,3 @@ def _web_page(head: bytes) -> str | None:
     if re.match(rb'(<\?xml[^>]*>\s*)?<[\w:]*(error|exception|fault)\b|\{\s*"(error|message|detail)\w*"\s*:', text):
         return "a server's message"
     return None
-
-
-def _title(source: Source) -> str:
-    import h5py
-
-    with suppress(OSError, RuntimeError, KeyError, ValueError, TypeError):
-        with h5py.File(source.path, "r", locking=False) as file:
-            title = next((file.attrs[key] for key in ("title", "sensor", "instrument") if key in file.attrs), None)
-        if isinstance(title, bytes | str):
-            text = title.decode("utf-8", "replace") if isinstance(title, bytes) else title
-            return f" of {text[:MOST_TITLE_LETTERS]!r}"
-    return ""

@@ -230,7 +230,7 @@ def test_fills_and_flags_of_collection_4(edited):
         (lambda file: file[f"{MODE}/OBSERVATIONS/radiance"].attrs.create("units", "W/m2/nm/sr"), "unit 'W/m2/nm/sr'"),
         (lambda file: file.attrs.pop("time_reference"), "time_reference should be a UTC time"),
         (lambda file: file.pop(f"{MODE}/GEODATA/latitude"), "the field latitude is missing"),
-        (lambda file: file.attrs.create("sensor", "TROPOMI"), "no product that nadc reads"),
+        (lambda file: file.attrs.create("sensor", "TROPOMI"), "TROPOMI level 1B"),
         (
             lambda file: file[f"{MODE}/OBSERVATIONS/radiance"].id.write_direct_chunk((0, 9, 0, 0), b"not deflated"),
             "data set radiance: the HDF5 data are damaged: the chunk at scan line 9",

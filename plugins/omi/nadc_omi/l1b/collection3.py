@@ -4,7 +4,7 @@ from typing import Any
 
 import numpy as np
 
-from nadc_core import ProductError
+from nadc_core import ProductError, UnsupportedProduct
 from nadc_core.plugin import Array, Block, Options, Product, Source
 from nadc_omi import odl, swath, tai93
 from nadc_omi.hdf5 import plain, safe_name
@@ -29,7 +29,15 @@ def scaled(mantissa: Array, exponent: Array) -> Array:
 
 def recognises(source: Source) -> bool:
     names = [name.encode() for name in l1b.SWATHS.values()]
-    return any(name in vgroup for vgroup in hdf4.vgroups(source) for name in names)
+    is_irradiance = False
+    for vgroup in hdf4.vgroups(source):
+        if any(name in vgroup for name in names):
+            return True
+        is_irradiance |= b"Sun Volume VIS Swath" in vgroup
+    if is_irradiance:
+        cause = "OMI solar irradiance, which no installed reader reads"
+        raise UnsupportedProduct(source.label, cause, advice="Of OMI's level 1B, nadc reads the radiances.")
+    return False
 
 
 def open_product(source: Source, options: Options) -> Product:
