@@ -14,8 +14,8 @@ from nadc_core.model.pixels import flatten, pixel_dims, pixel_shape, spread
 from nadc_core.model.product import Product
 from nadc_core.model.standard import BOUNDS
 from nadc_core.model.times import format_time
-from nadc_core.model.variable import Array, Block
-from nadc_core.selection.region import Box, Circle
+from nadc_core.model.variable import Array, Block, Variable
+from nadc_core.selection.region import Box, Circle, overlapped_cells
 
 
 @dataclass(frozen=True)
@@ -97,7 +97,12 @@ class Selection:
             if not mask.any():
                 break
             inside = area.holds(values("latitude"), values("longitude"))
-            if all(name in block for name in BOUNDS):
+            has_corners = all(name in block for name in BOUNDS)
+            if has_corners and isinstance(area, Box) and block[BOUNDS[0]].dims != block[BOUNDS[1]].dims:
+                along = zip(overlapped_cells(area, *(block[name].data for name in BOUNDS)), BOUNDS, strict=True)
+                rows, columns = (spread(Variable(met, block[name].dims[:-1]), dims, shape) for met, name in along)
+                inside |= rows & columns
+            elif has_corners:
                 unsure = mask & ~inside
                 inside[unsure] = area.meets(*(values(name)[unsure] for name in BOUNDS))
             mask &= inside

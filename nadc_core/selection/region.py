@@ -11,6 +11,9 @@ from nadc_core import sphere
 from nadc_core.model.parsing import numbers
 from nadc_core.model.variable import Array
 
+# Coordinates in single precision are off by as much.
+GRID_ROUNDING_DEG = 1e-4
+
 
 @dataclass(frozen=True)
 class Box:
@@ -202,3 +205,20 @@ class Circle:
         """
         centre = sphere.to_vectors(self.latitude, self.longitude)
         return sphere.contains(sphere.to_vectors(latitude_bounds, longitude_bounds), centre)
+
+
+def overlapped_cells(box: Box, latitude_bounds: Array, longitude_bounds: Array) -> tuple[Array, Array]:
+    """Say which latitudes and which longitudes of a grid have cells in a box, from the corners along each axis.
+
+    A cell's edges are parallels and meridians. One that only touches the box is not in it.
+    """
+
+    def overlap(low: Array, high: Array, width: float) -> Array:
+        """Test intervals against the one from 0 to `width`, which may be a single point."""
+        return (high > GRID_ROUNDING_DEG) & (low < max(width - GRID_ROUNDING_DEG, GRID_ROUNDING_DEG))
+
+    south, north = latitude_bounds.min(axis=-1) - box.south, latitude_bounds.max(axis=-1) - box.south
+    west = (longitude_bounds[..., 0] - box.west) % 360
+    east = west + (longitude_bounds[..., 1] - longitude_bounds[..., 0]) % 360
+    in_longitude = overlap(west, east, box.width) | overlap(west - 360, east - 360, box.width)
+    return overlap(south, north, box.north - box.south), in_longitude

@@ -9,7 +9,7 @@ import numpy as np
 
 from nadc_core.model.group import Group
 from nadc_core.model.pixels import MEASUREMENT
-from nadc_core.model.standard import BOUNDS, COORDINATES, with_cf_name
+from nadc_core.model.standard import BOUNDS, COORDINATES, CORNER, with_cf_name
 from nadc_core.model.variable import Array, Block, Variable, repeated, repeats_one_row
 from nadc_core.netcdf.output_format import EPOCH, NON_COORDINATE_PREFIX, TIME_ATTRS
 from nadc_core.writers.deflating import count_noisy_planes
@@ -150,7 +150,9 @@ def _attrs(
         attrs.setdefault("_FillValue", np.nan)
     if dtype.kind == "S":
         attrs["_Encoding"] = "utf-8"
-    if f"{name}_bounds" in siblings:
+    # In CF the bounds of an axis are two edges, so the four corners of a grid's cells are not named as such.
+    bounds = siblings.get(f"{name}_bounds")
+    if bounds and not (variable.dims == (name,) and bounds.dims == (name, CORNER)):
         attrs["bounds"] = f"{name}_bounds"
     if name not in COORDINATES + BOUNDS and variable.dims not in ((), (name,)) and coordinates(variable.dims):
         attrs["coordinates"] = coordinates(variable.dims)
