@@ -30,8 +30,9 @@ Examples
 from nadc_core.netcdf.corners import checked_corners
 from nadc_core.netcdf.declaration import Declaration
 from nadc_core.netcdf.fields import Field
+from nadc_core.netcdf.grouping import group_of
 from nadc_core.netcdf.layout import Layout
 from nadc_core.netcdf.times import decode_time
 from nadc_core.netcdf.tree import File
 
-__all__ = ["Declaration", "Field", "File", "Layout", "checked_corners", "decode_time"]
+__all__ = ["Declaration", "Field", "File", "Layout", "checked_corners", "decode_time", "group_of"]

@@ -106,11 +106,7 @@ class Declaration:
             raise ProductError(source.label, f"this {product.type} file holds no fields")
         for name in file._left_out:
             product.warn(f"{name} is left out: it holds neither numbers nor text")
-        for finding in file._container.final_zeros():
-            if isinstance(finding, ProductError):
-                product.faults.append(finding)
-            else:
-                product.warn(finding)
+        file.check_ending(product)
         if product.start is None and product.stop is None:
             product.start, product.stop = _period(list(groups.values()))
         return product

@@ -44,7 +44,22 @@ def misfits(fields: Sequence[Field], leading: Mapping[str, int], renames: Mappin
 
 
 def group_of(fields: Sequence[Field], leading: Mapping[str, int], renames: Mapping[str, str]) -> Group:
-    """Return the fields as a group. `leading` has the axes that come first, with their lengths."""
+    """Put fields into a group of lazy blocks, for a reader that needs more than a `Declaration` does.
+
+    Parameters
+    ----------
+    fields
+        The fields. An axis without a name is told by its length.
+    leading
+        The axes of the measurements, with their lengths. They come first in every variable.
+    renames
+        The name in the output for each of some stored axes.
+
+    Returns
+    -------
+    Group
+        The fields that have the first of the `leading` axes in blocks, and the others as constants.
+    """
     dimension = next(iter(leading))
     sizes = dict(leading)
     streamed, constants = {}, {}

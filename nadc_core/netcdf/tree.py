@@ -8,6 +8,7 @@ from typing import Any, Protocol
 
 from nadc_core.errors import ProductError
 from nadc_core.io.source import Source
+from nadc_core.model.product import Product
 from nadc_core.netcdf.fields import Field, interpreted
 from nadc_core.netcdf.names import find, safe_name
 
@@ -167,6 +168,20 @@ class File:
         """
         exact, is_group = self._locate(path) or ("", True)
         return None if is_group else next(iter(self._fields(exact)), None)
+
+    def check_ending(self, product: Product) -> None:
+        """Look for the zeros that a download leaves if it does not finish. A `Declaration` does that by itself.
+
+        Parameters
+        ----------
+        product
+            Gets a fault if a field of floats ends the file in 4 kB of zeros, and a warning for a shorter run.
+        """
+        for finding in self._container.final_zeros():
+            if isinstance(finding, ProductError):
+                product.faults.append(finding)
+            else:
+                product.warn(finding)
 
     def close(self) -> None:
         """Close the file. A `Declaration` does that for the files that it opens."""

@@ -176,7 +176,7 @@ def test_leap_seconds_by_hand():
     assert tai93.in_leap_second(clock).tolist() == [False, True, False, False, False, False]
 
 
-@pytest.mark.parametrize(("rule", "kept"), [("strict", [0, 16]), ("lenient", [0, 2, 3, 4, 16]), (None, None)])
+@pytest.mark.parametrize(("rule", "kept"), [("strict", [0, 16, 255]), ("lenient", [0, 2, 3, 4, 16, 255]), (None, None)])
 @pytest.mark.parametrize(("name", "dtype"), [("XTrackQualityFlags", np.uint8), ("XtrackQualityFlags", np.int8)])
 def test_row_anomaly_masks(rule, kept, name, dtype, edited):
     values = np.array([0, 1, 2, 3, 4, 7, 16, 33, 255], np.uint8)
@@ -185,7 +185,7 @@ def test_row_anomaly_masks(rule, kept, name, dtype, edited):
     with reopened(edited, row_anomaly=rule) as product:
         group = only_group(product)
         assert values[np.isfinite(group["ColumnAmountO3"][0, :9])].tolist() == (kept or values.tolist())
-        assert values[group["valid"][0, :9] == 1].tolist() == (kept or [0, 2, 3, 4, 16])
+        assert values[group["valid"][0, :9] == 1].tolist() == (kept or [0, 2, 3, 4, 16, 255])
         assert_array_equal(group[name][0, :9], values.astype(dtype))
         assert np.isfinite(group["latitude_bounds"][0]).all()
 
@@ -254,7 +254,7 @@ def test_a_swath_without_geolocation_keeps_its_fields(edited):
     edited["HDFEOS/SWATHS/Extra/Data Fields/Table"] = np.arange(6.0).reshape(2, 3)
     with reopened(edited) as product:
         assert product["Extra"]["Table"].tolist() == [[0, 1, 2], [3, 4, 5]]
-        assert "Extra lacks Time" in product.warnings[0]
+        assert "Extra lacks latitude" in product.warnings[0]
 
 
 def test_a_damaged_chunk_names_its_field(edited, nadc):

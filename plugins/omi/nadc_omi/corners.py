@@ -1,10 +1,12 @@
 """The processor that gives the pixels of a swath their corners."""
 
+import re
+from collections.abc import Callable, Iterator
 from functools import cache
 
 import numpy as np
 
-from nadc_core import sphere
+from nadc_core.netcdf import checked_corners
 from nadc_core.plugin import Array, Block, Group, Options, Product, cached_stretches, shared_work, standard_variables
 from nadc_omi import mesh
 from nadc_omi.swath import LINE, PIXEL_DIMS, find
@@ -24,7 +26,7 @@ def run(product: Product, options: Options) -> str:
         own = None if options["derive_corners"] else _own_corners(group)
         if not own and min(group.rows, group.variables["latitude"].data.shape[1]) < 2:
             product.warn(f"{name}: corners cannot be derived for a swath one pixel wide or long")
-        product.groups[name] = _with_corners(group, own)
+        product.groups[name] = _with_corners(group, own, product.warn)
         notes.append(f"from {own[0]} and {own[1]}" if own else "derived from the centres")
     return "; ".join(dict.fromkeys(notes))
 
@@ -38,14 +40,21 @@ def _own_corners(group: Group) -> tuple[str, str] | None:
         expected = (group.rows + 1, rows + 1) if name in group.constants else (1, rows, 4)
         return bool(group.variables[name].data.shape == expected)
 
-    for pair in (("latitude_bounds", "longitude_bounds"), *OWN_CORNERS):
+    for pair in (*OWN_CORNERS, *_other_pairs(group)):
         latitude, longitude = (find(group, name) for name in pair)
         if latitude and longitude and fits(latitude) and fits(longitude):
             return latitude, longitude
     return None
 
 
-def _with_corners(group: Group, own: tuple[str, str] | None) -> Group:
+def _other_pairs(group: Group) -> Iterator[tuple[str, str]]:
+    """Yield each name that suggests the latitudes of corners, with the same name for longitudes."""
+    for name in group:
+        if re.search("lat", name, re.I) and re.search("corn|bound|bnds|vert", name, re.I):
+            yield name, re.sub("lat(itude)?", lambda match: "longitude" if match[1] else "lon", name, flags=re.I)
+
+
+def _with_corners(group: Group, own: tuple[str, str] | None, warn: Callable[[str], None]) -> Group:
     breaks = shared_work(lambda: _breaks(group))
 
     def derive_stretch(rows: slice) -> Array:
@@ -65,34 +74,28 @@ def _with_corners(group: Group, own: tuple[str, str] | None) -> Group:
     def variables(block: Block, rows: slice) -> Block:
         @cache
         def bounds() -> Array:
-            located = np.isfinite(block["latitude"].data + block["longitude"].data)
+            latitude, longitude = block["latitude"].data, block["longitude"].data
             if own is None:
-                return _anticlockwise(derived(rows).swapaxes(0, 1), located)
-            corners = np.stack([stored(name, block, rows) for name in own]).astype(block["latitude"].data.dtype)
-            corners[1] = sphere.wrap_longitude(corners[1])
-            if (lacking := located & np.isnan(corners).any(axis=(0, 3))).any():
-                corners[:, lacking] = derived(rows).swapaxes(0, 1)[:, lacking]
-            return _anticlockwise(corners, located)
+                return checked_corners(latitude, longitude, derived(rows).swapaxes(0, 1))[0]
+            corners = np.stack([stored(name, block, rows) for name in own]).astype(latitude.dtype)
+            corners, stray = checked_corners(latitude, longitude, corners)
+            if stray.any():
+                warn(f"corners in {own[0]} that cannot belong to their centre are replaced by derived ones")
+            if (lacking := np.isfinite(latitude + longitude) & np.isnan(corners).any(axis=(0, 3))).any():
+                estimates = derived(rows).swapaxes(0, 1)[:, lacking]
+                corners[:, lacking] = checked_corners(latitude[lacking], longitude[lacking], estimates)[0]
+            return corners
 
         return standard_variables(PIXEL_DIMS, latitude_bounds=lambda: bounds()[0], longitude_bounds=lambda: bounds()[1])
 
     return group.assign(variables)
 
 
-def _anticlockwise(corners: Array, located: Array) -> Array:
-    """Mend (latitude/longitude, line, row, corner) in place: no corners without a centre, and one sense."""
-    corners[:, ~located] = np.nan
-    # Sines and cosines in single precision are enough for the sense, and many times quicker.
-    phi, lam = np.radians(corners, dtype=np.float32)
-    cos_phi = np.cos(phi)
-    clockwise = sphere.is_clockwise(np.stack([cos_phi * np.cos(lam), cos_phi * np.sin(lam), np.sin(phi)], axis=-1))
-    corners[:, clockwise] = corners[:, clockwise][..., [0, 3, 2, 1]]
-    return corners
-
-
 def _breaks(group: Group) -> tuple[Array, Array]:
     """The lines and the rows that do not adjoin the one before: after lost lines, or in a subset."""
-    steps = np.diff(group["time"]) / np.timedelta64(1, "s")
+    times = group["time"] if "time" in group else np.zeros(0, "datetime64[us]")
+    # A subset may have a time for each pixel, with fills beside the box.
+    steps = np.diff(times if times.ndim == 1 else np.fmin.reduce(times, axis=1)) / np.timedelta64(1, "s")
     known = np.sort(steps[steps > 0])
     lines = np.flatnonzero(steps > GAP_STEPS * known[(len(known) - 1) // 2]) + 1 if len(known) else np.zeros(0, int)
     numbers = group["nXtrack_idx"].astype(int) if "nXtrack_idx" in group else np.zeros(1)

@@ -19,11 +19,12 @@ from nadc_core.plugin import (
 )
 
 HDF5_MAGIC = b"\x89HDF\r\n\x1a\n"
+NETCDF3_MAGIC = b"CDF"
 HDF4_MAGIC = b"\x0e\x03\x13\x01"
 ROWS = 60
 
 
-def _reader(name: str, description: str, magic: bytes, module: str) -> Reader:
+def _reader(name: str, description: str, magic: bytes | tuple[bytes, ...], module: str) -> Reader:
     """Return a reader whose module is imported only for a file that starts with the `magic` bytes."""
     recognises, open_product = deferred(f"{module}:recognises"), deferred(f"{module}:open_product")
     return Reader(name, description, lambda source: source.head.startswith(magic) and recognises(source), open_product)
@@ -31,6 +32,10 @@ def _reader(name: str, description: str, magic: bytes, module: str) -> Reader:
 
 def _is_level_1b(product: Product) -> bool:
     return product.instrument == "OMI" and product.type.startswith("OML1B")
+
+
+def _is_level_2g(product: Product) -> bool:
+    return product.reader == "omi-l2" and any(group.dimension == "pixel" for group in product.groups.values())
 
 
 def _has_swaths(product: Product) -> bool:
@@ -41,9 +46,9 @@ def _has_swaths(product: Product) -> bool:
 
 @hookimpl
 def nadc_readers() -> list[Reader]:
-    text = "OMI level 2 swaths and level 3 grids, .he5 or subsetted .nc4"
+    text = "OMI levels 2, 2G and 3: .he5, .nc, and subsets of them"
     return [
-        _reader("omi-l2", text, HDF5_MAGIC, "nadc_omi.l2.reader"),
+        _reader("omi-l2", text, (HDF5_MAGIC, NETCDF3_MAGIC), "nadc_omi.l2.reader"),
         _reader("omi-l1b-c3", "OMI level 1B radiances of collection 3, .he4", HDF4_MAGIC, "nadc_omi.l1b.collection3"),
         _reader("omi-l1b-c4", "OMI level 1B radiances of collection 4, .nc", HDF5_MAGIC, "nadc_omi.l1b.collection4"),
     ]
@@ -63,7 +68,7 @@ def nadc_processors() -> list[Processor]:
         Processor(
             "omi-row-anomaly",
             "masks the pixels that the row anomaly spoils",
-            _has_swaths,
+            lambda product: _has_swaths(product) or _is_level_2g(product),
             deferred("nadc_omi.row_anomaly:run"),
             ("row_anomaly",),
             order=Stage.CALIBRATE,

@@ -5,16 +5,16 @@ from functools import cache, partial
 import numpy as np
 
 from nadc_core.plugin import Array, Block, Options, Product
-from nadc_omi.swath import LINE, PIXEL_DIMS, anomaly_flags, is_usable_row
+from nadc_omi.swath import LINE, PIXEL, anomaly_flags, is_usable_row
 
 
 def run(product: Product, options: Options) -> str | None:
     rule, note = options["row_anomaly"], None
     for name, group in product.groups.items():
-        if group.dimension == LINE and anomaly_flags(group.variables):
+        if group.dimension in (LINE, PIXEL) and anomaly_flags(group.variables):
             product.groups[name] = group.assign(partial(_masked, rule))
             note = f"{rule} mask"
-        elif group.dimension == LINE:
+        elif group.dimension in (LINE, PIXEL):
             product.warn(f"{name} has no row-anomaly flags: nothing is masked")
     return note
 
@@ -28,10 +28,12 @@ def _masked(rule: str, block: Block, rows: slice) -> Block:
     def mask(values: Array) -> Array:
         if values.dtype.kind != "f":
             return values
-        return np.where(usable().reshape(usable().shape + (1,) * (values.ndim - 2)), values, np.nan)
+        return np.where(usable().reshape(usable().shape + (1,) * (values.ndim - len(flags.dims))), values, np.nan)
 
     measured = {
-        name: v for name, v in block.items() if v.dims[:2] == PIXEL_DIMS and v.attrs.get("field_group") == "data"
+        name: v
+        for name, v in block.items()
+        if v.dims[: len(flags.dims)] == flags.dims and v.attrs.get("field_group") == "data"
     }
     return {name: v.apply(mask) for name, v in measured.items()} | {
         "valid": block["valid"].apply(lambda valid: valid & usable())

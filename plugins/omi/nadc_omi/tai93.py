@@ -1,5 +1,7 @@
 """OMI's clock: seconds elapsed since 1993-01-01 00:00 UTC, leap seconds included."""
 
+import re
+
 import numpy as np
 
 from nadc_core.plugin import Array
@@ -21,6 +23,11 @@ def to_utc(tai93: Array) -> Array:
     elapsed = np.where(known, tai93, 0).astype(np.float64)
     elapsed_us = np.rint((elapsed - np.searchsorted(_LEAPS_END_S, elapsed, side="right")) * 1e6)
     return np.where(known, EPOCH + elapsed_us.astype("timedelta64[us]"), np.datetime64("NaT", "us"))
+
+
+def is_own_epoch(text: object) -> bool:
+    """Say whether the epoch of a field's units is that of this clock."""
+    return bool(re.fullmatch(r"1993-0?1-0?1([T ][0:.]+)?\s*(Z|UTC|\+00:?00)?", str(text).strip()))
 
 
 def in_leap_second(tai93: Array) -> Array:

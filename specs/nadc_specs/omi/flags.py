@@ -2,12 +2,16 @@
 
 from typing import Any
 
-UNUSED_ROW = 255
+# In the rows that zoom mode leaves unused, but also in every pixel of some years: so they reject nothing.
+ANOMALY_FILLS = (255, 65535, -1, -127)
 ANOMALY_MASK = 7
 ACCEPTED_ANOMALY = {"strict": (0,), "lenient": (0, 2, 3, 4)}
 ANOMALY_FIELDS = ("XTrackQualityFlags", "Flag_RowAnomaly", "xtrack_quality")
 GEOLOCATION_ERROR = {"GroundPixelQualityFlags": 64, "ground_pixel_quality": 32}
 UNUSABLE_SAMPLE = 7
+# For files that name their own bits, as those of collection 4 do.
+GEOLOCATION_ERROR_MEANING = "geo_?location_error"
+UNUSABLE_SAMPLE_MEANING = "missing|bad_pixel|processing_error"
 
 
 def _attrs(description: str, *fields: tuple[int, dict[int, str]]) -> dict[str, Any]:

@@ -1,8 +1,10 @@
-"""The swaths, grids, fields, fills and units of levels 2 and 3."""
+"""The swaths, grids, fields, fills and quantities of levels 2 and 3."""
 
 from typing import Any, NamedTuple
 
 from nadc_specs.omi.flags import FLAGS
+
+ROWS = 60
 
 FILE_ATTRIBUTES = "HDFEOS/ADDITIONAL/FILE_ATTRIBUTES"
 INFORMATION = "HDFEOS INFORMATION"
@@ -14,10 +16,11 @@ FILLS = {"float32": -(2.0**100), "float64": -(2.0**100), "int8": -127, "int16": 
 
 
 class Kind(NamedTuple):
-    """A product's short name, and its main field under the names that versions give it."""
+    """A product's short name, its main field as versions name it, and the quantity that its `ColumnAmount` is."""
 
     name: str
     main_fields: tuple[str, ...] = ()
+    quantity: str = ""
 
 
 KINDS = {
@@ -25,43 +28,55 @@ KINDS = {
     "Aerosol NearUV Grid": Kind("OMAERUV", ("FinalAerosolExtOpticalDepth388", "FinalAerosolOpticalDepth388")),
     "Cloud Product": Kind("OMCLDRR", ("CloudPressureforO3",)),
     "CloudFractionAndPressure": Kind("OMCLDO2", ("CloudFraction",)),
+    "ColumnAmountAerosol": Kind("OMAERO", ("AerosolOpticalThicknessMW", "UVAerosolIndex")),
     "ColumnAmountNO2": Kind("OMNO2", ("ColumnAmountNO2Trop", "ColumnAmountNO2")),
     "ColumnAmountO3": Kind("OMDOAO3", ("ColumnAmountO3",)),
     "DominoNO2": Kind("OMDOMINO", ("TroposphericVerticalColumn",)),
     "O3Profile": Kind("OMO3PR", ("ColumnAmountO3", "O3")),
     "OMI Column Amount O3": Kind("OMTO3", ("ColumnAmountO3",)),
+    "OMI Ground Pixel Corners": Kind("OMPIXCOR"),
     "OMI Slant Column Amount OClO": Kind("OMOCLO", ("ColumnAmount",)),
-    "OMI Total Column Amount BrO": Kind("OMBRO", ("ColumnAmount",)),
-    "OMI Total Column Amount CHOCHO": Kind("OMCHOCHO", ("ColumnAmount",)),
-    "OMI Total Column Amount HCHO": Kind("OMHCHO", ("ColumnAmount",)),
+    "OMI Total Column Amount BrO": Kind("OMBRO", ("ColumnAmount",), "bro_column"),
+    "OMI Total Column Amount CHOCHO": Kind("OMCHOCHO", ("ColumnAmount",), "chocho_column"),
+    "OMI Total Column Amount HCHO": Kind("OMHCHO", ("ColumnAmount",), "hcho_column"),
     "OMI Total Column Amount SO2": Kind("OMSO2", ("ColumnAmountSO2", "ColumnAmountSO2_PBL")),
+    "OMI UVB Product": Kind("OMUVB", ("UVindex", "ErythemalDailyDose")),
+    "TotalColumnAmountSO2": Kind("OMSO2", ("ColumnAmountSO2",)),
     "UVB": Kind("OMUVB", ("UVindex", "ErythemalDailyDose")),
 }
-"""By the name of the swath or grid. Others are read all the same."""
+"""By how the name of the swath or grid starts. Others are read all the same."""
+
+
+def kind_of(name: str) -> Kind:
+    """Return the kind of a swath or grid, by its name or that of its product. An unknown one has no name."""
+    spelt = name.replace("_", " ").lower()
+    matches = (kind for start, kind in KINDS.items() if spelt.startswith((start.lower(), kind.name.lower())))
+    return next(matches, Kind(""))
+
+
+QUANTITIES = {
+    "o3_column": "ColumnAmountO3|OMTO3ColumnAmountO3",
+    "no2_column": "ColumnAmountNO2|TotalVerticalColumn",
+    "tropospheric_no2_column": "ColumnAmountNO2Trop|TroposphericVerticalColumn",
+    "stratospheric_no2_column": "ColumnAmountNO2Strat",
+    "so2_column": "ColumnAmountSO2|ColumnAmountSO2_PBL|SO2ColumnAmountPBL",
+    "cloud_fraction": "CloudFraction|CloudFractionforO3|fc|AMFCloudFraction|RadiativeCloudFraction",
+    "cloud_top_pressure": "CloudPressure|CloudPressureforO3|CloudTopPressure|AMFCloudPressure",
+    "surface_pressure": "TerrainPressure|SurfacePressure",
+    "aerosol_index": "UVAerosolIndex",
+}
+"""The fields behind each quantity, in order of preference."""
+
+UNCERTAINTY_ENDINGS = ("Precision", "Std", "Error")
 
 OWN_CORNERS = (
     ("TiledCornerLatitude", "TiledCornerLongitude"),
     ("PixelCornerLatitudes", "PixelCornerLongitudes"),
+    ("LatitudeCornerpoints", "LongitudeCornerpoints"),
+    ("latitude_bounds", "longitude_bounds"),
     ("FoV75CornerLatitude", "FoV75CornerLongitude"),
 )
-"""In order of preference: the first two tile the swath, the last overlaps."""
-
-UNITS = {
-    "nounits": "1",
-    "no units": "1",
-    "none": "1",
-    "unitless": "1",
-    "dimensionless": "1",
-    "deg": "degree",
-    "degrees": "degree",
-    "deg(eastofnorth)": "degree",
-    "molec/cm2": "molecules/cm2",
-    "molec/cm^2": "molecules/cm2",
-    "molec./cm2": "molecules/cm2",
-    "molec cm^-2": "molecules/cm2",
-    "molecule/cm^2": "molecules/cm2",
-}
-"""UDUNITS spellings of the units that the products use, by their lower-case text."""
+"""In order of preference: the last overlaps, and the others tile the swath."""
 
 CF_NAMES = {
     "SolarAzimuthAngle": "solar_azimuth_angle",

@@ -2,6 +2,7 @@
 
 import re
 from collections.abc import Callable, Iterator
+from contextlib import closing
 from functools import partial
 from typing import Any
 
@@ -10,9 +11,9 @@ import numpy as np
 
 from nadc_core import ProductError
 from nadc_core.hdf5 import hdf5_errors, open_hdf5
+from nadc_core.netcdf import File
 from nadc_core.plugin import Array, Block, Options, Product, Source, standard_variables
 from nadc_omi import swath
-from nadc_omi.final_zeros import check_final_zeros
 from nadc_omi.hdf5 import attributes, axis_names, datasets, is_bare_dimension, members, plain, safe_name
 from nadc_omi.l1b import radiances
 from nadc_omi.l1b.chunks import line_reader
@@ -58,7 +59,8 @@ def open_product(source: Source, options: Options) -> Product:
     product.orbit = int(about["orbit"]) if str(about.get("orbit")).isdecimal() else None
     product.attrs["processor_version"] = str(about.get("processor_version", ""))
     product.warnings += dict.fromkeys(warnings)
-    check_final_zeros(product, file)
+    with closing(File(source)) as whole:
+        whole.check_ending(product)
     return product
 
 
@@ -146,7 +148,9 @@ def _fields(source: Source, folder: str, dataset: h5py.Dataset) -> Iterator[Fiel
     if since := re.match(r"(\w+) since (.*)", str(attrs.get("units", ""))):
         # Left as it is, the unit would have xarray make a date of the fill too.
         attrs |= {"units": since[1], "long_name": f"time since {since[2]}"}
-    attrs |= l1b.COLLECTION_4.get(leaf, {}) | {"field_group": "data" if folder == "OBSERVATIONS" else "geolocation"}
+    names_its_bits = "flag_meanings" in attrs and not attrs.keys().isdisjoint({"flag_masks", "flag_values"})
+    attrs |= {} if names_its_bits else l1b.COLLECTION_4.get(leaf, {})
+    attrs |= {"field_group": "data" if folder == "OBSERVATIONS" else "geolocation"}
     has_spectra = has_time and len(shape) == 3 and not dataset.dtype.names and not is_small(shape, dataset.dtype)
     by_lines = line_reader(dataset) if has_spectra else None
     chunk_lines = dataset.chunks[has_time] if dataset.chunks and shape else 1

@@ -6,6 +6,7 @@ from typing import Any
 
 import numpy as np
 
+from nadc_core import netcdf
 from nadc_core.plugin import Array, cached_stretches, shared_work
 
 # A block of spectra has only a few lines. For the other fields, a read for each block would cost more than the rest.
@@ -23,8 +24,6 @@ class Field:
 
     `chunk_lines` is the number of lines that are compressed together.
     """
-
-    chunks: tuple[int, ...] | None = None
 
     def __init__(
         self,
@@ -54,6 +53,14 @@ class Field:
         if rows and order[0] == 0:
             return self._lines(rows).transpose(order)
         return self._whole().transpose(order)[rows or ...]
+
+    def for_group(self) -> netcdf.Field:
+        """Return the field as `group_of` takes it. Its values are decoded already, so they pass as codes."""
+
+        def load(index: tuple[slice, ...]) -> Array:
+            return self._lines(index[0]) if len(index) == 1 else self._whole()[(*index, ...)]
+
+        return netcdf.Field("", self.name, self.dims, self.shape, self.dtype, None, load, self.attrs(), is_code=True)
 
     def _values(self, lines: slice) -> Array:
         stored = self._fetch(lines) if prod(self.shape) else np.zeros(self.shape, self.dtype)

@@ -8,6 +8,7 @@ from typing import Any
 import numpy as np
 
 from nadc_core import ProductError
+from nadc_core.netcdf import group_of
 from nadc_core.plugin import (
     Array,
     Block,
@@ -20,11 +21,11 @@ from nadc_core.plugin import (
     index_attrs,
     standard_variables,
 )
-from nadc_omi.grouping import MAX_FIELD_BYTES, group_of, header_group
 from nadc_omi.l1b.field import Field
-from nadc_omi.swath import LINE, LINE_S, PIXEL_DIMS, ROW
+from nadc_omi.swath import LINE, LINE_S, PIXEL_DIMS, ROW, flag_mask
 from nadc_specs.omi import flags, l1b
 
+MAX_FIELD_BYTES = 16 << 30
 COLUMN = "column"
 SPECTRUM_DIMS = (*PIXEL_DIMS, COLUMN)
 
@@ -68,7 +69,8 @@ def spectra(radiance: Callable[[], Array], precision: Callable[[], Array] | None
     def valid() -> Array:
         usable = np.isfinite(values.data)
         if quality:
-            usable &= (quality.data & flags.UNUSABLE_SAMPLE) == 0
+            mask = flag_mask(quality.attrs, flags.UNUSABLE_SAMPLE_MEANING, flags.UNUSABLE_SAMPLE)
+            usable &= (quality.data & np.array(mask).astype(quality.data.dtype)) == 0
         return usable.view(np.uint8)
 
     return block | {"radiance_valid": Variable(valid, SPECTRUM_DIMS, _VALID)}
@@ -105,7 +107,8 @@ class Fields(dict[str, Field]):
     def group(self, renames: Mapping[str, str]) -> Group:
         stated = {old: new for old, new in zip(self.spectrum.dims, SPECTRUM_DIMS, strict=True) if old}
         self.spectrum.dims = SPECTRUM_DIMS
-        return group_of(list(self.values()), {LINE: self.shape[0], ROW: self.shape[1]}, {**renames, **stated})
+        fields = [field.for_group() for field in self.values()]
+        return group_of(fields, {LINE: self.shape[0], ROW: self.shape[1]}, {**renames, **stated})
 
     def _error(self, cause: str) -> ProductError:
         return ProductError(self._label, cause, dataset=self._swath)
@@ -141,6 +144,11 @@ class Swaths(dict[str, Swath]):
     """The `native` of a level 1B product: its swaths, by the names of their groups."""
 
 
+def _header_group(values: Mapping[str, Any]) -> Group:
+    constants = {key: Variable(np.asarray(value), ("value",) * np.ndim(value)) for key, value in values.items()}
+    return Group(role="header", constants=constants)
+
+
 def product_of(
     source: Source, collection: str, swaths: list[Swath], headers: Mapping[str, Mapping[str, Any]], zoom: bool
 ) -> Product:
@@ -153,7 +161,7 @@ def product_of(
     sizes = {name: sum(np.prod(f.shape) * f.dtype.itemsize for f in s.fields.values()) for name, s in named.items()}
 
     def load_groups(product: Product) -> dict[str, Group]:
-        groups = {name: header_group(values) for name, values in headers.items()}
+        groups = {name: _header_group(values) for name, values in headers.items()}
         return groups | {name: swath.group for name, swath in named.items()}
 
     return Product(

@@ -1,83 +1,157 @@
-"""Gives a level 3 grid its coordinates."""
+"""Finds where the cells of a level 3 grid lie. Subsets keep the whole globe's extent, so that alone is not trusted."""
 
 import re
-from collections.abc import Mapping
-from dataclasses import replace
-from typing import Any
+from collections.abc import Callable, Mapping
+from typing import Any, NamedTuple
 
 import numpy as np
 
-from nadc_core import ProductError, UnsupportedProduct, sphere
-from nadc_core.plugin import Array, Block, Group, Product, standard_variables
+from nadc_core import ProductError, UnsupportedProduct
+from nadc_core.netcdf import Field
+from nadc_core.plugin import Array
 from nadc_omi import odl
-from nadc_omi.grouping import group_of
-from nadc_omi.l2.fields import Field
+from nadc_omi.l2.edition import Node
 
-DAY_S = 86400.0
+FEWEST_PIXELS = 10
 
 
-def grid_group(
-    product: Product, fields: list[Field], attrs: Mapping[str, Any], structure: str, day: np.datetime64 | None
-) -> Group:
-    label = product.source.label
+class Axis(NamedTuple):
+    """The names that belong to one axis of a grid."""
+
+    dim: str
+    coordinate: str
+    position: str
+    count: str
+
+
+AXES = (
+    Axis("YDim", "lat|YDim|latitude", "Latitude", "NumberOfLatitudesInGrid"),
+    Axis("XDim", "lon|XDim|longitude", "Longitude", "NumberOfLongitudesInGrid"),
+)
+
+
+class Coordinates(NamedTuple):
+    """The centres along one axis, as an array or the name of a field, and the size of a cell if it is known."""
+
+    centres: str | Array
+    step_deg: float | None
+
+
+def coordinates(
+    label: str, node: Node, attrs: Mapping[str, Any], structure: str, warn: Callable[[str], None]
+) -> list[Coordinates]:
+    """Return the latitudes and the longitudes, or raise ProductError if the file does not tell them."""
     if (projection := odl.setting(structure, "Projection")) not in (None, "HE5_GCTP_GEO"):
         raise UnsupportedProduct(label, f"the grid's projection is {projection}; only geographic grids are read")
-    rows, columns = _shape(label, fields, attrs)
-    (west, east), (first, last) = _extent(product, attrs, structure)
-    latitude, longitude = _centres(first, last, rows), sphere.wrap_longitude(_centres(west, east, columns))
-    group = group_of(fields, {"latitude": rows, "longitude": columns}, {"YDim": "latitude", "XDim": "longitude"})
-    # A subset has coordinates of its own, which then hold.
-    if "latitude" in group and "longitude" in group:
-        latitude, longitude = group["latitude"], sphere.wrap_longitude(group["longitude"])
-    constants = standard_variables(("longitude",), longitude=longitude)
-    if day is not None:
-        constants |= standard_variables((), time=np.asarray(day))
-        if attrs.get("Period") == "Daily":
-            constants |= standard_variables((), integration_time=np.asarray(DAY_S))
+    span, described = _span(attrs), _described_span(structure)
+    if span and described and span != described and _counts(structure) in (_stated_counts(attrs), (None, None)):
+        # The mission's grids start in the south-west, as GridSpan lists it, and HARP reads them so.
+        warn(f"GridSpan {attrs['GridSpan']} is used for the coordinates, though StructMetadata disagrees")
+    found = []
+    for number, axis in enumerate(AXES):
+        edges, corners = (span or described or [None] * 2)[number], described[number] if described else None
+        whole_count = _stated_counts(attrs)[number] or _count_by_spacing(attrs, edges) or _counts(structure)[number]
+        step = abs(edges[1] - edges[0]) / whole_count if edges and whole_count else None
+        if own := _own_coordinate(node, axis):
+            found.append(Coordinates(own.name, _checked_step(own, edges, step, warn)))
+            continue
+        if edges is None:
+            raise ProductError(label, "the grid does not say where it lies")
+        count = _shape(label, node, attrs)[number]
+        whole = _centres(*edges, whole_count or count)
+        if len(whole) == count:
+            found.append(Coordinates(whole, step))
+        elif (indices := _indices(node, axis, number, count, whole)) is not None:
+            found.append(Coordinates(whole[indices], step))
+        elif corners and step and abs(abs(corners[1] - corners[0]) / step - count) < 0.01:
+            found.append(Coordinates(_centres(*sorted(corners), count), step))
+        else:
+            cause = f"the grid has {count} of the {whole_count} {axis.position.lower()}s of its stated extent"
+            advice = "Download the whole grid and use --region, or ask for a subset with its coordinates."
+            raise ProductError(label, f"{cause}, and does not say which", dataset=node.name, advice=advice)
+    return found
 
-    def coordinate(block: Block, span: slice) -> Block:
-        return standard_variables(("latitude",), latitude=latitude[span])
 
-    return replace(group.assign(coordinate), constants=group.constants | constants)
+def _own_coordinate(node: Node, axis: Axis) -> Field | None:
+    """Return the coordinate that a server has added. One of integers only numbers the cells."""
+    fields = (node.field(name) for name in axis.coordinate.split("|"))
+    return next((field for field in fields if field and len(field.shape) == 1 and field.dtype.kind == "f"), None)
+
+
+def _checked_step(own: Field, edges: list[float] | None, step: float | None, warn: Callable[[str], None]) -> Any:
+    """Return the stated size of a cell, unless the stored coordinates contradict it."""
+    centres = own.read()
+    if edges and abs(edges[1] - edges[0]) < 360 and ((centres < min(edges)) | (centres > max(edges))).any():
+        warn(f"{own.name} is used for the coordinates, though it leaves the stated extent of the grid")
+    return None if step and len(centres) > 1 and np.abs(np.diff(centres)).min() < 0.99 * step else step
+
+
+def _indices(node: Node, axis: Axis, number: int, count: int, whole: Array) -> Array | None:
+    """Return the places of a subset's cells in the whole grid: as listed, or from the pixel that each cell holds."""
+    if (listed := node.field(f"{axis.dim}_idx")) and listed.shape == (count,) and listed.is_code:
+        indices = listed.read().astype(np.int64)
+    elif (position := node.field(axis.position)) and len(position.shape) == 2 and position.shape[number] == count:
+        degrees = np.moveaxis(position.read(), number, -1)
+        firsts = ((degrees - whole[0]) / (whole[1] - whole[0]) - np.arange(count))[np.isfinite(degrees)]
+        # A cell's pixel lies on any side of it, so many of them tell the first cell and a few do not.
+        if len(firsts) < FEWEST_PIXELS:
+            return None
+        first, doubt = firsts.mean(), 3 * firsts.std() / len(firsts) ** 0.5
+        if abs(first - round(first)) + doubt > 0.5:
+            return None
+        indices = round(first) + np.arange(count)
+    else:
+        return None
+    return indices if ((indices >= 0) & (indices < len(whole))).all() else None
 
 
 def _centres(first_edge: float, last_edge: float, count: int) -> Array:
     return first_edge + (np.arange(count) + 0.5) * (last_edge - first_edge) / count
 
 
-def _shape(label: str, fields: list[Field], attrs: Mapping[str, Any]) -> tuple[int, int]:
-    for field in fields:
-        if "YDim" in field.dims and "XDim" in field.dims:
-            return field.shape[field.dims.index("YDim")], field.shape[field.dims.index("XDim")]
-    stated = attrs.get("NumberOfLatitudesInGrid"), attrs.get("NumberOfLongitudesInGrid")
-    for field in fields:
-        if len(field.shape) >= 2 and field.shape[-2:] == stated and not any(field.dims):
-            return field.shape[-2], field.shape[-1]
-    raise ProductError(label, "no field has the axes of the grid")
+def _shape(label: str, node: Node, attrs: Mapping[str, Any]) -> tuple[int, ...]:
+    for field in node.fields:
+        if all(axis.dim in field.dims for axis in AXES):
+            return tuple(field.shape[field.dims.index(axis.dim)] for axis in AXES)
+    shapes = [field.shape[-2:] for field in node.fields if len(field.shape) >= 2]
+    if not shapes:
+        raise ProductError(label, "no field has the axes of the grid")
+    return next((shape for shape in shapes if shape == _stated_counts(attrs)), max(shapes, key=shapes.count))
+
+
+def _count(text: Any) -> int | None:
+    return int(str(text)) if re.fullmatch(r"[1-9]\d{0,5}", str(text)) else None
+
+
+def _stated_counts(attrs: Mapping[str, Any]) -> tuple[int | None, ...]:
+    return tuple(_count(attrs.get(axis.count)) for axis in AXES)
+
+
+def _counts(structure: str) -> tuple[int | None, ...]:
+    return tuple(_count(odl.setting(structure, axis.dim)) for axis in AXES)
+
+
+def _count_by_spacing(attrs: Mapping[str, Any], edges: list[float] | None) -> int | None:
+    steps = set(_numbers(attrs.get("GridSpacing"))) - {0.0}
+    return _count(round(abs(edges[1] - edges[0]) / steps.pop())) if edges and len(steps) == 1 else None
 
 
 def _numbers(text: Any) -> list[float]:
-    return [float(number) for number in re.findall(r"-?\d+\.?\d*", str(text or ""))]
+    return [float(number) for number in re.findall(r"-?\d+\.?\d*", str("" if text is None else text))]
 
 
-def _extent(product: Product, attrs: Mapping[str, Any], structure: str) -> tuple[list[float], list[float]]:
-    """The longitudes and latitudes of the edges, in stored order."""
-    corners = [
-        _packed_degrees(n)
-        for key in ("UpperLeftPointMtrs", "LowerRightMtrs")
-        for n in _numbers(odl.setting(structure, key))
-    ]
-    from_bottom = odl.setting(structure, "GridOrigin") in ("HE5_HDFE_GD_LL", "HE5_HDFE_GD_LR")
-    described = (corners[::2], corners[1::2][:: -1 if from_bottom else 1]) if len(corners) == 4 else None
+def _span(attrs: Mapping[str, Any]) -> list[list[float]] | None:
+    """Return the edges of the latitudes and of the longitudes."""
     span = _numbers(attrs.get("GridSpan"))
-    if len(span) != 4:
-        if described is None:
-            raise ProductError(product.source.label, "the grid does not say where it lies")
-        return described
-    # The mission's grids start in the south-west, as GridSpan lists it, and HARP reads them so.
-    if described and described != (span[:2], span[2:]):
-        product.warn(f"GridSpan {attrs['GridSpan']} is used for the coordinates, though StructMetadata disagrees")
-    return span[:2], span[2:]
+    return [span[2:], span[:2]] if len(span) == 4 else None
+
+
+def _described_span(structure: str) -> list[list[float]] | None:
+    """Return the edges as StructMetadata has them, in stored order."""
+    keys = ("UpperLeftPointMtrs", "LowerRightMtrs")
+    corners = [_packed_degrees(number) for key in keys for number in _numbers(odl.setting(structure, key))]
+    from_bottom = odl.setting(structure, "GridOrigin") in ("HE5_HDFE_GD_LL", "HE5_HDFE_GD_LR")
+    return [corners[1::2][:: -1 if from_bottom else 1], corners[::2]] if len(corners) == 4 else None
 
 
 def _packed_degrees(value: float) -> float:

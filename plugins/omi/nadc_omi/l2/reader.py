@@ -1,4 +1,4 @@
-"""Opens OMI level 2 swaths and level 3 grids: HDF-EOS5, or netCDF-4 subsets of it."""
+"""Declares OMI's level 2 swaths, its level 2G lists of pixels and its level 3 grids."""
 
 import re
 from contextlib import suppress
@@ -6,183 +6,198 @@ from dataclasses import replace
 from functools import partial
 from typing import Any
 
-import h5py
 import numpy as np
 
 from nadc_core import ProductError
-from nadc_core.hdf5 import hdf5_errors, open_hdf5
-from nadc_core.plugin import Dataset, Group, Options, Product, Source
-from nadc_omi import odl, swath, tai93
-from nadc_omi.final_zeros import check_final_zeros
-from nadc_omi.grouping import group_of, header_group
-from nadc_omi.hdf5 import attributes, datasets, is_bare_dimension, members, plain, safe_name
-from nadc_omi.l2.fields import Field
-from nadc_omi.l2.grid import grid_group
-from nadc_specs.omi import l2
+from nadc_core.netcdf import Declaration, File, Layout, decode_time
+from nadc_core.plugin import Block, Options, Product, Source, Variable, parse_time
+from nadc_omi import swath, tai93
+from nadc_omi.hdf5 import safe_name
+from nadc_omi.l2 import grid
+from nadc_omi.l2.candidates import Candidates
+from nadc_omi.l2.edition import Edition, Node
+from nadc_omi.l2.fields import describer
+from nadc_specs.omi import flags, l2
+
+DAY_S = 86400.0
+
+
+def _tai93(block: Block) -> Variable:
+    """Return the clock of an HDF-EOS product. A subsetter that moves its epoch leaves the leap seconds in."""
+    clock = block["Time"]
+    if "epoch" not in clock.attrs or (tai93.is_own_epoch(clock.attrs["epoch"]) and clock.attrs["units"] == "s"):
+        return clock
+    return decode_time(clock).apply(lambda stated: (stated - tai93.EPOCH) / np.timedelta64(1, "s"))
+
+
+def _netcdf_time(block: Block) -> Variable:
+    with suppress(KeyError):
+        return decode_time(block["delta_time"], "ms", after=decode_time(block["time"]))
+    clock = block["time"]
+    # Only a time since 1993 is the mission's own clock, which counts leap seconds.
+    is_tai93 = "epoch" not in clock.attrs or tai93.is_own_epoch(clock.attrs["epoch"])
+    return _tai93(block).apply(tai93.to_utc) if is_tai93 and clock.data.dtype.kind != "U" else decode_time(clock)
+
+
+def _signed_angle(is_whole: bool, block: Block) -> Variable:
+    """Return the viewing zenith angle with its sign: the first half of the rows is left of the flight direction."""
+    angle = block["viewing_zenith_angle"]
+    if "SceneNumber" in block:
+        rows = block["SceneNumber"].apply(lambda number: number - 1)
+    elif is_whole:
+        rows = block.get("row_index") or Variable(np.arange(l2.ROWS))
+    else:
+        rows = block["nXtrack_idx"]
+    return angle.apply(lambda degrees: np.where(rows.data < l2.ROWS // 2, -degrees, degrees))
+
+
+def _quantities() -> dict[str, Any]:
+    def uncertainties(names: str) -> str:
+        return "|".join(name + ending for name in names.split("|") for ending in l2.UNCERTAINTY_ENDINGS)
+
+    return {quantity: (names, uncertainties(names)) for quantity, names in l2.QUANTITIES.items()}
+
+
+SWATH = Layout(
+    "swath",
+    latitude="Latitude",
+    longitude="Longitude",
+    time=lambda block: _tai93(block).apply(tai93.to_utc),
+    # The processor `omi-corners` takes the stored ones, or derives them.
+    corners=(),
+    variables={
+        "leap_second": lambda block: swath.leap_second(_tai93(block)),
+        "integration_time": np.float32(swath.LINE_S),
+        "solar_zenith_angle": "SolarZenithAngle",
+        "viewing_zenith_angle": "ViewingZenithAngle",
+        "relative_azimuth_angle": swath.relative_azimuth,
+    },
+    azimuth_convention=swath.AZIMUTH_CONVENTION,
+    valid={"|".join(flags.ANOMALY_FIELDS): lambda anomaly, options: swath.is_usable_row(anomaly, "lenient")},
+    quantities=_quantities(),
+)
 
 
 def layouts(version: str) -> dict[str, Any]:
-    return {"swath": l2.COMMON_FIELDS}
+    """Return the schemas, for `nadc schema`."""
+    valid = {**SWATH.valid, **dict.fromkeys(flags.GEOLOCATION_ERROR, np.equal)}
+    uncertainty = f"that field's name with {'|'.join(l2.UNCERTAINTY_ENDINGS)} added"
+    quantities = {quantity: (names, uncertainty) for quantity, names in l2.QUANTITIES.items()}
+    whole = replace(SWATH, fields=l2.COMMON_FIELDS, corners=l2.OWN_CORNERS, valid=valid, quantities=quantities)
+    return {"swath": whole.schema()}
 
 
-def recognises(source: Source) -> bool:
-    with hdf5_errors(source.label), open_hdf5(source) as file:
-        attrs = file[l2.FILE_ATTRIBUTES].attrs if l2.FILE_ATTRIBUTES in file else {}
-        instrument, level = (str(plain(attrs.get(key, ""))).strip() for key in ("InstrumentName", "ProcessLevel"))
-        # DOMINO, made outside the mission's ground segment, does not name its instrument.
-        return bool(instrument == "OMI" and re.match("L?[23]", level)) or f"{l2.SWATHS}/DominoNO2" in file
-
-
-def open_product(source: Source, options: Options) -> Product:
-    with hdf5_errors(source.label):
-        file = _File(source)
-        if not file.nodes:
-            raise ProductError(source.label, "this OMI file has no swath and no grid")
-        start, stop = file.time_range()
-        listed = [Dataset(name, 1) for name in file.headers]
-        listed += [Dataset(safe_name(name), *_size(node)) for name, node in file.nodes.items()]
-        product = Product(
-            source,
-            file.product_type(),
-            partial(_load_groups, file),
-            format_version=odl.inventory_value(file.inventory, "VERSIONID") or "",
-            instrument="OMI",
-            orbit=file.orbit(),
-            start=start,
-            stop=stop,
-            attrs={"processor_version": str(file.attr("PGEVersion") or "").strip('"')},
-            datasets=listed,
+def _layout(edition: Edition, node: Node) -> Layout:
+    kind = l2.kind_of(node.name if edition.is_hdf_eos else edition.product_type)
+    quantities = {kind.quantity: ("ColumnAmount", "ColumnUncertainty")} if kind.quantity else {}
+    layout = replace(
+        SWATH,
+        name=safe_name(node.name),
+        folders=node.paths,
+        main="|".join(kind.main_fields or ["column_amount"]),
+        quantities={**SWATH.quantities, **quantities},
+        prepare=(describe := describer(edition.is_hdf_eos)),
+        attrs=node.attrs,
+    )
+    source, latitude = edition.file.source, node.field("Latitude")
+    if node.is_grid and not (latitude and len(latitude.shape) == 3 and node.field("Time")):
+        return _as_grid(layout, edition, node)
+    valid = dict(layout.valid)
+    for name in flags.GEOLOCATION_ERROR:
+        if field := node.field(name):
+            valid[name] = partial(_is_clear, swath.geolocation_error_mask(name, field.attrs))
+    is_whole = bool(latitude and latitude.shape[-1:] == (l2.ROWS,) and not node.is_grid)
+    signed = {"signed_viewing_zenith_angle": partial(_signed_angle, is_whole)}
+    layout = replace(layout, valid=valid, quantities={**layout.quantities, **signed})
+    if node.is_grid and latitude:
+        listed = Candidates(source, node, latitude).listed
+        return replace(
+            layout, dims=(swath.PIXEL,), corners=l2.OWN_CORNERS, prepare=lambda field: listed(describe(field))
         )
-    check_final_zeros(product, file.h5)
-    return product
+    if edition.is_hdf_eos:
+        return layout
+    variables = {name: origin for name, origin in layout.variables.items() if name != "leap_second"}
+    convention = "as the product stores it" if node.field("RelativeAzimuthAngle") else layout.azimuth_convention
+    return replace(layout, time=_netcdf_time, variables=variables, azimuth_convention=convention)
 
 
-class _File:
-    def __init__(self, source: Source) -> None:
-        self.source = source
-        self.h5 = source.resources.enter_context(open_hdf5(source))
-        self.nodes: dict[str, h5py.Group] = {
-            name: node
-            for folder in (l2.SWATHS, l2.GRIDS)
-            for name, node in members(self.h5, folder).items()
-            if isinstance(node, h5py.Group)
-        }
-        self.file_attrs = attributes(self.h5[l2.FILE_ATTRIBUTES]) if l2.FILE_ATTRIBUTES in self.h5 else {}
-        information = self.h5[l2.INFORMATION] if l2.INFORMATION in self.h5 else None  # noqa: SIM401 (get hides damage)
-        texts = {safe_name(d.name.rpartition("/")[2]): plain(d[()]) for _, d in datasets(information)}
-        texts |= attributes(information) if information else {}
-        texts |= {key: value for key, value in attributes(self.h5).items() if not key.startswith("_")}
-        self.headers = {
-            name: values for name, values in (("file_attributes", self.file_attrs), ("metadata", texts)) if values
-        }
-        self.structure, self.inventory = odl.texts_of(texts)
+def _is_clear(mask: int, values: Any, options: Options) -> Any:
+    return swath.is_clear(values, mask)
 
-    def attr(self, name: str) -> Any:
-        return self.file_attrs.get(swath.find(self.file_attrs, name) or "")
 
-    def product_type(self) -> str:
-        if name := odl.inventory_value(self.inventory, "SHORTNAME"):
-            return name
-        level = str(self.attr("ProcessLevel") or "2").strip().removeprefix("L")
-        kind = next((l2.KINDS[name] for name in self.nodes if name in l2.KINDS), None)
-        return kind.name + {"3": "d", "3e": "e", "2G": "G"}.get(level, "") if kind else f"OMI_L{level}"
-
-    def orbit(self) -> int | None:
-        if l2.GRIDS in self.h5:
-            return None
-        # A subset has lost its inventory, but its history names the file it was cut from.
-        named = re.search(
-            r"OMI-Aura_\S*?-o(\d+)_v", f"{self.headers.get('metadata', {}).get('history')} {self.source.name}"
+def _as_grid(layout: Layout, edition: Edition, node: Node) -> Layout:
+    label, attrs = edition.file.source.label, {**edition.file_attrs, **node.attrs}
+    if edition.level == "2G":
+        edition.warnings.append(
+            f"{node.name} lacks Time or Latitude: its candidates are kept in their cells, with the day"
         )
-        candidates = (odl.inventory_value(self.inventory, "ORBITNUMBER"), self.attr("OrbitNumber"), named and named[1])
-        return next((int(str(number)) for number in candidates if str(number).isdecimal()), None)
-
-    def day(self) -> np.datetime64 | None:
-        with suppress(TypeError, ValueError):
-            year, month, day = (int(self.attr(f"Granule{part}")) for part in ("Year", "Month", "Day"))
-            return np.datetime64(f"{year:04d}-{month:02d}-{day:02d}", "us")
-        return None
-
-    def time_range(self) -> tuple[np.datetime64 | None, np.datetime64 | None]:
-        clocks = [d for node in self.nodes.values() if _is_swath(node) and (d := _dataset(node, "Time"))]
-        values = [Field(self.source.label, clock, "", None).read(list(range(clock.ndim))).ravel() for clock in clocks]
-        times = tai93.to_utc(np.concatenate(values or [np.zeros(0)]))
-        if len(known := times[~np.isnat(times)]):
-            return known.min(), known.max() + np.timedelta64(int(swath.LINE_S), "s")
-        with suppress(ValueError):
-            start, stop = (
-                np.datetime64(str(self.attr(key)).strip().rstrip("Z"), "us") for key in ("StartUTC", "EndUTC")
-            )
-            return start, stop
-        day = self.day()
-        return day, None if day is None else day + np.timedelta64(1, "D")
+    latitude, longitude = grid.coordinates(label, node, attrs, edition.structure(node), edition.warnings.append)
+    day = _day(edition)
+    is_daily = day is not None and (attrs.get("Period") == "Daily" or edition.product_type == "OMHCHOd")
+    return replace(
+        layout,
+        dims=("latitude", "longitude"),
+        latitude=latitude.centres,
+        longitude=longitude.centres,
+        cell_size=(latitude.step_deg, longitude.step_deg) if latitude.step_deg and longitude.step_deg else None,
+        time=day,
+        variables={"integration_time": DAY_S} if is_daily else {},
+        valid={},
+    )
 
 
-def _is_swath(node: h5py.Group) -> bool:
-    return bool(node.name.startswith(f"/{l2.SWATHS}"))
-
-
-def _dataset(node: h5py.Group, wanted: str) -> h5py.Dataset | None:
-    for folder in (node.get(name, {}) for name in (l2.GEOLOCATION_FIELDS, l2.DATA_FIELDS)):
-        if name := swath.find(folder, wanted):
-            return folder[name]
+def _day(edition: Edition) -> np.datetime64 | None:
+    with suppress(TypeError, ValueError):
+        year, month, day = (int(edition.attr(f"Granule{part}")) for part in ("Year", "Month", "Day"))
+        return np.datetime64(f"{year:04d}-{month:02d}-{day:02d}", "us")
+    with suppress(ValueError):
+        return parse_time(re.split("[T ]", str(edition.attr("RangeBeginningDate|time_coverage_start")))[0])
     return None
 
 
-def _size(node: h5py.Group) -> tuple[int, int]:
-    """The number of scan lines or of latitudes, and the bytes of all fields."""
-    fields = [dataset for _, dataset in datasets(node) if dataset.shape]
-    shapes = [d.shape for d in ([_dataset(node, "Latitude")] if _is_swath(node) else fields) if d and d.ndim >= 2]
-    return shapes[0][-2] if shapes else 1, sum(dataset.nbytes for dataset in fields)
+def _stated_period(edition: Edition) -> tuple[np.datetime64 | None, np.datetime64 | None]:
+    with suppress(ValueError):
+        return parse_time(edition.attr("StartUTC")), parse_time(edition.attr("EndUTC"))
+    day = _day(edition)
+    return day, None if day is None else day + np.timedelta64(1, "D")
 
 
-def _load_groups(file: _File, product: Product) -> dict[str, Group]:
-    groups = {name: header_group(values) for name, values in file.headers.items()}
-    for name, node in file.nodes.items():
-        with hdf5_errors(file.source.label, name):
-            structure = odl.structure(file.structure, name)
-            fields = _fields(product, node, structure)
-            attrs = attributes(node)
-        if _is_swath(node):
-            group = _swath_group(product, name, fields)
-        else:
-            group = grid_group(product, fields, file.file_attrs | attrs, structure, file.day())
-        candidates = l2.KINDS.get(name, l2.Kind("")).main_fields
-        main = next((found for field in candidates if (found := swath.find(group, field))), None)
-        groups[safe_name(name)] = replace(group, attrs=attrs | ({"main_variable": main} if main else {}))
-    return groups
+def _layouts(file: File) -> list[Layout]:
+    edition = Edition.of(file)
+    if not edition.nodes:
+        raise ProductError(file.source.label, "this OMI file has no swath and no grid")
+    return [_layout(edition, node) for node in edition.nodes]
 
 
-def _fields(product: Product, node: h5py.Group, structure: str) -> list[Field]:
-    axes = odl.field_dimensions(structure)
-    fields = []
-    for folder, dataset in sorted(datasets(node), key=lambda pair: pair[0] != l2.GEOLOCATION_FIELDS):
-        field = Field(product.source.label, dataset, folder, axes.get(dataset.name.rpartition("/")[2]))
-        if field.dtype.kind not in "iufSO" or dataset.shape is None:
-            product.warn(f"{field.name} is left out: it holds neither numbers nor text")
-        elif not is_bare_dimension(dataset):
-            fields.append(field)
-    return fields
+def _metadata(file: File) -> dict[str, Any]:
+    edition = Edition.of(file)
+    has_times = any(not node.is_grid and node.field("Time") for node in edition.nodes)
+    start, stop = (None, None) if has_times else _stated_period(edition)
+    return {
+        "type": edition.product_type,
+        "format_version": edition.collection,
+        "instrument": "OMI",
+        "orbit": edition.orbit,
+        "start": start,
+        "stop": stop,
+        "attrs": {"processor_version": str(edition.attr("PGEVersion|processor_version") or "").strip('"')},
+        "warnings": list(dict.fromkeys(edition.warnings)),
+    }
 
 
-def _swath_group(product: Product, name: str, fields: list[Field]) -> Group:
-    by_name = {field.name.lower(): field for field in reversed(fields)}
-    latitude, longitude, clock = (by_name.get(key) for key in ("latitude", "longitude", "time"))
-    if not (latitude and longitude and clock):
-        product.warn(f"{name} lacks Time, Latitude or Longitude: its fields are kept without time and position")
-        return group_of(fields, {"record": 0}, {})
-    if (
-        len(latitude.shape) != 2
-        or longitude.shape != latitude.shape
-        or clock.shape not in (latitude.shape, latitude.shape[:1])
-    ):
-        shapes = f"Time {clock.shape}, Latitude {latitude.shape} and Longitude {longitude.shape}"
-        raise ProductError(product.source.label, f"{shapes} make no swath", dataset=name)
-    renames = {stated: dim for stated, dim in zip(latitude.dims, swath.PIXEL_DIMS, strict=True) if stated}
-    group = group_of(fields, dict(zip(swath.PIXEL_DIMS, latitude.shape, strict=True)), renames)
-    for field in (latitude, longitude, clock):
-        variable = group.variables.get(swath.find(group, field.name.capitalize()) or "")
-        if group.rows and (variable is None or variable.dims != swath.PIXEL_DIMS[: len(field.shape)]):
-            cause = f"the axes {field.dims} of {field.name} are not those of the swath, {latitude.dims}"
-            raise ProductError(product.source.label, cause, dataset=name)
-    return group.assign(swath.standard_fields)
+_DECLARATION = Declaration(
+    recognise=lambda file: Edition(file).is_omi(),
+    metadata=_metadata,
+    layouts=_layouts,
+    headers=lambda file: {"file_attributes": Edition.of(file).file_attrs, "metadata": Edition.of(file).metadata},
+    netcdf3=True,
+)
+recognises = _DECLARATION.recognises
+
+
+def open_product(source: Source, options: Options) -> Product:
+    """Open a file of any of these levels."""
+    product = _DECLARATION.open(source, options)
+    if product.start is None:
+        product.start, product.stop = _stated_period(Edition.of(product.native_as(File)))
+    return product
