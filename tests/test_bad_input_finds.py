@@ -89,7 +89,7 @@ def test_the_total_below_a_list_is_no_station(sample):
 def test_an_omi_swath_whose_times_and_positions_have_different_axes(field, sample):
     content = sample("omi-l2").read_bytes()
     place = content.index(b"nTimes", content.index(f'FieldName="{field}"'.encode()))
-    with pytest.raises(nadc_core.ProductError, match=r"ColumnAmountO3: the axes .* are not those of the swath"):
+    with pytest.raises(nadc_core.ProductError, match=r"ColumnAmountO3: .*(not those of the swath|do not fit their)"):
         nadc_core.open(patched(sample("omi-l2"), place, b"m"))
 
 

@@ -112,7 +112,7 @@ def _clear_of_standard_names(fields: list[Field], layout: Layout) -> list[Field]
 
 def _check_fit(layout: Layout, group: Group, wrong: list[Field], shape: tuple[int, ...], product: Product) -> None:
     main = find(group, layout.main) if layout.main and group.rows else None
-    advice = "The subsetter that made the file cut its fields differently. Download the whole product."
+    advice = "A subsetter may have cut some fields and not others. Download the whole product."
     if main and not set(layout.dims) <= set(group.variables[main].dims):
         cause = f"the data do not fit their geolocation: {main} is not on the {shape} measurements that have a position"
         raise ProductError(product.source.label, cause, dataset=layout.name, advice=advice)
