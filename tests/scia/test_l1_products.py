@@ -196,7 +196,6 @@ def test_merging_an_odd_number_and_splitting_at_a_turn():
     ("kind", "dataset", "record", "place", "data", "message"),
     [
         ("scia-l1b", "nadir", 4, 12, b"\0\0\0\1", "record's length is 1 bytes"),
-        ("scia-l1b", "states", 1, 28 + 2, b"\x04\0", "cluster 1 lies outside the detectors"),
         ("scia-l1b", "states", 2, 1383, b"\0\0\0\5", "len_dsr is 5"),
         ("scia-l1b", "states", 1, 1116, b"\x09", "mds_type 9"),
         ("scia-l1c", "limb", 0, 27, b"\xff\xff", "num_obs is 65535"),

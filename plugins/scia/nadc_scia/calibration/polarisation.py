@@ -79,7 +79,8 @@ def run(product: Product, options: Options) -> str:
     ultraviolet_nm = float(optics.settings["lambda_end_gdf"])
 
     def step(spectra: Spectra) -> None:
-        (path, sensitivities), records = tables[spectra.state.kind], spectra.state.polarisation(spectra.readouts)
+        path, sensitivities = tables[spectra.state.kind]
+        records = spectra.state.polarisation(spectra.readouts, spectra.clusters[0].ticks)
         grid, angles = optics.wavelengths.grid(spectra), optics.angles(spectra, path)
         at = grid[spectra.pixels]
         mu2, mu3 = (sensitivity.at(grid, spectra.pixels, *angles) for sensitivity in sensitivities)

@@ -5,7 +5,7 @@ from functools import cached_property
 from nadc_core import ProductError
 from nadc_core.plugin import Group, Record, Source
 from nadc_scia.l1 import level_1b, level_1c
-from nadc_scia.l1.states import State, StateRows
+from nadc_scia.l1.states import PMD_TICKS, State, StateRows
 from nadc_scia.l1.tables import Level1Tables
 from nadc_specs.scia import l1
 
@@ -24,6 +24,11 @@ class Level1File(Level1Tables):
     def states(self) -> dict[int, State]:
         """The states that have measurements, by their place in STATES."""
         found: list[State] = list(level_1c.find_states(self) if self.is_level_1c else level_1b.find_states(self))
+        for state in found:
+            spans: list[tuple[int, float]] = [(cluster.readouts, cluster.ticks) for cluster in state.clusters]
+            spans += [*zip(state.readouts, state.intervals, strict=True), (state.pmd_samples, PMD_TICKS)]
+            if any(readouts * ticks > state.ticks for readouts, ticks in spans):
+                self.doubtful[state.index] = "some integrations last longer than their record"
         counts = {name: self.descriptors[name].records for name in l1.PER_STATE if name in self.descriptors}
         if len(set(counts.values())) > 1:
             listed = ", ".join(f"{name} has {count}" for name, count in counts.items())

@@ -38,9 +38,9 @@ def enclosing_circle(geo: Array) -> tuple[Array, float]:
     return centre, float(sphere.distance_km(points, centre).max())
 
 
-def scan_direction(count: int, ticks: float) -> Array:
-    """The directions of nadir integrations that follow each other from the start of a state."""
-    start = np.arange(count) * ticks % SCAN_TICKS
+def scan_direction(count: int, ticks: float, starts: Array | None = None) -> Array:
+    """The directions of nadir integrations. Without `starts`, in ticks, they follow each other from a state's start."""
+    start = (np.arange(count) * ticks if starts is None else starts) % SCAN_TICKS
     is_back = (start >= FORWARD_TICKS) & (start + ticks <= SCAN_TICKS)
     others = np.where(is_back, ScanDirection.BACK.value, ScanDirection.MIXED.value)
     return np.where(start + ticks <= FORWARD_TICKS, ScanDirection.FORWARD.value, others).astype(np.int8)
@@ -54,7 +54,7 @@ def correct_line_of_sight(geo: Array) -> Array:
     return corrected
 
 
-def merge(geo: Array, n: int, ticks: int) -> Array:
+def merge(geo: Array, n: int, ticks: float, starts: Array | None = None) -> Array:
     """One geolocation for every `n` of a state, whose own integrations last `ticks` sixteenths of a second."""
     if n == 1:
         return geo
@@ -63,7 +63,7 @@ def merge(geo: Array, n: int, ticks: int) -> Array:
     last, mixed = np.full(len(parts), n - 1), np.zeros(len(parts), bool)
     if _fields(geo, "corner_coord"):
         # An integration over both directions gets the footprint of its forward scan.
-        forward = (scan_direction(len(geo), ticks) != ScanDirection.BACK.value).reshape(parts.shape)
+        forward = (scan_direction(len(geo), ticks, starts) != ScanDirection.BACK.value).reshape(parts.shape)
         mixed = forward.any(axis=1) & ~forward.all(axis=1)
         last[mixed] -= forward[mixed, ::-1].argmax(axis=1)
     middle = np.where(mixed, last // 2, n // 2)
@@ -99,12 +99,17 @@ def split(geo: Array, n: int) -> Array:
 
     with np.errstate(invalid="ignore", over="ignore"):
         for name in _fields(geo, *_ANGLES, "tan_h"):
+            if geo[name].ndim == geo.ndim:  # monitoring has a single angle
+                parts[name] = geo[name][..., None]
+                continue
             start, end = (geo[name][..., place, None, None].astype(np.float64) for place in (0, 2))
             parts[name] = start + (end - start) * start_middle_end
         for name in _fields(geo, *_SCALARS):
             parts[name] = _towards_neighbours(geo[name][..., None].astype(np.float64), offsets)[..., 0]
     _store(parts["sub_sat_point"], _towards_neighbours(_vectors(geo["sub_sat_point"]), offsets))
 
+    if not _fields(geo, "corner_coord", "tang_ground_point"):
+        return parts.ravel()
     name = "corner_coord" if _fields(geo, "corner_coord") else "tang_ground_point"
     points = _vectors(geo[name])[:, :, None]
     first, final = points[..., :-2, :], points[..., 2:, :]

@@ -14,7 +14,7 @@ from nadc_core.plugin import Block, Group, Variable
 from nadc_scia.l1 import variables
 from nadc_scia.l1.file import Level1File
 from nadc_scia.l1.level_1c import State1c
-from nadc_scia.l1.states import Cluster, State, StateRows
+from nadc_scia.l1.states import PMD_TICKS, Cluster, State, StateRows
 from nadc_scia.l1.variables import OBSERVATION, PIXEL
 from nadc_specs.scia.l1_measurements import POLARISATION
 from nadc_specs.scia.l1_tables import BU
@@ -50,7 +50,8 @@ def measurement_groups(file: Level1File, kind: str) -> dict[str, Group]:
     add(f"{kind}/readouts", parts, lambda state, load, whole: load(), role="annotation")
     parts = [Part(s, s.records * s.pmd_samples) for s in states if s.has_pmd]
     add(f"{kind}_pmd", parts, _pmd, attrs={"main_variable": "int_pmd"})
-    parts = [Part(s, s.records * count, count) for s in states if s.has_polarisation for count in s.readouts]
+    polarised = (state for state in states if state.has_polarisation)
+    parts = [Part(s, s.records * count, place) for s in polarised for place, count in enumerate(s.readouts)]
     add(f"{kind}_frac_pol", parts, _polarisation, attrs={"main_variable": "frac_pol_vals_q"})
     return groups
 
@@ -95,11 +96,13 @@ def _observations(state: State, cluster: Cluster, whole: bool) -> Block:
 def _pmd(state: State, detail: None, whole: bool) -> Block:
     signal = Variable(lambda: state.pmd().astype(np.float32), (OBSERVATION, "pmd"), _PMD)
     places = variables.located(state.kind, state.pmd_geolocation)
-    return variables.timing(state, state.pmd_samples) | places | {"int_pmd": signal}
+    return variables.timing(state, state.pmd_samples, PMD_TICKS) | places | {"int_pmd": signal}
 
 
-def _polarisation(state: State, readouts: int, whole: bool) -> Block:
-    return state.polarisation_places(readouts) | variables.decoded(POLARISATION, partial(state.polarisation, readouts))
+def _polarisation(state: State, place: int, whole: bool) -> Block:
+    integrations = state.readouts[place], state.intervals[place]
+    stored = variables.decoded(POLARISATION, partial(state.polarisation, *integrations))
+    return state.polarisation_places(*integrations) | stored
 
 
 def is_calibrated(name: str) -> bool:

@@ -14,7 +14,7 @@ from construct import Construct
 from nadc_core.plugin import Array, Block, SharedWork, Variable, index_attrs
 from nadc_core.schema import decode, dtype_of, variables_of
 from nadc_scia.l1 import geolocation, variables
-from nadc_scia.l1.states import Cluster, State, sound_states
+from nadc_scia.l1.states import PMD_TICKS, Cluster, State, attached_states
 from nadc_scia.l1.tables import Level1Tables
 from nadc_scia.l1.variables import ROW, SPECTRUM, record_type
 from nadc_specs.containers.envisat.walking import is_wiped
@@ -119,15 +119,14 @@ class State1b(State):
     def quality(self, cluster: Cluster | None = None) -> Array:
         return self.fronts["quality_flag"]
 
-    def _geolocation(self, readouts: int, correct: bool) -> Array:
-        geo, shortest = self.fronts["geo"].ravel(), self.readouts[-1]
-        geo = geolocation.correct_line_of_sight(geo) if correct else geo
-        return geolocation.merge(geo, shortest // readouts, self.ticks // shortest)
+    def _geolocation(self, readouts: int, ticks: int, correct: bool) -> Array:
+        geo = self.fronts["geo"].ravel()
+        return self.resampled(geolocation.correct_line_of_sight(geo) if correct else geo, readouts, ticks)
 
-    def integrations(self, readouts: int, correct_los: bool) -> Block:
+    def integrations(self, readouts: int, ticks: int, correct_los: bool) -> Block:
         """Return the time and the place, which all measurements of one integration time share."""
-        geo = partial(self._geolocation, readouts, correct_los)
-        return variables.timing(self, readouts) | variables.located(self.kind, geo)
+        geo = partial(self._geolocation, readouts, ticks, correct_los)
+        return variables.timing(self, readouts, ticks) | variables.located(self.kind, geo)
 
     def observations(self, cluster: Cluster, is_shared: bool) -> Block:
         samples = _reading.join(self if is_shared else object(), (self, cluster))
@@ -135,8 +134,9 @@ class State1b(State):
         def scale() -> Array:
             return np.repeat(self.fronts["scale_factor"][:, cluster.channel - 1], cluster.readouts)
 
+        correct_los = self.file.correct_los and self.kind == "nadir"
         return {
-            **self._caches.integrations(self, cluster.readouts, self.file.correct_los and self.kind == "nadir"),
+            **self._caches.integrations(self, cluster.readouts, cluster.ticks, correct_los),
             **variables.exposure(self, cluster),
             **{name: Stored(samples, name) for name in ("signal", "mem_eff_cor", "straylight")},
             "scale_factor": Variable(scale, ROW, _SCALE),
@@ -149,14 +149,14 @@ class State1b(State):
         return self.fronts["int_pmd"].reshape(self.records * self.pmd_samples, -1)
 
     def pmd_geolocation(self) -> Array:
-        return geolocation.split(self.fronts["geo"], self.pmd_samples // self.readouts[-1])
+        return self.resampled(self.fronts["geo"], self.pmd_samples, PMD_TICKS)
 
-    def polarisation(self, readouts: int) -> Array:
-        first = sum(self.readouts[: self.readouts.index(readouts)])
-        return self.fronts["frac_pol"][:, first : first + readouts].ravel()
+    def polarisation(self, readouts: int, ticks: int | None = None) -> Array:
+        place, rows = self.polarisation_rows(readouts, ticks)
+        return self.fronts["frac_pol"].take(sum(self.readouts[:place]) + rows, axis=1).ravel()
 
-    def polarisation_places(self, readouts: int) -> Block:
-        return self._caches.integrations(self, readouts, False)
+    def polarisation_places(self, readouts: int, ticks: int) -> Block:
+        return self._caches.integrations(self, readouts, ticks, False)
 
     def shortest_readouts(self) -> Callable[[], Block]:
         return self._readout_block
@@ -171,7 +171,7 @@ class State1b(State):
                 data = np.pad(data, padding, constant_values=NO_CLUSTER).transpose(0, 2, 1)
             return data.reshape(-1, *data.shape[2:]) if "readout" in stored.dims else np.repeat(data, each, axis=0)
 
-        block = variables.timing(self, each)
+        block = variables.timing(self, each, self.intervals[-1])
         for name, stored in variables.decoded(self.front_schema, lambda: self.fronts).items():
             if not name.startswith(("int_pmd", "frac_pol")):
                 dims = tuple(dim for dim in stored.dims if dim != "readout")
@@ -190,15 +190,20 @@ _reading = SharedWork(_read_together)
 
 def find_states(file: Level1Tables) -> Iterator[State1b]:
     """The states whose records are where STATES says. One that is cut short keeps its whole records."""
-    table, sound, caches = file.stored("states"), set(sound_states(file)), _Caches()
+    table, causes, caches = file.stored("states"), attached_states(file), _Caches()
     for number, kind in KINDS.items():
         descriptor = file.descriptors.get(kind)
         offset, end = (descriptor.offset, descriptor.offset + descriptor.size) if descriptor else (0, 0)
         record = 0
         for index in np.flatnonzero((table["attach_flag"] == 0) & (table["mds_type"] == number)).tolist():
             entry = table[index]
-            if index in sound:
-                state = State1b(file, index, entry, offset, record, caches)
+            state = None if causes[index] else State1b(file, index, entry, offset, record, caches)
+            if state is None or state.record_bytes != entry["len_dsr"]:
+                cause = causes[index]
+                if state:
+                    cause = f"len_dsr is {entry['len_dsr']}, but the state's fields need {state.record_bytes} bytes"
+                _pass_over(file, index, cause, offset, end)
+            else:
                 state.records = _sound_records(state, end)
                 if state.records:
                     yield state
@@ -210,19 +215,32 @@ def find_states(file: Level1Tables) -> Iterator[State1b]:
             file.fault(cause, kind, None, descriptor.offset)
 
 
+def _record_starts(file: Level1Tables, offset: int, records: int, size: int, end: int) -> Block:
+    """The time and the length of those of a state's records that lie before `end` and within the file."""
+    whole = max(min(records, (min(end, file.end) - offset) // size), 0) if size >= _START_TYPE.itemsize else 0
+    starts = b"".join([file.source.read(offset + n * size, _START_TYPE.itemsize) for n in range(whole)])
+    return decode(layouts.RECORD_START, starts)
+
+
+def _pass_over(file: Level1Tables, index: int, cause: str, offset: int, end: int) -> None:
+    """A state that cannot be decoded is no fault of the file, as long as its records have the stated length."""
+    entry = file.stored("states")[index]
+    records, size = int(entry["num_dsr"]), int(entry["len_dsr"])
+    if np.count_nonzero(_record_starts(file, offset, records, size, end)["dsr_length"].data == size) == records:
+        file.passed_over[index] = cause
+    else:
+        file.state_fault(index, cause)
+
+
 def _sound_records(state: State1b, end: int) -> int:
     file, size = state.file, state.record_bytes
-    if size != state.entry["len_dsr"]:
-        file.state_fault(state.index, f"len_dsr is {state.entry['len_dsr']}, but the state's fields need {size} bytes")
-        return 0
-    whole = max(min(state.records, (min(end, file.end) - state.offset) // size), 0)
-    starts = b"".join([file.source.read(state.offset + n * size, _START_TYPE.itemsize) for n in range(whole)])
-    found = decode(layouts.RECORD_START, starts)
-    lengths, times = found["dsr_length"].data, found["dsr_time"].data
-    if len(bad := np.flatnonzero((lengths != size) | np.isnat(times))):
+    found = _record_starts(file, state.offset, state.records, size, end)
+    lengths, whole = found["dsr_length"].data, len(found["dsr_length"].data)
+    if np.isnat(found["dsr_time"].data[lengths == size]).any():
+        file.doubtful[state.index] = "a record's time is impossible"
+    if len(bad := np.flatnonzero(lengths != size)):
         whole = int(bad[0])
         cause = f"the record's length is {lengths[whole]} bytes, but its state has {size}"
-        cause = cause if lengths[whole] != size else "the record's time is impossible"
         file.fault(cause, state.kind, state.first_record + whole, state.offset + whole * size)
     elif whole < state.records and end <= file.end:
         file.state_fault(state.index, f"{state.kind} has only {whole} of the state's {state.records} records")

@@ -9,15 +9,15 @@ import numpy as np
 from nadc_core import ProductError
 from nadc_core.plugin import Array, Block, Variable, standard_variables
 from nadc_core.schema import dtype_of
-from nadc_scia.l1 import geolocation, variables
-from nadc_scia.l1.states import TICK, Cluster, State, sound_states
+from nadc_scia.l1 import variables
+from nadc_scia.l1.states import PMD_TICKS, TICK, Cluster, State, attached_states
 from nadc_scia.l1.tables import Level1Tables
 from nadc_scia.l1.variables import NAMED_GEO, SPECTRUM, record_type
 from nadc_specs.envisat import MJD
 from nadc_specs.scia import l1
 from nadc_specs.scia import l1_measurements as layouts
 from nadc_specs.scia.l0 import CHANNEL_PIXELS
-from nadc_specs.scia.l1_tables import PMDS
+from nadc_specs.scia.l1_tables import KINDS, PMDS
 
 LIMB_PAUSE_TICKS = 3
 _SCHEMAS = l1.level_1c_measurements()
@@ -78,7 +78,7 @@ class State1c(State):
             return np.broadcast_to(self.field(cluster.id, name).astype(np.float32), shape)
 
         signal = variables.RADIANCE if self.is_radiance(cluster) else variables.SIGNAL
-        block = variables.timing(self, cluster.readouts, cluster)
+        block = variables.timing(self, cluster.readouts, cluster.ticks, cluster)
         block |= variables.located(self.kind, partial(self.field, cluster.id, "geo"))
         block |= variables.exposure(self, cluster)
         block["signal"] = Variable(partial(values, "observations"), SPECTRUM, signal)
@@ -104,38 +104,41 @@ class State1c(State):
 
     def pmd_geolocation(self) -> Array:
         geo = self.field("pmd", "geo")
-        n = self.records * self.pmd_samples // len(geo)
-        return geo if n == 1 else geolocation.split(geo.reshape(self.records, -1), n)
+        return geo if len(geo) == self.records * self.pmd_samples else self.resampled(geo, self.pmd_samples, PMD_TICKS)
 
-    def _rows_of(self, readouts: int) -> slice:
-        first = self.records * sum(self.readouts[: self.readouts.index(readouts)])
-        return slice(first, first + self.records * readouts)
+    def _rows_of(self, readouts: int, ticks: int | None) -> Array:
+        place, rows = self.polarisation_rows(readouts, ticks)
+        first = self.records * sum(self.readouts[:place])
+        return (first + np.arange(self.records)[:, None] * self.readouts[place] + rows).ravel()
 
-    def polarisation(self, readouts: int) -> Array:
-        return self.field("frac_pol", "frac_pol")[self._rows_of(readouts)]
+    def polarisation(self, readouts: int, ticks: int | None = None) -> Array:
+        return self.field("frac_pol", "frac_pol")[self._rows_of(readouts, ticks)]
 
-    def _polarisation_geolocation(self, readouts: int) -> Array:
-        geo, shortest = self.field("frac_pol", "geo"), self.readouts[-1]
+    def _polarisation_geolocation(self, readouts: int, ticks: int) -> Array:
+        geo = self.field("frac_pol", "geo")
         if len(geo) == self.records * sum(self.readouts):
-            return geo[self._rows_of(readouts)]
-        return geolocation.merge(geo, shortest // readouts, self.ticks // shortest)
+            return geo[self._rows_of(readouts, ticks)]
+        return self.resampled(geo, readouts, ticks)
 
-    def polarisation_places(self, readouts: int) -> Block:
-        places = variables.located(self.kind, partial(self._polarisation_geolocation, readouts))
-        return variables.timing(self, readouts) | places
+    def polarisation_places(self, readouts: int, ticks: int) -> Block:
+        places = variables.located(self.kind, partial(self._polarisation_geolocation, readouts, ticks))
+        return variables.timing(self, readouts, ticks) | places
 
     def shortest_readouts(self) -> Callable[[], Block] | None:
         """ESA's SciaL1c gives PMD records the geolocations of level 1b, where others have one for each sample."""
         if "pmd" not in self.stored or self.stored["pmd"].start["num_geo"] != self.entry["num_rep_geo"]:
             return None
         stored = partial(self.field, "pmd", "geo")
-        return lambda: variables.timing(self, self.readouts[-1]) | variables.decoded(NAMED_GEO[self.kind], stored)
+        shortest = self.readouts[-1], self.intervals[-1]
+        return lambda: variables.timing(self, *shortest) | variables.decoded(NAMED_GEO[self.kind], stored)
 
 
 def find_states(file: Level1Tables) -> list[State1c]:
     """The states that have records. Those are matched by time, since STATES may list others too."""
-    table = file.stored("states")
-    states = [State1c(file, index, table[index]) for index in sound_states(file)]
+    table, causes = file.stored("states"), attached_states(file)
+    states = [State1c(file, index, table[index]) for index, cause in causes.items() if not cause]
+    starts = MJD.decode(table["dsr_time"]).tolist()
+    unusable = {(KINDS[int(table["mds_type"][index])], starts[index]): index for index in causes if causes[index]}
     by_time = {(state.kind, state.start.item()): state for state in states}
     for name in (name for name in _SCHEMAS if name in file.descriptors):
         kind, _, content = name.partition("_")
@@ -143,7 +146,10 @@ def find_states(file: Level1Tables) -> list[State1c]:
         for number, (offset, size) in enumerate(zip(*(array.tolist() for array in file.places(name)), strict=True)):
             data = file.source.read(offset, min(size, start_type.itemsize)).ljust(start_type.itemsize, b"\0")
             start = np.frombuffer(data, start_type)[0]
-            state = by_time.get((kind, MJD.decode(np.asarray(start["dsr_time"])).item()))
+            owner = kind, MJD.decode(np.asarray(start["dsr_time"])).item()
+            if not (state := by_time.get(owner)) and owner in unusable:
+                file.passed_over[unusable[owner]] = causes[unusable[owner]]
+                continue
             key = content or int(start["clus_id"])
             cause = _mismatch(state, key, start)
             if state and not cause:

@@ -16,6 +16,8 @@ from nadc_specs.envisat import DSD, MPH
 from nadc_specs.scia import l1, l1_measurements
 from nadc_specs.scia.l1_tables import KINDS
 
+MOST_STATES_NAMED = 5
+
 
 def layouts(kind: str, version: str) -> dict[str, Any]:
     """A level 1b measurement record is shown for one read-out, with a plain and a co-added cluster of two pixels."""
@@ -61,7 +63,18 @@ def _load_groups(product: Product) -> dict[str, Group]:
             groups[name] = groups[name].assign(_state_index)
     for kind in KINDS.values():
         groups |= measurement_groups(file, kind)
+    _warn_of_states(product, "states_passed_over", file.passed_over, "is passed over")
+    _warn_of_states(product, "states_flagged", file.doubtful, "has rows that are marked as not valid")
     return groups
+
+
+def _warn_of_states(product: Product, damage: str, causes: dict[int, str], outcome: str) -> None:
+    for index in sorted(causes)[:MOST_STATES_NAMED]:
+        product.warn(f"the state at index {index} {outcome}: {causes[index]}")
+    if len(causes) > MOST_STATES_NAMED:
+        product.warn(f"each of {len(causes) - MOST_STATES_NAMED} more states {outcome}")
+    if causes:
+        product.damage[damage] = len(causes)
 
 
 def _state_index(block: Block, rows: slice) -> Block:

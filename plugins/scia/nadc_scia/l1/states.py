@@ -3,12 +3,14 @@
 from abc import ABC, abstractmethod
 from array import array
 from collections.abc import Callable, Iterable, Iterator
+from fractions import Fraction
 from functools import lru_cache
 from typing import Any, NamedTuple
 
 import numpy as np
 
 from nadc_core.plugin import Array, Block
+from nadc_scia.l1 import geolocation
 from nadc_scia.l1.tables import Level1Tables
 from nadc_specs.envisat import MJD
 from nadc_specs.scia.l0 import CHANNEL_PIXELS, CHANNELS
@@ -17,7 +19,10 @@ from nadc_specs.scia.l1_tables import KINDS, MAX_CLUSTERS
 TICK = np.timedelta64(62_500_000, "ns")
 TICKS_PER_S = 16
 PMD_SAMPLES_PER_TICK = 2
+PMD_TICKS = 1 / PMD_SAMPLES_PER_TICK
 _KEYS_PER_KIND = 1 << 32
+# No state is longer than `dur_scan_phase` can say.
+LONGEST_STATE_TICKS = 0xFFFF
 
 
 class Cluster(NamedTuple):
@@ -80,8 +85,9 @@ class StateRows:
 class State(ABC):
     """An attached state. `index` is its place in STATES and `entry` its record there.
 
-    `records` counts its level 1b records, each of `ticks` sixteenths of a second. Its integrations
-    are told apart by their number of `readouts` in such a record.
+    `records` counts its level 1b records, each of `ticks` sixteenths of a second. `intervals` has its integration
+    times in that unit, longest first, and `readouts` how many of each a record holds. Those need not fill the record,
+    nor divide each other. A method that takes `readouts` and no `ticks` spreads them evenly over the record.
     """
 
     def __init__(self, file: Level1Tables, index: int, entry: Any) -> None:
@@ -93,19 +99,41 @@ class State(ABC):
         self.start: Any = MJD.decode(np.asarray(entry["dsr_time"]))[()]
         self.clusters = clusters_of(entry)
         self.records = int(entry["num_dsr"])
-        times = entry["intg_times"][: entry["num_diff_intg_times"]].tolist()
-        self.ticks: int = times[0]
-        self.readouts: list[int] = [self.ticks // time for time in times]
+        self.intervals: list[int] = entry["intg_times"][: entry["num_diff_intg_times"]].tolist()
+        self.ticks = self.intervals[0]
+        self.readouts = _stored_readouts(entry, self.intervals)
         self.has_pmd = self.has_polarisation = self.kind != "monitoring"
 
     @property
     def pmd_samples(self) -> int:
         """In one record."""
-        return PMD_SAMPLES_PER_TICK * self.ticks
+        if self.kind == "monitoring":
+            return PMD_SAMPLES_PER_TICK * self.ticks
+        return int(self.entry["num_pmd"]) // int(self.entry["num_dsr"])
 
-    def times(self, readouts: int) -> Array:
-        within = (np.arange(readouts) * self.ticks * TICK // readouts).astype("m8[us]")
+    def times(self, readouts: int, ticks: float | None = None) -> Array:
+        within = (np.arange(readouts) * (ticks or self.ticks / readouts) * TICK).astype("m8[us]")
         return (self.record_times()[:, None] + within).ravel()
+
+    def starts(self, readouts: int, ticks: float) -> Array:
+        """The ticks from the start of the state to that of each integration, without any pauses."""
+        return (np.arange(self.records)[:, None] * self.ticks + np.arange(readouts) * ticks).ravel()
+
+    def resampled(self, geo: Array, readouts: int, ticks: float) -> Array:
+        """Return the geolocations of other integrations, given those of the shortest."""
+        ratio = Fraction(ticks) / self.intervals[-1]
+        parts = geolocation.split(geo.reshape(self.records, -1), ratio.denominator) if ratio.denominator > 1 else geo
+        parts, count = parts.reshape(self.records, -1), readouts * ratio.numerator
+        if count != parts.shape[1]:  # an integration that runs past the last geolocation stays there
+            parts = parts[:, np.minimum(np.arange(count), parts.shape[1] - 1)]
+        part_ticks = ticks / ratio.numerator
+        return geolocation.merge(parts.ravel(), ratio.numerator, part_ticks, self.starts(count, part_ticks))
+
+    def polarisation_rows(self, readouts: int, ticks: int | None) -> tuple[int, Array]:
+        """Return the place in `intervals` of the polarisation records for some integrations, and the record of each."""
+        ticks = ticks or self.ticks // readouts
+        place = self.intervals.index(ticks) if ticks in self.intervals else len(self.intervals) - 1
+        return place, np.minimum(np.arange(readouts) * ticks // self.intervals[place], self.readouts[place] - 1)
 
     @abstractmethod
     def record_times(self) -> Array: ...
@@ -130,11 +158,11 @@ class State(ABC):
     def pmd_geolocation(self) -> Array: ...
 
     @abstractmethod
-    def polarisation(self, readouts: int) -> Array:
+    def polarisation(self, readouts: int, ticks: int | None = None) -> Array:
         """The stored polarisation records of one integration time."""
 
     @abstractmethod
-    def polarisation_places(self, readouts: int) -> Block:
+    def polarisation_places(self, readouts: int, ticks: int) -> Block:
         """The time and the place of those records, lazily."""
 
     @abstractmethod
@@ -142,43 +170,58 @@ class State(ABC):
         """What the product stores for each of the shortest integrations, if anything."""
 
 
-def sound_states(file: Level1Tables) -> list[int]:
-    """Return the indices of the attached states whose description holds together. The others are faults."""
-    sound = []
+def _stored_readouts(entry: Any, intervals: list[int]) -> list[int]:
+    """The read-outs of each integration time in a record: as many as it has polarisation records and geolocations."""
+    records = int(entry["num_dsr"])
+    readouts: list[int] = (entry["num_pol_per_intg"][: len(intervals)] // records).tolist()
+    if KINDS[int(entry["mds_type"])] == "monitoring" or sum(readouts) * records != entry["num_pol"]:
+        readouts = [intervals[0] // interval for interval in intervals]
+    return [*readouts[:-1], int(entry["num_rep_geo"]) // records]
+
+
+def attached_states(file: Level1Tables) -> dict[int, str]:
+    """Return, by index, why each attached state cannot be used, or "" if it can. One in no data set is a fault."""
+    causes = {}
     for index, entry in enumerate(file.stored("states")):
-        if entry["attach_flag"] == 1:
-            continue
-        if cause := f"attach_flag is {entry['attach_flag']}" if entry["attach_flag"] else _contradiction(entry):
-            file.state_fault(index, cause)
-        else:
-            sound.append(index)
-    return sound
+        if entry["attach_flag"] > 1:
+            file.state_fault(index, f"attach_flag is {entry['attach_flag']}")
+        elif not entry["attach_flag"] and int(entry["mds_type"]) not in KINDS:
+            file.state_fault(index, f"mds_type {entry['mds_type']} names no data set")
+        elif not entry["attach_flag"]:
+            causes[index] = _contradiction(entry)
+    return causes
 
 
-def _contradiction(entry: Any) -> str | None:
-    """What is wrong with the STATES record of an attached state."""
-    kind, records, different = int(entry["mds_type"]), int(entry["num_dsr"]), int(entry["num_diff_intg_times"])
-    if kind not in KINDS:
-        return f"mds_type {kind} names no data set"
+def _contradiction(entry: Any) -> str:
+    """What makes the STATES record of an attached state unusable."""
+    records, different = int(entry["num_dsr"]), int(entry["num_diff_intg_times"])
     if not (records and 0 < entry["num_clus"] <= MAX_CLUSTERS and 0 < different <= MAX_CLUSTERS):
         return f"{records} records, {entry['num_clus']} clusters and {different} integration times make no state"
     times = entry["intg_times"][:different].tolist()
-    if not times[-1] or times != sorted(set(times), reverse=True) or any(t % times[-1] or times[0] % t for t in times):
-        return f"the integration times {times}, in 1/16 s, do not descend or divide each other"
-    counts = {"num_rep_geo": times[0] // times[-1]}
-    if KINDS[kind] != "monitoring":
-        counts |= {"num_pmd": PMD_SAMPLES_PER_TICK * times[0], "num_pol": sum(times[0] // time for time in times)}
-    for name, each in counts.items():
-        if entry[name] != records * each:
-            return f"{name} is {entry[name]}, but {records} records of these integration times hold {records * each}"
+    if not times[-1] or times != sorted(set(times), reverse=True) or records * times[0] > LONGEST_STATE_TICKS:
+        return f"the integration times {times}, in 1/16 s, do not descend, or are impossible"
+
+    def fits(readouts: int, ticks: float) -> bool:
+        """Integrations that overrun their record are flagged. The limit keeps their geolocations few."""
+        return 0 < readouts * ticks <= 2 * times[0]
+
+    readouts = _stored_readouts(entry, times)
+    has_pmd = KINDS[int(entry["mds_type"])] != "monitoring"
+    for name in ("num_rep_geo", "num_pmd", "num_pol") if has_pmd else ("num_rep_geo",):
+        if entry[name] % records:
+            return f"{name} is {entry[name]}, which {records} records cannot share"
+    if not all(map(fits, readouts, times)) or (has_pmd and entry["num_pol"] != records * sum(readouts)):
+        return f"the numbers of geolocations and polarisation records do not fit the integration times {times}"
+    if has_pmd and not fits(int(entry["num_pmd"]) // records, PMD_TICKS):
+        return f"num_pmd is {entry['num_pmd']}, which does not fit the length of the records"
     clusters = clusters_of(entry)
     if len({cluster.id for cluster in clusters}) < len(clusters):
         return "two clusters have one id"
     for cluster in clusters:
         if not (1 <= cluster.channel <= CHANNELS and 0 < cluster.length <= CHANNEL_PIXELS - cluster.start):
             return f"cluster {cluster.id} lies outside the detectors"
-        if cluster.ticks not in times or cluster.ticks * cluster.readouts != times[0]:
+        if not fits(cluster.readouts, cluster.ticks):
             return f"cluster {cluster.id} has an integration time or a number of read-outs that does not fit the state"
         if not (1 <= cluster.data_type <= 4 and cluster.coadding and 0 < cluster.pet_s < np.inf):
             return f"cluster {cluster.id} has an impossible data type, co-adding factor or exposure"
-    return None
+    return ""

@@ -25,6 +25,10 @@ class Level1Tables(EnvisatFile):
         self.is_level_1c = "CAL_OPTIONS" in self.dsd.get("ds_name", ())
         self.version = int("init_version" in self.sph)
         self.correct_los = correct_los and not self.is_level_1c
+        self.passed_over: dict[int, str] = {}
+        """By index, why a state whose records are in place cannot be used."""
+        self.doubtful: dict[int, str] = {}
+        """By index, why some rows of a state are not valid."""
         self.stored = cache(self.read_table)
         self.table = cache(lambda name: self.group(name, l1.TABLES[name]))
 

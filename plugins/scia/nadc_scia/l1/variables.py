@@ -69,19 +69,25 @@ def encoded(schema: Construct, block: Block) -> Array:
     return pack(schema, len(block["state_index"].data), {name: variable.data for name, variable in fields.items()})
 
 
-def timing(state: State, readouts: int, cluster: Cluster | None = None) -> Block:
-    """For integrations of which a record holds `readouts`."""
-    count, ticks = state.records * readouts, state.ticks / readouts
+def timing(state: State, readouts: int, ticks: float, cluster: Cluster | None = None) -> Block:
+    """For integrations of `ticks`, of which a record holds `readouts`."""
+    count = state.records * readouts
+
+    def valid() -> Array:
+        is_sound = (state.quality(cluster) != BLANK) & ~np.isnat(state.record_times())
+        return np.repeat(is_sound & (readouts * ticks <= state.ticks), readouts).view(np.uint8)
+
     block = standard_variables(
         ROW,
-        time=partial(state.times, readouts),
+        time=partial(state.times, readouts, ticks),
         integration_time=partial(np.full, count, ticks / TICKS_PER_S),
-        valid=lambda: np.repeat(state.quality(cluster) != BLANK, readouts).view(np.uint8),
+        valid=valid,
         state_id=partial(np.full, count, state.id, np.uint16),
     )
-    block["valid"] = block["valid"].apply(np.asarray, flags="quality_flag")
     if state.kind == "nadir":
-        block |= standard_variables(ROW, scan_direction=partial(scan_direction, count, ticks))
+        block |= standard_variables(
+            ROW, scan_direction=lambda: scan_direction(count, ticks, state.starts(readouts, ticks))
+        )
     return block | {"state_index": Variable(partial(np.full, count, state.index, np.int32), ROW, STATE_INDEX)}
 
 

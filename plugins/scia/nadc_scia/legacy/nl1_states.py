@@ -137,9 +137,10 @@ def _glint(state: State, fronts: Columns, count: int) -> Array:
     if "sun_glint_flag" not in fronts:
         return np.zeros(state.records * count, np.uint8)
     stored, shortest = fronts["sun_glint_flag"], state.readouts[-1]
-    if count > shortest:
-        return np.repeat(stored, count // shortest)
-    return np.asarray(np.bitwise_or.reduce(stored.reshape(-1, shortest // count), axis=1))
+    # Each of `count` even parts of a record takes the flags of the shortest integrations that it meets.
+    stored = stored.reshape(-1, shortest)
+    parts = (stored[:, n * shortest // count : -(-(n + 1) * shortest // count)] for n in range(count))
+    return np.column_stack([np.bitwise_or.reduce(part, axis=1) for part in parts]).ravel()
 
 
 def _level_1b(
@@ -164,7 +165,7 @@ def _level_1b(
 def _integration_ticks(state: State, records: int) -> Array:
     """Of each polarisation value."""
     counts = np.array(state.readouts)
-    return np.repeat(state.ticks // counts, counts * records)
+    return np.repeat(state.intervals, counts * records)
 
 
 def _record(state: State, key: Cluster | str, values: Mapping[str, Any], **counts: int) -> Columns:
@@ -214,7 +215,7 @@ def _polarisation(state: State, fronts: Columns, block: Block) -> Columns:
     }
     values |= {
         "intg_time": ticks,
-        "intg_times": state.ticks // np.array(state.readouts),
+        "intg_times": np.array(state.intervals),
         "repetition_factors": state.records * np.array(state.readouts),
     }
     return _record(state, "frac_pol", values, total_num_frac_pol=len(ticks), num_geo=len(geo))

@@ -119,7 +119,7 @@ class Plan:
             return np.pad(values, (0, MAX_CLUSTERS - len(values)))
 
         clusters, has_pmd = self.cluster_table(), self.kind != "monitoring"
-        counts = self.records * self.ticks[0] // np.array(self.times)
+        counts = self.records * (self.ticks[0] // np.array(self.times))
         return {
             "orb_phase": (0.05 + self.start_s / orbit.period_s) % 1,
             "meas_cat": self.category,
@@ -207,7 +207,10 @@ class Plan:
             values |= self._polarisation(random) | {"int_pmd": 2e4 * brightness.reshape(self.records, -1, 1)}
         parts = [pack(self._front(), self.records, values)]
         for cluster in self.cluster_table():
-            level = brightness.reshape(self.records * cluster["num_readouts"], -1).mean(axis=1, keepdims=True)
+            # The read-outs need not fill their record.
+            covered = round(2 * cluster["num_readouts"] * cluster["intgr_time"] * TICKS_PER_S)
+            seen = brightness.reshape(self.records, -1)[:, :covered]
+            level = seen.reshape(self.records * cluster["num_readouts"], -1).mean(axis=1, keepdims=True)
             parts.append(_counts(cluster, level, instrument, random, version))
         return np.hstack([part.view(np.uint8).reshape(self.records, -1) for part in parts])
 
@@ -220,7 +223,7 @@ def _counts(
     response = (instrument.sun / np.pi * instrument.sensitivity * instrument.gain * instrument.etalon)[pixels]
     light = brightness.astype(np.float32) * (coadding * cluster["pet"] * response).astype(np.float32)
     stray = np.minimum(light / 100, 255).astype(np.uint8)
-    memory = (light / (500 * coadding)).astype(np.int8)
+    memory = np.minimum(light / (500 * coadding), 127).astype(np.int8)
     scale, offset = (2, 0) if channel < 5 and not version else (SCALES[channel], OFFSETS[channel])
     dark = coadding * (instrument.offset[pixels] + cluster["pet"] * instrument.leakage[pixels])
     signal = light + dark.astype(np.float32) + np.float32(0.2) * stray + np.float32(coadding * scale) * memory
