@@ -219,7 +219,6 @@ def test_a_band_without_a_set_gets_no_position_and_the_set_is_kept(pieces):
     [
         (in_head("GEO_REC_LENGTH"), b"\xff\xff", "need at least"),
         (in_head("GEO_REC_LENGTH"), b"\x00\x03", "need"),
-        (3, b"\x05", "version 5"),
     ],
 )
 def test_a_record_that_contradicts_itself_is_a_fault_and_keeps_its_number(offset, data, text, pieces, nadc):
@@ -242,3 +241,11 @@ def test_the_version_of_a_record_outranks_the_format_of_the_product(pieces):
     records.set_header("SUBSETTED_PRODUCT", "T")
     with nadc_core.open(records.write()) as product:
         assert "CLOUD_AVHRR_CLOUD_FRAC" in product["earthshine/scans"]
+
+
+def test_a_scan_that_names_another_version_but_has_the_same_layout_is_read(pieces, sample):
+    records = pieces("gome2-l1b")
+    records[records.places(8, 6)[1]][3] += 1
+    with nadc_core.open(records.write(), band="3") as product, nadc_core.open(sample("gome2-l1b"), band="3") as sound:
+        np.testing.assert_array_equal(product["earthshine/band_3"]["radiance"], sound["earthshine/band_3"]["radiance"])
+        assert "fit one layout" in product.warnings[-1]

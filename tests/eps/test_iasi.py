@@ -75,12 +75,12 @@ def test_a_line_that_starts_at_another_sample_keeps_its_wavenumbers(pieces, samp
 
 
 @pytest.mark.parametrize(("offset", "value"), [(FIRST_SAMPLE, -5), (FIRST_SAMPLE + 4, 20000), (FIRST_SAMPLE - 4, 7)])
-def test_a_line_with_an_impossible_grid_is_a_fault(offset, value, pieces, nadc):
+def test_a_line_with_an_impossible_grid_is_passed_over(offset, value, pieces):
     records = pieces(IASI)
     records[records.places(8, 2)[1]][offset : offset + 4] = struct.pack(">i", value)
-    assert "data set mdr, record 1" in nadc("convert", records.write(), status=1).err
-    with nadc_core.open("changed", salvage=True) as product:
+    with nadc_core.open(records.write()) as product:
         assert product["mdr/spectra"]["line_index"].tolist() == [0, 2]
+        assert "1 of 3 lines are passed over, first line 1" in product.warnings[-1]
 
 
 def test_scale_factors_that_are_repeated_short_or_missing(pieces, sample, nadc):

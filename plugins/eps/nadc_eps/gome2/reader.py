@@ -53,6 +53,9 @@ def _load_groups(scans_of: Callable[[str], Scans], options: Options, product: Pr
         scans = scans_of(kind)
         for number, cause in sorted(scans.faults.items()):
             file.fault(scans.records, number, cause)
+        if len(named := np.unique(scans.records.versions[scans.numbers])) > 1:
+            listed = " and ".join(map(str, named))
+            product.warn(f"the {kind} records name the versions {listed}, but fit one layout: they are read with that")
         if len(scans.numbers):
             own = _groups_of(product, scans, bands, options["wave"])
             groups |= {f"{kind}/{name}": group for name, group in own.items()}

@@ -158,13 +158,13 @@ def find_scans(file: EpsFile, kind: str) -> Scans:
     usual = int(np.bincount(records.versions).argmax())
     named = [version for version in versions if versions[version] == usual != versions[file.version]]
     for version in [*named[-1:], file.version]:
-        scans = _measure(file, records, version, usual)
+        scans = _measure(file, records, version)
         if len(scans.numbers):
             break
     return scans
 
 
-def _measure(file: EpsFile, records: Records, version: int, record_version: int) -> Scans:
+def _measure(file: EpsFile, records: Records, version: int) -> Scans:
     head, middle = gome2_scan.head(records.name, version), gome2_scan.middle(records.name, version)
     count, sizes = len(records), records.sizes
     set_lengths, pixels, readouts = np.zeros((3, count, len(BANDS)), np.int64)
@@ -176,11 +176,6 @@ def _measure(file: EpsFile, records: Records, version: int, record_version: int)
             faults[number] = cause.format(values[number], size=sizes[number])
         good[bad] = False
 
-    reject(
-        records.versions != record_version,
-        f"the record has version {{}}, the others {record_version}",
-        records.versions,
-    )
     # Each count is read only from records that are long enough to hold it.
     too_short = "the record has {size} bytes, but its fields need at least {}"
     needed = np.full(count, size_of(head) + size_of(middle))

@@ -83,10 +83,16 @@ def _load_groups(options: Options, product: Product) -> dict[str, Group]:
     for number in np.flatnonzero(records.sizes != size).tolist():
         file.fault(records, number, f"the record has {records.sizes[number]} bytes, but its fields need {size}")
     numbers = np.flatnonzero(records.sizes == size)
-    grid, faults = Grid.read(file.source, version, records.offsets[numbers])
-    for row, cause in faults.items():
-        file.fault(records, numbers[row], cause)
-    numbers = np.delete(numbers, list(faults))
+    grid, causes = Grid.read(file.source, version, records.offsets[numbers])
+    if len(causes) == len(numbers):
+        for row, cause in causes.items():
+            file.fault(records, numbers[row], cause)
+    elif causes:
+        # The record is whole, so the other lines are in place. Its spectra have no wavenumbers, though.
+        row, cause = next(iter(causes.items()))
+        product.warn(f"{len(causes)} of {len(numbers)} lines are passed over, first line {numbers[row]}: {cause}")
+        product.damage["lines_passed_over"] = len(causes)
+    numbers = np.delete(numbers, list(causes))
     if not len(numbers):
         return groups
     offsets, samples = records.offsets[numbers], _chosen_samples(product, grid, options)
