@@ -120,7 +120,8 @@ class Batch:
             return
         unproven = outcome.output.leftovers if outcome.output else [outcome.target] * outcome.target.exists()
         known = self._journal.leftovers(outcome.input.path, outcome.target, outcome.files)
-        removed, kept = [], []
+        removed: list[str] = []
+        kept: list[str] = []
         for old, is_ours in (dict.fromkeys(unproven, False) | known).items():
             if old in self._makers or _inode(old) in self._protected:
                 continue
