@@ -25,6 +25,10 @@ _COMPRESSORS = {b"\x1f\x8b": "gzip", b"BZh": "bz2", b"\xfd7zXZ\0": "lzma"}
 _TAR_MAGIC_OFFSET = 257
 
 
+class SeveralProducts(UsageError):
+    """An archive holds more than the one product that was expected. `each_source` goes through them."""
+
+
 def open_source(path: Path, is_product: Callable[[Source], bool], member: str | None = None) -> Source:
     """Open a file, or the one product packed in it. `member` chooses among several."""
     source = Source(path)
@@ -56,13 +60,26 @@ def open_source(path: Path, is_product: Callable[[Source], bool], member: str | 
             raise UnsupportedProduct(str(path), f"the archive holds no product{matching} that nadc reads")
         if len(products) > 1:
             listed = ", ".join(names[:10]) + ", ..." * (len(names) > 10)
-            raise UsageError(f"{path}: holds {len(names)} products: {listed}\nChoose one with --member NAME.")
+            raise SeveralProducts(f"{path}: holds {len(names)} products: {listed}\nChoose one with --member NAME.")
         chosen = Source(products[0].path, origin=path, name=products[0].name, label=products[0].label)
         products[0].close()
         # The scratch folder goes last, after all that readers open.
         stack.push(chosen.resources)
         chosen.resources = stack.pop_all()
         return chosen
+
+
+def each_source(path: Path, is_product: Callable[[Source], bool], member: str | None = None) -> Iterator[Source]:
+    """Yield the products in an archive. Each is unpacked in its turn, and removed when the next is asked for."""
+    from tempfile import TemporaryDirectory
+
+    with closing(Source(path)) as source, TemporaryDirectory(prefix="nadc-") as scratch:
+        for inner, _ in _Unpacker(source, Path(scratch), member).walk(source, "", 0):
+            with closing(inner):
+                if is_product(inner):
+                    yield inner
+            if inner is not source:
+                inner.path.unlink()
 
 
 def _packing(head: bytes) -> str | None:

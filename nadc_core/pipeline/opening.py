@@ -64,7 +64,11 @@ def open_headers(path: PathLike, options: Options | None = None) -> Product:
         If several readers claim it, or it is an archive of several products.
     """
     options = options or parse_options({})
-    source = open_source(Path(path), is_product, options["member"])
+    return read_headers(open_source(Path(path), is_product, options["member"]), options)
+
+
+def read_headers(source: Source, options: Options) -> Product:
+    """Do the work of `open_headers` on a plain file. The source is closed with the product, or at once on an error."""
     with ExitStack() as on_failure:
         on_failure.enter_context(closing(source))
         try:
