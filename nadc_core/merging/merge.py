@@ -18,8 +18,9 @@ from nadc_core.extension.options import Options
 from nadc_core.io.inputs import PathLike
 from nadc_core.io.output import Output
 from nadc_core.merging.columns import common_columns, fitted
-from nadc_core.merging.extracting import extract_all
-from nadc_core.merging.pieces import Extract, Table, extract, time_keys
+from nadc_core.merging.extracts import Extract, Extracts, extract
+from nadc_core.merging.pieces import Table, time_keys
+from nadc_core.merging.pool import extract_all
 from nadc_core.merging.schedule import Part, schedule
 from nadc_core.model.group import BLOCK_BYTES, Group
 from nadc_core.model.pixels import MEASUREMENT
@@ -71,7 +72,7 @@ def merged(
     with TemporaryDirectory(prefix="nadc-") as folder:
         # In order of their names, so that the result does not depend on the order in which they were given.
         tasks = [(path, Path(folder, str(number)).absolute()) for number, path in enumerate(sorted(products.paths))]
-        results: dict[Path, Extract] = {}
+        results: dict[Path, Extracts] = {}
         with closing(extract_all(partial(extract, dict(options.given), also_used), tasks, jobs)) as done:
             for count, ((path, _), result) in enumerate(done, 1):
                 with products.passing_over(path):
@@ -80,12 +81,12 @@ def merged(
                     results[path] = result
                 if on_progress:
                     on_progress(count, len(tasks))
-        passed_over = sorted(products.warnings)
-        if not results:
-            raise NothingSelected(
-                "\n".join([f"none of the {len(tasks)} files has a measurement to give", *passed_over[:1]])
-            )
-        yield _product([results[path] for path in sorted(results)], passed_over, options["fields"] or ())
+        items = [item for path in sorted(results) for item in results[path]]
+        empty = [f"{str(item).splitlines()[0]}; passed over" for item in items if isinstance(item, NothingSelected)]
+        extracts, passed_over = [item for item in items if isinstance(item, Extract)], sorted(products.warnings + empty)
+        if not extracts:
+            raise NothingSelected("\n".join(["none of the inputs has a measurement to give", *passed_over[:1]]))
+        yield _product(extracts, passed_over, options["fields"] or ())
 
 
 def _product(extracts: list[Extract], passed_over: list[str], fields: Sequence[str]) -> Product:

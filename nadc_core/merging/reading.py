@@ -30,7 +30,7 @@ def read(inputs: PathLike | Iterable[PathLike], *, jobs: int | None = None, **op
     Parameters
     ----------
     inputs
-        Files, folders and patterns.
+        Files, folders, patterns, and archives of several products.
     jobs
         The number of processes that read. By default each core reads, up to four.
     **options

@@ -2,6 +2,7 @@ import csv
 import shutil
 import subprocess
 import sys
+import tarfile
 from pathlib import Path
 
 import numpy as np
@@ -105,6 +106,17 @@ def test_forked_workers_give_what_threads_give():
     with pytest.MonkeyPatch.context() as patch:
         patch.setattr("nadc_core.system.can_fork", lambda: False)
         xr.testing.assert_equal(xr.load_dataset("out.nc"), nadc_core.read(names))
+
+
+def test_all_products_of_an_archive_are_taken():
+    Path("notes.txt").write_text("no product")
+    with tarfile.open("day.tar.gz", "w:gz") as archive:
+        for name in (made("a.h5", [5], ozone=[1.0]), "notes.txt", made("b.h5", [2], ozone=[2.0]), made("c.h5", [9000])):
+            archive.add(name)
+    table = nadc_core.read("day.tar.gz", time=("2010-01-01", "01:00"))
+    assert table["file"].values.tolist() == ["day.tar.gz (b.h5)", "day.tar.gz (a.h5)"]
+    assert table["ozone"].values.tolist() == [2, 1]
+    assert "(c.h5)" in table.attrs["warnings"]
 
 
 def test_a_field_that_some_products_lack_is_missing_and_one_that_all_lack_is_refused():

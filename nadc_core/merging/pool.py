@@ -6,11 +6,10 @@ import tempfile
 from collections import deque
 from collections.abc import Callable, Generator, Iterator, Sequence
 from contextlib import closing, suppress
-from pathlib import Path
 
 from nadc_core import system
 from nadc_core.errors import NadcError
-from nadc_core.merging.pieces import Extract
+from nadc_core.merging.extracts import Extracts, Task
 from nadc_core.model.product import Product
 from nadc_core.parallel.blocks import thread_count
 from nadc_core.parallel.forks import ForkPool
@@ -20,19 +19,17 @@ from nadc_core.workers import Workers
 # Fewer are done before processes would have paid for their start.
 MIN_FORKED_PRODUCTS = 4
 
-Task = tuple[Path, Path]
-"""A product, and the name under which its rows are kept."""
 
 logger = logging.getLogger(__name__)
 
 
 def extract_all(
-    extract: Callable[[Task], Extract], tasks: Sequence[Task], jobs: int | None
-) -> Generator[tuple[Task, Extract | NadcError], None, None]:
+    extract: Callable[[Task], Extracts], tasks: Sequence[Task], jobs: int | None
+) -> Generator[tuple[Task, Extracts | NadcError], None, None]:
     """Yield each task with its result or its error, in any order. `jobs` asks for processes of their own."""
     count, pool, parent = thread_count(), None, os.getpid()
 
-    def run_task(index: int) -> Iterator[Extract | NadcError]:
+    def run_task(index: int) -> Iterator[Extracts | NadcError]:
         if os.getpid() != parent:  # a worker is killed at the end, so it unpacks where the parent will tidy up
             tempfile.tempdir = str(tasks[index][1].parent)
         try:
@@ -52,7 +49,7 @@ def extract_all(
         return
     logger.info("reading products on %d %s", count, pool.KIND)
     with closing(pool):
-        pending: deque[Iterator[Extract | NadcError]] = deque()
+        pending: deque[Iterator[Extracts | NadcError]] = deque()
         for index, task in enumerate(tasks):
             pending.extend(map(pool.submit, range(index + len(pending), min(index + 2 * count, len(tasks)))))
             (result,) = pending.popleft()
