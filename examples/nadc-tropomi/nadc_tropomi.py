@@ -50,8 +50,9 @@ SWATH = Layout(
     variables={name: name for name in ("solar_zenith_angle", "viewing_zenith_angle")}
     | {"relative_azimuth_angle": relative_azimuth},
     azimuth_convention="solar minus viewing azimuth, from -180 to 180",
-    # The stored integers are compared, since 50 times the stored scale factor is less than 0.5.
-    valid={"qa_value": lambda qa, options: np.rint(100 * qa) >= round(100 * options["min_qa"], 6)},
+    # The stored scale factor is a float32, of which 50 times is less than 0.5.
+    prepare=lambda field: replace(field, scale=round(field.scale, 6)) if field.name == "qa_value" else field,
+    valid={"qa_value": lambda qa, options: qa >= options["min_qa"]},
     quantities={name: (field, f"{field}|".replace("|", "_precision|")[:-1]) for name, field in QUANTITIES.items()},
 )
 

@@ -1,6 +1,7 @@
 """Total columns of GOME-2 and of GOME, for which DLR writes one layout."""
 
 import re
+from collections.abc import Callable
 from dataclasses import replace
 from functools import partial
 from typing import Any
@@ -8,7 +9,7 @@ from typing import Any
 import numpy as np
 
 from nadc_core.netcdf import Declaration, Field, File, Layout, decode_time
-from nadc_core.plugin import Array, Block, ScanDirection, Variable
+from nadc_core.plugin import Array, Block, Options, ScanDirection, Variable
 from nadc_specs.acsaf import COLUMN_UNITS, FIELDS, INSTRUMENTS, QUANTITIES
 
 _DIMS = ("pixel",)
@@ -84,6 +85,13 @@ def _window_flags(species: str, window: int, block: Block) -> Variable:
     return Variable(lambda: flags.data[:, window], _DIMS, {**flags.attrs, "long_name": f"flags of the {species} fit"})
 
 
+def _tests(species: str) -> dict[str, Callable[[Array, Options], Array]]:
+    return {
+        f"{species}_QualityFlags": lambda flags, options: flags & _USED_FLAG_BITS == 0,
+        species: lambda column, options: np.isfinite(column),
+    }
+
+
 _LAYOUT = Layout(
     "columns",
     folders=["TOTAL_COLUMNS", "GEOLOCATION", "CLOUD_PROPERTIES", "DETAILED_RESULTS", "META_DATA"],
@@ -99,6 +107,7 @@ _LAYOUT = Layout(
         "scan_direction": _direction,
     },
     azimuth_convention="RelativeAzimuthCentre as stored; which direction is 0 is not established",
+    valid=_tests("O3"),
     quantities=QUANTITIES,
 )
 
@@ -110,12 +119,8 @@ def _layouts(file: File) -> list[Layout]:
     variables = {**_LAYOUT.variables, "signed_viewing_zenith_angle": partial(_signed_angle, file)}
     for species in filter(str.isalnum, windows):
         variables[f"{species}_QualityFlags"] = partial(_window_flags, species, windows.index(species))
-    valid = {
-        f"{main}_QualityFlags": lambda flags, options: flags & _USED_FLAG_BITS == 0,
-        main: lambda column, options: np.isfinite(column),
-    }
     prepare = partial(_prepare, _metadata(file)["format_version"], len(windows))
-    return [replace(_LAYOUT, variables=variables, valid=valid, main=main, prepare=prepare)]
+    return [replace(_LAYOUT, variables=variables, valid=_tests(main), main=main, prepare=prepare)]
 
 
 def schemas(version: str) -> dict[str, Any]:
