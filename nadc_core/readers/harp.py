@@ -94,7 +94,7 @@ _LIST = Layout(
 def _centres(file: File, name: str) -> str | Array:
     """HARP's gridding gives the edges of the cells, and no centres."""
     edges = file.field(f"{name}_bounds")
-    return edges.read().mean(axis=-1) if edges and name not in file else name
+    return edges.read().mean(axis=-1) if edges and not file.field(name) else name
 
 
 def _layouts(file: File) -> list[Layout]:

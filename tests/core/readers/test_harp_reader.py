@@ -2,6 +2,7 @@
 
 import numpy as np
 import pytest
+import xarray as xr
 
 import nadc_core
 from nadc_core.tables import tabulate
@@ -21,9 +22,12 @@ def test_a_list_of_pixels(sample):
             np.testing.assert_array_equal(product["measurements"][name], harp[name], err_msg=name)
 
 
-def test_a_grid_that_has_only_edges(sample):
+@pytest.mark.parametrize("container", ["NETCDF3_CLASSIC", "NETCDF4_CLASSIC"])
+def test_a_grid_that_has_only_edges(container, sample):
     harp = support.harpconvert(sample("gome2-columns"), "-a", "bin_spatial(11,40,2,21,-20,3)")
-    with nadc_core.open("harp.nc") as product:
+    # Debian's HARP writes no HDF5.
+    xr.load_dataset("harp.nc", decode_cf=False).to_netcdf("grid.nc", format=container)
+    with nadc_core.open("grid.nc") as product:
         grid = product.quantity("o3_column")
         assert (grid["latitude"].tolist(), grid["longitude"][0]) == (list(range(41, 60, 2)), -18.5)
         np.testing.assert_array_equal(grid["o3_column"], harp["O3_column_number_density"][0])
