@@ -70,6 +70,17 @@ def test_format_1_without_units_and_with_fields_of_any_rank(sample):
         assert ozone["PMDPixelMap"].shape == (192, 8, 2)
 
 
+def test_flags_as_floats_and_places_that_do_not_fit(sample):
+    with h5py.File(shutil.copy(sample("gome2-columns"), "odd"), "r+") as file:
+        del file["DETAILED_RESULTS/QualityFlags"], file["GEOLOCATION/SubPixelInScan"]
+        file["DETAILED_RESULTS/QualityFlags"] = np.resize([16.0, 17, np.nan], (6, 192)).T
+        file["GEOLOCATION/SubPixelInScan"] = np.arange(5)
+    with nadc_core.open("odd") as product:
+        pixels = product["columns"]
+        np.testing.assert_array_equal(pixels["valid"], (np.arange(192) % 3 == 0) & np.isfinite(pixels["O3"]))
+        assert "signed_viewing_zenith_angle" not in pixels
+
+
 def test_the_real_uv_grid():
     (path,) = support.shared("real/gome2").glob("O3MOUV*")
     with nadc_core.open(path) as product:

@@ -13,7 +13,9 @@ from nadc_core.plugin import Array, Block, Options, ScanDirection, Variable
 from nadc_specs.acsaf import COLUMN_UNITS, FIELDS, INSTRUMENTS, QUANTITIES
 
 _DIMS = ("pixel",)
-_USED_FLAG_BITS, _BACK_SCAN, _DAY_MS = 15, 3, 86_400_000
+_BACK_SCAN, _DAY_MS = 3, 86_400_000
+# Only the low four bits are used. A remainder also tests flags that a subsetter has turned into floats.
+_USED_FLAG_VALUES = 16
 
 
 def _metadata(file: File) -> dict[str, Any]:
@@ -44,6 +46,8 @@ def _prepare(version: str, windows: int, field: Field) -> Field:
     if top == "TOTAL_COLUMNS" and units == "-":
         is_relative = name.endswith("_Error") and version in "12"
         units = "%" if is_relative else COLUMN_UNITS.get(name.removesuffix("_Error"), "molecules/cm2")
+    elif re.fullmatch("Cloud.*_Error", name) and units == "-":
+        units = "%"
     # The product writes mol for molecules.
     units = re.sub(r"^mol/cm\^?2$", "molecules/cm2", {"-": "1", "N/A": "1"}.get(units, units))
     is_code = field.dtype.kind in "iu" and (field.is_code or top == "GEOLOCATION")
@@ -69,6 +73,8 @@ def _signed_angle(file: File, block: Block) -> Variable:
     """Both instruments scan from left to right. Revision 00 counts read-outs, which are one ahead of the places."""
     angle, is_gome2 = block["LineOfSightZenithAngleCentre"], _metadata(file)["instrument"] == "GOME-2"
     place = block["SubPixelInScan" if is_gome2 else "IndexInScan"]
+    if place.dims != angle.dims:
+        raise KeyError("the place of each pixel in its scan")
     ahead = int(file.attribute("META_DATA/Revision") == "00")
 
     def signed(degrees: Array) -> Array:
@@ -87,7 +93,7 @@ def _window_flags(species: str, window: int, block: Block) -> Variable:
 
 def _tests(species: str) -> dict[str, Callable[[Array, Options], Array]]:
     return {
-        f"{species}_QualityFlags": lambda flags, options: flags & _USED_FLAG_BITS == 0,
+        f"{species}_QualityFlags": lambda flags, options: flags % _USED_FLAG_VALUES == 0,
         species: lambda column, options: np.isfinite(column),
     }
 

@@ -16,7 +16,6 @@ _HEADERS = {
     "settings": "PRODUCT_SPECIFIC_METADATA",
 }
 _FLAGS = flag_masks({0: "missing", 1: "low_quality", 2: "medium_quality"})
-_MISSING_OR_LOW_QUALITY = 0b11
 _FIELDS = {
     "DailyDose*": {"long_name": "dose of the day, for each weighting that was ordered", "units": "kJ/m2"},
     "DailyMaxDoseRate*": {"long_name": "highest dose rate of the day", "units": "mW/m2"},
@@ -66,7 +65,8 @@ _LAYOUT = Layout(
     "surface_uv",
     folders=["GRID_PRODUCT"],
     dims=_GRID_DIMS,
-    valid={"QualityFlags": lambda flags, options: flags & _MISSING_OR_LOW_QUALITY == 0},
+    # Neither `missing` nor `low_quality` is set. A remainder also tests flags that have been turned into floats.
+    valid={"QualityFlags": lambda flags, options: flags % 4 == 0},
     prepare=_prepare,
 )
 
