@@ -5,7 +5,6 @@ from dataclasses import replace
 from functools import partial
 from typing import Any
 
-from nadc_core import UnsupportedProduct
 from nadc_core.netcdf import Declaration, Field, File, Layout, decode_time
 from nadc_core.plugin import Block, Variable
 from nadc_core.readers.cf_coordinates import Position, positions, text, time_of
@@ -27,11 +26,8 @@ _QUANTITIES = {
 
 
 def _recognise(file: File) -> bool:
-    # Its CF attributes would give a Sentinel-5P swath neither its times nor its quality.
-    if re.match(r"S5P_\w{4}_L2_", str(file.attribute("id"))):
-        advice = "Install the plugin nadc-tropomi, from nadc's source: pip install ./examples/nadc-tropomi"
-        raise UnsupportedProduct(file.source.label, "Sentinel-5P TROPOMI level 2, which needs a plugin", advice=advice)
-    return bool(positions(file))
+    # CF would give a Sentinel-5P swath neither its times nor its quality. Its refusal names the plugin that does.
+    return not re.match(r"S5P_\w{4}_L2_", str(file.attribute("id"))) and bool(positions(file))
 
 
 def _metadata(file: File) -> dict[str, Any]:
