@@ -163,3 +163,14 @@ def test_no_data_set_has_a_variable_length_or_foreign_type(kind, hdf5_of):
         types = {dataset.dtype for _, dataset in hdf5_datasets(file)}
     assert types
     assert all(dtype.kind in "iufS" and dtype.isnative for dtype in types)
+
+
+def test_the_azimuth_states_its_convention_and_valid_its_flags(kind, sample):
+    with nadc_core.open(sample(kind)) as product:
+        lacking = [
+            f"{dataset}/{name}"
+            for dataset, group in product.groups.items()
+            for name, attribute in (("relative_azimuth_angle", "convention"), ("valid", "flags"))
+            if name in group and not group.variables[name].attrs.get(attribute)
+        ]
+    assert lacking == []
