@@ -11,7 +11,7 @@ from typing import NamedTuple
 from nadc_core.errors import UsageError
 from nadc_core.selection.expression import all_of
 
-_NUMBERS = re.compile(r"[\s,]*([+-]?(\d+\.?\d*|\.\d+)([eE][+-]?\d+)?([\s,]+|$))*")
+_NUMBERS = re.compile(r"[\s,]*([+-]?(\d+(\.\d*)?|\.\d+)([eE][+-]?\d+)?([\s,]+|$))*")
 
 
 class Flag(NamedTuple):

@@ -64,4 +64,5 @@ def test_too_few_numbers_are_named_and_a_file_that_is_a_number_stays_one(nadc):
     assert (
         "expected the numbers S,N,W,E, not '-30,90,-10'" in nadc("convert", "x", "--region", -30, 90, -10, status=2).err
     )
+    assert "expected the numbers" in nadc("convert", "x", "--region", "1111," * 60 + "x", status=2).err
     assert "2009: " in nadc("convert", "--wave", 300, 400, 2009, status=1).err
