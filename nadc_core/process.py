@@ -7,9 +7,16 @@ import sys
 from collections.abc import Iterator
 from contextlib import contextmanager
 
-from nadc_core.system import ENDING_SIGNALS, is_running, own_process_group, reuse_freed_memory, try_lock
+from nadc_core.system import (
+    ENDING_SIGNALS,
+    is_running,
+    memory_limit_bytes,
+    own_process_group,
+    reuse_freed_memory,
+    try_lock,
+)
 
-__all__ = ["between_products", "command_process", "is_running", "own_process_group", "try_lock"]
+__all__ = ["between_products", "command_process", "is_running", "memory_limit_bytes", "own_process_group", "try_lock"]
 
 SWITCH_INTERVAL_S = 1e-4
 

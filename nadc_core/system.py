@@ -26,6 +26,7 @@ KEPT_FREE_BYTES = 64 << 20
 WORKER_NICENESS = 5
 # The system still lists a thread for a moment after it has been joined.
 THREAD_EXIT_S = 0.05
+_CGROUP_LIMITS = ("/sys/fs/cgroup/memory.max", "/sys/fs/cgroup/memory/memory.limit_in_bytes")
 
 _file_position_lock = Lock()
 _alias_numbers = itertools.count(1)
@@ -34,6 +35,27 @@ _alias_numbers = itertools.count(1)
 def usable_cores() -> int:
     """Return the number of cores that this process may use."""
     return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
+
+
+def memory_limit_bytes() -> float:
+    """Say how much memory this process may take.
+
+    Returns
+    -------
+    float
+        The least of the machine's memory, a container's limit and `ulimit -v`. It is infinite if none is known.
+    """
+    limits = [float("inf")]
+    with suppress(AttributeError, ValueError, OSError):
+        limits.append(os.sysconf("SC_PHYS_PAGES") * os.sysconf("SC_PAGE_SIZE"))
+    for name in _CGROUP_LIMITS:
+        with suppress(ValueError, OSError):
+            limits.append(int(Path(name).read_text("ascii")))
+    with suppress(ImportError):
+        import resource
+
+        limits.append(resource.getrlimit(resource.RLIMIT_AS)[0])
+    return min(limit for limit in limits if limit > 0)
 
 
 def read_at(file: IO[bytes], offset: int, size: int) -> bytes:

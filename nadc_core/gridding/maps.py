@@ -1,7 +1,5 @@
 """Holds the totals of each period's map, in the memory of two maps however many there are."""
 
-import os
-from contextlib import suppress
 from pathlib import Path
 from tempfile import TemporaryDirectory
 
@@ -12,13 +10,12 @@ from nadc_core.gridding.binning import Period
 from nadc_core.gridding.grid import Grid
 from nadc_core.gridding.statistics import TOTALS, Part, add_part
 from nadc_core.plugin import Array
+from nadc_core.process import memory_limit_bytes
 
 # An orbit across midnight adds to two days.
 MAPS_IN_MEMORY = 2
 RESULT_BYTES_PER_CELL = 28
 """The mean, the deviation, the weight and the count."""
-
-_CGROUP_LIMITS = ("/sys/fs/cgroup/memory.max", "/sys/fs/cgroup/memory/memory.limit_in_bytes")
 
 
 class Maps:
@@ -73,24 +70,9 @@ class Maps:
 
 def require_memory(grid: Grid, bytes_per_cell: int, advice: str) -> None:
     """Refuse a grid that needs more memory than this process can have."""
-    needed, limit = grid.size * bytes_per_cell, _memory_limit_bytes()
+    needed, limit = grid.size * bytes_per_cell, memory_limit_bytes()
     if needed > limit:
         cause = f"a grid of {grid.rows:,} by {grid.columns:,} cells is too large"
         raise UsageError(
             f"{cause}: it needs {needed / 1e9:,.1f} GB of memory, and there are {limit / 1e9:.1f}\n{advice}"
         )
-
-
-def _memory_limit_bytes() -> float:
-    """Return the least that is known of the memory of the machine, a container's limit and `ulimit -v`."""
-    limits = [np.inf]
-    with suppress(AttributeError, ValueError, OSError):
-        limits.append(os.sysconf("SC_PHYS_PAGES") * os.sysconf("SC_PAGE_SIZE"))
-    for name in _CGROUP_LIMITS:
-        with suppress(ValueError, OSError):
-            limits.append(int(Path(name).read_text("ascii")))
-    with suppress(ImportError):
-        import resource
-
-        limits.append(resource.getrlimit(resource.RLIMIT_AS)[0])
-    return min(limit for limit in limits if limit > 0)

@@ -21,7 +21,7 @@ MAX_THREADS = 4
 MIN_FORKED_BLOCKS = 500
 
 Result = TypeVar("Result")
-_log = logging.getLogger(__name__)
+logger = logging.getLogger(__name__)
 
 
 def thread_count() -> int:
@@ -103,7 +103,7 @@ def map_blocks(
 
     with closing(_start_workers(product, run_task, schedule.block_count, most_pending)) as workers:
         if not quiet:
-            _log.info("computing blocks on %d %s", worker_count, workers.KIND)
+            logger.info("computing blocks on %d %s", worker_count, workers.KIND)
         pending: deque[Iterator[Result]] = deque()
         for done in range(len(schedule)):
             pending.extend(map(workers.submit, range(done + len(pending), min(done + most_pending, len(schedule)))))

@@ -23,7 +23,7 @@ from nadc_core.writers.provenance import header_attrs, provenance
 # Each also holds a chunk in memory, so the least size grows with the product: with its input or else its blocks.
 MIN_COMPRESSED_BYTES, MIN_COMPRESSED_SHARE, MIN_COMPRESSED_BYTES_PER_BLOCK = 8 << 10, 1 / 1000, 128
 
-_log = logging.getLogger(__name__)
+logger = logging.getLogger(__name__)
 
 
 def write(product: Product, output: Output, options: Options) -> None:
@@ -54,7 +54,7 @@ def write_groups(product: Product, file: NetcdfFile, options: Options) -> None:
     """Write all groups of a product to an open file. A group without a name goes to its root."""
     compress_from_bytes = _least_compressed_bytes(product) if options["compress"] else inf
     if options["compress"]:
-        _log.info("compressing the variables of %d bytes or more with ISA-L", compress_from_bytes)
+        logger.info("compressing the variables of %d bytes or more with ISA-L", compress_from_bytes)
     for name, group in product.groups.items():
         _write_without_rows(file.group(name), group, compress_from_bytes)
     _write_later_blocks(product, _write_first_blocks(product, file, compress_from_bytes))
