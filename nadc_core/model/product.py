@@ -235,11 +235,14 @@ class Product:
         ...     columns, latitudes = ozone["o3_column"], ozone["latitude"]
         """
         available = self.available_quantities()
-        if name in self._lost_quantities and name not in available:
-            raise self._lost_quantities[name]
+        self._refuse_lost_quantity(name)
         if name not in available:
             raise UsageError(f"{self.source.label}: {unknown_name('quantity', name, available)}")
         return available[name].add_to(self[available[name].group])
+
+    def _refuse_lost_quantity(self, name: str) -> None:
+        if name in self._lost_quantities:
+            raise self._lost_quantities[name]
 
     def warn(self, message: str) -> None:
         """Tell the user something, once. Warnings are also stored in the output.

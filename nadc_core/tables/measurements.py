@@ -62,7 +62,7 @@ def choose_dataset(
     Raises
     ------
     NothingSelected
-        If no measurement has a time and a position.
+        If no measurement has a time and a position, or `where` has left nothing of a quantity among the `fields`.
     UsageError
         If there is no such data set of this `name`.
     """
@@ -73,6 +73,8 @@ def choose_dataset(
         if matches := [key for key in located if key.lower() == name.lower()]:
             return matches[0]
         raise UsageError(f"{product.source.label}: {unknown_name('data set with positions', name, located)}")
+    for field in fields:
+        product._refuse_lost_quantity(field.lower())
     declared = [(q.group, q.names_in(located[q.group])) for q in product.quantities if fields and q.group in located]
     holders = {field: [key for key, names in declared if field.lower() in names] for field in fields}
     if any(keys and not any(field.lower() in group for group in located.values()) for field, keys in holders.items()):

@@ -274,3 +274,19 @@ def test_sqlite_is_asked_nothing_that_old_or_new_versions_refuse(make, monkeypat
         assert len(list(catalogue.pixels())) == 1
     assert any(statement.startswith("INSERT INTO nadc_products") for statement in statements)
     assert not any("RETURNING" in statement for statement in statements)
+
+
+def test_a_condition_tests_what_the_catalogue_stores(catalogue, sample):
+    for kind in ("gome-l2", "scia-ol2"):
+        catalogue.ingest(sample(kind))
+    with nadc_core.open(sample("gome-l2")) as product:
+        ddr = product["ddr"]
+        limit = float(np.median(ddr["total_ozone"]))
+        expected = ddr["time"][(ddr["total_ozone"] > limit) & (ddr["scan_direction"] != 1)]
+    condition = f"total_ozone > {limit} and not scan_direction == back and time > 1990-01-01"
+    assert [pixel["time"] for pixel in catalogue.pixels(where=condition)] == list(expected)
+    assert [row["name"] for row in catalogue.products(where=condition)] == ["gome-l2"]
+    assert [row["name"] for row in catalogue.products(where="nad_uv0_o3 > 1 [DU]")] == ["scia-ol2"]
+    assert catalogue.products(where=condition, region=(-90, -89, 0, 1)) == []
+    with pytest.raises(nadc_core.UsageError, match="no variable 'vertical_column'"):
+        catalogue.products(where="vertical_column > 0", orbit="1-999999")

@@ -8,6 +8,7 @@ import xarray as xr
 
 import nadc
 from nadc import NothingSelected, UsageError
+from tests.support import harpconvert
 
 
 def test_a_swath_becomes_a_list_of_exactly_the_matching_pixels(sample):
@@ -52,8 +53,11 @@ def test_a_result_of_which_nothing_passes_is_no_wrong_usage(sample):
     condition = "vertical_column < 1e17"
     with pytest.raises(NothingSelected, match="no measurement that has o3_column"):
         nadc.open(sample("scia-ol2"), where=condition, fields="o3_column")
-    with nadc.open(sample("scia-ol2"), where=condition) as product, pytest.raises(NothingSelected):
-        product.quantity("o3_column")
+    with nadc.open(sample("scia-ol2"), where=condition) as product:
+        with pytest.raises(NothingSelected):
+            product.quantity("o3_column")
+        with pytest.raises(NothingSelected):
+            nadc.tables.choose_dataset(product, fields=["o3_column"])
 
 
 def test_a_limit_that_looks_like_dobson_units_gets_a_warning(sample):
@@ -136,23 +140,6 @@ def test_a_condition_does_not_change_the_band_that_a_rule_takes(sample):
         np.testing.assert_array_equal(clear[name], pairs[name][pairs["a_cloud_fraction"] < limit])
 
 
-def test_the_catalogue_tests_what_it_stores(sample):
-    with nadc.catalogue.Catalogue("catalogue.sqlite") as catalogue:
-        for kind in ("gome-l2", "scia-ol2"):
-            catalogue.ingest(sample(kind))
-        with nadc.open(sample("gome-l2")) as product:
-            ddr = product["ddr"]
-            limit = float(np.median(ddr["total_ozone"]))
-            expected = ddr["time"][(ddr["total_ozone"] > limit) & (ddr["scan_direction"] != 1)]
-        condition = f"total_ozone > {limit} and not scan_direction == back and time > 1990-01-01"
-        assert [pixel["time"] for pixel in catalogue.pixels(where=condition)] == list(expected)
-        assert [row["name"] for row in catalogue.products(where=condition)] == ["gome-l2"]
-        assert [row["name"] for row in catalogue.products(where="nad_uv0_o3 > 1 [DU]")] == ["scia-ol2"]
-        assert catalogue.products(where=condition, region=(-90, -89, 0, 1)) == []
-        with pytest.raises(UsageError, match="no variable 'vertical_column'"):
-            catalogue.products(where="vertical_column > 0", orbit="1-999999")
-
-
 def test_the_cells_of_a_grid_keep_their_area_in_a_map(sample):
     arguments = {"variable": "ColumnAmountO3", "step": 0.5, "region": (40, 50, 0, 10)}
     whole = nadc.grid(sample("omi-l3"), **arguments)["ColumnAmountO3"]
@@ -170,3 +157,11 @@ def test_a_plugin_that_takes_an_option_itself_keeps_it(sample):
     with nadc.open(sample("gome-l2"), cloud=(0, 0.3)) as product:
         assert product.steps == [f"gome-l2-selection: kept {product['ddr'].rows} of 120 ground pixels"]
         assert product.selection == ""
+
+
+def test_the_pixels_and_their_values_are_those_of_harp(sample):
+    """The limit lies between two stored cloud fractions, since HARP's `< 0.3` keeps a stored 0.3."""
+    operations = "cloud_fraction<0.305;solar_zenith_angle<80;derive(O3_column_number_density [DU])"
+    expected = harpconvert(sample("omi-l2"), "-a", operations)["O3_column_number_density"]
+    with nadc.open(sample("omi-l2"), where="cloud_fraction < 0.305", sunz=(0, 80), units="DU") as product:
+        np.testing.assert_array_equal(product.quantity("o3_column")["o3_column"], expected)
