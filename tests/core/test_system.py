@@ -13,7 +13,7 @@ from nadc_core import system
 from tests.support import read_hdf5, source_files
 
 POSIX_ONLY = {
-    "os": "pread preadv pwrite pwritev fork nice setpgid killpg sched_getaffinity posix_fallocate posix_fadvise getuid sysconf",
+    "os": "pread preadv pwrite pwritev fork nice setpgid killpg sched_getaffinity posix_fallocate getuid sysconf",
     "signal": "SIGHUP SIGKILL SIGALRM SIGPIPE pthread_sigmask alarm",
     "select": "poll epoll",
 }
