@@ -51,6 +51,7 @@ def arrange(file: File, layout: Layout, fields: list[Field], product: Product) -
             product.warn(f"{layout.name} lacks latitude or longitude: its fields are kept without time and position")
         return group_of(fields, {"record": 0}, {}), None
     label = file.source.label
+    shape: tuple[int, ...]
     if layout.dims == GRID_DIMS:
         if len(latitude.shape) != 1 or len(longitude.shape) != 1:
             cause = f"coordinates of the shapes {latitude.shape} and {longitude.shape} make no grid"

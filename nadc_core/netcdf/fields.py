@@ -121,7 +121,8 @@ def interpreted(raw: Field, label: str) -> Iterator[Field]:
 
 
 def _member(load: Callable[[tuple[slice, ...]], Array], rank: int, member: str, index: tuple[slice, ...]) -> Array:
-    return load(index[:rank])[member][(*[slice(None)] * rank, *index[rank:], ...)]
+    within: tuple[Any, ...] = (*[slice(None)] * rank, *index[rank:], ...)
+    return load(index[:rank])[member][within]
 
 
 def _attr(raw: Field, wanted: str) -> Any:
@@ -145,8 +146,11 @@ def _numeric(raw: Field, label: str) -> Field:
 
 
 def _fills(raw: Field, is_code: bool) -> tuple[Any, ...]:
-    stated = _attr(raw, "MissingValue"), _attr(raw, "_FillValue")
-    missing, fills = ([] if value is None or isinstance(value, str) else np.ravel(value).tolist() for value in stated)
+    def stated(wanted: str) -> list[Any]:
+        value = _attr(raw, wanted)
+        return [] if value is None or isinstance(value, str) else np.ravel(value).tolist()
+
+    missing, fills = stated("MissingValue"), stated("_FillValue")
     if raw.path.startswith("HDFEOS") or "MissingValue" in raw.stored_attrs:
         # In HDF-EOS _FillValue is 0 where the writer never set it, and in some flags 0 is both "missing" and "good".
         missing, fills = [value for value in missing if value or not is_code], [value for value in fills if value]
@@ -176,7 +180,7 @@ def _textual(raw: Field) -> Field:
 
     def load(index: tuple[slice, ...]) -> Array:
         if raw.dtype.kind == "O":
-            return whole()[(*index, ...)]
+            return np.asarray(whole()[index])
         return decode(index, raw.shape[-1] if is_characters else raw.dtype.itemsize)
 
     chunks = raw.chunks and raw.chunks[:rank]
