@@ -9,7 +9,8 @@ import numpy as np
 from nadc_core.netcdf import checked_corners
 from nadc_core.plugin import Array, Block, Group, Options, Product, cached_stretches, shared_work, standard_variables
 from nadc_omi import mesh
-from nadc_omi.swath import LINE, PIXEL_DIMS, find
+from nadc_omi.l2.neighbours import with_listed_corners
+from nadc_omi.swath import LINE, PIXEL, PIXEL_DIMS, find
 from nadc_specs.omi.l2 import OWN_CORNERS
 
 # Lines further apart than this many times the usual step have lost one between them.
@@ -21,6 +22,9 @@ STRETCH_LINES = 256
 def run(product: Product, options: Options) -> str:
     notes = []
     for name, group in product.groups.items():
+        if group.dimension == PIXEL and "latitude" in group:
+            product.groups[name], note = with_listed_corners(group, options["derive_corners"])
+            notes.append(note)
         if group.dimension != LINE or "latitude" not in group:
             continue
         own = None if options["derive_corners"] else _own_corners(group)

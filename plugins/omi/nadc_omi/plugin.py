@@ -34,14 +34,15 @@ def _is_level_1b(product: Product) -> bool:
     return product.instrument == "OMI" and product.type.startswith("OML1B")
 
 
-def _is_level_2g(product: Product) -> bool:
-    return product.reader == "omi-l2" and any(group.dimension == "pixel" for group in product.groups.values())
-
-
 def _has_swaths(product: Product) -> bool:
     # Other plugins read products that were made from OMI's, and name the axis across the swath otherwise.
     swaths = (group for group in product.groups.values() if group.dimension == "scanline")
     return product.instrument == "OMI" and any("row" in v.dims for group in swaths for v in group.variables.values())
+
+
+def _has_pixels(product: Product) -> bool:
+    is_level_2g = product.reader == "omi-l2" and any(group.dimension == "pixel" for group in product.groups.values())
+    return is_level_2g or _has_swaths(product)
 
 
 @hookimpl
@@ -60,7 +61,7 @@ def nadc_processors() -> list[Processor]:
         Processor(
             "omi-corners",
             "gives each pixel its corners: the product's own, or derived from the centres",
-            _has_swaths,
+            _has_pixels,
             deferred("nadc_omi.corners:run"),
             ("derive_corners",),
             order=Stage.GEOLOCATE,
@@ -68,7 +69,7 @@ def nadc_processors() -> list[Processor]:
         Processor(
             "omi-row-anomaly",
             "masks the pixels that the row anomaly spoils",
-            lambda product: _has_swaths(product) or _is_level_2g(product),
+            _has_pixels,
             deferred("nadc_omi.row_anomaly:run"),
             ("row_anomaly",),
             order=Stage.CALIBRATE,
@@ -147,6 +148,7 @@ def nadc_samples() -> list[Sample]:
             partial(swath, True),
             partial(successive, True),
         ),
+        Sample("omi-l2g", "OMDOAO3G, ozone pixels sorted into cells", deferred("nadc_omi.samples.l2g:write")),
         Sample("omi-l3", "OMTO3d, a daily ozone grid", deferred("nadc_omi.samples.l2:write_grid")),
     ]
 

@@ -11,7 +11,15 @@ INFORMATION = "HDFEOS INFORMATION"
 SWATHS, GRIDS = "HDFEOS/SWATHS", "HDFEOS/GRIDS"
 GEOLOCATION_FIELDS, DATA_FIELDS = "Geolocation Fields", "Data Fields"
 
-FILLS = {"float32": -(2.0**100), "float64": -(2.0**100), "int8": -127, "int16": -32767, "uint8": 255, "uint16": 65535}
+FILLS = {
+    "float32": -(2.0**100),
+    "float64": -(2.0**100),
+    "uint8": 255,
+    "uint16": 65535,
+    "int8": -127,
+    "int16": -32767,
+    "int32": -2147483647,
+}
 """The usual missing value of each type. A field's own attribute goes first."""
 
 

@@ -58,7 +58,7 @@ class Field:
         """Return the field as `group_of` takes it. Its values are decoded already, so they pass as codes."""
 
         def load(index: tuple[slice, ...]) -> Array:
-            return self._lines(index[0]) if len(index) == 1 else self._whole()[(*index, ...)]
+            return self._lines(index[0]) if len(index) == 1 else np.asarray(self._whole()[index])
 
         return netcdf.Field("", self.name, self.dims, self.shape, self.dtype, None, load, self.attrs(), is_code=True)
 

@@ -1,5 +1,6 @@
 """What nadc knows of OMI's fields beyond what they say of themselves."""
 
+import re
 from collections.abc import Callable
 from dataclasses import replace
 
@@ -8,6 +9,8 @@ from nadc_omi import tai93
 from nadc_omi.l2.edition import original_name, original_path
 from nadc_omi.swath import find
 from nadc_specs.omi import l2
+
+_GEOLOCATION = re.compile("itude$|^Time$|^SecondsInDay$|Angle$|^(Orbit|Line|Scene)Number$|^PathLength$|^TerrainHeight$")
 
 
 def describer(is_hdf_eos: bool) -> Callable[[Field], Field]:
@@ -45,6 +48,8 @@ def _attrs(field: Field, is_hdf_eos: bool) -> dict[str, object]:
     if field.name in l2.CF_NAMES:
         attrs.setdefault("standard_name", l2.CF_NAMES[field.name])
     folders = original_path(field).strip("/").split("/")[3 if is_hdf_eos else 0 : -1]
-    if folders:
+    if len(field.shape) >= 3 and "/GRIDS/" in f"/{original_path(field)}" and _GEOLOCATION.search(field.name):
+        attrs["field_group"] = "geolocation"  # level 2G keeps all its fields in the folder for data
+    elif folders:
         attrs["field_group"] = "geolocation" if "geolocation" in "".join(folders).lower() else "data"
     return attrs

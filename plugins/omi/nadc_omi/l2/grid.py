@@ -21,7 +21,7 @@ class Axis(NamedTuple):
     dim: str
     coordinate: str
     position: str
-    count: str
+    stated_count: str
 
 
 AXES = (
@@ -49,7 +49,8 @@ def coordinates(
         warn(f"GridSpan {attrs['GridSpan']} is used for the coordinates, though StructMetadata disagrees")
     found = []
     for number, axis in enumerate(AXES):
-        edges, corners = (span or described or [None] * 2)[number], described[number] if described else None
+        corners = described[number] if described else None
+        edges = span[number] if span else corners
         whole_count = _stated_counts(attrs)[number] or _count_by_spacing(attrs, edges) or _counts(structure)[number]
         step = abs(edges[1] - edges[0]) / whole_count if edges and whole_count else None
         if own := _own_coordinate(node, axis):
@@ -58,13 +59,13 @@ def coordinates(
         if edges is None:
             raise ProductError(label, "the grid does not say where it lies")
         count = _shape(label, node, attrs)[number]
-        whole = _centres(*edges, whole_count or count)
+        whole = _centres(edges, whole_count or count)
         if len(whole) == count:
             found.append(Coordinates(whole, step))
         elif (indices := _indices(node, axis, number, count, whole)) is not None:
             found.append(Coordinates(whole[indices], step))
         elif corners and step and abs(abs(corners[1] - corners[0]) / step - count) < 0.01:
-            found.append(Coordinates(_centres(*sorted(corners), count), step))
+            found.append(Coordinates(_centres(sorted(corners), count), step))
         else:
             cause = f"the grid has {count} of the {whole_count} {axis.position.lower()}s of its stated extent"
             advice = "Download the whole grid and use --region, or ask for a subset with its coordinates."
@@ -105,8 +106,8 @@ def _indices(node: Node, axis: Axis, number: int, count: int, whole: Array) -> A
     return indices if ((indices >= 0) & (indices < len(whole))).all() else None
 
 
-def _centres(first_edge: float, last_edge: float, count: int) -> Array:
-    return first_edge + (np.arange(count) + 0.5) * (last_edge - first_edge) / count
+def _centres(edges: list[float], count: int) -> Array:
+    return edges[0] + (np.arange(count) + 0.5) * (edges[1] - edges[0]) / count
 
 
 def _shape(label: str, node: Node, attrs: Mapping[str, Any]) -> tuple[int, ...]:
@@ -124,7 +125,7 @@ def _count(text: Any) -> int | None:
 
 
 def _stated_counts(attrs: Mapping[str, Any]) -> tuple[int | None, ...]:
-    return tuple(_count(attrs.get(axis.count)) for axis in AXES)
+    return tuple(_count(attrs.get(axis.stated_count)) for axis in AXES)
 
 
 def _counts(structure: str) -> tuple[int | None, ...]:

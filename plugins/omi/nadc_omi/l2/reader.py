@@ -80,7 +80,7 @@ SWATH = Layout(
 
 def layouts(version: str) -> dict[str, Any]:
     """Return the schemas, for `nadc schema`."""
-    valid = {**SWATH.valid, **dict.fromkeys(flags.GEOLOCATION_ERROR, np.equal)}
+    valid: dict[str, Any] = {**SWATH.valid, **dict.fromkeys(flags.GEOLOCATION_ERROR, np.equal)}
     uncertainty = f"that field's name with {'|'.join(l2.UNCERTAINTY_ENDINGS)} added"
     quantities = {quantity: (names, uncertainty) for quantity, names in l2.QUANTITIES.items()}
     whole = replace(SWATH, fields=l2.COMMON_FIELDS, corners=l2.OWN_CORNERS, valid=valid, quantities=quantities)

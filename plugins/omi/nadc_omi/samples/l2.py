@@ -26,14 +26,14 @@ def write_swath(zoom: bool, path: Path, orbits: int, seed: int) -> None:
     start, phase_deg = ("12:05:00", -80.0) if orbits else ("12:39:40", 46.2)
     orbit = aura(np.datetime64(f"{DAY}T{start}"), phase_deg)
     _write_swath(
-        path, orbit, ORBIT_NUMBER, _fields(orbit, ORBIT_LINES * orbits or 90, np.random.default_rng(seed)), zoom
+        path, orbit, ORBIT_NUMBER, swath_fields(orbit, ORBIT_LINES * orbits or 90, np.random.default_rng(seed)), zoom
     )
 
 
 def write_successive(zoom: bool, path: Path, index: int, seed: int) -> None:
     random = np.random.default_rng([seed, index])
     orbit = aura(DAY, -80.0).successive(index)
-    folders = _fields(orbit, ORBIT_LINES, random)
+    folders = swath_fields(orbit, ORBIT_LINES, random)
     geolocation, data = folders[l2.GEOLOCATION_FIELDS], folders[l2.DATA_FIELDS]
     times = orbit.time(LINE_S * np.arange(ORBIT_LINES))[:, None]
     ozone = ozone_du(geolocation["Latitude"], geolocation["Longitude"], times)
@@ -41,7 +41,7 @@ def write_successive(zoom: bool, path: Path, index: int, seed: int) -> None:
     _write_swath(path, orbit, FIRST_SUCCESSIVE_ORBIT + index, folders, zoom)
 
 
-def _fields(orbit: Orbit, lines: int, random: np.random.Generator) -> dict[str, dict[str, Array]]:
+def swath_fields(orbit: Orbit, lines: int, random: np.random.Generator) -> dict[str, dict[str, Array]]:
     """The fields of a swath, by the name of their folder."""
     shape = (lines, ROWS)
     geolocation = geolocation_fields(orbit, *shape) | {
@@ -74,7 +74,7 @@ def _write_swath(path: Path, orbit: Orbit, number: int, folders: dict[str, dict[
         if values.ndim == 2:
             values[unused] = l2.FILLS[values.dtype.name]
     node, day = f"{l2.SWATHS}/ColumnAmountO3", orbit.start.astype("datetime64[D]")
-    _write(path, "OMDOAO3", node, folders, ("nTimes", "nXtrack"), {}, {"ProcessLevel": "2"}, day, number)
+    write_hdf_eos(path, "OMDOAO3", node, folders, ("nTimes", "nXtrack"), {}, {"ProcessLevel": "2"}, day, number)
 
 
 def write_grid(path: Path, orbits: int, seed: int) -> None:
@@ -88,20 +88,22 @@ def write_grid(path: Path, orbits: int, seed: int) -> None:
     }
     about = {"ProcessLevel": "3", "Period": "Daily", "StartUTC": f"{DAY}T00:00:00Z", "EndUTC": f"{DAY + 1}T00:00:00Z"}
     folders = {l2.DATA_FIELDS: {"ColumnAmountO3": ozone}}
-    _write(path, "OMTO3d", f"{l2.GRIDS}/OMI Column Amount O3", folders, ("YDim", "XDim"), grid, about)
+    write_hdf_eos(path, "OMTO3d", f"{l2.GRIDS}/OMI Column Amount O3", folders, ("YDim", "XDim"), grid, about)
 
 
-def _write(
+def write_hdf_eos(
     path: Path,
     short_name: str,
     node: str,
     folders: dict[str, dict[str, Array]],
-    dims: tuple[str, str],
+    dims: tuple[str, ...],
     node_attrs: dict[str, Any],
     file_attrs: dict[str, Any],
     day: np.datetime64 = DAY,
     orbit_number: int = ORBIT_NUMBER,
+    compression: str | None = None,
 ) -> None:
+    """Write one swath or grid, with its StructMetadata and its inventory."""
     date = {
         f"Granule{part.title()}": np.array([getattr(day.item(), part)], np.int32) for part in ("year", "month", "day")
     }
@@ -116,7 +118,9 @@ def _write(
             tag = "GeoField" if folder == l2.GEOLOCATION_FIELDS else "DataField"
             structure.append(f"GROUP={tag}")
             for number, (name, values) in enumerate(fields.items(), 1):
-                dataset = file.create_dataset(f"{node}/{folder}/{name}", data=values, track_times=False)
+                dataset = file.create_dataset(
+                    f"{node}/{folder}/{name}", data=values, track_times=False, compression=compression
+                )
                 _set_attrs(dataset, _field_attrs(name, values.dtype))
                 axes = ",".join(f'"{dim}"' for dim in dims[: values.ndim])
                 structure += [
