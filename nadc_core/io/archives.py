@@ -26,7 +26,7 @@ _TAR_MAGIC_OFFSET = 257
 
 
 class SeveralProducts(UsageError):
-    """An archive holds more than the one product that was expected. `each_source` goes through them."""
+    """An archive holds more than the one product that was expected. `each_product` goes through them."""
 
 
 def open_source(path: Path, is_product: Callable[[Source], bool], member: str | None = None) -> Source:

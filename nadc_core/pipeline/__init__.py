@@ -12,12 +12,13 @@ Examples
 """
 
 from nadc_core.extension.registry import Registry, installed
+from nadc_core.io.archives import SeveralProducts
 from nadc_core.io.inputs import Input, PathLike, find_inputs, with_listed
 from nadc_core.io.output import names_folder
 from nadc_core.pipeline.checking import Report, check
 from nadc_core.pipeline.conversion import find_writer, run_pipeline
 from nadc_core.pipeline.failures import INTERRUPTED, explain
-from nadc_core.pipeline.opening import is_product, is_stray, open_headers, parse_options
+from nadc_core.pipeline.opening import each_product, is_product, is_stray, open_headers, parse_options
 from nadc_core.pipeline.processing import options_used, process
 
 __all__ = [
@@ -26,7 +27,9 @@ __all__ = [
     "PathLike",
     "Registry",
     "Report",
+    "SeveralProducts",
     "check",
+    "each_product",
     "explain",
     "find_inputs",
     "find_writer",

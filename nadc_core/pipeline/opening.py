@@ -2,7 +2,7 @@
 
 import logging
 import warnings
-from collections.abc import Mapping
+from collections.abc import Generator, Mapping
 from contextlib import ExitStack, closing
 from pathlib import Path
 from typing import Any
@@ -11,7 +11,7 @@ from nadc_core.errors import NadcError, PluginWarning, ProductError, Unsupported
 from nadc_core.extension.components import Reader
 from nadc_core.extension.options import Options
 from nadc_core.extension.registry import Registry, installed
-from nadc_core.io.archives import open_source
+from nadc_core.io.archives import each_source, open_source
 from nadc_core.io.diagnosis import refuse_changed_line_ends, unrecognised
 from nadc_core.io.inputs import Input, PathLike
 from nadc_core.io.source import Source
@@ -65,6 +65,37 @@ def open_headers(path: PathLike, options: Options | None = None) -> Product:
     """
     options = options or parse_options({})
     return read_headers(open_source(Path(path), is_product, options["member"]), options)
+
+
+def each_product(path: PathLike, options: Options | None = None) -> Generator[Product | ProductError, None, None]:
+    """Open the products of an archive in turn, as `open_headers` would. Only one is unpacked at a time.
+
+    Parameters
+    ----------
+    path
+        An archive, such as one for which `open_headers` has raised `SeveralProducts`.
+    options
+        The parsed options; by default none is given.
+
+    Yields
+    ------
+    Product or ProductError
+        Each product, which is closed when the next is asked for, or the error of one that cannot be opened.
+
+    Raises
+    ------
+    ProductError
+        If the archive itself is damaged.
+    """
+    options = options or parse_options({})
+    for source in each_source(Path(path), is_product, options["member"]):
+        try:
+            product = read_headers(source, options)
+        except ProductError as error:
+            yield error
+        else:
+            with product:
+                yield product
 
 
 def read_headers(source: Source, options: Options) -> Product:
