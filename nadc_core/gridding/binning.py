@@ -13,7 +13,7 @@ from nadc_core.gridding.settings import Settings
 from nadc_core.gridding.statistics import Part, summarise
 from nadc_core.gridding.weights import Weights, footprint_weights, mend_corners, point_weights
 from nadc_core.pipeline import open_headers
-from nadc_core.plugin import Array
+from nadc_core.plugin import Array, Product
 
 MEASUREMENTS_AT_ONCE = 32768
 WEIGHTS_AT_ONCE = 1 << 18
@@ -27,6 +27,8 @@ Period = np.datetime64 | None
 class Binned:
     """The totals of one product, and what it reports. `times` has the first and the last time of each block."""
 
+    label: str
+    name: str
     subject: Subject
     product_type: str
     instrument: str
@@ -37,30 +39,34 @@ class Binned:
     auxiliary_files: list[str] = field(default_factory=list)
 
 
-def bin_product(settings: Settings, path: Path) -> Binned:
-    """Read a whole product before anything of it counts, so that one which fails half-way adds nothing."""
+def bin_file(settings: Settings, path: Path) -> Binned:
     with open_headers(path, settings.options()) as product:
-        subject = select(product, settings)
-        binned, cornerless = Binned(subject, product.type, product.instrument), 0
-        for block in read(product, subject, settings.keep_flagged):
-            is_footprint = _has_footprints(block)
-            cornerless += 0 if block.latitude_corners is None else int((~is_footprint).sum())
-            for period, is_chosen in _by_period(block.time, settings.period):
-                footprints, points = np.flatnonzero(is_chosen & is_footprint), np.flatnonzero(is_chosen & ~is_footprint)
-                for weights in _gathered(_weights(settings.grid, block, footprints, points)):
-                    value = block.value.take(weights.measurement)
-                    binned.parts.append((period, summarise(weights.cell, weights.weight, value)))
-                    times = block.time.view(np.int64).take(weights.measurement)
-                    binned.times += list(np.array([times.min(), times.max()]).view(block.time.dtype))
-        if not binned.parts:
-            advice = "" if settings.keep_flagged else "\n--keep-flagged also takes what the product's flags reject."
-            raise NothingSelected(f"{product.source.label}: no valid {subject.name} lies in the grid{advice}")
-        if cornerless:
-            product.warn(f"{cornerless} measurements lack a footprint, and count as points")
-        if subject.is_grid and product.stop is not None and "time" not in settings.reading:
-            binned.times.append(product.stop)  # a cell's own time is only the start of its period
-        binned.warnings, binned.steps, binned.auxiliary_files = product.warnings, product.steps, product.auxiliary_files
-        return binned
+        return bin_product(settings, product)
+
+
+def bin_product(settings: Settings, product: Product) -> Binned:
+    """Read a whole product before anything of it counts, so that one which fails half-way adds nothing."""
+    subject = select(product, settings)
+    binned, cornerless = Binned(product.source.label, product.source.name, subject, product.type, product.instrument), 0
+    for block in read(product, subject, settings.keep_flagged):
+        is_footprint = _has_footprints(block)
+        cornerless += 0 if block.latitude_corners is None else int((~is_footprint).sum())
+        for period, is_chosen in _by_period(block.time, settings.period):
+            footprints, points = np.flatnonzero(is_chosen & is_footprint), np.flatnonzero(is_chosen & ~is_footprint)
+            for weights in _gathered(_weights(settings.grid, block, footprints, points)):
+                value = block.value.take(weights.measurement)
+                binned.parts.append((period, summarise(weights.cell, weights.weight, value)))
+                times = block.time.view(np.int64).take(weights.measurement)
+                binned.times += list(np.array([times.min(), times.max()]).view(block.time.dtype))
+    if not binned.parts:
+        advice = "" if settings.keep_flagged else "\n--keep-flagged also takes what the product's flags reject."
+        raise NothingSelected(f"{product.source.label}: no valid {subject.name} lies in the grid{advice}")
+    if cornerless:
+        product.warn(f"{cornerless} measurements lack a footprint, and count as points")
+    if subject.is_grid and product.stop is not None and "time" not in settings.reading:
+        binned.times.append(product.stop)  # a cell's own time is only the start of its period
+    binned.warnings, binned.steps, binned.auxiliary_files = product.warnings, product.steps, product.auxiliary_files
+    return binned
 
 
 def _has_footprints(block: Measurements) -> Array:

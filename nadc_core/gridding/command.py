@@ -25,7 +25,7 @@ def _for_many(flag: str, text: str, **settings: Any) -> Any:
 
 
 def grid(
-    inputs: Annotated[list[Path], typer.Argument(metavar="INPUT...", help="Products, folders or patterns.")],
+    inputs: Annotated[list[Path], typer.Argument(metavar="INPUT...", help="Products, archives, folders or patterns.")],
     variable: Annotated[str, typer.Option(metavar="[DATASET/]NAME", help="A quantity, or a stored name.")],
     step: Annotated[float, typer.Option(metavar="DEG", help="The size of a cell. It must divide 180.")],
     output: Annotated[Path, typer.Option("--output", "-o", metavar="OUT.nc", help="The netCDF file to write.")],
@@ -60,7 +60,7 @@ def grid(
         complain("warning", f"{more} more, which the output's attribute `warnings` lists")
     if not quiet:
         used = len(product.attrs["input_files"].splitlines())
-        complain("note", f"{used} of {len(products.paths)} files have measurements in the grid")
+        complain("note", f"{used} of {product.attrs['input_count']} files have measurements in the grid")
         print(printable(str(output)))
 
 

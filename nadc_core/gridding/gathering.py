@@ -1,18 +1,19 @@
 """Goes through the products, and adds each to the maps."""
 
 import logging
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
+from contextlib import closing
 from functools import partial
 from pathlib import Path
 
 import numpy as np
 
 from nadc_core import NadcError, NothingSelected, UnsupportedProduct, UsageError
-from nadc_core.gridding.binning import Binned, bin_product
+from nadc_core.gridding.binning import Binned, bin_file, bin_product
 from nadc_core.gridding.maps import Maps
 from nadc_core.gridding.reading import Subject
 from nadc_core.gridding.settings import Settings
-from nadc_core.pipeline import Input, explain, is_stray
+from nadc_core.pipeline import Input, SeveralProducts, each_product, explain, is_stray
 from nadc_core.tables import Products
 from nadc_core.workers import Workers
 
@@ -22,7 +23,7 @@ logger = logging.getLogger(__name__)
 class Gathering:
     """The maps so far, and where they come from.
 
-    `subjects` has the variable of each type of product, `used` the products that added anything, and `times` the first
+    `subjects` has the variable of each type of product, `used` names those that added anything, and `times` the first
     and the last time of all. The warnings and the steps are collected in `products`.
     """
 
@@ -30,7 +31,8 @@ class Gathering:
         self.products, self.settings, self.maps, self._skip_bad = products, settings, maps, skip_bad
         self.subjects: dict[str, Subject] = {}
         self.instruments: set[str] = set()
-        self.used: list[Path] = []
+        self.used: list[str] = []
+        self.product_count = 0
         self.times: list[np.datetime64] = []
         self._first_fault: NadcError | None = None
         self._first_empty: NadcError | None = None
@@ -39,46 +41,64 @@ class Gathering:
         """Add all products. Raise NothingSelected if none of them adds anything."""
         paths = self.products.paths
         with workers:
-            for done, (path, result) in enumerate(workers.map(partial(bin_product, self.settings), paths), 1):
-                if isinstance(result, NadcError):
-                    self._pass_over(path, result)
-                else:
-                    self._add(path, result)
+            for done, (path, result) in enumerate(workers.map(partial(bin_file, self.settings), paths), 1):
+                for outcome in self._members(path) if isinstance(result, SeveralProducts) else [result]:
+                    self.product_count += 1
+                    if isinstance(outcome, NadcError):
+                        self._pass_over(path, outcome)
+                    else:
+                        self._add(outcome)
                 if on_progress:
                     on_progress(done, len(paths))
         if not self.used:
-            if len(paths) == 1 and self._first_empty:
+            if self.product_count == 1 and self._first_empty:
                 raise self._first_empty
             example = f"\n{self._first_empty}" if self._first_empty else ""
-            raise self._first_fault or NothingSelected(f"none of the {len(paths)} files has anything to map{example}")
+            raise self._first_fault or NothingSelected(
+                f"none of the {self.product_count} files has anything to map{example}"
+            )
         if len({subject.is_grid for subject in self.subjects.values()}) > 1:
             self.products.warnings.append(
                 "the inputs mix grids with single measurements; is an earlier map among them?"
             )
 
-    def _add(self, path: Path, binned: Binned) -> None:
-        self._check_fit(path, binned)
+    def _members(self, archive: Path) -> Iterator[Binned | NadcError]:
+        """Read the products of an archive here, one at a time. A worker would have to hold the results of all."""
+        try:
+            with closing(each_product(archive, self.settings.options())) as products:
+                for product in products:
+                    try:
+                        yield product if isinstance(product, NadcError) else bin_product(self.settings, product)
+                    except NadcError as error:
+                        yield error
+        except NadcError as error:
+            yield error
+
+    def _add(self, binned: Binned) -> None:
+        self._check_fit(binned)
         for period, part in binned.parts:
             self.maps.add(period, part)
-        logger.info("%s: %s/%s is added", path, binned.subject.dataset, binned.subject.name)
+        logger.info("%s: %s/%s is added", binned.label, binned.subject.dataset, binned.subject.name)
         self.subjects[binned.product_type] = binned.subject
         self.instruments.add(binned.instrument)
-        self.used.append(path)
+        self.used.append(binned.name)
         self.times = [min(self.times + binned.times), max(self.times + binned.times)]
-        self.products.warnings += [f"{path}: {warning}" for warning in binned.warnings]
+        self.products.warnings += [f"{binned.label}: {warning}" for warning in binned.warnings]
         self.products.steps += [step for step in binned.steps if step not in self.products.steps]
         known = self.products.auxiliary_files
         known += [name for name in binned.auxiliary_files if name not in known]
 
-    def _check_fit(self, path: Path, binned: Binned) -> None:
-        subject = binned.subject
+    def _check_fit(self, binned: Binned) -> None:
+        subject, label = binned.subject, binned.label
         if (other := next(iter(self.subjects.values()), subject)).units != subject.units:
-            cause = f"{path}: {subject.name} is in {subject.units}, but in {self.used[0]} in {other.units}"
+            cause = f"{label}: {subject.name} is in {subject.units}, but in {self.used[0]} in {other.units}"
             raise UsageError(f"{cause}\nName a quantity such as o3_column, or convert all with --units.")
         # Another data set may hold another gas under the same stored name.
         other = self.subjects.get(binned.product_type, subject)
         if other.dataset != subject.dataset and not subject.is_quantity:
-            cause = f"{path}: {subject.name} would come from {subject.dataset}, but in other files from {other.dataset}"
+            cause = (
+                f"{label}: {subject.name} would come from {subject.dataset}, but in other files from {other.dataset}"
+            )
             raise UsageError(f"{cause}\nChoose one with --variable DATASET/NAME.")
 
     def _pass_over(self, path: Path, error: NadcError) -> None:

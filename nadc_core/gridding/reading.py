@@ -15,6 +15,7 @@ from nadc_core.tables import BOUNDS, as_floats, choose_dataset, is_located, meas
 STEP_ATTRIBUTE = "step_degrees"
 """The attribute of a map that has the size of its cells."""
 
+EVEN_WITHIN = 0.01
 OWN_NAMES = ("time", "latitude", "longitude", "weight", "count")
 _KEPT_ATTRS = ("long_name", "standard_name", "units")
 
@@ -102,10 +103,12 @@ def _is_grid(group: Group) -> bool:
 
 
 def _with_cells(grid: Group) -> Group:
-    """Give each cell of a grid its corners. Its edges lie half a step from its centre."""
+    """Give the cells of a grid corners that lie half a step from their centres, unless uneven ones have their own."""
     # By way of text, single precision gives the decimal that was meant, and the edges meet those of the map exactly.
     latitude, longitude = (grid[name].astype(str).astype(np.float64) for name in ("latitude", "longitude"))
     heights, widths = np.abs(np.diff(latitude)), np.abs(sphere.wrap_longitude(np.diff(longitude)))
+    if BOUNDS[0] in grid and not all(np.allclose(gaps, gaps[:1], rtol=EVEN_WITHIN) for gaps in (heights, widths)):
+        return grid
     steps = [float(gaps.min()) for gaps in (heights, widths) if len(gaps)] or [grid.attrs.get(STEP_ATTRIBUTE, 0.0)]
     corners = (
         (latitude[:, None] + steps[0] / 2 * np.array([-1, -1, 1, 1])).clip(-90, 90),

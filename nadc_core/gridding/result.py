@@ -23,7 +23,7 @@ def as_product(gathering: Gathering, options: Options) -> Product:
     which = "all" if settings.keep_flagged else "valid"
     step = f"grid: area-weighted means of {which} measurements in cells of {settings.grid.step_deg:g} degrees"
     return Product.from_groups(
-        gathering.used[0].name if len(gathering.used) == 1 else f"{len(gathering.used)} products",
+        gathering.used[0] if len(gathering.used) == 1 else f"{len(gathering.used)} products",
         PRODUCT_TYPE,
         {DATASET: _group(gathering, bounds)},
         instrument=", ".join(sorted(filter(None, gathering.instruments))),
@@ -31,7 +31,8 @@ def as_product(gathering: Gathering, options: Options) -> Product:
         stop=bounds[-1, 1],
         attrs={
             "input_product_types": " ".join(types),
-            "input_files": "\n".join(sorted(path.name for path in gathering.used)),
+            "input_files": "\n".join(sorted(gathering.used)),
+            "input_count": gathering.product_count,
             "period": settings.period,
             "nadc_options": _as_command_line(options, sorted(options.given)),
         },

@@ -44,7 +44,7 @@ def grid(
     Parameters
     ----------
     inputs
-        A file, a folder, a pattern or a list of those. They may be of several instruments.
+        A file, an archive, a folder, a pattern or a list of those. They may be of several instruments.
     variable
         A quantity such as `o3_column`, or a stored name. `DATASET/NAME` also chooses the data set.
     step
@@ -81,8 +81,9 @@ def grid(
 
     Examples
     --------
-    >>> nadc.grid("scia_ol2.N1", "o3_column", 2, units="DU")["o3_column"].shape
-    (1, 90, 180)
+    >>> ozone = nadc.grid("day/", "o3_column", 2, where="cloud_fraction < 0.3", units="DU")["o3_column"]
+    >>> ozone.shape, round(float(ozone.sel(latitude=slice(-2, 2)).mean()))
+    ((1, 90, 180), 265)
     """
     if not find_spec("xarray"):
         raise NadcError('nadc.grid needs xarray\nInstall it with: pip install ".[xarray]"')

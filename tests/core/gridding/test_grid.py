@@ -1,6 +1,7 @@
 """`nadc grid` and `nadc.grid`."""
 
 import json
+import tarfile
 from pathlib import Path
 
 import numpy as np
@@ -11,6 +12,7 @@ from numpy.testing import assert_allclose, assert_array_equal
 import nadc_core
 from nadc_core import NothingSelected, ProductError, UsageError
 from nadc_core.plugin import Group, Product, Reader, Variable, standard_variables
+from nadc_core.simulation import ozone_du
 from nadc_core.tables import choose_dataset, measurement_table, read_rows
 from tests.plugins import plug_in
 from tests.support import SAMPLES, harpconvert, shared
@@ -129,6 +131,16 @@ def test_a_product_that_is_cut_before_its_ozone_is_bad_and_not_empty(sample):
         nadc_core.grid([whole, "cut"], "o3_column", 10)
 
 
+def test_an_archive_of_several_products(boxes):
+    with tarfile.open("day.tar.gz", "w:gz") as archive:
+        for name, value in (("a", 1), ("bad", -1), ("b", 5)):
+            archive.add(boxes(name, ["2009", value, 1, 0, 10, 0, 10]))
+    with pytest.raises(ProductError, match=r"day.tar.gz.*bad"):
+        nadc_core.grid("day.tar.gz", "gas", 10)
+    maps = nadc_core.grid("day.tar.gz", "gas", 10, skip_bad=True)
+    assert (cell(maps, 5, 5), maps.attrs["input_files"]) == ([3, 2, 2, 2], "a\nb")
+
+
 def test_a_folder_may_hold_other_files_and_the_output(boxes, nadc):
     boxes("a", ["2009", 1, 1, 0, 9, 0, 9])
     boxes("flagged", ["2009", 1, 0, 0, 9, 0, 9])
@@ -163,6 +175,17 @@ def test_different_units_are_refused_unless_they_are_converted(boxes):
 )
 def test_wrong_usage(words, message, nadc, sample):
     assert message in nadc("grid", *(sample(w) if w in SAMPLES else w for w in words.split()), status=2).err
+
+
+def test_three_instruments_give_the_simulated_ozone_whatever_the_order_and_the_jobs(orbits, nadc):
+    maps = nadc_core.grid(orbits, "o3_column", 2, units="DU")
+    error = maps["o3_column"][0] - ozone_du(maps["latitude"].values[:, None], maps["longitude"].values, "2009-07-14T12")
+    assert (maps.attrs["instrument"], maps["o3_column"].attrs["units"]) == ("GOME, OMI, SCIAMACHY", "DU")
+    assert float(error.std()) < 4
+    backwards = sorted(orbits.iterdir(), reverse=True)
+    nadc("grid", *backwards, "--variable", "o3_column", "--units", "DU", "--step", 2, "--jobs", 2, "-o", "map.nc")
+    with xr.open_dataset("map.nc") as written:
+        xr.testing.assert_allclose(written, maps, rtol=1e-11, atol=1e-10)
 
 
 def test_on_a_dask_cluster(orbits):
