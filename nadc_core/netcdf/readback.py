@@ -11,23 +11,26 @@ import numpy as np
 
 from nadc_core.errors import UnsupportedProduct
 from nadc_core.model.quantities import Quantity
-from nadc_core.model.standard import BOUNDS, STANDARD
+from nadc_core.model.standard import BOUNDS, CORNER, STANDARD
 from nadc_core.model.times import parse_time
 from nadc_core.netcdf.files import hdf5_errors, open_hdf5
 from nadc_core.netcdf.output_format import (
     AXIS_TIME_ATTRS,
     DIMENSION_LABEL,
+    EDGES,
     EPOCH,
     FORMAT_VERSION,
     NON_COORDINATE_PREFIX,
     TIME_ATTRS,
 )
 from nadc_core.plugin import Array, Block, Dataset, Group, Options, Product, Source, Variable, block_starts, index_attrs
+from nadc_core.sphere import wrap_longitude
 
 # Blocks do not end where the writer's chunks do, so each data set keeps two of them.
 CHUNK_CACHE_BYTES = 512 << 10
 # What netCDF and the writer add, and so would add again.
 _STORAGE_ATTRS = frozenset(["CLASS", "NAME", "DIMENSION_LIST", "REFERENCE_LIST", "_Encoding", "coordinates", "bounds"])
+_CORNERS_FROM_EDGES = {"latitude_bounds": [0, 0, 1, 1], "longitude_bounds": [0, 1, 1, 0]}
 _CONVERSION_ATTRS = ("Conventions", "nadc_format_version", "nadc_version", "nadc_options")
 
 
@@ -142,6 +145,8 @@ def _group(source: Source, name: str, node: h5py.Group, attrs: dict[str, Any]) -
     _mark_indices(variables)
     for key in variables.keys() & BOUNDS:  # netCDF without groups leaves their long_name out
         variables[key].attrs = STANDARD[key] | variables[key].attrs
+        if variables[key].dims == (key.removesuffix("_bounds"), EDGES):
+            variables[key].to_corners(_CORNERS_FROM_EDGES[key])
     streamed = {key: item for key, item in variables.items() if rows and item.dims[:1] == (dimension,)}
 
     def load(span: slice) -> Block:
@@ -173,6 +178,7 @@ class _StoredVariable:
     def __init__(self, source: Source, group: str, dataset: h5py.Dataset, dims: tuple[str, ...]) -> None:
         self._source, self._group, self.dataset = source, group, dataset
         self.attrs = _attrs(dataset)
+        self._corners: list[int] = []
         self.dims = dims[:-1] if dataset.dtype.kind == "S" else dims
         is_time_axis = dims[:1] == ("time",) and AXIS_TIME_ATTRS.items() <= self.attrs.items()
         self._is_time = is_time_axis or self.attrs.get("units") == TIME_ATTRS["units"]
@@ -181,12 +187,19 @@ class _StoredVariable:
         elif "fill_value" in self.attrs or (dataset.dtype.kind == "f" and np.isnan(self.attrs.get("_FillValue", 0))):
             self.attrs.pop("_FillValue", None)
 
+    def to_corners(self, edge_of_corner: list[int]) -> None:
+        """Give the bounds of a grid's axis as four corners again."""
+        self._corners, self.dims = edge_of_corner, (self.dims[0], CORNER)
+
     def variable(self, rows: slice | tuple[()]) -> Variable:
         return Variable(partial(self._read, rows), self.dims, self.attrs)
 
     def _read(self, rows: slice | tuple[()]) -> Array:
         with _errors(self._source, self._group):
             stored = np.asarray(self.dataset[rows])
+        if self._corners:
+            corners = np.sort(stored)[:, self._corners]
+            return np.where(np.abs(corners) > 180, wrap_longitude(corners), corners)
         if self._is_time:
             microseconds = np.rint(stored * 1e6) if stored.dtype.kind == "f" else stored
             return EPOCH + microseconds.astype("timedelta64[us]")

@@ -79,14 +79,19 @@ def test_a_grid_has_its_date_and_nothing_but_maps_in_the_root():
     nadc_core.convert(source, "out.nc", to="netcdf")
     with netCDF4.Dataset("out.nc") as file, nadc_core.open(source) as product:
         assert not file.groups
-        assert set(file.variables) == {"time", "time_bounds", "latitude", "longitude", "ColumnAmountNO2Trop", "Weight"}
+        axes = {axis + ending for axis in ("time", "latitude", "longitude") for ending in ("", "_bounds")}
+        assert set(file.variables) == {*axes, "ColumnAmountNO2Trop", "Weight"}
+        assert file["longitude_bounds"][[0, -1]].tolist() == [[-180, -179], [179, 180]]
+        assert file["latitude_bounds"][0].tolist() == [-90, -89]
         assert file["time"].units.startswith("seconds since")
         assert not any("_FillValue" in file[name].ncattrs() for name in ("time", "time_bounds", "latitude"))
         stored = product["ColumnAmountNO2"]["ColumnAmountNO2Trop"]
         np.testing.assert_array_equal(file["ColumnAmountNO2Trop"][0].filled(np.nan), stored)
     days = xr.load_dataset("out.nc")["time_bounds"].values.astype("M8[D]").astype(str)
     assert days.tolist() == [["2010-06-02", "2010-06-03"]]
-    with nadc_core.open("out.nc") as again:
+    with nadc_core.open("out.nc") as again, nadc_core.open(source) as product:
+        for name in ("latitude_bounds", "longitude_bounds"):
+            assert not ((again["ColumnAmountNO2"][name] - product["ColumnAmountNO2"][name]) % 360).any()
         assert again["ColumnAmountNO2"]["time"].tolist() == [np.datetime64("2010-06-02", "us")]
 
 
