@@ -36,7 +36,9 @@ def grid(
     overwrite: Annotated[bool, typer.Option("--overwrite", help="Replace existing output.")] = False,
     quiet: Annotated[bool, typer.Option("--quiet", "-q", help="Print only warnings and errors.")] = False,
     skip_bad: Annotated[bool, _for_many("--skip-bad", "Pass over a product that fails, with a warning.")] = False,
-    jobs: Annotated[int | None, _for_many("--jobs", "Processes. Default: a few threads.", metavar="N", min=1)] = None,
+    jobs: Annotated[
+        int | None, _for_many("--jobs", "Processes. Default: one for each core.", metavar="N", min=1)
+    ] = None,
     scheduler: Annotated[str | None, _for_many("--scheduler", "Run on a Dask cluster.", metavar="ADDRESS")] = None,
     **options: Any,
 ) -> None:
@@ -51,7 +53,7 @@ def grid(
     with ExitStack() as stack:
         written = stack.enter_context(Output(output, overwrite=overwrite, protected=products.paths))
         written.file()  # an output that exists is refused before the work
-        with progress_bar("gridding", quiet=quiet, unit="products") as on_progress:
+        with progress_bar("gridding", quiet=quiet) as on_progress:
             product = stack.enter_context(making_maps(products, settings, given, workers, skip_bad, on_progress))
         find_writer("netcdf").write(product, written, given)
     for warning in product.warnings[:MOST_WARNINGS_SHOWN]:

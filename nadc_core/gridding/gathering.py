@@ -40,8 +40,8 @@ class Gathering:
     def run(self, workers: Workers, on_progress: Callable[[int, int], None] | None = None) -> None:
         """Add all products. Raise NothingSelected if none of them adds anything."""
         paths = self.products.paths
-        with workers:
-            for done, (path, result) in enumerate(workers.map(partial(bin_file, self.settings), paths), 1):
+        with workers, closing(workers.map(partial(bin_file, self.settings), paths)) as results:
+            for done, (path, result) in enumerate(results, 1):
                 for outcome in self._members(path) if isinstance(result, SeveralProducts) else [result]:
                     self.product_count += 1
                     if isinstance(outcome, NadcError):

@@ -137,20 +137,20 @@ class Threads:
     """A number of threads. One more item waits, so that they stay busy while the caller takes a result."""
 
     def __init__(self, count: int) -> None:
-        self._count, self._executor = count, ThreadPoolExecutor(count)
+        self.count, self._executor = count, ThreadPoolExecutor(count)
 
     def map(self, function: Function, items: Iterable[Any]) -> Results:
         running: dict[Future[Any], Any] = {}
         for item in items:
-            running[self._executor.submit(_result_or_error, function, item)] = item
-            yield from _collect(running, self._count)
+            running[self._executor.submit(result_or_error, function, item)] = item
+            yield from _collect(running, self.count)
         yield from _collect(running, 0)
 
     def close(self) -> None:
         self._executor.shutdown(cancel_futures=True)
 
 
-def _result_or_error(function: Function, item: Any) -> Any:
+def result_or_error(function: Function, item: Any) -> Any:
     try:
         return function(item)
     except NadcError as error:

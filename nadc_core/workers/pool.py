@@ -10,6 +10,7 @@ from typing import TypeVar
 from nadc_core.errors import NadcError, UsageError
 from nadc_core.parallel.blocks import thread_count
 from nadc_core.workers.cluster import Cluster
+from nadc_core.workers.forks import ForksOrThreads
 from nadc_core.workers.local import Processes, Surroundings, Threads
 
 Item = TypeVar("Item")
@@ -22,7 +23,8 @@ class Workers:
     """Workers for many products. They start when a `with` block has work for them, and end with it.
 
     A process has the caller's working folder and options from the environment. If it crashes, it takes only its item
-    along. With neither `jobs` nor `scheduler`, the workers are a few threads of this process.
+    along. With neither `jobs` nor `scheduler`, there is a worker for each core, and four at most. Those are
+    copies of this process where it has no other thread, and otherwise threads; a crash then ends all.
 
     Parameters
     ----------
@@ -79,13 +81,13 @@ class Workers:
         item
             One of the items, in the order in which they are done.
         result
-            What the function returned, or a `NadcError` if it raised one or its worker died. In a process, any other
-            error becomes a `NadcError` too.
+            What the function returned, or a `NadcError` if it raised one or its worker died. With `jobs` or
+            `scheduler`, any other error becomes a `NadcError` too.
 
         Raises
         ------
         NadcError
-            If no process can start, or the scheduler is gone.
+            If no process can start, a copy of this one is killed, or the scheduler is gone.
         RuntimeError
             If it is called outside the `with` block.
         """
@@ -98,7 +100,7 @@ class Workers:
         if self._scheduler is not None:
             pool = Cluster(self._scheduler, Surroundings.here(), self._warn)
         else:
-            pool = Processes(self._jobs, Surroundings.here()) if self._jobs else Threads(thread_count())
+            pool = Processes(self._jobs, Surroundings.here()) if self._jobs else ForksOrThreads(thread_count())
         self._pool = self._stack.enter_context(closing(pool))
         return self
 

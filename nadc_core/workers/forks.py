@@ -1,0 +1,53 @@
+"""The default workers. Opening a product is mostly Python, in which threads would wait for each other."""
+
+import logging
+import os
+import tempfile
+from collections import deque
+from collections.abc import Iterable, Iterator
+from contextlib import ExitStack, closing, suppress
+from typing import Any
+
+from nadc_core import system
+from nadc_core.model.product import Product
+from nadc_core.parallel.forks import ForkPool
+from nadc_core.process import between_products
+from nadc_core.workers.local import Function, Results, Threads, result_or_error
+
+# Fewer are done before processes would have paid for their start.
+MIN_FORKED_ITEMS = 4
+
+logger = logging.getLogger(__name__)
+
+
+class ForksOrThreads(Threads):
+    """A number of copies of this process where making them is safe and pays, and otherwise as many threads."""
+
+    def map(self, function: Function, items: Iterable[Any]) -> Results:
+        yield from self._map(function, list(items))
+
+    def _map(self, function: Function, items: list[Any]) -> Results:
+        parent, pool, most_pending = os.getpid(), None, self.count + 1
+
+        def run_task(index: int) -> Iterator[Any]:
+            if os.getpid() != parent:  # a copy is killed at the end, so it unpacks where the parent will tidy up
+                tempfile.tempdir = scratch
+            yield result_or_error(function, items[index])
+            between_products()
+
+        with ExitStack() as stack:
+            if self.count > 1 and len(items) >= MIN_FORKED_ITEMS and system.can_fork():
+                with suppress(OSError):  # the system may have no shared memory or processes to spare
+                    scratch = stack.enter_context(tempfile.TemporaryDirectory(prefix="nadc-"))
+                    owner = Product.from_groups("reading the products", "", {})
+                    pool = stack.enter_context(closing(ForkPool(owner, run_task, self.count, most_pending)))
+            logger.info("reading products on %d %s", self.count, pool.KIND if pool else "threads")
+            if pool is None:
+                yield from super().map(function, items)
+                return
+            pending = deque(map(pool.submit, range(min(most_pending, len(items)))))
+            for index, item in enumerate(items):
+                (result,) = pending.popleft()
+                if index + most_pending < len(items):
+                    pending.append(pool.submit(index + most_pending))
+                yield item, result
