@@ -18,13 +18,15 @@ from statistics import median
 from tempfile import TemporaryDirectory, TemporaryFile
 from typing import NamedTuple
 
-from benchmarks import archives, jobs
+from benchmarks import archives, jobs, month
 from benchmarks.job import Job
 from benchmarks.memory import peak_together_mb
 
 NADC = str(Path(sys.executable).with_name("nadc"))
 # By path, never through PATH, where nadc puts commands with the names of the original extractors.
-PEERS = {"harpconvert": "/usr/bin/harpconvert", "harpcollocate": "/usr/bin/harpcollocate", "python": sys.executable}
+PEERS = {name: f"/usr/bin/{name}" for name in ("harpconvert", "harpcollocate", "harpmerge")} | {
+    "python": sys.executable
+}
 IMPORTS = [sys.executable, "-c", "import numpy, h5py, construct, pluggy, typer"]
 COLUMNS = ("job", "input MB", "nadc s", "nadc MB", "peer s", "peer MB", "nadc / peer", "floor s", "imports s", "target")
 SCALE = 10
@@ -58,12 +60,23 @@ def measure(command: list[str], job: Job, scratch: Path, *, watch: bool = False)
 def make_input(arguments: str, scratch: Path) -> Path:
     path = scratch / arguments.replace(" ", "").replace("--", ".")
     if not path.exists():
-        subprocess.run([NADC, "sample", *arguments.split(), "-o", path], check=True, stdout=subprocess.DEVNULL)
+        output = path / "orbit" if "--successive" in arguments else path
+        subprocess.run([NADC, "sample", *arguments.split(), "-o", output], check=True, stdout=subprocess.DEVNULL)
     return path
 
 
+def files_of(inputs: Iterable[Path]) -> list[Path]:
+    return [file for path in inputs for file in (sorted(path.iterdir()) if path.is_dir() else [path])]
+
+
 def floor_command(written_bytes: int, inputs: Iterable[Path]) -> list[str]:
-    return [sys.executable, "-S", str(Path(__file__).with_name("floor.py")), str(written_bytes), *map(str, inputs)]
+    return [
+        sys.executable,
+        "-S",
+        str(Path(__file__).with_name("floor.py")),
+        str(written_bytes),
+        *map(str, files_of(inputs)),
+    ]
 
 
 def run_job(job: Job, peers: dict[str, str], runs: int, scratch: Path) -> list[str]:
@@ -85,7 +98,7 @@ def run_job(job: Job, peers: dict[str, str], runs: int, scratch: Path) -> list[s
     peer = ["not run" if job.peer else "", "", ""]
     if "peer" in commands:
         peer = [f"{seconds['peer']:.2f}", f"{peak_mb['peer']:.0f}", f"{seconds['nadc'] / seconds['peer']:.2f}"]
-    size = f"{sum(path.stat().st_size for path in inputs.values()) / 1e6:.0f}"
+    size = f"{sum(path.stat().st_size for path in files_of(inputs.values())) / 1e6:.0f}"
     floors = [f"{seconds[name]:.2f}" for name in ("floor", "imports")]
     return [job.name, size, f"{seconds['nadc']:.2f}", f"{peak_mb['nadc']:.0f}", *peer, *floors, job.target]
 
@@ -126,8 +139,11 @@ def main() -> None:
     known: list[Job] = [job for module in modules for job in module.JOBS]
     chosen = [job for job in known if any(fnmatch(job.name, pattern) for pattern in options.names)]
     with_archives = any(fnmatch(archives.NAME, pattern) for pattern in options.names)
-    if not chosen and not with_archives:
-        parser.error(f"no such job. There are: {', '.join(job.name for job in known)}, {archives.NAME}")
+    months = [name for name in month.COMMANDS if any(fnmatch(name, pattern) for pattern in options.names)]
+    if not (chosen or months or with_archives):
+        parser.error(
+            f"no such job. There are: {', '.join([*(job.name for job in known), *month.COMMANDS, archives.NAME])}"
+        )
     # As an installed wheel has it, also where the interpreter is told to write no byte code.
     for folder in ("nadc_core", "specs", "plugins"):
         subprocess.run([sys.executable, "-m", "compileall", "-q", Path(__file__).parent.parent / folder], check=True)
@@ -135,9 +151,12 @@ def main() -> None:
         scratch = (options.scratch or Path(temporary)).resolve()
         scratch.mkdir(parents=True, exist_ok=True)
         if options.scaling:
+            chosen = [job for job in chosen if all("--orbit" in words for words in job.inputs.values())]
             return print_table(SCALING_COLUMNS, (run_scaled(job, options.runs, scratch) for job in chosen))
         if chosen:
             print_table(COLUMNS, (run_job(job, peers, options.runs, scratch) for job in chosen))
+        if months:
+            print_table(month.COLUMNS, month.rows(months, measure, make_input, options.runs, scratch))
         if with_archives:
             print_table(archives.COLUMNS, archives.Archives(measure, make_input, options.runs, scratch).rows())
 
