@@ -32,7 +32,7 @@ from nadc_core.tables import Products
 from nadc_core.tables.whole import for_each_row
 
 PRODUCT_TYPE, DATASET = "MERGED", "measurements"
-# Where products overlap in time, each row of a block has its own copy of the file's name.
+# A writer gives each row of a block its own copy of the file's name.
 MOST_BLOCK_ROWS = 1 << 16
 
 OnProgress = Callable[[int, int], None] | None
@@ -144,7 +144,11 @@ def _group(tables: list[Table], columns: Block, constants: Block, attrs: dict[st
             own = Variable(pieces[part.piece].read(name, part.start, part.stop), attrs=table.model[name].attrs)
         elif name in table.constants:
             own = for_each_row(table.constants[name], count)
-        return fitted(own, columns[name], count)
+        values = fitted(own, columns[name], count)
+        if values.dtype.kind != "U":
+            return values
+        # As objects, the rows of a file share its name.
+        return np.broadcast_to(values[: 1 if _is_constant(values) else None].astype(object), values.shape)
 
     def load(span: slice) -> Block:
         number = bisect_right(starts, span.start) - 1
@@ -159,8 +163,15 @@ def _group(tables: list[Table], columns: Block, constants: Block, attrs: dict[st
             if len(parts) == 1:
                 piece, start, _ = parts[0]
                 return part_values(name, Part(piece, start + within.start, start + within.stop))
-            return np.concatenate([part_values(name, part) for part in parts])[order()]
+            arrays = [part_values(name, part) for part in parts]
+            if all(_is_constant(array) and array[0] == arrays[0][0] for array in arrays):
+                return np.broadcast_to(arrays[0][:1], span.stop - span.start)
+            return np.concatenate(arrays).take(order(), 0)
 
         return {name: Variable(partial(values, name), model.dims, model.attrs) for name, model in columns.items()}
 
     return Group(rows, load, starts, MEASUREMENT, constants=constants, attrs=attrs)
+
+
+def _is_constant(values: Array) -> bool:
+    return values.strides == (0,)

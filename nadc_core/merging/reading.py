@@ -14,6 +14,7 @@ from nadc_core.merging.merge import DATASET, merged
 from nadc_core.model.group import Group
 from nadc_core.model.standard import COORDINATES, with_cf_name
 from nadc_core.model.variable import Array
+from nadc_core.parallel.blocks import stream
 from nadc_core.pipeline import parse_options
 from nadc_core.tables import Products
 from nadc_core.writers.provenance import provenance
@@ -67,27 +68,19 @@ def read(inputs: PathLike | Iterable[PathLike], *, jobs: int | None = None, **op
 
     with merged(Products(inputs), parse_options(options), jobs) as product:
         group = product[DATASET]
-        values = _all_values(group) | {name: constant.data for name, constant in group.constants.items()}
-    variables = {name: (v.dims, values[name], with_cf_name(name, v.attrs)) for name, v in group.variables.items()}
-    coordinates = {name: variables.pop(name) for name in COORDINATES if name in variables}
-    return xr.Dataset(variables, coordinates, provenance(product) | dict(group.attrs))
+        variables = {
+            name: (v.dims, _unfilled(group, name), with_cf_name(name, v.attrs)) for name, v in group.variables.items()
+        }
+        coordinates = {name: variables.pop(name) for name in COORDINATES if name in variables}
+        table = xr.Dataset(variables, coordinates, provenance(product) | dict(group.attrs))
+        # Filled afterwards, since xarray would make a string for each row of the names that the rows share.
+        arrays = {name: table.variables[name].values for name in group if name not in group.constants}
+        for _, rows, block in stream(product):
+            for name, variable in block.items():
+                arrays[name][rows] = variable.data
+    return table
 
 
-def _all_values(group: Group) -> dict[str, Array]:
-    """Text is held as objects, so that the rows of a file share its name."""
-    first_row = {name: variable.data for name, variable in group.variables.items() if name not in group.constants}
-    values = {
-        name: np.empty((group.rows, *row.shape[1:]), object if row.dtype.kind == "U" else row.dtype)
-        for name, row in first_row.items()
-    }
-    for rows in group.spans():
-        for name, variable in group.load(rows).items():
-            values[name][rows] = _shared_strings(variable.data) if variable.data.dtype.kind == "U" else variable.data
-    return values
-
-
-def _shared_strings(text: Array) -> Array:
-    if text.strides[0] == 0:
-        return text[:1].astype(object)
-    words, places = np.unique(text, return_inverse=True)
-    return words.astype(object)[places]
+def _unfilled(group: Group, name: str) -> Array:
+    first = group.variables[name].data
+    return first if name in group.constants else np.zeros((group.rows, *first.shape[1:]), first.dtype)

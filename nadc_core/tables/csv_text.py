@@ -4,6 +4,7 @@ import codecs
 import os
 import re
 from collections.abc import Iterable, Iterator
+from functools import lru_cache
 from math import prod
 from pathlib import Path
 from typing import IO, Any, TextIO
@@ -141,6 +142,7 @@ def _object_cell(value: Any) -> str:
     return "" if value is None else _text_cell(str(value))
 
 
+@lru_cache(maxsize=1024)
 def _text_cell(text: str) -> str:
     """Write text as a cell that stays text in a spreadsheet, whichever separator that expects."""
     if _NOT_TEXT.fullmatch(text):

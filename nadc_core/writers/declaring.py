@@ -13,7 +13,7 @@ from nadc_core.model.standard import BOUNDS, COORDINATES, CORNER, with_cf_name
 from nadc_core.model.variable import Array, Block, Variable, repeated, repeats_one_row
 from nadc_core.netcdf.output_format import EPOCH, NON_COORDINATE_PREFIX, TIME_ATTRS
 from nadc_core.writers.deflating import count_noisy_planes
-from nadc_core.writers.text_arrays import TEXT_KINDS, as_text, text_runs
+from nadc_core.writers.text_arrays import TEXT_KINDS, as_text, distinct_words
 
 # A variable that repeats one row is compressed from this size on, even unasked: that is quicker than writing it out.
 MIN_REPEATING_BYTES = 256 << 10
@@ -107,7 +107,8 @@ def _text_widths(group: Group, first: Block) -> dict[str, int]:
     """Return the bytes that each text variable needs in the blocks after the first. netCDF must know them at once."""
     widths = {name: 1 for name, variable in first.items() if variable.data.dtype.kind in TEXT_KINDS}
     for block in map(group.load, list(group.spans())[1:] if widths else ()):
-        widths = {name: _storable(block[name].data, width).shape[-1] for name, width in widths.items()}
+        for name, width in widths.items():
+            widths[name] = _characters(distinct_words(block[name].data.reshape(-1))[0], width).shape[-1]
     return widths
 
 
@@ -118,19 +119,21 @@ def _storable(data: Array, least_text_bytes: int) -> Array:
     if data.dtype.kind == "M":
         return np.asarray(data - EPOCH, "timedelta64[us]").view(np.int64)
     if data.dtype.kind in TEXT_KINDS:
-        text = as_text(data)
-        if text.ndim == 1 and len(text) > 1:  # encoding is slow, and a column of file names has few runs
-            words, places = text_runs(text)
-            if len(words) < len(text):
-                stored = _storable(words, least_text_bytes)
-                return repeated(stored[0], len(text)) if text.strides == (0,) else stored[places]
-        encoded = np.strings.encode(text, "utf-8", "backslashreplace")
-        # An array has two bytes for each character of its type, which holds Latin-1, or more if its text needs them.
-        width = max(text.itemsize // 2 if text.ndim else 0, encoded.itemsize, least_text_bytes)
-        return np.asarray(encoded, f"S{width}").reshape(-1).view("S1").reshape(*text.shape, width)
+        if data.ndim != 1 or not len(data):
+            return _characters(as_text(data), least_text_bytes)
+        words, places = distinct_words(data)
+        stored = _characters(words, least_text_bytes)
+        return repeated(stored[0], len(data)) if data.strides == (0,) else stored.take(places, 0)
     if data.dtype.kind == "b":
         return data.view(np.uint8)
     return data.astype(data.dtype.newbyteorder("="), copy=False)
+
+
+def _characters(text: Array, least_bytes: int) -> Array:
+    encoded = np.strings.encode(text, "utf-8", "backslashreplace")
+    # An array has two bytes for each character of its type, which holds Latin-1, or more if its text needs them.
+    width = max(text.itemsize // 2 if text.ndim else 0, encoded.itemsize, least_bytes)
+    return np.asarray(encoded, f"S{width}").reshape(-1).view("S1").reshape(*text.shape, width)
 
 
 def _coordinates(siblings: Block, dims: tuple[str, ...]) -> str:

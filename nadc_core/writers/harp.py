@@ -17,7 +17,7 @@ from nadc_core.writers.grids import GRID_AXES, as_maps, is_grid
 from nadc_core.writers.harp_names import as_identifier, dimension_names, units_for_harp, variable_names
 from nadc_core.writers.netcdf3 import MOST_VARIABLE_BYTES, Netcdf3File, Netcdf3Variable
 from nadc_core.writers.one_dataset import only_dataset
-from nadc_core.writers.text_arrays import TEXT_KINDS, as_text, text_runs
+from nadc_core.writers.text_arrays import TEXT_KINDS, distinct_words
 
 TIME_UNITS = "seconds since 2000-01-01"
 DAY_S = 86400
@@ -153,5 +153,5 @@ def _seconds(times: Variable) -> Array:
 
 
 def _encoded(text: Variable) -> Array:
-    words, places = text_runs(as_text(text.data.reshape(-1)))
+    words, places = distinct_words(text.data.reshape(-1))
     return np.strings.encode(words, "utf-8", "backslashreplace")[places].reshape(text.data.shape)

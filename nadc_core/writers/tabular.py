@@ -18,7 +18,7 @@ from nadc_core.plugin import Block, Group, Options, Output, Product, Variable, s
 from nadc_core.tables.whole import for_each_row, in_even_blocks, row_bytes, whole_table, with_all_quantities
 from nadc_core.writers.one_dataset import only_dataset
 from nadc_core.writers.provenance import provenance
-from nadc_core.writers.text_arrays import TEXT_KINDS, as_text, text_runs
+from nadc_core.writers.text_arrays import TEXT_KINDS, distinct_words
 
 if TYPE_CHECKING:
     import pyarrow as pa
@@ -89,7 +89,7 @@ def _arrow_array(variable: Variable) -> pa.Array:
 
     values = variable.data.reshape(-1)
     if values.dtype.kind in TEXT_KINDS:
-        words, places = text_runs(as_text(values))
+        words, places = distinct_words(values)
         array = pa.array([_utf8(word) or None for word in words.tolist()], pa.string()).take(places)
     else:
         values = values.astype("M8[us]" if values.dtype.kind == "M" else values.dtype.newbyteorder("="), copy=False)

@@ -15,9 +15,14 @@ def as_text(data: Array) -> Array:
     return data if data.dtype.kind == "U" else np.array(data.tolist(), str).reshape(data.shape)
 
 
-def text_runs(text: Array) -> tuple[Array, Array]:
-    """Return the word of each run of equal words in a list, and each word's run. A file's name is one long run."""
+def distinct_words(text: Array) -> tuple[Array, Array]:
+    """Return the distinct words of a list as a str array, and each element's place in that.
+
+    Sorting text is slow, and a column of file names has long runs, so only the first word of each run is looked at.
+    """
     if text.strides == (0,):
-        return text[:1], np.zeros(len(text), np.intp)
+        return as_text(text[:1]), np.zeros(len(text), np.intp)
     is_first = np.concatenate([[True], text[1:] != text[:-1]])[: len(text)]
-    return text[is_first], np.cumsum(is_first) - 1
+    firsts, places = text[is_first].tolist(), dict[object, int]()
+    place_of_run = np.array([places.setdefault(word, len(places)) for word in firsts], np.intp)
+    return as_text(np.array(list(places), text.dtype)), place_of_run[np.cumsum(is_first) - 1]

@@ -41,6 +41,7 @@ def test_each_row_leads_back_to_its_source(sample):
     table = nadc_core.read(list(sources), region="-60,52,-180,180")
     assert (np.diff(table["time"].values) >= np.timedelta64(0)).all()
     assert set(table["file"].values) == set(sources)
+    assert len(set(map(id, table["file"].values))) < table.sizes["measurement"] / 50, "a string for each row is heavy"
     for path in sources:
         rows = table.isel(measurement=table["file"].values == path)
         with nadc_core.open(path) as product:
