@@ -25,6 +25,7 @@ MOST_NAMED_FIELDS = 3
 def fields_of(file: File, layout: Layout) -> list[Field]:
     """Return the layout's fields, each with a name of its own and the declared attributes."""
     stored = list(dict.fromkeys(field for folder in layout.folders for field in file.fields(folder)))
+    stored = list(filter(None, map(layout.prepare, stored))) if layout.prepare else stored
     declared_bytes = sum(prod(field.shape) * max(field.dtype.itemsize, 1) for field in stored)
     if declared_bytes > max(MOST_INFLATION * file.source.size, ALWAYS_PLAUSIBLE_BYTES):
         largest = max(stored, key=lambda field: prod(field.shape))
@@ -32,7 +33,7 @@ def fields_of(file: File, layout: Layout) -> list[Field]:
         cause += f" bytes, and the limit is {MOST_INFLATION:,} times the size of the file"
         raise ProductError(file.source.label, cause, dataset=largest.name)
     fields: dict[str, Field] = {}
-    for field in filter(None, map(layout.prepare, stored)) if layout.prepare else stored:
+    for field in stored:
         name = field.name
         if name in fields:
             name = safe_name("_".join([*field.path.split("/")[-2:-1], name]))

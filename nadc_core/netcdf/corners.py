@@ -54,15 +54,18 @@ def checked_corners(latitude: Array, longitude: Array, corners: Array) -> tuple[
 
 def wrapped(longitude: Array) -> Array:
     """Bring longitudes into -180..180. Taking 360 off first is exact, where a remainder loses bits of a float32."""
+    if not (np.abs(longitude) > 180).any():
+        return longitude
     return sphere.wrap_longitude(np.where(longitude > 180, longitude - 360, longitude))
 
 
 def _seen_from_above(latitude: Array, longitude: Array, rings: Array) -> tuple[Array, Array, Array]:
     """Return the corners as unit vectors in the frame of their centre, with the corner as the first axis."""
     # Single precision is good to a metre here, and many times quicker.
-    phi, lam = np.radians(np.moveaxis(rings, -1, 1), dtype=np.float32, order="C")
-    centre_phi = np.radians(latitude, dtype=np.float32)
-    lam -= np.radians(longitude, dtype=np.float32)
+    per_degree = np.float32(np.pi / 180)
+    phi, lam = np.ascontiguousarray(np.moveaxis(rings, -1, 1), np.float32) * per_degree
+    centre_phi = latitude.astype(np.float32) * per_degree
+    lam -= longitude.astype(np.float32) * per_degree
     cos_phi, sin_phi, cos_centre, sin_centre = np.cos(phi), np.sin(phi), np.cos(centre_phi), np.sin(centre_phi)
     outward = cos_phi * np.cos(lam)
     north, up = cos_centre * sin_phi - sin_centre * outward, sin_centre * sin_phi + cos_centre * outward

@@ -15,7 +15,7 @@ from nadc_core.model.variable import Array
 from nadc_core.netcdf.fields import Field
 from nadc_core.netcdf.files import hdf5_errors, open_hdf5
 from nadc_core.netcdf.final_zeros import final_zeros
-from nadc_core.netcdf.names import plain, safe_name
+from nadc_core.netcdf.names import plain, safe_name, text_of
 from nadc_core.netcdf.output_format import NON_COORDINATE_PREFIX
 
 _EOS_INFORMATION = "HDFEOS INFORMATION"
@@ -39,6 +39,8 @@ class Hdf5Container:
         with hdf5_errors(self._label):
             group = self._node(path)
             names = [name for name in group if isinstance(group.get(name, getlink=True), h5py.HardLink)]
+            if not all(isinstance(name, str) for name in names):
+                raise ValueError("the name of a member is not UTF-8")
             kinds = {name: group.get(name, getclass=True) for name in names}
         return {name: kind is h5py.Group for name, kind in kinds.items() if kind is not h5py.Datatype}
 
@@ -49,7 +51,8 @@ class Hdf5Container:
         with hdf5_errors(self._label, path.rpartition("/")[2] or None):
             attrs = self._node(path).attrs
             stored = {key: attrs[key] for key in attrs if key not in ("DIMENSION_LIST", "REFERENCE_LIST")}
-            return {key: "" if isinstance(value, h5py.Empty) else plain(value) for key, value in stored.items()}
+            # A name that is not UTF-8 comes as bytes.
+            return {text_of(k): "" if isinstance(v, h5py.Empty) else plain(v) for k, v in stored.items()}
 
     def array(self, path: str) -> Field | None:
         attrs = {safe_name(key): value for key, value in self.attributes(path).items()}

@@ -3,8 +3,9 @@
 from __future__ import annotations
 
 from collections.abc import Iterator
-from functools import cache
+from functools import cache, cached_property
 from typing import Any, Protocol
+from weakref import WeakKeyDictionary
 
 from nadc_core.errors import ProductError
 from nadc_core.io.source import Source
@@ -16,6 +17,8 @@ HDF5_MAGIC = b"\x89HDF\r\n\x1a\n"
 NETCDF3_MAGICS = (b"CDF\1", b"CDF\2", b"CDF\5")
 # Hard links can make a group contain itself.
 MOST_DEPTH = 8
+# Every reader is asked about a file, and most ask the same of it. With these answers, only the first has to open it.
+_KNOWN: WeakKeyDictionary[Source, tuple[dict[str, dict[str, bool]], dict[str, dict[str, Any]]]] = WeakKeyDictionary()
 
 
 class Container(Protocol):
@@ -54,24 +57,34 @@ class File:
     Raises
     ------
     ProductError
-        If the file is damaged, now or in any method, or if it is netCDF-3 and the extra `netcdf3` is not installed.
+        From any method, if the file is damaged, or if it is netCDF-3 and the extra `netcdf3` is not installed.
     """
 
     def __init__(self, source: Source) -> None:
         self.source = source
-        self._container: Container
-        if source.head.startswith(NETCDF3_MAGICS):
-            from nadc_core.netcdf.netcdf3 import Netcdf3Container
-
-            self._container = Netcdf3Container(source)
-        else:
-            from nadc_core.netcdf.hdf5_container import Hdf5Container
-
-            self._container = Hdf5Container(source)
-        self._members = cache(self._container.members)
-        self._attributes = cache(self._container.attributes)
+        self._known_members, self._known_attributes = _KNOWN.setdefault(source, ({}, {}))
         self._fields = cache(self._read_fields)
         self._left_out: list[str] = []
+
+    @cached_property
+    def _container(self) -> Container:
+        if self.source.head.startswith(NETCDF3_MAGICS):
+            from nadc_core.netcdf.netcdf3 import Netcdf3Container
+
+            return Netcdf3Container(self.source)
+        from nadc_core.netcdf.hdf5_container import Hdf5Container
+
+        return Hdf5Container(self.source)
+
+    def _members(self, path: str) -> dict[str, bool]:
+        if path not in self._known_members:
+            self._known_members[path] = self._container.members(path)
+        return self._known_members[path]
+
+    def _attributes(self, path: str) -> dict[str, Any]:
+        if path not in self._known_attributes:
+            self._known_attributes[path] = self._container.attributes(path)
+        return self._known_attributes[path]
 
     def __contains__(self, path: str) -> bool:
         return self._locate(path) is not None
@@ -185,7 +198,8 @@ class File:
 
     def close(self) -> None:
         """Close the file. A `Declaration` does that for the files that it opens."""
-        self._container.close()
+        if "_container" in vars(self):
+            self._container.close()
 
     def _walk(self, path: str, is_group: bool) -> Iterator[Field]:
         if not is_group:

@@ -178,6 +178,25 @@ def test_level_2g_without_corners_gets_derived_ones(sample):
     assert_array_equal(np.isnan(found["ColumnAmountO3"]), found["XTrackQualityFlags"] != 0)
 
 
+def test_a_global_level_2g_that_stores_only_the_chunks_with_pixels():
+    with h5py.File("sparse", "w") as file:
+        file.create_group("HDFEOS/ADDITIONAL/FILE_ATTRIBUTES").attrs.update(InstrumentName="OMI", ProcessLevel="2G")
+        values = {"Latitude": 50.1, "Longitude": 5.1, "Time": 86400.0, "ColumnAmountO3": 300, "Residual": range(12)}
+        for name, value in values.items():
+            further = np.shape(value)
+            shape, chunks = (15, *further, 720, 1440), (1, *further, 90, 90)
+            field = file.create_dataset(f"{GRID}/Data Fields/{name}", shape, "f4", chunks=chunks, fillvalue=-(2.0**100))
+            field[14, ..., 560, 740] = value
+    found = measured("sparse")
+    assert (found["Residual"].tolist(), found["time"]) == ([list(range(12))], np.datetime64("1993-01-02"))
+
+
+def test_a_grid_whose_span_was_cropped_with_it(sample):
+    with h5py.File(cropped(sample("omi-l3"), GRID, slice(138, 142), slice(182, 188)), "r+") as file:
+        file[GRID].attrs["GridSpan"] = "(2,8,48,52)"
+    assert measured("cropped")["latitude"].tolist() == [48.5, 49.5, 50.5, 51.5]
+
+
 def cropped(path, node, rows, columns):
     """Crop every field of a grid, as a subsetter does that leaves all bookkeeping as it was."""
     shutil.copyfile(path, "cropped")

@@ -15,8 +15,9 @@ from nadc_omi.swath import PIXEL
 
 STRETCH_PIXELS = 8192
 MOST_SLAB_BYTES = 16 << 20
-# OMTO3G has room for 15 pixels in each of a million cells.
-MOST_CANDIDATES = 100_000_000
+# OMTO3G has room for 15 pixels in each of a million cells, and OMSO2G has 72 layers for each pixel.
+MOST_CANDIDATES, MOST_VALUES = 100_000_000, 4_000_000_000
+_WHOLE = (slice(0, MOST_CANDIDATES),) * 2
 _INDEX_FIELDS = ("nCandidate_idx", "YDim_idx", "XDim_idx")
 
 
@@ -24,9 +25,11 @@ class Candidates:
     """The pixels of one grid. Its fields are (candidate, any further axes, y, x), and mostly fill."""
 
     def __init__(self, source: Source, node: Node, latitude: Field) -> None:
-        if prod(latitude.shape) > MOST_CANDIDATES:
-            cause = f"its shape {latitude.shape} is far beyond any product: the limit is {MOST_CANDIDATES:,} candidates"
-            raise ProductError(source.label, cause, dataset=latitude.name)
+        for field in node.fields:
+            limit = MOST_CANDIDATES if field is latitude else MOST_VALUES
+            if prod(field.shape) > limit:
+                cause = f"its shape {field.shape} is far beyond any product: the limit is {limit:,} values"
+                raise ProductError(source.label, cause, dataset=field.name)
         self._latitude = latitude
         self._spill_file: SpillFile[Array] = source.resources.enter_context(closing(SpillFile()))
         # The count of each cell's candidates is not to be trusted: some of them have no position.
@@ -92,9 +95,6 @@ class Candidates:
                 values = np.empty((len(y), *part.shape[1:]), part.dtype) if values is None else values
                 values[pixels] = part
         return np.zeros(0, field.dtype) if values is None else values
-
-
-_WHOLE = (slice(0, MOST_CANDIDATES),) * 2
 
 
 def _slabs(field: Field) -> Iterator[tuple[slice, ...]]:

@@ -51,14 +51,16 @@ def coordinates(
     for number, axis in enumerate(AXES):
         corners = described[number] if described else None
         edges = span[number] if span else corners
-        whole_count = _stated_counts(attrs)[number] or _count_by_spacing(attrs, edges) or _counts(structure)[number]
+        own = _own_coordinate(node, axis)
+        count = own.shape[0] if own else _shape(label, node, attrs)[number]
+        stated = [_count_by_spacing(attrs, edges), _stated_counts(attrs)[number]] if span else []
+        whole_count = count if count in stated else next(filter(None, [*stated, _counts(structure)[number]]), None)
         step = abs(edges[1] - edges[0]) / whole_count if edges and whole_count else None
-        if own := _own_coordinate(node, axis):
+        if own:
             found.append(Coordinates(own.name, _checked_step(own, edges, step, warn)))
             continue
         if edges is None:
             raise ProductError(label, "the grid does not say where it lies")
-        count = _shape(label, node, attrs)[number]
         whole = _centres(edges, whole_count or count)
         if len(whole) == count:
             found.append(Coordinates(whole, step))
