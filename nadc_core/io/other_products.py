@@ -8,6 +8,7 @@ import h5py
 import numpy as np
 
 from nadc_core.errors import NadcError, NothingSelected, UnsupportedProduct
+from nadc_core.io.hdf5_heaps import check_heaps
 from nadc_core.io.source import Source
 
 MOST_LETTERS = 80
@@ -80,6 +81,7 @@ def _contents(source: Source) -> tuple[dict[str, str], list[str]]:
     damage = (OSError, RuntimeError, KeyError, ValueError, TypeError, OverflowError)
     # As a stream, it does not clash with the same file that this process may have open already.
     with suppress(*damage), source.path.open("rb") as stream, h5py.File(stream, "r") as file:
+        check_heaps(source, file)
         members += file
         for node in (file, *(file[path] for path in _GROUPS_ABOUT_THE_FILE if path in file)):
             for key in node.attrs:

@@ -7,6 +7,7 @@ from contextlib import contextmanager, suppress
 import h5py
 
 from nadc_core.errors import ProductError
+from nadc_core.io.hdf5_heaps import check_heaps
 from nadc_core.io.source import Source
 
 METADATA_CACHE_BYTES = 512 << 10
@@ -32,6 +33,16 @@ def open_hdf5(source: Source, chunk_cache_bytes: int = 0) -> h5py.File:
     OSError
         If the file is damaged. Open it within `hdf5_errors` to report that as a fault of the product.
     """
+    file = _open(source, chunk_cache_bytes)
+    try:
+        check_heaps(source, file)
+    except BaseException:
+        file.close()
+        raise
+    return file
+
+
+def _open(source: Source, chunk_cache_bytes: int) -> h5py.File:
     try:
         file = h5py.File(source.path, "r", locking=False, rdcc_nbytes=chunk_cache_bytes)
     except OSError as error:

@@ -6,17 +6,19 @@ import codecs
 import glob
 import os
 import re
+from contextlib import closing
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 
 from nadc_core import ProductError
-from nadc_core.plugin import Array, Options, Product
+from nadc_core.plugin import Array, Options, Product, Source
 from nadc_specs.scia.l0 import CHANNEL_PIXELS, CHANNELS
 
 PIXELS = CHANNELS * CHANNEL_PIXELS
 LARGEST_FACTOR = float(np.finfo(np.float32).max)
+CHUNK_CACHE_BYTES = 8 << 20
 _NUMBER = re.compile(r"[+-]?(\d+\.?\d*|\.\d+)([eE][+-]?\d+)?|[+-]?nan", re.ASCII | re.IGNORECASE)
 
 
@@ -96,11 +98,12 @@ class Hdf5:
     """An HDF5 file whose faults are reported under its name."""
 
     def __init__(self, path: Path) -> None:
-        import h5py
+        from nadc_core.hdf5 import open_hdf5
 
         self.path = path
         try:
-            self._file = h5py.File(path, "r", locking=False)
+            with closing(Source(path)) as source:
+                self._file = open_hdf5(source, CHUNK_CACHE_BYTES)
         except OSError as error:
             raise ProductError(str(path), "cannot be read as an HDF5 file") from error
 
