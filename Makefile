@@ -3,7 +3,7 @@ VENV ?= .venv
 BIN = $(VENV)/bin
 KERNEL = hatch_build.py plugins/scia/nadc_scia/calibration/formulas/kernel.c
 
-.PHONY: demo test lint benchmark docs
+.PHONY: demo test lint benchmark docs versions
 
 demo: $(VENV)/.all
 	$(BIN)/nadc demo demo
@@ -22,6 +22,9 @@ benchmark: $(VENV)/.all
 
 docs: $(VENV)/.all
 	$(BIN)/python docs/format_reference.py
+
+versions:
+	PYTHON=$(PYTHON) .ci/try-versions
 
 $(BIN)/python:
 	$(PYTHON) -m venv $(VENV)
