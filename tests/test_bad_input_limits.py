@@ -153,4 +153,4 @@ def test_an_array_that_hdf5_stores_in_no_bytes(sample):
     with h5py.File("file", "r+") as file:
         (swath,) = file["HDFEOS/SWATHS"].values()
         swath.create_dataset("Data Fields/Huge", (10**6, 10**6), "f4", chunks=(100, 100))
-    assert_refused("file", "Huge: its shape .* is far beyond any product")
+    assert_refused("file", "Huge: its shape .* is far beyond what the file stores")

@@ -84,6 +84,7 @@ def timing(state: State, readouts: int, ticks: float, cluster: Cluster | None = 
         valid=valid,
         state_id=partial(np.full, count, state.id, np.uint16),
     )
+    block["valid"] = block["valid"].apply(np.asarray, flags="quality_flag")
     if state.kind == "nadir":
         block |= standard_variables(
             ROW, scan_direction=lambda: scan_direction(count, ticks, state.starts(readouts, ticks))
