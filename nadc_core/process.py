@@ -6,6 +6,8 @@ import signal
 import sys
 from collections.abc import Iterator
 from contextlib import contextmanager
+from types import FrameType, TracebackType
+from weakref import WeakSet
 
 from nadc_core.system import (
     ENDING_SIGNALS,
@@ -13,6 +15,7 @@ from nadc_core.system import (
     memory_limit_bytes,
     own_process_group,
     reuse_freed_memory,
+    start_watchdog,
     try_lock,
 )
 
@@ -21,9 +24,60 @@ __all__ = ["between_products", "command_process", "is_running", "memory_limit_by
 SWITCH_INTERVAL_S = 1e-4
 
 
+class _Interrupted(KeyboardInterrupt):
+    """Unlike its base, it can have a weak reference."""
+
+
+class _Terminated(SystemExit):
+    """Unlike its base, it can have a weak reference."""
+
+
+class _Ending:
+    """Ends a command by an exception, which lets the partial output and the scratch folder be removed.
+
+    Python drops an exception that is raised in a destructor or in a weak reference's callback, and so do some
+    libraries. The watchdog therefore repeats the signal, and the exception is raised anew if the last one is gone.
+    """
+
+    def __init__(self) -> None:
+        self.exit_status = 0
+        self.has_command_ended = False
+        self._under_way: WeakSet[BaseException] = WeakSet()
+        self._usual_hooks = sys.excepthook, sys.unraisablehook
+
+    def install(self) -> None:
+        sys.excepthook, sys.unraisablehook = self._on_uncaught, self._on_dropped
+        for number in (signal.SIGINT, *ENDING_SIGNALS):
+            if signal.getsignal(number) != signal.SIG_IGN:  # as under nohup
+                signal.signal(number, self._on_signal)
+        start_watchdog()
+
+    def _on_signal(self, number: int, frame: FrameType | None) -> None:
+        if not (self._under_way or (self.has_command_ended and self.exit_status)):
+            self.exit_status = 128 + number
+            # No variable may hold the exception, or its own traceback would keep it alive.
+            raise self._noted(_Interrupted() if number == signal.SIGINT else _Terminated(self.exit_status))
+
+    def _noted(self, error: BaseException) -> BaseException:
+        self._under_way.add(error)
+        return error
+
+    def _on_uncaught(self, kind: type[BaseException], error: BaseException, trace: TracebackType | None) -> None:
+        if self.exit_status:  # whatever the error is: an import that is interrupted may raise one of its own
+            sys.exit(self.exit_status)
+        self._usual_hooks[0](kind, error, trace)
+
+    def _on_dropped(self, dropped: "sys.UnraisableHookArgs") -> None:
+        if not self.exit_status:
+            self._usual_hooks[1](dropped)
+
+
 @contextmanager
 def command_process() -> Iterator[list[str]]:
     """Set the process up for a command. Enter this before numpy is imported.
+
+    Ctrl-C then raises `KeyboardInterrupt`, and SIGTERM and SIGHUP raise `SystemExit`. Neither shows a traceback.
+    A process that has not ended 8 s after one of them is killed.
 
     Yields
     ------
@@ -37,15 +91,14 @@ def command_process() -> Iterator[list[str]]:
     reuse_freed_memory()
     # A thread that comes back from numpy would otherwise wait up to 5 ms for one that runs Python or h5py.
     sys.setswitchinterval(SWITCH_INTERVAL_S)
-    # Ending by an exception lets the partial output and the scratch folder be removed.
-    for ending in ENDING_SIGNALS:
-        if signal.getsignal(ending) != signal.SIG_IGN:  # as under nohup
-            signal.signal(ending, lambda number, frame: sys.exit(128 + number))
+    ending = _Ending()
+    ending.install()
     if reconfigure := getattr(sys.stdout, "reconfigure", None):
         reconfigure(errors="surrogateescape" if "utf" in sys.stdout.encoding.lower() else "backslashreplace")
     try:
         yield sys.argv[1:]
     finally:
+        ending.has_command_ended = True
         gc.freeze()  # spares a last pass over all modules
 
 

@@ -1,5 +1,6 @@
 """Every call that only Linux or POSIX has, each with a portable form for where it is missing."""
 
+import atexit
 import ctypes
 import errno
 import gc
@@ -20,6 +21,7 @@ ENDING_SIGNALS = [getattr(signal, name) for name in ("SIGTERM", "SIGHUP") if has
 """The signals that ask a process to end, besides that of Ctrl-C."""
 
 _M_TRIM_THRESHOLD, _M_MMAP_THRESHOLD, _M_ARENA_MAX = -1, -3, -8
+_PR_SET_PDEATHSIG = 1
 REUSED_BLOCK_BYTES = 32 << 20
 KEPT_FREE_BYTES = 64 << 20
 # The writer goes first: there is only one, and the workers wait when it falls behind.
@@ -27,9 +29,13 @@ WORKER_NICENESS = 5
 # The system still lists a thread for a moment after it has been joined.
 THREAD_EXIT_S = 0.05
 _CGROUP_LIMITS = ("/sys/fs/cgroup/memory.max", "/sys/fs/cgroup/memory/memory.limit_in_bytes")
+# The time that a command has for tidying up after a signal, and how often it is reminded meanwhile.
+ENDING_GRACE_S, REMINDER_S = 8, 0.1
 
 _file_position_lock = Lock()
 _alias_numbers = itertools.count(1)
+_watchdogs: list[tuple[int, int]] = []
+"""At most one: its process id, and the pipe on which it hears of signals."""
 
 
 def usable_cores() -> int:
@@ -212,11 +218,81 @@ def fork_worker(serve: Callable[[], None]) -> Callable[[], None]:
         try:
             gc.freeze()  # to collect one of the parent's objects could close its files
             os.nice(WORKER_NICENESS)
+            with suppress(AttributeError, OSError):  # stuck in C, it would not notice that its parent was killed
+                ctypes.CDLL(None).prctl(_PR_SET_PDEATHSIG, ctypes.c_ulong(signal.SIGKILL))
             serve()
         finally:
             os._exit(0)
     finally:
         signal.pthread_sigmask(signal.SIG_SETMASK, usual_mask)
+
+
+def start_watchdog(lifeline: int | None = None) -> None:
+    """See to it that this process ends after a signal that asks it to, even if it is stuck in C code.
+
+    Python runs a handler only between two of its own steps, but writes the signal's number to a pipe at once. A small
+    process listens there, repeats the signal, and kills this one after `ENDING_GRACE_S`. A thread in its place would
+    need the interpreter's lock, and would rule out forked workers. The end of the pipe `lifeline` counts as SIGTERM.
+    Where no process can be forked, the handlers are on their own.
+    """
+    if _watchdogs or not hasattr(os, "fork") or active_count() > 1:
+        return
+    watched, (reader, writer) = os.getpid(), os.pipe()
+    usual_mask = signal.pthread_sigmask(signal.SIG_BLOCK, (signal.SIGINT, *ENDING_SIGNALS))
+    try:
+        if not (watchdog := os.fork()):
+            try:
+                os.close(writer)
+                _watch(watched, reader, lifeline)
+            finally:
+                os._exit(0)
+        _watchdogs.append((watchdog, writer))
+        os.set_blocking(writer, False)
+        signal.set_wakeup_fd(writer, warn_on_full_buffer=False)
+        os.register_at_fork(after_in_child=_leave_watchdog)  # the signals of a copy are its own
+        atexit.register(stop_watchdog)
+    except OSError:
+        os.close(writer)
+    finally:
+        os.close(reader)
+        signal.pthread_sigmask(signal.SIG_SETMASK, usual_mask)
+
+
+def stop_watchdog() -> None:
+    """End the watchdog, if there is one. Any thread may do so, just before the process ends."""
+    for watchdog, _ in _watchdogs:
+        _kill(watchdog)
+    _watchdogs.clear()
+
+
+def _leave_watchdog() -> None:
+    if _watchdogs:
+        signal.set_wakeup_fd(-1)
+        os.close(_watchdogs.pop()[1])
+
+
+def _watch(watched: int, signals: int, lifeline: int | None) -> None:
+    gc.disable()  # to collect one of the parent's objects could close its files
+    poller = select.poll()
+    poller.register(signals, select.POLLIN)
+    if lifeline is not None:
+        poller.register(lifeline, select.POLLHUP)
+    ending = 0
+    while ending not in (signal.SIGINT, *ENDING_SIGNALS):
+        if signals not in dict(poller.poll()):
+            ending = signal.SIGTERM
+        elif number := os.read(signals, 1):
+            ending = number[0]
+        else:
+            return
+    # From here on, only the end of the watched process wakes this one early.
+    poller = select.poll()
+    poller.register(signals, select.POLLHUP)
+    # Counted, not timed, so that a job which is stopped meanwhile keeps its grace.
+    for reminder in [*[ending] * round(ENDING_GRACE_S / REMINDER_S), signal.SIGKILL]:
+        if poller.poll(REMINDER_S * 1000) or os.getppid() != watched:
+            return
+        os.kill(watched, reminder)
 
 
 def wait_for_pipes(pipes: list[int]) -> list[int]:

@@ -5,12 +5,15 @@ from collections.abc import Sequence
 
 def main(arguments: Sequence[str] | None = None) -> int:
     """Run a command line, by default that of this process, and return its exit status."""
-    from nadc_core.process import command_process
-
     if arguments is not None:
         return _run(arguments)
-    with command_process() as own_arguments:
-        return _run(own_arguments)
+    try:
+        from nadc_core.process import command_process
+
+        with command_process() as own_arguments:
+            return _run(own_arguments)
+    except KeyboardInterrupt:  # during the imports
+        return 130
 
 
 def _run(arguments: Sequence[str]) -> int:

@@ -20,7 +20,8 @@ from nadc_core.errors import NadcError
 from nadc_core.extension.registry import installed
 from nadc_core.process import own_process_group
 
-STOP_WAIT_S = 5
+# A worker that is not stuck ends at once, and one that is killed loses nothing.
+STOP_WAIT_S = 1
 
 Function = Callable[[Any], Any]
 Results = Generator[tuple[Any, Any], None, None]

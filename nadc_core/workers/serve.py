@@ -9,10 +9,20 @@ from contextlib import ExitStack, suppress
 from queue import SimpleQueue
 from shutil import rmtree
 from threading import Thread
-from typing import Any
+from typing import Any, NoReturn
 
 from nadc_core.errors import NadcError, PluginWarning
 from nadc_core.process import between_products, command_process
+from nadc_core.system import start_watchdog, stop_watchdog
+
+
+def _end(status: int, scratch: str) -> NoReturn:
+    """The interpreter cannot shut down in good order while one thread reads stdin and another may be at work."""
+    try:
+        rmtree(scratch, ignore_errors=True)
+        stop_watchdog()
+    finally:
+        os._exit(status)
 
 
 def _listen(calls: SimpleQueue[Any], scratch: str) -> None:
@@ -22,8 +32,7 @@ def _listen(calls: SimpleQueue[Any], scratch: str) -> None:
             while True:
                 calls.put(pickle.load(sys.stdin.buffer))
     finally:
-        rmtree(scratch, ignore_errors=True)
-        os._exit(0)
+        _end(0, scratch)
 
 
 def _answer(function: Any, item: Any) -> Any:
@@ -44,6 +53,7 @@ def main(scratch: str, *flags: str) -> None:
     answers = os.fdopen(os.dup(1), "wb")
     os.dup2(2, 1)
     warnings.simplefilter("ignore", PluginWarning)  # the caller has shown them
+    start_watchdog(lifeline=sys.stdin.fileno())
     with command_process(), ExitStack() as stack:
         if "-v" in flags:
             from nadc_core.terminal import showing_log
@@ -58,10 +68,9 @@ def main(scratch: str, *flags: str) -> None:
                 answers.flush()
                 between_products()
         except SystemExit as ending:
-            # The interpreter cannot shut down in good order while the other thread reads stdin.
-            os._exit(ending.code if isinstance(ending.code, int) else 1)
+            _end(ending.code if isinstance(ending.code, int) else 1, scratch)
         except BrokenPipeError:
-            os._exit(1)
+            _end(1, scratch)
 
 
 if __name__ == "__main__":
