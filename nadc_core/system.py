@@ -3,6 +3,7 @@
 import atexit
 import ctypes
 import errno
+import faulthandler
 import gc
 import itertools
 import os
@@ -10,8 +11,8 @@ import select
 import signal
 import subprocess
 import time
-from collections.abc import Callable
-from contextlib import suppress
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager, suppress
 from functools import partial
 from pathlib import Path
 from threading import Lock, active_count
@@ -19,6 +20,9 @@ from typing import IO, Any
 
 ENDING_SIGNALS = [getattr(signal, name) for name in ("SIGTERM", "SIGHUP") if hasattr(signal, name)]
 """The signals that ask a process to end, besides that of Ctrl-C."""
+
+OVER_TIME_STATUS = -signal.SIGALRM if hasattr(signal, "SIGALRM") else 1
+"""The `returncode` of a process that `time_limit` has ended."""
 
 _M_TRIM_THRESHOLD, _M_MMAP_THRESHOLD, _M_ARENA_MAX = -1, -3, -8
 _PR_SET_PDEATHSIG = 1
@@ -225,6 +229,27 @@ def fork_worker(serve: Callable[[], None]) -> Callable[[], None]:
             os._exit(0)
     finally:
         signal.pthread_sigmask(signal.SIG_SETMASK, usual_mask)
+
+
+@contextmanager
+def time_limit(seconds: float | None) -> Iterator[None]:
+    """End this process if the context lasts longer. No Python runs for that, so it also ends one that is stuck in C."""
+    if seconds is None:
+        yield
+    elif hasattr(signal, "SIGALRM"):
+        signal.signal(signal.SIGALRM, signal.SIG_DFL)
+        signal.setitimer(signal.ITIMER_REAL, seconds)
+        try:
+            yield
+        finally:
+            signal.setitimer(signal.ITIMER_REAL, 0)
+    else:
+        with Path(os.devnull).open("w") as nowhere:
+            faulthandler.dump_traceback_later(seconds, exit=True, file=nowhere)
+            try:
+                yield
+            finally:
+                faulthandler.cancel_dump_traceback_later()
 
 
 def start_watchdog(lifeline: int | None = None) -> None:

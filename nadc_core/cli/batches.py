@@ -20,12 +20,15 @@ from nadc_core.workers import Workers
 NOT_DONE = "not done"
 STATUSES = (CONVERTED, SKIPPED, EMPTY, PASSED_OVER, FAILED, NOT_DONE)
 MOST_PASSED_OVER_SHOWN = 10
+DEFAULT_TIME_LIMIT_S = 3600
 REPORT_START = b'{\n  "counts":'
 
 
-def choose_runner(jobs: int | None, scheduler: str | None) -> Workers:
+def choose_runner(jobs: int | None, scheduler: str | None, time_limit_s: float | None = None) -> Workers:
     # A batch always has a process, so that a product which crashes its reader does not end the others.
-    return Workers(1 if jobs is None and scheduler is None else jobs, scheduler, partial(complain, "warning"))
+    jobs = 1 if jobs is None and scheduler is None else jobs
+    time_limit_s = DEFAULT_TIME_LIMIT_S if time_limit_s is None else time_limit_s
+    return Workers(jobs, scheduler, partial(complain, "warning"), time_limit_s=time_limit_s)
 
 
 def run_batch(

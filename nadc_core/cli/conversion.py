@@ -45,6 +45,10 @@ def convert(
     resume: Annotated[bool, _for_batches("--resume", "Skip what is complete and has the same options.")] = False,
     report: Annotated[Path | None, _for_batches("--report", "Write each outcome as JSON.", metavar="FILE")] = None,
     scheduler: Annotated[str | None, _for_batches("--scheduler", "Run on a Dask cluster.", metavar="ADDRESS")] = None,
+    time_limit: Annotated[
+        float | None,
+        _for_batches("--time-limit", "Give a product up after this time. Default: 3600; 0 is none", metavar="SECONDS"),
+    ] = None,
     **given: Any,
 ) -> None:
     """Convert products, and print the names of the files written."""
@@ -53,9 +57,12 @@ def convert(
     if not inputs and not _is_list_on_stdin():
         raise UsageError("name products or folders to convert, or pipe in a list of them")
     named = inputs or [Path(STDIN)]
+    asks_for_batch = resume or report or scheduler is not None or time_limit is not None
     if merge:
-        if resume or report or scheduler is not None:
-            raise UsageError("--merge writes one file, and so does not go with --resume, --report or --scheduler")
+        if asks_for_batch:
+            raise UsageError(
+                "--merge writes one file, and so does not go with --resume, --report, --scheduler or --time-limit"
+            )
         if output is None or names_folder(output, writer.suffix):
             raise UsageError("--merge needs the name of a file to write, such as -o table.nc")
         from nadc_core.merging.merge import merge_to_file
@@ -68,7 +75,7 @@ def convert(
 
     first = str(named[0])
     is_single = len(named) == 1 and first != STDIN and not is_pattern(first) and not os.path.isdir(first)  # noqa: PTH112
-    if is_single and not (resume or report or scheduler is not None):
+    if is_single and not asks_for_batch:
         with progress_bar(named[0].name, quiet=quiet) as on_progress:
             done = convert_one(named[0], output, writer, options, overwrite, on_progress)
         return _show(done, f"{named[0]}: ", quiet)
@@ -81,7 +88,7 @@ def convert(
         folder, name = folder.parent, folder.name
     elif not names_folder(output) and (folder.exists() or (writer.suffix and folder.name.endswith(writer.suffix))):
         raise UsageError(f"several inputs need a folder as output, not the file {output}\n--merge makes one table.")
-    runner = choose_runner(jobs, scheduler)
+    runner = choose_runner(jobs, scheduler, time_limit)
     files = find_inputs(named, leave_out=folder if output else None)
     plan = Plan(folder, name, writer.name, options.given, overwrite)
     raise typer.Exit(run_batch(plan, files, runner, resume=resume, report=report, quiet=quiet))

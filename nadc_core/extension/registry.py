@@ -42,7 +42,7 @@ KINDS = {
 }
 # The names that the command line has for itself: the arguments of `convert`, and its own commands.
 RESERVED_NAMES = {
-    "options": "help inputs path output to overwrite quiet debug jobs resume report scheduler merge",
+    "options": "help inputs path output to overwrite quiet debug jobs resume report scheduler time_limit merge",
     "commands": "convert info check inspect schema plugins sample demo",
 }
 # The functions whose last argument is the options.

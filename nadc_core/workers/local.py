@@ -6,6 +6,7 @@ import pickle
 import signal
 import subprocess
 import sys
+import time
 from collections.abc import Callable, Generator, Iterable, Mapping
 from concurrent.futures import FIRST_COMPLETED, Future, ThreadPoolExecutor, wait
 from contextlib import suppress
@@ -19,6 +20,7 @@ from nadc_core import __version__
 from nadc_core.errors import NadcError
 from nadc_core.extension.registry import installed
 from nadc_core.process import own_process_group
+from nadc_core.system import OVER_TIME_STATUS
 
 # A worker that is not stuck ends at once, and one that is killed loses nothing.
 STOP_WAIT_S = 1
@@ -31,18 +33,19 @@ logger = logging.getLogger(__name__)
 
 @dataclass(frozen=True)
 class Surroundings:
-    """What a result depends on besides its item: the working folder, options in the environment, and nadc."""
+    """What a result depends on besides its item: the working folder, options in the environment, nadc, time."""
 
     folder: str
     environment: Mapping[str, str | None]
     nadc_version: str
     is_verbose: bool = False
+    time_limit_s: float = 0
 
     @classmethod
-    def here(cls) -> "Surroundings":
+    def here(cls, time_limit_s: float = 0) -> "Surroundings":
         variables = [option.envvar for option in installed().options.values() if option.envvar]
         environment = {name: os.environ.get(name) or None for name in variables}
-        return cls(str(Path.cwd()), environment, __version__, logger.isEnabledFor(logging.INFO))
+        return cls(str(Path.cwd()), environment, __version__, logger.isEnabledFor(logging.INFO), time_limit_s)
 
 
 class Worker:
@@ -51,13 +54,14 @@ class Worker:
     def __init__(self, surroundings: Surroundings) -> None:
         self.surroundings = surroundings
         self._process: subprocess.Popen[bytes] | None = None
-        self._scratch = ""
+        self._scratch, self._sent_at = "", 0.0
 
     def send(self, function: Function, item: Any) -> IO[bytes]:
         """Hand a call over, and return the pipe on which the answer will come."""
         if self._process and self._process.poll() is not None:
             self.stop()
         process = self._process = self._process or self._start()
+        self._sent_at = time.monotonic()
         with suppress(BrokenPipeError):  # `receive` says what happened
             pickle.dump((function, item), calls := cast(IO[bytes], process.stdin))
             calls.flush()
@@ -69,6 +73,9 @@ class Worker:
             return pickle.load(answers)
         except (EOFError, pickle.UnpicklingError):
             status = self.stop()
+        limit_s = self.surroundings.time_limit_s
+        if status == OVER_TIME_STATUS and 0 < limit_s <= time.monotonic() - self._sent_at:
+            return NadcError(f"it ran over the time limit of {limit_s:g} s")
         how = signal.strsignal(-status) if status < 0 else f"exit status {status}"
         return NadcError(f"the process that worked on it died ({how})")
 
@@ -94,10 +101,10 @@ class Worker:
         self._scratch = mkdtemp(prefix="nadc-")
         # The process loads numpy before it can set this itself, as `command_process` would.
         environment = {"OPENBLAS_NUM_THREADS": "1", **os.environ, **self.surroundings.environment}
-        verbose = ["-v"] if self.surroundings.is_verbose else []
+        settings = [str(self.surroundings.time_limit_s), *(["-v"] if self.surroundings.is_verbose else [])]
         try:
             return subprocess.Popen(
-                [sys.executable, "-P", "-m", "nadc_core.workers.serve", self._scratch, *verbose],
+                [sys.executable, "-P", "-m", "nadc_core.workers.serve", self._scratch, *settings],
                 stdin=subprocess.PIPE,
                 stdout=subprocess.PIPE,
                 cwd=self.surroundings.folder,

@@ -16,6 +16,9 @@ from nadc_core.workers.local import Processes, Surroundings, Threads
 Item = TypeVar("Item")
 Result = TypeVar("Result")
 
+# Three years. The system's timers overflow on much more.
+LONGEST_TIME_LIMIT_S = 1e8
+
 logger = logging.getLogger(__name__)
 
 
@@ -34,11 +37,14 @@ class Workers:
         The address of a Dask scheduler. Its workers need the same file system and the same nadc.
     warn
         Is called with a message if the cluster has no workers yet. By default the message is logged.
+    time_limit_s
+        The seconds after which a call is ended with its process, and gives a `NadcError`. 0 is no limit. With a limit,
+        `jobs` is 1 by default.
 
     Raises
     ------
     UsageError
-        If both `jobs` and `scheduler` are given, or one of them is wrong.
+        If both `jobs` and `scheduler` are given, or an argument is wrong.
     NadcError
         On entering the block, if Dask is not installed or no scheduler answers.
 
@@ -51,7 +57,12 @@ class Workers:
     """
 
     def __init__(
-        self, jobs: int | None = None, scheduler: str | None = None, warn: Callable[[str], None] | None = None
+        self,
+        jobs: int | None = None,
+        scheduler: str | None = None,
+        warn: Callable[[str], None] | None = None,
+        *,
+        time_limit_s: float = 0,
     ) -> None:
         if jobs is not None and scheduler is not None:
             raise UsageError("--jobs does not go with --scheduler: the cluster's threads set how many run at once")
@@ -59,6 +70,11 @@ class Workers:
             raise UsageError("--scheduler needs an address, such as tcp://HOST:8786")
         if jobs is not None and jobs < 1:
             raise UsageError(f"--jobs: expected 1 or more, not {jobs}")
+        if not time_limit_s >= 0:
+            raise UsageError(f"--time-limit: expected seconds, or 0 for no limit, not {time_limit_s:g}")
+        if time_limit_s and jobs is None and scheduler is None:
+            jobs = 1
+        self._time_limit_s = min(time_limit_s, LONGEST_TIME_LIMIT_S)
         self._jobs, self._scheduler, self._warn = jobs, scheduler, warn or logger.warning
         self._pool: Threads | Processes | Cluster | None = None
         self._stack = ExitStack()
@@ -98,9 +114,11 @@ class Workers:
     def __enter__(self) -> Workers:
         pool: Threads | Processes | Cluster
         if self._scheduler is not None:
-            pool = Cluster(self._scheduler, Surroundings.here(), self._warn)
+            pool = Cluster(self._scheduler, Surroundings.here(self._time_limit_s), self._warn)
+        elif self._jobs:
+            pool = Processes(self._jobs, Surroundings.here(self._time_limit_s))
         else:
-            pool = Processes(self._jobs, Surroundings.here()) if self._jobs else ForksOrThreads(thread_count())
+            pool = ForksOrThreads(thread_count())
         self._pool = self._stack.enter_context(closing(pool))
         return self
 

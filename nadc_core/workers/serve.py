@@ -13,7 +13,7 @@ from typing import Any, NoReturn
 
 from nadc_core.errors import NadcError, PluginWarning
 from nadc_core.process import between_products, command_process
-from nadc_core.system import start_watchdog, stop_watchdog
+from nadc_core.system import start_watchdog, stop_watchdog, time_limit
 
 
 def _end(status: int, scratch: str) -> NoReturn:
@@ -46,8 +46,11 @@ def _answer(function: Any, item: Any) -> Any:
         return NadcError(explain(error, "Run it alone with --debug and report it.")[0])
 
 
-def main(scratch: str, *flags: str) -> None:
-    """Make one call after another. `scratch` is the folder for unpacking, which the caller can remove."""
+def main(scratch: str, limit_s: str, *flags: str) -> None:
+    """Make one call after another. `scratch` is the folder for unpacking, which the caller can remove.
+
+    The process ends itself if a call takes longer than `limit_s`, unless that is 0.
+    """
     tempfile.tempdir = scratch
     # Whatever a plugin or a library prints must not get among the results.
     answers = os.fdopen(os.dup(1), "wb")
@@ -64,7 +67,11 @@ def main(scratch: str, *flags: str) -> None:
         Thread(target=_listen, args=[calls, scratch], daemon=True).start()
         try:
             while True:
-                pickle.dump(_answer(*calls.get()), answers)
+                function, item = calls.get()
+                with time_limit(float(limit_s) or None):
+                    result = _answer(function, item)
+                pickle.dump(result, answers)
+                del result
                 answers.flush()
                 between_products()
         except SystemExit as ending:

@@ -28,10 +28,12 @@ from tests.support import read_hdf5
 
 NADC = [sys.executable, "-m", "nadc_core"]
 PATIENCE_S = 120
+# A sound toy takes a tenth of this on an idle machine.
+TIME_LIMIT_S = 6
 
 # A product is `TOY word number`. The word says what happens in the midst of writing it.
 TOY = """
-import os, signal, time
+import ctypes, os, signal, time
 from pathlib import Path
 import numpy as np
 from nadc_core.plugin import *
@@ -43,6 +45,12 @@ def open_toy(source, options):
         print("a plugin may print")
         if word == "crash":
             os.kill(os.getpid(), signal.SIGKILL)
+        if word == "stuck":  # in C, with the interpreter's lock
+            Path("pid").write_text(str(os.getpid()))
+            Path("pid").rename("stuck")
+            libc, mutex = ctypes.PyDLL(None), ctypes.create_string_buffer(128)
+            libc.pthread_mutex_lock(mutex)
+            libc.pthread_mutex_lock(mutex)
         if word == "bug":
             raise KeyError("a bug")
         if word == "wait" and not Path("waiting").exists():
@@ -259,6 +267,24 @@ def test_an_interruption_leaves_only_whole_files_and_can_be_resumed(ending, toys
     assert files_in("out") == [".nadc-journal", "0.h5", "1.h5", "2.h5"]
 
 
+def test_a_product_that_runs_over_the_time_limit_fails_alone(toys, nadc):
+    toys("stuck", "fine")
+    printed = nadc("convert", "in", "-o", "out", "--time-limit", TIME_LIMIT_S, status=1)
+    assert f"failed: in/0: it ran over the time limit of {TIME_LIMIT_S} s" in printed.err
+    assert files_in("out") == [".nadc-journal", "1.h5"]
+    assert has_ended(int(Path("stuck").read_text()))
+    assert "--time-limit" in nadc("convert", "in", "--time-limit", "nan", status=2).err
+
+
+def test_a_stuck_worker_does_not_outlive_a_killed_batch(toys):
+    toys("stuck")
+    Path("site/sitecustomize.py").write_text("import nadc_core.system\nnadc_core.system.ENDING_GRACE_S = 0.3")
+    with subprocess.Popen([*NADC, "convert", "in", "-o", "out", "--time-limit", str(2 * PATIENCE_S)]) as run:
+        until(Path("stuck").exists)
+        run.kill()
+    until(lambda: has_ended(int(Path("stuck").read_text())))
+
+
 def test_a_file_that_finds_no_room_gets_no_name(sample):
     def limit():
         resource.setrlimit(resource.RLIMIT_FSIZE, (300_000, 300_000))
@@ -288,6 +314,15 @@ def cluster(toys, tmp_path):
         workers = [start("worker", "--no-nanny", "--nthreads", "1") for _ in range(2)]
         until(lambda: Path("dask/at").exists() and Path("dask/at").read_text().endswith("}"))
         yield json.loads(Path("dask/at").read_text())["address"], scheduler, workers
+
+
+def test_a_cluster_keeps_the_time_limit(cluster, toys):
+    address, _, workers = cluster
+    toys("stuck")
+    command = [*NADC, "convert", "in", "-o", "out", "--scheduler", address, "--time-limit", "1.5"]
+    done = subprocess.run(command, capture_output=True, text=True, timeout=PATIENCE_S)
+    assert "failed: in/0: it ran over the time limit" in done.stderr
+    until(lambda: not any(psutil.Process(worker.pid).children() for worker in workers))
 
 
 def test_a_cluster_goes_on_without_a_killed_worker_and_stops_without_its_scheduler(cluster, toys):
