@@ -18,6 +18,7 @@ from nadc_core.extension.hookspecs import hookimpl
 from nadc_core.extension.options import Option, Options
 from nadc_core.extension.processors import run_replaced
 from nadc_core.io.output import Output
+from nadc_core.io.scratch import scratch_folder
 from nadc_core.io.source import Source
 from nadc_core.io.spill import SpillFile
 from nadc_core.model.group import Group, Role, block_starts
@@ -85,6 +86,7 @@ __all__ = [
     "parse_time",
     "repeated",
     "run_replaced",
+    "scratch_folder",
     "shared_work",
     "standard_variables",
     "stream",

@@ -11,6 +11,7 @@ import select
 import signal
 import subprocess
 import time
+import zlib
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager, suppress
 from functools import partial
@@ -172,6 +173,17 @@ def is_running(process_id: int) -> bool:
     except OSError as error:
         return not isinstance(error, ProcessLookupError)
     return True
+
+
+def process_space() -> str:
+    """Return a short name that only those processes share whose ids `is_running` can test for each other."""
+    # Containers may have one host name but their own process ids, and two machines may both be `localhost`.
+    parts = [os.uname().nodename if hasattr(os, "uname") else os.environ.get("COMPUTERNAME", "")]
+    with suppress(OSError):
+        parts.append(str(Path("/proc/self/ns/pid").readlink()))
+    with suppress(OSError, ValueError):
+        parts.append(Path("/etc/machine-id").read_text())
+    return f"{zlib.crc32(os.fsencode(' '.join(parts))):08x}"
 
 
 def sync_to_disk(path: Path) -> None:

@@ -9,7 +9,7 @@ from nadc_core import OutputError, UsageError
 from nadc_core.gridding.binning import Period
 from nadc_core.gridding.grid import Grid
 from nadc_core.gridding.statistics import TOTALS, Part, add_part
-from nadc_core.plugin import Array
+from nadc_core.plugin import Array, scratch_folder
 from nadc_core.process import memory_limit_bytes
 
 # An orbit across midnight adds to two days.
@@ -59,7 +59,7 @@ class Maps:
         totals = self._held.pop(period)
         cells = np.flatnonzero(totals["count"])
         try:
-            self._folder = self._folder or TemporaryDirectory(prefix="nadc-")
+            self._folder = self._folder or scratch_folder()
             with self._stored.setdefault(period, Path(self._folder.name, str(period))).open("wb") as file:
                 np.save(file, cells)
                 np.save(file, totals.take(cells))

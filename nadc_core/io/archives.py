@@ -11,6 +11,7 @@ from typing import IO, NamedTuple, cast
 
 from nadc_core.errors import OutputError, ProductError, UnsupportedProduct, UsageError
 from nadc_core.io.diagnosis import refuse_changed_line_ends
+from nadc_core.io.scratch import scratch_folder
 from nadc_core.io.source import Source
 
 MAX_UNPACKED_BYTES = 32 << 30
@@ -38,10 +39,8 @@ def open_source(path: Path, is_product: Callable[[Source], bool], member: str | 
             raise UsageError(f"{path}: --member does not apply: this is no archive")
         return source
 
-    from tempfile import TemporaryDirectory
-
     with ExitStack() as stack, closing(source):
-        scratch = Path(stack.enter_context(TemporaryDirectory(prefix="nadc-")))
+        scratch = Path(stack.enter_context(scratch_folder()))
         names: list[str] = []
         products: list[Source] = []
         for inner, name in _Unpacker(source, scratch, member).walk(source, "", 0):
@@ -71,9 +70,7 @@ def open_source(path: Path, is_product: Callable[[Source], bool], member: str | 
 
 def each_source(path: Path, is_product: Callable[[Source], bool], member: str | None = None) -> Iterator[Source]:
     """Yield the products in an archive. Each is unpacked in its turn, and removed when the next is asked for."""
-    from tempfile import TemporaryDirectory
-
-    with closing(Source(path)) as source, TemporaryDirectory(prefix="nadc-") as scratch:
+    with closing(Source(path)) as source, scratch_folder() as scratch:
         for inner, _ in _Unpacker(source, Path(scratch), member).walk(source, "", 0):
             with closing(inner):
                 if is_product(inner):

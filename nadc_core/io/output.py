@@ -4,13 +4,12 @@ from __future__ import annotations
 
 import glob
 import os
-import shutil
 from collections.abc import Collection, Iterable, Iterator
-from contextlib import suppress
 from pathlib import Path
 from types import TracebackType
 
 from nadc_core.errors import OutputError
+from nadc_core.io.scratch import clear_abandoned, owner_mark, remove
 from nadc_core.system import sync_to_disk
 
 
@@ -85,6 +84,8 @@ class Output:
                 self._check_name(final, is_folder=False)
             if self._staging:
                 self._staging.mkdir(exist_ok=True)
+            elif not self.staged:
+                clear_abandoned(final.parent)
             hidden = self.staged[final] = _hidden_path(final, self._staging)
             # Only a trial: ext4 would flush a file to the disk on closing it, if the writer had to truncate it.
             hidden.touch(exist_ok=False)
@@ -195,12 +196,12 @@ class Output:
         finally:
             if not self._staging:  # the owner of a staging folder removes it whole
                 for hidden in self.staged.values():
-                    _remove(hidden)
+                    remove(hidden)
 
 
 def _hidden_path(final: Path, folder: Path | None = None) -> Path:
     # Cut short, since the final name may already be as long as the file system allows.
-    return (folder or final.parent) / f".{final.name[:40]}.{os.urandom(6).hex()}.part"
+    return (folder or final.parent) / f".{final.name[:40]}.{owner_mark()}{os.urandom(6).hex()}.part"
 
 
 def _new_parents(final: Path, staging: Path) -> Iterator[Path]:
@@ -213,19 +214,14 @@ def _new_parents(final: Path, staging: Path) -> Iterator[Path]:
 
 def _replace_folder(final: Path, new: Path) -> None:
     """A rename cannot replace a folder, so the old one steps aside first, and comes back if that fails."""
-    old = final.rename(_hidden_path(final))
+    # Under another ending, since no later run may clear it: after a kill it can be the only copy.
+    old = final.rename(_hidden_path(final).with_suffix(".old"))
     try:
         new.rename(final)
     except BaseException:
         old.rename(final)
         raise
-    _remove(old)
-
-
-def _remove(path: Path) -> None:
-    shutil.rmtree(path, ignore_errors=True)
-    with suppress(OSError):
-        path.unlink()
+    remove(old)
 
 
 def names_folder(output: str | os.PathLike[str] | None, suffix: str = "") -> bool:

@@ -8,7 +8,6 @@ from functools import cache, partial
 from itertools import accumulate
 from math import prod
 from pathlib import Path
-from tempfile import TemporaryDirectory
 
 import numpy as np
 
@@ -17,6 +16,7 @@ from nadc_core.extension.components import Writer
 from nadc_core.extension.options import Options
 from nadc_core.io.inputs import PathLike
 from nadc_core.io.output import Output
+from nadc_core.io.scratch import scratch_folder
 from nadc_core.merging.columns import common_columns, fitted
 from nadc_core.merging.extracts import Extract, Extracts, extract
 from nadc_core.merging.pieces import Table, time_keys
@@ -69,7 +69,7 @@ def merged(
     on_progress: OnProgress = None,
 ) -> Iterator[Product]:
     """Yield the product of all measurements. Its rows lie in temporary files until the `with` block ends."""
-    with TemporaryDirectory(prefix="nadc-") as folder:
+    with scratch_folder() as folder:
         # In order of their names, so that the result does not depend on the order in which they were given.
         tasks = [(path, Path(folder, str(number)).absolute()) for number, path in enumerate(sorted(products.paths))]
         results: dict[Path, Extracts] = {}

@@ -9,6 +9,7 @@ from contextlib import ExitStack, closing, suppress
 from typing import Any
 
 from nadc_core import system
+from nadc_core.io.scratch import scratch_folder
 from nadc_core.model.product import Product
 from nadc_core.parallel.forks import ForkPool
 from nadc_core.process import between_products
@@ -38,7 +39,7 @@ class ForksOrThreads(Threads):
         with ExitStack() as stack:
             if self.count > 1 and len(items) >= MIN_FORKED_ITEMS and system.can_fork():
                 with suppress(OSError):  # the system may have no shared memory or processes to spare
-                    scratch = stack.enter_context(tempfile.TemporaryDirectory(prefix="nadc-"))
+                    scratch = stack.enter_context(scratch_folder())
                     owner = Product.from_groups("reading the products", "", {})
                     pool = stack.enter_context(closing(ForkPool(owner, run_task, self.count, most_pending)))
             logger.info("reading products on %d %s", self.count, pool.KIND if pool else "threads")

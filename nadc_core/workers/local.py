@@ -13,12 +13,13 @@ from contextlib import suppress
 from dataclasses import dataclass
 from pathlib import Path
 from shutil import rmtree
-from tempfile import mkdtemp
+from tempfile import gettempdir, mkdtemp
 from typing import IO, Any, cast
 
 from nadc_core import __version__
 from nadc_core.errors import NadcError
 from nadc_core.extension.registry import installed
+from nadc_core.io.scratch import clear_abandoned, owner_mark
 from nadc_core.process import own_process_group
 from nadc_core.system import OVER_TIME_STATUS
 
@@ -98,7 +99,8 @@ class Worker:
         if __version__ != self.surroundings.nadc_version:
             raise NadcError(f"the worker has nadc {__version__}, not {self.surroundings.nadc_version}")
         # A folder of its own for unpacking, which can be removed however the process ends.
-        self._scratch = mkdtemp(prefix="nadc-")
+        clear_abandoned(Path(gettempdir()))
+        self._scratch = mkdtemp(prefix=owner_mark())
         # The process loads numpy before it can set this itself, as `command_process` would.
         environment = {"OPENBLAS_NUM_THREADS": "1", **os.environ, **self.surroundings.environment}
         settings = [str(self.surroundings.time_limit_s), *(["-v"] if self.surroundings.is_verbose else [])]
