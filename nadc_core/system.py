@@ -56,17 +56,23 @@ def memory_limit_bytes() -> float:
     float
         The least of the machine's memory, a container's limit and `ulimit -v`. It is infinite if none is known.
     """
-    limits = [float("inf")]
+    limits = [address_space_limit_bytes()]
     with suppress(AttributeError, ValueError, OSError):
         limits.append(os.sysconf("SC_PHYS_PAGES") * os.sysconf("SC_PAGE_SIZE"))
     for name in _CGROUP_LIMITS:
         with suppress(ValueError, OSError):
             limits.append(int(Path(name).read_text("ascii")))
+    return min(limit for limit in limits if limit > 0)
+
+
+def address_space_limit_bytes() -> float:
+    """Return the limit of `ulimit -v`, which is infinite if there is none."""
     with suppress(ImportError):
         import resource
 
-        limits.append(resource.getrlimit(resource.RLIMIT_AS)[0])
-    return min(limit for limit in limits if limit > 0)
+        if (limit := resource.getrlimit(resource.RLIMIT_AS)[0]) > 0:
+            return limit
+    return float("inf")
 
 
 def read_at(file: IO[bytes], offset: int, size: int) -> bytes:

@@ -239,12 +239,18 @@ def progress_bar(label: str, *, quiet: bool = False, unit: str = "") -> Iterator
         speed = done / (bar.tasks[0].elapsed or 1)
         rate = f"{speed:.1f} {unit}/s" if speed >= 1 else f"{60 * speed:.1f} {unit}/min" if speed else ""
         bar.update(task, completed=done, total=total, rate=rate)
-        if not unit and time.monotonic() - drawn_at >= REDRAW_S:
+        if not bar.live.auto_refresh and time.monotonic() - drawn_at >= REDRAW_S:
             bar.refresh()
             drawn_at = time.monotonic()
 
-    with bar:
+    try:
+        bar.start()
+    except RuntimeError:  # the system refuses the thread that would redraw it
+        bar.live.auto_refresh = False
+    try:
         yield update
+    finally:
+        bar.stop()
 
 
 def _start_log(context: Any, parameter: Any, is_wanted: bool) -> None:

@@ -3,7 +3,7 @@
 import logging
 from collections import deque
 from collections.abc import Callable, Generator, Iterator, Mapping
-from concurrent.futures import Future, ThreadPoolExecutor
+from concurrent.futures import Future
 from contextlib import closing, suppress
 from typing import Generic, TypeVar
 
@@ -15,6 +15,7 @@ from nadc_core.model.product import Product
 from nadc_core.model.variable import Block, Variable
 from nadc_core.parallel.forks import ForkPool
 from nadc_core.parallel.schedule import Schedule
+from nadc_core.parallel.threads import ThreadPool
 
 MAX_THREADS = 4
 # Fewer blocks are done before processes would have paid for their start.
@@ -119,7 +120,7 @@ class _ThreadPool(Generic[Result]):
     KIND = "threads"
 
     def __init__(self, run_task: Callable[[int], Iterator[Result]]) -> None:
-        self._run_task, self._executor = run_task, ThreadPoolExecutor(thread_count())
+        self._run_task, self._executor = run_task, ThreadPool(thread_count())
 
     def submit(self, index: int) -> Iterator[Result]:
         return self._results(self._executor.submit(deque, self._run_task(index)))
@@ -130,7 +131,7 @@ class _ThreadPool(Generic[Result]):
             yield results.popleft()
 
     def close(self) -> None:
-        self._executor.shutdown(cancel_futures=True)
+        self._executor.close()
 
 
 def _start_workers(

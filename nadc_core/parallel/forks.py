@@ -5,6 +5,7 @@ is ever half sent, and a worker can be killed at any moment, which the standard 
 """
 
 import copyreg
+import errno
 import mmap
 import os
 import pickle
@@ -47,6 +48,9 @@ class ForkPool(Generic[Result]):
     def __init__(
         self, product: Product, run_task: Callable[[int], Iterator[Result]], workers: int, most_pending: int
     ) -> None:
+        # `ulimit -v` counts the buffers whole, and what they leave must do for the work.
+        if most_pending * BUFFER_BYTES > system.address_space_limit_bytes() / 4:
+            raise OSError(errno.ENOMEM, "the address space is too small for the buffers of forked workers")
         self._product, self._run_task = product, run_task
         self._reply_pipes: list[int] = []
         self._result_counts: dict[int, int] = {}

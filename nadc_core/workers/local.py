@@ -8,7 +8,7 @@ import subprocess
 import sys
 import time
 from collections.abc import Callable, Generator, Iterable, Mapping
-from concurrent.futures import FIRST_COMPLETED, Future, ThreadPoolExecutor, wait
+from concurrent.futures import FIRST_COMPLETED, Future, wait
 from contextlib import suppress
 from dataclasses import dataclass
 from pathlib import Path
@@ -20,6 +20,7 @@ from nadc_core import __version__
 from nadc_core.errors import NadcError
 from nadc_core.extension.registry import installed
 from nadc_core.io.scratch import clear_abandoned, owner_mark
+from nadc_core.parallel.threads import ThreadPool
 from nadc_core.process import own_process_group
 from nadc_core.system import OVER_TIME_STATUS
 
@@ -47,6 +48,10 @@ class Surroundings:
         variables = [option.envvar for option in installed().options.values() if option.envvar]
         environment = {name: os.environ.get(name) or None for name in variables}
         return cls(str(Path.cwd()), environment, __version__, logger.isEnabledFor(logging.INFO), time_limit_s)
+
+
+class NoProcess(NadcError):
+    """The system refuses another process, as it does under `ulimit -u`."""
 
 
 class Worker:
@@ -115,16 +120,18 @@ class Worker:
             )
         except OSError as error:
             rmtree(self._scratch, ignore_errors=True)
-            raise NadcError(f"no worker can start in {self.surroundings.folder}: {error.strerror}") from error
+            kind = NoProcess if isinstance(error, BlockingIOError) else NadcError
+            raise kind(f"no worker can start in {self.surroundings.folder}: {error.strerror}") from error
 
 
 class Processes:
     """A number of processes, each with one item at a time."""
 
-    def __init__(self, count: int, surroundings: Surroundings) -> None:
+    def __init__(self, count: int, surroundings: Surroundings, warn: Callable[[str], None]) -> None:
+        self._warn, self._has_warned = warn, False
         self._workers = [Worker(surroundings) for _ in range(count)]
         # A thread waits for each answer, since Windows cannot wait for several pipes at once.
-        self._waiting = ThreadPoolExecutor(count)
+        self._waiting = ThreadPool(count)
         self._answers: dict[Worker, Future[Any]] = {}
 
     def map(self, function: Function, items: Iterable[Any]) -> Results:
@@ -132,7 +139,15 @@ class Processes:
         running: dict[Future[Any], Any] = {}
         for item in items:
             worker = next(worker for worker in self._workers if self._answers.get(worker) not in running)
-            self._answers[worker] = self._waiting.submit(worker.receive, worker.send(function, item))
+            try:
+                answers = worker.send(function, item)
+            except NoProcess:
+                if not self._has_warned:
+                    self._warn("the system refuses a worker process, so this one does the work, without a time limit")
+                    self._has_warned = True
+                yield item, result_or_error(function, item)
+                continue
+            self._answers[worker] = self._waiting.submit(worker.receive, answers)
             running[self._answers[worker]] = item
             yield from _collect(running, len(self._workers) - 1)
         yield from _collect(running, 0)
@@ -140,14 +155,14 @@ class Processes:
     def close(self) -> None:
         for worker in self._workers:
             worker.stop()
-        self._waiting.shutdown()
+        self._waiting.close()
 
 
 class Threads:
     """A number of threads. One more item waits, so that they stay busy while the caller takes a result."""
 
     def __init__(self, count: int) -> None:
-        self.count, self._executor = count, ThreadPoolExecutor(count)
+        self.count, self._executor = count, ThreadPool(count)
 
     def map(self, function: Function, items: Iterable[Any]) -> Results:
         running: dict[Future[Any], Any] = {}
@@ -157,7 +172,7 @@ class Threads:
         yield from _collect(running, 0)
 
     def close(self) -> None:
-        self._executor.shutdown(cancel_futures=True)
+        self._executor.close()
 
 
 def result_or_error(function: Function, item: Any) -> Any:

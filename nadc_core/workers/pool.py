@@ -36,7 +36,8 @@ class Workers:
     scheduler
         The address of a Dask scheduler. Its workers need the same file system and the same nadc.
     warn
-        Is called with a message if the cluster has no workers yet. By default the message is logged.
+        Is called with a message if the cluster has no workers yet, or if the system refuses a process and the
+        caller's own does the work. By default the message is logged.
     time_limit_s
         The seconds after which a call is ended with its process, and gives a `NadcError`. 0 is no limit. With a limit,
         `jobs` is 1 by default.
@@ -116,7 +117,7 @@ class Workers:
         if self._scheduler is not None:
             pool = Cluster(self._scheduler, Surroundings.here(self._time_limit_s), self._warn)
         elif self._jobs:
-            pool = Processes(self._jobs, Surroundings.here(self._time_limit_s))
+            pool = Processes(self._jobs, Surroundings.here(self._time_limit_s), self._warn)
         else:
             pool = ForksOrThreads(thread_count())
         self._pool = self._stack.enter_context(closing(pool))

@@ -2,7 +2,7 @@
 
 from bisect import bisect_right
 from concurrent.futures import ThreadPoolExecutor
-from contextlib import closing
+from contextlib import closing, suppress
 from dataclasses import replace
 from functools import partial
 
@@ -69,7 +69,8 @@ def _with_colours(swath_group: Group, swath: Swath, spill_file: SpillFile[tuple[
         """The histograms are those of the whole file, whatever is selected."""
         pool = ThreadPoolExecutor(thread_count())
         try:
-            list(pool.map(spilled, range(len(spans))))
+            with suppress(RuntimeError):  # the system may refuse a thread; `of_block` computes what is missing
+                list(pool.map(spilled, range(len(spans))))
         finally:
             pool.shutdown(cancel_futures=True)
         return [colours.level_edges(drawn_values(band)) for band in range(len(colours.BANDS_NM))]
