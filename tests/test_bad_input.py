@@ -15,7 +15,7 @@ import nadc_core
 from fuzz.attempts import attempt, memory_cap
 from fuzz.commands import COMMANDS, original_commands, own_commands
 from fuzz.damage import EDIT, Original
-from fuzz.targets import containers
+from fuzz.targets import PRODUCTS, containers, other_products
 from tests.support import SAMPLES
 
 FACTOR = int(os.environ.get("NADC_DAMAGE_FACTOR", 1))
@@ -89,6 +89,23 @@ def test_so_do_archives_and_our_own_output(form, sample):
         attempt(file.damaged(edits), command)
 
     check()
+
+
+@pytest.mark.parametrize("form", ["harp", "cf", "cf-netcdf3"])
+def test_so_do_the_products_of_other_programs(form):
+    file = Original(other_products(Path())[form])
+    assert attempt(file.content, "convert")
+
+    @examples(form, file.content)
+    @given(EDITS, st.sampled_from(COMMANDS))
+    def check(edits, command):
+        attempt(file.damaged(edits), command)
+
+    check()
+
+
+def test_the_fuzzer_has_a_target_for_every_sample():
+    assert [kind for kind in SAMPLES if not kind.startswith(sum(PRODUCTS.values(), ()))] == []
 
 
 def stored_fields(product):
