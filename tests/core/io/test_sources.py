@@ -106,7 +106,8 @@ def test_other_files_are_named(content, message, nadc):
 
 def test_missing_files_and_folders_are_named(nadc):
     assert "absent: No such file" in nadc("info", "absent", status=1).err
-    assert "is a folder" in nadc("info", ".", status=1).err
+    assert "is a folder" in nadc("inspect", ".", status=1).err
+    assert "no files" in nadc("info", ".", status=3).err
 
 
 def test_reading_after_closing_is_an_error(sample):
