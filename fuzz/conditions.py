@@ -43,7 +43,7 @@ def try_condition(text: str) -> None:
         if "^" not in str(error):
             raise
         return
-    assert (mask.dtype, mask.shape) == (bool, (4,))
+    assert (mask.dtype, mask.shape) == (np.dtype(bool), (4,))
     try:
         opposite = Condition(f"not ({text})")
     except ValueError as error:
