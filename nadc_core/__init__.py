@@ -24,7 +24,7 @@ from nadc_core.errors import (
     UsageError,
 )
 
-__version__ = "0.1.0"
+__version__ = "0.2.0"
 
 if TYPE_CHECKING:
     from nadc_core.collocation.run import Collocation, collocate

@@ -167,16 +167,19 @@ def test_a_stored_catalogue_gives_the_same_answers_and_takes_more(release, nadc,
 
 
 @pytest.mark.usefixtures("files")
-def test_a_stored_journal_resumes_its_batch(recorded, nadc):
+def test_a_stored_journal_resumes_its_batch(recorded, nadc, monkeypatch):
     journal = Path("batch/.nadc-journal")
     journal.write_text(journal.read_text().replace(str(ARCHIVE), str(Path.cwd().resolve())))
     for entry in map(json.loads, journal.read_text().split("\n")[1:]):
         stamps = entry["sources"] | {f"batch/{name}": stamp for name, stamp in entry["files"].items()}
         for path, (_, time_ns) in stamps.items():
             os.utime(path, ns=(time_ns, time_ns))
-    summary = nadc("convert", "inputs/gome-l2", "inputs/scia-rv2", "-o", "batch", "--resume").err
-    # Another version converts again, and the journal lets it replace the files.
-    assert ("2 skipped" if nadc_core.__version__ == recorded["version"] else "2 converted") in summary
+    resume = ["convert", "inputs/gome-l2", "inputs/scia-rv2", "-o", "batch", "--resume"]
+    with monkeypatch.context() as patch:
+        patch.setattr("nadc_core.batch.batch.__version__", recorded["version"])
+        assert "2 skipped" in nadc(*resume).err
+    # Another version may give other results, so it converts again. The journal lets it replace the files.
+    assert ("2 skipped" if nadc_core.__version__ == recorded["version"] else "2 converted") in nadc(*resume).err
 
 
 def test_the_example_plugin_of_the_release_reads_a_real_file(release, monkeypatch):
