@@ -20,7 +20,6 @@ from nadc_core.io.scratch import scratch_folder
 from nadc_core.merging.columns import common_columns, fitted
 from nadc_core.merging.extracts import Extract, Extracts, extract
 from nadc_core.merging.pieces import Table, time_keys
-from nadc_core.merging.pool import extract_all
 from nadc_core.merging.schedule import Part, schedule
 from nadc_core.model.group import BLOCK_BYTES, Group
 from nadc_core.model.pixels import MEASUREMENT
@@ -28,8 +27,10 @@ from nadc_core.model.product import Product
 from nadc_core.model.quantities import UNCERTAINTY, Quantity
 from nadc_core.model.variable import Array, Block, Variable
 from nadc_core.pipeline.conversion import Conversion
+from nadc_core.process import between_products
 from nadc_core.tables import Products
 from nadc_core.tables.whole import for_each_row
+from nadc_core.workers import Workers
 
 PRODUCT_TYPE, DATASET = "MERGED", "measurements"
 # A writer gives each row of a block its own copy of the file's name.
@@ -73,7 +74,8 @@ def merged(
         # In order of their names, so that the result does not depend on the order in which they were given.
         tasks = [(path, Path(folder, str(number)).absolute()) for number, path in enumerate(sorted(products.paths))]
         results: dict[Path, Extracts] = {}
-        with closing(extract_all(partial(extract, dict(options.given), also_used), tasks, jobs)) as done:
+        read = partial(extract, dict(options.given), also_used)
+        with Workers(jobs) as workers, closing(workers.map(read, tasks)) as done:
             for count, ((path, _), result) in enumerate(done, 1):
                 with products.passing_over(path):
                     if isinstance(result, NadcError):
@@ -81,6 +83,7 @@ def merged(
                     results[path] = result
                 if on_progress:
                     on_progress(count, len(tasks))
+                between_products()
         items = [item for path in sorted(results) for item in results[path]]
         empty = [f"{str(item).splitlines()[0]}; passed over" for item in items if isinstance(item, NothingSelected)]
         extracts, passed_over = [item for item in items if isinstance(item, Extract)], sorted(products.warnings + empty)
