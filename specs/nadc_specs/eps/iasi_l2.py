@@ -103,8 +103,8 @@ def _listed(count: str, name: str, dimension: str, text: str, *stored: Any, **fu
 
 
 def _pressures(of: str, dimension: str, text: str, **further: int) -> list[Construct]:
-    names = f"NUM_PRESSURE_LEVELS_{of}", f"PRESSURE_LEVELS_{of}"
-    return _listed(*names, dimension, text, Int32ub, "Pa", 2, **further)
+    count, name = f"NUM_PRESSURE_LEVELS_{of}", f"PRESSURE_LEVELS_{of}"
+    return _listed(count, name, dimension, text, Int32ub, "Pa", 2, **further)
 
 
 def _heights(count: str, name: str, dimension: str, text: str) -> list[Construct]:
@@ -196,7 +196,7 @@ class Tail:
     """Which of a pixel's DATA_SIZES counts its values."""
 
     def __call__(self, record: Any) -> Any:
-        total = np.sum(record["DATA_SIZES"], axis=(0, 1), dtype=np.int64)[self.size]
+        total = np.asarray(record["DATA_SIZES"], np.int64).sum(axis=(0, 1))[self.size]
         return total * np.isin(record["FLG_STER"], self.forms)
 
     def __repr__(self) -> str:

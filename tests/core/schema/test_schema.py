@@ -185,11 +185,25 @@ def member_path(parsed, slot, leaf):
     return path
 
 
+def counters_of(slots):
+    """The shape of each field that the length of another depends on."""
+    shapes = {slot.key: slot.counts for slot in slots}
+
+    class Asked(dict):
+        def __missing__(self, key):
+            return self.setdefault(key, np.ones(shapes[key], int))
+
+    asked = Asked()
+    for slot in slots:
+        slot.shape(asked)
+    return {key: shapes[key] for key in asked}
+
+
 @pytest.mark.parametrize("schema", declared_schemas())
 def test_construct_and_numpy_agree(schema):
     """Random bytes, parsed one value at a time by construct and all at once through numpy."""
     slots = slots_of(schema)
-    counters = {slot.key: slot.counts for slot in slots for other in slots if f"['{slot.key}']" in repr(other.counts)}
+    counters = counters_of(slots)
     ones = {name: np.ones(shape, int) for name, shape in counters.items()}
     # construct takes two seconds for a megabyte.
     examples = 1 if dtype_of(schema, **ones).itemsize > 2000 else 5
