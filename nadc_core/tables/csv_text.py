@@ -1,4 +1,4 @@
-"""Writes tables as CSV. All CSV leaves nadc through here, so that text stays text in every file."""
+"""Writes tables as CSV. All CSV with users' text leaves nadc through here, so that the text stays text."""
 
 import codecs
 import os

@@ -130,6 +130,7 @@ def _failure(findings: Findings) -> NadcError | None:
 
 
 def _write_csv(path: Path, report: Row) -> None:
+    # No cell holds a user's text, and `tables.write_csv` would put an apostrophe before the months that programs read.
     rows = [month | {"shoreline": report["shoreline"]} for month in report["months"]]
     with path.open("w", encoding="utf-8", newline="") as file:
         writer = csv.DictWriter(file, list(rows[0]))
