@@ -33,7 +33,7 @@ from nadc_core.tables.whole import for_each_row
 from nadc_core.workers import Workers
 
 PRODUCT_TYPE, DATASET = "MERGED", "measurements"
-# A writer gives each row of a block its own copy of the file's name.
+# This limits memory: a writer gives each row of a block its own copy of the file's name.
 MOST_BLOCK_ROWS = 1 << 16
 
 OnProgress = Callable[[int, int], None] | None

@@ -15,19 +15,17 @@ from nadc_core.parallel.forks import ForkPool
 from nadc_core.process import between_products
 from nadc_core.workers.local import Function, Results, Threads, result_or_error
 
-# Fewer are done before processes would have paid for their start.
+# With fewer items, starting the processes takes longer than it saves.
 MIN_FORKED_ITEMS = 4
 
 logger = logging.getLogger(__name__)
 
 
 class ForksOrThreads(Threads):
-    """A number of copies of this process where making them is safe and pays, and otherwise as many threads."""
+    """Runs on forked copies of this process if forking is safe and there are enough items, and otherwise on threads."""
 
     def map(self, function: Function, items: Iterable[Any]) -> Results:
-        yield from self._map(function, list(items))
-
-    def _map(self, function: Function, items: list[Any]) -> Results:
+        items = list(items)  # a copy of the process is told only the index of its item
         parent, pool, most_pending = os.getpid(), None, self.count + 1
 
         def run_task(index: int) -> Iterator[Any]:
