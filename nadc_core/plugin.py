@@ -17,6 +17,7 @@ from nadc_core.extension.components import (
 from nadc_core.extension.hookspecs import hookimpl
 from nadc_core.extension.options import Option, Options
 from nadc_core.extension.processors import run_replaced
+from nadc_core.extension.spectrometers import SpectralPiece, Spectrometer
 from nadc_core.io.output import Output
 from nadc_core.io.scratch import scratch_folder
 from nadc_core.io.source import Source
@@ -64,6 +65,8 @@ __all__ = [
     "Selection",
     "SharedWork",
     "Source",
+    "SpectralPiece",
+    "Spectrometer",
     "SpillFile",
     "Stage",
     "Variable",

@@ -20,6 +20,7 @@ from nadc_core.extension.components import (
     Writer,
 )
 from nadc_core.extension.options import Option
+from nadc_core.extension.spectrometers import Spectrometer
 
 PROJECT = "nadc"
 
@@ -40,6 +41,11 @@ def nadc_processors() -> Iterable[Processor] | None:
 @hookspec
 def nadc_collocators() -> Iterable[Collocator] | None:
     """Rules of `nadc collocate` for a type of product. Of two for the same types, the later wins."""
+
+
+@hookspec
+def nadc_spectrometers() -> Iterable[Spectrometer] | None:
+    """What `nadc spectra` needs to know of a type of product. Of two that apply to a product, the later wins."""
 
 
 @hookspec

@@ -26,6 +26,7 @@ from nadc_core.extension.components import (
 )
 from nadc_core.extension.core_options import CORE_OPTIONS
 from nadc_core.extension.options import Option, seen_by_plugin
+from nadc_core.extension.spectrometers import Spectrometer
 
 CORE = "core"
 KINDS = {
@@ -33,6 +34,7 @@ KINDS = {
     "readers": Reader,
     "processors": Processor,
     "collocators": Collocator,
+    "spectrometers": Spectrometer,
     "writers": Writer,
     "layouts": LegacyLayout,
     "commands": Command,
@@ -46,7 +48,12 @@ RESERVED_NAMES = {
     "commands": "convert info check inspect schema plugins sample demo",
 }
 # The functions whose last argument is the options.
-_TAKE_OPTIONS = {"readers": ("open",), "processors": ("run", "requested"), "writers": ("write",)}
+_TAKE_OPTIONS = {
+    "readers": ("open",),
+    "processors": ("run", "requested"),
+    "spectrometers": ("pieces", "prepare"),
+    "writers": ("write",),
+}
 
 
 class Registry:
@@ -59,7 +66,7 @@ class Registry:
 
     Attributes
     ----------
-    readers, processors, collocators, writers, layouts, options, commands, schemas, samples, demo : dict
+    readers, processors, collocators, spectrometers, writers, layouts, options, commands, schemas, samples, demo : dict
         The components of each hook, by name.
     replaced : dict
         The processors that a plugin has replaced, by name.
@@ -73,6 +80,7 @@ class Registry:
         self.readers: dict[str, Reader] = {}
         self.processors: dict[str, Processor] = {}
         self.collocators: dict[str, Collocator] = {}
+        self.spectrometers: dict[str, Spectrometer] = {}
         self.writers: dict[str, Writer] = {}
         self.layouts: dict[str, LegacyLayout] = {}
         self.options = {option.name: option for option in CORE_OPTIONS}
