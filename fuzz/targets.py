@@ -25,6 +25,7 @@ PRODUCTS = {
     "scia-l2": ("scia-ol2", "scia-nl2", "scia-rv2"),
     "eps": ("gome2-", "iasi-"),
     "omi": ("omi-",),
+    "ground": ("woudc-", "pandonia-"),
 }
 """The samples of each parser, by the start of their names."""
 

@@ -22,6 +22,7 @@ from nadc_core.io.output import Output
 from nadc_core.io.scratch import scratch_folder
 from nadc_core.io.source import Source
 from nadc_core.io.spill import SpillFile
+from nadc_core.io.text import decode_text
 from nadc_core.model.group import Group, Role, block_starts
 from nadc_core.model.parsing import integers, interval, numbers, one_of, words
 from nadc_core.model.pixels import index_attrs
@@ -73,6 +74,7 @@ __all__ = [
     "Writer",
     "block_starts",
     "cached_stretches",
+    "decode_text",
     "deferred",
     "flag_masks",
     "flag_values",

@@ -1,6 +1,5 @@
 """Reads a table of text as people and spreadsheets save it."""
 
-import codecs
 import csv
 import io
 import re
@@ -9,19 +8,13 @@ from pathlib import Path
 from typing import NamedTuple
 
 from nadc_core import ProductError
+from nadc_core.plugin import decode_text
 
 MAX_BYTES = 256 << 20
 HEAD_BYTES = 4096
 # The header is looked for among this many rows.
 MOST_TITLE_ROWS = 200
 _SEPARATORS = ("\t", ";", ",", "|", " ")
-_MARKS = {
-    codecs.BOM_UTF32_LE: "utf-32",
-    codecs.BOM_UTF32_BE: "utf-32",
-    codecs.BOM_UTF16_LE: "utf-16",
-    codecs.BOM_UTF16_BE: "utf-16",
-    codecs.BOM_UTF8: "utf-8-sig",
-}
 
 
 class Row(NamedTuple):
@@ -31,15 +24,12 @@ class Row(NamedTuple):
     cells: list[str]
 
 
-def _encoding(head: bytes) -> str:
-    marked = next((encoding for mark, encoding in _MARKS.items() if head.startswith(mark)), None)
-    # Without a mark, UTF-16 shows by the zero half of each Latin letter.
-    even, odd = head[0::2].count(0), head[1::2].count(0)
-    return marked or ("utf-8" if max(even, odd) <= len(head) / 4 else "utf-16-be" if even > odd else "utf-16-le")
-
-
 def is_text(head: bytes) -> bool:
-    return not re.search(r"[\x00-\x08\x0e-\x19]", head.decode(_encoding(head), "replace"))
+    try:
+        return not re.search(r"[\x00-\x08\x0e-\x19]", decode_text(head, "", is_whole=False)[0])
+    except ProductError:
+        # It begins as text does, and `read_text` will say where that ends.
+        return True
 
 
 def read_text(path: Path) -> tuple[str, list[str]]:
@@ -47,18 +37,9 @@ def read_text(path: Path) -> tuple[str, list[str]]:
     if path.stat().st_size > MAX_BYTES:
         cause = f"is no product, and at over {MAX_BYTES >> 20} MB too large for a list of stations"
         raise ProductError(str(path), cause)
-    data = path.read_bytes()
-    encoding = _encoding(data[:HEAD_BYTES])
-    try:
-        return data.decode(encoding), []
-    except UnicodeDecodeError as error:
-        if encoding != "utf-8":
-            cause = f"the text is not {encoding} throughout"
-            raise ProductError(str(path), cause, offset=error.start, advice="Save it again as CSV UTF-8.") from error
+    text, is_guessed = decode_text(path.read_bytes(), str(path))
     warning = "the text is not UTF-8, and is read as Windows-1252. If names look wrong, save it as CSV UTF-8"
-    # Byte by byte, since a file may be UTF-8 but for what was pasted in.
-    stray = {0xDC00 + byte: bytes([byte]).decode("cp1252", "replace") for byte in range(128, 256)}
-    return data.decode("utf-8", "surrogateescape").translate(stray), [warning]
+    return text, [warning] if is_guessed else []
 
 
 def split_rows(label: str, text: str, is_header: Callable[[list[str]], bool]) -> tuple[Row, list[Row]] | None:
