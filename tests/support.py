@@ -17,6 +17,8 @@ from nadc_core.extension.registry import installed
 
 ROOT = Path(__file__).parent.parent
 SAMPLES = installed().samples
+# Text may have any line ends, and does not show a cut between two lines.
+BINARY_SAMPLES = [kind for kind in SAMPLES if not kind.startswith(("woudc-", "pandonia-"))]
 EPOCH_2000 = np.datetime64("2000-01-01", "us")
 
 

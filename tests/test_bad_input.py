@@ -16,7 +16,7 @@ from fuzz.attempts import attempt, memory_cap
 from fuzz.commands import COMMANDS, original_commands, own_commands
 from fuzz.damage import EDIT, Original
 from fuzz.targets import PRODUCTS, containers, other_products
-from tests.support import SAMPLES
+from tests.support import BINARY_SAMPLES, SAMPLES
 
 FACTOR = int(os.environ.get("NADC_DAMAGE_FACTOR", 1))
 SMALL_BYTES = 100_000
@@ -119,7 +119,7 @@ def stored_fields(product):
     return fields
 
 
-@pytest.mark.parametrize("kind", SAMPLES)
+@pytest.mark.parametrize("kind", BINARY_SAMPLES)
 def test_a_cut_sample_is_refused_and_salvage_changes_no_value(kind, sample):
     content = sample(kind).read_bytes()
     with nadc_core.open(sample(kind)) as product:
