@@ -42,7 +42,6 @@ _EDITIONS = (
         "Sentinel-5P TROPOMI level 2",
         "The example plugin nadc-tropomi reads it: pip install ./examples/nadc-tropomi",
     ),
-    (r"^/BAND[123]_IRRADIANCE$", "OMI solar irradiance", "Of OMI's level 1B, nadc reads the radiances."),
 )
 
 

@@ -2,6 +2,8 @@
 
 from nadc_core.aliases import add_aliases
 
+SUN_TYPE = "OML1BIRR"
+
 add_aliases(
     "nadc_omi",
     {

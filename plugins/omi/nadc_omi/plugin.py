@@ -17,6 +17,7 @@ from nadc_core.plugin import (
     integers,
     one_of,
 )
+from nadc_omi import SUN_TYPE
 
 HDF5_MAGIC = b"\x89HDF\r\n\x1a\n"
 NETCDF3_MAGIC = b"CDF"
@@ -34,6 +35,10 @@ def _is_level_1b(product: Product) -> bool:
     return product.instrument == "OMI" and product.type.startswith("OML1B")
 
 
+def _has_radiances(product: Product) -> bool:
+    return _is_level_1b(product) and product.type != SUN_TYPE
+
+
 def _has_swaths(product: Product) -> bool:
     # Other plugins read products that were made from OMI's, and name the axis across the swath otherwise.
     swaths = (group for group in product.groups.values() if group.dimension == "scanline")
@@ -42,7 +47,7 @@ def _has_swaths(product: Product) -> bool:
 
 def _has_pixels(product: Product) -> bool:
     is_level_2g = product.reader == "omi-l2" and any(group.dimension == "pixel" for group in product.groups.values())
-    return is_level_2g or _has_swaths(product)
+    return is_level_2g or (_has_swaths(product) and product.type != SUN_TYPE)
 
 
 @hookimpl
@@ -50,8 +55,8 @@ def nadc_readers() -> list[Reader]:
     text = "OMI levels 2, 2G and 3: .he5, .nc, and subsets of them"
     return [
         _reader("omi-l2", text, (HDF5_MAGIC, NETCDF3_MAGIC), "nadc_omi.l2.reader"),
-        _reader("omi-l1b-c3", "OMI level 1B radiances of collection 3, .he4", HDF4_MAGIC, "nadc_omi.l1b.collection3"),
-        _reader("omi-l1b-c4", "OMI level 1B radiances of collection 4, .nc", HDF5_MAGIC, "nadc_omi.l1b.collection4"),
+        _reader("omi-l1b-c3", "OMI level 1B of collection 3, .he4", HDF4_MAGIC, "nadc_omi.l1b.collection3"),
+        _reader("omi-l1b-c4", "OMI level 1B of collection 4, .nc", HDF5_MAGIC, "nadc_omi.l1b.collection4"),
     ]
 
 
@@ -78,7 +83,7 @@ def nadc_processors() -> list[Processor]:
         Processor(
             "omi-false-colour",
             "makes a colour picture of three bands of the visible spectrum",
-            _is_level_1b,
+            _has_radiances,
             deferred("nadc_omi.l1b.false_colour:run"),
             ("false_colour",),
             order=Stage.CALIBRATE + 100,  # after the mask, and before other plugins derive from it
@@ -128,6 +133,12 @@ def nadc_commands() -> list[Command]:
 def nadc_schemas() -> list[Format]:
     return [
         Format("OMI_L1B", "OMI radiances, by collection", deferred("nadc_omi.l1b.radiances:layouts"), ("3", "4")),
+        Format(
+            SUN_TYPE,
+            "OMI solar irradiance, by collection (unconfirmed)",
+            deferred("nadc_omi.l1b.radiances:sun_layouts"),
+            ("3", "4"),
+        ),
         Format("OMI_L2", "the fields that all OMI level 2 swaths share", deferred("nadc_omi.l2.reader:layouts")),
     ]
 
@@ -137,10 +148,13 @@ def nadc_samples() -> list[Sample]:
     swath = deferred("nadc_omi.samples.l2:write_swath")
     successive = deferred("nadc_omi.samples.l2:write_successive")
     hdf4, netcdf = deferred("nadc_omi.samples.collection3:write"), deferred("nadc_omi.samples.collection4:write")
+    sun_hdf4, sun_netcdf = (deferred(f"nadc_omi.samples.collection{number}:write_sun") for number in (3, 4))
     return [
         Sample("omi-l1b", "OML1BRVG of collection 4, visible radiances", netcdf),
         Sample("omi-l1b-c3", "OML1BRVG of collection 3; needs pyhdf", partial(hdf4, "OML1BRVG")),
         Sample("omi-l1b-uv", "OML1BRUG of collection 3, UV-1 and UV-2; needs pyhdf", partial(hdf4, "OML1BRUG")),
+        Sample("omi-l1b-sun", "OML1BIRR of collection 4, the Sun for omi-l1b", sun_netcdf),
+        Sample("omi-l1b-sun-c3", "OML1BIRR of collection 3, with zoom swaths; needs pyhdf", sun_hdf4),
         Sample("omi-l2", "OMDOAO3, an ozone swath", partial(swath, False), partial(successive, False)),
         Sample(
             "omi-l2-zoom",
@@ -164,6 +178,7 @@ def nadc_demo() -> list[DemoStep]:
     radiances = [
         "nadc sample omi-l1b -o omi_l1b.nc",
         "nadc convert omi_l1b.nc --wave 425,450 --row 20-39 -o omi_l1b.h5",
+        "nadc sample omi-l1b-sun -o omi_sun.nc",
     ]
     pictures = [
         "nadc quicklook omi_l1b.nc -o omi_false_colour.png",

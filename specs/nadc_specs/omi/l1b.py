@@ -1,4 +1,4 @@
-"""The swaths and fields of the level 1B radiances. Fields that are not listed are read all the same."""
+"""The swaths and fields of level 1B, radiances and solar irradiance. Fields that are not listed are read all the same."""
 
 from typing import Any
 
@@ -7,6 +7,7 @@ from nadc_specs.omi.l2 import COMMON_FIELDS
 
 # UDUNITS has no photon: its `count` stands for one.
 RADIANCE_UNITS = "count/(s nm cm2 sr)"
+IRRADIANCE_UNITS = "count/(s nm cm2)"
 PHOTONS_PER_MOL_AND_M2_PER_CM2 = 6.02214076e19
 NETCDF_FILL = 9.969209968386869e36
 
@@ -15,6 +16,15 @@ SWATHS = {"uv1": "Earth UV-1 Swath", "uv2": "Earth UV-2 Swath", "vis": "Earth VI
 
 BANDS = {"uv1": "BAND1_RADIANCE", "uv2": "BAND2_RADIANCE", "vis": "BAND3_RADIANCE"}
 """Collection 4, by band. Each holds a group for the mode, and that the folders of fields."""
+
+SUN_SWATHS = {band: name.replace("Earth", "Sun Volume") for band, name in SWATHS.items()}
+"""The solar irradiance of collection 3, as seen through the volume diffuser."""
+
+SUN_BANDS = {band: name.replace("RADIANCE", "IRRADIANCE") for band, name in BANDS.items()}
+"""The solar irradiance of collection 4."""
+
+SUN_DISTANCE = "EarthSunDistance"
+"""An attribute of a swath of collection 3, in m."""
 
 STANDARD_MODE = "STANDARD_MODE"
 SWATH_ATTRIBUTES = "Swath Attributes"
@@ -54,6 +64,26 @@ COLLECTION_4: dict[str, dict[str, Any]] = {
     "satellite_latitude": COMMON_FIELDS["SpacecraftLatitude"],
     "satellite_longitude": COMMON_FIELDS["SpacecraftLongitude"],
     "satellite_altitude": COMMON_FIELDS["SpacecraftAltitude"],
+    "wavelength_coefficient": _COEFFICIENTS,
+    "wavelength_reference_column": _REFERENCE,
+}
+
+SUN_COLLECTION_3: dict[str, dict[str, Any]] = {
+    **{name: COLLECTION_3[name] for name in ("Time", "SecondsInDay")},
+    "IrradianceMantissa": {"long_name": "irradiance divided by 10 to the exponent"},
+    "IrradiancePrecisionMantissa": {"long_name": "precision of the irradiance divided by 10 to the exponent"},
+    "IrradianceExponent": {"long_name": "power of 10 of the irradiance and its precision"},
+    "PixelQualityFlags": flags.PIXEL_QUALITY,
+    "WavelengthCoefficient": _COEFFICIENTS,
+    "WavelengthReferenceColumn": _REFERENCE,
+    "MeasurementQualityFlags": {"long_name": "quality of the measurement"},
+}
+
+SUN_COLLECTION_4: dict[str, dict[str, Any]] = {
+    "delta_time": COLLECTION_4["delta_time"],
+    "irradiance": {"long_name": "photon irradiance"},
+    "irradiance_noise": COLLECTION_4["radiance_noise"],
+    "spectral_channel_quality": flags.CHANNEL_QUALITY,
     "wavelength_coefficient": _COEFFICIENTS,
     "wavelength_reference_column": _REFERENCE,
 }

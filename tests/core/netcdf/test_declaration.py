@@ -166,7 +166,6 @@ def test_the_kit_loads_no_library_of_a_file_format():
         ({}, ["STATES", "STATES_GEOLOCATION"], "SCIAMACHY in ESA's netCDF edition"),
         ({"product_type": "ATMOS__L1B", "sensor": "SCIAMACHY"}, [], "FDR4ATMOS"),
         ({"sensor": "GOME-2", "product_type": "GO2_L1B___"}, [], "GOME-2 level 1B in netCDF"),
-        ({}, ["BAND3_IRRADIANCE"], "OMI solar irradiance"),
         ({"title": "TROPOMI L1B"}, ["BAND3_IRRADIANCE"], "TROPOMI level 1B"),
         ({"errors": "The disk is full"}, [], "the subsetter's report of an error: 'The disk is full'"),
     ],

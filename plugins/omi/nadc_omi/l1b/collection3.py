@@ -1,16 +1,22 @@
-"""Opens level 1B radiances of collection 3: HDF-EOS2, with each value as mantissa and exponent."""
+"""Opens level 1B of collection 3: HDF-EOS2, with each value as mantissa and exponent."""
 
+from functools import partial
 from typing import Any
 
 import numpy as np
 
-from nadc_core import ProductError, UnsupportedProduct
-from nadc_core.plugin import Array, Block, Options, Product, Source
+from nadc_core import ProductError
+from nadc_core.plugin import Array, Block, Options, Product, Source, standard_variables
 from nadc_omi import odl, swath, tai93
 from nadc_omi.hdf5 import plain, safe_name
 from nadc_omi.l1b import hdf4, radiances
 from nadc_omi.l1b.field import Field
+from nadc_omi.l1b.radiances import GLOBAL, IRRADIANCE, RADIANCE, ZOOM
 from nadc_specs.omi import l1b, l2
+
+_SWATHS = {RADIANCE: l1b.SWATHS, IRRADIANCE: l1b.SUN_SWATHS}
+_MEANINGS = {RADIANCE: "Earth radiances", IRRADIANCE: "solar irradiance"}
+_DESCRIBED = l1b.SUN_COLLECTION_3 | l1b.COLLECTION_3
 
 with np.errstate(over="ignore"):
     # By the exponent's byte, read as unsigned.
@@ -28,16 +34,8 @@ def scaled(mantissa: Array, exponent: Array) -> Array:
 
 
 def recognises(source: Source) -> bool:
-    names = [name.encode() for name in l1b.SWATHS.values()]
-    is_irradiance = False
-    for vgroup in hdf4.vgroups(source):
-        if any(name in vgroup for name in names):
-            return True
-        is_irradiance |= b"Sun Volume VIS Swath" in vgroup
-    if is_irradiance:
-        cause = "OMI solar irradiance, which no installed reader reads"
-        raise UnsupportedProduct(source.label, cause, advice="Of OMI's level 1B, nadc reads the radiances.")
-    return False
+    names = [name.encode() for by_band in _SWATHS.values() for name in by_band.values()]
+    return any(name in vgroup for vgroup in hdf4.vgroups(source) for name in names)
 
 
 def open_product(source: Source, options: Options) -> Product:
@@ -45,26 +43,33 @@ def open_product(source: Source, options: Options) -> Product:
     texts = {safe_name(key): value for key, value in file.attrs.items()}
     structure, inventory = odl.texts_of(texts)
     stored = file.swaths()
-    bands = {name: band for name in stored for band, prefix in l1b.SWATHS.items() if name.startswith(prefix)}
+    quantity = RADIANCE if any(name.startswith(tuple(l1b.SWATHS.values())) for name in stored) else IRRADIANCE
+    bands = {name: band for name in stored for band, prefix in _SWATHS[quantity].items() if name.startswith(prefix)}
     if not bands:
-        raise ProductError(source.label, "this OMI file has no swath of Earth radiances")
-    swaths = [_swath(source, name, band, stored[name], odl.structure(structure, name)) for name, band in bands.items()]
-    zoom = any(name not in l1b.SWATHS.values() for name in bands)
+        raise ProductError(source.label, "this OMI file has no swath of Earth radiances or solar irradiance")
+    swaths = [
+        _swath(source, name, band, quantity, stored[name], odl.structure(structure, name))
+        for name, band in bands.items()
+    ]
+    zoom = any(one.mode == ZOOM for one in swaths)
     product = radiances.product_of(source, "3", swaths, {"metadata": texts} if texts else {}, zoom)
-    if (short_name := odl.inventory_value(inventory, "SHORTNAME") or "").startswith("OML1B"):
+    short_name = odl.inventory_value(inventory, "SHORTNAME") or ""
+    if quantity == RADIANCE and short_name.startswith("OML1B"):
         product.type = short_name
     orbit = odl.inventory_value(inventory, "ORBITNUMBER") or ""
     product.orbit = int(orbit) if orbit.isdecimal() else None
     product.attrs["processor_version"] = odl.inventory_value(inventory, "PGEVERSION")
     for name in stored.keys() - bands.keys():
-        product.warn(f"the swath '{name}' is left out: it holds no Earth radiances")
+        product.warn(f"the swath '{name}' is left out: it holds no {_MEANINGS[quantity]}")
     for one in swaths:
         if "PixelQualityFlags" not in one.fields:
             product.warn(f"{one.band} has no PixelQualityFlags: every sample that is there counts as valid")
     return product
 
 
-def _swath(source: Source, name: str, band: str, stored: list[hdf4.Stored], structure: str) -> radiances.Swath:
+def _swath(
+    source: Source, name: str, band: str, quantity: str, stored: list[hdf4.Stored], structure: str
+) -> radiances.Swath:
     axes = odl.field_dimensions(structure)
     attrs: dict[str, Any] = {
         safe_name(item.name): plain(item.fetch(slice(0, item.shape[0])))
@@ -72,24 +77,31 @@ def _swath(source: Source, name: str, band: str, stored: list[hdf4.Stored], stru
         if item.folder == l1b.SWATH_ATTRIBUTES
     }
     listed = [_field(item, axes.get(item.name)) for item in stored if item.folder != l1b.SWATH_ATTRIBUTES]
-    fields = radiances.Fields(source.label, name, listed, "RadianceMantissa")
+    stem = quantity.title()
+    fields = radiances.Fields(source.label, name, listed, f"{stem}Mantissa")
     lines, rows, _ = fields.shape
-    for key in ("RadianceExponent", *fields.keys() & {"RadiancePrecisionMantissa", "PixelQualityFlags"}):
+    for key in (f"{stem}Exponent", *fields.keys() & {f"{stem}PrecisionMantissa", "PixelQualityFlags"}):
         fields.need(key, fields.shape, "iu")
-    for key in ("Latitude", "Longitude"):
-        fields.need(key, (lines, rows), "f")
-    times = tai93.to_utc(fields.need("Time", (lines,), "f").read([0]))
+    if quantity == RADIANCE:
+        for key in ("Latitude", "Longitude"):
+            fields.need(key, (lines, rows), "f")
+    if quantity == RADIANCE or "Time" in fields:
+        times = tai93.to_utc(fields.need("Time", (lines,), "f").read([0]))
+    else:
+        times = np.full(lines, "NaT", "datetime64[us]")
     wavelengths = radiances.polynomial_of(
         fields.need("WavelengthCoefficient", (lines, rows, None)), fields.need("WavelengthReferenceColumn", (lines,))
     )
     attrs["swath_name"] = name
-    return radiances.Swath(band, fields, attrs, times, wavelengths, _derive, {"nWavelCoef": "power"})
+    mode = GLOBAL if name == _SWATHS[quantity][band] else ZOOM
+    derive = _derive_earth if quantity == RADIANCE else partial(_derive_sun, times)
+    return radiances.Swath(band, quantity, mode, fields, attrs, times, wavelengths, derive, {"nWavelCoef": "power"})
 
 
 def _field(stored: hdf4.Stored, described_dims: tuple[str, ...] | None) -> Field:
     dims = described_dims if described_dims and len(described_dims) == len(stored.shape) else stored.dims
     attrs = {safe_name(key): value for key, value in stored.attrs.items() if not key.startswith("_")}
-    attrs |= l1b.COLLECTION_3.get(stored.name, {})
+    attrs |= _DESCRIBED.get(stored.name, {})
     attrs["field_group"] = "data" if stored.folder == l2.DATA_FIELDS else "geolocation"
     # The files do not state their fills.
     fills = [stored.dtype.type(l2.FILLS[stored.dtype.name])] if stored.dtype.name in l2.FILLS else []
@@ -101,10 +113,20 @@ def _field(stored: hdf4.Stored, described_dims: tuple[str, ...] | None) -> Field
     return Field(safe_name(stored.name), tuple(map(safe_name, dims)), stored.shape, stored.dtype, fetch, fills, attrs)
 
 
-def _derive(block: Block, lines: slice) -> Block:
-    exponent, precision = block["RadianceExponent"], block.get("RadiancePrecisionMantissa")
-    return swath.standard_fields(block, lines) | radiances.spectra(
-        lambda: scaled(block["RadianceMantissa"].data, exponent.data),
+def _derive_earth(block: Block, lines: slice) -> Block:
+    return swath.standard_fields(block, lines) | _spectra(RADIANCE, block)
+
+
+def _derive_sun(times: Array, block: Block, lines: slice) -> Block:
+    return standard_variables((swath.LINE,), time=times[lines]) | _spectra(IRRADIANCE, block)
+
+
+def _spectra(quantity: str, block: Block) -> Block:
+    stem = quantity.title()
+    exponent, precision = block[f"{stem}Exponent"], block.get(f"{stem}PrecisionMantissa")
+    return radiances.spectra(
+        quantity,
+        lambda: scaled(block[f"{stem}Mantissa"].data, exponent.data),
         (lambda: scaled(precision.data, exponent.data)) if precision else None,
         block.get("PixelQualityFlags"),
     )

@@ -1,8 +1,9 @@
-"""Opens level 1B radiances of collection 4: netCDF-4, with a group for each band."""
+"""Opens level 1B of collection 4: netCDF-4, with a group for each band."""
 
 import re
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Collection, Iterator
 from contextlib import closing
+from dataclasses import replace
 from functools import partial
 from typing import Any
 
@@ -18,10 +19,12 @@ from nadc_omi.hdf5 import attributes, axis_names, datasets, is_bare_dimension, m
 from nadc_omi.l1b import radiances
 from nadc_omi.l1b.chunks import line_reader
 from nadc_omi.l1b.field import Field, is_small
+from nadc_omi.l1b.radiances import GLOBAL, IRRADIANCE, RADIANCE, ZOOM
 from nadc_specs.omi import l1b
 
 MOST_ROWS = 60
-_RADIANCE = "OBSERVATIONS/radiance"
+_BANDS = {RADIANCE: l1b.BANDS, IRRADIANCE: l1b.SUN_BANDS}
+_DESCRIBED = l1b.SUN_COLLECTION_4 | l1b.COLLECTION_4
 # These stored names are standard names, with another meaning.
 _RENAMED = {"time": "reference_time", "wavelength": "nominal_wavelength"}
 # They describe the storage, or point to names that the output lacks.
@@ -30,17 +33,22 @@ _SPENT_ATTRS = ("CLASS", "NAME", "coordinates", "bounds", "ancillary_variables",
 _NOISE_SHARES = (10.0 ** (np.arange(256).astype(np.int8) / -10)).astype(np.float32)
 
 
-def _modes(file: h5py.File) -> Iterator[tuple[str, h5py.Group]]:
-    for band, name in l1b.BANDS.items():
+def _quantity(file: h5py.File) -> str:
+    return RADIANCE if any(name in file for name in l1b.BANDS.values()) else IRRADIANCE
+
+
+def _modes(file: h5py.File, quantity: str) -> Iterator[tuple[str, h5py.Group]]:
+    for band, name in _BANDS[quantity].items():
         modes = members(file, name)
         for mode in sorted(modes, key=lambda mode: mode != l1b.STANDARD_MODE):
-            if isinstance(modes[mode], h5py.Group) and _RADIANCE in modes[mode]:
+            if isinstance(modes[mode], h5py.Group) and f"OBSERVATIONS/{quantity}" in modes[mode]:
                 yield band, modes[mode]
 
 
 def recognises(source: Source) -> bool:
     with hdf5_errors(source.label), open_hdf5(source) as file:
-        shapes = [mode[_RADIANCE].shape for _, mode in _modes(file)]
+        quantity = _quantity(file)
+        shapes = [mode[f"OBSERVATIONS/{quantity}"].shape for _, mode in _modes(file, quantity)]
         # TROPOMI has the same groups, but more rows and other bands.
         about = " ".join(str(plain(file.attrs.get(key, ""))) for key in ("sensor", "title"))
         return bool(shapes) and all(len(s) == 4 and s[2] <= MOST_ROWS for s in shapes) and "TROPOMI" not in about
@@ -50,11 +58,18 @@ def open_product(source: Source, options: Options) -> Product:
     warnings: list[str] = []
     with hdf5_errors(source.label):
         file = source.resources.enter_context(open_hdf5(source))
-        headers = dict(_headers(file, "metadata"))
+        quantity = _quantity(file)
+        headers = dict(_headers(file, "metadata", _BANDS[quantity].values()))
         about = headers.get("metadata", {})
-        midnight = _midnight(source, about)
-        swaths = [_swath(source, band, mode, midnight, warnings.append) for band, mode in _modes(file)]
-    zoom = bool(re.search("OML1BR[UV]Z", str(headers)))
+        # A mean of many solar measurements need not have a time.
+        is_timeless = quantity == IRRADIANCE and "time_reference" not in about
+        midnight = np.datetime64("NaT", "us") if is_timeless else _midnight(source, about)
+        swaths = [
+            _swath(source, band, quantity, mode, midnight, warnings.append) for band, mode in _modes(file, quantity)
+        ]
+    zoom = quantity == RADIANCE and bool(re.search("OML1BR[UV]Z", str(headers)))
+    if zoom and all(one.mode == GLOBAL for one in swaths):
+        swaths = [replace(one, mode=ZOOM) for one in swaths]
     product = radiances.product_of(source, "4", swaths, headers, zoom)
     product.orbit = int(about["orbit"]) if str(about.get("orbit")).isdecimal() else None
     product.attrs["processor_version"] = str(about.get("processor_version", ""))
@@ -64,13 +79,13 @@ def open_product(source: Source, options: Options) -> Product:
     return product
 
 
-def _headers(node: h5py.Group, name: str) -> Iterator[tuple[str, dict[str, Any]]]:
+def _headers(node: h5py.Group, name: str, bands: Collection[str]) -> Iterator[tuple[str, dict[str, Any]]]:
     """The attributes of the root, and of the groups beside the bands."""
     if attrs := {key: value for key, value in attributes(node).items() if not key.startswith("_")}:
         yield name, attrs
     for key, member in members(node).items():
-        if key not in l1b.BANDS.values() and isinstance(member, h5py.Group):
-            yield from _headers(member, f"{name}/{safe_name(key)}")
+        if key not in bands and isinstance(member, h5py.Group):
+            yield from _headers(member, f"{name}/{safe_name(key)}", bands)
 
 
 def _midnight(source: Source, about: dict[str, Any]) -> np.datetime64:
@@ -81,11 +96,11 @@ def _midnight(source: Source, about: dict[str, Any]) -> np.datetime64:
 
 
 def _swath(
-    source: Source, band: str, mode: h5py.Group, midnight: np.datetime64, warn: Callable[[str], None]
+    source: Source, band: str, quantity: str, mode: h5py.Group, midnight: np.datetime64, warn: Callable[[str], None]
 ) -> radiances.Swath:
-    name = mode.name[1:]
-    if len(mode[_RADIANCE]) != 1:
-        raise ProductError(source.label, f"the axis time has length {len(mode[_RADIANCE])}, not 1", dataset=name)
+    name, stored = mode.name[1:], mode[f"OBSERVATIONS/{quantity}"]
+    if len(stored) != 1:
+        raise ProductError(source.label, f"the axis time has length {len(stored)}, not 1", dataset=name)
     listed = []
     for folder, dataset in datasets(mode):
         if not is_bare_dimension(dataset):
@@ -93,47 +108,70 @@ def _swath(
             listed += found
             if not found:
                 warn(f"{dataset.name} is left out: it holds no plain numbers")
-    fields = radiances.Fields(source.label, name, listed, "radiance")
+    fields = radiances.Fields(source.label, name, listed, quantity)
     lines, rows, columns = fields.shape
-    for key in fields.keys() & {"radiance_noise", "spectral_channel_quality"}:
+    for key in fields.keys() & {f"{quantity}_noise", "spectral_channel_quality"}:
         fields.need(key, fields.shape, "iu")
     if "spectral_channel_quality" not in fields:
         warn(f"{band} has no spectral_channel_quality: every sample that is there counts as valid")
-    for key in ("latitude", "longitude"):
-        fields.need(key, (lines, rows), "f")
-    clock = fields.need("delta_time", (lines,))
-    elapsed_ms = clock.read([0])
-    elapsed_us = np.where(elapsed_ms == clock.attrs().get("fill_value"), np.nan, elapsed_ms) * 1000
-    times = midnight + np.rint(elapsed_us).astype("timedelta64[us]")
+    if quantity == RADIANCE:
+        for key in ("latitude", "longitude"):
+            fields.need(key, (lines, rows), "f")
+    if quantity == RADIANCE or "delta_time" in fields:
+        times = _times(fields.need("delta_time", (lines,)), midnight)
+    else:
+        times = np.full(lines, "NaT", "datetime64[us]")
 
     if "wavelength_coefficient" in fields or "nominal_wavelength" not in fields:
-        coefficients = fields.need("wavelength_coefficient", (lines, rows, None))
+        coefficients = _coefficients(fields, quantity)
         wavelengths = radiances.polynomial_of(coefficients, fields.need("wavelength_reference_column", ()))
     elif fields["nominal_wavelength"].shape == (rows, columns):
         warn(f"{band} has no wavelength_coefficient: its nominal wavelengths are used")
         wavelengths = partial(_nominal, fields["nominal_wavelength"])
     else:
-        raise ProductError(source.label, "wavelength does not fit the radiances", dataset=name)
-    factor = _photon_factor(source, str(plain(mode[_RADIANCE].attrs.get("units", ""))), warn)
+        raise ProductError(source.label, "wavelength does not fit the spectra", dataset=name)
+    factor = _photon_factor(source, quantity, str(plain(stored.attrs.get("units", ""))), warn)
     attrs = attributes(mode) | {"swath_name": name}
     renames = {"ncorner": "corner", "n_wavelength_poly": "power"}
-    return radiances.Swath(band, fields, attrs, times, wavelengths, partial(_derive, times, factor), renames)
+    derive = partial(_derive, quantity, times, factor)
+    return radiances.Swath(band, quantity, _mode_of(name), fields, attrs, times, wavelengths, derive, renames)
+
+
+def _mode_of(path: str) -> str:
+    name = path.rpartition("/")[2]
+    return GLOBAL if name == l1b.STANDARD_MODE else ZOOM if ZOOM in name.lower() else name
+
+
+def _times(clock: Field, midnight: np.datetime64) -> Array:
+    elapsed_ms = clock.read([0])
+    elapsed_us = np.where(elapsed_ms == clock.attrs().get("fill_value"), np.nan, elapsed_ms) * 1000
+    return midnight + np.rint(elapsed_us).astype("timedelta64[us]")
+
+
+def _coefficients(fields: radiances.Fields, quantity: str) -> Field:
+    """Return the polynomials of the wavelengths. Those of a mean solar spectrum lack the axis of lines."""
+    lines, rows, _ = fields.shape
+    stored = fields.get("wavelength_coefficient")
+    if quantity == IRRADIANCE and stored and stored.shape[:-1] == (rows,):
+        stored.dims = (swath.ROW, "power")
+        return stored
+    return fields.need("wavelength_coefficient", (lines, rows, None))
 
 
 def _nominal(field: Field, lines: slice, columns: Array) -> Array:
     return np.repeat(field.read([0, 1])[None, :, columns].astype(np.float64), lines.stop - lines.start, axis=0)
 
 
-def _photon_factor(source: Source, units: str, warn: Callable[[str], None]) -> float:
-    """What turns the stored radiance into photons/(s nm cm2 sr)."""
-    parts = set(re.findall(r"[a-z]+", units.lower()))
+def _photon_factor(source: Source, quantity: str, units: str, warn: Callable[[str], None]) -> float:
+    """Return what turns the stored values into photons/(s nm cm2), per sr for a radiance."""
+    parts, solid_angle = set(re.findall(r"[a-z]+", units.lower())), ["sr"] if quantity == RADIANCE else []
     if not units:
-        warn("the radiance states no unit: mol/(s nm m2 sr) is assumed")
-    if not units or parts == {"mol", "s", "m", "nm", "sr"}:
+        warn(f"the {quantity} states no unit: mol/({' '.join(['s nm m2', *solid_angle])}) is assumed")
+    if not units or parts == {"mol", "s", "m", "nm", *solid_angle}:
         return l1b.PHOTONS_PER_MOL_AND_M2_PER_CM2
-    if parts - {"photons", "photon", "ph", "count"} == {"s", "cm", "nm", "sr"}:
+    if parts - {"photons", "photon", "ph", "count"} == {"s", "cm", "nm", *solid_angle}:
         return 1.0
-    raise ProductError(source.label, f"the unit '{units}' of the radiance is not one that nadc knows")
+    raise ProductError(source.label, f"the unit '{units}' of the {quantity} is not one that nadc knows")
 
 
 def _fields(source: Source, folder: str, dataset: h5py.Dataset) -> Iterator[Field]:
@@ -149,7 +187,7 @@ def _fields(source: Source, folder: str, dataset: h5py.Dataset) -> Iterator[Fiel
         # Left as it is, the unit would have xarray make a date of the fill too.
         attrs |= {"units": since[1], "long_name": f"time since {since[2]}"}
     names_its_bits = "flag_meanings" in attrs and not attrs.keys().isdisjoint({"flag_masks", "flag_values"})
-    attrs |= {} if names_its_bits else l1b.COLLECTION_4.get(leaf, {})
+    attrs |= {} if names_its_bits else _DESCRIBED.get(leaf, {})
     attrs |= {"field_group": "data" if folder == "OBSERVATIONS" else "geolocation"}
     has_spectra = has_time and len(shape) == 3 and not dataset.dtype.names and not is_small(shape, dataset.dtype)
     by_lines = line_reader(dataset) if has_spectra else None
@@ -170,10 +208,10 @@ def _fields(source: Source, folder: str, dataset: h5py.Dataset) -> Iterator[Fiel
             yield Field(name, dims, shape, dtype, partial(fetch, member), fills, attrs, chunk_lines)
 
 
-def _derive(times: Array, factor: float, block: Block, lines: slice) -> Block:
-    stored, noise = block["radiance"], block.get("radiance_noise")
+def _derive(quantity: str, times: Array, factor: float, block: Block, lines: slice) -> Block:
+    stored, noise = block[quantity], block.get(f"{quantity}_noise")
 
-    def radiance() -> Array:
+    def values() -> Array:
         return np.multiply(stored.data, factor, dtype=np.float32)
 
     def precision() -> Array:
@@ -182,6 +220,7 @@ def _derive(times: Array, factor: float, block: Block, lines: slice) -> Block:
         shares[noise.data == noise.attrs.get("fill_value", -127)] = np.nan
         return np.abs(photons.data) * shares
 
-    added = radiances.spectra(radiance, precision if noise else None, block.get("spectral_channel_quality"))
-    photons = added["radiance"]
-    return standard_variables((swath.LINE,), time=times[lines]) | swath.pixel_variables(block, lines) | added
+    added = radiances.spectra(quantity, values, precision if noise else None, block.get("spectral_channel_quality"))
+    photons = added[quantity]
+    located = swath.pixel_variables(block, lines) if quantity == RADIANCE else {}
+    return standard_variables((swath.LINE,), time=times[lines]) | located | added

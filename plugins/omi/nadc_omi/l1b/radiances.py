@@ -1,4 +1,4 @@
-"""What both collections share: the spectral variables, and the way from their swaths to a product."""
+"""What both collections share, for the Earth and the Sun: the spectral variables, and swaths as a product."""
 
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass, replace
@@ -21,6 +21,7 @@ from nadc_core.plugin import (
     index_attrs,
     standard_variables,
 )
+from nadc_omi import SUN_TYPE
 from nadc_omi.l1b.field import Field
 from nadc_omi.swath import LINE, LINE_S, PIXEL_DIMS, ROW, flag_mask
 from nadc_specs.omi import flags, l1b
@@ -28,16 +29,23 @@ from nadc_specs.omi import flags, l1b
 MAX_FIELD_BYTES = 16 << 30
 COLUMN = "column"
 SPECTRUM_DIMS = (*PIXEL_DIMS, COLUMN)
+RADIANCE, IRRADIANCE = "radiance", "irradiance"
+GLOBAL, ZOOM = "global", "zoom"
 
 Wavelengths = Callable[[slice, Array], Array]
 """Gives (line, row, column) in nm, in double precision, for a range of lines and a choice of columns."""
 
-_MEASURED = {"units": l1b.RADIANCE_UNITS, "field_group": "data"}
+_UNITS = {RADIANCE: l1b.RADIANCE_UNITS, IRRADIANCE: l1b.IRRADIANCE_UNITS}
+_UNCONFIRMED = "the layout of OMI's solar irradiance is unconfirmed: check its times, units and wavelengths"
 _VALID = {"long_name": "0 where the sample is missing or its flags reject it", **flag_values({0: "no", 1: "yes"})}
 
 
 def layouts(version: str) -> dict[str, Any]:
     return {"swath": l1b.COLLECTION_3 if version == "3" else l1b.COLLECTION_4}
+
+
+def sun_layouts(version: str) -> dict[str, Any]:
+    return {"swath": l1b.SUN_COLLECTION_3 if version == "3" else l1b.SUN_COLLECTION_4}
 
 
 def polynomial(coefficients: Array, reference: Array, columns: Array) -> Array:
@@ -51,20 +59,28 @@ def polynomial(coefficients: Array, reference: Array, columns: Array) -> Array:
 
 
 def polynomial_of(coefficients: Field, reference: Field) -> Wavelengths:
+    """Return the wavelengths of a swath. Either field may lack the axis of lines, and then holds for all."""
+
     def wavelengths(lines: slice, columns: Array) -> Array:
         stored = reference.read([0], lines) if reference.shape else reference.read([])
         centre = np.where(stored == reference.attrs().get("fill_value"), np.nan, stored)
+        if len(coefficients.shape) == 2:
+            return polynomial(coefficients.read([0, 1])[None], centre, columns).repeat(lines.stop - lines.start, 0)
         return polynomial(coefficients.read([0, 1, 2], lines), centre, columns)
 
     return wavelengths
 
 
-def spectra(radiance: Callable[[], Array], precision: Callable[[], Array] | None, quality: Variable | None) -> Block:
-    block = {"radiance": Variable(radiance, SPECTRUM_DIMS, {"long_name": "photon radiance", **_MEASURED})}
+def spectra(
+    name: str, photons: Callable[[], Array], precision: Callable[[], Array] | None, quality: Variable | None
+) -> Block:
+    """Return the variable `name`, which is RADIANCE or IRRADIANCE, with its precision and validity."""
+    measured = {"units": _UNITS[name], "field_group": "data"}
+    block = {name: Variable(photons, SPECTRUM_DIMS, {"long_name": f"photon {name}", **measured})}
     if precision:
-        attrs = {"long_name": "precision of the photon radiance", **_MEASURED}
-        block["radiance_precision"] = Variable(precision, SPECTRUM_DIMS, attrs)
-    values = block["radiance"]
+        attrs = {"long_name": f"precision of the photon {name}", **measured}
+        block[f"{name}_precision"] = Variable(precision, SPECTRUM_DIMS, attrs)
+    values = block[name]
 
     def valid() -> Array:
         usable = np.isfinite(values.data)
@@ -73,7 +89,7 @@ def spectra(radiance: Callable[[], Array], precision: Callable[[], Array] | None
             usable &= (quality.data & np.array(mask).astype(quality.data.dtype)) == 0
         return usable.view(np.uint8)
 
-    return block | {"radiance_valid": Variable(valid, SPECTRUM_DIMS, _VALID)}
+    return block | {f"{name}_valid": Variable(valid, SPECTRUM_DIMS, _VALID)}
 
 
 class Fields(dict[str, Field]):
@@ -98,7 +114,7 @@ class Fields(dict[str, Field]):
         field = self[name]
         fits = len(field.shape) == len(shape) and all(n in (m, None) for m, n in zip(field.shape, shape, strict=True))
         if not fits or field.dtype.kind not in kinds:
-            raise self._error(f"{name} is {field.dtype}{list(field.shape)}, which does not fit the radiances")
+            raise self._error(f"{name} is {field.dtype}{list(field.shape)}, which does not fit the spectra")
         # Whatever the file calls these axes, they are those of the swath.
         known = zip(SPECTRUM_DIMS, shape, strict=False)
         field.dims = (*(dim for dim, size in known if size is not None), *field.dims[len(shape) - shape.count(None) :])
@@ -116,9 +132,15 @@ class Fields(dict[str, Field]):
 
 @dataclass(frozen=True)
 class Swath:
-    """One band of a file. `derive` gives the standard variables and `spectra` from the stored fields."""
+    """One band of a file. `derive` gives the standard variables and `spectra` from the stored fields.
+
+    `quantity` is RADIANCE or IRRADIANCE. `mode` is GLOBAL, ZOOM or the file's own word: only within one mode do
+    rows of the same number lie on the same part of the detector.
+    """
 
     band: str
+    quantity: str
+    mode: str
     fields: Fields
     attrs: Mapping[str, Any]
     times: Array
@@ -135,9 +157,16 @@ class Swath:
             grid = standard_variables(SPECTRUM_DIMS, wavelength=lambda: self.wavelengths(lines, columns).astype("f4"))
             return self.derive(block, lines) | grid
 
-        group = self.fields.group(self.renames).assign(derive, **self.attrs, main_variable="radiance")
-        index = Variable(columns, (COLUMN,), index_attrs("place along column in the source, from 0"))
-        return replace(group, constants=group.constants | {"column_index": index})
+        group = self.fields.group(self.renames).assign(derive, **self.attrs, main_variable=self.quantity)
+        # nadc numbers only the axes along which there are positions, and the Sun has none.
+        numbered = {COLUMN: len(columns)} | ({ROW: self.fields.shape[1]} if self.quantity == IRRADIANCE else {})
+        indices = {
+            f"{dim}_index": Variable(
+                np.arange(size, dtype=np.int32), (dim,), index_attrs(f"place along {dim} in the source, from 0")
+            )
+            for dim, size in numbered.items()
+        }
+        return replace(group, constants=group.constants | indices)
 
 
 class Swaths(dict[str, Swath]):
@@ -164,9 +193,10 @@ def product_of(
         groups = {name: _header_group(values) for name, values in headers.items()}
         return groups | {name: swath.group for name, swath in named.items()}
 
+    is_sun = swaths[0].quantity == IRRADIANCE
     return Product(
         source,
-        f"OML1BR{'V' if 'vis' in named else 'U'}{'Z' if zoom else 'G'}",
+        SUN_TYPE if is_sun else f"OML1BR{'V' if 'vis' in named else 'U'}{'Z' if zoom else 'G'}",
         load_groups,
         format_version=collection,
         instrument="OMI",
@@ -174,5 +204,6 @@ def product_of(
         stop=times.max() + np.timedelta64(int(LINE_S), "s") if len(times) else None,
         datasets=[Dataset(name, 1) for name in headers]
         + [Dataset(name, swath.fields.shape[0], int(sizes[name])) for name, swath in named.items()],
+        warnings=[_UNCONFIRMED] if is_sun else [],
         native=named,
     )

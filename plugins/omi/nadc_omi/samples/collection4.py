@@ -1,4 +1,4 @@
-"""Simulated level 1B radiances of collection 4."""
+"""Simulated level 1B of collection 4."""
 
 from pathlib import Path
 from typing import Any
@@ -10,11 +10,10 @@ from isal import isal_zlib
 from nadc_core.plugin import Array
 from nadc_omi import mesh, tai93
 from nadc_omi.samples.common import ORBIT_LINES
-from nadc_omi.samples.scene import BANDS, NOTE, SIGNAL_TO_NOISE, Scene
+from nadc_omi.samples.scene import BANDS, NOTE, SIGNAL_TO_NOISE, SUN_NOTE, SUN_SIGNAL_TO_NOISE, Scene, Sun
 from nadc_specs.omi import l1b
 
 SMALL_LINES = 24
-_AXES = ("time", "scanline", "ground_pixel")
 _GEODATA = {
     "latitude": "Latitude",
     "longitude": "Longitude",
@@ -66,13 +65,43 @@ def write(path: Path, orbits: int, seed: int) -> None:
                     _write_line(dataset, line, chunk)
 
 
-def _create(mode: h5py.Group, name: str, shape: tuple[int, ...], dtype: np.dtype[Any], last_axis: str) -> h5py.Dataset:
+def write_sun(path: Path, orbits: int, seed: int) -> None:
+    with h5py.File(path, "w", locking=False) as file:
+        for band, group in l1b.SUN_BANDS.items():
+            sun = Sun(BANDS[band], seed)
+            day, shape = sun.times[0].astype("datetime64[D]"), sun.irradiance.shape
+            moles = sun.irradiance / np.float32(l1b.PHOTONS_PER_MOL_AND_M2_PER_CM2)
+            decibels = np.full(shape, round(10 * np.log10(SUN_SIGNAL_TO_NOISE)), np.int8)
+            fields = {
+                "INSTRUMENT/wavelength_coefficient": (sun.coefficients, "n_wavelength_poly"),
+                "INSTRUMENT/wavelength_reference_column": (np.array(sun.reference_column, np.int16), ""),
+                "OBSERVATIONS/delta_time": (((sun.times - day) / np.timedelta64(1, "ms")).astype(np.int32), ""),
+                "OBSERVATIONS/irradiance": (moles, "spectral_channel"),
+                "OBSERVATIONS/irradiance_noise": (decibels, "spectral_channel"),
+                "OBSERVATIONS/spectral_channel_quality": (np.zeros(shape, np.uint8), "spectral_channel"),
+            }
+            mode = file.create_group(f"{group}/{l1b.STANDARD_MODE}")
+            for name, (values, last_axis) in fields.items():
+                _create(mode, name, values.shape, values.dtype, last_axis, "pixel")[0] = values
+            mode["OBSERVATIONS/irradiance"].attrs["units"] = np.bytes_("mol.s-1.m-2.nm-1")
+        file.attrs.update(title=np.bytes_(SUN_NOTE), time_reference=np.bytes_(f"{day}T00:00:00Z"))
+        file.attrs["orbit"] = np.int32(sun.number)
+
+
+def _create(
+    mode: h5py.Group,
+    name: str,
+    shape: tuple[int, ...],
+    dtype: np.dtype[Any],
+    last_axis: str,
+    rows: str = "ground_pixel",
+) -> h5py.Dataset:
     shape = (1, *shape)
     lines = 1 if last_axis == "spectral_channel" else ORBIT_LINES
     chunks = (1, *(min(size, lines) for size in shape[1:2]), *shape[2:])
     dataset = mode.create_dataset(name, shape, dtype, chunks=chunks, compression=1, shuffle=True, track_times=False)
     dataset.attrs["_FillValue"] = np.array([_FILLS[dtype.name]], dtype)
-    for axis, (dim, size) in enumerate(zip((*_AXES, last_axis), shape, strict=False)):
+    for axis, (dim, size) in enumerate(zip(("time", "scanline", rows, last_axis), shape, strict=False)):
         if dim not in mode:
             scale = mode.create_dataset(dim, (size,), "f4", track_times=False)
             scale.make_scale(f"This is a netCDF dimension but not a netCDF variable.{size:10d}")

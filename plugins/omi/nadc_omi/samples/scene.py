@@ -1,4 +1,4 @@
-"""A simulated Earth as OMI sees it: sea, land, air and clouds, with a known error in the geolocation."""
+"""A simulated Earth as OMI sees it: sea, land, air and clouds, with a known error in the geolocation; and its Sun."""
 
 import warnings
 from collections.abc import Iterator
@@ -17,7 +17,9 @@ OFFSET_DEG = (0.02, -0.03)
 """Reported minus true latitude and longitude."""
 
 NOTE = f"Simulated by nadc. Its positions are off by {OFFSET_DEG[0]} degrees north and {OFFSET_DEG[1]} east."
-SIGNAL_TO_NOISE = 1000
+SUN_NOTE = "Simulated by nadc."
+SIGNAL_TO_NOISE, SUN_SIGNAL_TO_NOISE = 1000, 10_000
+DOPPLER_SHIFT_NM = -0.008
 REPEAT_ORBITS, REPEAT_DAYS = 233, 16
 PIECE_LINES = 32
 MAX_RASTER_CELLS = 2e6
@@ -62,11 +64,7 @@ class Scene:
         self.geolocation = geolocation_fields(self.orbit, self.lines, band.rows)
 
         self.reference_column = band.columns // 2
-        smile = np.linspace(-1, 1, band.rows) ** 2
-        coefficients = np.zeros((self.lines, band.rows, 5), np.float32)
-        coefficients[..., 0] = (band.first_nm + band.last_nm) / 2 + 0.3 * smile
-        coefficients[..., 1:] = (band.last_nm - band.first_nm) / (band.columns - 1), -2e-6, 1e-9, -1e-12
-        self.coefficients = coefficients
+        self.coefficients = _coefficients(band, self.lines)
 
     def corners(self) -> tuple[Array, Array]:
         """The (lines + 1, rows + 1) mesh."""
@@ -116,12 +114,40 @@ class Scene:
         return shoreline.land(*axes)[*cells].reshape(count, _ALONG, rows, _ACROSS).mean(axis=(1, 3))
 
 
-def _spectra(wavelength: Array) -> Array:
-    """(row, kind, column): the light from air, sea, desert, plants and cloud under a high Sun."""
-    sun = 5.2e14 / (1 + np.exp((375 - wavelength) / 45)) / np.pi
+class Sun:
+    """One solar measurement, of the Sun that lights the small `Scene` with the same seed, some hours before it."""
+
+    def __init__(self, band: Band, seed: int) -> None:
+        self.band, self.reference_column = band, band.columns // 2
+        self.times = np.array([f"{DAY}T04:20"], "datetime64[us]") + np.timedelta64(seed % 400 * REPEAT_DAYS, "D")
+        self.number = ORBIT_NUMBER - 4 + seed % 400 * REPEAT_ORBITS
+        self.coefficients = _coefficients(band, 1)
+        self.coefficients[..., 0] += DOPPLER_SHIFT_NM
+        wavelength = polynomial(self.coefficients, np.array(self.reference_column), np.arange(band.columns))
+        noise = np.random.default_rng(seed).normal(0, 1 / SUN_SIGNAL_TO_NOISE, wavelength.shape)
+        self.irradiance = (solar_irradiance(wavelength) * (1 + noise)).astype(np.float32)
+
+
+def _coefficients(band: Band, lines: int) -> Array:
+    """Return the polynomials of the wavelengths, as (line, row, power)."""
+    smile = np.linspace(-1, 1, band.rows) ** 2
+    coefficients = np.zeros((lines, band.rows, 5), np.float32)
+    coefficients[..., 0] = (band.first_nm + band.last_nm) / 2 + 0.3 * smile
+    coefficients[..., 1:] = (band.last_nm - band.first_nm) / (band.columns - 1), -2e-6, 1e-9, -1e-12
+    return coefficients
+
+
+def solar_irradiance(wavelength: Array) -> Array:
+    """Return the simulated Sun, in photons/(s nm cm2)."""
+    sun = 5.2e14 / (1 + np.exp((375 - wavelength) / 45))
     for centre_nm, depth, width_nm in ((358.1, 0.4, 0.8), (393.4, 0.65, 0.9), (396.8, 0.6, 0.9), (430.8, 0.35, 0.8)):
         sun *= 1 - depth * np.exp(-(((wavelength - centre_nm) / width_nm) ** 2))
-    sun *= (1 + 0.04 * np.sin(wavelength * 2.1) * np.sin(wavelength * 0.37)) * (1e-3 + _ozone_transmission(wavelength))
+    return sun * (1 + 0.04 * np.sin(wavelength * 2.1) * np.sin(wavelength * 0.37))
+
+
+def _spectra(wavelength: Array) -> Array:
+    """(row, kind, column): the light from air, sea, desert, plants and cloud under a high Sun."""
+    sun = solar_irradiance(wavelength) / np.pi * (1e-3 + _ozone_transmission(wavelength))
     air = 0.25 * (wavelength / 360) ** -3.6
     redness = np.clip((wavelength - 350) / 150, 0, None)
     sea, desert, plants = 0.07 - 0.06 * redness, 0.035 + 0.22 * redness, 0.01 + 0.26 * redness - 0.24 * redness**2
