@@ -8,6 +8,7 @@ import pytest
 
 import nadc_core
 from nadc_core.model import group as group_module
+from nadc_gome.legacy.commands import gome_lv1
 from nadc_gome.samples import l1 as l1_sample
 from nadc_gome.samples.instrument import earth_albedo
 from tests.gome.helpers import at, case_file, read, with_field
@@ -24,6 +25,10 @@ def calibrations(product):
         ({}, "none none none none none none", ""),
         ({"cal": "GDP"}, "LAFSNPIU LFSNPIU LFSNBIU LFSNIU LPIU LIU", ""),
         ({"cal": "gdp, albedo"}, "LAFSNPIa LFSNPIa LFSNBIa LFSNIa LPI LI", ""),
+        ({"cal": "reflectance"}, "LAFSNPIaR LFSNPIaR LFSNBIa LFSNIa LPI LI", ""),
+        ({"cal_nadir": "LNIaR"}, "LNIaR LNIaR none none none none", ""),
+        ({"cal": "radiance"}, "I I I I I I", "'radiance' names step I alone"),
+        ({"cal": "dark,normalise,radiance"}, "LNI LNI LNI LNI LI LI", ""),
         ({"cal": "IaU"}, "Ia Ia Ia Ia I I", "step U was left out"),
         ({"cal": "LN", "cal_sun": "none", "cal_pmd": "gdp"}, "LN LN none LN LPIU LIU", ""),
         ({"cal_moon": "LAFSNIU", "cal_nadir": "dark"}, "L L none LFSNIU none none", ""),
@@ -38,7 +43,7 @@ def test_which_steps_run(options, expected, warning, sample):
 
 def test_each_step_is_a_processor_and_is_recorded(sample, nadc):
     listing = nadc("plugins").out
-    assert all(f"step {letter}: " in listing for letter in "LAFSNPBIaU")
+    assert all(f"step {letter}: " in listing for letter in "LAFSNPBIaRU")
     with nadc_core.open(sample("gome-l1"), cal="B", cal_pmd="P") as product:
         assert product.steps == ["gome-polarisation: step P on earthshine PMDs", "gome-bsdf: step B on sun"]
 
@@ -50,6 +55,7 @@ def test_each_step_is_a_processor_and_is_recorded(sample, nadc):
         ("--cal-nadir", "d", "coefficients are not in the product"),
         ("--cal", "gdp,degradation", "coefficients are not in the product"),
         ("--cal", "LNa", "needs the radiance response"),
+        ("--cal", "LNIR", "needs the albedo"),
         ("--cal-sun", "LX", "no GOME step 'LX'"),
         ("--cal", "lafs", "no GOME step"),
         ("--cal", "atbd", "no GOME step"),
@@ -70,6 +76,7 @@ def test_wrong_steps_are_refused(option, value, message, sample, nadc):
         ("earthshine/band_3", "LI", "J/(cm3 sr)"),
         ("earthshine/band_3", "gdp", "1/(s cm2 sr nm)"),
         ("earthshine/band_3", "gdp,a", "1/sr"),
+        ("earthshine/band_3", "reflectance", "1"),
         ("sun/band_3", "NBI", "W/cm3"),
         ("sun/band_3", "gdp", "1/(s cm2 nm)"),
         ("moon/pmd", "LI", "1"),
@@ -146,3 +153,21 @@ def test_the_instrument_header_is_read_where_the_sph_points(sample):
     moved = with_field(sample("gome-l1"), "sph", 0, "pmd_entry", 31)
     usual, found = (read(path, "sun/pmd", "signal") for path in (sample("gome-l1"), moved))
     np.testing.assert_array_equal(found[:15], usual[1:16])
+
+
+def test_there_is_no_reflectance_from_a_solar_zenith_angle_of_90_degrees_on(sample):
+    path = sample("gome-l1")
+    for record, degrees in enumerate((89.9, 90, 90.1, 140)):
+        path = with_field(path, "pcd", record, "glr.sza_b", at(1, (degrees, 0)), f"night{record}")
+    albedo = read(path, "earthshine/band_3", "signal", cal="gdp,albedo")
+    found, zenith = read(path, "earthshine/band_3", "signal", "solar_zenith_angle", cal="reflectance")
+    np.testing.assert_allclose(zenith[:4], [89.9, 90, 90.1, 140])
+    assert np.isfinite(albedo[:5, 500]).all()
+    assert np.isnan(found[:5]).all(axis=1).tolist() == [False, True, True, True, False]
+    np.testing.assert_allclose(found[0], albedo[0] * 1800, rtol=1e-4)  # pi over the sine of 0.1 degrees
+
+
+def test_the_original_command_gives_no_reflectance(sample, capsys):
+    assert gome_lv1(["-hdf5", "--cal_nadir=reflectance", str(sample("gome-l1"))]) != 0
+    assert "nadc convert --cal reflectance" in capsys.readouterr().err
+    assert not list(Path().iterdir())

@@ -47,6 +47,15 @@ def test_every_step_of_every_band(case, reference, spectra):
     assert compared == {key for key in wanted if key.split("_")[2] == "none" or key.split("_")[2][0] == "L"}
 
 
+def test_the_reflectance_is_pi_times_the_albedo_over_the_cosine(case, reference, spectra):
+    with nadc_core.open(case_file(reference, case), cal="reflectance") as product:
+        for band, name in SCIENCE.items():
+            group = product[f"earthshine/{name}"]
+            cosine = np.cos(np.radians(group["solar_zenith_angle"]))[:, None]
+            wanted = np.pi * spectra[case][f"earth_{band}_LAFSNPIa_thin"] / cosine
+            assert_close(group["signal"][:, ::16], wanted, "LAFSNPIaR", name)
+
+
 def test_owners_times_flags_and_wavelengths(case, reference, spectra):
     wanted = spectra[case]
     with nadc_core.open(case_file(reference, case)) as product:

@@ -60,7 +60,7 @@ def test_a_replacement_runs_exactly_when_its_step_is_asked_for(options, letters,
 
 @pytest.mark.parametrize("step", [step.name for step in STEPS.values()])
 def test_a_replacement_that_only_calls_the_step_changes_nothing(step, sample, plug_in):
-    options = {"cal": "gdp", "cal_sun": "gdp,albedo"}
+    options = {"cal": "gdp", "cal_nadir": "reflectance"}
     expected = calibrated(sample("gome-l1"), **options)
     plug_in(replacing(step, lambda product, options: run_replaced(f"gome-{step}", product, options)))
     np.testing.assert_equal(calibrated(sample("gome-l1"), **options), expected)

@@ -28,6 +28,7 @@ from nadc_gome.options import PIXEL_OPTIONS
 _TYPE_BYTES = slice(16, 21)
 _QA4ECV_GASES = ("NO2", "HCHO")
 _CALIBRATED = {"nadir": "earthshine spectra", "sun": "Sun spectra", "moon": "Moon spectra", "pmd": "PMDs"}
+_PRESETS = {"nadir": "gdp, reflectance"}
 
 
 def _has_type(*types: bytes) -> Callable[[Source], bool]:
@@ -70,18 +71,17 @@ def nadc_readers() -> list[Reader]:
 @hookimpl
 def nadc_processors() -> list[Processor]:
     calibrate = deferred("nadc_gome.calibration.processor:run")
-    cal_options = ("cal", *(f"cal_{target}" for target in _CALIBRATED))
     calibration = [
         Processor(
             f"gome-{step.name}",
             f"step {letter}: {step.description}",
             _is_level_1,
             partial(calibrate, letter),
-            cal_options,
-            order=Stage.CALIBRATE + 10 * index,
+            steps.OPTIONS,
+            order=Stage.CALIBRATE + steps.ORDER[letter],
             requested=partial(steps.is_planned, letter),
         )
-        for index, (letter, step) in enumerate(steps.STEPS.items())
+        for letter, step in steps.STEPS.items()
     ]
     return [
         *calibration,
@@ -90,7 +90,7 @@ def nadc_processors() -> list[Processor]:
             "warns of steps that were left out, and completes the units after a step of another plugin",
             _is_level_1,
             deferred("nadc_gome.calibration.processor:finish"),
-            order=Stage.CALIBRATE + 10 * len(steps.STEPS),
+            order=Stage.CALIBRATE + steps.END_ORDER,
             requested=lambda options: any(steps.asked(options, target) for target in steps.APPLICABLE),
         ),
         Processor(
@@ -122,7 +122,10 @@ def nadc_layouts() -> list[LegacyLayout]:
 def nadc_options() -> list[Option]:
     calibration = [
         Option(
-            f"cal_{target}", f"GOME level 1: steps for the {what}, in place of --cal.", steps.parse, metavar="STEP,..."
+            f"cal_{target}",
+            f"GOME level 1: {_PRESETS.get(target, 'gdp')}, none or steps for the {what}, in place of --cal.",
+            steps.parse,
+            metavar="STEP,...",
         )
         for target, what in _CALIBRATED.items()
     ]

@@ -203,6 +203,15 @@ def albedo(target: Target) -> Correction:
     return correct
 
 
+def reflectance(target: Target) -> Correction:
+    def correct(signal: Array, block: Block) -> Array:
+        zenith = block["solar_zenith_angle"].data.astype(np.float64)
+        factor = np.where(zenith < 90, np.pi / np.cos(np.radians(zenith)), np.nan)
+        return signal * factor.astype(np.float32)[:, None]
+
+    return correct
+
+
 def photons(target: Target) -> Correction:
     def correct(signal: Array, block: Block) -> Array:
         photons = signal * block["wavelength"].data
@@ -223,5 +232,6 @@ FOR_SPECTRA: dict[str, Step] = {
     "B": bsdf,
     "I": response,
     "a": albedo,
+    "R": reflectance,
     "U": photons,
 }

@@ -23,6 +23,7 @@ _UNIT_CHANGES = {
     "B": {"sr": 1},
     "I": {"count": -1, "s": 1, "W": 1, "cm": -3, "sr": -1},
     "a": {"W": -1, "cm": 3},
+    "R": {"sr": 1},
     "U": {"W": -1, "s": -1, "cm": 1, "nm": -1},
 }
 _PMD_UNIT_CHANGES = {"I": {"count": -1}, "U": _UNIT_CHANGES["U"]}
@@ -47,6 +48,8 @@ def run(letter: str, product: Product, options: Options) -> str | None:
 def finish(product: Product, options: Options) -> None:
     """Warn of the steps that were left out. Name the last steps in a group's attributes, if their plugin did not."""
     _warn_of_ignored_steps(product, options)
+    if any(steps.is_bare_radiance(options.given.get(name)) for name in steps.OPTIONS):
+        product.warn("'radiance' names step I alone, which leaves the dark signal in: gdp gives calibrated radiances")
     for source, band, plan in _plans(product, options):
         group = product[f"{source}/{band}"]
         named, letters = _applied(group, ""), _applied(group, plan)
@@ -123,5 +126,5 @@ def _describe(letters: str, band: str) -> dict[str, str]:
         quantity = "signal relative to the Sun" + ", times the photon factor" * ("U" in letters)
     elif {"N", "I"} <= set(letters):
         quantity = "photon " * ("U" in letters) + ("irradiance" if "B" in letters else "radiance")
-        quantity += " over the solar reference" * ("a" in letters)
+        quantity = "reflectance" if "R" in letters else quantity + " over the solar reference" * ("a" in letters)
     return {"long_name": f"{quantity}, after {letters}", "units": units or "1"}

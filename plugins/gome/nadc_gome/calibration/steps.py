@@ -1,6 +1,7 @@
 """The calibration steps by letter and name, and which of them a user's options ask for."""
 
 import re
+from collections.abc import Iterable
 from typing import Any, NamedTuple
 
 from nadc_core import UsageError
@@ -22,15 +23,23 @@ STEPS = {
     "B": Step("bsdf", "divides the Sun by the scattering function of the diffuser"),
     "I": Step("response", "divides by the radiance response, and PMDs by their solar signal"),
     "a": Step("albedo", "divides by the solar reference"),
+    "R": Step("reflectance", "multiplies the albedo of earthshine by pi over the cosine of the solar zenith angle"),
     "U": Step("photons", "turns energy into photons"),
 }
 """In the order in which they run."""
 
-GDP = "gdp"
-APPLICABLE = {"nadir": "LAFSNPIaU", "sun": "LFSNBIaU", "moon": "LFSNIaU", "pmd": "LPIU"}
-"""The steps that mean something for each target. Without `a` they are the chain of GDP."""
+ORDER = {letter: 10 * place for place, letter in enumerate("LAFSNPBIaU")} | {"R": 85}
+"""The places of their processors after Stage.CALIBRATE. Other plugins put theirs in between, so these never move."""
+END_ORDER = 100
 
-_BY_NAME = {step.name: letter for letter, step in STEPS.items()} | {
+GDP = "gdp"
+APPLICABLE = {"nadir": "LAFSNPIaRU", "sun": "LFSNBIaU", "moon": "LFSNIaU", "pmd": "LPIU"}
+"""The steps that mean something for each target. Without `a` and `R` they are the chain of GDP."""
+OPTIONS = ("cal", *(f"cal_{target}" for target in APPLICABLE))
+
+_BY_NAME: dict[str, Iterable[str]] = {step.name: letter for letter, step in STEPS.items()} | {
+    GDP: [GDP],
+    "reflectance": [GDP, "a", "R"],
     "leakage": "L",
     "ppg": "F",
     "stray": "S",
@@ -52,9 +61,7 @@ def parse(value: Any) -> frozenset[str]:
     """Letters, and GDP for the default chain, from letters and names."""
     found: set[str] = set()
     for word in words(value):
-        if word.lower() == GDP:
-            found.add(GDP)
-        elif word.lower() in _BY_NAME:
+        if word.lower() in _BY_NAME:
             found.update(_BY_NAME[word.lower()])
         elif set(word) <= STEPS.keys():
             found.update(word)
@@ -67,7 +74,14 @@ def parse(value: Any) -> frozenset[str]:
             raise ValueError(f"no GOME step '{word}'. Use gdp, none, letters of {''.join(STEPS)}, or {names}")
     if "a" in found and not found & {"I", GDP}:
         raise ValueError("the albedo (a) needs the radiance response (I) too, as in LAFSNPIa or gdp,albedo")
+    if "R" in found and "a" not in found:
+        raise ValueError("step R needs the albedo (a) too, as in LAFSNPIaR, which is the same as reflectance")
     return frozenset(found)
+
+
+def is_bare_radiance(value: Any) -> bool:
+    """Say whether an option is the one word `radiance`, which looks like a preset but has always named step I."""
+    return value is not None and [word.lower() for word in words(value)] == ["radiance"]
 
 
 def asked(options: Options, target: str) -> frozenset[str]:
@@ -84,7 +98,7 @@ def plan(options: Options, target: str) -> str:
     """The letters to apply to a target, in order. An albedo is a ratio, and has no photons to count."""
     wanted = set(asked(options, target))
     if GDP in wanted:
-        wanted |= set(APPLICABLE[target]) - {"a"}
+        wanted |= set(APPLICABLE[target]) - {"a", "R"}
     if "a" in wanted:
         wanted.discard("U")
     return "".join(letter for letter in APPLICABLE[target] if letter in wanted)

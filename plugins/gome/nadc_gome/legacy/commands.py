@@ -1,10 +1,13 @@
 """The options of gome_lv1 and gome_lv2."""
 
 from collections.abc import Sequence
+from contextlib import suppress
 from pkgutil import resolve_name
 
+from nadc_core import UsageError
 from nadc_core.legacy import REGION, TIME, Flag, Program, Request, kind_flags
 from nadc_gome import LEVEL_1, LEVEL_2
+from nadc_gome.calibration import steps
 
 SCIENCE_BANDS = "1a,1b,2a,2b,3,4"
 NO_BANDS = "none"
@@ -33,8 +36,8 @@ _LEVEL_1_FLAGS = (
     *_PIXELS,
     Flag("xpixel", "only the east, centre, west or back-scan pixels", "xpixel", "ECWB"),
     *(
-        Flag(f"cal_{kind}", f"calibrate the {_KINDS[kind]}, by default with these steps", f"cal_{kind}", steps, steps)
-        for kind, steps in _DEFAULT_STEPS.items()
+        Flag(f"cal_{kind}", f"calibrate the {_KINDS[kind]}, by default with these steps", f"cal_{kind}", chain, chain)
+        for kind, chain in _DEFAULT_STEPS.items()
     ),
 )
 _LEVEL_2_FLAGS = (
@@ -46,6 +49,7 @@ _LEVEL_2_FLAGS = (
 
 def _choose_parts(request: Request) -> None:
     given, options = request.given, request.options
+    _refuse_reflectance(request)
     parts = request.kinds(_KINDS)
     if options.get("band") == NO_BANDS:
         del options["band"]
@@ -62,6 +66,13 @@ def _choose_parts(request: Request) -> None:
     if request.writers == ["meta-legacy"]:
         options.setdefault("cal_pmd", META_PMD_STEPS)
     _warn_of_idle_flags(request, parts)
+
+
+def _refuse_reflectance(request: Request) -> None:
+    for name in request.given.keys() & set(steps.OPTIONS):
+        with suppress(ValueError):  # a wrong step is reported when the options are parsed
+            if "R" in steps.parse(request.options[name]):
+                raise UsageError(f"--{name}: gome_lv1 gives no reflectance. Use: nadc convert --cal reflectance")
 
 
 def _warn_of_idle_flags(request: Request, parts: list[str]) -> None:

@@ -12,7 +12,7 @@ from nadc_gome.legacy.commands import SCIENCE_BANDS
 from nadc_gome.legacy.register import PARTS
 from nadc_gome.options import SCAN_LETTERS
 
-_LETTER_ORDER = "LAFSNPIBaU"
+_LETTER_ORDER = "LAFSNPIBaRU"
 _CALIBRATIONS = {"EarthCalibration": "nadir", "MoonCalibration": "moon", "SunCalibration": "sun"}
 _LEVEL_2_RANGES = {"SunZenithAngle": ("sunz", (-90, 90)), "CloudCover": ("cloud", (0, 1))}
 _ALL_WAVELENGTHS_NM = (0, 5000)
