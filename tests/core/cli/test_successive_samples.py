@@ -35,6 +35,19 @@ def test_successive_orbits_follow_each_other_and_see_the_common_ozone(nadc, kind
     assert numbers[1] == numbers[0] + 1
 
 
+def test_early_sciamachy_ozone_has_the_error_that_the_viewing_angle_correction_removes(nadc):
+    nadc("sample", "scia-nl2", "--successive", "1", "-o", "orbit.N1")
+    errors = []
+    for is_corrected in (False, True):
+        with nadc_core.open("orbit_001.N1", correct_viewing_angle=is_corrected) as product:
+            group = product["doas_0_o3"]
+            ratio = group["vertical_column"] / DU / ozone_du(group["latitude"], group["longitude"], group["time"])
+            errors.append(np.nanmean(ratio[group["viewing_zenith_angle"] > 25]) - 1)
+    # The noise is 2 %, in a thousand pixels.
+    assert errors[0] > 0.008
+    assert abs(errors[1]) < 0.002
+
+
 def test_no_orbit_is_written_if_one_exists_or_the_sample_has_none(nadc):
     Path("orbit_002").write_text("mine")
     nadc("sample", "gome-l2", "--successive", "2", "-o", "orbit", status=1)

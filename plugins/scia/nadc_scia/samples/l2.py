@@ -110,7 +110,10 @@ def _nadir_state(
     yield "geolocation", geometry
     yield "clouds_aerosol", records.clouds(geometry, random, per_readout=kind == l2.NEAR_REAL_TIME)
     for name, lengths_s in _INTEGRATION_S.items():
-        yield name, records.fits(name, geometry, lengths_s[is_slow], random, has_common_ozone)
+        fits = records.fits(name, geometry, lengths_s[is_slow], random, has_common_ozone)
+        if has_common_ozone and name == "doas_0_o3" and float(software) < 4:
+            fits["vcd"] = fits["vcd"] * records.viewing_angle_error(orbit, geometry, lengths_s[is_slow])
+        yield name, fits
 
 
 def _limb_state(orbit: Orbit, random: np.random.Generator, start_s: float) -> Iterator[tuple[str, Values]]:

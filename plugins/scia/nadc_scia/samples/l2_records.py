@@ -8,6 +8,7 @@ from nadc_core import sphere
 from nadc_core.plugin import Array
 from nadc_core.schema import pack, variables_of
 from nadc_core.simulation import Orbit, ozone_du
+from nadc_scia.l2.early_versions import BACK_LAG_DEG, FORWARD_LAG_DEG, TOP_OF_ATMOSPHERE_KM
 
 Values = dict[str, Any]
 
@@ -66,9 +67,13 @@ def _view(orbit: Orbit, seconds: Array, points: Array, sight_deg: Array) -> Valu
     }
 
 
+def _scan_deg(elapsed_s: Array) -> Array:
+    return np.interp(elapsed_s % SCAN_S, [0, FORWARD_S, SCAN_S], [-SCAN_LIMIT_DEG, SCAN_LIMIT_DEG, -SCAN_LIMIT_DEG])
+
+
 def nadir_geometry(orbit: Orbit, start_s: float, length_s: float, step_s: float) -> Values:
     elapsed = np.arange(0, length_s, step_s)[:, None] + np.array([0, 0.5, 1]) * step_s
-    scan = np.interp(elapsed % SCAN_S, [0, FORWARD_S, SCAN_S], [-SCAN_LIMIT_DEG, SCAN_LIMIT_DEG, -SCAN_LIMIT_DEG])
+    scan = _scan_deg(elapsed)
     seconds = start_s + elapsed
     points = orbit.ground_point(seconds, scan)
     edges = [0, 0, 2, 2]
@@ -133,6 +138,19 @@ def fits(name: str, geometry: Values, length_s: float, random: np.random.Generat
         **{count: random.integers(3, 7) for count in ("num_linear_param", "num_fit_para", "num_geophy_param_fit")},
         **{count: random.integers(1, 4) for count in ("num_non_linear_param", "iter_num", "iter_num_fit_win")},
     }
+
+
+def viewing_angle_error(orbit: Orbit, geometry: Values, length_s: float) -> Array:
+    """Return the factor by which early near-real-time ozone is too high: the right air mass over the one it used."""
+    every = round(length_s / geometry["integr_time"])
+    elapsed_s = (np.arange(len(geometry["dsr_time"]) // every) + 0.5) * length_s
+    scan = _scan_deg(elapsed_s)
+    used = np.radians(scan + np.where(elapsed_s % SCAN_S < FORWARD_S, -FORWARD_LAG_DEG, BACK_LAG_DEG))
+    widening = (sphere.EARTH_RADIUS_KM + orbit.height_km) / (sphere.EARTH_RADIUS_KM + TOP_OF_ATMOSPHERE_KM)
+    at_top = np.arcsin(np.sin(np.radians(scan)) * widening)
+    solar_zenith = geometry["sol_zen_angle_toa"][:, 1].reshape(-1, every).mean(axis=1)
+    sun = 1 / np.cos(np.radians(np.minimum(solar_zenith, 89)))
+    return (sun + 1 / np.cos(at_top)) / (sun + 1 / np.cos(used))
 
 
 def profile(name: str, geometry: Values, random: np.random.Generator) -> Values:
