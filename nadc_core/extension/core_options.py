@@ -67,7 +67,13 @@ RANGE_OPTIONS = {
 """Short forms of `--where`, by the variable that they test."""
 
 SHARED_OPTIONS = (
-    Option("cal", "Calibration steps: a preset, the original's codes, or names.", _steps, metavar="STEP,..."),
+    Option(
+        "cal",
+        "Calibration: a preset (gdp for GOME, atbd or sron for SCIAMACHY, none), radiance or reflectance, "
+        "or steps by their names or the original's codes.",
+        _steps,
+        metavar="STEP,...",
+    ),
     Option("kind", "Only these kinds of measurement, such as nadir, limb, sun or pmd.", words, metavar="KIND,..."),
     Option("band", "Only these spectral bands.", words, metavar="BAND,..."),
     Option("wave", "Only these wavelengths, in nm.", interval, metavar="MIN,MAX"),

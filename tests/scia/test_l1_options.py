@@ -208,7 +208,7 @@ def test_a_plugin_adds_and_replaces_steps(read, monkeypatch):
     ("words", "status", "message"),
     [
         ("--cal 0,1,6", 2, "step 6 (polarisation) needs step 5 (wavelength)"),
-        ("--cal wavelength,reflectance", 2, "needs step 7 (radiance)"),
+        ("--cal wavelength,8", 2, "needs step 7 (radiance)"),
         ("--cal atbd,8+", 2, "not published"),
         ("--cal P", 2, "PMD calibration"),
         ("--cal-pmd L", 2, "no published algorithm"),

@@ -50,27 +50,35 @@ def run_etalon(product: Product, options: Options) -> str:
     return "3"
 
 
-class _Uncertainty(Variable):
+class Uncertainty(Variable):
     """The relative uncertainty. `as_level_1c` gives it with the error in binary units where there is none.
 
-    Call that before the signal is used, and both are computed in one pass.
+    `also_if_faint` gives the error over the size of the signal, however small that is.
+    Call one of them before the signal is used, and both are computed in one pass.
     """
 
-    __slots__ = ("as_level_1c",)
+    __slots__ = ("_result", "also_if_faint", "as_level_1c")
 
     def __init__(self, result: Callable[[str], Array]) -> None:
         super().__init__(partial(result, "signal_uncertainty"), SPECTRUM, _UNCERTAINTY)
+        self._result = result
         self.as_level_1c = partial(result, "observation_errors")
+        self.also_if_faint = partial(result, "error_over_signal")
+
+    def changed(self, function: Callable[[Array], Array]) -> "Uncertainty":
+        """Like `apply`, for all three forms."""
+        return Uncertainty(lambda name: function(self._result(name)))
 
 
 def _uncertainties(spectra: Spectra) -> None:
     signal, variance = spectra["signal"], spectra["variance"] + ROUNDING_VARIANCE
     for name, if_faint in (("signal_uncertainty", np.nan), ("observation_errors", 1)):
         spectra[name] = sqrt(variance / choose(signal - FAINTEST_SIGNAL_BU, if_faint, signal.squared()))
+    spectra["error_over_signal"] = sqrt(variance / signal.squared())
 
 
 def run_errors(product: Product, options: Options) -> str:
-    add_step(product, _uncertainties, {"signal_uncertainty": _Uncertainty, "variance": None})
+    add_step(product, _uncertainties, {"signal_uncertainty": Uncertainty, "variance": None})
     clusters = [(product[name], state_rows(product, name)) for name in cluster_names(product)]
     product.native_as(Level1File).after_errors = clusters
     return "E"
@@ -78,12 +86,12 @@ def run_errors(product: Product, options: Options) -> str:
 
 def level_1c_errors(product: Product, state: State, cluster: Cluster, uncertainty: Variable) -> Array:
     """Return a cluster's `signal_uncertainty`, with the error in binary units where step E made it NaN."""
-    if isinstance(uncertainty, _Uncertainty):
+    if isinstance(uncertainty, Uncertainty):
         return uncertainty.as_level_1c()
     for group, rows_by_state in product.native_as(Level1File).after_errors:
         if group.attrs["cluster_id"] == cluster.id and (rows := dict(rows_by_state).get(state.index)):
             original = group.load(rows)["signal_uncertainty"]
-            assert isinstance(original, _Uncertainty)
+            assert isinstance(original, Uncertainty)
             is_faint = np.isnan(original.data) & np.isnan(uncertainty.data)
             return np.where(is_faint, original.as_level_1c(), uncertainty.data)
     return uncertainty.data

@@ -30,7 +30,8 @@ def begin(product: Product, options: Options) -> None:
     if "cal_pmd" in options.given:
         raise UsageError(f"{label}: --cal-pmd: {NO_PMD_CALIBRATION}")
     if is_level_1c and (others := [describe(code) for code in steps if code != "p"]):
-        raise UsageError(f"{label}: {others[0]} needs level 1b. Level 1c takes only --cal p")
+        advice = "\n`nadc spectra --as reflectance` makes reflectances of level 1c." if "8" in steps else ""
+        raise UsageError(f"{label}: {others[0]} needs level 1b. Level 1c takes only --cal p{advice}")
     if not is_level_1c and "p" in steps:
         raise UsageError(f"{label}: {describe('p')} needs level 1c. Make that first, with --to pds1c")
     if options["total_uncertainty"] and (missing := [describe(code) for code in "67E" if code not in steps]):

@@ -36,6 +36,8 @@ NAMES = {
 _SPELLINGS = {"polarization": "polarisation", "gain": "ppg", "stray": "straylight", "error": "errors"}
 NO_PMD_CALIBRATION = "SCIAMACHY's PMD calibration has no published algorithm"
 _NEEDS = {"6": "5", "8": "57", "M": "7"}
+_RESULTS = {"radiance", "reflectance"}
+_CORRECTIONS = set("012346")
 _REFUSED = {
     "8+": "the way to take the Sun spectrum from SRON's monitoring database is not published",
     "1D+": "the state darks of SRON's monitoring database are not supported; use 1D or 1+",
@@ -55,23 +57,36 @@ def describe(code: str) -> str:
 
 @lru_cache(maxsize=64)
 def parse(text: str) -> Request:
-    request: Request = {}
     # A Python caller may pass a list, which arrives here as its text.
     words = re.findall(r"[^\s,\[\]()'\"]+", text)
     if not words:
         raise UsageError("--cal: name the steps, such as atbd, or none")
-    for word in words:
-        name = re.sub("[-_]", "", word.lower())
-        for code, letters in _steps(NAMES.get(_SPELLINGS.get(name, name), word), word):
-            if code in _USUAL and not set(letters) & set(_USUAL[code]):
-                letters += _USUAL[code]
-            request[code] = "".join(letter for letter in LETTERS[code] if letter in letters + request.get(code, ""))
+    request = _request(words)
+    lacking = [other for code in request for other in _NEEDS.get(code, "") if other not in request]
+    if lacking and _RESULTS.intersection(map(_name, words)):
+        # A result that is asked for by name brings its steps: all the usual ones, unless the user chose corrections.
+        request = _request([*words, *(lacking if _CORRECTIONS & request.keys() else ["atbd"])])
     for codes, reason in _REFUSED.items():
         if codes[0] in request and set(codes[1:]) <= set(request[codes[0]]):
             raise UsageError(f"--cal {codes}: {reason}")
     for code, needed in _NEEDS.items():
         if code in request and (missing := [describe(other) for other in needed if other not in request]):
             raise UsageError(f"--cal: {describe(code)} needs {' and '.join(missing)}")
+    return request
+
+
+def _name(word: str) -> str:
+    name = re.sub("[-_]", "", word.lower())
+    return _SPELLINGS.get(name, name)
+
+
+def _request(words: list[str]) -> Request:
+    request: Request = {}
+    for word in words:
+        for code, letters in _steps(NAMES.get(_name(word), word), word):
+            if code in _USUAL and not set(letters) & set(_USUAL[code]):
+                letters += _USUAL[code]
+            request[code] = "".join(letter for letter in LETTERS[code] if letter in letters + request.get(code, ""))
     return request
 
 

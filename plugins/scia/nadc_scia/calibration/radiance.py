@@ -13,15 +13,14 @@ from nadc_scia.calibration.frame import CALIBRATION_VARIANCE, by_pixel, exposure
 from nadc_scia.calibration.key_data import KEY_DATA_FILE, KeyData
 from nadc_scia.calibration.notation import requested
 from nadc_scia.calibration.sensitivity import CACHED_GRIDS, LightPath, Optics, Table, light_path
+from nadc_scia.calibration.sun import Sun
 from nadc_scia.l1.by_state import cluster_names, take_states
 from nadc_scia.l1.file import Level1File
 from nadc_scia.l1.groups import IN_BU, is_calibrated
-from nadc_scia.l1.variables import RADIANCE
+from nadc_scia.l1.variables import RADIANCE, REFLECTANCE
 from nadc_specs.scia.l0 import CHANNELS
 
-DOPPLER_REFERENCE_NM = 500
 FAINTEST_SUN = 1e-14
-_REFLECTANCE = {"long_name": "reflectance", "units": "1"}
 _MIRROR_ERRORS = {"nadir": "mirror_nad", "limb": "mirror_limb", "occ": "mirror_limb", "diffuser": "diff_mirror"}
 
 
@@ -80,17 +79,24 @@ def run(product: Product, options: Options) -> str:
     return f"7{letters}" + ("" if options["correct_pet"] else ", exposures of channels 6 to 8 as stored")
 
 
-def run_reflectance(product: Product, options: Options) -> str:
-    optics = Optics(product, options, "8")
-    used = {cluster.channel for state in selected_states(product) for cluster in state.clusters}
-    wavelengths = optics.sun_wavelengths([channel + 1 in used for channel in range(CHANNELS)])
-    sun, doppler = optics.sun("mean_ref_spec").astype(np.float64), optics.sun("dopp_shift_500nm").astype(np.float64)
+def solar_irradiance(product: Product, options: Options, sun: Sun) -> Array:
+    """Return (channel, pixel), corrected for degradation if the radiances are."""
+    irradiance = sun.field("mean_ref_spec").astype(np.float64)
     if "M" in requested(options):
-        sun *= degradation.factors(product, options)["CAL"].reshape(sun.shape)
+        irradiance *= degradation.factors(product, options)["CAL"].reshape(irradiance.shape)
+    return irradiance
+
+
+def run_reflectance(product: Product, options: Options) -> str:
+    optics, reference = Optics(product, options, "8"), Sun(product, "8")
+    used = {cluster.channel for state in selected_states(product) for cluster in state.clusters}
+    checked = [channel + 1 in used for channel in range(CHANNELS)]
+    wavelengths = {shifted: reference.wavelengths(checked, shifted=shifted) for shifted in (False, True)}
+    sun = solar_irradiance(product, options, reference)
 
     @lru_cache(2 * CACHED_GRIDS)
     def factors(grid: bytes, shifted: bool) -> Array:
-        nodes = wavelengths * (1 + shifted * doppler[:, None] / DOPPLER_REFERENCE_NM)
+        nodes = wavelengths[shifted]
         wanted = np.frombuffer(grid, np.float32).reshape(sun.shape)
         irradiance = np.hstack([interpolate(nodes[n], sun[n], wanted[n]) for n in range(CHANNELS)])
         return np.where(irradiance > FAINTEST_SUN, np.pi / irradiance, np.nan).astype(np.float32)
@@ -103,5 +109,5 @@ def run_reflectance(product: Product, options: Options) -> str:
             signal /= Column(np.cos(np.radians(spectra.per_observation("solar_zenith_angle"), dtype=np.float64)))
         spectra["signal"] = signal
 
-    add_step(product, step, item("signal", _REFLECTANCE), is_calibrated)
+    add_step(product, step, item("signal", REFLECTANCE), is_calibrated)
     return "8"

@@ -20,6 +20,15 @@ def _step(code: str, name: str, description: str, target: str, offset: int) -> P
 
 PROCESSORS = [
     Processor(
+        "scia-wave-clusters",
+        "keeps the clusters near the range of --wave",
+        is_level_1,
+        deferred("nadc_scia.calibration.window:keep_clusters"),
+        ("wave",),
+        order=Stage.PRESELECT + 20,
+        requested=lambda options: options["wave"] is not None,
+    ),
+    Processor(
         "scia-calibration",
         "checks that --cal fits the product",
         is_level_1,
@@ -41,11 +50,29 @@ PROCESSORS = [
     _step("9", "mask", "sets bad pixels to NaN", "detector:run_mask", 110),
     _step("p", "factors", "multiplies level 1c by a factor for each pixel", "detector:run_factors", 120),
     Processor(
+        "scia-night",
+        "sets nadir reflectances to NaN where the Sun is below the horizon",
+        is_level_1,
+        deferred("nadc_scia.calibration.night:run"),
+        ("legacy_reflectance",),
+        order=Stage.CALIBRATE + 190,
+        requested=lambda options: not options["legacy_reflectance"],
+    ),
+    Processor(
         "scia-calibrated",
         "drops what only the calibration needed",
         is_level_1,
         deferred("nadc_scia.calibration.frame:end"),
         order=Stage.CALIBRATE + 200,
+    ),
+    Processor(
+        "scia-wave-pixels",
+        "keeps the pixels in the range of --wave",
+        is_level_1,
+        deferred("nadc_scia.calibration.window:keep_pixels"),
+        ("wave",),
+        order=Stage.SELECT,
+        requested=lambda options: options["wave"] is not None,
     ),
 ]
 
@@ -57,5 +84,10 @@ OPTIONS = [
         envvar="SCIA_CORR_PET",
     ),
     Option("total_uncertainty", "SCIAMACHY level 1b: add the uncertainty after steps 6 and 7.", default=False),
+    Option(
+        "legacy_reflectance",
+        "SCIAMACHY level 1: keep the nadir reflectances at night, which have no meaning, as scia_nl1 does.",
+        default=False,
+    ),
     Option("data_dir", "Where auxiliary calibration files are.", Path, metavar="DIR", envvar="NADC_DATA_DIR"),
 ]

@@ -13,6 +13,7 @@ from nadc_scia.calibration.chain import Spectra
 from nadc_scia.calibration.formulas import Column, Formula, Rows
 from nadc_scia.calibration.formulas.terms import spline_pieces
 from nadc_scia.calibration.frame import by_pixel, settings, table
+from nadc_scia.calibration.sun import Sun
 from nadc_scia.calibration.wavelength import Wavelengths
 from nadc_scia.l1.states import State
 from nadc_specs.scia.l0 import CHANNEL_PIXELS, CHANNELS
@@ -97,24 +98,6 @@ class Optics:
         self.by_wavelength = [letter == "f" for letter in str(self.settings["do_pixelwise"]).ljust(CHANNELS)[:CHANNELS]]
         self._places = lru_cache(CACHED_GRIDS)(self._find_places)
 
-    def sun(self, name: str) -> Array:
-        """A field of the Sun reference, with each channel from the record that the product names for it."""
-        values, records = table(self._product, "sun_reference", self._code)[name].data, self.settings["level_2_smr"]
-        if records.max() >= len(values):
-            cause = f"level_2_smr names record {records.max()} of SUN_REFERENCE, which has {len(values)}"
-            raise ProductError(self._product.source.label, cause, dataset="instrument_params")
-        return values[records] if values.ndim == 1 else values[records, np.arange(CHANNELS)]
-
-    def sun_wavelengths(self, channels: list[bool]) -> Array:
-        """Those of the given channels are checked."""
-        with np.errstate(invalid="ignore"):
-            values = self.sun("wvlen_sun_meas").astype(np.float64)
-            ascends = (np.diff(values) > 0).all(axis=1)
-        for channel in np.flatnonzero(np.array(channels) & ~ascends):
-            cause = f"the wavelengths of channel {channel + 1} do not ascend"
-            raise ProductError(self._product.source.label, cause, dataset="sun_reference")
-        return values
-
     def angles(self, spectra: Spectra, path: LightPath) -> tuple[Array, Array | None]:
         zero = float(self.settings["alpha0_esm"]) - 360
         turn = spectra.per_observation("geo_pos_esm").astype(np.float64) / 2
@@ -150,7 +133,7 @@ class Optics:
 
     @cached_property
     def _nodes(self) -> Array:
-        return self.sun_wavelengths(self.by_wavelength)[self.by_wavelength]
+        return Sun(self._product, self._code).wavelengths(self.by_wavelength)[self.by_wavelength]
 
     def _find_places(self, grid: bytes) -> tuple[Array, Array]:
         """For each pixel that goes by wavelength: its piece of the splines, and how far it lies from the start."""

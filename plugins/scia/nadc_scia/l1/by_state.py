@@ -9,7 +9,7 @@ from nadc_core import UsageError
 from nadc_core.plugin import Block, Group, Product
 from nadc_scia.l1.file import Level1File
 from nadc_scia.l1.states import Cluster, State, StateRows
-from nadc_scia.l1.variables import OBSERVATION
+from nadc_scia.l1.variables import OBSERVATION, PIXEL
 from nadc_specs.scia.l1 import PER_STATE
 
 
@@ -59,8 +59,14 @@ def in_blocks_of_states(product: Product, name: str) -> Group:
 
 
 def whole_states(product: Product, name: str, purpose: str) -> Group:
-    """Like `in_blocks_of_states`, but refuses a group of which a processor has left only a part of a state."""
+    """Like `in_blocks_of_states`, but refuses a group that has only a part of a state, or of its cluster's pixels."""
     group, states = product[name], product.native_as(Level1File).states
+    if "cluster_id" in group.attrs and PIXEL in group.constants:
+        cluster = cluster_of(states[state_rows(product, name).indices[0]], group)
+        if len(group[PIXEL]) != cluster.length:
+            numbers = ",".join(map(str, sorted({product[n].attrs["cluster_id"] for n in cluster_names(product)})))
+            cause = f"{purpose} needs whole clusters, but only some pixels of {name} are selected"
+            raise UsageError(f"{product.source.label}: {cause}\nIn place of --wave, use --clus {numbers}.")
     for index, rows in state_rows(product, name):
         if rows.stop - rows.start != states[index].records * _rows_per_record(states[index], name, group):
             cause = f"{purpose} needs whole states, but state {index} is cut in {name}"

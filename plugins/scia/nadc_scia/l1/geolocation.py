@@ -6,6 +6,7 @@ from nadc_core import sphere
 from nadc_core.plugin import Array, ScanDirection
 
 MICRODEGREES = 1e6
+HORIZON_DEG = 90
 SCAN_TICKS, FORWARD_TICKS = 80, 64
 
 _ANGLES = ("sol_zen_ang", "sol_azi_ang", "los_zen_ang", "los_azi_ang")

@@ -10,6 +10,7 @@ from nadc_core import ProductError
 from nadc_core.plugin import Array, Block, Variable, standard_variables
 from nadc_core.schema import dtype_of
 from nadc_scia.l1 import variables
+from nadc_scia.l1.geolocation import HORIZON_DEG
 from nadc_scia.l1.states import PMD_TICKS, TICK, Cluster, State, attached_states
 from nadc_scia.l1.tables import Level1Tables
 from nadc_scia.l1.variables import NAMED_GEO, SPECTRUM, record_type
@@ -20,6 +21,10 @@ from nadc_specs.scia.l0 import CHANNEL_PIXELS
 from nadc_specs.scia.l1_tables import KINDS, PMDS
 
 LIMB_PAUSE_TICKS = 3
+# The largest reflectance is that of the Sun's own disc, pi over its solid angle: 5e4. The smallest radiances are the
+# noise of dark states, some 1e7 photons/s/cm2/nm/sr or more.
+REFLECTANCE_LIMIT = 5e5
+RECORDS_TESTED = 9
 _SCHEMAS = l1.level_1c_measurements()
 _STARTS = {
     "": (dtype_of(layouts.CLUSTER_START), ("num_obs", "num_pixels")),
@@ -30,6 +35,9 @@ _ERRORS = {
     "long_name": "error of the signal, as stored",
     "comment": "From nadc and nadc_tools it is relative, but in binary units where the signal was 0.1 of those or "
     "less. The format defines it as absolute. It is 0 if it was not computed.",
+}
+_REFLECTANCE = variables.REFLECTANCE | {
+    "comment": "Level 1c has no flag for reflectances. The values' size shows them."
 }
 _WAVELENGTH_ERRORS = {"long_name": "error of the wavelength", "units": "nm"}
 
@@ -50,7 +58,7 @@ class State1c(State):
     def __init__(self, file: Level1Tables, index: int, entry: Any) -> None:
         super().__init__(file, index, entry)
         self.stored: dict[int | str, StoredRecord] = {}
-        self.has_wavelengths = False
+        self.has_wavelengths = self.has_reflectances = False
 
     def field(self, key: int | str, name: str) -> Array:
         record = self.stored[key]
@@ -58,6 +66,7 @@ class State1c(State):
         return np.frombuffer(self.file.source.read(record.offset + place, dtype.itemsize), dtype)[0]
 
     def is_radiance(self, cluster: Cluster) -> bool:
+        """Whether step 7 was applied. The flag is the same for reflectances."""
         return self.stored[cluster.id].start["rad_units_flag"] == layouts.TRUE
 
     def record_times(self) -> Array:
@@ -77,7 +86,8 @@ class State1c(State):
             self._check_pixels(cluster)
             return np.broadcast_to(self.field(cluster.id, name).astype(np.float32), shape)
 
-        signal = variables.RADIANCE if self.is_radiance(cluster) else variables.SIGNAL
+        calibrated = _REFLECTANCE if self.has_reflectances else variables.RADIANCE
+        signal = calibrated if self.is_radiance(cluster) else variables.SIGNAL
         block = variables.timing(self, cluster.readouts, cluster.ticks, cluster)
         block |= variables.located(self.kind, partial(self.field, cluster.id, "geo"))
         block |= variables.exposure(self, cluster)
@@ -169,7 +179,30 @@ def find_states(file: Level1Tables) -> list[State1c]:
     ):
         for state in states:
             state.has_wavelengths = True
+    if _holds_reflectances(states):
+        for state in states:
+            state.has_reflectances = True
     return states
+
+
+def _holds_reflectances(states: list[State1c]) -> bool:
+    """Whether step 8 was applied, which no flag says. Records from all over the file vote by their values' size."""
+    records = [(state, cluster) for state in states for cluster in state.clusters if state.is_radiance(cluster)]
+    stride, votes = max(len(records) // RECORDS_TESTED, 1), list[bool]()
+    for state, cluster in (record for first in range(stride) for record in records[first::stride]):
+        values = state.field(cluster.id, "observations")
+        sizes = np.abs(values[np.isfinite(values) & (values != 0)])
+        if len(sizes):
+            votes.append(bool(np.mean(sizes < REFLECTANCE_LIMIT) > 0.5))
+        if len(votes) == RECORDS_TESTED:
+            break
+    if votes:
+        return 2 * sum(votes) > len(votes)
+    # Reflectances leave no number where the Sun is down. Radiances do so only if each pixel is masked.
+    return bool(records) and all(
+        state.kind == "nadir" and (state.field(cluster.id, "geo")["sol_zen_ang"][:, 1] >= HORIZON_DEG).all()
+        for state, cluster in records
+    )
 
 
 def _mismatch(state: State1c | None, key: int | str, start: Any) -> str:

@@ -20,6 +20,7 @@ ROW, SPECTRUM = (OBSERVATION,), (OBSERVATION, PIXEL)
 STATE_INDEX = index_attrs("place of the state in the source's table of states, from 0")
 SIGNAL = {"long_name": "signal in binary units", "units": BU}
 RADIANCE = {"long_name": "photon radiance", "units": "count/s/cm2/nm/sr"}
+REFLECTANCE = {"long_name": "reflectance", "units": "1"}
 _CONSTANTS = {
     "pet": (np.float32, {"long_name": "length of one exposure", "units": "s"}),
     "coadd_factor": (np.uint16, {"long_name": "exposures summed in a read-out"}),

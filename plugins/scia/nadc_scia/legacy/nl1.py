@@ -46,6 +46,8 @@ def _adjust(request: Request) -> None:
             raise UsageError(f"{flag} does not go with -pds_1b, which copies the measurement records as they are")
     if "pds1c" in writers:
         request.options.setdefault("cal", "none")  # HDF5 and ASCII beside it get its structure
+    if writers - {"pds1b"}:
+        request.options["legacy_reflectance"] = "true"
     if writers and writers <= _PDS_WRITERS and request.input.endswith(".child"):
         given.setdefault("output", Path(request.input).name)  # the suffix is not doubled
     if "no_ads" in given:

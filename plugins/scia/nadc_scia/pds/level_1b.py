@@ -23,7 +23,7 @@ _TABLES = [*l1.BOTH_LEVELS, *l1.LEVEL_1B_ANNOTATION]
 
 def write(product: Product, output: Output, options: Options) -> None:
     file = common.level_1_file(product, options, "pds1b")
-    if options["where"] or options["sunz"]:
+    if options["where"] or options["sunz"] or options["wave"]:
         for name, group in product.groups.items():
             if group.rows and group.role == "measurement":
                 whole_states(product, name, "level 1b")

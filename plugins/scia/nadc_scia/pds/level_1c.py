@@ -202,6 +202,8 @@ def _cal_options(product: Product, file: Level1File, options: Options, records: 
         is_whole = len(written) == sum(int(state.entry["num_clus"]) for state in {state for state, _ in written})
         flag(f"{short}_mds_flag", kind in kinds_of(options))
         flags = np.isin(range(MAX_CLUSTERS), [slot for _, slot in written])
-        flags |= bool(is_whole and values[f"{short}_mds_flag"] and not (options["clus"] or options["chan"]))
+        flags |= bool(
+            is_whole and values[f"{short}_mds_flag"] and not (options["clus"] or options["chan"] or options["wave"])
+        )
         values |= {f"{short}_cluster_flag": TRUE * flags, f"num_{short}_clusters": flags.sum()}
     return pack(layouts.CAL_OPTIONS, 1, values)
