@@ -35,6 +35,7 @@ if TYPE_CHECKING:
     from nadc_core.model.variable import Variable
     from nadc_core.pipeline.conversion import Conversion, convert
     from nadc_core.pipeline.conversion import open_product as open
+    from nadc_core.spectral.run import spectra
 else:
     # Imported on first use, so that the command can set its process up before numpy loads.
     _LAZY = {
@@ -48,6 +49,7 @@ else:
         "grid": "gridding.run:grid",
         "open": "pipeline.conversion:open_product",
         "read": "merging.reading:read",
+        "spectra": "spectral.run:spectra",
     } | {name: f"{name}:" for name in PUBLIC_MODULES}
 
     def __getattr__(name):
@@ -77,4 +79,5 @@ __all__ = [
     "grid",
     "open",
     "read",
+    "spectra",
 ]

@@ -48,30 +48,50 @@ class Extract:
     damage: dict[str, int]
     lacking: dict[str, UsageError] = field(default_factory=dict)
 
+    @classmethod
+    def of(cls, product: Product, tables: list[Table]) -> "Extract":
+        """Join the tables that were taken from a product with its history."""
+        return cls(
+            tables,
+            product.type,
+            product.instrument,
+            product.selection,
+            product.attrs.get("nadc_options", ""),
+            [quantity.name for quantity in product.quantities],
+            [f"{product.source.label}: {warning}" for warning in product.warnings],
+            product.steps,
+            product.auxiliary_files,
+            product.damage,
+        )
 
+
+Extractor = Callable[[Opener, Options, tuple[str, ...], Path], Extract]
+"""Takes the rows of one product. It also gets the names of the options that the writer uses, and the temporary file."""
 Extracts = list[Extract | NothingSelected]
 """What each product of one input gave."""
 
 
-def extract(given: Mapping[str, Any], also_used: tuple[str, ...], task: Task) -> Extracts:
+def extract(extractor: Extractor, given: Mapping[str, Any], also_used: tuple[str, ...], task: Task) -> Extracts:
     """Read the product or the products in a file. Any thread or process may run this."""
     (path, scratch), options = task, parse_options(given)
     with suppress(SeveralProducts):
-        return [_extract_known_fields(partial(open_headers, path), options, also_used, scratch)]
+        return [extractor(partial(open_headers, path), options, also_used, scratch)]
     results: Extracts = []
     for source in each_source(path, is_product, options["member"]):
         try:
-            results.append(_extract_known_fields(partial(_open_again, source), options, also_used, scratch))
+            results.append(extractor(partial(open_again, source), options, also_used, scratch))
         except NothingSelected as error:
             results.append(error)
     return results
 
 
-def _open_again(source: Source, options: Options) -> Product:
+def open_again(source: Source, options: Options) -> Product:
+    """Open a file that is open already, and is not unpacked anew."""
     return read_headers(Source(source.path, origin=source.origin, name=source.name, label=source.label), options)
 
 
-def _extract_known_fields(opener: Opener, options: Options, also_used: tuple[str, ...], scratch: Path) -> Extract:
+def extract_measurements(opener: Opener, options: Options, also_used: tuple[str, ...], scratch: Path) -> Extract:
+    """Take the data sets that the options choose, with those of the fields that the product has."""
     try:
         return _extract(opener, options, also_used, scratch)
     except UsageError:
@@ -108,20 +128,9 @@ def _extract(opener: Opener, options: Options, also_used: tuple[str, ...], scrat
         tables = []
         for dataset in _datasets(product, options):
             group = product[dataset] if options["fields"] else with_all_quantities(product, dataset)
-            table = _with_origin(whole_table(group), product, dataset, unselected.get(dataset))
+            table = with_origin(whole_table(group), product, dataset, unselected.get(dataset))
             tables.append(keep(table, product.source.label, scratch))
-        return Extract(
-            tables,
-            product.type,
-            product.instrument,
-            product.selection,
-            product.attrs.get("nadc_options", ""),
-            [quantity.name for quantity in product.quantities],
-            [f"{product.source.label}: {warning}" for warning in product.warnings],
-            product.steps,
-            product.auxiliary_files,
-            product.damage,
-        )
+        return Extract.of(product, tables)
 
 
 def _datasets(product: Product, options: Options) -> list[str]:
@@ -135,7 +144,7 @@ def _datasets(product: Product, options: Options) -> list[str]:
     return chosen
 
 
-def _with_origin(table: Group, product: Product, dataset: str, unselected: Group | None) -> Group:
+def with_origin(table: Group, product: Product, dataset: str, unselected: Group | None) -> Group:
     """Put the columns in front that say where each row comes from. An earlier merge has its own."""
     if product.is_converted and all(name in table for name in ("file", "orbit", "index", "dataset")):
         return table

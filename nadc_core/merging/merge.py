@@ -4,6 +4,7 @@ from bisect import bisect_right
 from collections import Counter
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from contextlib import closing, contextmanager
+from dataclasses import dataclass
 from functools import cache, partial
 from itertools import accumulate
 from math import prod
@@ -18,7 +19,7 @@ from nadc_core.io.inputs import PathLike
 from nadc_core.io.output import Output
 from nadc_core.io.scratch import scratch_folder
 from nadc_core.merging.columns import common_columns, fitted
-from nadc_core.merging.extracts import Extract, Extracts, extract
+from nadc_core.merging.extracts import Extract, Extractor, Extracts, extract, extract_measurements
 from nadc_core.merging.pieces import Table, time_keys
 from nadc_core.merging.schedule import Part, schedule
 from nadc_core.model.group import BLOCK_BYTES, Group
@@ -32,11 +33,23 @@ from nadc_core.tables import Products
 from nadc_core.tables.whole import for_each_row
 from nadc_core.workers import Workers
 
-PRODUCT_TYPE, DATASET = "MERGED", "measurements"
 # This limits memory: a writer gives each row of a block its own copy of the file's name.
 MOST_BLOCK_ROWS = 1 << 16
 
 OnProgress = Callable[[int, int], None] | None
+
+
+@dataclass(frozen=True)
+class Content:
+    """What a merge takes from each product, and the names in its result. The main variable may be left to the data."""
+
+    product_type: str
+    dataset: str
+    extractor: Extractor
+    main_variable: str = ""
+
+
+MEASUREMENTS = Content("MERGED", "measurements", extract_measurements)
 
 
 def merge_to_file(
@@ -48,15 +61,16 @@ def merge_to_file(
     overwrite: bool,
     jobs: int | None,
     on_progress: OnProgress,
+    content: Content = MEASUREMENTS,
 ) -> Conversion:
-    """Do the work of `nadc convert --merge`."""
+    """Do the work of `nadc convert --merge`, or with another `content` that of `nadc spectra`."""
     products = Products(inputs)
     # An earlier result may lie in a folder of inputs.
     products.paths = [path for path in products.paths if path in products.named or path.resolve() != target.resolve()]
     with Output(target, overwrite=overwrite, protected=products.paths) as output:
         if writer.suffix:  # such a writer makes one file, whose name can be refused before the long read
             Output(target, overwrite=overwrite, protected=products.paths).file()
-        with merged(products, options, jobs, writer.options, on_progress) as product:
+        with merged(products, options, jobs, writer.options, on_progress, content) as product:
             writer.write(product, output, options)
     return Conversion(output.files, product.warnings)
 
@@ -68,13 +82,14 @@ def merged(
     jobs: int | None,
     also_used: tuple[str, ...] = (),
     on_progress: OnProgress = None,
+    content: Content = MEASUREMENTS,
 ) -> Iterator[Product]:
     """Yield the product of all measurements. Its rows lie in temporary files until the `with` block ends."""
     with scratch_folder() as folder:
         # In order of their names, so that the result does not depend on the order in which they were given.
         tasks = [(path, Path(folder, str(number)).absolute()) for number, path in enumerate(sorted(products.paths))]
         results: dict[Path, Extracts] = {}
-        read = partial(extract, dict(options.given), also_used)
+        read = partial(extract, content.extractor, dict(options.given), also_used)
         with Workers(jobs) as workers, closing(workers.map(read, tasks)) as done:
             for count, ((path, _), result) in enumerate(done, 1):
                 with products.passing_over(path):
@@ -89,10 +104,10 @@ def merged(
         extracts, passed_over = [item for item in items if isinstance(item, Extract)], sorted(products.warnings + empty)
         if not extracts:
             raise NothingSelected("\n".join(["none of the inputs has a measurement to give", *passed_over[:1]]))
-        yield _product(extracts, passed_over, options["fields"] or ())
+        yield _product(content, extracts, passed_over, options["fields"] or ())
 
 
-def _product(extracts: list[Extract], passed_over: list[str], fields: Sequence[str]) -> Product:
+def _product(content: Content, extracts: list[Extract], passed_over: list[str], fields: Sequence[str]) -> Product:
     def distinct(lists: Iterable[Iterable[str]]) -> list[str]:
         return list(dict.fromkeys(line for lines in lists for line in lines if line))
 
@@ -107,7 +122,7 @@ def _product(extracts: list[Extract], passed_over: list[str], fields: Sequence[s
     quantities = [name for name in distinct(item.quantities for item in extracts) if name in columns]
     mains = {table.main_variable for table in tables}
     everywhere = [name for name in quantities if all(name in table.model for table in tables)]
-    candidates = [*fields, *(mains if len(mains) == 1 else ()), *everywhere]
+    candidates = [content.main_variable, *fields, *(mains if len(mains) == 1 else ()), *everywhere]
     main = next((name for name in candidates if name in columns), None)
     group = _group(tables, columns, constants, {"main_variable": main} if main else {})
 
@@ -117,8 +132,8 @@ def _product(extracts: list[Extract], passed_over: list[str], fields: Sequence[s
     keys = [key for piece in pieces for key in (piece.first_key, piece.last_key) if key < np.iinfo(np.int64).max]
     return Product.from_groups(
         f"{len(extracts)} product{'s' * (len(extracts) > 1)}",
-        PRODUCT_TYPE,
-        {DATASET: group},
+        content.product_type,
+        {content.dataset: group},
         instrument=", ".join(distinct([item.instrument] for item in extracts)),
         start=np.datetime64(min(keys), "us") if keys else None,
         stop=np.datetime64(max(keys), "us") if keys else None,
@@ -131,7 +146,7 @@ def _product(extracts: list[Extract], passed_over: list[str], fields: Sequence[s
         steps=distinct(item.steps for item in extracts),
         auxiliary_files=distinct(item.auxiliary_files for item in extracts),
         selection=whole.selection,
-        quantities=[Quantity(name, DATASET, name, name + UNCERTAINTY) for name in quantities],
+        quantities=[Quantity(name, content.dataset, name, name + UNCERTAINTY) for name in quantities],
     )
 
 
@@ -143,7 +158,7 @@ def _group(tables: list[Table], columns: Block, constants: Block, attrs: dict[st
 
     def part_values(name: str, part: Part) -> Array:
         table, count, own = owners[part.piece], part.stop - part.start, None
-        if name in table.model:
+        if name in pieces[part.piece].columns:
             own = Variable(pieces[part.piece].read(name, part.start, part.stop), attrs=table.model[name].attrs)
         elif name in table.constants:
             own = for_each_row(table.constants[name], count)

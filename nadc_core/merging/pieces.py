@@ -1,6 +1,6 @@
 """Keeps the rows of a table in a temporary file, as pieces that are each in order of time."""
 
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterable, Iterator, Mapping
 from dataclasses import dataclass
 from math import prod
 from pathlib import Path
@@ -72,6 +72,47 @@ def keep(table: Group, label: str, scratch: Path) -> Table:
     constants = {name: Variable(_plain(v.data).copy(), v.dims, dict(v.attrs)) for name, v in table.constants.items()}
     pieces = [_written(block, scratch) for block in _blocks(table)]
     return Table(label, model, constants, table.attrs.get("main_variable", ""), pieces)
+
+
+def keep_blocks(blocks: Iterable[Block], scratch: Path) -> tuple[Block, list[Piece]]:
+    """Add blocks whose arrays of floats may differ in length to the file `scratch`. Return a `model` and the pieces."""
+    model: Block = {}
+    pieces = []
+    for batch in _batches(blocks):
+        arrays = {}
+        for name, variable in batch[0].items():
+            parts = _of_one_shape([_plain(block[name].data) for block in batch])
+            arrays[name] = _joined(parts)
+            empty = [arrays[name][:0], *([model[name].data] if name in model else [])]
+            model[name] = Variable(np.concatenate(_of_one_shape(empty)), variable.dims, variable.attrs)
+        pieces.append(_written(arrays, scratch))
+    return model, pieces
+
+
+def _batches(blocks: Iterable[Block]) -> Iterator[list[Block]]:
+    """Gather small blocks, since each piece costs the merge as much as a large one does."""
+    batch: list[Block] = []
+    size = 0
+    for block in blocks:
+        if batch and (size >= BLOCK_BYTES or block.keys() != batch[0].keys()):
+            yield batch
+            batch, size = [], 0
+        batch.append(block)
+        size += sum(variable.data.nbytes for variable in block.values())
+    if batch:
+        yield batch
+
+
+def _of_one_shape(parts: list[Array]) -> list[Array]:
+    """Pad the rows of arrays with NaN, to the longest."""
+    row_shape = tuple(map(max, zip(*(part.shape[1:] for part in parts), strict=True)))
+
+    def padded(part: Array) -> Array:
+        values = np.full((len(part), *row_shape), np.nan, part.dtype)
+        values[tuple(map(slice, part.shape))] = part
+        return values
+
+    return [part if part.shape[1:] == row_shape else padded(part) for part in parts]
 
 
 def _blocks(table: Group) -> Iterator[dict[str, Array]]:

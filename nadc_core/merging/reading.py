@@ -10,8 +10,9 @@ import numpy as np
 
 from nadc_core.errors import NadcError
 from nadc_core.io.inputs import PathLike
-from nadc_core.merging.merge import DATASET, merged
+from nadc_core.merging.merge import MEASUREMENTS, merged
 from nadc_core.model.group import Group
+from nadc_core.model.product import Product
 from nadc_core.model.standard import COORDINATES, with_cf_name
 from nadc_core.model.variable import Array
 from nadc_core.parallel.blocks import stream
@@ -64,20 +65,25 @@ def read(inputs: PathLike | Iterable[PathLike], *, jobs: int | None = None, **op
     """
     if not find_spec("xarray"):
         raise NadcError('nadc.read needs xarray\nInstall it with: pip install ".[xarray]"')
+    with merged(Products(inputs), parse_options(options), jobs) as product:
+        return as_dataset(product, MEASUREMENTS.dataset)
+
+
+def as_dataset(product: Product, dataset: str) -> xr.Dataset:
+    """Read the one data set of a merged product into memory."""
     import xarray as xr
 
-    with merged(Products(inputs), parse_options(options), jobs) as product:
-        group = product[DATASET]
-        variables = {
-            name: (v.dims, _unfilled(group, name), with_cf_name(name, v.attrs)) for name, v in group.variables.items()
-        }
-        coordinates = {name: variables.pop(name) for name in COORDINATES if name in variables}
-        table = xr.Dataset(variables, coordinates, provenance(product) | dict(group.attrs))
-        # Filled afterwards, since xarray would make a string for each row of the names that the rows share.
-        arrays = {name: table.variables[name].values for name in group if name not in group.constants}
-        for _, rows, block in stream(product):
-            for name, variable in block.items():
-                arrays[name][rows] = variable.data
+    group = product[dataset]
+    variables = {
+        name: (v.dims, _unfilled(group, name), with_cf_name(name, v.attrs)) for name, v in group.variables.items()
+    }
+    coordinates = {name: variables.pop(name) for name in COORDINATES if name in variables}
+    table = xr.Dataset(variables, coordinates, provenance(product) | dict(group.attrs))
+    # Filled afterwards, since xarray would make a string for each row of the names that the rows share.
+    arrays = {name: table.variables[name].values for name in group if name not in group.constants}
+    for _, rows, block in stream(product):
+        for name, variable in block.items():
+            arrays[name][rows] = variable.data
     return table
 
 

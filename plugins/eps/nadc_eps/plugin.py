@@ -13,6 +13,7 @@ from nadc_core.plugin import (
     Reader,
     Sample,
     Source,
+    Spectrometer,
     Stage,
     deferred,
     hookimpl,
@@ -93,6 +94,15 @@ def nadc_collocators() -> list[Collocator]:
 
 
 @hookimpl
+def nadc_spectrometers() -> list[Spectrometer]:
+    gome2, prepare = deferred("nadc_eps.gome2.pieces:pieces"), deferred("nadc_eps.gome2.pieces:prepare")
+    return [
+        Spectrometer("gome2", "GOME-2 level 1B", _for(_GOME2), gome2, prepare=prepare),
+        Spectrometer("iasi", "IASI level 1C", _for(_IASI), deferred("nadc_eps.iasi.pieces:pieces"), axis="wavenumber"),
+    ]
+
+
+@hookimpl
 def nadc_options() -> list[Option]:
     return [
         Option("wavenumber", "IASI: only these wavenumbers, in cm-1.", interval, metavar="MIN,MAX"),
@@ -143,6 +153,14 @@ def nadc_demo() -> list[DemoStep]:
         "nadc collocate gome2.nat iasi.nat -o gome2_iasi.txt",
         "nadc collocate gome2.nat iasi.nat --spectra mean --wavenumber 980,1080 -o gome2_iasi.h5",
     ]
+    spectra = [
+        'nadc spectra gome2.nat --wave 425,450 --as reflectance --where "valid == 1" -o no2_window.nc',
+        "nadc spectra iasi.nat --wavenumber 980,1080 --as brightness-temperature --to harp -o ozone_band.nc",
+    ]
     pictures = ["nadc quicklook gome2_iasi.h5 -o gome2_iasi.png", "nadc quicklook iasi.nat -o iasi_spectra.png"]
     needs = {"matplotlib": "plot", "mpl_toolkits.basemap_data": "plot"}
-    return [DemoStep("GOME-2 and IASI", commands, 400), DemoStep("Pictures of GOME-2 and IASI", pictures, 410, needs)]
+    return [
+        DemoStep("GOME-2 and IASI", commands, 400),
+        DemoStep("Pictures of GOME-2 and IASI", pictures, 410, needs),
+        DemoStep("Spectra for a retrieval", spectra, 420),
+    ]

@@ -47,7 +47,7 @@ def open_product(source: Source, options: Options) -> Product:
 def _load_groups(scans_of: Callable[[str], Scans], options: Options, product: Product) -> dict[str, Group]:
     file = product.native_as(EpsFile)
     file.check_format(product, FORMATS)
-    kinds, bands = _chosen("kind", options, _KIND_WORDS), _chosen("band", options, _BAND_WORDS)
+    kinds, bands = _chosen("kind", options, _KIND_WORDS), chosen_bands(options)
     groups = file.groups(product, gome2.annotation(file.version) | dict.fromkeys(KINDS))
     for kind in (kind for kind in KINDS if kind in file.records and kind in kinds):
         scans = scans_of(kind)
@@ -65,6 +65,10 @@ def _load_groups(scans_of: Callable[[str], Scans], options: Options, product: Pr
         hint = f"The product has these kinds: {held}. GOME-2 measures from about 240 to 790 nm."
         raise NothingSelected(f"{product.source.label}: {' with '.join(asked)} matches nothing\n{hint}")
     return groups
+
+
+def chosen_bands(options: Options) -> set[str]:
+    return _chosen("band", options, _BAND_WORDS)
 
 
 def _chosen(option: str, options: Options, meanings: Mapping[str, tuple[str, ...]]) -> set[str]:

@@ -71,8 +71,9 @@ class _Simulator:
     def annotation(self, span: Array) -> list[Stored]:
         nm = np.linspace([240, 300, 401, 590, 290, 290], [314, 403, 600, 790, 790, 790], gome2.CHANNEL_PIXELS).T
         sun = _irradiance(nm)
-        values = {"NUMBER_OF_PIXELS": self.pixels, "START_LAMBDA": _FIRST_NM, "END_LAMBDA": _LAST_NM}
+        values: dict[str, Any] = {"NUMBER_OF_PIXELS": self.pixels, "START_LAMBDA": _FIRST_NM, "END_LAMBDA": _LAST_NM}
         values |= {"LAMBDA_SMR": nm, "SMR": sun, "E_SMR": sun / 50, "SMR_BACKUP": sun * 0.99, "E_SMR_BACKUP": sun / 40}
+        values |= {"PCD_SMR_F_SMR_MISS": 0, "START_VALID_WAVELENGTHS": nm[:, 0], "END_VALID_WAVELENGTHS": nm[:, -1]}
         others = {"BAND_NUMBER": np.arange(10) + 1, "START_UTC_SUN": span[0], "END_UTC_SUN": span[0], "PMD_TRANSFER": 1}
         versions = {"giadr_channels": 2 + (self.version >= 12), "giadr_bands": 2, "viadr_smr": 1 + (self.version >= 13)}
         *general, solar = (
