@@ -24,6 +24,11 @@ def _is_woudc(source: Source) -> bool:
     return (start.startswith((b"*", b"#")) or b"#CONTENT" in start) and _ground("extcsv:recognises")(source)
 
 
+def _is_pandonia(source: Source) -> bool:
+    start = source.head.lstrip(b"\xef\xbb\xbf \t\r\n")
+    return start.startswith(b"File name:") and b"Data description:" in start and b"pandora" in start.lower()
+
+
 def _reader(name: str, description: str, fallback: bool) -> Reader:
     claims, opens = (deferred(f"nadc_core.readers.{name}:PRODUCT.{method}") for method in ("recognises", "open"))
 
@@ -37,6 +42,7 @@ def _reader(name: str, description: str, fallback: bool) -> Reader:
 def nadc_readers() -> list[Reader]:
     return [
         Reader("woudc", "total ozone and sondes in WOUDC's extended CSV", _is_woudc, _ground("woudc:open_product")),
+        Reader("pandonia", "level 2 of the Pandonia Global Network", _is_pandonia, _ground("pandonia:open_product")),
         _reader("harp", "HARP's own format, in netCDF-3 or HDF5", fallback=False),
         _reader("cf", "any other netCDF file with CF latitude and longitude", fallback=True),
     ]
@@ -49,6 +55,7 @@ def nadc_schemas() -> list[Format]:
             Format(f"WOUDC_{name}", f"WOUDC, {meaning}", partial(_ground("woudc:schemas"), name))
             for name, meaning in _WOUDC_CATEGORIES.items()
         ),
+        Format("PANDONIA_L2", "Pandonia Global Network, level 2", _ground("pandonia:schemas")),
         Format("HARP", "HARP's own format", deferred("nadc_core.readers.harp:schemas")),
         Format("CF", "any netCDF file with CF latitude and longitude", deferred("nadc_core.readers.cf:schemas")),
     ]
@@ -62,4 +69,6 @@ def nadc_samples() -> list[Sample]:
         ),
         Sample("woudc-observations", "a day of single observations of ozone", _ground("samples:write_observations")),
         Sample("woudc-sonde", "an ozonesonde's flight", _ground("samples:write_sonde")),
+        Sample("pandonia-sun", "a day of a Pandora's total NO2", _ground("samples:write_direct_sun")),
+        Sample("pandonia-sky", "a day of a Pandora's tropospheric NO2 and H2O", _ground("samples:write_sky")),
     ]

@@ -26,6 +26,12 @@ STATIONS = (
     Station("Churchill", 58.74, -94.07, 35),
 )
 _SCALE_HEIGHT_M = 7000
+_STRATOSPHERIC_NO2_MOL_M2 = 5e-5
+_FLAGS = ", ".join(
+    f"{10 * tens + units}={status} {quality} quality"
+    for tens, status in enumerate(("assured", "not-assured", "unusable"))
+    for units, quality in enumerate(("high", "medium", "low"))
+)
 
 
 def write_daily(path: Path, orbits: int, seed: int) -> None:
@@ -88,6 +94,82 @@ def write_sonde(path: Path, orbits: int, seed: int) -> None:
         "PROFILE": ["Pressure,O3PartialPressure,Temperature,Duration,GPHeight", *rows],
     }
     _write_woudc(path, "OzoneSonde", station, "ECC,6a,000", tables)
+
+
+def write_direct_sun(path: Path, orbits: int, seed: int) -> None:
+    """Write total columns of nitrogen dioxide. Some are of low quality, and a few have failed."""
+    station, random = _station(seed)
+    times = _daytime(station, minutes=5)
+    columns = _no2_mol_m2(station, times, random) + _STRATOSPHERIC_NO2_MOL_M2
+    flags = random.choice([0, 1, 2], len(times), p=[0.8, 0.1, 0.1])
+    cells = [f"{flag} {column:.4e} 4.1000e-07 1.2500e-06" for flag, column in zip(flags, columns, strict=True)]
+    cells[7::40] = ["22 -9e99 -9.0000e+00 -8.0000e+00"] * len(cells[7::40])
+    total = "nitrogen dioxide total vertical column amount [moles per square meter]"
+    descriptions = [
+        f"L2 data quality flag for nitrogen dioxide, {_FLAGS}",
+        f"N{total[1:]}, -9e99=failed",
+        f"Independent uncertainty of {total}, -9=failed",
+        f"Total uncertainty of {total}, -8=not known",
+    ]
+    _write_pandonia(path, "rnvs3p1-8", station, times, descriptions, cells)
+
+
+def write_sky(path: Path, orbits: int, seed: int) -> None:
+    """Write tropospheric columns and profiles of water vapour and nitrogen dioxide."""
+    station, random = _station(seed)
+    times = _daytime(station, minutes=10)
+    gases, cells = ("water vapor", "nitrogen dioxide"), []
+    for row, no2 in enumerate(_no2_mol_m2(station, times, random)):
+        columns, count = (random.normal(1200, 30), no2), 4 + 6 * (row % 3 == 0)
+        results = [f"{random.choice([10, 10, 11, 12])} {c / 1500:.4e} {c:.4e} {c / 50:.4e}" for c in columns]
+        shares = 2 * np.arange(count, 0, -1) / count / (count + 1)
+        layers = [f"{3 * (n + 1) / count:.2f} {c * share:.4e}" for n, share in enumerate(shares) for c in columns]
+        cells.append(" ".join(results + layers))
+    descriptions = []
+    for gas in gases:
+        column = f"{gas} tropospheric vertical column amount [moles per square meter]"
+        descriptions += [f"L2 data quality flag for {gas}, {_FLAGS}", f"{gas} surface concentration [mol/m3]"]
+        descriptions += [column, f"Independent uncertainty of {column}"]
+    for gas in gases:
+        descriptions += [f"Top height of {gas} layer 1 [km]"]
+        descriptions += [f"Partial {gas} vertical column amount in layer 1 [moles per square meter]"]
+    _write_pandonia(path, "rnvh3p1-8", station, times, descriptions, cells, layer_width=4)
+
+
+def _no2_mol_m2(station: Station, times: Array, random: np.random.Generator) -> Array:
+    """Return a tropospheric column that falls after the morning's traffic."""
+    after_noon_h = (times - station.noon(np.array(DAY))) / HOUR
+    return np.asarray(5e-5 + 6e-5 * np.exp(-(((after_noon_h + 4) / 2.5) ** 2)) + random.normal(0, 2e-6, len(times)))
+
+
+def _write_pandonia(
+    path: Path, version: str, station: Station, times: Array, own: list[str], cells: list[str], layer_width: int = 0
+) -> None:
+    facts = {
+        "File name": f"Pandora0s1_{station.name.replace(' ', '')}_L2_{version}.txt",
+        "Data description": "Level 2 file",
+        "Data file version": version,
+        "Instrument type": "Pandora",
+        "Short location name": station.name,
+        "Location latitude [deg]": station.latitude,
+        "Location longitude [deg]": station.longitude,
+        "Location altitude [m]": station.altitude_m,
+        "Data caveats": "Simulated by nadc. Nothing here was measured.",
+    }
+    descriptions = [
+        "UT date and time for measurement center",
+        "Effective duration of measurement [s]",
+        "Solar zenith angle for measurement center [deg]",
+        *own,
+    ]
+    lines = [*(f"{key}: {value}" for key, value in facts.items()), "-" * 87]
+    lines += [f"Column {number}: {text[0].upper()}{text[1:]}" for number, text in enumerate(descriptions, 1)]
+    if layer_width:
+        lines.append(f"From Column {len(descriptions) + 1}: Higher layers ({layer_width} columns per layer)")
+    lines.append("-" * 87)
+    for time, zenith, text in zip(times, station.solar_zenith_deg(times), cells, strict=True):
+        lines.append(f"{time.item():%Y%m%dT%H%M%S}.0Z 20.00 {zenith:.2f} {text}")
+    path.write_bytes("".join(f"{line}\n" for line in lines).encode("latin-1"))
 
 
 def _station(seed: int) -> tuple[Station, np.random.Generator]:

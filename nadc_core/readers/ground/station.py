@@ -1,6 +1,6 @@
 """What the readers of ground networks share: the station in every row, the Sun above it, and cut-off text."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 
 import numpy as np
@@ -12,6 +12,7 @@ from nadc_core.simulation import MARCH_EQUINOX, OBLIQUITY_DEG, YEAR_DAYS
 
 ROWS = ("record",)
 HOUR = np.timedelta64(3_600_000_000, "us")
+ROWS_TO_COMPARE = 20
 UNENDED = "the last line has no line end. If the file is cut off there, its last number may be wrong"
 
 
@@ -62,12 +63,18 @@ def time_variable(times: Array, long_name: str) -> Variable:
     return standard_variables(ROWS, time=times)["time"].apply(np.asarray, long_name=long_name)
 
 
+def valid_variable(is_valid: Callable[[], Array], rule: str) -> Variable:
+    return standard_variables(ROWS, valid=is_valid)["valid"].apply(lambda values: values.astype(np.int8), flags=rule)
+
+
 def is_cut_short(last: Sequence[str], earlier: Sequence[Sequence[str]]) -> bool:
-    """Say whether a last row without a line end has fewer cells, or a shorter last one, than all rows before it."""
-    above = [row[len(last) - 1].lstrip("+-") for row in earlier if len(row) == len(last)]
+    """Say whether a last row without a line end has fewer cells than all rows before it, or its last fewer digits."""
+    above = [row[len(last) - 1].lstrip("+-") for row in earlier if len(row) == len(last)][-ROWS_TO_COMPARE:]
     if not above:
         return bool(earlier) and len(last) < min(map(len, earlier))
-    return len(last[-1].lstrip("+-")) < min(map(len, above)) or last[-1].endswith(("e", "E", "-", "+"))
+    if all("." in cell for cell in above):
+        return len(last[-1].partition(".")[2]) < min(len(cell.partition(".")[2]) for cell in above)
+    return len(last[-1].lstrip("+-")) < min(map(len, above))
 
 
 def cut_off(source: Source, where: str) -> ProductError:

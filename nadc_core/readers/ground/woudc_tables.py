@@ -5,10 +5,10 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from nadc_core.plugin import Array, Block, Variable, standard_variables
+from nadc_core.plugin import Array, Block, Variable
 from nadc_core.readers.ground import woudc_fields as fields
 from nadc_core.readers.ground.extcsv import Document, Row, Table, key
-from nadc_core.readers.ground.station import HOUR, ROWS, Station, hours, time_variable
+from nadc_core.readers.ground.station import HOUR, ROWS, Station, hours, time_variable, valid_variable
 from nadc_core.readers.ground.woudc_cells import Cells, clock_h, day, number, offset_h, plain_variables
 from nadc_core.sphere import EARTH_RADIUS_KM
 
@@ -146,7 +146,7 @@ def _is_plausible(ozone_du: Array) -> Array:
 
 
 def _valid(is_valid: Array, rule: str) -> Block:
-    return {"valid": standard_variables(ROWS, valid=is_valid)["valid"].apply(lambda v: v.astype(np.int8), flags=rule)}
+    return {"valid": valid_variable(lambda: is_valid, rule)}
 
 
 def _integrated(pressure_hpa: Array, ozone_mpa: Array) -> Block:
