@@ -20,6 +20,13 @@ JOBS = [
         "within 2 times the floor, 6 times as fast as the peer, under 400 MB",
     ),
     Job(
+        "gome2-spectra",
+        {"orbit": _GOME2},
+        "spectra {orbit} --wave 425,450 -o out.nc",
+        "harpconvert -a 'wavelength >= 425 [nm]; wavelength <= 450 [nm]' {orbit} out.nc",
+        "10 times as fast as the peer, under 400 MB",
+    ),
+    Job(
         "iasi-l1c",
         {"orbit": _IASI},
         "convert {orbit} -o out.h5",

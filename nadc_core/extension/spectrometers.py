@@ -78,7 +78,8 @@ class Spectrometer:
         the window. No measurement has been left out for its time, its place or its values yet.
     prepare
         Gets the product before that, and returns options to open it with, such as a default calibration. They are
-        written as for `nadc.open`, and take the place of the user's. None takes an option away.
+        written as for `nadc.open`, and take the place of the user's. None keeps an option from the reader and the
+        processors, while `pieces` still gets the user's value.
     options
         The names of the options that it acts on.
     axis

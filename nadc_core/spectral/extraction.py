@@ -1,6 +1,6 @@
 """Takes the spectra of one product, and keeps them for the merge with those of the others."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from contextlib import ExitStack
 from dataclasses import replace
 from pathlib import Path
@@ -12,7 +12,18 @@ from nadc_core import NothingSelected, UnsupportedProduct, UsageError
 from nadc_core.merging.extracts import Extract, Opener, open_again, with_origin
 from nadc_core.merging.pieces import Table, keep_blocks
 from nadc_core.pipeline import installed, parse_options, process
-from nadc_core.plugin import Array, Block, Options, Product, Spectrometer, Variable, map_blocks, standard_variables
+from nadc_core.plugin import (
+    Array,
+    Block,
+    Group,
+    Options,
+    Product,
+    SpectralPiece,
+    Spectrometer,
+    Variable,
+    map_blocks,
+    standard_variables,
+)
 from nadc_core.spectral.assembling import assemble, in_small_blocks
 from nadc_core.spectral.readouts import IRRADIANCE, RADIANCE_UNITS, UNCERTAINTY, readouts_of
 from nadc_core.spectral.request import (
@@ -38,10 +49,15 @@ def extract(request: Request, opener: Opener, options: Options, also_used: tuple
     with ExitStack() as stack:
         product = stack.enter_context(opener(reading := parse_options(given)))
         spectrometer = _spectrometer(product, request)
-        if spectrometer.prepare and (changes := spectrometer.prepare(product, reading)):
+        changes = spectrometer.prepare(product, reading) if spectrometer.prepare else {}
+        if changes:
             # A reader takes its options when it opens the file.
             product = stack.enter_context(open_again(product.source, reading := parse_options({**given, **changes})))
-        spectra = _all_spectra(product, spectrometer, reading, request, also_used)
+        unselected = dict(product.groups)
+        process(product, reading, (*also_used, *spectrometer.options, WINDOW_OPTIONS[request.axis]))
+        # What a spectrometer has kept from its processors, it may want to act on itself.
+        own_options = parse_options(given | {name: value for name, value in changes.items() if value is not None})
+        spectra = _all_spectra(product, list(spectrometer.pieces(product, own_options)), unselected, request)
         names = written_names(product, spectra, options["fields"] or ())
         names_by_leader = {own.leader: written for own, written in zip(spectra, names, strict=True)}
         kept = [
@@ -69,13 +85,11 @@ def _spectrometer(product: Product, request: Request) -> Spectrometer:
 
 
 def _all_spectra(
-    product: Product, spectrometer: Spectrometer, options: Options, request: Request, also_used: tuple[str, ...]
+    product: Product, pieces: Sequence[SpectralPiece], unselected: Mapping[str, Group], request: Request
 ) -> list[Spectra]:
-    unselected = dict(product.groups)
-    process(product, options, (*also_used, *spectrometer.options, WINDOW_OPTIONS[request.axis]))
-    pieces = [piece for piece in spectrometer.pieces(product, options) if piece.group.rows]
+    pieces = [piece for piece in pieces if piece.group.rows]
     if len({piece.name for piece in pieces}) < len(pieces):
-        raise UsageError(f"{product.source.label}: spectrometer '{spectrometer.name}' gives two pieces one name")
+        raise UsageError(f"{product.source.label}: its plugin gives two pieces of its spectra the same name")
     spectra: list[Spectra] = []
     for name in dict.fromkeys(piece.series for piece in pieces):
         series = [
