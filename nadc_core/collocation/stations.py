@@ -1,7 +1,7 @@
 """Reads a list of ground stations as a table of measurements."""
 
 import re
-from collections.abc import Callable
+from collections.abc import Callable, Collection
 from functools import partial
 from pathlib import Path
 from typing import Any
@@ -10,11 +10,14 @@ import numpy as np
 
 from nadc_core import ProductError, sphere
 from nadc_core.collocation import station_values as values
+from nadc_core.collocation.station_frames import frame_rows, is_frame
+from nadc_core.collocation.station_titles import units_of, words
 from nadc_core.collocation.table_text import Row, read_text, split_rows
 from nadc_core.plugin import Block, Variable, standard_variables
 from nadc_core.tables import BOUNDS, MEASUREMENT, column
 
 STATIONS = "stations"
+FRAME = "DataFrame"
 DAY_S = 86400.0
 _DEGREES = r"(?:(?:decimal|dec|deg|degrees?|dd|wgs84|north|south|east|west|n|s|e|w) ?)*"
 # What a header may call each column, as words in lower case.
@@ -26,41 +29,55 @@ _COLUMNS = {
 }
 _NAMES = ("name", "station name", "site name", "station", "site", "location", "station id", "site id", "id", "code")
 # A column of the user's with one of these names gets a `_` after it.
-_RESERVED = ("time", "integration_time", "valid", "file", "dataset", "place", *BOUNDS)
+_RESERVED = ("time", "date", "integration_time", "valid", "file", "dataset", "place", *BOUNDS)
 _SUMMARIES = ("total", "totals", "grand total", "average", "mean")
 _ISO_ADVICE = "Write times in UTC, as 2009-07-14 09:45:00."
 _NO_VALUE = ("", "na", "n/a", "nan", "null", "-")
-
-
-def _words(title: str) -> str:
-    spaced = re.sub(r"(?<=[a-z])(?=[A-Z])", " ", title)
-    return " ".join(re.findall(r"[^\W_]+", spaced.lower()))
+_USUAL_FILL = re.compile(r"-99+(?:[.,]9*0*)?|9999+(?:[.,]9*0*)?|999[.,]9+|-9e\+?99", re.IGNORECASE)
 
 
 def _find(header: list[str], what: str) -> list[int]:
     """Return the indices of the columns whose title can mean `what`."""
     # Brackets hold a unit or a format, which is looked at later.
-    bare = (_words(re.sub(r"[(\[].*", "", title)) for title in header)
+    bare = (words(re.sub(r"[(\[].*", "", title)) for title in header)
     return [index for index, title in enumerate(bare) if re.fullmatch(_COLUMNS[what], title)]
 
 
-def read_stations(path: Path) -> tuple[Block, list[str]]:
-    """Return the table of a list of stations, and the warnings about it."""
-    text, warnings = read_text(path)
-    rows = split_rows(str(path), text, lambda cells: bool(_find(cells, "latitude") and _find(cells, "longitude")))
+def read_stations(origin: Path | Any, missing: Collection[str] = ()) -> tuple[Block, list[str]]:
+    """Return the table of a list of stations in a file or a DataFrame, and the warnings about it.
+
+    Cells that equal one of the `missing` values, as text or as a number, have no value.
+    """
+    if is_frame(origin):
+        header, body = frame_rows(origin)
+        if not _is_header(header.cells):
+            cause = f"no columns name a latitude and a longitude. There are: {', '.join(header.cells)}"
+            raise ProductError(FRAME, cause)
+        warnings: list[str] = []
+        return _StationList(FRAME, header, body, warnings, missing, is_frame=True).table(), warnings
+    text, warnings = read_text(origin)
+    rows = split_rows(str(origin), text, _is_header)
     if not rows:
         cause = "not a product that nadc knows, nor a list of stations: no row names a latitude and a longitude"
-        raise ProductError(str(path), cause, advice="Begin a list with a header such as name,latitude,longitude.")
-    return _StationList(str(path), *rows, warnings).table(), warnings
+        raise ProductError(str(origin), cause, advice="Begin a list with a header such as name,latitude,longitude.")
+    return _StationList(str(origin), *rows, warnings, missing, is_frame=False).table(), warnings
+
+
+def _is_header(cells: list[str]) -> bool:
+    return bool(_find(cells, "latitude") and _find(cells, "longitude"))
 
 
 class _StationList:
     """The rows of a list that are stations. `indices` says which column has each of the things that nadc looks for."""
 
-    def __init__(self, label: str, header: Row, rows: list[Row], warnings: list[str]) -> None:
-        self.label, self.header, self.warnings = label, header, warnings
+    def __init__(
+        self, label: str, header: Row, rows: list[Row], warnings: list[str], missing: Collection[str], is_frame: bool
+    ) -> None:
+        self.label, self.header, self.warnings, self.is_frame = label, header, warnings, is_frame
+        self.missing_texts = {*_NO_VALUE, *(text.lower() for text in missing)}
+        self.missing_numbers = {values.number(text) for text in missing if values.is_number(text)}
         self.indices = {what: self._column_index(what) for what in _COLUMNS}
-        titles = [_words(title) for title in header.cells]
+        titles = [words(title) for title in header.cells]
         self.indices["name"] = next((titles.index(name) for name in _NAMES if name in titles), None)
         width = max(index for index, title in enumerate(header.cells) if title) + 1
         self.rows = []
@@ -73,11 +90,11 @@ class _StationList:
                 advice = "Put decimal commas, and names with commas, in quotes; or separate the cells by semicolons."
                 raise self._error(row, f"there are more cells than the header's {width}", advice)
             if cells[0].startswith("#"):
-                warnings.append(f"line {row.line} begins with #, and is left out")
-            elif _words(cells[0]) in _SUMMARIES and all(map(values.is_number, position)):
+                warnings.append(f"{self._place(row)} begins with #, and is left out")
+            elif words(cells[0]) in _SUMMARIES and all(map(values.is_number, position)):
                 raise self._error(row, f"'{cells[0]}' looks like a spreadsheet's summary, not a station", "Remove it.")
-            elif all(text.lower() in _NO_VALUE for text in position):
-                warnings.append(f"line {row.line} has no position, and is left out")
+            elif all(map(self._is_no_position, position)):
+                warnings.append(f"{self._place(row)} has no position, and is left out")
             else:
                 self.rows.append(Row(row.line, cells))
         if not self.rows:
@@ -89,7 +106,7 @@ class _StationList:
             of_text = (index for index in self._other_indices() if self._numbers(index) is None)
             self.indices["name"] = next(of_text, None)
         given = self._texts("name") or [""] * count
-        names = [name or f"line {row.line}" for name, row in zip(given, self.rows, strict=True)]
+        names = [name or self._place(row) for name, row in zip(given, self.rows, strict=True)]
         table = {
             "station_index": column(np.arange(count, dtype=np.int32), "place in the list, from 0"),
             "name": column(np.array(names), "name of the station"),
@@ -102,13 +119,46 @@ class _StationList:
             name = re.sub(r"\W+", "_", title.lower()).strip("_") or f"column_{index + 1}"
             while name in table or name in _RESERVED:
                 name += "_"
-            numbers = self._numbers(index)
-            texts = [row.cells[index] for row in self.rows]
-            table[name] = column(np.array(texts if numbers is None else numbers), title or name)
+            table[name] = self._other_column(index, title or name)
         return table
 
+    def _other_column(self, index: int, title: str) -> Variable:
+        units = units_of(title)
+        numbers = self._numbers(index, has_units=units is not None)
+        given = [row for row in self.rows if not self._is_missing(row.cells[index])]
+        # Brackets after text, as in `country (ISO)`, may look like units by chance.
+        if units and any(values.is_number(row.cells[index]) for row in given):
+            self._warn_of_fills(title, index, given)
+        if numbers is None:
+            # In text, `NA` may be Namibia, so only what the user has named is missing.
+            texts = [row.cells[index] for row in self.rows]
+            is_named = [self._is_missing(text) and text.lower() not in _NO_VALUE for text in texts]
+            return column(np.where(is_named, "", texts), title)
+        return column(np.array(numbers), title, **({"units": units} if units else {}))
+
+    def _warn_of_fills(self, title: str, index: int, given: list[Row]) -> None:
+        for row in given:
+            if _USUAL_FILL.fullmatch(text := row.cells[index]) or not values.is_number(text):
+                effect = "is taken as a value" if values.is_number(text) else "makes it a column of text"
+                advice = f"if that stands for no value, give --missing-value={text}"
+                self.warnings.append(f"{self._place(row)}: '{text}' in '{title}' {effect}; {advice}")
+                return
+
+    def _is_missing(self, text: str) -> bool:
+        is_named = bool(self.missing_numbers) and values.is_number(text) and values.number(text) in self.missing_numbers
+        return is_named or text.lower() in self.missing_texts
+
+    def _is_no_position(self, text: str) -> bool:
+        """A missing value such as 0 can be a true coordinate."""
+        return self._is_missing(text) and not (values.is_number(text) and abs(values.number(text)) <= 90)
+
+    def _place(self, row: Row) -> str:
+        if not self.is_frame:
+            return f"line {row.line}"
+        return "its columns" if row is self.header else f"row {row.line}"
+
     def _error(self, row: Row, cause: str, advice: str = "") -> ProductError:
-        return ProductError(self.label, f"line {row.line}: {cause}", advice=advice)
+        return ProductError(self.label, f"{self._place(row)}: {cause}", advice=advice)
 
     def _column_index(self, what: str) -> int | None:
         matches = _find(self.header.cells, what)
@@ -127,7 +177,7 @@ class _StationList:
 
     def _title(self, what: str) -> list[str]:
         index = self.indices[what]
-        return [] if index is None else _words(self.header.cells[index]).split()
+        return [] if index is None else words(self.header.cells[index]).split()
 
     def _parsed(self, what: str, texts: list[str], parse: Callable[[str], Any], advice: str = "") -> list[Any]:
         known: dict[str, Any] = {}
@@ -164,14 +214,15 @@ class _StationList:
     def _times(self) -> Block:
         for index in self._other_indices():
             title = self.header.cells[index]
-            if {"time", "date", "datetime"} & set(_words(title).split()):
+            if {"time", "date", "datetime"} & set(words(title).split()):
                 self.warnings.append(f"'{title}' is not taken as the time; call it time, if it is that in UTC")
-        if {"local", "lt", "lst", "cet", "cest"} & {*self._title("time"), *self._title("date")} or re.search(
-            r"(UTC|GMT) ?[+-] ?0?[1-9]", " ".join(self.header.cells), re.IGNORECASE
-        ):
-            raise self._error(self.header, "the times are not in UTC", _ISO_ADVICE)
         columns = [texts for texts in (self._texts("date"), self._texts("time")) if texts]
         texts = [" ".join(t for t in parts if t.lower() not in _NO_VALUE) for parts in zip(*columns, strict=True)]
+        is_local = {"local", "lt", "lst", "cet", "cest"} & {*self._title("time"), *self._title("date")}
+        has_offset = re.search(r"(UTC|GMT) ?[+-] ?0?[1-9]", " ".join(self.header.cells), re.IGNORECASE)
+        are_days = any(texts) and not any(map(values.has_clock, texts))
+        if (is_local or has_offset) and not are_days:
+            raise self._error(self.header, "the times are not in UTC", _ISO_ADVICE)
         if not any(texts):
             return {}
         parse = partial(values.moment, day_first=values.is_day_first(texts))
@@ -182,18 +233,23 @@ class _StationList:
             cause = f"'{days[0][1]}' has no time of day, as other rows do: it may be a whole day or its midnight"
             raise self._error(days[0][0], cause, _ISO_ADVICE)
         table: dict[str, Variable] = standard_variables((MEASUREMENT,), time=np.array(times, "M8[us]"))
-        return table | (standard_variables((MEASUREMENT,), integration_time=np.full(len(texts), DAY_S)) if days else {})
+        if days:
+            table |= standard_variables((MEASUREMENT,), integration_time=np.full(len(texts), DAY_S))
+            table["date"] = column(table["time"].data, "the station's local day")
+        return table
 
-    def _numbers(self, index: int) -> list[float] | None:
+    def _numbers(self, index: int, has_units: bool = False) -> list[float] | None:
         """Return a column as numbers, if they have the decimal sign of the coordinates and are no codes."""
-        coordinates = "".join(self._texts("latitude") + self._texts("longitude"))
+        coordinates = "." if self.is_frame else "".join(self._texts("latitude") + self._texts("longitude"))
+        if has_units and "," not in coordinates:
+            coordinates = "."
         foreign = [sign for sign, other in (".,", ",.") if sign not in coordinates or other in coordinates]
         texts = [row.cells[index] for row in self.rows]
-        given = [text for text in texts if text.lower() not in _NO_VALUE]
-        if not all(
-            values.is_number(t) and not re.match(r"0\d|\d{16}", t) and not any(s in t for s in foreign) for t in given
-        ):
+        given = [text for text in texts if not self._is_missing(text)]
+        if not all(values.is_number(text) and not any(sign in text for sign in foreign) for text in given):
             return None
-        if all(text.lstrip("+-").isdigit() for text in texts):
+        if not has_units and any(re.match(r"0\d|\d{16}", text) for text in given):
+            return None
+        if len(given) == len(texts) and all(re.fullmatch(r"[+-]?\d{1,15}", text) for text in texts):
             return [int(values.number(text)) for text in texts]
-        return [np.nan if text.lower() in _NO_VALUE else values.number(text) for text in texts]
+        return [np.nan if self._is_missing(text) else values.number(text) for text in texts]
