@@ -12,7 +12,7 @@ _PLAIN_SIGNS = str.maketrans("\u00b2\u00b3\u207b\u2212\u00b5\u03bc\u00b7\u00d7\u
 _SPELLINGS = {
     r"(?i)^(d\.?u\.?|dobsons?( units?)?|m[ -]?atm[ -]?cm)$": "DU",
     r"(?i)^m ?a\.?(m\.?)?s\.?l\.?$": "m",
-    r"^(-|)$": "1",
+    r"^-$": "1",
     r"^(deg|degrees|°)$": "degree",
     r"^°C$": "degC",
     r"(?i)\b(molecules?|molecs?|molc|mlc)\b\.?": "molecules",
@@ -48,7 +48,8 @@ def units_of(title: str) -> str | None:
     if units in _USUAL_UNITS:
         return units
     with suppress(UsageError):
-        if re.search("[A-Za-z]", units) and not _DOUBTFUL_FACTOR.match(units):
+        # `min` is more often a minimum than minutes.
+        if re.search("[A-Za-z]", units) and units != "min" and not _DOUBTFUL_FACTOR.match(units):
             return str(parse_options({"units": units})["units"])
     return None
 
