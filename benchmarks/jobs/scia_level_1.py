@@ -27,4 +27,10 @@ JOBS = [
         f"{_PEER} -hdf5 -compress {{orbit}}",
         "4 times as fast as the peer; under 400 MB",
     ),
+    Job(
+        "scia-spectra",
+        _ORBIT,
+        "spectra {orbit} --wave 425,450 --as reflectance -o out.nc",
+        target="within 4 times the imports; under 400 MB",
+    ),
 ]

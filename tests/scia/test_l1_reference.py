@@ -2,7 +2,6 @@
 
 import json
 import re
-import tarfile
 
 import numpy as np
 import pytest
@@ -10,7 +9,7 @@ import pytest
 import nadc_core
 from nadc_core.sphere import wrap_longitude
 from tests.scia.l1_reference import KINDS, assert_signals_match, flat, records
-from tests.support import assert_same_longitude, seconds_since_2000, shared
+from tests.support import assert_same_longitude, seconds_since_2000
 
 SMALL = (
     "none 0 0m 0plus 01 01a 01ac 01s 01L 01D 012 0123 01234 012345 0123456 01234567 01234567_pet0 "
@@ -18,16 +17,6 @@ SMALL = (
 )
 CASES = [("small", name) for name in SMALL.split()]
 CASES += [("old", name) for name in ("none", "0", "01", "012345678", "012345679")]
-
-
-@pytest.fixture(scope="module")
-def auxiliary(tmp_path_factory):
-    folder = tmp_path_factory.mktemp("auxiliary")
-    with tarfile.open(shared("reference", "scia_l1", "auxiliary.tar.xz")) as archive:
-        # The first releases of Python 3.11 have no filters.
-        archive.extraction_filter = getattr(tarfile, "data_filter", None)
-        archive.extractall(folder)
-    return folder
 
 
 @pytest.fixture

@@ -136,7 +136,7 @@ def test_they_take_a_window_of_whole_clusters(writer, sample):
 
 def test_a_window_without_pixels_says_where_there_are_some(wide, nadc):
     message = nadc("convert", wide, "--wave", "1800,1900", status=3).err
-    assert "No pixel of the chosen clusters lies between 1800 and 1900 nm" in message
+    assert "No pixel of the chosen clusters lies in the range of --wave" in message
     assert "1773.0 and 1934.0 nm" in message
 
 

@@ -1,12 +1,24 @@
 """Registers what the SCIAMACHY plugin offers. Each folder keeps its own list."""
 
-from nadc_core.plugin import DemoStep, Format, LegacyLayout, Option, Processor, Reader, Sample, Writer, hookimpl
+from nadc_core.plugin import (
+    DemoStep,
+    Format,
+    LegacyLayout,
+    Option,
+    Processor,
+    Reader,
+    Sample,
+    Spectrometer,
+    Writer,
+    hookimpl,
+)
 from nadc_scia import envisat
 from nadc_scia.calibration import register as calibration
 from nadc_scia.l0 import register as l0
 from nadc_scia.l1 import register as l1
 from nadc_scia.l2 import register as l2
 from nadc_scia.legacy import register as legacy
+from nadc_scia.spectra import register as spectra
 
 
 @hookimpl
@@ -17,6 +29,11 @@ def nadc_readers() -> list[Reader]:
 @hookimpl
 def nadc_processors() -> list[Processor]:
     return [*l0.PROCESSORS, *l1.PROCESSORS, *calibration.PROCESSORS, *l2.PROCESSORS, *legacy.PROCESSORS]
+
+
+@hookimpl
+def nadc_spectrometers() -> list[Spectrometer]:
+    return [*spectra.SPECTROMETERS]
 
 
 @hookimpl

@@ -36,7 +36,7 @@ NAMES = {
 _SPELLINGS = {"polarization": "polarisation", "gain": "ppg", "stray": "straylight", "error": "errors"}
 NO_PMD_CALIBRATION = "SCIAMACHY's PMD calibration has no published algorithm"
 _NEEDS = {"6": "5", "8": "57", "M": "7"}
-_RESULTS = {"radiance", "reflectance"}
+RESULTS = {"radiance", "reflectance"}
 _CORRECTIONS = set("012346")
 _REFUSED = {
     "8+": "the way to take the Sun spectrum from SRON's monitoring database is not published",
@@ -57,13 +57,11 @@ def describe(code: str) -> str:
 
 @lru_cache(maxsize=64)
 def parse(text: str) -> Request:
-    # A Python caller may pass a list, which arrives here as its text.
-    words = re.findall(r"[^\s,\[\]()'\"]+", text)
-    if not words:
+    if not (words := _words(text)):
         raise UsageError("--cal: name the steps, such as atbd, or none")
     request = _request(words)
     lacking = [other for code in request for other in _NEEDS.get(code, "") if other not in request]
-    if lacking and _RESULTS.intersection(map(_name, words)):
+    if lacking and names_result(text):
         # A result that is asked for by name brings its steps: all the usual ones, unless the user chose corrections.
         request = _request([*words, *(lacking if _CORRECTIONS & request.keys() else ["atbd"])])
     for codes, reason in _REFUSED.items():
@@ -73,6 +71,16 @@ def parse(text: str) -> Request:
         if code in request and (missing := [describe(other) for other in needed if other not in request]):
             raise UsageError(f"--cal: {describe(code)} needs {' and '.join(missing)}")
     return request
+
+
+def names_result(text: str) -> bool:
+    """Whether `radiance` or `reflectance` is asked for by its name."""
+    return not RESULTS.isdisjoint(map(_name, _words(text)))
+
+
+def _words(text: str) -> list[str]:
+    # A Python caller may pass a list, which arrives here as its text.
+    return re.findall(r"[^\s,\[\]()'\"]+", text)
 
 
 def _name(word: str) -> str:

@@ -17,7 +17,8 @@ class Sun:
     def __init__(self, product: Product, code: str) -> None:
         self._label, self._table = product.source.label, table(product, "sun_reference", code)
         file, count = product.native_as(Level1File), len(self._table["mean_ref_spec"].data)
-        if file.is_level_1c and not len(file.stored("instrument_params")):
+        parameters = file.descriptors.get("instrument_params")
+        if file.is_level_1c and not (parameters and parameters.records):
             self._records = np.zeros(CHANNELS, int)
             if count > 1:
                 product.warn(f"the product lacks INSTRUMENT_PARAMS: the first of its {count} solar spectra is taken")

@@ -6,7 +6,8 @@ from dataclasses import replace
 import numpy as np
 
 from nadc_core import NothingSelected, UsageError
-from nadc_core.plugin import Array, Block, Group, Options, Product
+from nadc_core.plugin import Array, Block, Group, Options, Product, Variable
+from nadc_scia.calibration.detector import Uncertainty
 from nadc_scia.calibration.wavelength import Wavelengths
 from nadc_scia.l1.by_state import cluster_names, cluster_of, keep_states, state_rows, states_in, take_states
 from nadc_scia.l1.file import Level1File
@@ -85,14 +86,14 @@ def _with_pixels(group: Group, pixels: Array) -> Group:
     # Unlike `take`, a slice leaves the wavelengths as one repeated row, which the HDF5 writer stores in little space.
     span = slice(pixels[0], pixels[-1] + 1)
 
+    def sliced(variable: Variable) -> Variable:
+        if variable.dims[-1] != PIXEL:
+            return variable.take(pixels, PIXEL)
+        derive = variable.changed if isinstance(variable, Uncertainty) else variable.apply
+        return derive(lambda values: values[..., span])
+
     def cut(block: Block) -> Block:
-        return block | {
-            name: variable.apply(lambda values: values[..., span])
-            if variable.dims[-1] == PIXEL
-            else variable.take(pixels, PIXEL)
-            for name, variable in block.items()
-            if PIXEL in variable.dims
-        }
+        return block | {name: sliced(variable) for name, variable in block.items() if PIXEL in variable.dims}
 
     return replace(group, load=lambda rows: cut(group.load(rows)), constants=cut(group.constants))
 
@@ -105,6 +106,6 @@ def _keep_states_with_clusters(product: Product, extent: Array, low: float, high
     below, above = extent[extent <= low], extent[extent >= high]
     nearest = [f"{below.max():.1f}"] if len(below) else []
     nearest += [f"{above.min():.1f}"] if len(above) else []
-    hint = f"No pixel of the chosen clusters lies between {low:g} and {high:g} nm."
+    hint = "No pixel of the chosen clusters lies in the range of --wave."
     hint += f" The nearest ends of clusters are at {' and '.join(nearest)} nm." if nearest else ""
     raise NothingSelected(f"{product.source.label}: the selection matches nothing\n{hint}")

@@ -39,10 +39,14 @@ def _allows(options: Options, **values: int) -> bool:
     return all(options[name] is None or value in options[name] for name, value in values.items())
 
 
+def is_chosen(options: Options, cluster: Cluster) -> bool:
+    return _allows(options, chan=cluster.channel, clus=cluster.id)
+
+
 def _has(options: Options, clusters: list[Cluster]) -> bool:
     if not (options["chan"] or options["clus"]):
         return True
-    return any(_allows(options, chan=cluster.channel, clus=cluster.id) for cluster in clusters)
+    return any(is_chosen(options, cluster) for cluster in clusters)
 
 
 def _may_overlap(state: State, window: tuple[np.datetime64, np.datetime64] | None) -> bool:
