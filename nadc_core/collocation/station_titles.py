@@ -1,6 +1,7 @@
 """Finds the units and the quantity in the title of a column of stations, such as `o3_column [DU]` or `O3 (DU)`."""
 
 import re
+import unicodedata
 from contextlib import suppress
 
 from nadc_core import UsageError
@@ -8,7 +9,8 @@ from nadc_core.pipeline import parse_options
 from nadc_core.plugin import Block, Group, Quantity
 
 _IN_BRACKETS = re.compile(r"(.*?) *(?:\[([^\[\]]*)\]|\(([^()]*)\))")
-_PLAIN_SIGNS = str.maketrans("\u00b2\u00b3\u207b\u2212\u00b5\u03bc\u00b7\u00d7\u2082\u2083", "23--uu *23")
+_POWER_OF_TEN = re.compile("(?<=10)(?=[\u207b\u00b9\u00b2\u00b3\u2070\u2074-\u2079])")
+_PLAIN_SIGNS = str.maketrans("\u2212\u03bc\u00b7\u00d7", "-u *")
 _SPELLINGS = {
     r"(?i)^(d\.?u\.?|dobsons?( units?)?|m[ -]?atm[ -]?cm)$": "DU",
     r"(?i)^m ?a\.?(m\.?)?s\.?l\.?$": "m",
@@ -34,17 +36,19 @@ def words(title: str) -> str:
 
 
 def without_units(title: str) -> str:
-    match = _IN_BRACKETS.fullmatch(title)
-    return match[1] if match else title
+    match = _IN_BRACKETS.fullmatch(_plain(title))
+    return match[1] if match else _plain(title)
 
 
 def units_of(title: str) -> str | None:
     """Return the units in the brackets that end a title, unless those hold something else, as in `ozone (Brewer)`."""
-    if not (match := _IN_BRACKETS.fullmatch(title)):
+    if not (match := _IN_BRACKETS.fullmatch(_plain(title))):
         return None
-    units = (match[2] or match[3] or "").translate(_PLAIN_SIGNS).strip()
+    units = (match[2] or match[3] or "").strip()
     for spelling, plain in _SPELLINGS.items():
         units = re.sub(spelling, plain, units)
+    if re.fullmatch(r"(mol|molecules|kg)[/ ]c?m[-^]*2", units.lower()):
+        units = units.lower()
     if units in _USUAL_UNITS:
         return units
     with suppress(UsageError):
@@ -59,7 +63,7 @@ def quantities_of(table: Block, group: str) -> list[Quantity]:
     columns: dict[tuple[str, bool], list[str]] = {}
     for name, variable in table.items():
         if "units" in variable.attrs and (title := variable.attrs.get("long_name")):
-            named = words(without_units(title).translate(_PLAIN_SIGNS))
+            named = words(without_units(title))
             uncertainty = _UNCERTAINTY.fullmatch(named)
             columns.setdefault(
                 (_quantity_name(uncertainty[1] if uncertainty else named), bool(uncertainty)), []
@@ -86,6 +90,11 @@ def column_named(table: Block, name: str) -> str | None:
     titles = {key: str(variable.attrs["long_name"]) for key, variable in table.items()}
     matches = [key for key, title in titles.items() if words(name) in (words(title), words(without_units(title)))]
     return matches[0] if len(matches) == 1 else None
+
+
+def _plain(title: str) -> str:
+    """Write superscripts, subscripts and the like in ASCII."""
+    return unicodedata.normalize("NFKC", _POWER_OF_TEN.sub("^", title)).translate(_PLAIN_SIGNS)
 
 
 def _quantity_name(title_words: str) -> str:

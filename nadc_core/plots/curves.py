@@ -1,7 +1,7 @@
 """Draws spectra, profiles and time series. Each of a few measurements is a line."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 from matplotlib import colormaps
@@ -10,8 +10,8 @@ from matplotlib.dates import ConciseDateFormatter
 from matplotlib.figure import Figure
 
 from nadc_core import sphere
-from nadc_core.plots.subject import HEIGHTS, SPECTRAL_AXES, Subject, label, literal
-from nadc_core.plugin import Array, Product
+from nadc_core.plots.subject import HEIGHTS, SPECTRAL_AXES, STATION, Subject, label, literal
+from nadc_core.plugin import Array, Block, Product
 
 SPECTRA_PER_FILE, PROFILES_PER_FILE = 4, 10
 MOST_IN_LEGEND = 12
@@ -138,10 +138,28 @@ def gather_profiles(product: Product, subject: Subject, rejected: bool) -> list[
 
 
 def gather_series(product: Product, subject: Subject, rejected: bool) -> list[Curve]:
-    time, values = subject.read(product, lambda block: [block["time"].data, subject.values(block, rejected)])
+    """Return a curve for the file, or for each of its stations."""
+
+    def arrays(block: Block) -> list[Array]:
+        time = block["time"].data
+        names = block[STATION].data if subject.is_of_stations else np.zeros(len(time), "U1")
+        return [time, subject.values(block, rejected), names]
+
+    time, values, names = subject.read(product, arrays)
     known = ~np.isnat(time) & np.isfinite(values)
-    curve = Curve(literal(product.source.name), [(time[known], values[known])], "time, UTC", subject.label)
-    return [curve] if known.any() else []
+    rows = {name: known & (names == name) for name in np.unique(names[known]).tolist()}
+    return [
+        Curve(literal(name or product.source.name), [(time[own], values[own])], "time, UTC", subject.label)
+        for name, own in rows.items()
+    ]
+
+
+def _joined_by_name(curves: Sequence[Curve]) -> list[Curve]:
+    """Give the files of one station one colour."""
+    joined: dict[str, Curve] = {}
+    for curve in curves:
+        joined.setdefault(curve.name, replace(curve, pieces=[])).pieces.extend(curve.pieces)
+    return list(joined.values())
 
 
 def draw(figure: Figure, picture: str, curves: Sequence[Curve], limits: tuple[float, float] | None) -> None:
@@ -153,6 +171,8 @@ def draw(figure: Figure, picture: str, curves: Sequence[Curve], limits: tuple[fl
         "profiles": {"linewidth": 1.2, "marker": "o", "markersize": 3},
         "series": {"linestyle": "none", "marker": ".", "markersize": 3, "rasterized": True},
     }
+    if picture == "series":
+        curves = _joined_by_name(curves)
     for number, curve in enumerate(curves):
         colour = colormaps["tab10"](number % 10)
         for band, (x, y) in enumerate(curve.pieces):

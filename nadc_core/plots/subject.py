@@ -14,7 +14,7 @@ from nadc_core import UsageError
 from nadc_core.plugin import Array, Block, Group, Product, Variable, map_blocks, unknown_name
 from nadc_core.tables import BOUNDS, STANDARD_NAMES, as_floats, is_index, pixel_dims, tabulate
 
-COLOUR = "colour"
+COLOUR, STATION = "colour", "station"
 SPECTRAL_AXES = ("wavelength", "wavenumber", "detector_pixel")
 HEIGHTS = ("altitude", "tangent_height", "altitude_bounds")
 PAIRS, FIELDS_OF_VIEW = "pairs", "fields_of_view"
@@ -65,6 +65,10 @@ class Subject:
         return len(axes) == 2 and all(len(dims) == 1 for dims in axes)
 
     @property
+    def is_of_stations(self) -> bool:
+        return STATION in self.group and self.group.variables[STATION].data.dtype.kind == "U"
+
+    @property
     def is_paired(self) -> bool:
         return self.dataset == FIELDS_OF_VIEW and "first_pair" in self.group
 
@@ -87,6 +91,9 @@ class Subject:
         located = "latitude" in self.group and "longitude" in self.group
         if self.is_colour or not self.axes:
             fits = {"collocation": self.is_paired, "map": located, "series": "time" in self.group and not self.axes}
+            # On a map, all values of a station would cover each other.
+            if self.is_of_stations and not self.is_paired:
+                fits = {"series": fits["series"]} | fits
         elif self.along(HEIGHTS):
             fits = {"profiles": True}
         else:
@@ -208,7 +215,10 @@ def _defaults(groups: dict[str, Group]) -> list[Subject]:
         for name, variable in sorted(group.variables.items(), key=lambda item: _last_resort(group, *item))
         if name not in BOUNDS and not is_index(name, variable) and "units" in variable.attrs
     ]
-    return mains + [subject for subject in others if not subject.axes or subject.along(SPECTRAL_AXES + HEIGHTS)]
+    others = [subject for subject in others if not subject.axes or subject.along(SPECTRAL_AXES + HEIGHTS)]
+    # The one column of a sonde makes no picture, but its profile does.
+    soundings = [subject for subject in others if subject.is_of_stations and subject.along(HEIGHTS)]
+    return soundings[:1] + mains + others
 
 
 def _last_resort(group: Group, name: str, variable: Variable) -> tuple[bool, ...]:

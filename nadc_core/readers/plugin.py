@@ -4,7 +4,7 @@ from collections.abc import Callable
 from functools import partial
 from typing import Any
 
-from nadc_core.plugin import Format, Reader, Sample, Source, deferred, hookimpl
+from nadc_core.plugin import DemoStep, Format, Reader, Sample, Source, deferred, hookimpl
 
 _MAGICS = (b"\x89HDF\r\n\x1a\n", b"CDF\1", b"CDF\2", b"CDF\5")
 _WOUDC_CATEGORIES = {
@@ -71,4 +71,20 @@ def nadc_samples() -> list[Sample]:
         Sample("woudc-sonde", "an ozonesonde's flight", _ground("samples:write_sonde")),
         Sample("pandonia-sun", "a day of a Pandora's total NO2", _ground("samples:write_direct_sun")),
         Sample("pandonia-sky", "a day of a Pandora's tropospheric NO2 and H2O", _ground("samples:write_sky")),
+    ]
+
+
+@hookimpl
+def nadc_demo() -> list[DemoStep]:
+    commands = [
+        "nadc sample woudc-daily -o brewer.csv",
+        "nadc sample woudc-sonde -o sonde.csv",
+        "nadc sample pandonia-sun -o pandora.txt",
+        "nadc info brewer.csv",
+        "nadc convert pandora.txt --fields no2_column -o pandora_no2.csv",
+    ]
+    pictures = ["nadc quicklook sonde.csv -o sonde.png"]
+    return [
+        DemoStep("Ground stations", commands, order=250),
+        DemoStep("A picture of a sonde's profile", pictures, order=260, needs={"matplotlib": "plot"}),
     ]

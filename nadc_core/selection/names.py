@@ -55,7 +55,8 @@ def choose_fields(product: Product, wanted: Sequence[str]) -> None:
             del product.groups[name]
             continue
         indices = [field for field, variable in group.variables.items() if is_index(field, variable)]
-        product.groups[name] = group.keep({*fields, *named, *COORDINATES, *BOUNDS, *indices, "valid"}.__contains__)
+        locating = [*COORDINATES, *BOUNDS, *indices, *(("station", "date") if "station" in group else ())]
+        product.groups[name] = group.keep({*fields, *named, *locating, "valid"}.__contains__)
 
 
 def holders_of(product: Product, pattern: str) -> list[str]:

@@ -65,7 +65,8 @@ def read_header(source: Source) -> Header:
 
 
 def _lines(data: bytes, source: Source) -> list[str]:
-    return [line.strip() for line in re.split(r"[\r\n]+", decode_text(data, source.label)[0]) if line.strip()]
+    lines = re.split(r"[\r\n]+", decode_text(data, source.label)[0])
+    return [" ".join(line.split()) for line in lines if line.strip()]
 
 
 def _columns(lines: list[str], label: str) -> tuple[list[Column], int]:

@@ -65,8 +65,8 @@ FLIGHT_SUMMARY = {
     "TotalO3": Field("total ozone of another instrument, for reference", "DU", _OZONE_DU),
 }
 PROFILE = {
-    "Pressure": Field("air pressure", "hPa", (0, 1200)),
     "O3PartialPressure": Field("partial pressure of ozone", "mPa", (-0.99, 90)),
+    "Pressure": Field("air pressure", "hPa", (0, 1200)),
     "Temperature": Field("air temperature", "degC", _CELSIUS),
     "WindSpeed": Field("wind speed", "m/s", _from_zero(300)),
     "WindDirection": Field("wind direction", "degree", _from_zero(361)),

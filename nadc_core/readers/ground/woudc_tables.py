@@ -65,6 +65,8 @@ class Tables:
         total, integrated = summary["SondeTotalO3"].data, summary["IntegratedO3"].data
         rule = "SondeTotalO3 is from {} to {} DU, and more than IntegratedO3".format(*PLAUSIBLE_OZONE_DU)
         valid = _valid(_is_plausible(total) & ~(total <= integrated), rule)
+        if not valid["valid"].data[0]:
+            self.cells.warnings.append(f"the flight has no total ozone, so `valid` is 0. It is 1 where {rule}")
         profile = self.cells.variables(table, fields.PROFILE) | self._others(table, fields.PROFILE)
         geopotential_km = profile["GPHeight"].data / 1000
         altitude_km = EARTH_RADIUS_KM * geopotential_km / (EARTH_RADIUS_KM - geopotential_km)
@@ -91,7 +93,7 @@ class Tables:
     def _total_ozone(self, table: Table, meanings: dict[str, fields.Field], time_field: str) -> Block:
         block = self.cells.variables(table, meanings)
         types = {code: index for index, codes in enumerate(fields.OBSERVATION_TYPES.values()) for code in codes}
-        kinds = np.array([types.get(code.upper(), 0) for code in table.texts("ObsCode")], np.int8)
+        kinds = np.array([types.get(code.upper().rstrip("."), 0) for code in table.texts("ObsCode")], np.int8)
         if repeats := len(table.rows) - len({tuple(row.cells) for row in table.rows}):
             self.cells.warnings.append(f"{repeats} rows of #{table.name} repeat an earlier one, and are kept")
         valid = _valid(
