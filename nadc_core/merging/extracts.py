@@ -18,6 +18,7 @@ from nadc_core.merging.pieces import Table, keep
 from nadc_core.model.group import Group
 from nadc_core.model.pixels import MEASUREMENT, index_attrs, index_name, pixel_dims, pixel_shape
 from nadc_core.model.product import Product
+from nadc_core.model.quantities import UNCERTAINTY
 from nadc_core.model.variable import Array, Block, Variable
 from nadc_core.pipeline import open_headers, parse_options, process
 from nadc_core.pipeline.opening import is_product, read_headers
@@ -94,8 +95,10 @@ def extract_measurements(opener: Opener, options: Options, also_used: tuple[str,
     """Take the data sets that the options choose, with those of the fields that the product has."""
     try:
         return _extract(opener, options, also_used, scratch)
-    except UsageError:
+    except UsageError as error:
         fields = options["fields"] or ()
+        if fields and _is_station_of_other_gases(opener, options):
+            raise NothingSelected(str(error)) from error
         lacking = _lacking_fields(opener, options, also_used) if len(fields) > 1 else {}
         if len(lacking) in (0, len(fields)):
             raise
@@ -104,6 +107,14 @@ def extract_measurements(opener: Opener, options: Options, also_used: tuple[str,
     result = _extract(opener, others, also_used, scratch)
     warning = f"{result.tables[0].label}: has no {', '.join(lacking)}, so that is missing in its rows"
     return replace(result, lacking=lacking, warnings=[*result.warnings, warning])
+
+
+def _is_station_of_other_gases(opener: Opener, options: Options) -> bool:
+    """A network's folder has a file for each gas, so one that lacks all the columns asked for is no mistake."""
+    wanted = {name.lower().removesuffix(UNCERTAINTY) for name in options["fields"]}
+    with opener(options) as product:
+        known = {*product.available_quantities(), *(name for group in product.groups.values() for name in group)}
+    return "station" in known and all(name.endswith("_column") for name in wanted) and wanted.isdisjoint(known)
 
 
 def _lacking_fields(opener: Opener, options: Options, also_used: tuple[str, ...]) -> dict[str, UsageError]:

@@ -14,7 +14,7 @@ from nadc_core.plots.subject import HEIGHTS, SPECTRAL_AXES, STATION, Subject, la
 from nadc_core.plugin import Array, Block, Product
 
 SPECTRA_PER_FILE, PROFILES_PER_FILE = 4, 10
-MOST_IN_LEGEND = 12
+MOST_IN_LEGEND, MOST_LARGE_DOTS = 12, 500
 # How many measurements are tried for each line, before it is left out for want of values.
 _TRIES = 8
 _DEFAULTS = {
@@ -173,6 +173,8 @@ def draw(figure: Figure, picture: str, curves: Sequence[Curve], limits: tuple[fl
     }
     if picture == "series":
         curves = _joined_by_name(curves)
+        if sum(len(x) for curve in curves for x, _ in curve.pieces) <= MOST_LARGE_DOTS:
+            styles[picture]["markersize"] = 8
     for number, curve in enumerate(curves):
         colour = colormaps["tab10"](number % 10)
         for band, (x, y) in enumerate(curve.pieces):

@@ -10,7 +10,7 @@ from typing import Any
 
 import numpy as np
 
-from nadc_core import UsageError
+from nadc_core import NothingSelected, UsageError
 from nadc_core.plugin import Array, Block, Group, Product, Variable, map_blocks, unknown_name
 from nadc_core.tables import BOUNDS, STANDARD_NAMES, as_floats, is_index, pixel_dims, tabulate
 
@@ -174,7 +174,9 @@ def _named(product: Product, groups: dict[str, Group], wanted: str) -> list[Subj
             product.quantity(name.lower())  # raises NothingSelected if a condition has left nothing of it
         quantities = [key for key, quantity in product.available_quantities().items() if quantity.group in chosen]
         known = [*quantities, *(other for group in chosen.values() for other in group)]
-        raise UsageError(f"{product.source.label}: {unknown_name('variable', name, known)}")
+        # Another file in the folder may be of a station that measures this gas.
+        error = NothingSelected if STATION in known and name.lower().endswith("_column") else UsageError
+        raise error(f"{product.source.label}: {unknown_name('variable', name, known)}")
     if subjects[0].variable.data.dtype.kind not in "iufb":
         raise UsageError(f"{product.source.label}: {name} holds no numbers to draw")
     within = [subject for subject in subjects if _has_indices(subject)]
