@@ -1,10 +1,11 @@
-"""Pairs the measurements of one piece of A with those of one piece of B."""
+"""Pairs the measurements of one piece with those of another. Here `a` has the footprints, and `b` may be the ground."""
 
 from typing import NamedTuple
 
 import numpy as np
 
 from nadc_core import sphere
+from nadc_core.collocation.ground import is_daily
 from nadc_core.collocation.pieces import Piece
 from nadc_core.plugin import Array
 
@@ -26,28 +27,41 @@ class Matches(NamedTuple):
         return order[np.diff(owners[order], prepend=-1) != 0] if nearest else order
 
 
-def match(a: Piece, b: Piece, radius_km: float | None, max_time_s: float, nearest_to: str | None) -> Matches:
+def match(a: Piece, b: Piece, radius_km: float | None, margin_s: float, nearest_to: str | None) -> Matches:
     """Find B's centres that lie within `radius_km` of A's, or without a radius in A's footprints.
 
-    If `nearest_to` is 'a' or 'b', pairs that cannot be the nearest for that side may be left out.
+    Their windows of time must come within `margin_s`. If `nearest_to` is 'a' or 'b', pairs that cannot be the nearest
+    for that side may be left out.
     """
     if radius_km is None:
-        batches = _in_footprints(a, b, max_time_s)
+        batches = _in_footprints(a, b, margin_s)
     elif nearest_to == "b":
-        batches = [batch[::-1] for batch in a.tree.near(b.points(max_time_s), radius_km, nearest=True)]
+        batches = [batch[::-1] for batch in a.tree.near(b.points(margin_s), radius_km, nearest=True)]
     else:
-        batches = list(b.tree.near(a.points(max_time_s), radius_km, nearest=nearest_to == "a"))
+        batches = list(b.tree.near(a.points(margin_s), radius_km, nearest=nearest_to == "a" and not a.is_ground))
     of_a, of_b = np.concatenate([np.zeros((2, 0), np.intp), *map(np.stack, batches)], axis=1)
     distance = sphere.distance_km(a.vectors.take(of_a, axis=0), b.vectors.take(of_b, axis=0))
     matches = Matches(a.rows[of_a], b.rows[of_b], distance, (b.middles_us[of_b] - a.middles_us[of_a]) / 1e6)
-    return matches if radius_km is None else matches.take(distance <= radius_km)
+    is_pair = distance <= (np.inf if radius_km is None else radius_km)
+    return matches.take(is_pair & _are_in_time(a, b, of_a, of_b) if a.is_ground else is_pair)
 
 
-def _in_footprints(a: Piece, b: Piece, max_time_s: float) -> list[tuple[Array, Array]]:
+def _in_footprints(a: Piece, b: Piece, margin_s: float) -> list[tuple[Array, Array]]:
     batches = []
-    for of_a, of_b in b.tree.near(a.points(max_time_s), a.reach_km):
+    for of_a, of_b in b.tree.near(a.points(margin_s), a.reach_km):
         if len(of_a):
             first = of_a.min()
             inside = sphere.contains(a.footprints[first : of_a.max() + 1], b.vectors.take(of_b, axis=0), of_a - first)
             batches.append((of_a[inside], of_b[inside]))
     return batches
+
+
+def _are_in_time(a: Piece, b: Piece, of_a: Array, of_b: Array) -> Array:
+    """Test two values from the ground, whose windows overlap. One's time must lie in the other's, a day's if any."""
+
+    def holds(own: Piece, rows: Array, moments_us: Array) -> Array:
+        earliest, latest = own.windows_us
+        return ~((moments_us < earliest[rows]) | (moments_us > latest[rows]))
+
+    is_day_of_a = is_daily(a.table)[a.rows[of_a]] & ~is_daily(b.table)[b.rows[of_b]]
+    return np.where(is_day_of_a, holds(a, of_a, b.middles_us[of_b]), holds(b, of_b, a.middles_us[of_a]))

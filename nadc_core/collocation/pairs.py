@@ -1,19 +1,23 @@
-"""The pairs of a collocation. They wait in a spill file, since a later product may add a column or widen a type."""
+"""The pairs of a collocation. They wait in a temporary file, since a later product may add a column or widen a type."""
 
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator, Sequence
+from pathlib import Path
 from typing import NamedTuple
 
 import numpy as np
 
-from nadc_core.collocation.pieces import SOURCE_ROW
-from nadc_core.plugin import Array, Block, SpillFile, Variable
+from nadc_core.collocation.pieces import UNWRITTEN
+from nadc_core.collocation.stored import Stored, store
+from nadc_core.plugin import Array, Block, Variable
 from nadc_core.tables import BOUNDS, column, join, row_count, take_rows
 
 FIELD_OF_VIEW = "field_of_view"
+# Each part costs some milliseconds in every writer, so small ones are joined.
+LEAST_PAIRS_IN_A_PART = 4096
 
 
 class Part(NamedTuple):
-    """The pairs of one piece of A, in the order of A and nearest first.
+    """All pairs of some measurements of A, in the order of A and nearest first.
 
     `a` has each paired measurement of A once. `b` and `relation` have a row for each pair. `first_a` and `first_pair`
     count the rows of the parts before this one.
@@ -22,13 +26,23 @@ class Part(NamedTuple):
     a: Block
     b: Block
     relation: Block
-    first_a: int
-    first_pair: int
+    first_a: int = 0
+    first_pair: int = 0
+
+    @property
+    def tables(self) -> tuple[Block, Block, Block]:
+        return self.a, self.b, self.relation
 
     @property
     def rows_of_a(self) -> Array:
         """Each pair's row in this part's `a`."""
         return self.relation[FIELD_OF_VIEW].data - self.first_a
+
+    def after(self, first_a: int, first_pair: int = 0) -> "Part":
+        """Return the part as it is after so many rows of A and so many pairs."""
+        views = self.relation[FIELD_OF_VIEW]
+        relation = self.relation | {FIELD_OF_VIEW: Variable(self.rows_of_a + first_a, views.dims, views.attrs)}
+        return Part(self.a, self.b, relation, first_a, first_pair)
 
     def pairs(self) -> Block:
         """Return the part's rows of the output's group `pairs`."""
@@ -38,23 +52,55 @@ class Part(NamedTuple):
         """Return the part's rows of the output's group `fields_of_view`."""
         counts = np.bincount(self.rows_of_a)
         firsts = self.first_pair + np.cumsum(counts) - counts
-        return {name: variable for name, variable in self.a.items() if name != SOURCE_ROW} | {
+        return {name: variable for name, variable in self.a.items() if name not in UNWRITTEN} | {
             "first_pair": column(firsts, "row of the group pairs that has its nearest partner"),
             "pair_count": column(counts, "number of its pairs", units="1"),
         }
 
 
-def prefixed(letter: str, table: Block) -> Block:
-    """Return the columns of one side as the pairs have them, with the side's letter before each name."""
-    return {
-        f"{letter}_{name}": v.apply(lambda data: data, long_name=f"{letter.upper()}: {v.attrs.get('long_name', '')}")
-        for name, v in table.items()
-        if name not in (SOURCE_ROW, *BOUNDS)
+def relation_of(rows_of_a: Array, distance_km: Array, later_s: Array | None) -> Block:
+    """Return the columns of the pairs that belong to neither side."""
+    relation = {
+        FIELD_OF_VIEW: column(rows_of_a, "row of the group fields_of_view"),
+        "distance": column(distance_km, "distance between the centres", units="km"),
     }
+    later = "B's time minus A's, each in the middle of its integration"
+    return relation if later_s is None else relation | {"time_difference": column(later_s, later, units="s")}
+
+
+def prefixed(letter: str, table: Block) -> Block:
+    """Return the columns of one side as the pairs have them, with its letter before each name and further dimension."""
+
+    def renamed(variable: Variable) -> Variable:
+        dims = (variable.dims[0], *(f"{letter}_{dim}" for dim in variable.dims[1:]))
+        long_name = f"{letter.upper()}: {variable.attrs.get('long_name', '')}"
+        return Variable(variable.data, dims, {**variable.attrs, "long_name": long_name})
+
+    return {f"{letter}_{name}": renamed(v) for name, v in table.items() if name not in (*UNWRITTEN, *BOUNDS)}
+
+
+def joined(parts: Iterable[Part]) -> Iterator[Part]:
+    """Join small parts that follow each other."""
+    waiting: list[Part] = []
+    count = 0
+    for part in parts:
+        waiting.append(part)
+        if (count := count + row_count(part.relation)) >= LEAST_PAIRS_IN_A_PART:
+            yield _as_one(waiting)
+            waiting, count = [], 0
+    if waiting:
+        yield _as_one(waiting)
+
+
+def _as_one(parts: Sequence[Part]) -> Part:
+    firsts = np.cumsum([0, *(row_count(part.a) for part in parts)]).tolist()
+    tables = (part.after(first).tables for part, first in zip(parts, firsts, strict=False))
+    a, b, relation = map(join, zip(*tables, strict=True))
+    return Part(a, b, relation)
 
 
 class Pairs:
-    """Collects the parts in the order of A, and gives each back with the columns and types of all. Close it after use.
+    """Keeps parts in the temporary file `path`, and gives each back with the columns and types of all.
 
     Attributes
     ----------
@@ -62,61 +108,52 @@ class Pairs:
         The first row of A and the first pair of each part, followed by their totals.
     criteria
         What makes a pair, in words.
-    last_a
-        The last piece of A, with its unpaired rows too. For a .txt table that is all of A.
+    warnings
+        Those of both sides.
+    whole_a
+        For a .txt table: all of A, with its unpaired rows too.
     is_ascii
         Whether all column names and all text are ASCII.
     """
 
-    def __init__(self) -> None:
+    def __init__(self, parts: Iterable[Part], path: Path) -> None:
         self.starts_a, self.starts = [0], [0]
         self.criteria = ""
-        self.last_a: Block = {}
+        self.warnings: list[str] = []
+        self.whole_a: Block = {}
         self.is_ascii = True
         # The tables of a part without any rows, but with all columns so far.
         self._empty: list[Block] = []
-        self._spill_file = SpillFile[list[Block]]()
-
-    def add(self, a: Block, b: Block, relation: Block) -> None:
-        """Add the tables of the next part. One without pairs only adds its columns."""
-        tables = a, b, relation
-        empty = [take_rows(table, np.zeros(0, np.intp)) for table in tables]
-        self._empty = [join(both) for both in zip(self._empty, empty, strict=True)] if self._empty else empty
-        self.is_ascii &= "".join([*a, *b]).isascii()
-        if row_count(relation):
-            stored = [{name: _compact(variable) for name, variable in table.items()} for table in tables]
-            texts = (v.data.tolist() for table in stored for v in table.values() if v.data.dtype.kind == "U")
-            self.is_ascii &= all("".join(words).isascii() for words in texts)
-            self._spill_file.append(stored)
-            self.starts_a.append(self.starts_a[-1] + row_count(a))
-            self.starts.append(self.starts[-1] + row_count(relation))
+        self._stored: list[Stored] = []
+        for part in joined(parts):
+            self._add(part, path)
 
     def part(self, index: int) -> Part:
         """Read a part back. Any thread may do so."""
-        rows_a, rows = (starts[index + 1] - starts[index] for starts in (self.starts_a, self.starts))
-        a, b, relation = (
-            join([empty, {name: _expanded(variable, count) for name, variable in stored.items()}])
-            for empty, stored, count in zip(self._empty, self._spill_file[index], (rows_a, rows, rows), strict=True)
-        )
-        return Part(a, b, relation, self.starts_a[index], self.starts[index])
+        a, b, relation = map(join, zip(self._empty, self._stored[index].load(), strict=True))
+        return Part(a, b, relation).after(self.starts_a[index], self.starts[index])
 
     def parts(self) -> Iterator[Part]:
-        return map(self.part, range(len(self._spill_file)))
+        return map(self.part, range(len(self._stored)))
 
     def whole(self) -> Part:
         """Read all pairs as one part."""
-        a, b, relation = map(join, zip(self._empty, *(part[:3] for part in self.parts()), strict=True))
-        return Part(a, b, relation, 0, 0)
+        a, b, relation = self._empty
+        return _as_one([Part(a, b, relation), *self.parts()])
 
-    def close(self) -> None:
-        self._spill_file.close()
+    def _add(self, part: Part, path: Path) -> None:
+        """Add the next part. One without pairs only adds its columns."""
+        empty = [take_rows(table, np.zeros(0, np.intp)) for table in part.tables]
+        self._empty = [join(both) for both in zip(self._empty, empty, strict=True)] if self._empty else empty
+        self.is_ascii &= "".join([*part.a, *part.b]).isascii()
+        if row_count(part.relation):
+            texts = (v.data for table in part.tables for v in table.values() if v.data.dtype.kind == "U")
+            self.is_ascii &= all(map(_is_ascii, texts))
+            self._stored.append(store(path, *part.tables))
+            self.starts_a.append(self.starts_a[-1] + row_count(part.a))
+            self.starts.append(self.starts[-1] + row_count(part.relation))
 
 
-def _compact(variable: Variable) -> Variable:
-    """Keep one row of a column that is a view of one value, which pickling would repeat for every row."""
-    values = variable.data
-    return Variable(values[:1] if values.strides == (0,) else values, variable.dims, dict(variable.attrs))
-
-
-def _expanded(variable: Variable, count: int) -> Variable:
-    return variable.apply(lambda values: np.broadcast_to(values, (count, *values.shape[1:])))
+def _is_ascii(texts: Array) -> bool:
+    distinct = texts[:1] if texts.strides == (0,) else texts
+    return bool(np.ascontiguousarray(distinct).view(np.uint32).max(initial=0) < 128)

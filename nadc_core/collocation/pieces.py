@@ -1,6 +1,6 @@
 """Cuts the measurements of a product into pieces, so that a long file takes no more memory than a short one."""
 
-from collections.abc import Sequence
+from collections.abc import Collection, Sequence
 from dataclasses import dataclass
 from functools import cached_property
 
@@ -12,14 +12,27 @@ from nadc_core.plugin import Array, Block, Group
 from nadc_core.tables import BOUNDS, column, join, read_rows, row_count, take_rows
 
 SOURCE_ROW = "source row"
-"""The column with each measurement's row in the table of its data set. It leads to the spectra, and is not written."""
+"""The column with each measurement's row in the table of its data set. It leads to the spectra."""
+NUMBER = "measurement number"
+"""The column that tells the measurements of a side apart. It ascends with the products, and within each."""
+EARLIEST, LATEST = "earliest match", "latest match"
+"""The columns with the first and the last time that a value from the ground matches, in microseconds since 1970."""
+UNWRITTEN = (SOURCE_ROW, NUMBER, EARLIEST, LATEST)
+
+Span = tuple[float, float]
+"""A first and a last time, in microseconds since 1970."""
 
 
 class Pieces:
-    """Reads a product's tables in pieces of at most `size` rows, or as one. Several are merged in the order of time."""
+    """Reads a product's tables in pieces of at most `size` rows, or as one. Several are merged in the order of time.
 
-    def __init__(self, tables: Sequence[Group], size: int | None) -> None:
-        self._tables, self._count = tables, sum(table.rows for table in tables)
+    The measurements are numbered from `first_number`. The `late` columns are left out until `completed` adds them.
+    """
+
+    def __init__(self, tables: Sequence[Group], size: int | None, first_number: int, late: Collection[str]) -> None:
+        self._early = [table.keep(lambda name: name not in late) for table in tables]
+        self._late = [table.keep(lambda name: name in late) for table in tables] if late else []
+        self._count, self._first_number = sum(table.rows for table in tables), first_number
         self.starts = range(0, self._count, size or self._count or 1)
         self._order = None
         if len(tables) > 1:
@@ -28,10 +41,17 @@ class Pieces:
 
     def read(self, start: int) -> Block:
         """Read the piece that begins with this measurement."""
-        stop = min(start + self.starts.step, self._count)
-        wanted = np.arange(start, stop) if self._order is None else self._order[start:stop].astype(np.intp)
+        places = np.arange(start, min(start + self.starts.step, self._count), dtype=np.int64)
+        return self._read(self._early, places) | {NUMBER: column(self._first_number + places, NUMBER)}
+
+    def completed(self, table: Block) -> Block:
+        """Add the late columns to some rows of a piece."""
+        return table | self._read(self._late, table[NUMBER].data - self._first_number) if self._late else table
+
+    def _read(self, tables: Sequence[Group], places: Array) -> Block:
+        wanted = places if self._order is None else self._order[places].astype(np.intp)
         ascending, parts, first = np.sort(wanted), [], 0
-        for table in self._tables:
+        for table in tables:
             rows = ascending[(ascending >= first) & (ascending < first + table.rows)] - first
             parts.append(read_rows(table, rows) | {SOURCE_ROW: column(rows, SOURCE_ROW)})
             first += table.rows
@@ -47,13 +67,31 @@ def middles_us(table: Block) -> Array:
     return np.where(np.isnat(time), np.nan, time.astype(np.int64) + np.rint(seconds * 1e6 / 2))
 
 
+def span_of(earliest: Array, latest: Array) -> Span:
+    """Return the span that covers all these times. Without any, it runs from infinity to minus infinity."""
+    return float(np.fmin.reduce(earliest, initial=np.inf)), float(np.fmax.reduce(latest, initial=-np.inf))
+
+
+def covering(spans: Collection[Span]) -> Span:
+    """Return the span that covers all these."""
+    return span_of(*np.reshape(list(spans), (-1, 2)).T)
+
+
+def overlap(one: Span, other: Span) -> bool:
+    """Say whether two spans have a moment in common."""
+    return one[0] <= other[1] and other[0] <= one[1]
+
+
 @dataclass(eq=False)
 class Piece:
-    """A table, with the geometry of those of its `rows` that can be paired. `first` is its start in its file."""
+    """A table, with the geometry of those of its `rows` that can be paired."""
 
     table: Block
     rows: Array
-    first: int = 0
+
+    @property
+    def is_ground(self) -> bool:
+        return EARLIEST in self.table
 
     @cached_property
     def vectors(self) -> Array:
@@ -63,11 +101,17 @@ class Piece:
     def middles_us(self) -> Array:
         return middles_us(self.table)[self.rows]
 
+    @cached_property
+    def windows_us(self) -> tuple[Array, Array]:
+        """The first and the last time that each measurement stands for. A satellite's stands for one moment."""
+        if self.is_ground:
+            return self.table[EARLIEST].data[self.rows], self.table[LATEST].data[self.rows]
+        return self.middles_us, self.middles_us
+
     def points(self, margin_s: float = 0) -> Points:
-        """Return the search points. A measurement without a time, such as a station, matches any time."""
-        timeless = np.isnan(self.middles_us)
-        earliest, latest = self.middles_us - margin_s * 1e6, self.middles_us + margin_s * 1e6
-        return Points(self.vectors, np.where(timeless, -np.inf, earliest), np.where(timeless, np.inf, latest))
+        """Return the search points, which match their windows of time and a margin around those."""
+        earliest, latest = self.windows_us
+        return Points(self.vectors, earliest - margin_s * 1e6, latest + margin_s * 1e6)
 
     @cached_property
     def tree(self) -> Tree:
@@ -81,9 +125,3 @@ class Piece:
     def reach_km(self) -> Array:
         """The distance from each centre to its furthest corner. It is NaN for a footprint without corners."""
         return sphere.distance_km(self.footprints, self.vectors[:, None]).max(axis=1, initial=0)
-
-    @cached_property
-    def span_us(self) -> tuple[float, float]:
-        """The first and the last time of all rows, including those that cannot be paired."""
-        middles = middles_us(self.table)
-        return float(np.fmin.reduce(middles, initial=np.inf)), float(np.fmax.reduce(middles, initial=-np.inf))

@@ -15,7 +15,8 @@ from nadc_core.plugin import Condition, Option, Options, Selection, one_of, word
 
 _SECONDS = {"": 1, "s": 1, "min": 60, "h": 3600, "d": 86400}
 _OF_A = ("time", "region", "near", "where")
-_OWN = ("a", "b", "radius", "max_time", "nearest", "spectra", "fields", "dataset_a", "dataset_b", "keep_flagged")
+# Products are not opened with these. The units are converted after the conditions, which test the products' own.
+_APPLIED_LATER = (*_OF_A, "units", "compress")
 
 
 def takes_option(name: str) -> bool:
@@ -23,41 +24,91 @@ def takes_option(name: str) -> bool:
     registry = installed()
     of_products = any(name in reader.options for reader in registry.readers.values())
     of_products |= any(name in processor.options for processor in registry.processors.values())
-    return name not in _OWN and (of_products or name in (*_OF_A, "cloud", "sunz", "salvage", "compress"))
+    is_own = name in ("a", "b", *(option.name for option in _own_options()))
+    return not is_own and (of_products or name in (*_APPLIED_LATER, "cloud", "sunz", "salvage"))
+
+
+@dataclass(frozen=True)
+class SideSettings:
+    """What is asked of one side. A measurement must have a value of `variable`, and the side must have that variable
+    unless it `is_optional`.
+    """
+
+    dataset: str | None
+    variable: str | None
+    is_optional: bool
+    fields: tuple[str, ...]
+    where: Condition | None
+    selection: Selection
 
 
 @dataclass(frozen=True)
 class Settings:
-    """The parsed options. Products are opened with `reading`, `selection` limits A, and the writer gets `given`."""
+    """The parsed options, in a form that can be sent to another process.
+
+    `sides` has those of "A" and of "B". `given` has the options of `convert`, and `own_given` the collocation's, as the
+    user wrote them.
+    """
 
     radius_km: float | None
     max_time_s: float | None
     nearest: bool
-    spectra: str | None
-    fields: tuple[str, ...]
+    local_day: bool
     keep_flagged: bool
-    selection: Selection
-    reading: Options
-    given: Options
-
-    @property
-    def where(self) -> Condition | None:
-        """The condition that the measurements of A must pass before they are paired."""
-        return self.given["where"]
+    spectra: str | None
+    units: str | None
+    missing_values: tuple[str, ...]
+    jobs: int | None
+    sides: Mapping[str, SideSettings]
+    given: Mapping[str, Any]
+    own_given: Mapping[str, Any]
+    reading: Mapping[str, Any]
 
     @classmethod
-    def parse(cls, passed: Mapping[str, Any], own: Mapping[str, Any], nearest: bool, keep_flagged: bool) -> Settings:
-        """Check the options of `convert` that were `passed`, and the collocation's `own`."""
-        given = parse_options(passed)
-        for name in (name for name in given.given if not takes_option(name)):
+    def parse(cls, passed: Mapping[str, Any], *, jobs: int | None = None, **own_passed: Any) -> Settings:
+        """Check the options of `convert` that were `passed`, and the collocation's own, which are those of `collocate`."""
+        options = parse_options(passed)
+        for name in (name for name in options.given if not takes_option(name)):
             raise UsageError(f"{installed().options[name].flag} does not apply to a collocation")
-        parsed = Options({option.name: option for option in _OWN_OPTIONS}, own)
-        radius_km, max_time_s, spectra, fields = (parsed[option.name] for option in _OWN_OPTIONS)
-        if radius_km == np.inf and not nearest:
+        own = Options({option.name: option for option in _own_options()}, own_passed)
+        if own["radius"] == np.inf and not own["nearest"]:
             raise UsageError("--radius inf would pair everything with everything: add --nearest")
-        selection = Selection.of(given)
-        reading = parse_options({name: value for name, value in passed.items() if name not in (*_OF_A, "compress")})
-        return cls(radius_km, max_time_s, nearest, spectra, fields, keep_flagged, selection, reading, given)
+        if jobs is not None and jobs < 1:
+            raise UsageError(f"--jobs: expected 1 or more, not {jobs}")
+        dataset_a, variable_a = _dataset_and_name(own["dataset_a"], own["variable"])
+        dataset_b, variable_b = _dataset_and_name(own["dataset_b"], own["variable_b"])
+        fields_a, fields_b = (own["fields"] + own[name] for name in ("fields_a", "fields_b"))
+        sides = {
+            "A": SideSettings(dataset_a, variable_a, False, fields_a, options["where"], Selection.of(options)),
+            "B": SideSettings(
+                dataset_b, variable_b or variable_a, not variable_b, fields_b, own["where_b"], Selection()
+            ),
+        }
+        return cls(
+            radius_km=own["radius"],
+            max_time_s=own["max_time"],
+            nearest=own["nearest"],
+            local_day=own["local_day"],
+            keep_flagged=own["keep_flagged"],
+            spectra=own["spectra"],
+            units=options["units"],
+            missing_values=own["missing_value"],
+            jobs=jobs,
+            sides=sides,
+            given=options.given,
+            own_given=own.given,
+            reading={name: value for name, value in passed.items() if name not in _APPLIED_LATER},
+        )
+
+
+def _dataset_and_name(dataset: str | None, variable: str | None) -> tuple[str | None, str | None]:
+    """Split `DATASET/NAME`. A slash in brackets belongs to a unit, as in the title `NO2 [mol/m2]`."""
+    if not variable or "/" not in variable or re.search(r"[(\[]", variable):
+        return dataset, variable
+    named, _, name = variable.rpartition("/")
+    if dataset and dataset.lower() != named.lower():
+        raise UsageError(f"the variable {variable} is not in the data set {dataset}")
+    return named, name
 
 
 def _distance(value: Any) -> float:
@@ -77,9 +128,14 @@ def _amount(value: Any, units: Mapping[str, int], expected: str) -> float:
     return float(match[1]) * units[match[2]]
 
 
-_OWN_OPTIONS = (
-    Option("radius", "the largest distance", _distance),
-    Option("max_time", "the largest difference in time", _duration),
-    Option("spectra", "which of B's spectra to add", one_of("nearest", "mean")),
-    Option("fields", "further columns", words, default=()),
-)
+def _own_options() -> list[Option]:
+    return [
+        Option("radius", "the largest distance", _distance),
+        Option("max_time", "the largest difference in time", _duration),
+        Option("spectra", "which of B's spectra to add", one_of("nearest", "mean")),
+        Option("where_b", "the condition of B", installed().options["where"].parse),
+        Option("missing_value", "what stands for no value in a list of stations", words, default=()),
+        *(Option(name, "further columns", words, default=()) for name in ("fields", "fields_a", "fields_b")),
+        *(Option(name, "a name") for name in ("dataset_a", "dataset_b", "variable", "variable_b")),
+        *(Option(name, "a switch", default=False) for name in ("nearest", "local_day", "keep_flagged")),
+    ]

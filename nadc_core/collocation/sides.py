@@ -1,163 +1,181 @@
-"""Reads the files on one side of a collocation."""
+"""Goes through the products on one side of a collocation, on as many workers as there are."""
 
 import logging
-from collections.abc import Iterator, Mapping
+from collections.abc import Callable, Generator, Iterable, Iterator
 from contextlib import ExitStack, closing
-from dataclasses import dataclass, field
+from dataclasses import replace
+from functools import partial
+from itertools import chain
 from pathlib import Path
+from typing import Any, NamedTuple, TypeVar
 
-import numpy as np
-
-from nadc_core import NothingSelected, UnsupportedProduct, UsageError
-from nadc_core.collocation.pieces import Piece, Pieces, middles_us
+from nadc_core import NadcError, NothingSelected, ProductError, UnsupportedProduct, UsageError
+from nadc_core.collocation.choosing import Lacking
+from nadc_core.collocation.ground import is_ground
+from nadc_core.collocation.opening import Opened, may_be_stations, products_in, stations_in
+from nadc_core.collocation.reading import Measurements, Request, Summary
 from nadc_core.collocation.settings import Settings
-from nadc_core.collocation.stations import STATIONS, read_stations
-from nadc_core.collocation.table_text import is_text
-from nadc_core.pipeline import installed, is_product, options_used
-from nadc_core.plugin import Block, Collocator, Group, Product, Source
-from nadc_core.tables import BOUNDS, Products, choose_dataset, is_located, measurement_table, pixel_dims, take_rows
+from nadc_core.tables import Products
+from nadc_core.workers import Workers
 
-OUTPUT_TYPE = "collocation"
+# A measurement's number holds that of its file, that of its member in an archive, and its place in the product.
+NUMBERS_IN_A_FILE, NUMBERS_IN_A_PRODUCT = 1 << 42, 1 << 28
+
+Result = TypeVar("Result")
+Work = Callable[[Measurements, Path], Result]
+"""What is done with a product. It gets a temporary file of its own, and may run in another process."""
 
 logger = logging.getLogger(__name__)
 
 
-@dataclass
-class OpenFile:
-    """A processed product, and the groups of it that take part. `resources` closes it."""
-
-    product: Product
-    chosen: Mapping[str, Group]
-    resources: ExitStack
-    pieces: Pieces | None = None
-    timetables: dict[str, Block] = field(default_factory=dict)
+class _Task(NamedTuple):
+    number: int
+    path: Path
+    scratch: Path
 
 
-@dataclass
 class Side:
-    """The files of A or of B. Close it, so that `products` has the warnings of the last ones.
+    """The inputs of A or of B: files, folders, patterns and archives, or one list of stations. Close it after use.
 
-    The first product settles `type`, `rule` and `dataset`. `partner` is the type of B, where this is A. A file is read
-    in pieces of `piece_size` measurements, or else whole. `used_options` and `fields` collect the options that apply to
-    the products, and the names that `--fields` may have.
+    `look` opens the first product, which settles `type` and `is_ground`. `read` then goes through all, and leaves their
+    `summaries`, and in `warnings` the files that it passed over.
     """
 
-    letter: str
-    products: Products
-    settings: Settings
-    dataset: str | None
-    partner: str | None = None
-    piece_size: int | None = None
-    type: str = ""
-    rule: Collocator | None = None
-    used_options: set[str] = field(default_factory=set)
-    fields: set[str] = field(default_factory=set)
-    _open_files: dict[Path, OpenFile] = field(default_factory=dict)
+    def __init__(self, letter: str, inputs: Any, settings: Settings) -> None:
+        self.letter, self.settings = letter, settings
+        self.request = Request(letter, settings, settings.sides[letter])
+        self._frame = inputs if hasattr(inputs, "columns") else None
+        products = Products(inputs) if self._frame is None else None
+        self.paths, self.named = (products.paths, products.named) if products else ([], set())
+        self.summaries: list[Summary] = []
+        self.warnings: list[str] = []
+        self._reasons: list[NadcError] = []
+        self._first: tuple[int, Iterator[Opened]] = 0, iter(())
+        self._resources = ExitStack()
 
-    def read(self, path: Path) -> Iterator[Piece]:
-        """Yield the pieces of a file, or none if it is passed over."""
-        logger.info("%s: reading it as side %s", path, self.letter)
-        with self.products.passing_over(path):
+    @property
+    def type(self) -> str:
+        return self.request.type
+
+    @property
+    def is_ground(self) -> bool:
+        return self.request.is_ground
+
+    @property
+    def variable(self) -> str | None:
+        """The name of the column that has the side's variable."""
+        return next((summary.variable for summary in self.summaries if summary.variable), None)
+
+    def look(self) -> None:
+        """Open the first product. It stays open for `read`, since an archive takes long to unpack."""
+        if self._frame is not None:
+            return self._begin_with(0, stations_in(self._frame, self.settings))
+        for number, path in enumerate(self.paths):
             try:
-                pieces = self._pieces(path)
-            except UnsupportedProduct:
-                if not (path in self.products.named and _may_be_stations(path)):
-                    raise
-                yield self._stations(path)
-                return
-            unlocated_count = 0
-            for first in pieces.starts:
-                piece, count = self._select(pieces.read(first), first)
-                unlocated_count += count
-                yield piece
-            if unlocated_count:
-                warning = f"{unlocated_count} measurements lack a time or a position, and are left out"
-                self.open(path).product.warn(warning)
+                return self._begin_with(number, products_in(path, self.settings))
+            except UnsupportedProduct as error:
+                if self.paths == [*self.named] == [path] and may_be_stations(path):
+                    return self._begin_with(number, stations_in(path, self.settings))
+                self._pass_over(path, error)
+        raise self._nothing_to_read()
 
-    def read_again(self, path: Path, first: int) -> Piece:
-        """Return the piece of a product that begins with this measurement."""
-        return self._select(self._pieces(path).read(first), first)[0]
+    def read(
+        self, work: Work[Result], folder: Path, on_first: Callable[[Summary], Work[Result]], on_file: Callable[[], None]
+    ) -> list[Result]:
+        """Return what `work` makes of each product, in the order of the inputs.
 
-    def open(self, path: Path, most_open: int = 1) -> OpenFile:
-        """Return an open product. The latest `most_open` of them stay open."""
-        if path not in self._open_files:
-            self.close(keep=most_open - 1)
-            with ExitStack() as on_failure:
-                product = on_failure.enter_context(self.products.open(path))
-                self._open_files[path] = OpenFile(product, self._choose(path, product), on_failure.pop_all())
-        return self._open_files[path]
+        The first product that has measurements settles the data set, and `on_first` returns the work for the others.
+        """
+        first_number, first_products = self._first
+        tasks = [_Task(n, path, folder / f"{self.letter}{n}") for n, path in enumerate(self.paths or [Path()])]
+        results: list[Result] = []
 
-    def close(self, keep: int = 0) -> None:
-        while len(self._open_files) > keep:
-            self._open_files.pop(next(iter(self._open_files))).resources.close()
+        def add(task: _Task, outcomes: list[tuple[Summary, Result] | NadcError]) -> None:
+            for outcome in outcomes:
+                if isinstance(outcome, NadcError):
+                    self._pass_over(task.path, outcome, is_alone=len(tasks) == len(outcomes) == 1)
+                else:
+                    self.summaries.append(outcome[0])
+                    results.append(outcome[1])
 
-    def _choose(self, path: Path, product: Product) -> Mapping[str, Group]:
-        """Check that a product belongs on this side, and return the groups of it that take part."""
-        if product.type == OUTPUT_TYPE:
-            raise UnsupportedProduct(str(path), "the output of a collocation")
-        if self.type and product.type != self.type:
-            kinds = f"{path} is {product.type}, but the files before it in {self.letter} are {self.type}"
-            raise UsageError(f"{kinds}\nEach side takes one type of product: name its files with a pattern.")
-        self.type = product.type
-        self.used_options |= options_used(product)
-        rules = {rule.partner: rule for rule in installed().collocators.values() if rule.type == product.type}
-        self.rule = rules.get(self.partner) or rules.get(None)
-        where = self.settings.where if self.letter == "A" else None
-        # A rule compares all rows, such as the bands of a scan, so the condition comes after it.
-        if self.rule and not self.dataset:
-            chosen = self.rule.choose(product)
-        else:
-            chosen = self._choose_dataset(product, (*self.settings.fields, *(where.names if where else ())))
-        return where.select(product, chosen) if where else chosen
+        waiting = iter(tasks[first_number:])
+        for task in waiting:
+            add(task, _read_file(self.request, work, task, first_products if task.number == first_number else None))
+            on_file()
+            if self.summaries:
+                break
+        self.close()
+        if not self.summaries:
+            raise self._nothing_to_read()
+        work = on_first(self.summaries[0])
+        if not self.is_ground:
+            asked = replace(self.request.asked, dataset=self.summaries[0].dataset)
+            self.request = replace(self.request, asked=asked)
 
-    def _choose_dataset(self, product: Product, fields: tuple[str, ...]) -> Mapping[str, Group]:
+        if others := list(waiting):
+            done = {}
+            read_file = partial(_read_file, self.request, work)
+            with Workers(self.settings.jobs) as workers, closing(workers.map(read_file, others)) as answers:
+                for task, outcomes in answers:
+                    if isinstance(outcomes, NadcError):
+                        raise _naming(task.path, outcomes)
+                    done[task] = outcomes
+                    on_file()
+            for task in others:
+                add(task, done.pop(task))
+        return results
+
+    def close(self) -> None:
+        self._resources.close()
+
+    def _begin_with(self, number: int, products: Generator[Opened, None, None]) -> None:
+        self._resources.enter_context(closing(products))
+        if not (first := next(products, None)):
+            raise UnsupportedProduct(str(self.paths[number]), "the archive holds only the outputs of collocations")
+        self.request = replace(self.request, type=first.product.type, is_ground=is_ground(first.product))
+        self._first = number, chain([first], products)
+
+    def _pass_over(self, path: Path, error: NadcError, *, is_alone: bool = False) -> None:
+        """Note that a product gives nothing, or raise its error if the user can only have meant this one."""
+        if isinstance(error, UnsupportedProduct) and path in self.named:
+            if may_be_stations(path):
+                advice = f"A list of stations must be the only file of {self.letter}."
+                raise UsageError(f"{path}: not a product that nadc knows\n{advice}")
+            raise error
+        if is_alone and not isinstance(error, UnsupportedProduct):
+            raise error
+        self._reasons.append(error)
+        self.warnings.append(f"{str(error).splitlines()[0]}; passed over")
+
+    def _nothing_to_read(self) -> NadcError:
+        cause = f"none of its {len(self.paths)} files has measurements to collocate"
+        for kind, error_type in ((NothingSelected, NothingSelected), (Lacking, UsageError)):
+            if reason := next((reason for reason in self._reasons if isinstance(reason, kind)), None):
+                return error_type(f"side {self.letter}: {cause}\n{reason}")
+        return ProductError(f"side {self.letter}", cause, advice="".join(self.warnings[-1:]))
+
+
+def _read_file(
+    request: Request, work: Work[Result], task: _Task, products: Iterable[Opened] | None = None
+) -> list[tuple[Summary, Result] | NadcError]:
+    """Do the work on each product in a file. One that has nothing to give yields the reason."""
+    outcomes: list[tuple[Summary, Result] | NadcError] = []
+    with closing(products_in(task.path, request.settings)) as unopened:
         try:
-            flag = f"--dataset-{self.letter.lower()}"
-            self.dataset = choose_dataset(product, self.dataset, fields, flag=flag)
-        except UsageError as error:
-            if len(self.products.paths) == 1:
-                raise
-            raise NothingSelected(str(error)) from error
-        return {self.dataset: product[self.dataset]}
-
-    def _pieces(self, path: Path) -> Pieces:
-        file = self.open(path)
-        if not file.pieces:
-            tables = [self._table(file.product, *chosen) for chosen in file.chosen.items() if is_located(chosen[1])]
-            if not tables:
-                raise NothingSelected(f"{path}: no measurement has a time and a position")
-            file.pieces = Pieces(tables, self.piece_size)
-        return file.pieces
-
-    def _table(self, product: Product, dataset: str, group: Group) -> Group:
-        dims = set(pixel_dims(group))
-        single = {name: variable for name, variable in group.variables.items() if set(variable.dims) <= dims}
-        self.fields.update(single, product.available_quantities() if self.settings.fields else ())
-        # A collocator is promised that its integer `*_index` variables go into the output, marked as indices or not.
-        named_so = [name for name in single if name.endswith("_index") and self.rule and not self.dataset]
-        indices = [name for name in named_so if single[name].data.dtype.kind in "iu"]
-        table = measurement_table(product, dataset, self.settings.fields, group=group, indices=indices)
-        return table if self.letter == "A" else table.keep(lambda name: name not in BOUNDS)
-
-    def _select(self, table: Block, first: int) -> tuple[Piece, int]:
-        """Return the selected measurements, and how many valid ones among them lack a time or a position."""
-        if self.letter == "A" and (mask := self.settings.selection.mask(Group.from_block(table))) is not None:
-            table = take_rows(table, np.flatnonzero(mask))
-        is_valid = np.ones(len(table["time"].data), bool)
-        if "valid" in table and not self.settings.keep_flagged:
-            is_valid = table.pop("valid").data != 0
-        is_known = np.isfinite(table["latitude"].data + table["longitude"].data) & np.isfinite(middles_us(table))
-        return Piece(table, np.flatnonzero(is_valid & is_known), first), int((is_valid & ~is_known).sum())
-
-    def _stations(self, path: Path) -> Piece:
-        if self.letter == "A" or len(self.products.paths) > 1:
-            raise UsageError(f"{path}: not a product that nadc knows\nA list of stations must be the only file of B.")
-        table, warnings = read_stations(path)
-        self.products.warnings += [f"{path}: {text}" for text in warnings]
-        self.type = STATIONS
-        return Piece(table, np.arange(len(table["name"].data)))
+            for member, opened in enumerate(products or unopened):
+                logger.info("%s: reading it as side %s", opened.name, request.letter)
+                first_number = task.number * NUMBERS_IN_A_FILE + member * NUMBERS_IN_A_PRODUCT
+                try:
+                    measurements = Measurements(opened, request, first_number)
+                    result = work(measurements, task.scratch)
+                    outcomes.append((measurements.summarised(), result))
+                except (NothingSelected, Lacking) as error:
+                    outcomes.append(error.with_traceback(None))
+        except UnsupportedProduct as error:
+            outcomes.append(error.with_traceback(None))
+    return outcomes
 
 
-def _may_be_stations(path: Path) -> bool:
-    with closing(Source(path)) as source:
-        return is_text(source.head) and not is_product(source)
+def _naming(path: Path, error: NadcError) -> NadcError:
+    """Return an error that names its file, which that of a dead worker does not."""
+    return NadcError(f"{path}: {error}") if type(error) is NadcError and str(path) not in str(error) else error

@@ -1,5 +1,7 @@
 """Reads the spectra of paired measurements, a block at a time."""
 
+from collections.abc import Mapping
+from contextlib import ExitStack, closing
 from dataclasses import dataclass, field
 from functools import partial
 from pathlib import Path
@@ -9,11 +11,12 @@ from typing import Any
 import numpy as np
 
 from nadc_core import UsageError
-from nadc_core.collocation.pairs import FIELD_OF_VIEW, Part
+from nadc_core.collocation.pairs import FIELD_OF_VIEW, Pairs
 from nadc_core.collocation.pieces import SOURCE_ROW, middles_us
-from nadc_core.collocation.sides import OpenFile, Side
-from nadc_core.collocation.stations import STATIONS
-from nadc_core.plugin import Array, Block, Group, Variable
+from nadc_core.collocation.reading import prepare
+from nadc_core.collocation.sides import Side
+from nadc_core.pipeline import open_headers, parse_options
+from nadc_core.plugin import Array, Block, Group, Product, Variable
 from nadc_core.tables import as_floats, column, pixel_dims, read_rows, row_count, tabulate, take_rows
 
 SPECTRA_IN_A_BLOCK = 256
@@ -31,17 +34,28 @@ class _Layout:
     constants: Block = field(default_factory=dict)
 
 
-def spectra_groups(a: Side, b: Side, pairs: Part) -> dict[str, Group]:
-    """Return the groups `spectra_a/DATASET` and `spectra_b/DATASET`. The sides open their files again for them."""
+@dataclass
+class _OpenFile:
+    """A processed product, and the groups of it that take part."""
+
+    product: Product
+    chosen: Mapping[str, Group]
+    timetables: dict[str, Block] = field(default_factory=dict)
+
+
+def spectra_groups(a: Side, b: Side, all_pairs: Pairs, resources: ExitStack) -> dict[str, Group]:
+    """Return the groups `spectra_a/DATASET` and `spectra_b/DATASET`. `resources` closes the files that they open."""
+    pairs = all_pairs.whole()
     first_pairs = pairs.fields_of_view()["first_pair"].data
     starts = np.flatnonzero(np.diff(first_pairs // SPECTRA_IN_A_BLOCK, prepend=-1)).tolist()
-    readers = [_SpectraReader(a, pairs.a)]
-    if b.type != STATIONS and a.settings.spectra == "mean":
+    readers = [] if a.is_ground else [_SpectraReader(a, pairs.a)]
+    if not b.is_ground and a.settings.spectra == "mean":
         readers.append(_SpectraReader(b, pairs.b, first_pairs))
-    elif b.type != STATIONS:
+    elif not b.is_ground:
         readers.append(_SpectraReader(b, take_rows(pairs.b, first_pairs)))
     groups = {}
     for reader in readers:
+        resources.enter_context(closing(reader))
         side, layouts = reader.side, reader.layouts()
         for dataset, layout in layouts.items():
             load, attrs = partial(reader.load, dataset, layout), {"main_variable": layout.main}
@@ -49,7 +63,7 @@ def spectra_groups(a: Side, b: Side, pairs: Part) -> dict[str, Group]:
                 len(first_pairs), load, starts, FIELD_OF_VIEW, constants=layout.constants, attrs=attrs, order=starts
             )
         if not layouts:
-            a.products.warnings.append(f"--spectra: {side.type} has no spectra with a wavelength or a wavenumber")
+            all_pairs.warnings.append(f"--spectra: {side.type} has no spectra with a wavelength or a wavenumber")
     if not groups:
         raise UsageError(f"--spectra: neither {a.type} nor {b.type} has spectra with a wavelength or a wavenumber")
     return groups
@@ -63,12 +77,13 @@ class _SpectraReader:
         self._edges = np.append(np.arange(row_count(table)) if first_rows is None else first_rows, row_count(table))
         # While one thread reads from a product, another must not close it to make room.
         self._lock = Lock()
+        self._open_files: dict[str, _OpenFile] = {}
 
     def layouts(self) -> dict[str, _Layout]:
         """Return the layout of each data set that has spectra."""
         layouts: dict[str, _Layout] = {}
         for path in dict.fromkeys(self._table["file"].data.tolist()):
-            file = self.side.open(Path(path), MOST_OPEN_PRODUCTS)
+            file = self._open(path)
             for name in file.chosen:
                 group = file.product[name]
                 axis = next((axis for axis in _AXES if axis in group), None)
@@ -84,7 +99,7 @@ class _SpectraReader:
         for path in dict.fromkeys(wanted["file"].data.tolist()):
             in_file, in_dataset = wanted["file"].data == path, wanted["dataset"].data == dataset
             with self._lock:
-                file = self.side.open(Path(path), MOST_OPEN_PRODUCTS)
+                file = self._open(path)
                 if (own := in_file & in_dataset).any():
                     _copy_rows(file.chosen[dataset], np.where(own, wanted[SOURCE_ROW].data, _NO_ROW), values)
                 if (others := in_file & ~in_dataset).any() and dataset in file.chosen:
@@ -94,6 +109,25 @@ class _SpectraReader:
             spectra = np.split(values[layout.main], edges[1:-1] - edges[0])
             values[layout.main] = np.array([part.mean(axis=0, dtype=float) for part in spectra], spectra[0].dtype)
         return {name: Variable(values[name], blank.dims, blank.attrs) for name, blank in layout.blanks.items()}
+
+    def close(self, keep: int = 0) -> None:
+        while len(self._open_files) > keep:
+            self._open_files.pop(next(iter(self._open_files))).product.close()
+
+    def _open(self, name: str) -> _OpenFile:
+        """Open a product again by its name in the column `file`. The latest few stay open."""
+        if name not in self._open_files:
+            self.close(keep=MOST_OPEN_PRODUCTS - 1)
+            path, member = Path(name), None
+            if path not in self.side.paths:
+                path = next(path for path in self.side.paths if name.startswith(f"{path} ("))
+                member = name.removeprefix(f"{path} (").removesuffix(")")
+            options = parse_options({**self.side.settings.reading, "member": member})
+            with ExitStack() as on_failure:
+                product = on_failure.enter_context(open_headers(path, options))
+                self._open_files[name] = _OpenFile(product, prepare(product, self.side.request).groups)
+                on_failure.pop_all()
+        return self._open_files[name]
 
 
 def _spectrum(group: Group, axis: str) -> str | None:
@@ -131,7 +165,7 @@ def _widen(layout: _Layout, label: str, group: Group, axis: str, is_mean: bool) 
         layout.blanks[name] = Variable(missing, (FIELD_OF_VIEW, *further), attrs)
 
 
-def _integrating_at(file: OpenFile, dataset: str, moments_us: Array) -> Array:
+def _integrating_at(file: _OpenFile, dataset: str, moments_us: Array) -> Array:
     """Return the row of a data set's valid measurement that was integrating at each moment, or else _NO_ROW."""
     if dataset not in file.timetables:
         group = file.product[dataset]

@@ -20,6 +20,7 @@ from nadc_core.pipeline.conversion import find_writer, run_pipeline
 from nadc_core.pipeline.failures import INTERRUPTED, explain
 from nadc_core.pipeline.opening import each_product, is_product, is_stray, open_headers, parse_options
 from nadc_core.pipeline.processing import options_used, process
+from nadc_core.pipeline.results import convert_results
 
 __all__ = [
     "INTERRUPTED",
@@ -29,6 +30,7 @@ __all__ = [
     "Report",
     "SeveralProducts",
     "check",
+    "convert_results",
     "each_product",
     "explain",
     "find_inputs",

@@ -24,7 +24,21 @@ def convert_results(product: Product, units: str, fields: Sequence[str]) -> None
     """Convert the quantities and the stored results that are of the same kind as `units`. The others stay as they are.
 
     The stored results are the main variables, those behind the quantities, the `fields`, their uncertainties,
-    and whatever is in the units of a column.
+    and whatever is in the units of a column. `process` does this for the option `units`.
+
+    Parameters
+    ----------
+    product
+        A processed product. Its groups and quantities are replaced.
+    units
+        The parsed value of the option `units`.
+    fields
+        The names that the user has chosen, in which `*` and `?` are wildcards.
+
+    Raises
+    ------
+    UsageError
+        If one of the `fields` is of that kind and cannot be converted, as for want of a molar mass.
     """
     for dataset, group in product.groups.items():
         declared = [quantity for quantity in product.quantities if quantity.group == dataset]

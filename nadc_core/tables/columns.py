@@ -157,6 +157,8 @@ def read_rows(table: Group, rows: Array | None = None) -> Block:
 def join(tables: Sequence[Block]) -> Block:
     """Put tables in memory end to end. A column that one of them lacks is missing in its rows.
 
+    Shorter arrays, such as profiles, get missing values at their end.
+
     Integers that have no `fill_value` in common get one where they need it: -1 for indices and unsigned types, and
     otherwise the least 64-bit integer. Their type is widened to hold it.
 
@@ -173,7 +175,7 @@ def join(tables: Sequence[Block]) -> Block:
     Raises
     ------
     UsageError
-        If a column has different units in two of them.
+        If a column has different units or another number of dimensions in two of them.
 
     Examples
     --------
@@ -193,7 +195,10 @@ def _joined_column(name: str, tables: Sequence[Block]) -> Variable:
     if len(units := {str(variable.attrs.get("units")) for variable in present}) > 1:
         raise UsageError(f"{name} has different units in the files: {' and '.join(sorted(units))}")
     first, fills = present[0], {variable.attrs.get("fill_value") for variable in present}
-    if len(present) == len(tables) and len(fills) == 1:
+    shapes = {variable.data.shape[1:] for variable in present}
+    if len(set(map(len, shapes))) > 1:
+        raise UsageError(f"{name} has different dimensions in the files")
+    if len(present) == len(tables) and len(fills) == len(shapes) == 1:
         return Variable(_concatenate([variable.data for variable in present]), first.dims, first.attrs)
 
     dtype = np.result_type(*{variable.data.dtype for variable in present})
@@ -205,13 +210,14 @@ def _joined_column(name: str, tables: Sequence[Block]) -> Variable:
         attrs["fill_value"] = -1 if is_never_negative else np.iinfo(np.int64).min
         dtype = dtype if dtype.kind == "i" and is_never_negative else np.dtype(np.int64)
     missing = missing_value(Variable(np.zeros(0, dtype), attrs=attrs))
-    parts = [
-        np.where(is_missing(table[name]), missing, table[name].data.astype(dtype))
-        if name in table
-        else np.full((row_count(table), *first.data.shape[1:]), missing)
-        for table in tables
-    ]
-    return Variable(np.concatenate(parts), first.dims, attrs)
+    starts = np.cumsum([0, *map(row_count, tables)])
+    values = np.full((starts[-1], *map(max, zip(*shapes, strict=True))), missing)
+    for start, variable in (
+        (start, table[name]) for start, table in zip(starts, tables, strict=False) if name in table
+    ):
+        own = np.where(is_missing(variable), missing, variable.data.astype(dtype))
+        values[(slice(start, start + len(own)), *map(slice, own.shape[1:]))] = own
+    return Variable(values, first.dims, attrs)
 
 
 def _is_constant(values: Array) -> bool:

@@ -93,6 +93,7 @@ def measurement_table(
     *,
     group: Group | None = None,
     indices: Collection[str] = (),
+    arrays: bool = False,
 ) -> Group:
     """Make the lazy table of a data set, in which each row says where it comes from.
 
@@ -110,6 +111,8 @@ def measurement_table(
         The rows of the data set to use, if not all.
     indices
         The names of variables that count as indices, although `is_index` does not say so.
+    arrays
+        Whether one of the `fields` may be an array, such as a profile. A wildcard never matches one.
 
     Returns
     -------
@@ -143,7 +146,8 @@ def measurement_table(
         *(name for name in single if any(fnmatchcase(name.lower(), pattern) for pattern in patterns)),
     ]
     corners = BOUNDS if all(name in group for name in BOUNDS) else ()
-    names = [*(name for name in dict.fromkeys(wanted) if name in single), *corners]
+    named_arrays = [name for name in group if arrays and name.lower() in patterns and name not in (*single, *BOUNDS)]
+    names = [*(name for name in dict.fromkeys(wanted) if name in single), *named_arrays, *corners]
     table = tabulate(_in_longer_blocks(group.keep(names.__contains__)), names)
     files, datasets = (np.broadcast_to(text, table.rows) for text in (str(product.source.origin), dataset))
 

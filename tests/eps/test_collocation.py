@@ -186,7 +186,6 @@ def test_the_size_of_the_pieces_changes_nothing(options, both, monkeypatch):
         return Path(f"{name}.csv").read_text(), read_hdf5(f"{name}.h5")
 
     whole = run("whole")
-    monkeypatch.setattr("nadc_core.collocation.pairing.MEASUREMENTS_IN_A_PIECE", {"A": 25, "B": 100})
-    monkeypatch.setattr("nadc_core.collocation.pairing.MOST_HELD_MEASUREMENTS", 0)
+    monkeypatch.setattr("nadc_core.collocation.finding.MEASUREMENTS_IN_A_PIECE", {"searched": 25, "waiting": 100})
     np.testing.assert_equal(run("pieces"), whole)
     assert whole[0].count("\n") > 100

@@ -94,7 +94,6 @@ def test_csv_and_hdf5_hold_what_python_gets(gome2, omi, nadc):
 
 
 def test_a_side_may_be_a_folder_a_pattern_or_many_files(gome2, omi, nadc, monkeypatch):
-    monkeypatch.setattr("nadc_core.collocation.pairing.MOST_HELD_MEASUREMENTS", 0)
     for source, copy in ((gome2, "a/1.nat"), (gome2, "a/day/2.nat"), (omi, "b/1.he5"), (omi, "b/2.he5")):
         Path(copy).parent.mkdir(exist_ok=True)
         shutil.copy(source, copy)

@@ -137,7 +137,7 @@ def test_stations_go_second(sample, nadc):
 
 
 def test_a_name_of_long_letters_need_not_be_in_every_block(sample, monkeypatch):
-    monkeypatch.setattr("nadc_core.collocation.pairing.MEASUREMENTS_IN_A_PIECE", {"A": 60, "B": 60})
+    monkeypatch.setattr("nadc_core.collocation.finding.MEASUREMENTS_IN_A_PIECE", {"searched": 60, "waiting": 60})
     done = collocate(sample, "name,lat,lon\n筑波大学,52.1,5.2\nab,53,5.2\n", "pairs.h5", radius=60)
     with xr.open_dataset("pairs.h5", group="pairs") as pairs:
         assert pairs["b_name"].values.tolist() == done.pairs["b_name"].tolist()

@@ -1,0 +1,74 @@
+"""Tells values from the ground from those of satellites, and says which times each of them matches."""
+
+import numpy as np
+
+from nadc_core.collocation.pieces import EARLIEST, LATEST, middles_us
+from nadc_core.collocation.settings import Settings
+from nadc_core.collocation.stations import STATIONS
+from nadc_core.plugin import Array, Block, Product, Variable
+from nadc_core.tables import column, row_count
+
+STATION, DATE = "station", "date"
+HOUR_US = 3600e6
+DAY_US = 24 * HOUR_US
+# A civil clock is at most some three hours from the Sun, unless the date line bends around the station.
+MOST_CLOCK_OFFSET_US = 6 * HOUR_US
+
+
+def is_ground(product: Product) -> bool:
+    """Say whether a product is a list of stations, or names the station of each measurement."""
+    groups = (group for group in product.groups.values() if group.rows and group.role == "measurement")
+    names = (group.variables[STATION].data for group in groups if STATION in group)
+    return product.type == STATIONS or any(name.dtype.kind in "UO" for name in names)
+
+
+def is_daily(table: Block) -> Array:
+    """Find the values from the ground that stand for a whole day."""
+    if DATE not in table or table[DATE].data.dtype.kind != "M":
+        return np.zeros(row_count(table), bool)
+    return ~np.isnat(table[DATE].data)
+
+
+def with_windows(table: Block, settings: Settings, max_time_s: float) -> Block:
+    """Add the first and the last time that each value matches.
+
+    A single observation matches within `max_time_s`, and a station without a time matches always. A daily value matches
+    its day. If the user has given a time limit, that replaces a UTC day, and narrows a local one.
+    """
+    daily = is_daily(table)
+    if daily.any() and settings.local_day:
+        day_start = _local_midnights_us(table)
+        moved = day_start[has_no_clock := _has_no_clock(table)].astype(np.int64).astype("M8[us]")
+        time = table["time"].data.astype("M8[us]")
+        time[has_no_clock] = moved
+        table = table | {"time": Variable(time, table["time"].dims, table["time"].attrs)}
+    else:
+        day_start = _microseconds(table[DATE].data) if daily.any() else np.zeros(len(daily))
+
+    middles = middles_us(table)
+    is_unlimited = np.isnan(middles) | (daily & (settings.max_time_s is None))
+    earliest = np.where(is_unlimited, -np.inf, middles - max_time_s * 1e6)
+    latest = np.where(is_unlimited, np.inf, middles + max_time_s * 1e6)
+    if settings.local_day or settings.max_time_s is None:
+        earliest = np.where(daily, np.maximum(earliest, day_start), earliest)
+        latest = np.where(daily, np.minimum(latest, day_start + DAY_US - 1), latest)
+    return table | {EARLIEST: column(earliest, EARLIEST), LATEST: column(latest, LATEST)}
+
+
+def _local_midnights_us(table: Block) -> Array:
+    """Return the start of each value's day, in the mean solar time of its station."""
+    start = _microseconds(table[DATE].data) - np.rint(table["longitude"].data.astype(float) / 360 * DAY_US)
+    # Samoa and Kiritimati keep the date of the other side of 180 degrees. The time of the observations shows that.
+    from_noon = np.where(_has_no_clock(table), 0, middles_us(table) - (start + DAY_US / 2))
+    is_other_day = np.abs(from_noon) > DAY_US / 2 + MOST_CLOCK_OFFSET_US
+    return start + np.where(is_other_day, np.sign(from_noon) * DAY_US, 0)
+
+
+def _has_no_clock(table: Block) -> Array:
+    """Find the daily values whose time is only their date."""
+    lasts_a_day = table["integration_time"].data * 1e6 >= DAY_US if "integration_time" in table else False
+    return (table["time"].data == table[DATE].data) & lasts_a_day
+
+
+def _microseconds(times: Array) -> Array:
+    return np.where(np.isnat(times), np.nan, times.astype("M8[us]").astype(np.int64))
