@@ -1,15 +1,15 @@
 """Chooses what takes part of a product: its data set, its variable, and the rows that pass a condition."""
 
-import re
 from collections.abc import Mapping
 from typing import NamedTuple
 
 from nadc_core import NadcError, UsageError
 from nadc_core.collocation.settings import SideSettings
+from nadc_core.collocation.station_titles import column_named
 from nadc_core.collocation.stations import STATIONS
 from nadc_core.pipeline import installed
 from nadc_core.plugin import Collocator, Group, Product, unknown_name
-from nadc_core.tables import STANDARD_NAMES, choose_dataset, is_index, is_located, pixel_dims
+from nadc_core.tables import choose_dataset, is_located, pixel_dims
 
 
 class Lacking(UsageError):
@@ -78,21 +78,11 @@ def _variable(
         names += [name for name, v in group.variables.items() if set(v.dims) <= dims and v.data.dtype.kind in "iufb"]
         names += [name for q in product.quantities if q.group == dataset and group.rows for name in q.names_in(group)]
     matches = [name for name in names if name == asked.variable] or [name for name in names if name.lower() == wanted]
-    if product.type == STATIONS:
-        variables = product[STATIONS].variables
-        names = [name for name in names if name not in STANDARD_NAMES and not is_index(name, variables[name])]
-        titled = [name for name in names if wanted in _names_of_title(variables[name].attrs["long_name"])]
-        matches = matches or (titled if len(titled) == 1 else [])
+    if product.type == STATIONS and not matches:
+        matches = [name for name in names if name == column_named(product[STATIONS].variables, asked.variable)]
     if matches or asked.is_optional:
         return matches[0] if matches else None
     raise _no_variable(product, asked.variable, names, letter, is_ground)
-
-
-def _names_of_title(title: str) -> set[str]:
-    """Return what a user may call a column of a list: `O3 (DU)` is also `O3`, and the quantity `o3_column`."""
-    bare = re.sub(r"\W+", "_", re.sub(r"[(\[].*", "", title.lower())).strip("_")
-    gas = bare.removeprefix("total_").removesuffix("_column").replace("ozone", "o3")
-    return {title.lower(), bare, f"{gas}_column"}
 
 
 def _no_variable(product: Product, wanted: str, names: list[str], letter: str, is_ground: bool) -> NadcError:

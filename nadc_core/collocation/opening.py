@@ -7,13 +7,14 @@ from typing import Any, NamedTuple
 
 from nadc_core import ProductError, UnsupportedProduct
 from nadc_core.collocation.settings import Settings
-from nadc_core.collocation.stations import STATIONS, read_stations
+from nadc_core.collocation.station_frames import is_frame
+from nadc_core.collocation.station_titles import quantities_of
+from nadc_core.collocation.stations import FRAME, STATIONS, read_stations
 from nadc_core.collocation.table_text import is_text
 from nadc_core.pipeline import SeveralProducts, each_product, is_product, open_headers, parse_options
 from nadc_core.plugin import Group, Product, Source
 
 OUTPUT_TYPE = "collocation"
-DATA_FRAME = "DataFrame"
 
 
 class Opened(NamedTuple):
@@ -50,8 +51,7 @@ def may_be_stations(path: Path) -> bool:
 
 def stations_in(source: Any, settings: Settings) -> Generator[Opened, None, None]:
     """Yield a list of stations, which is a file or a DataFrame, as a product."""
-    table, warnings = read_stations(source)
-    if "integration_time" in table and "date" not in table:
-        table["date"] = table["time"]
-    name = str(source) if isinstance(source, Path) else DATA_FRAME
-    yield Opened(Product.from_groups(name, STATIONS, {STATIONS: Group.from_block(table)}, warnings=warnings), name)
+    table, warnings = read_stations(source, settings.missing_values)
+    name, groups = FRAME if is_frame(source) else str(source), {STATIONS: Group.from_block(table)}
+    quantities = quantities_of(table, STATIONS)
+    yield Opened(Product.from_groups(name, STATIONS, groups, warnings=warnings, quantities=quantities), name)

@@ -7,10 +7,11 @@ from typing import Any
 
 import numpy as np
 
-from nadc_core.collocation.opening import DATA_FRAME, OUTPUT_TYPE
+from nadc_core.collocation.opening import OUTPUT_TYPE
 from nadc_core.collocation.pairs import FIELD_OF_VIEW, Pairs, Part
 from nadc_core.collocation.sides import Side
 from nadc_core.collocation.spectra import spectra_groups
+from nadc_core.collocation.stations import FRAME
 from nadc_core.pipeline import find_writer, parse_options
 from nadc_core.plugin import Block, Group, Output, Product, Variable
 
@@ -40,7 +41,7 @@ def _product(output: Output, a: Side, b: Side, pairs: Pairs, groups: dict[str, G
     attrs: dict[str, Any] = {"criteria": pairs.criteria, "spectra": settings.spectra}
     for letter, side in (("a", a), ("b", b)):
         attrs[f"{letter}_product_type"] = ", ".join(dict.fromkeys(summary.type for summary in side.summaries))
-        attrs[f"{letter}_source"] = "\n".join(map(str, side.paths)) or DATA_FRAME
+        attrs[f"{letter}_source"] = "\n".join(map(str, side.paths)) or FRAME
     own = {name: value for name, value in settings.own_given.items() if name not in _TOLD_ELSEWHERE}
     attrs["nadc_options"] = " ".join(f"{name}={value}" for name, value in {**settings.given, **own}.items())
     start, stop = _period(pairs)

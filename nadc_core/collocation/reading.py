@@ -121,6 +121,9 @@ class Measurements:
         single = {name: variable for name, variable in group.variables.items() if set(variable.dims) <= dims}
         self.summary.fields.update(single, product.available_quantities() if fields else ())
         if product.type == STATIONS:
+            named = {name.lower() for name in fields} - set(group)
+            for quantity in (quantity for quantity in product.quantities if named & set(quantity.names_in(group))):
+                group = quantity.add_to(group)
             return group
         if request.is_ground:
             # The networks store one gas under different names, so only the quantities make one column of it.

@@ -30,8 +30,9 @@ def takes_option(name: str) -> bool:
 
 @dataclass(frozen=True)
 class SideSettings:
-    """What is asked of one side. A measurement must have a value of `variable`, and the side must have that variable
-    unless it `is_optional`.
+    """What is asked of one side.
+
+    A measurement must have a value of `variable`. Unless that `is_optional`, the side must have the variable.
     """
 
     dataset: str | None
@@ -66,7 +67,7 @@ class Settings:
 
     @classmethod
     def parse(cls, passed: Mapping[str, Any], *, jobs: int | None = None, **own_passed: Any) -> Settings:
-        """Check the options of `convert` that were `passed`, and the collocation's own, which are those of `collocate`."""
+        """Check the options of `convert` that were `passed`, and the keywords of `collocate`."""
         options = parse_options(passed)
         for name in (name for name in options.given if not takes_option(name)):
             raise UsageError(f"{installed().options[name].flag} does not apply to a collocation")
@@ -78,12 +79,8 @@ class Settings:
         dataset_a, variable_a = _dataset_and_name(own["dataset_a"], own["variable"])
         dataset_b, variable_b = _dataset_and_name(own["dataset_b"], own["variable_b"])
         fields_a, fields_b = (own["fields"] + own[name] for name in ("fields_a", "fields_b"))
-        sides = {
-            "A": SideSettings(dataset_a, variable_a, False, fields_a, options["where"], Selection.of(options)),
-            "B": SideSettings(
-                dataset_b, variable_b or variable_a, not variable_b, fields_b, own["where_b"], Selection()
-            ),
-        }
+        a = SideSettings(dataset_a, variable_a, False, fields_a, options["where"], Selection.of(options))
+        b = SideSettings(dataset_b, variable_b or variable_a, not variable_b, fields_b, own["where_b"], Selection())
         return cls(
             radius_km=own["radius"],
             max_time_s=own["max_time"],
@@ -94,7 +91,7 @@ class Settings:
             units=options["units"],
             missing_values=own["missing_value"],
             jobs=jobs,
-            sides=sides,
+            sides={"A": a, "B": b},
             given=options.given,
             own_given=own.given,
             reading={name: value for name, value in passed.items() if name not in _APPLIED_LATER},

@@ -15,6 +15,7 @@ from nadc_core.collocation.ground import is_ground
 from nadc_core.collocation.opening import Opened, may_be_stations, products_in, stations_in
 from nadc_core.collocation.reading import Measurements, Request, Summary
 from nadc_core.collocation.settings import Settings
+from nadc_core.collocation.station_frames import is_frame
 from nadc_core.tables import Products
 from nadc_core.workers import Workers
 
@@ -44,7 +45,7 @@ class Side:
     def __init__(self, letter: str, inputs: Any, settings: Settings) -> None:
         self.letter, self.settings = letter, settings
         self.request = Request(letter, settings, settings.sides[letter])
-        self._frame = inputs if hasattr(inputs, "columns") else None
+        self._frame = inputs if is_frame(inputs) else None
         products = Products(inputs) if self._frame is None else None
         self.paths, self.named = (products.paths, products.named) if products else ([], set())
         self.summaries: list[Summary] = []

@@ -212,11 +212,10 @@ def _joined_column(name: str, tables: Sequence[Block]) -> Variable:
     missing = missing_value(Variable(np.zeros(0, dtype), attrs=attrs))
     starts = np.cumsum([0, *map(row_count, tables)])
     values = np.full((starts[-1], *map(max, zip(*shapes, strict=True))), missing)
-    for start, variable in (
-        (start, table[name]) for start, table in zip(starts, tables, strict=False) if name in table
-    ):
-        own = np.where(is_missing(variable), missing, variable.data.astype(dtype))
-        values[(slice(start, start + len(own)), *map(slice, own.shape[1:]))] = own
+    for start, table in zip(starts, tables, strict=False):
+        if name in table:
+            own = np.where(is_missing(table[name]), missing, table[name].data.astype(dtype))
+            values[(slice(start, start + len(own)), *map(slice, own.shape[1:]))] = own
     return Variable(values, first.dims, attrs)
 
 

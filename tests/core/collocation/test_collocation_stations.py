@@ -131,9 +131,10 @@ def test_names_stay_text_in_a_spreadsheet(sample):
         assert pairs["b_name"].values.tolist() == risky + plain
 
 
-def test_stations_go_second(sample, nadc):
+def test_a_list_is_the_only_file_of_its_side(sample):
     Path("stations.csv").write_text(PLAIN, "utf-8")
-    assert "only file of B" in nadc("collocate", "stations.csv", sample("omi-l2"), "-o", "x.csv", status=2).err
+    with pytest.raises(nadc_core.UsageError, match="only file of B"):
+        nadc_core.collocate(sample("omi-l2"), ["stations.csv", sample("omi-l2")])
 
 
 def test_a_name_of_long_letters_need_not_be_in_every_block(sample, monkeypatch):
