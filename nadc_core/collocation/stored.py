@@ -60,7 +60,7 @@ def sorted_by(tables: Iterable[Block], key: str, path: Path) -> Iterator[Block]:
     for run in (_sorted(batch, key) for batch in _in_batches(tables)):
         runs.append(store(path, run))
         samples.append(run[key].data[::step].copy())
-    cuts = np.unique(np.sort(np.concatenate(samples or [[]]))[SAMPLES_IN_A_BATCH::SAMPLES_IN_A_BATCH])
+    cuts = np.unique(np.sort(np.concatenate(samples or [np.zeros(0)]))[SAMPLES_IN_A_BATCH::SAMPLES_IN_A_BATCH])
     batches: list[list[Stored]] = [[] for _ in range(len(cuts) + 1)]
     for stored in runs:
         (run,) = stored.load()
