@@ -17,5 +17,12 @@ JOBS = [
     ),
     Job("omi-false-colour-c3", {"orbit": "omi-l1b-c3 --orbit"}, "quicklook {orbit} -o out.png", target="under 600 MB"),
     Job("omi-geocheck", ORBIT, "geocheck {orbit}", f"{READ_RADIANCES} {{orbit}}"),
+    Job(
+        "omi-spectra",
+        ORBIT | {"sun": "omi-l1b-sun"},
+        "spectra {orbit} --sun {sun} --wave 425,450 --as reflectance -o out.nc",
+        f"{READ_RADIANCES} {{orbit}}",
+        "under 400 MB",
+    ),
     Job("omi-l1b", ORBIT, "convert {orbit} -o out.h5"),
 ]

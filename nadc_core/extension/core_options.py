@@ -69,8 +69,8 @@ RANGE_OPTIONS = {
 SHARED_OPTIONS = (
     Option(
         "cal",
-        "Calibration: a preset (gdp for GOME, atbd or sron for SCIAMACHY, none), radiance or reflectance, "
-        "or steps by their names or the original's codes.",
+        "Calibration: a preset (gdp for GOME, atbd or sron for SCIAMACHY, none), reflectance, "
+        "radiance (for GOME that is step I alone), or steps by their names or the original's codes.",
         _steps,
         metavar="STEP,...",
     ),

@@ -16,6 +16,7 @@ from nadc_core.plugin import (
     Reader,
     Sample,
     Source,
+    Spectrometer,
     Stage,
     deferred,
     hookimpl,
@@ -114,6 +115,27 @@ def nadc_processors() -> list[Processor]:
 
 
 @hookimpl
+def nadc_spectrometers() -> list[Spectrometer]:
+    return [
+        Spectrometer(
+            "gome-l1",
+            "GOME level 1",
+            _is_level_1,
+            deferred("nadc_gome.spectrometers.binary:pieces"),
+            prepare=deferred("nadc_gome.spectrometers.binary:prepare"),
+        ),
+        Spectrometer(
+            "gome-l1b-netcdf",
+            "GOME level 1b in netCDF",
+            lambda product: product.reader == "gome-l1b-netcdf",
+            deferred("nadc_gome.spectrometers.netcdf:pieces"),
+            prepare=deferred("nadc_gome.spectrometers.netcdf:prepare"),
+            options=("band",),
+        ),
+    ]
+
+
+@hookimpl
 def nadc_layouts() -> list[LegacyLayout]:
     return legacy.LAYOUTS
 
@@ -174,6 +196,7 @@ def nadc_demo() -> list[DemoStep]:
         "nadc convert gome.lv1 --cal gdp -o gome_l1.h5",
         "nadc convert gome.lv1 --cal gdp,albedo --band 2b --wave 325,335 --xpixel ECW -o gome_albedo.h5",
         "nadc convert gome.lv1 --cal-pmd LPI --kind nadir --band pmd --ipixel 0:3 --to ascii -o gome_ascii/",
+        "nadc spectra gome.lv1 --wave 300,335 --as reflectance -o gome_ozone_window.nc",
         "nadc sample gome-l2 -o gome.lv2",
         "nadc convert gome.lv2 --cloud 0,0.3 --sunz 0,80 -o gome_l2.h5",
     ]

@@ -1,6 +1,7 @@
 """Registers what the OMI plugin offers."""
 
 from functools import partial
+from pathlib import Path
 
 from nadc_core.plugin import (
     Command,
@@ -11,6 +12,7 @@ from nadc_core.plugin import (
     Product,
     Reader,
     Sample,
+    Spectrometer,
     Stage,
     deferred,
     hookimpl,
@@ -109,6 +111,12 @@ def nadc_processors() -> list[Processor]:
 
 
 @hookimpl
+def nadc_spectrometers() -> list[Spectrometer]:
+    pieces, prepare = (deferred(f"nadc_omi.l1b.spectrometer:{name}") for name in ("pieces", "prepare"))
+    return [Spectrometer("omi", "OMI level 1B radiances", _has_radiances, pieces, prepare=prepare, options=("sun",))]
+
+
+@hookimpl
 def nadc_options() -> list[Option]:
     return [
         Option("derive_corners", "Derive the corners from the centres even if the product has its own.", default=False),
@@ -120,6 +128,7 @@ def nadc_options() -> list[Option]:
         ),
         Option("row", "Only these rows of a swath, from 0, such as 20-39.", integers(0, ROWS - 1), metavar="N,N-M,..."),
         Option("false_colour", "Add false colour to level 1B; reads the whole orbit. On by default.", default=True),
+        Option("sun", "For spectra: the solar irradiance, OML1BIRR, which a reflectance needs.", Path, metavar="FILE"),
     ]
 
 
@@ -179,6 +188,7 @@ def nadc_demo() -> list[DemoStep]:
         "nadc sample omi-l1b -o omi_l1b.nc",
         "nadc convert omi_l1b.nc --wave 425,450 --row 20-39 -o omi_l1b.h5",
         "nadc sample omi-l1b-sun -o omi_sun.nc",
+        "nadc spectra omi_l1b.nc --sun omi_sun.nc --wave 425,450 --as reflectance -o omi_no2_window.nc",
     ]
     pictures = [
         "nadc quicklook omi_l1b.nc -o omi_false_colour.png",

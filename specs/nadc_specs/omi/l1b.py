@@ -1,4 +1,4 @@
-"""The swaths and fields of level 1B, radiances and solar irradiance. Fields that are not listed are read all the same."""
+"""The swaths and fields of the radiances and the solar irradiance. Unlisted fields are read all the same."""
 
 from typing import Any
 
@@ -10,6 +10,9 @@ RADIANCE_UNITS = "count/(s nm cm2 sr)"
 IRRADIANCE_UNITS = "count/(s nm cm2)"
 PHOTONS_PER_MOL_AND_M2_PER_CM2 = 6.02214076e19
 NETCDF_FILL = 9.969209968386869e36
+
+RANGES_NM = {"uv1": (264.0, 311.0), "uv2": (307.0, 383.0), "vis": (349.0, 504.0)}
+"""The nominal range of each band."""
 
 SWATHS = {"uv1": "Earth UV-1 Swath", "uv2": "Earth UV-2 Swath", "vis": "Earth VIS Swath"}
 """Collection 3, by band. Zoom products add a suffix such as ' (60x751x4)'."""

@@ -50,7 +50,8 @@ def write_level_1b(path: Path, orbits: int, seed: int) -> None:
         )
         dims = ("detector_temperature", "channel", "channel_pixels")
         _store(file.create_group("CALIBRATION"), {"wavelength": (grids, dims, "nm")})
-        _store(file.create_group("IRRADIANCE"), {"irradiance": (1e12 * grids[0], solar, "count/(s cm2 nm)")})
+        sun: Fields = {"irradiance": (1e12 * grids[0], solar, "count/(s cm2 nm)")}
+        _store(file.create_group("IRRADIANCE"), sun | {"spectral_index": (np.zeros(4, int), solar[:1], "1")})
         for mode, pixels in (("MODE_NADIR", _FORWARD), ("MODE_NADIR_BACKSCAN", _BACK)):
             for band, (_, first, samples) in _BANDS.items() if orbits else [("2B", (1, 9, 24))]:
                 fields = _band(swath, pixels, samples, random) | {"start_pixel": (np.array(first), (), "1")}

@@ -12,6 +12,7 @@ from nadc_core.plots import Shoreline
 from nadc_core.plugin import Array
 from nadc_omi.l1b.radiances import polynomial
 from nadc_omi.samples.common import DAY, ORBIT_LINES, ORBIT_NUMBER, PERIOD_S, aura, geolocation_fields, ground_points
+from nadc_specs.omi.l1b import RANGES_NM
 
 OFFSET_DEG = (0.02, -0.03)
 """Reported minus true latitude and longitude."""
@@ -36,7 +37,11 @@ class Band:
     last_nm: float
 
 
-BANDS = {"uv1": Band(30, 159, 264, 311), "uv2": Band(60, 557, 307, 383), "vis": Band(60, 751, 349, 504)}
+BANDS = {
+    "uv1": Band(30, 159, *RANGES_NM["uv1"]),
+    "uv2": Band(60, 557, *RANGES_NM["uv2"]),
+    "vis": Band(60, 751, *RANGES_NM["vis"]),
+}
 
 
 @cache

@@ -1,0 +1,1 @@
+"""Describes GOME's spectra to `nadc spectra`."""

@@ -1,0 +1,94 @@
+"""Describes the earthshine of binary level 1 to `nadc spectra`."""
+
+from collections.abc import Iterator
+from functools import partial
+from typing import Any
+
+import numpy as np
+
+from nadc_core import NothingSelected, UsageError
+from nadc_core.plugin import Array, Block, Group, Options, Product, SpectralPiece
+from nadc_gome.calibration import steps
+from nadc_gome.calibration.formulas import PHOTON_FACTOR
+from nadc_gome.l1.file import Level1File
+from nadc_gome.l1.key_data import KeyData
+from nadc_gome.l1.measurements import EARTHSHINE
+from nadc_gome.selection import chosen_pixels
+from nadc_gome.spectrometers.common import PHOTON_RADIANCE, refuse_other_kinds
+from nadc_specs.gome.l1 import SCIENCE_BANDS
+
+_SIGNAL_AFTER_GDP = "s-1 cm-2 sr-1 nm-1"
+
+
+def prepare(product: Product, options: Options) -> dict[str, Any]:
+    refuse_other_kinds(product, options)
+    for name in options.given.keys() & {"cal_sun", "cal_moon", "cal_pmd"}:
+        raise UsageError(f"--{name.replace('_', '-')} does not apply to spectra, which are of earthshine")
+    # The processors would choose pixels band by band, and so take read-outs out of the averages.
+    left_to_pieces = dict.fromkeys(("wave", "ipixel", "xpixel"))
+    return {"cal": None, "cal_nadir": _radiance_steps(options), "kind": "nadir", **left_to_pieces}
+
+
+def _radiance_steps(options: Options) -> str:
+    """Return the steps that the user asks for, as far as the radiance, and with that in photons."""
+    given = options.given.get("cal_nadir", options.given.get("cal"))
+    if given is None or steps.is_bare_radiance(given):
+        return steps.GDP
+    letters = "".join(letter for letter in steps.plan(options, "nadir") if letter not in "aRU")
+    return letters + "U" * ("I" in letters) or "none"
+
+
+def pieces(product: Product, options: Options) -> Iterator[SpectralPiece]:
+    file = product.native_as(Level1File)
+    keys, (low_nm, high_nm) = file.key_data, options["wave"]
+    groups: dict[str, Group] = {}
+    for band in SCIENCE_BANDS:
+        if (group := product.groups.get(f"{EARTHSHINE}/{band}", Group())).rows:
+            sets = file.measurements[EARTHSHINE]["ind_spc"][group["measurement_index"]]
+            wavelengths = keys.wavelengths(band, np.unique(sets))
+            if ((wavelengths >= low_nm) & (wavelengths <= high_nm)).any():
+                groups[band] = group
+    if groups and (options["ipixel"] or options["xpixel"]):
+        groups = _of_chosen_pixels(product, groups, options)
+    for band, group in groups.items():
+        channel = keys.channel(band)
+        grid = keys.reference_grid[channel]
+        yield SpectralPiece(
+            f"{EARTHSHINE}/{band}",
+            group.assign(partial(_radiance, group["zero_gain"] if "zero_gain" in group else np.zeros(1))),
+            sun=(grid, keys.solar_irradiance[channel] * grid * PHOTON_FACTOR),
+            detector=_detector(keys, channel),
+        )
+
+
+def _radiance(zero_gain: Array, block: Block, rows: slice) -> Block:
+    signal = block["signal"]
+    units = {"units": PHOTON_RADIANCE} if signal.attrs["units"] == _SIGNAL_AFTER_GDP else {}
+    # A pixel without gain measured nothing: what is left in it is the stray light that was subtracted.
+    return {"radiance": signal.apply(lambda values: np.where(zero_gain, np.nan, values), **units)}
+
+
+def _detector(keys: KeyData, channel: int) -> tuple[float, float]:
+    """Return the range of the pixels of a channel that are read out as science bands, in nm."""
+    grids = [keys.of_band(band, keys.reference_grid) for band in SCIENCE_BANDS if keys.channel(band) == channel]
+    return float(min(map(np.min, grids))), float(max(map(np.max, grids)))
+
+
+def _of_chosen_pixels(product: Product, groups: dict[str, Group], options: Options) -> dict[str, Group]:
+    """Keep a spectrum with the last ground pixel that it covers, and with it the faster read-outs that go into it."""
+    file = product.native_as(Level1File)
+    subsets = file.measurements[EARTHSHINE]["sc_entry"][:, 0]
+    deciding = np.arange(len(subsets))
+    chosen = chosen_pixels(product, options, file.extents["pcd"].count, deciding, subsets)
+    lasts = {band: group["measurement_index"] for band, group in groups.items()}
+    for band, group in groups.items():
+        counts = group["ground_pixel_count"]
+        for last, count in zip(lasts[band][counts > 1].tolist(), counts[counts > 1].tolist(), strict=True):
+            covered = deciding[last + 1 - count : last + 1]
+            np.maximum(covered, last, out=covered)
+    kept = {band: group.take(np.flatnonzero(chosen[deciding[lasts[band]]])) for band, group in groups.items()}
+    # Without one of its bands, the window would seem to be narrower than it is.
+    if not all(group.rows for group in kept.values()):
+        cause = "the selection matches nothing\nNo spectrum of this window ends on a chosen ground pixel."
+        raise NothingSelected(f"{product.source.label}: {cause}")
+    return kept
