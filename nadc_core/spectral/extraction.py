@@ -8,7 +8,7 @@ from typing import Any
 
 import numpy as np
 
-from nadc_core import NothingSelected, UnsupportedProduct, UsageError
+from nadc_core import NothingSelected, UsageError
 from nadc_core.merging.extracts import Extract, Opener, open_again, with_origin
 from nadc_core.merging.pieces import Table, keep_blocks
 from nadc_core.pipeline import installed, parse_options, process
@@ -42,6 +42,12 @@ SPECTRAL = "spectral"
 _SELECTING = ("time", "region", "near", "where", "cloud", "sunz")
 
 
+class NoSuchSpectra(NothingSelected, UsageError):
+    """A product has no spectra of the kind that is asked for. Alone it is refused, and among others passed over."""
+
+    exit_status = UsageError.exit_status
+
+
 def extract(request: Request, opener: Opener, options: Options, also_used: tuple[str, ...], scratch: Path) -> Extract:
     """Write the selected spectra of a product to the file `scratch`. Any thread or process may run this."""
     selection = {name: options.given[name] for name in _SELECTING if name in options.given}
@@ -73,14 +79,14 @@ def extract(request: Request, opener: Opener, options: Options, also_used: tuple
 def _spectrometer(product: Product, request: Request) -> Spectrometer:
     label, known = product.source.label, installed().spectrometers.values()
     if product.is_converted:
-        raise UnsupportedProduct(label, "this is an output of nadc, and spectra are made from the product itself")
+        raise NoSuchSpectra(f"{label}: this is an output of nadc, and spectra are made from the product itself")
     spectrometer = next((item for item in reversed(known) if item.applies(product)), None)
     if not spectrometer:
         served = "; ".join(item.description for item in known)
-        raise UnsupportedProduct(label, f"{product.type} has no spectra to give\nThese have: {served}.")
+        raise NoSuchSpectra(f"{label}: {product.type} has no spectra to give\nThese have: {served}.")
     if spectrometer.axis != request.axis:
         flag, units = WINDOW_OPTIONS[spectrometer.axis], AXIS_UNITS[spectrometer.axis]
-        raise UsageError(f"{label}: the window of {product.type} is given as --{flag} MIN,MAX, in {units}")
+        raise NoSuchSpectra(f"{label}: the window of {product.type} is given as --{flag} MIN,MAX, in {units}")
     return spectrometer
 
 
@@ -108,7 +114,8 @@ def _outside(product: Product, request: Request) -> NothingSelected:
 
 def _kept(product: Product, spectra: Spectra, names: Sequence[str], scratch: Path) -> Table:
     request, table = spectra.leader.request, in_small_blocks(spectra)
-    has_one_axis = request.axis in table.constants and not spectra.match.members
+    # An interferometer has one grid. Wavelengths have the same shape for all instruments, since most have none.
+    has_one_axis = request.axis == "wavenumber" and request.axis in table.constants and len(spectra.series) == 1
     constants = {name: table.constants[name] for name in names if name in table.constants}
 
     def values(_: str, rows: slice, block: Block) -> dict[str, Array]:

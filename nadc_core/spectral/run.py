@@ -53,9 +53,10 @@ def spectra(
     Raises
     ------
     ProductError
-        If a product is damaged, or a file that was named has no spectra.
+        If a product is damaged, or a file that was named is no product.
     UsageError
         If an option is wrong, or a product cannot give what is asked for, such as a reflectance without the Sun.
+        A product without such spectra is refused if it is the only input.
     NothingSelected
         If no spectrum matches.
     NadcError
