@@ -34,7 +34,7 @@ from nadc_core.spectral.request import (
     WINDOW_OPTIONS,
     Request,
 )
-from nadc_core.spectral.rows import Spectra, select, spectra_of, written_names
+from nadc_core.spectral.rows import Spectra, select, spectra_of, unknown_fields, written_names
 from nadc_core.tables import MEASUREMENT
 
 SPECTRAL = "spectral"
@@ -64,16 +64,16 @@ def extract(request: Request, opener: Opener, options: Options, also_used: tuple
         # What a spectrometer has kept from its processors, it may want to act on itself.
         own_options = parse_options(given | {name: value for name, value in changes.items() if value is not None})
         spectra = _all_spectra(product, list(spectrometer.pieces(product, own_options)), unselected, request)
-        names = written_names(product, spectra, options["fields"] or ())
-        names_by_leader = {own.leader: written for own, written in zip(spectra, names, strict=True)}
-        kept = [
-            _kept(product, own, names_by_leader[own.leader], scratch) for own in select(product, spectra, selection)
-        ]
+        fields = options["fields"] or ()
+        kept = [_kept(product, own, written_names(own, fields), scratch) for own in select(product, spectra, selection)]
         if not (tables := [table for table in kept if table.pieces]):
             raise _outside(product, request)
+        names = [*(name for own in spectra for name in own.described), *tables[0].model, *tables[0].constants]
+        if lacking := unknown_fields(product.source.label, names, fields):
+            product.warn(f"has no {', '.join(lacking)}, so that is missing in its rows")
         product.attrs["nadc_options"] = _as_command_line(options, request)
         product.quantities = []
-        return Extract.of(product, tables)
+        return replace(Extract.of(product, tables), lacking=lacking)
 
 
 def _spectrometer(product: Product, request: Request) -> Spectrometer:

@@ -1,6 +1,6 @@
 """Decides which spectra a product gives, and all about them but their values."""
 
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, replace
 from fnmatch import fnmatchcase
 from typing import Any
@@ -127,17 +127,23 @@ def select(product: Product, spectra: Sequence[Spectra], selection: Mapping[str,
     return [own.take(view[name][_PLACE]) for own, name in zip(spectra, tables, strict=True) if name in view]
 
 
-def written_names(product: Product, spectra: Sequence[Spectra], fields: Sequence[str]) -> list[list[str]]:
-    """Choose the variables that go along with the spectra of each leader: the usual ones, and the `fields`."""
-    known = list(dict.fromkeys(name for own in spectra for name in own.described))
-    asked = set()
-    for pattern in fields:
-        if not (matches := {name for name in known if fnmatchcase(name.lower(), pattern.lower())}):
-            raise UsageError(f"{product.source.label}: {unknown_name('field', pattern, known)}")
-        asked |= matches
+def written_names(spectra: Spectra, fields: Sequence[str]) -> list[str]:
+    """Choose the variables that go along with the spectra: the usual ones, and those that match the `fields`."""
+    piece, variables = spectra.leader.piece, spectra.table.variables
+    usual = {"file", "dataset", *STANDARD_NAMES, *piece.flags, *piece.extras}
+    return [
+        name
+        for name in spectra.described
+        if name in usual or is_index(name, variables[name]) or any(_matches(name, pattern) for pattern in fields)
+    ]
 
-    def names(own: Spectra) -> list[str]:
-        wanted = {"file", "dataset", *STANDARD_NAMES, *own.leader.piece.flags, *own.leader.piece.extras, *asked}
-        return [name for name in own.described if name in wanted or is_index(name, own.table.variables[name])]
 
-    return [names(own) for own in spectra]
+def unknown_fields(label: str, names: Iterable[str], fields: Sequence[str]) -> dict[str, UsageError]:
+    """Return the error for each of the `fields` that matches none of a product's names. Another product may have it."""
+    known = list(dict.fromkeys(names))
+    unknown = [pattern for pattern in fields if not any(_matches(name, pattern) for name in known)]
+    return {pattern: UsageError(f"{label}: {unknown_name('field', pattern, known)}") for pattern in unknown}
+
+
+def _matches(name: str, pattern: str) -> bool:
+    return fnmatchcase(name.lower(), pattern.lower())

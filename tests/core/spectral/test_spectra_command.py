@@ -26,6 +26,16 @@ def test_products_are_joined_in_order_of_time_and_padded(stranger):
     assert found.attrs["warnings"] == "red: no spectrum covers any of 300 to 500 nm; passed over"
 
 
+def test_a_field_need_not_be_in_every_product(stranger):
+    paths = [
+        stranger.product(stranger.piece("band", [0], 1, [400], 1, {"gain": [2.0], "unasked": [0]}), name="a"),
+        stranger.product(stranger.piece("band", [1], 1, [400], 1), name="b"),
+    ]
+    found = nadc_core.spectra(paths, (300, 500), fields="gain,radiance")
+    assert_array_equal(found["gain"], [2, np.nan])
+    assert ("unasked" in found, found.attrs["warnings"]) == (False, "b: has no gain, so that is missing in its rows")
+
+
 def test_the_file_holds_what_the_function_gives_and_is_read_back(sample, nadc):
     nadc("spectra", sample(GOME2), "--wave", "280,320", "--as", "reflectance", "--fields", "SCANNER*", "-o", "out.nc")
     expected = nadc_core.spectra(sample(GOME2), "280,320", fields="SCANNER*", **{"as": "reflectance"})
