@@ -2,6 +2,7 @@
 
 import numpy as np
 
+from nadc_core import UsageError
 from nadc_core.collocation.pieces import EARLIEST, LATEST, middles_us
 from nadc_core.collocation.settings import Settings
 from nadc_core.collocation.stations import STATIONS
@@ -11,8 +12,9 @@ from nadc_core.tables import column, row_count
 STATION, DATE = "station", "date"
 HOUR_US = 3600e6
 DAY_US = 24 * HOUR_US
-# A civil clock is at most some three hours from the Sun, unless the date line bends around the station.
-MOST_CLOCK_OFFSET_US = 6 * HOUR_US
+# The names that a list's column `utc_offset` or `UTC offset [h]` gets.
+_UTC_OFFSETS = ("utc_offset", "utc_offset_h")
+MOST_UTC_OFFSET_H = 14
 
 
 def is_ground(product: Product) -> bool:
@@ -29,7 +31,7 @@ def is_daily(table: Block) -> Array:
     return ~np.isnat(table[DATE].data)
 
 
-def with_windows(table: Block, settings: Settings, max_time_s: float) -> Block:
+def with_windows(table: Block, settings: Settings, max_time_s: float, *, is_list: bool) -> Block:
     """Add the first and the last time that each value matches.
 
     A single observation matches within `max_time_s`, and a station without a time matches always. A daily value matches
@@ -37,10 +39,9 @@ def with_windows(table: Block, settings: Settings, max_time_s: float) -> Block:
     """
     daily = is_daily(table)
     if daily.any() and settings.local_day:
-        day_start = _local_midnights_us(table)
-        moved = day_start[has_no_clock := _has_no_clock(table)].astype(np.int64).astype("M8[us]")
-        time = table["time"].data.astype("M8[us]")
-        time[has_no_clock] = moved
+        day_start = _local_midnights_us(table, is_list)
+        time, has_no_clock = table["time"].data.astype("M8[us]"), _has_no_clock(table)
+        time[has_no_clock] = day_start[has_no_clock].astype(np.int64).astype("M8[us]")
         table = table | {"time": Variable(time, table["time"].dims, table["time"].attrs)}
     else:
         day_start = _microseconds(table[DATE].data) if daily.any() else np.zeros(len(daily))
@@ -55,13 +56,15 @@ def with_windows(table: Block, settings: Settings, max_time_s: float) -> Block:
     return table | {EARLIEST: column(earliest, EARLIEST), LATEST: column(latest, LATEST)}
 
 
-def _local_midnights_us(table: Block) -> Array:
-    """Return the start of each value's day, in the mean solar time of its station."""
-    start = _microseconds(table[DATE].data) - np.rint(table["longitude"].data.astype(float) / 360 * DAY_US)
-    # Samoa and Kiritimati keep the date of the other side of 180 degrees. The time of the observations shows that.
-    from_noon = np.where(_has_no_clock(table), 0, middles_us(table) - (start + DAY_US / 2))
-    is_other_day = np.abs(from_noon) > DAY_US / 2 + MOST_CLOCK_OFFSET_US
-    return start + np.where(is_other_day, np.sign(from_noon) * DAY_US, 0)
+def _local_midnights_us(table: Block, is_list: bool) -> Array:
+    """Return the start of each value's day: in the mean solar time of its station, unless a list gives the zone."""
+    offset_h = table["longitude"].data.astype(float) / 15
+    if name := next((name for name in _UTC_OFFSETS if is_list and name in table), None):
+        stated_h = table[name].data
+        if stated_h.dtype.kind not in "iuf" or (np.abs(stated_h) > MOST_UTC_OFFSET_H).any():
+            raise UsageError(f"the stations' {name} must be local time minus UTC in hours, such as -10 or 5.5")
+        offset_h = np.where(np.isnan(stated_h), offset_h, stated_h)
+    return _microseconds(table[DATE].data) - np.rint(offset_h * HOUR_US)
 
 
 def _has_no_clock(table: Block) -> Array:

@@ -50,8 +50,8 @@ def _in_footprints(a: Piece, b: Piece, margin_s: float) -> list[tuple[Array, Arr
     batches = []
     for of_a, of_b in b.tree.near(a.points(margin_s), a.reach_km):
         if len(of_a):
-            first = of_a.min()
-            inside = sphere.contains(a.footprints[first : of_a.max() + 1], b.vectors.take(of_b, axis=0), of_a - first)
+            candidates, places = np.unique(of_a, return_inverse=True)
+            inside = sphere.contains(a.footprints(candidates), b.vectors.take(of_b, axis=0), places)
             batches.append((of_a[inside], of_b[inside]))
     return batches
 

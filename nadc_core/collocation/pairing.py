@@ -14,7 +14,7 @@ from nadc_core.collocation.pieces import EARLIEST, NUMBER, Piece, Span, overlap,
 from nadc_core.collocation.reading import Measurements
 from nadc_core.collocation.stored import Stored, sorted_by, store
 from nadc_core.plugin import Block
-from nadc_core.tables import BOUNDS, join, row_count, take_rows
+from nadc_core.tables import join, row_count, take_rows
 
 
 class Partner(NamedTuple):
@@ -83,7 +83,7 @@ class Pairing:
         without_footprint = 0
         for number, own in enumerate(pieces):
             if radius_km is None:
-                without_footprint += _count_without_footprint(own)
+                without_footprint += int(np.isnan(own.reach_km).sum())
             span = span_of(*own.points(self.margin_s)[1:])
             wanted = [partner.stored for partner in self.partners if len(own.rows) and overlap(span, partner.span_us)]
             # The first part has all columns even without a pair, as they are those of the output.
@@ -117,8 +117,3 @@ def _during(piece: Piece, span: Span) -> Piece:
     earliest, latest = piece.windows_us
     meets = (earliest <= span[1]) & (latest >= span[0])
     return piece if meets.all() else Piece(piece.table, piece.rows[meets])
-
-
-def _count_without_footprint(piece: Piece) -> int:
-    latitudes, longitudes = (piece.table[name].data for name in BOUNDS)
-    return int((~np.isfinite((latitudes + longitudes) @ np.ones(latitudes.shape[1], np.float32)))[piece.rows].sum())

@@ -18,6 +18,8 @@ NUMBER = "measurement number"
 EARLIEST, LATEST = "earliest match", "latest match"
 """The columns with the first and the last time that a value from the ground matches, in microseconds since 1970."""
 UNWRITTEN = (SOURCE_ROW, NUMBER, EARLIEST, LATEST)
+# This much of half a chord is 130 m, and some ten times the rounding error.
+_SINGLE_PRECISION_SLACK = 1e-5
 
 Span = tuple[float, float]
 """A first and a last time, in microseconds since 1970."""
@@ -117,11 +119,18 @@ class Piece:
     def tree(self) -> Tree:
         return Tree(self.points())
 
-    @cached_property
-    def footprints(self) -> Array:
-        return sphere.to_vectors(*(self.table[name].data.take(self.rows, 0) for name in BOUNDS))
+    def footprints(self, among_rows: Array) -> Array:
+        """Return the corners of some of the `rows` as vectors."""
+        return sphere.to_vectors(*(self.table[name].data.take(self.rows[among_rows], 0) for name in BOUNDS))
 
     @cached_property
     def reach_km(self) -> Array:
-        """The distance from each centre to its furthest corner. It is NaN for a footprint without corners."""
-        return sphere.distance_km(self.footprints, self.vectors[:, None]).max(axis=1, initial=0)
+        """A little more than the distance from each centre to its furthest corner, or NaN if a corner is missing."""
+        # The haversine formula in single precision takes a tenth of the time that vectors do.
+        phi, lam, corner_phi, corner_lam = (
+            np.ascontiguousarray(self.table[name].data.take(self.rows, 0).T, np.float32) * np.float32(np.pi / 180)
+            for name in ("latitude", "longitude", *BOUNDS)
+        )
+        across = np.abs(np.cos(phi) * np.cos(corner_phi)) * np.sin((corner_lam - lam) / 2) ** 2
+        half_chord = np.sqrt((np.sin((corner_phi - phi) / 2) ** 2 + across).max(axis=0, initial=0))
+        return 2 * sphere.EARTH_RADIUS_KM * np.arcsin(np.minimum(half_chord + _SINGLE_PRECISION_SLACK, 1))

@@ -143,7 +143,7 @@ class Measurements:
         if (mask := request.asked.selection.mask(Group.from_block(table))) is not None:
             table = take_rows(table, np.flatnonzero(mask))
         if request.is_ground:
-            table = with_windows(table, request.settings, request.max_time_s)
+            table = with_windows(table, request.settings, request.max_time_s, is_list=summary.type == STATIONS)
         middles = middles_us(table)
         is_valid = ~is_missing(table[summary.variable]) if summary.variable in table else np.ones(len(middles), bool)
         if "valid" in table and not request.settings.keep_flagged:

@@ -1,13 +1,18 @@
 import csv
 import shutil
+import zipfile
 from datetime import timedelta
 from pathlib import Path
 
 import numpy as np
+import pandas as pd
 import pytest
 import xarray as xr
 
 import nadc_core
+from nadc_core.collocation.finding import finding_pairs
+from nadc_core.collocation.settings import Settings
+from nadc_core.collocation.sides import Side
 from tests.support import apart_km
 
 OMI = "ColumnAmountO3"
@@ -126,6 +131,12 @@ def test_a_side_may_be_a_folder_a_pattern_or_many_files(gome2, omi, nadc, monkey
         ("--channels 4", 2, "applies to neither"),
         ("--fields radiance", 2, "no field of single values"),
         ("--dataset-b ozone", 2, OMI),
+        ("--where-b cloudy>1", 2, "--where-b: no variable"),
+        ("--where-b 1+", 2, "--where-b: "),
+        ("--variable-b o3_colum", 2, "Did you mean o3_column"),
+        ("--fields-a o3_column", 2, "no field"),
+        ("--max-time 4h --units K", 2, "can be converted to 'K'"),
+        ("--missing-value 9", 2, "applies to a list of stations"),
         ("-o pairs.xls", 2, "must end in"),
         ("-o missing/pairs.csv", 1, "cannot be written"),
     ],
@@ -165,8 +176,101 @@ def test_a_column_that_only_a_later_file_has_is_missing_before(omi):
 
 
 def test_a_scratch_folder_that_cannot_be_written_is_named(omi, nadc, monkeypatch):
-    monkeypatch.setattr("nadc_core.io.spill.IN_MEMORY_BYTES", 1)
     nadc("collocate", omi, omi, "-o", "pairs.csv")
     monkeypatch.setattr("tempfile.tempdir", "absent")
     assert "absent: intermediate results cannot be kept" in nadc("collocate", omi, omi, "-o", "x.csv", status=1).err
     assert [path.name for path in Path().iterdir()] == ["pairs.csv"]
+
+
+def test_the_nearest_is_the_nearest_that_passes_its_condition(gome2, omi):
+    options = {"radius": 100, "max_time": "4h", "fields_b": "cloud_fraction"}
+    every = nadc_core.collocate(gome2, omi, **options).to_pandas()
+    expected = every[every["b_cloud_fraction"] < 0.3].drop_duplicates("field_of_view")
+    clear = nadc_core.collocate(gome2, omi, nearest=True, where_b="cloud_fraction < 0.3", **options).pairs
+    np.testing.assert_array_equal(clear["distance"], expected["distance"])
+    assert not expected.index.isin(every.drop_duplicates("field_of_view").index).all()
+    assert "a_cloud_fraction" not in clear
+
+
+def test_units_change_the_columns_of_both_sides_and_not_a_condition(sample, omi):
+    options = {"radius": 3000, "max_time": "6h", "variable": "o3_column", "row": "30"}
+    every = nadc_core.collocate(sample("scia-ol2"), omi, **options).pairs
+    limit = np.median(every["b_o3_column"])
+    in_du = nadc_core.collocate(sample("scia-ol2"), omi, units="DU", where_b=f"o3_column > {limit}", **options).pairs
+    for name in ("a_o3_column", "a_vertical_column", "b_o3_column"):
+        np.testing.assert_allclose(in_du[name], every[name][every["b_o3_column"] > limit] / 2.6867e16, rtol=1e-6)
+
+
+def test_a_variable_chooses_the_data_set_of_each_side(sample):
+    scia = sample("scia-ol2")
+    pairs = nadc_core.collocate(scia, scia, variable="no2_column", variable_b="nad_uv0_o3/vertical_column").pairs
+    assert (set(pairs["a_dataset"]), set(pairs["b_dataset"])) == ({"nad_uv1_no2"}, {"nad_uv0_o3"})
+
+
+def test_parquet_and_pandas_hold_what_python_gets(gome2, omi):
+    done = nadc_core.collocate(gome2, omi, "pairs.parquet", max_time="4h", fields="cloud_fraction")
+    stored, frame = pd.read_parquet("pairs.parquet"), done.to_pandas()
+    assert list(stored) == [name for name in frame if name != "field_of_view"]
+    for name in stored:
+        values = stored[name].dt.tz_localize(None) if name in ("a_time", "b_time") else stored[name]
+        np.testing.assert_array_equal(values, done.pairs[name])
+        np.testing.assert_array_equal(frame[name], done.pairs[name])
+    assert frame.attrs["units"][f"b_{OMI}"] == "DU"
+
+
+def test_arrays_of_both_sides_go_with_their_pairs(sample):
+    swath = sample("omi-l1b")
+    done = nadc_core.collocate(swath, swath, "pairs.h5", radius=15, fields="radiance", wave="400,402", row="20-24")
+    with nadc_core.open(swath, wave="400,402") as product, xr.open_datatree("pairs.h5") as tree:
+        for side in "ab":
+            expected = product["vis"]["radiance"][done.pairs[f"{side}_scanline_index"], done.pairs[f"{side}_row_index"]]
+            np.testing.assert_array_equal(tree["pairs"][f"{side}_radiance"], expected)
+            np.testing.assert_array_equal(np.stack(done.to_pandas()[f"{side}_radiance"]), expected)
+    assert done.pairs["distance"].any()
+    assert "a_radiance" not in nadc_core.collocate(swath, swath, fields="*").pairs
+
+
+@pytest.mark.parametrize("jobs", [None, 2])
+def test_workers_and_archives_change_nothing(jobs, gome2, sample):
+    Path("omi").mkdir()
+    with zipfile.ZipFile("omi.zip", "w") as archive:
+        for seed in range(6):
+            archive.write(shutil.copy(sample("omi-l2", seed=seed % 2), f"omi/{seed}.he5"), f"{seed}.he5")
+    options = {"radius": 20, "max_time": "4h", "where": "cloud_fraction < 0.5", "jobs": jobs}
+    singly = [nadc_core.collocate(path, gome2, **options).to_pandas() for path in sorted(Path("omi").iterdir())]
+    expected = pd.concat(singly, ignore_index=True).drop(columns="field_of_view")
+    pd.testing.assert_frame_equal(nadc_core.collocate("omi", gome2, **options).to_pandas()[list(expected)], expected)
+    expected["a_file"] = expected["a_file"].str.replace(r"omi/(.*)", r"omi.zip (\1)", regex=True)
+    packed = nadc_core.collocate("omi.zip", gome2, **options).to_pandas()
+    pd.testing.assert_frame_equal(packed[list(expected)], expected)
+    as_b = [nadc_core.collocate(gome2, b, max_time="4h", jobs=jobs).pairs[f"b_{OMI}"] for b in ("omi", "omi.zip")]
+    np.testing.assert_array_equal(*as_b)
+
+
+def test_spectra_come_from_the_right_member_of_an_archive(gome2, sample):
+    files = [sample("iasi-l1c", seed=seed) for seed in (0, 1)]
+    with zipfile.ZipFile("iasi.zip", "w") as archive:
+        for number, path in enumerate(files):
+            archive.write(path, f"{number}.nat")
+    for name, b in (("plain.h5", files), ("packed.h5", "iasi.zip")):
+        nadc_core.collocate(gome2, b, name, spectra="mean", band="4", channels=7)
+    with xr.open_datatree("plain.h5") as plain, xr.open_datatree("packed.h5") as packed:
+        np.testing.assert_array_equal(packed["spectra_b/spectra"]["radiance"], plain["spectra_b/spectra"]["radiance"])
+
+
+def test_a_product_in_which_nothing_matches_is_passed_over(omi, nadc):
+    Path("in").mkdir()
+    nadc_core.convert(omi, "in/cloudy.h5", where="cloud_fraction > 0.5")
+    nadc_core.convert(omi, "in/whole.h5")
+    printed = nadc("collocate", "in", omi, "--where", "cloud_fraction < 0.3", "-o", "pairs.csv")
+    assert "in/cloudy.h5: the selection matches nothing; passed over" in printed.err
+    assert set(pd.read_csv("pairs.csv")["a_file"]) == {"in/whole.h5"}
+    assert (
+        "matches nothing" in nadc("collocate", "in", omi, "--where", "cloud_fraction > 9", "-o", "x.csv", status=3).err
+    )
+
+
+def test_progress_counts_the_files_of_both_sides(omi):
+    copies, calls, settings = [shutil.copy(omi, f"{number}.he5") for number in range(3)], [], Settings.parse({})
+    with finding_pairs(Side("A", copies, settings), Side("B", omi, settings), lambda *call: calls.append(call)):
+        assert calls == [(1, 4), (2, 4), (3, 4), (4, 4)]

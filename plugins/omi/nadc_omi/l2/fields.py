@@ -5,12 +5,18 @@ from collections.abc import Callable
 from dataclasses import replace
 
 from nadc_core.netcdf import Field
+from nadc_core.plugin import index_attrs
 from nadc_omi import tai93
 from nadc_omi.l2.edition import original_name, original_path
 from nadc_omi.swath import find
 from nadc_specs.omi import l2
 
 _GEOLOCATION = re.compile("itude$|^Time$|^SecondsInDay$|Angle$|^(Orbit|Line|Scene)Number$|^PathLength$|^TerrainHeight$")
+# In a subset, `row_index` counts the rows that are left. As indices, these go with each pixel into tables and pairs.
+_PLACES_IN_WHOLE_SWATH = {
+    "nXtrack_idx": "row in the whole swath, from 0",
+    "nTimes_idx": "scan line in the whole swath, from 0",
+}
 
 
 def describer(is_hdf_eos: bool) -> Callable[[Field], Field]:
@@ -45,6 +51,8 @@ def _attrs(field: Field, is_hdf_eos: bool) -> dict[str, object]:
         attrs |= common if field.is_code and "flag_meanings" not in attrs else {}
     elif is_hdf_eos and common.get("units", "m") != "m" and "epoch" not in attrs:
         attrs |= common
+    if field.name in _PLACES_IN_WHOLE_SWATH:
+        attrs = index_attrs(_PLACES_IN_WHOLE_SWATH[field.name]) | attrs
     if field.name in l2.CF_NAMES:
         attrs.setdefault("standard_name", l2.CF_NAMES[field.name])
     folders = original_path(field).strip("/").split("/")[3 if is_hdf_eos else 0 : -1]
