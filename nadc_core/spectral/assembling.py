@@ -92,9 +92,11 @@ def _side_by_side(parts: Sequence[Samples], count: int) -> Samples:
 
 def _packed(samples: Samples, axis: str) -> Samples:
     """Move the pixels of each spectrum that are inside the window to its front, in ascending order."""
-    is_inside = samples.pop("is_inside")
-    counts = is_inside.sum(axis=1, keepdims=True)
-    order = np.argsort(np.where(is_inside, samples[axis], np.inf), axis=1, kind="stable")[:, : counts.max()]
+    keys = np.where(samples.pop("is_inside"), samples[axis], np.inf)
+    if (keys == keys[:1]).all():
+        keys = keys[:1]
+    counts = (keys < np.inf).sum(axis=1, keepdims=True)
+    order = np.argsort(keys, axis=1, kind="stable")[:, : counts.max()]
     is_padding = np.arange(order.shape[1]) >= counts
 
     def packed(values: Array) -> Array:

@@ -47,14 +47,15 @@ def assert_is_window_of(part, whole, wavelengths, window):
 
 
 @pytest.mark.parametrize("cal", [None, "atbd", "atbd,8,1L", "atbd,4+"])
-def test_the_window_changes_no_value(cal, wide):
+@pytest.mark.parametrize("window", [WINDOW, (405, 450), (1000, 1100)])
+def test_the_window_changes_no_value(cal, window, wide):
     files.stray_light()
     with (
-        nadc_core.open(wide, cal=cal, wave=WINDOW) as part,
+        nadc_core.open(wide, cal=cal, wave=window) as part,
         nadc_core.open(wide, cal=cal) as whole,
         nadc_core.open(wide, cal="5") as wavelengths,
     ):
-        assert_is_window_of(part, whole, wavelengths, WINDOW)
+        assert_is_window_of(part, whole, wavelengths, window)
 
 
 @pytest.mark.parametrize("cal", ["none", "atbd"])
@@ -143,3 +144,12 @@ def test_a_window_without_pixels_says_where_there_are_some(wide, nadc):
 def test_a_product_without_wavelengths_is_refused(wide, nadc):
     nadc("convert", wide, "--leave-out", "global", "--to", "pds1c", "-o", "bare")
     assert "lacks SPECTRAL_BASE" in nadc("convert", "bare", "--wave", "425,450", status=2).err
+
+
+@pytest.mark.parametrize("first_pixel", [265, 272, 279, 286, 300])
+def test_a_cluster_at_the_end_of_the_ultraviolet_curve_is_the_same_alone(first_pixel):
+    """Alone, it spares the polarisation the nodes that are out of its reach. The curve ends near 330 nm."""
+    write_states(Path("1b"), [Plan("nadir", 6, 1, 300, 3, (16,), ((1, 600, 8), (2, first_pixel, 300)))])
+    options = {"cal": "atbd", "total_uncertainty": True}
+    with nadc_core.open("1b", wave=(325, 400), **options) as part, nadc_core.open("1b", **options) as whole:
+        assert_is_window_of(part, whole, whole, (325, 400))

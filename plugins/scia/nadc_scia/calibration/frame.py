@@ -59,6 +59,10 @@ def selected_states(product: Product) -> list[State]:
     return states_in(product, cluster_names(product))
 
 
+def selected_channels(product: Product) -> set[int]:
+    return {product[name].attrs["channel"] for name in cluster_names(product)}
+
+
 def table(product: Product, name: str, code: str) -> Block:
     """The variables of a data set that a step needs, whatever the selection leaves out."""
     file = product.native_as(Level1File)

@@ -1,5 +1,7 @@
 """Step 6: the correction for polarised light."""
 
+from functools import partial
+
 import numpy as np
 
 from nadc_core.plugin import Array, Options, Product
@@ -12,18 +14,27 @@ from nadc_scia.calibration.sensitivity import Optics, light_path
 
 POINTS = 12
 ULTRAVIOLET_NODES = 30
+# A piece of Akima's spline depends on the node at which it starts, and on the two before that.
+NODES_IN_REACH = 3
 NO_PARAMETER = -99
 FLAT_END_NM, FAR_NM = 20.0, 1e4
 
 
-def curves(records: Array, candidates: Array, ultraviolet_nm: float, *, errors: bool = False) -> list[Array]:
-    """The pieces of q and u against wavelength for each stored polarisation record, or else of their errors."""
+def curves(
+    records: Array, candidates: Array, ultraviolet_nm: float, *, errors: bool = False, from_nm: float = 0
+) -> list[Array]:
+    """The pieces of q and u against wavelength for each stored polarisation record, or else of their errors.
+
+    They hold from the wavelength `from_nm` on.
+    """
     q, u, parameters = (records[n].astype(np.float64) for n in ("frac_pol_vals_q", "frac_pol_vals_u", "gdf_para"))
     wavelengths = records["rep_wavlen"][:, :POINTS].astype(np.float64)
     spreads = np.array([records["err_q"], records["err_u"]], np.float64)
     known = spreads >= 0
     has_curve = known[:, :, :1].all(axis=0) & (parameters != NO_PARAMETER).all(axis=1, keepdims=True)
     distance = np.arange(1, ULTRAVIOLET_NODES + 1) * (ultraviolet_nm / ULTRAVIOLET_NODES)
+    if ultraviolet_nm > 0 and ((wavelengths[:, :1] + distance[-1]).astype(np.float32) < from_nm).all(where=has_curve):
+        distance = distance[-NODES_IN_REACH:]
 
     # As (q or u, record, node): the points that may be used, and then the ultraviolet curve.
     points = int(candidates.sum())
@@ -84,11 +95,12 @@ def run(product: Product, options: Options) -> str:
         grid, angles = optics.wavelengths.grid(spectra), optics.angles(spectra, path)
         at = grid[spectra.pixels]
         mu2, mu3 = (sensitivity.at(grid, spectra.pixels, *angles) for sensitivity in sensitivities)
-        q, u = (Cubics(pieces, at) for pieces in curves(records, candidates, ultraviolet_nm))
+        curves_of = partial(curves, records, candidates, ultraviolet_nm, from_nm=at.min())
+        q, u = (Cubics(pieces, at) for pieces in curves_of())
         response = mu2 * q + mu3 * u + 1
         spectra["signal"] /= response
         if options["total_uncertainty"]:
-            q, u = (Cubics(pieces, at) for pieces in curves(records, candidates, ultraviolet_nm, errors=True))
+            q, u = (Cubics(pieces, at) for pieces in curves_of(errors=True))
             spectra.add("calibration_variance", ((mu2 * q).squared() + (mu3 * u).squared()) / response.squared())
 
     outputs = item("calibration_variance", CALIBRATION_VARIANCE) if options["total_uncertainty"] else None

@@ -9,7 +9,14 @@ from nadc_core.spline import interpolate
 from nadc_scia.calibration import auxiliary, degradation
 from nadc_scia.calibration.chain import Spectra, add_step, item
 from nadc_scia.calibration.formulas import Column
-from nadc_scia.calibration.frame import CALIBRATION_VARIANCE, by_pixel, exposures_s, selected_states, table
+from nadc_scia.calibration.frame import (
+    CALIBRATION_VARIANCE,
+    by_pixel,
+    exposures_s,
+    selected_channels,
+    selected_states,
+    table,
+)
 from nadc_scia.calibration.key_data import KEY_DATA_FILE, KeyData
 from nadc_scia.calibration.notation import requested
 from nadc_scia.calibration.sensitivity import CACHED_GRIDS, LightPath, Optics, Table, light_path
@@ -89,7 +96,7 @@ def solar_irradiance(product: Product, options: Options, sun: Sun) -> Array:
 
 def run_reflectance(product: Product, options: Options) -> str:
     optics, reference = Optics(product, options, "8"), Sun(product, "8")
-    used = {cluster.channel for state in selected_states(product) for cluster in state.clusters}
+    used = selected_channels(product)
     checked = [channel + 1 in used for channel in range(CHANNELS)]
     wavelengths = {shifted: reference.wavelengths(checked, shifted=shifted) for shifted in (False, True)}
     sun = solar_irradiance(product, options, reference)

@@ -12,7 +12,7 @@ from nadc_scia.calibration import auxiliary
 from nadc_scia.calibration.chain import Spectra
 from nadc_scia.calibration.formulas import Column, Formula, Rows
 from nadc_scia.calibration.formulas.terms import spline_pieces
-from nadc_scia.calibration.frame import by_pixel, settings, table
+from nadc_scia.calibration.frame import by_pixel, selected_channels, settings, table
 from nadc_scia.calibration.sun import Sun
 from nadc_scia.calibration.wavelength import Wavelengths
 from nadc_scia.l1.states import State
@@ -95,7 +95,9 @@ class Optics:
         self._product, self._options, self._code = product, options, code
         self.settings = settings(product, code)
         self.wavelengths = Wavelengths(product, code)
-        self.by_wavelength = [letter == "f" for letter in str(self.settings["do_pixelwise"]).ljust(CHANNELS)[:CHANNELS]]
+        letters, used = str(self.settings["do_pixelwise"]).ljust(CHANNELS)[:CHANNELS], selected_channels(product)
+        self.by_wavelength = [letter == "f" and channel in used for channel, letter in enumerate(letters, 1)]
+        """For each channel, whether its tables are resampled. Those of a channel that is not selected need not be."""
         self._places = lru_cache(CACHED_GRIDS)(self._find_places)
 
     def angles(self, spectra: Spectra, path: LightPath) -> tuple[Array, Array | None]:

@@ -40,6 +40,11 @@ def _stored(state: State, cluster: Cluster) -> Array:
     return state.field(cluster.id, "pixel_wavelength")
 
 
+def _by_state(product: Product, name: str, wavelengths_of: Lookup) -> Array:
+    """Return the wavelengths of a group as (state, pixel)."""
+    return np.array([wavelengths_of(state, cluster_of(state, product[name])) for state in states_in(product, [name])])
+
+
 def keep_clusters(product: Product, options: Options) -> None:
     """Drop the clusters that lie far from the range, so that no step reads them or asks for their tables."""
     if not (names := cluster_names(product)):
@@ -47,13 +52,11 @@ def keep_clusters(product: Product, options: Options) -> None:
     (low, high), wavelengths_of = options["wave"], product_wavelengths(product)
     extent = []
     for name in names:
-        group, near = product[name], set()
-        for state in states_in(product, [name]):
-            wavelengths = wavelengths_of(state, cluster_of(state, group))
-            extent.append(ends := (np.fmin.reduce(wavelengths), np.fmax.reduce(wavelengths)))
-            if ends[0] <= high + MARGIN_NM and ends[1] >= low - MARGIN_NM:
-                near.add(state.index)
-        take_states(product, name, near, name)
+        wavelengths = _by_state(product, name, wavelengths_of)
+        first, last = np.fmin.reduce(wavelengths, axis=1), np.fmax.reduce(wavelengths, axis=1)
+        is_near = (first <= high + MARGIN_NM) & (last >= low - MARGIN_NM)
+        take_states(product, name, set(np.array(state_rows(product, name).indices)[is_near].tolist()), name)
+        extent += [first.min(), last.max()]
     _keep_states_with_clusters(product, np.array(extent), low, high)
 
 
@@ -67,11 +70,11 @@ def keep_pixels(product: Product, options: Options) -> None:
     for name in names:
         group = product[name]
         if from_product:
-            wavelengths = np.array([from_product(s, cluster_of(s, group)) for s in states_in(product, [name])])
+            wavelengths = _by_state(product, name, from_product)
         else:
             firsts = (rows.start for _, rows in state_rows(product, name))
             wavelengths = np.array([group.read(row, row + 1)["wavelength"].data[0] for row in firsts])
-        extent.append((np.fmin.reduce(wavelengths, axis=None), np.fmax.reduce(wavelengths, axis=None)))
+        extent += [np.fmin.reduce(wavelengths, axis=None), np.fmax.reduce(wavelengths, axis=None)]
         inside = np.flatnonzero(((wavelengths >= low) & (wavelengths <= high)).all(axis=0))
         if not len(inside):
             del product.groups[name]

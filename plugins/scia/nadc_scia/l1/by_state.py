@@ -95,8 +95,9 @@ def take_states(product: Product, name: str, wanted: Collection[int], new_name: 
 
 def keep_states(product: Product, wanted: Collection[int]) -> None:
     """Keep the states with these indices, in the measurements and in the tables that have a record for each."""
+    known = product.native_as(Level1File).known_rows
     for name, group in list(product.groups.items()):
         if name in PER_STATE and group.rows:
             product.groups[name] = group.take(np.flatnonzero(np.isin(group["state_index"], list(wanted))))
-        elif group.dimension == OBSERVATION and "state_index" in group:
+        elif group.dimension == OBSERVATION and (name in known or "state_index" in group):
             take_states(product, name, wanted, name)

@@ -17,6 +17,7 @@ from nadc_core.plugin import (
     repeated,
     standard_variables,
 )
+from nadc_scia.calibration.frame import selected_channels
 from nadc_scia.calibration.radiance import solar_irradiance
 from nadc_scia.calibration.sun import Sun
 from nadc_scia.calibration.window import Lookup, product_wavelengths
@@ -35,7 +36,7 @@ _TANGENT_HEIGHT = {"long_name": "tangent height in the middle of the integration
 def pieces(product: Product, options: Options) -> Iterator[SpectralPiece]:
     if not (names := cluster_names(product)):
         return
-    is_nadir, channels = names[0].startswith("nadir/"), {product[name].attrs["channel"] for name in names}
+    is_nadir, channels = names[0].startswith("nadir/"), selected_channels(product)
     if product.native_as(Level1File).is_level_1c:
         _check_level_1c(product, names, is_nadir)
     suns, no_sun = _suns(product, options, channels, is_nadir)
