@@ -7,13 +7,17 @@ COMMANDS = (
     "convert --salvage --region -80,80,-170,170 --time 1995-01-01 2030-01-01",
     "inspect",
 )
+_SPECTRA = "spectra --salvage --wave 230,800 --as reflectance --region -80,80,-170,170"
 _LEVEL_1B = (
+    _SPECTRA,
     "convert --salvage --cal atbd",
     "convert --salvage --to pds1b",
     "convert --salvage --to pds1c --cal 0,1,2,5",
 )
 _OWN: dict[str, tuple[str, ...]] = {
-    "gome-l1": ("convert --salvage --cal LAFSNPIU",),
+    "gome-l1": ("convert --salvage --cal LAFSNPIU", _SPECTRA),
+    "gome2-l1b": (_SPECTRA,),
+    "iasi-l1c": ("spectra --salvage --wavenumber 900,910 --as brightness-temperature",),
     "scia-l1b": _LEVEL_1B,
     "scia-l1c": ("convert --salvage --to pds1c",),
     "gome-l2": ("convert --salvage --to ascii",),

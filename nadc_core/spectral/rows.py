@@ -9,14 +9,28 @@ import numpy as np
 
 from nadc_core import UsageError
 from nadc_core.pipeline import parse_options, process
-from nadc_core.plugin import Array, Block, Group, Product, Variable, map_blocks, unknown_name
+from nadc_core.plugin import (
+    Array,
+    Block,
+    Group,
+    Product,
+    Variable,
+    index_attrs,
+    map_blocks,
+    standard_variables,
+    unknown_name,
+)
 from nadc_core.spectral.matching import Exposures, Match, match
 from nadc_core.spectral.readouts import Readouts
 from nadc_core.tables import MEASUREMENT, STANDARD_NAMES, is_index
 
 # What a read-out lasts if its product does not say. Such read-outs then match at equal times only.
 INSTANT_US = 2
-_PLACE = "place_before_selection"
+_PLACE = "spectrum_index"
+_NEW_COLUMNS = {
+    "valid": standard_variables((), valid=np.zeros(0))["valid"].attrs,
+    _PLACE: index_attrs("place of the spectrum before the selection"),
+}
 
 
 @dataclass(frozen=True, eq=False)
@@ -41,7 +55,10 @@ class Spectra:
 def spectra_of(product: Product, series: Sequence[Readouts]) -> Iterator[Spectra]:
     """Yield the spectra of the pieces of one series, by the piece that leads them."""
     if len(series) == 1:
-        yield Spectra(series[0], series, Match(np.arange(series[0].table.rows), {}), series[0].table)
+        table = series[0].table
+        if "valid" not in table:
+            table = _with_columns(table, {"valid": np.ones(table.rows, np.uint8)})
+        yield Spectra(series[0], series, Match(np.arange(table.rows), {}), table)
         return
     surveys = _survey(product, series)
     exposures = [_exposures(readouts, survey) for readouts, survey in zip(series, surveys, strict=True)]
@@ -103,8 +120,8 @@ def _with_columns(table: Group, columns: Mapping[str, Array]) -> Group:
     """Put arrays in a table. They keep the attributes of the variables that they replace."""
 
     def added(block: Block, rows: slice) -> Block:
-        attrs = {name: block[name].attrs for name in columns if name in block}
-        return {name: Variable(values[rows], (MEASUREMENT,), attrs.get(name)) for name, values in columns.items()}
+        attrs = {name: block[name].attrs if name in block else _NEW_COLUMNS[name] for name in columns}
+        return {name: Variable(values[rows], (MEASUREMENT,), attrs[name]) for name, values in columns.items()}
 
     return table.assign(added)
 

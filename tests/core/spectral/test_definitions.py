@@ -23,6 +23,7 @@ def test_each_spectrum_gets_its_own_pixels_in_ascending_order(stranger):
     assert_array_equal(found["radiance"], [[2, 1, 0], [7, 6, NAN], [10, NAN, NAN]])
     assert found["radiance"].dims == ("measurement", "spectral")
     assert found["radiance"].attrs["units"] == "count/(s nm cm2 sr)"
+    assert found["valid"].values.tolist() == [1, 1, 1]
     assert not {"radiance_uncertainty", "solar_irradiance"} & set(found)
 
 

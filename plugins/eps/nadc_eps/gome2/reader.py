@@ -63,7 +63,8 @@ def _load_groups(scans_of: Callable[[str], Scans], options: Options, product: Pr
     if asked and not file.faults and not any(group.role == "measurement" for group in groups.values()):
         held = ", ".join(kind for kind in KINDS if kind in file.records) or "none"
         hint = f"The product has these kinds: {held}. GOME-2 measures from about 240 to 790 nm."
-        raise NothingSelected(f"{product.source.label}: {' with '.join(asked)} matches nothing\n{hint}")
+        culprit = asked[0] if len(asked) == 1 else "the selection"
+        raise NothingSelected(f"{product.source.label}: {culprit} matches nothing\n{hint}")
     return groups
 
 
