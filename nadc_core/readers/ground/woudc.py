@@ -10,7 +10,7 @@ from nadc_core import ProductError, UnsupportedProduct
 from nadc_core.plugin import Block, Dataset, Group, Options, Product, Quantity, Source, Variable
 from nadc_core.readers.ground import woudc_fields as fields
 from nadc_core.readers.ground.extcsv import Document, Row, Table, key, read_document
-from nadc_core.readers.ground.station import UNENDED, cut_off, is_cut_short
+from nadc_core.readers.ground.station import ROWS, UNENDED, cut_off, is_cut_short
 from nadc_core.readers.ground.woudc_cells import Cells, plain_variables
 from nadc_core.readers.ground.woudc_tables import Tables
 
@@ -65,7 +65,7 @@ def open_product(source: Source, options: Options) -> Product:
         raise cells.faults[0]
     main = category.quantities["o3_column"][0]
     groups = {category.group: replace(Group.from_block(block), attrs={"main_variable": main})}
-    groups = _other_tables(document, category) | groups
+    groups = _other_tables(document, category) | groups | _levels(block)
     content, instrument = (document.applying_to(measured[0], table) for table in ("CONTENT", "INSTRUMENT"))
     return Product(
         source,
@@ -135,6 +135,18 @@ def _joined(blocks: list[Block]) -> Block:
         for name, first in blocks[0].items()
         if all(name in block and block[name].data.dtype.kind == first.data.dtype.kind for block in blocks)
     }
+
+
+def _levels(flights: Block) -> dict[str, Group]:
+    """Return the profiles once more with a row for each level, which is what a spreadsheet needs."""
+    profiles = {name: variable for name, variable in flights.items() if variable.data.ndim > 1}
+    measured = [np.isfinite(variable.data) for variable in profiles.values() if variable.data.dtype.kind == "f"]
+    if not np.any(measured):
+        return {}
+    rows, levels = np.nonzero(np.any(measured, axis=0))
+    block = {name: flights[name].take(rows, ROWS[0]) for name in ("time", "latitude", "longitude", "station")}
+    block |= {name: Variable(v.data[rows, levels], ROWS, v.attrs) for name, v in profiles.items()}
+    return {"levels": Group.from_block(block, role="annotation")}
 
 
 def _other_tables(document: Document, category: Category) -> dict[str, Group]:
