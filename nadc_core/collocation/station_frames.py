@@ -35,5 +35,5 @@ def _texts(title: str, values: Any) -> list[str]:
         else:
             values = (values.dt.tz_convert("UTC") if values.dt.tz else values).dt.strftime("%Y-%m-%dT%H:%M:%S.%f")
     # The text of a float32 is the number that was meant, which a float64 made from it is not.
-    items = values.to_numpy() if values.dtype == "float32" else values.tolist()
+    items = values.astype("float32").to_numpy() if str(values.dtype).lower() == "float32" else values.tolist()
     return ["" if missing else str(item).strip() for item, missing in zip(items, is_missing, strict=True)]

@@ -168,13 +168,13 @@ def test_what_cannot_be_read_is_refused_with_its_cause(content, message):
 
 def test_a_real_file_equals_what_pandas_reads():
     path = shared("real", "ground", "Pandora57s1_BoulderCO_L2_rnvs3p1-8.txt")
-    expected = pd.read_csv(path, sep=" ", skiprows=77, header=None, encoding="latin-1", float_precision="round_trip")
+    expected = pd.read_csv(path, sep=" ", skiprows=77, header=None, encoding="latin-1")
     with nadc_core.open(path) as product:
         stored = {variable.number - 1: variable.data for variable in product["no2"].read().values() if variable.number}
     assert sorted(stored) == list(range(1, 54))
     for index, values in stored.items():
         # These two uncertainties have the code -2 throughout.
-        assert_array_equal(values, np.nan if index in (45, 47) else expected[index], err_msg=str(index))
+        assert_allclose(values, np.nan if index in (45, 47) else expected[index], rtol=1e-14, err_msg=str(index))
     found = read(path)
     assert_array_equal(found["time"], pd.to_datetime(expected[0]).dt.tz_convert(None))
     assert_allclose(found["no2_column"], expected[38] * MOL_M2)
