@@ -33,7 +33,7 @@ class Tables:
         table = self.cells.sound_rows(table, fields.DAILY, Date=day, ColumnO3=number)
         block = self._total_ozone(table, fields.DAILY, "Date")
         dates = np.array([*map(day, table.texts("Date"))], "M8[us]")
-        noon = station.noon(dates)
+        noon = station.noon(dates) - 24 * HOUR * self._is_a_day_ahead(table, station)
         begin, end, mean = (_nearest(noon, block[f"UTC_{name}"].data) for name in ("Begin", "End", "Mean"))
         self._warn_of_night(station, block, [begin, end, mean])
         times = np.where(np.isnat(mean), begin + (end - begin) // 2, mean)
@@ -84,6 +84,14 @@ class Tables:
             return Station(name, latitude, longitude, height)
         except ValueError as error:
             raise self.cells.error(location.rows[0].line, str(error)) from None
+
+    def _is_a_day_ahead(self, table: Table, station: Station) -> bool:
+        """Say whether a station east of 180 degrees keeps the date of the other side, as Samoa does."""
+        try:
+            offset = offset_h(self.document.applying_to(table, "TIMESTAMP").first("UTCOffset"))
+        except ValueError:
+            return False
+        return offset >= 12 and station.longitude < -140 and abs(station.latitude) < 60
 
     def _midnight(self, table: Table) -> Array:
         """Return the UTC time from which the clock times of a table count."""

@@ -34,7 +34,9 @@ def test_a_merge_takes_the_files_that_have_the_gas(folder, nadc):
 
 
 def test_a_misspelt_field_is_still_an_error(folder, nadc):
-    assert "no field 'o3_colum'" in nadc("convert", folder, "--merge", "--fields", "o3_colum", "-o", "x.nc", status=2).err
+    assert (
+        "no field 'o3_colum'" in nadc("convert", folder, "--merge", "--fields", "o3_colum", "-o", "x.nc", status=2).err
+    )
 
 
 def test_it_is_one_side_of_a_collocation(folder, sample):

@@ -93,6 +93,11 @@ def test_the_hours_of_a_daily_value_lie_in_the_local_day(location, hours, expect
     assert (daily["times"][0], daily["date"][0], daily["warnings"]) == (expected, np.datetime64("2009-07-14"), [])
 
 
+def test_samoa_keeps_the_date_of_new_zealand():
+    daily = read(text(DAILY.replace("8,14,10.5", ",,23.5"), location="-13.8,-171.8,2", stamp="+13,2009-07-14"))
+    assert daily["times"][0] == "2009-07-13T23:30:00"
+
+
 def test_sunlight_at_night_gives_away_a_wrong_longitude():
     one_day = DAILY.split("2009-07-15")[0]
     assert "times at night" in read(text(one_day, location="20,-120,0"))["warnings"][0]
