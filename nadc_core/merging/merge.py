@@ -41,12 +41,16 @@ OnProgress = Callable[[int, int], None] | None
 
 @dataclass(frozen=True)
 class Content:
-    """What a merge takes from each product, and the names in its result. The main variable may be left to the data."""
+    """What a merge takes from each product, and the names in its result. The main variable may be left to the data.
+
+    Among several inputs, a product is not refused because one of the `options_for_some` does not apply to it.
+    """
 
     product_type: str
     dataset: str
     extractor: Extractor
     main_variable: str = ""
+    options_for_some: tuple[str, ...] = ()
 
 
 MEASUREMENTS = Content("MERGED", "measurements", extract_measurements)
@@ -71,6 +75,8 @@ def merge_to_file(
         if writer.suffix:  # such a writer makes one file, whose name can be refused before the long read
             Output(target, overwrite=overwrite, protected=products.paths).file()
         with merged(products, options, jobs, writer.options, on_progress, content) as product:
+            if writer.suffix:  # only now is it known what else was read
+                Output(target, overwrite=overwrite, protected=list(map(Path, product.auxiliary_files))).file()
             writer.write(product, output, options)
     return Conversion(output.files, product.warnings)
 
@@ -89,6 +95,7 @@ def merged(
         # In order of their names, so that the result does not depend on the order in which they were given.
         tasks = [(path, Path(folder, str(number)).absolute()) for number, path in enumerate(sorted(products.paths))]
         results: dict[Path, Extracts] = {}
+        also_used += content.options_for_some if len(tasks) > 1 else ()
         read = partial(extract, content.extractor, dict(options.given), also_used)
         with Workers(jobs) as workers, closing(workers.map(read, tasks)) as done:
             for count, ((path, _), result) in enumerate(done, 1):

@@ -33,6 +33,7 @@ from nadc_core.spectral.request import (
     REFLECTANCE,
     WINDOW_OPTIONS,
     Request,
+    spectrometer_options,
 )
 from nadc_core.spectral.rows import Spectra, select, spectra_of, unknown_fields, written_names
 from nadc_core.tables import MEASUREMENT
@@ -61,6 +62,8 @@ def extract(request: Request, opener: Opener, options: Options, also_used: tuple
             product = stack.enter_context(open_again(product.source, reading := parse_options({**given, **changes})))
         unselected = dict(product.groups)
         process(product, reading, (*also_used, *spectrometer.options, WINDOW_OPTIONS[request.axis]))
+        for name in sorted(given.keys() & set(spectrometer_options()) - set(spectrometer.options)):
+            product.warn(f"{installed().options[name].flag} is not used for {product.type}")
         # What a spectrometer has kept from its processors, it may want to act on itself.
         own_options = parse_options(given | {name: value for name, value in changes.items() if value is not None})
         spectra = _all_spectra(product, list(spectrometer.pieces(product, own_options)), unselected, request)

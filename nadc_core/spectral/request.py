@@ -26,6 +26,14 @@ def takes_option(name: str) -> bool:
     return name not in _NOT_TAKEN and (is_read or not is_written or name == "compress")
 
 
+def spectrometer_options() -> tuple[str, ...]:
+    """Return the options that only spectrometers act on, such as OMI's `sun`."""
+    registry = installed()
+    reading = (registry.readers, registry.processors)
+    others = {name for components in reading for component in components.values() for name in component.options}
+    return tuple(name for item in registry.spectrometers.values() for name in item.options if name not in others)
+
+
 @dataclass(frozen=True)
 class Request:
     """What is the same for all products. `result` and `axis` are names of variables, and the window has both ends."""

@@ -13,7 +13,7 @@ from nadc_core.merging.reading import as_dataset
 from nadc_core.pipeline import PathLike, parse_options
 from nadc_core.plugin import Options
 from nadc_core.spectral.extraction import extract
-from nadc_core.spectral.request import Request
+from nadc_core.spectral.request import Request, spectrometer_options
 from nadc_core.tables import Products
 
 if TYPE_CHECKING:
@@ -82,4 +82,4 @@ def spectra(
 def content_for(result: str, options: Options) -> Content:
     """Check what the user asks for, and return what the merge is to take from each product."""
     request = Request.parse(result, options)
-    return Content("SPECTRA", "spectra", partial(extract, request), request.result)
+    return Content("SPECTRA", "spectra", partial(extract, request), request.result, spectrometer_options())

@@ -124,6 +124,14 @@ def test_cal_chooses_the_steps_but_not_the_units(options, steps, sample):
     assert_array_equal(found, np.where(np.isnan(found), np.nan, signal))
 
 
+@pytest.mark.parametrize(("wave", "pixels"), [((325, 335), 1), ((280, 290), 8)])
+def test_spectra_are_selected_by_the_clouds_in_their_footprint(wave, pixels, reference):
+    path = case_file(reference, "l1_v2")
+    means = expected(reference, "l1_v2", "coda")["pcd.cr.cloud_frac"].reshape(-1, pixels).mean(axis=1)
+    found = spectra(path, wave, where="valid == 1 and cloud_fraction < 0.3")
+    assert_allclose(found["cloud_fraction"], means[means < 0.3], rtol=1e-6)
+
+
 def test_there_is_no_reflectance_at_night(sample):
     path = with_field(sample("gome-l1"), "pcd", 1, "glr.sza_b", at(1, (90, 0)))
     found = spectra(path, (325, 335), "reflectance")["reflectance"]

@@ -1,6 +1,7 @@
 """`nadc.spectra` of OMI, against the reference cases and by hand."""
 
 import shutil
+from pathlib import Path
 
 import h5py
 import numpy as np
@@ -183,6 +184,21 @@ def test_the_modes_of_one_file_are_kept_apart():
 def test_a_window_that_runs_into_the_other_product_gets_a_warning(kind, other, sample):
     assert f"in the {other} product" in spectra(sample(kind), (340, 390), row="0").attrs["warnings"]
     assert spectra(sample(kind), (360, 370), row="0").attrs["warnings"] == "none"
+
+
+def test_the_sun_is_for_omi_alone_among_other_instruments(sample):
+    inputs = [sample("omi-l1b"), sample("gome-l1")]
+    found = spectra(inputs, (425, 450), "reflectance", sun=sample("omi-l1b-sun"))
+    assert "--sun is not used for GOM.LVL13" in found.attrs["warnings"]
+    alone = spectra(inputs[1], (425, 450), "reflectance")["reflectance"]
+    assert_array_equal(found["reflectance"][: len(alone), : alone.shape[1]], alone)
+    assert found.sizes["measurement"] == len(alone) + 24 * 60
+
+
+def test_the_sun_is_never_overwritten(sample, nadc):
+    shutil.copy(sample("omi-l1b-sun"), "sun.nc")
+    nadc("spectra", sample("omi-l1b"), "--wave", "425,426", "--sun", "sun.nc", "-o", "sun.nc", "--overwrite", status=1)
+    assert [path.read_bytes() for path in Path().iterdir()] == [sample("omi-l1b-sun").read_bytes()]
 
 
 def test_refusals(sample, hdf5_of):

@@ -7,9 +7,10 @@ from typing import Any
 import numpy as np
 
 from nadc_core import NothingSelected, UsageError
-from nadc_core.plugin import Array, Block, Group, Options, Product, SpectralPiece
+from nadc_core.plugin import Array, Block, Group, Options, Product, SpectralPiece, Variable, standard_variables
 from nadc_gome.calibration import steps
 from nadc_gome.calibration.formulas import PHOTON_FACTOR
+from nadc_gome.ground_pixels import RECORD
 from nadc_gome.l1.file import Level1File
 from nadc_gome.l1.key_data import KeyData
 from nadc_gome.l1.measurements import EARTHSHINE
@@ -18,6 +19,7 @@ from nadc_gome.spectrometers.common import PHOTON_RADIANCE, refuse_other_kinds
 from nadc_specs.gome.l1 import SCIENCE_BANDS
 
 _SIGNAL_AFTER_GDP = "s-1 cm-2 sr-1 nm-1"
+_CLOUD_FRACTION = {"long_name": "cloud fraction, the mean over the ground pixels of the spectrum", "units": "1"}
 
 
 def prepare(product: Product, options: Options) -> dict[str, Any]:
@@ -50,14 +52,16 @@ def pieces(product: Product, options: Options) -> Iterator[SpectralPiece]:
                 groups[band] = group
     if groups and (options["ipixel"] or options["xpixel"]):
         groups = _of_chosen_pixels(product, groups, options)
+    clouds = _cloud_fractions(file) if groups else None
     for band, group in groups.items():
         channel = keys.channel(band)
-        grid = keys.reference_grid[channel]
+        grid, zero_gain = keys.reference_grid[channel], group["zero_gain"] if "zero_gain" in group else np.zeros(1)
         yield SpectralPiece(
             f"{EARTHSHINE}/{band}",
-            group.assign(partial(_radiance, group["zero_gain"] if "zero_gain" in group else np.zeros(1))),
+            group.assign(partial(_radiance, zero_gain)).assign(partial(_scene, clouds)),
             sun=(grid, keys.solar_irradiance[channel] * grid * PHOTON_FACTOR),
             detector=_detector(keys, channel),
+            extras=("cloud_fraction",),
         )
 
 
@@ -66,6 +70,28 @@ def _radiance(zero_gain: Array, block: Block, rows: slice) -> Block:
     units = {"units": PHOTON_RADIANCE} if signal.attrs["units"] == _SIGNAL_AFTER_GDP else {}
     # A pixel without gain measured nothing: what is left in it is the stray light that was subtracted.
     return {"radiance": signal.apply(lambda values: np.where(zero_gain, np.nan, values), **units)}
+
+
+def _cloud_fractions(file: Level1File) -> Array | None:
+    """Return the cloud fraction of every ground pixel. Format 1 has none."""
+    pixels = file.measurements[EARTHSHINE].group
+    if "cr_cloud_frac" not in pixels:
+        return None
+    stored = pixels["cr_cloud_frac"]
+    return np.where((stored >= 0) & (stored <= 1), stored, np.nan)
+
+
+def _scene(clouds: Array | None, block: Block, rows: slice) -> Block:
+    """Add what the spectra of other instruments have too. None of GOME's flags rejects a spectrum."""
+    added = standard_variables(RECORD, valid=np.ones(rows.stop - rows.start, np.uint8))
+    if clouds is None:
+        return added
+
+    def mean_fraction() -> Array:
+        stops, counts = block["measurement_index"].data + 1, block["ground_pixel_count"].data
+        return np.array([clouds[stop - count : stop].mean() for stop, count in zip(stops, counts, strict=True)])
+
+    return added | {"cloud_fraction": Variable(mean_fraction, RECORD, _CLOUD_FRACTION)}
 
 
 def _detector(keys: KeyData, channel: int) -> tuple[float, float]:

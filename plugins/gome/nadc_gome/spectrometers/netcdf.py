@@ -38,6 +38,7 @@ def pieces(product: Product, options: Options) -> Iterator[SpectralPiece]:
                 no_reflectance=sun if isinstance(sun, str) else "",
                 detector=(float(np.nanmin(ends)), float(np.nanmax(ends))),
                 series=mode,
+                extras=("cloud_fraction", "cloud_top_pressure"),
             )
 
 

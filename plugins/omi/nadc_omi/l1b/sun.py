@@ -69,9 +69,9 @@ def _counterpart(swath: Swath, sun: Product) -> tuple[str, Swath]:
         return f"{one.band} in {one.mode} mode with {one.fields.shape[1]} rows"
 
     offered = {name: one for name, one in sun.native_as(Swaths).items() if one.fields.shape[0]}
-    for name, one in offered.items():
-        if describe(one) == describe(swath):
-            return name, one
+    if fitting := [(name, one) for name, one in offered.items() if describe(one) == describe(swath)]:
+        # Zoom modes may read out different parts of a band.
+        return min(fitting, key=lambda named: abs(named[1].fields.shape[2] - swath.fields.shape[2]))
     listed = "; ".join(map(describe, offered.values())) or "no measurement"
     raise UsageError(f"--sun: {sun.source.label} has no irradiance of {describe(swath)}\nIt has {listed}.")
 
