@@ -50,7 +50,20 @@ class Exposures:
                     elapsed = middle[asking] - self.start[latest]
                     is_held = (elapsed >= np.timedelta64(0)) & (elapsed < self.length[latest])
                     holders[asking[is_held]] = latest[is_held]
+            self._prefer_twins(inner, asking, np.flatnonzero(is_timed & (self.lane == number)), holders)
         return holders
+
+    def _prefer_twins(self, inner: "Exposures", asking: Array, rows: Array, holders: Array) -> None:
+        """Where a holder starts later than its member, put one of `rows` with the member's own period in its place.
+
+        UTC repeats a second when a leap second is inserted, so that a read-out then seems to overlap the next.
+        """
+        held = asking[holders[asking] != NONE]
+        early = held[self.start[holders[held]] > inner.start[held]]
+        rows = rows[np.argsort(self.start[rows], kind="stable")]
+        nearest = rows[self.start[rows].searchsorted(inner.start[early])]
+        is_twin = (self.start[nearest] == inner.start[early]) & (self.length[nearest] == inner.length[early])
+        holders[early[is_twin]] = nearest[is_twin]
 
 
 @dataclass(frozen=True, eq=False)

@@ -46,13 +46,16 @@ def test_a_single_band_equals_the_reference(case, band, prefix, reference):
         assert_allclose(as_swath(found, name)[pixels], np.where(is_valid, truth[prefix + key], np.nan), rtol=1e-6)
 
 
-def test_two_rows_of_uv2_are_averaged_to_each_of_uv1(reference):
+@pytest.mark.parametrize("number", [1, 3, 4])
+def test_two_rows_of_uv2_are_averaged_to_each_of_uv1(number, reference):
+    """Line 3 starts in a leap second, and so seems to overlap line 4."""
     path, names = reference("omi/uv_c3.he4.xz"), ("radiance", "radiance_precision", "wavelength")
     with nadc_core.open(path) as product:
-        wide, narrow = ({name: product[band][name][1].astype(float) for name in names} for band in ("uv1", "uv2"))
-        corners = product["uv1"]["latitude_bounds"][1]
+        wide, narrow = ({name: product[band][name][number].astype(float) for name in names} for band in ("uv1", "uv2"))
+        corners = product["uv1"]["latitude_bounds"][number]
     found = spectra(path, (305, 315))
-    line = found.isel(measurement=found["scanline_index"].values == 1)
+    line = found.isel(measurement=found["scanline_index"].values == number)
+    assert found.attrs["warnings"] == "none"
     assert line["row_index"].values.tolist() == list(range(30))
     assert_array_equal(line["latitude_bounds"], corners)
     for row in (0, 14, 29):
