@@ -23,7 +23,7 @@ from nadc_core.collocation.pieces import covering, overlap
 from nadc_core.collocation.reading import Summary
 from nadc_core.collocation.regrouping import swapped
 from nadc_core.collocation.sides import Side
-from nadc_core.collocation.stations import STATIONS
+from nadc_core.collocation.stations import DAY_S, STATIONS
 from nadc_core.collocation.stored import temporary_folder
 from nadc_core.pipeline import installed, parse_options
 from nadc_core.plugin import format_time, unknown_name
@@ -70,9 +70,8 @@ def finding_pairs(
         _check_results(a, b)
         pairs.criteria = _criteria(a, b, radius_km, max_time_s)
         pairs.warnings = _warnings(a, b)
-        meet = any(overlap(one.span_us, other.span_us) for one in a.summaries for other in b.summaries)
-        if not pairs.starts[-1] and not (meet and for_table):
-            raise _no_pairs(a, b, pairs.criteria, meet)
+        if not pairs.starts[-1] and not (for_table and _meet(a, b, 0)):
+            raise _no_pairs(a, b, pairs.criteria, max_time_s)
         logger.info("%d pairs have B %s", pairs.starts[-1], pairs.criteria)
         yield pairs
 
@@ -151,6 +150,10 @@ def _has_times(side: Side) -> bool:
     return any(summary.has_moments or summary.has_daily_values for summary in side.summaries)
 
 
+def _has_days(a: Side, b: Side) -> bool:
+    return any(summary.has_daily_values for summary in a.summaries + b.summaries)
+
+
 def _warnings(a: Side, b: Side) -> list[str]:
     warnings, settings = [], a.settings
     for side in (b, a):
@@ -166,7 +169,7 @@ def _criteria(a: Side, b: Side, radius_km: float | None, max_time_s: float) -> s
         words = ["with A in its footprint" if a.is_ground and not b.is_ground else "in A's footprints"]
     else:
         words = ["at any distance" if radius_km == np.inf else f"within {radius_km:g} km"]
-    has_days = any(summary.has_daily_values for summary in a.summaries + b.summaries)
+    has_days = _has_days(a, b)
     has_moments = all(any(summary.has_moments for summary in side.summaries) for side in (a, b))
     is_limited = has_moments or (has_days and settings.max_time_s is not None)
     if is_limited and max_time_s < np.inf:
@@ -176,7 +179,13 @@ def _criteria(a: Side, b: Side, radius_km: float | None, max_time_s: float) -> s
     return ", ".join([*words, "nearest only"] if settings.nearest else words)
 
 
-def _no_pairs(a: Side, b: Side, criteria: str, meet: bool) -> NothingSelected:
+def _meet(a: Side, b: Side, margin_s: float) -> bool:
+    """Say whether any product of A comes this close to one of B in time."""
+    widened = [(one.span_us[0] - margin_s * 1e6, one.span_us[1] + margin_s * 1e6) for one in a.summaries]
+    return any(overlap(span, other.span_us) for span in widened for other in b.summaries)
+
+
+def _no_pairs(a: Side, b: Side, criteria: str, max_time_s: float) -> NothingSelected:
     def covers(side: Side) -> str:
         first, last = covering([summary.span_us for summary in side.summaries])
         if not np.isfinite([first, last]).all():
@@ -186,6 +195,6 @@ def _no_pairs(a: Side, b: Side, criteria: str, meet: bool) -> NothingSelected:
     cause = f"no measurement of B lies {criteria}"
     if covers(a) == "no time" and a.request.asked.selection:
         cause = "the selection matches nothing in A"
-    elif not meet and not any(summary.has_daily_values for summary in a.summaries + b.summaries):
+    elif not _meet(a, b, max(max_time_s, DAY_S * _has_days(a, b))):
         cause = f"A and B do not overlap in time, and {cause}"
     return NothingSelected(f"{cause}\nA covers {covers(a)}, B covers {covers(b)}.")

@@ -30,8 +30,17 @@ def write_hdf5(output: Output, a: Side, b: Side, pairs: Pairs) -> None:
 
 
 def write_parquet(output: Output, a: Side, b: Side, pairs: Pairs) -> None:
-    """Write a row for each pair."""
-    table = _group(pairs, Part.pairs, pairs.starts, "pair").keep(lambda name: name != FIELD_OF_VIEW)
+    """Write a row for each pair, with the columns of the CSV."""
+
+    def columns(part: Part) -> Block:
+        # The writer would move what is marked as an index to the end, away from the other columns of its side.
+        return {
+            name: Variable(v.data, v.dims, {key: value for key, value in v.attrs.items() if key != "nadc_role"})
+            for name, v in part.pairs().items()
+            if name != FIELD_OF_VIEW
+        }
+
+    table = _group(pairs, columns, pairs.starts, "pair")
     find_writer("parquet").write(_product(output, a, b, pairs, {"pairs": table}), output, parse_options({}))
 
 

@@ -265,9 +265,8 @@ def test_a_product_in_which_nothing_matches_is_passed_over(omi, nadc):
     printed = nadc("collocate", "in", omi, "--where", "cloud_fraction < 0.3", "-o", "pairs.csv")
     assert "in/cloudy.h5: the selection matches nothing; passed over" in printed.err
     assert set(pd.read_csv("pairs.csv")["a_file"]) == {"in/whole.h5"}
-    assert (
-        "matches nothing" in nadc("collocate", "in", omi, "--where", "cloud_fraction > 9", "-o", "x.csv", status=3).err
-    )
+    refused = nadc("collocate", "in", omi, "--where", "cloud_fraction > 9", "-o", "x.csv", status=3)
+    assert "matches nothing" in refused.err
 
 
 def test_progress_counts_the_files_of_both_sides(omi):

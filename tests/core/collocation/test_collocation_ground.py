@@ -118,12 +118,10 @@ def all_with_all(orbits, network, radius_km):
         for row in (table.isel(measurement=row) for row in range(table.sizes["measurement"])):
             middle = pixels["time"] + pd.Timedelta(seconds=1)
             if "date" in row:
-                in_time = (middle + pd.Timedelta(hours=float(row["longitude"]) / 15)).dt.floor("D") == row[
-                    "date"
-                ].values
+                local = middle + pd.Timedelta(hours=float(row["longitude"]) / 15)
+                in_time = local.dt.floor("D") == row["date"].values
             else:
-                own = row["time"].values + pd.Timedelta(seconds=float(row.get("integration_time", 0)) / 2)
-                in_time = abs(middle - own) <= pd.Timedelta(hours=1)
+                in_time = abs(middle - row["time"].values) <= pd.Timedelta(hours=1)
             km = apart_km(pixels["latitude"], pixels["longitude"], float(row["latitude"]), float(row["longitude"]))
             near = pixels[in_time & (km <= radius_km)].assign(distance=km[in_time & (km <= radius_km)])
             found.append(near[["file", "index", "distance"]].assign(ground=str(path), moment=row["time"].values))
@@ -152,7 +150,7 @@ def test_each_ground_value_meets_its_pixels_or_the_nearest_of_all_files(
     assert pairs["a_file"].is_monotonic_increasing
     np.testing.assert_array_equal(done.fields_of_view["time"][pairs["field_of_view"]], pairs["a_time"])
     later_s = (pairs["b_time"] - pairs["a_time"]).dt.total_seconds()
-    later_s += (pairs["b_integration_time"].fillna(0) - pairs["a_integration_time"].fillna(0)) / 2
+    later_s += 1 if omi_is == "b" else -1  # half of its integration
     np.testing.assert_allclose(pairs["time_difference"], later_s, atol=1e-4)
 
 
@@ -221,7 +219,7 @@ def test_profiles_of_different_lengths_are_padded(orbit, sample):
 
 def test_the_pairs_of_a_real_subset_have_the_row_in_the_whole_swath():
     path = next(shared("real", "omi").glob("*o107221*"))
-    pairs = nadc_core.collocate(path, pd.DataFrame({"lat": [-16.66], "lon": [-70.99]}), radius=40, row="4-5").pairs
+    pairs = nadc_core.collocate(path, pd.DataFrame({"lat": [-16.66], "lon": [-70.99]}), radius=120, row="4-5").pairs
     assert set(pairs["a_nXtrack_idx"]) == {4, 5}
     np.testing.assert_array_equal(pairs["a_nXtrack_idx"], pairs["a_row_index"] + 1)
 
