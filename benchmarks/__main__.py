@@ -18,7 +18,7 @@ from statistics import median
 from tempfile import TemporaryDirectory, TemporaryFile
 from typing import NamedTuple
 
-from benchmarks import archives, jobs, month
+from benchmarks import archives, jobs, month, stations
 from benchmarks.job import Job
 from benchmarks.memory import peak_together_mb
 
@@ -139,11 +139,13 @@ def main() -> None:
     known: list[Job] = [job for module in modules for job in module.JOBS]
     chosen = [job for job in known if any(fnmatch(job.name, pattern) for pattern in options.names)]
     with_archives = any(fnmatch(archives.NAME, pattern) for pattern in options.names)
-    months = [name for name in month.COMMANDS if any(fnmatch(name, pattern) for pattern in options.names)]
-    if not (chosen or months or with_archives):
-        parser.error(
-            f"no such job. There are: {', '.join([*(job.name for job in known), *month.COMMANDS, archives.NAME])}"
-        )
+    months, with_stations = (
+        [name for name in module.COMMANDS if any(fnmatch(name, pattern) for pattern in options.names)]
+        for module in (month, stations)
+    )
+    if not (chosen or months or with_stations or with_archives):
+        names = [*(job.name for job in known), *month.COMMANDS, *stations.COMMANDS, archives.NAME]
+        parser.error(f"no such job. There are: {', '.join(names)}")
     # As an installed wheel has it, also where the interpreter is told to write no byte code.
     for folder in ("nadc_core", "specs", "plugins"):
         subprocess.run([sys.executable, "-m", "compileall", "-q", Path(__file__).parent.parent / folder], check=True)
@@ -157,6 +159,8 @@ def main() -> None:
             print_table(COLUMNS, (run_job(job, peers, options.runs, scratch) for job in chosen))
         if months:
             print_table(month.COLUMNS, month.rows(months, measure, make_input, options.runs, scratch))
+        if with_stations:
+            print_table(stations.COLUMNS, stations.rows(with_stations, measure, make_input, scratch))
         if with_archives:
             print_table(archives.COLUMNS, archives.Archives(measure, make_input, options.runs, scratch).rows())
 

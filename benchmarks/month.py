@@ -3,6 +3,7 @@
 import shlex
 import sys
 from collections.abc import Callable, Iterator
+from contextlib import contextmanager
 from pathlib import Path
 from statistics import median
 from tempfile import TemporaryDirectory
@@ -21,15 +22,21 @@ COMMANDS = {
 }
 
 
+@contextmanager
+def month_of(day: Path, scratch: Path) -> Iterator[Path]:
+    with TemporaryDirectory(dir=scratch) as month:
+        for number in range(DAYS):
+            for orbit in day.iterdir():
+                Path(month, f"{number:02d}-{orbit.name}").hardlink_to(orbit)
+        yield Path(month)
+
+
 def rows(
     names: list[str], measure: Measure, make_input: Callable[[str, Path], Path], runs: int, scratch: Path
 ) -> Iterator[list[str]]:
     """The day is the median of `runs`, and the month is run once."""
     day = make_input(DAY["day"], scratch)
-    with TemporaryDirectory(dir=scratch) as month:
-        for number in range(DAYS):
-            for orbit in day.iterdir():
-                Path(month, f"{number:02d}-{orbit.name}").hardlink_to(orbit)
+    with month_of(day, scratch) as month:
         for name in names:
             *days, (month_s, month_mb, *_) = (
                 measure([word.format(day=folder) for word in COMMANDS[name]], Job(name, {}, ""), scratch)

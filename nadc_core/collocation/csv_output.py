@@ -14,10 +14,7 @@ ROWS_AT_ONCE = 8192
 
 def write_csv(path: Path, pairs: Pairs) -> None:
     """Write a header, and a line for each pair."""
-    # Without a byte-order mark, spreadsheets take UTF-8 for their own code page.
-    encoding = "utf-8" if pairs.is_ascii else "utf-8-sig"
-    with path.open("w", encoding=encoding, errors="backslashreplace", newline="") as file:
-        tables.write_csv(file, _rows(pairs), with_units=False)
+    tables.write_csv(path, _rows(pairs), with_units=False)
 
 
 def _rows(pairs: Pairs) -> Iterator[Block]:

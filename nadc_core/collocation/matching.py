@@ -63,5 +63,9 @@ def _are_in_time(a: Piece, b: Piece, of_a: Array, of_b: Array) -> Array:
         earliest, latest = own.windows_us
         return ~((moments_us < earliest[rows]) | (moments_us > latest[rows]))
 
-    is_day_of_a = is_daily(a.table)[a.rows[of_a]] & ~is_daily(b.table)[b.rows[of_b]]
-    return np.where(is_day_of_a, holds(a, of_a, b.middles_us[of_b]), holds(b, of_b, a.middles_us[of_a]))
+    is_day_of_a, is_day_of_b = is_daily(a.table)[a.rows[of_a]], is_daily(b.table)[b.rows[of_b]]
+    # At Lauder the observations of a day may lie before its date in UTC, so of two days the middle of one is tested.
+    moments_of_a = a.middles_us[of_a]
+    days = is_day_of_a & np.isfinite(a.windows_us[0][of_a])
+    moments_of_a[days] = sum(ends[of_a][days] for ends in a.windows_us) / 2
+    return np.where(is_day_of_a & ~is_day_of_b, holds(a, of_a, b.middles_us[of_b]), holds(b, of_b, moments_of_a))

@@ -84,7 +84,8 @@ class Pairing:
         for number, own in enumerate(pieces):
             if radius_km is None:
                 without_footprint += int(np.isnan(own.reach_km).sum())
-            span = span_of(*own.points(self.margin_s)[1:])
+            first_us, last_us = span_of(*own.windows_us)
+            span = first_us - self.margin_s * 1e6, last_us + self.margin_s * 1e6
             wanted = [partner.stored for partner in self.partners if len(own.rows) and overlap(span, partner.span_us)]
             # The first part has all columns even without a pair, as they are those of the output.
             wanted = wanted or ([] if number else [self.partners[0].stored])

@@ -112,8 +112,6 @@ class Pairs:
         Those of both sides.
     whole_a
         For a .txt table: all of A, with its unpaired rows too.
-    is_ascii
-        Whether all column names and all text are ASCII.
     """
 
     def __init__(self, parts: Iterable[Part], path: Path) -> None:
@@ -121,7 +119,6 @@ class Pairs:
         self.criteria = ""
         self.warnings: list[str] = []
         self.whole_a: Block = {}
-        self.is_ascii = True
         # The tables of a part without any rows, but with all columns so far.
         self._empty: list[Block] = []
         self._stored: list[Stored] = []
@@ -145,15 +142,7 @@ class Pairs:
         """Add the next part. One without pairs only adds its columns."""
         empty = [take_rows(table, np.zeros(0, np.intp)) for table in part.tables]
         self._empty = [join(both) for both in zip(self._empty, empty, strict=True)] if self._empty else empty
-        self.is_ascii &= "".join([*part.a, *part.b]).isascii()
         if row_count(part.relation):
-            texts = (v.data for table in part.tables for v in table.values() if v.data.dtype.kind == "U")
-            self.is_ascii &= all(map(_is_ascii, texts))
             self._stored.append(store(path, *part.tables))
             self.starts_a.append(self.starts_a[-1] + row_count(part.a))
             self.starts.append(self.starts[-1] + row_count(part.relation))
-
-
-def _is_ascii(texts: Array) -> bool:
-    distinct = texts[:1] if texts.strides == (0,) else texts
-    return bool(np.ascontiguousarray(distinct).view(np.uint32).max(initial=0) < 128)

@@ -201,6 +201,15 @@ def test_daily_values_meet_single_observations_of_their_day_on_either_side(sampl
     assert abs(nearest["time_difference"].item()) <= 300
 
 
+@pytest.mark.parametrize("local_day", [False, True])
+def test_two_daily_values_meet_by_their_date(local_day, sample):
+    lauder = sample("woudc-daily", seed=2)
+    pairs = nadc_core.collocate(lauder, lauder, radius=1, local_day=local_day).pairs
+    assert (pairs["a_time"] < pairs["a_date"]).any()
+    assert len(pairs["distance"]) == 31
+    np.testing.assert_array_equal(pairs["a_date"], pairs["b_date"])
+
+
 def test_profiles_of_different_lengths_are_padded(orbit, sample):
     Path("sondes").mkdir()
     lines = sample("woudc-sonde").read_text().rstrip().splitlines()
