@@ -69,6 +69,7 @@ add_aliases(
         "cli.process": "process",
         "cli.terminal": "terminal",
         "collocation.found": "collocation.pairs",
+        "collocation.hdf5_output": "collocation.product_output",
         "collocation.measurements": "collocation.pieces",
         "collocation.tables": "tables.columns",
         "engine.accidents": "io.diagnosis",

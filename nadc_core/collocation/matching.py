@@ -5,7 +5,7 @@ from typing import NamedTuple
 import numpy as np
 
 from nadc_core import sphere
-from nadc_core.collocation.ground import is_daily
+from nadc_core.collocation.ground import DAY_US, is_daily
 from nadc_core.collocation.pieces import Piece
 from nadc_core.plugin import Array
 
@@ -64,8 +64,7 @@ def _are_in_time(a: Piece, b: Piece, of_a: Array, of_b: Array) -> Array:
         return ~((moments_us < earliest[rows]) | (moments_us > latest[rows]))
 
     is_day_of_a, is_day_of_b = is_daily(a.table)[a.rows[of_a]], is_daily(b.table)[b.rows[of_b]]
-    # At Lauder the observations of a day may lie before its date in UTC, so of two days the middle of one is tested.
-    moments_of_a = a.middles_us[of_a]
-    days = is_day_of_a & np.isfinite(a.windows_us[0][of_a])
-    moments_of_a[days] = sum(ends[of_a][days] for ends in a.windows_us) / 2
+    # At Lauder a day's observations may lie before its date in UTC, so a whole day is tested by its noon.
+    earliest, latest = (ends[of_a] for ends in a.windows_us)
+    moments_of_a = np.where(latest - earliest == DAY_US - 1, earliest + DAY_US / 2, a.middles_us[of_a])
     return np.where(is_day_of_a & ~is_day_of_b, holds(a, of_a, b.middles_us[of_b]), holds(b, of_b, moments_of_a))

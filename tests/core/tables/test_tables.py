@@ -98,6 +98,14 @@ def test_the_fill_of_one_product_may_be_a_value_of_another(other):
     assert_array_equal(as_floats(joined), [np.nan, -1, -9, np.nan])
 
 
+def test_shorter_arrays_are_padded_when_joined():
+    short, long = ({"flags": Variable(np.ones((1, size), "u1"), ("measurement", "level"))} for size in (1, 3))
+    joined = join([short, long])["flags"]
+    assert is_missing(joined).tolist() == [[False, True, True], [False, False, False]]
+    with pytest.raises(nadc.UsageError, match="different dimensions"):
+        join([short, {"flags": column(np.ones(1, "u1"), "")}])
+
+
 def test_different_units_are_not_joined():
     with pytest.raises(nadc.UsageError, match="DU and mol/m2"):
         join([{"o3": column(np.zeros(1), "", units=units)} for units in ("DU", "mol/m2")])
