@@ -18,12 +18,12 @@ LARGEST_SHIFT_PIXELS = 0.5
 
 def in_small_blocks(spectra: Spectra) -> Group:
     """Return the leaders' table, cut wherever the members go on to another block, since those may be many more."""
-    starts = [np.asarray(spectra.table.starts)]
+    starts = set(spectra.table.starts)
     for number, members in spectra.match.members.items():
         leaders = np.flatnonzero(members.counts)
         blocks = np.searchsorted(spectra.series[number].table.starts, members.rows[members.edges[leaders]], "right")
-        starts.append(leaders[1:][np.diff(blocks) != 0])
-    return replace(spectra.table, starts=np.unique(np.concatenate(starts)).tolist(), order=None)
+        starts.update(leaders[1:][np.diff(blocks) != 0].tolist())
+    return replace(spectra.table, starts=sorted(starts), order=None)
 
 
 def assemble(spectra: Spectra, rows: slice, block: Block, warn: Callable[[str], None]) -> Samples:

@@ -1,7 +1,7 @@
 """Takes the spectra of one product, and keeps them for the merge with those of the others."""
 
 from collections.abc import Iterator, Mapping, Sequence
-from contextlib import ExitStack
+from contextlib import ExitStack, contextmanager
 from dataclasses import replace
 from pathlib import Path
 from typing import Any
@@ -53,6 +53,24 @@ def extract(request: Request, opener: Opener, options: Options, also_used: tuple
     """Write the selected spectra of a product to the file `scratch`. Any thread or process may run this."""
     selection = {name: options.given[name] for name in _SELECTING if name in options.given}
     given = {name: value for name, value in options.given.items() if name not in (*_SELECTING, "fields")}
+    with _opened(opener, given, request, also_used) as (product, spectra):
+        fields = options["fields"] or ()
+        kept = [_kept(product, own, written_names(own, fields), scratch) for own in select(product, spectra, selection)]
+        if not (tables := [table for table in kept if table.pieces]):
+            raise _outside(product, request)
+        names = [*(name for own in spectra for name in own.described), *tables[0].model, *tables[0].constants]
+        if lacking := unknown_fields(product.source.label, names, fields):
+            product.warn(f"has no {', '.join(lacking)}, so that is missing in its rows")
+        product.attrs["nadc_options"] = _as_command_line(options, request)
+        product.quantities = []
+        return replace(Extract.of(product, tables), lacking=lacking)
+
+
+@contextmanager
+def _opened(
+    opener: Opener, given: dict[str, Any], request: Request, also_used: tuple[str, ...]
+) -> Iterator[tuple[Product, list[Spectra]]]:
+    """Open and process a product as its spectrometer wants it, and yield it with all its spectra."""
     with ExitStack() as stack:
         product = stack.enter_context(opener(reading := parse_options(given)))
         spectrometer = _spectrometer(product, request)
@@ -66,17 +84,7 @@ def extract(request: Request, opener: Opener, options: Options, also_used: tuple
             product.warn(f"{installed().options[name].flag} is not used for {product.type}")
         # What a spectrometer has kept from its processors, it may want to act on itself.
         own_options = parse_options(given | {name: value for name, value in changes.items() if value is not None})
-        spectra = _all_spectra(product, list(spectrometer.pieces(product, own_options)), unselected, request)
-        fields = options["fields"] or ()
-        kept = [_kept(product, own, written_names(own, fields), scratch) for own in select(product, spectra, selection)]
-        if not (tables := [table for table in kept if table.pieces]):
-            raise _outside(product, request)
-        names = [*(name for own in spectra for name in own.described), *tables[0].model, *tables[0].constants]
-        if lacking := unknown_fields(product.source.label, names, fields):
-            product.warn(f"has no {', '.join(lacking)}, so that is missing in its rows")
-        product.attrs["nadc_options"] = _as_command_line(options, request)
-        product.quantities = []
-        return replace(Extract.of(product, tables), lacking=lacking)
+        yield product, _all_spectra(product, list(spectrometer.pieces(product, own_options)), unselected, request)
 
 
 def _spectrometer(product: Product, request: Request) -> Spectrometer:

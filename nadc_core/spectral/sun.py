@@ -27,7 +27,7 @@ class Sun:
         is_new[1:] = (wavelength[1:] != wavelength[:-1]).any(axis=1) | (indices[1:] != indices[:-1])
         wavelength, indices = wavelength[is_new], indices[is_new]
         irradiance = np.full(wavelength.shape, np.nan)
-        for index in np.unique(indices[(indices >= 0) & (indices < self._count)]).tolist():
+        for index in set(indices[(indices >= 0) & (indices < self._count)].tolist()):
             irradiance[indices == index] = self._curve(index).at(wavelength[indices == index])
         return irradiance[np.cumsum(is_new) - 1]
 
