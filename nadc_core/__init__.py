@@ -28,6 +28,7 @@ __version__ = "0.2.0"
 
 if TYPE_CHECKING:
     from nadc_core.collocation.run import Collocation, collocate
+    from nadc_core.comparison.run import compare
     from nadc_core.gridding.run import grid
     from nadc_core.merging.reading import read
     from nadc_core.model.group import Group
@@ -45,6 +46,7 @@ else:
         "Product": "model.product:Product",
         "Variable": "model.variable:Variable",
         "collocate": "collocation.run:collocate",
+        "compare": "comparison.run:compare",
         "convert": "pipeline.conversion:convert",
         "grid": "gridding.run:grid",
         "open": "pipeline.conversion:open_product",
@@ -75,6 +77,7 @@ __all__ = [
     "UsageError",
     "Variable",
     "collocate",
+    "compare",
     "convert",
     "grid",
     "open",

@@ -22,7 +22,7 @@ Go through many products in flat memory:
 
 from nadc_core.model.pixels import MEASUREMENT, is_index, pixel_dims, tabulate
 from nadc_core.model.standard import BOUNDS, STANDARD
-from nadc_core.tables.columns import as_floats, column, is_missing, join, read_rows, row_count, take_rows
+from nadc_core.tables.columns import as_floats, column, in_units, is_missing, join, read_rows, row_count, take_rows
 from nadc_core.tables.csv_text import write_csv
 from nadc_core.tables.measurements import choose_dataset, is_located, measurement_table
 from nadc_core.tables.products import Products
@@ -38,6 +38,7 @@ __all__ = [
     "as_floats",
     "choose_dataset",
     "column",
+    "in_units",
     "is_index",
     "is_located",
     "is_missing",

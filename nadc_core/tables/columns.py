@@ -11,6 +11,8 @@ import numpy as np
 from nadc_core.errors import UsageError
 from nadc_core.model.group import Group
 from nadc_core.model.pixels import MEASUREMENT, is_index
+from nadc_core.model.quantities import molar_mass_g
+from nadc_core.model.units import conversion_factor
 from nadc_core.model.variable import Array, Block, Variable, compute_all
 
 _MISSING_BY_KIND = {"f": np.nan, "c": np.nan, "M": "NaT", "m": "NaT", "U": "", "S": b""}
@@ -79,6 +81,42 @@ def as_floats(variable: Variable) -> Array:
     floats = variable.data.astype(np.promote_types(variable.data.dtype, np.float32))
     floats[is_missing(variable)] = np.nan
     return floats
+
+
+def in_units(variable: Variable, units: str, names: Sequence[str] = ()) -> Variable:
+    """Give a column of numbers in other units.
+
+    Parameters
+    ----------
+    variable
+        The column. Without the attribute `units`, its unit is `1`.
+    units
+        The units that it is wanted in.
+    names
+        Names such as `h2o_column`. The first that tells a gas gives the molar mass, to convert a mass to molecules.
+
+    Returns
+    -------
+    Variable
+        The column in double precision, with NaN for what is missing.
+
+    Raises
+    ------
+    UsageError
+        If its units cannot be converted to those.
+
+    Examples
+    --------
+    >>> from nadc.tables import column, in_units
+    >>> in_units(column(np.array([300]), "ozone", units="DU"), "g/m2", ["o3_column"]).data.round(2).tolist()
+    [6.42]
+    """
+    molar_mass = next(filter(None, map(molar_mass_g, names)), None)
+    try:
+        factor = conversion_factor(str(variable.attrs.get("units", "1")), units, molar_mass)
+    except ValueError as error:
+        raise UsageError(str(error)) from None
+    return column(as_floats(variable).astype(float) * factor, variable.attrs.get("long_name", ""), units=units)
 
 
 def row_count(table: Block) -> int:

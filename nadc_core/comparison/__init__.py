@@ -1,0 +1,1 @@
+"""`nadc compare`: the differences between collocated measurements, and their statistics."""
