@@ -44,6 +44,7 @@ def sample(
             raise UsageError("--successive writes one orbit to a file, so it does not go with --orbits")
         return _write_successive(samples[kind.lower()], output, successive, seed, overwrite)
     with Output(output, overwrite=overwrite) as files:
+        output.parent.mkdir(parents=True, exist_ok=True)
         samples[kind.lower()].write(files.file(), orbits or int(orbit), seed)
     print(printable(str(output)))
 

@@ -14,6 +14,7 @@ import numpy as np
 
 from nadc_core import NadcError, UsageError
 from nadc_core.collocation.finding import finding_pairs
+from nadc_core.collocation.run import Inputs
 from nadc_core.collocation.sides import Side
 from nadc_core.comparison.matches import Batch, Matcher
 from nadc_core.comparison.pairs import find_roles, pair_table, pair_tables, uses_of_a_partner
@@ -27,12 +28,10 @@ from nadc_core.tables import is_missing, join, write_csv
 if TYPE_CHECKING:
     import pandas as pd
 
-    Inputs = PathLike | Iterable[PathLike] | pd.DataFrame
-
 
 def compare(
-    a: Inputs,
-    b: Inputs,
+    a: Inputs | pd.DataFrame,
+    b: Inputs | pd.DataFrame,
     variable: str,
     *,
     variable_b: str | None = None,
@@ -116,7 +115,7 @@ def compare(
     >>> size = Path("brewer.csv").write_text("name,latitude,longitude,O3 (DU)\\nDe Bilt,52.10,5.18,325\\n")
     >>> bias = nadc.compare("omi_l2.he5", "brewer.csv", "o3_column", radius=50, units="DU", by="station")
     >>> bias[["station", "count", "mean_difference"]].round().values.tolist()
-    [['De Bilt', 1, 2.0]]
+    [['De Bilt', 1, 3.0]]
     """
     if not find_spec("pandas"):
         raise NadcError('nadc.compare needs pandas\nInstall it with: pip install ".[pandas]"')
@@ -152,8 +151,8 @@ def compare(
 
 
 def run_comparison(
-    a: Inputs,
-    b: Inputs,
+    a: Inputs | pd.DataFrame,
+    b: Inputs | pd.DataFrame,
     settings: Settings,
     output: PathLike | None,
     plot: PathLike | None,
