@@ -176,6 +176,6 @@ def test_a_real_file_equals_what_pandas_reads():
         # These two uncertainties have the code -2 throughout.
         assert_allclose(values, np.nan if index in (45, 47) else expected[index], rtol=1e-14, err_msg=str(index))
     found = read(path)
-    assert_array_equal(found["time"], pd.to_datetime(expected[0]).dt.tz_convert(None))
+    assert_array_equal(found["time"], pd.to_datetime(expected[0], format="ISO8601").dt.tz_convert(None))
     assert_allclose(found["no2_column"], expected[38] * MOL_M2)
     assert_allclose(found["no2_column_uncertainty"], expected[42] * MOL_M2)
