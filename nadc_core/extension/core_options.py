@@ -70,7 +70,7 @@ SHARED_OPTIONS = (
     Option(
         "cal",
         "Calibration: a preset (gdp for GOME, atbd or sron for SCIAMACHY, none), reflectance, "
-        "radiance (for GOME that is step I alone), or steps by their names or the original's codes.",
+        "radiance (alone, that is the one step), or steps by their names or the original's codes.",
         _steps,
         metavar="STEP,...",
     ),

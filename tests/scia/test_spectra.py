@@ -222,6 +222,14 @@ def test_level_1c_gives_the_spectra_of_its_level_1b(cal, leave_out, result, wide
     np.testing.assert_array_equal(found["time"], wanted["time"])
 
 
+def test_stored_reflectances_are_averaged_across_the_sunset():
+    write_states(Path("1b"), [Plan("nadir", 7, 1, 2440, 40, (16, 4), NARROW)])
+    nadc_core.convert("1b", "1c", to="pds1c", cal="atbd,8", legacy_reflectance=True)
+    found, wanted = (nadc_core.spectra(path, (300, 490), "reflectance")["reflectance"] for path in ("1c", "1b"))
+    assert 0 < np.isnan(wanted).mean() < 1
+    np.testing.assert_allclose(found, wanted, rtol=2e-6)
+
+
 def test_level_1c_without_wavelengths_and_errors(wide):
     nadc_core.convert(wide, "1c", to="pds1c", cal="0,1,7")
     found, wanted = nadc_core.spectra("1c", (385, 425)), nadc_core.spectra(wide, (385, 425), cal="0,1,7")

@@ -20,6 +20,8 @@ def prepare(product: Product, options: Options) -> dict[str, Any]:
     return {
         "kind": kinds.pop(),
         "cal": _steps_of_level_1c(options["cal"]) if is_level_1c else _steps_of_level_1b(label, options["cal"]),
+        # A stored reflectance is multiplied by its cosine again, which holds at night too. So no average loses a part.
+        "legacy_reflectance": True,
         # `convert` keeps the pixels that are in the window in all states. A spectrum takes all that are in its own.
         "wave": (low - MARGIN_NM, high + MARGIN_NM),
     }
