@@ -9,7 +9,7 @@ import shlex
 import subprocess
 import sys
 import time
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from fnmatch import fnmatch
 from importlib import import_module
 from pathlib import Path
@@ -25,10 +25,14 @@ from benchmarks.memory import peak_together_mb
 NADC = str(Path(sys.executable).with_name("nadc"))
 # By path, never through PATH, where nadc puts commands with the names of the original extractors.
 PEERS = {name: f"/usr/bin/{name}" for name in ("harpconvert", "harpcollocate", "harpmerge")} | {
-    "python": sys.executable
+    "python": sys.executable,
+    "nadc": NADC,
 }
+ORIGINALS = ("gome_lv1", "gome_lv2", "scia_nl0", "scia_nl1", "scia_nl2", "scia_ol2")
 IMPORTS = [sys.executable, "-c", "import numpy, h5py, construct, pluggy, typer"]
-COLUMNS = ("job", "input MB", "nadc s", "nadc MB", "peer s", "peer MB", "nadc / peer", "floor s", "imports s", "target")
+_OWN_COLUMNS = ("job", "input MB", "nadc s", "nadc MB", "nadc wrote MB")
+_PEER_COLUMNS = ("peer s", "peer MB", "peer wrote MB", "nadc / peer")
+COLUMNS = (*_OWN_COLUMNS, *_PEER_COLUMNS, "floor s", "imports s", "nadc / imports", "target")
 SCALE = 10
 _RATIOS = ("ratio", "ratio of user time", "ratio of the floor")
 SCALING_COLUMNS = ("job", "1 orbit s", f"{SCALE} orbits s", *_RATIOS, "1 orbit MB", f"{SCALE} orbits MB")
@@ -79,15 +83,16 @@ def floor_command(written_bytes: int, inputs: Iterable[Path]) -> list[str]:
     ]
 
 
+def own_command(job: Job, inputs: Mapping[str, Path]) -> list[str]:
+    program = Path(NADC).with_name(job.command)
+    return [str(program), *(word.format(**inputs) for word in shlex.split(job.nadc))]
+
+
 def run_job(job: Job, peers: dict[str, str], runs: int, scratch: Path) -> list[str]:
     inputs = {name: make_input(arguments, scratch) for name, arguments in job.inputs.items()}
-
-    def words(line: str) -> list[str]:
-        return [word.format(**inputs) for word in shlex.split(line)]
-
-    commands = {"nadc": [NADC, *words(job.nadc)], "imports": IMPORTS}
+    commands = {"nadc": own_command(job, inputs), "imports": IMPORTS}
     if job.peer and Path(program := peers.get(job.peer.split()[0], "")).is_file():
-        commands["peer"] = [program, *words(job.peer)[1:]]
+        commands["peer"] = [program, *(word.format(**inputs) for word in shlex.split(job.peer)[1:])]
     # This first run also warms the caches.
     _, together_mb, written, _ = measure(commands["nadc"], job, scratch, watch=True)
     commands["floor"] = floor_command(written, inputs.values())
@@ -95,12 +100,19 @@ def run_job(job: Job, peers: dict[str, str], runs: int, scratch: Path) -> list[s
     seconds = {name: median(results[name].seconds for results in rounds) for name in commands}
     peak_mb = {name: max(results[name].peak_mb for results in rounds) for name in commands}
     peak_mb["nadc"] = max(peak_mb["nadc"], together_mb)
-    peer = ["not run" if job.peer else "", "", ""]
-    if "peer" in commands:
-        peer = [f"{seconds['peer']:.2f}", f"{peak_mb['peer']:.0f}", f"{seconds['nadc'] / seconds['peer']:.2f}"]
+    # The sizes of the outputs show whether the peer has done the same job.
+    written_mb = {name: run.written_bytes / 1e6 for name, run in rounds[0].items()}
+
+    def figures(name: str) -> list[str]:
+        return [f"{seconds[name]:.2f}", f"{peak_mb[name]:.0f}", f"{written_mb[name]:.1f}"]
+
+    def ratio(name: str) -> str:
+        return f"{seconds['nadc'] / seconds[name]:.2f}"
+
+    peer = [*figures("peer"), ratio("peer")] if "peer" in commands else ["not run" if job.peer else "", "", "", ""]
     size = f"{sum(path.stat().st_size for path in files_of(inputs.values())) / 1e6:.0f}"
     floors = [f"{seconds[name]:.2f}" for name in ("floor", "imports")]
-    return [job.name, size, f"{seconds['nadc']:.2f}", f"{peak_mb['nadc']:.0f}", *peer, *floors, job.target]
+    return [job.name, size, *figures("nadc"), *peer, *floors, ratio("imports"), job.target]
 
 
 def run_scaled(job: Job, runs: int, scratch: Path) -> list[str]:
@@ -109,7 +121,7 @@ def run_scaled(job: Job, runs: int, scratch: Path) -> list[str]:
     with TemporaryDirectory(dir=scratch) as folder:  # so that the long inputs are removed at once
         for size, where in (("--orbit", scratch), (f"--orbits {SCALE}", Path(folder))):
             inputs = {name: make_input(words.replace("--orbit", size), where) for name, words in job.inputs.items()}
-            command = [NADC, *(word.format(**inputs) for word in shlex.split(job.nadc))]
+            command = own_command(job, inputs)
             first = measure(command, job, scratch, watch=True)
             floor = floor_command(first.written_bytes, inputs.values())
             own, floors = ([measure(line, job, scratch) for _ in range(runs)] for line in (command, floor))
@@ -131,10 +143,12 @@ def main() -> None:
     parser.add_argument("names", nargs="*", default=["*"], metavar="JOB", help="names or patterns; default: all")
     parser.add_argument("--runs", type=int, default=5, help="rounds to take the median of")
     parser.add_argument("--peer", action="append", default=[], metavar="NAME=PATH", help="where a peer program is")
+    parser.add_argument("--originals", type=Path, metavar="DIR", help="the folder with the programs of nadc_tools")
     parser.add_argument("--scratch", type=Path, metavar="DIR", help="keep the simulated inputs here for the next run")
     parser.add_argument("--scaling", action="store_true", help=f"compare one orbit with {SCALE}, without peers")
     options = parser.parse_args()
-    peers = PEERS | {name: str(Path(path).resolve()) for name, _, path in (p.partition("=") for p in options.peer)}
+    peers = PEERS | {name: str(options.originals.resolve() / name) for name in ORIGINALS if options.originals}
+    peers |= {name: str(Path(path).resolve()) for name, _, path in (p.partition("=") for p in options.peer)}
     modules = [import_module(f"{jobs.__name__}.{module.name}") for module in iter_modules(jobs.__path__)]
     known: list[Job] = [job for module in modules for job in module.JOBS]
     chosen = [job for job in known if any(fnmatch(job.name, pattern) for pattern in options.names)]

@@ -8,8 +8,9 @@ from dataclasses import dataclass, field
 class Job:
     """Command lines, run in an empty folder. `{name}` stands for the input of that name.
 
-    `inputs` has the arguments of `nadc sample` for each. The first word of `peer` names a program
-    whose path is given with --peer. `target` says in words what the job should reach.
+    `inputs` has the arguments of `nadc sample` for each. `nadc` has the arguments of `command`, which is `nadc` or one
+    of the six original commands as nadc installs them. The first word of `peer` names a program whose path is given
+    with --peer or --originals. `target` says in words what the job should reach.
     """
 
     name: str
@@ -18,3 +19,4 @@ class Job:
     peer: str | None = None
     target: str = ""
     environment: Mapping[str, str] = field(default_factory=dict)
+    command: str = "nadc"
