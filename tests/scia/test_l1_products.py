@@ -148,7 +148,7 @@ def test_level_1c_has_the_originals_records(reference):
         assert harpconvert("ours", "-o", f"data={view}")["wavelength"].size
 
 
-@pytest.mark.parametrize("kind", ["scia-l1b", "scia-l1b-v0", "scia-l1c"])
+@pytest.mark.parametrize("kind", ["scia-l1b", "scia-l1b-v0", "scia-l1b-coadded", "scia-l1c"])
 def test_samples_pass_codacheck(kind, sample):
     assert_passes_codacheck(sample(kind))
 

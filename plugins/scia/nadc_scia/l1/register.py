@@ -84,6 +84,11 @@ FORMATS = [
 SAMPLES = [
     Sample("scia-l1b", f"{_LEVEL_1B}, format 1", partial(_simulate, 1)),
     Sample("scia-l1b-v0", f"{_LEVEL_1B}, format 0", partial(_simulate, 0)),
+    Sample(
+        "scia-l1b-coadded",
+        f"{_LEVEL_1B}, with another timeline and more co-adding",
+        deferred("nadc_scia.samples.l1:write_coadded"),
+    ),
     Sample("scia-l1c", f"{_LEVEL_1C}, with radiances", deferred("nadc_scia.samples.l1:write_level_1c")),
 ]
 

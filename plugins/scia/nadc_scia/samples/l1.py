@@ -55,10 +55,39 @@ def _whole_orbit() -> list[Plan]:
     return [*plans, Plan("monitoring", 61, 11, 4600, 12, (16, 8), WIDE_40)]
 
 
-def write(version: int, path: Path, orbits: int, seed: int) -> None:
+def _coadded_orbit() -> list[Plan]:
+    """The day side has more nadir than limb states. Most clusters are co-added, and are read out less often."""
+    plans = [Plan("occultation", 47, 4, 0, 66, (16, 4, 16, 2), WIDE_40, (2, 2, 1, 1, 1, 1, 2, 2))]
+    nadir_ticks = [(160, 16, 80), (80, 16, 8, 16), (16, 8, 16, 4), (16, 4, 8), (16, 4, 8, 4, 2), (16, 4, 16, 2, 4)]
+    for cycle in range(18):
+        height, start_s = min(cycle, 17 - cycle, 5), 90 + 205 * cycle
+        ticks = nadir_ticks[height]
+        limb_ticks = (24, 6, 12, 24, 6) if height > 1 else (24, 12, 24)
+        exposures = (16, 8, 2, 2, 4, 2, 16, 8) if height < 2 else (4, 4, 1, 1, 2, 2, 16, 8)
+        plans.append(Plan("limb", 28 + height, 2, start_s, 35, limb_ticks, WIDE_40, (24, 6, 1, 1, 3, 1, 6, 6)))
+        for state_id, delay_s in ((2 + height, 62), (9 + height, 133)):
+            plans.append(Plan("nadir", state_id, 1, start_s + delay_s, 1040 // ticks[0], ticks, WIDE_56, exposures))
+    plans.append(Plan("occultation", 56, 5, 3800, 40, (16, 8), WIDE_40, (8,) * 8))
+    plans += [Plan("limb", 27, 26, 3860 + 60 * index, 24, (24,), WIDE_40) for index in range(6)]
+    for index, (state_id, ticks) in enumerate([*_DARK_STATES.items()] * 5):
+        records = 480 // ticks if index < 10 else 0
+        plans.append(Plan("monitoring", state_id, 12, 4260 + 45 * index, records, (ticks,), WIDE_40, (16,) * 8))
+    return [*plans, Plan("monitoring", 61, 11, 5400, 6, (32, 16), WIDE_40, (4,) * 8)]
+
+
+def _in_orbits(timeline: list[Plan], orbits: int) -> list[Plan]:
     period_s = round(envisat_orbit().period_s)
-    plans = [replace(plan, start_s=plan.start_s + n * period_s) for n in range(orbits) for plan in _whole_orbit()]
-    write_states(path, plans or _few_states(), version, orbits > 0, seed)
+    return [replace(plan, start_s=plan.start_s + n * period_s) for n in range(orbits) for plan in timeline]
+
+
+def write(version: int, path: Path, orbits: int, seed: int) -> None:
+    write_states(path, _in_orbits(_whole_orbit(), orbits) or _few_states(), version, orbits > 0, seed)
+
+
+def write_coadded(path: Path, orbits: int, seed: int) -> None:
+    """Write the second kind of orbit. It has more states than the first, and fewer samples in each."""
+    few_states = [replace(plan, longest_exposures=(2,) * 8) for plan in _few_states()]
+    write_states(path, _in_orbits(_coadded_orbit(), orbits) or few_states, 1, orbits > 0, seed)
 
 
 def write_level_1c(path: Path, orbits: int, seed: int) -> None:

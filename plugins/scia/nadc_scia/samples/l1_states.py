@@ -62,7 +62,10 @@ _POINTS_NM = np.array([300, 350, 490, 660, 850, 1570, 2320, 311, 397, 604, 796, 
 
 @dataclass(frozen=True)
 class Plan:
-    """A state, unattached if it has no records. Its clusters take the times in `ticks`, of 1/16 s, in turn."""
+    """A state, unattached if it has no records. Its clusters take the times in `ticks`, of 1/16 s, in turn.
+
+    `longest_exposures` may limit the exposure of each channel, in ticks, so that more clusters are co-added.
+    """
 
     kind: str
     id: int
@@ -71,6 +74,7 @@ class Plan:
     records: int
     ticks: tuple[int, ...]
     layout: Layout
+    longest_exposures: tuple[int, ...] = ()
 
     @property
     def times(self) -> list[int]:
@@ -91,6 +95,8 @@ class Plan:
             c: min(t for t, (own, *_) in zip(ticks, self.layout, strict=True) if own == c) for c, *_ in self.layout
         }
         exposure = {c: t // 2 if c == 3 and t % 2 == 0 and t > self.times[-1] else t for c, t in shortest.items()}
+        if self.longest_exposures:
+            exposure = {c: min(t, self.longest_exposures[c - 1]) for c, t in shortest.items()}
         return [
             {
                 "cluster_id": number,
