@@ -80,6 +80,11 @@ def test_the_unit_of_a_radiance_is_refused(sample, nadc):
     assert not Path("out.h5").exists()
 
 
+def test_the_calibration_product_is_not_taken_for_the_irradiance(sample, nadc):
+    Path("edited").write_bytes(sample("omi-l1b-sun-c3").read_bytes().replace(b'"OML1BIRR"', b'"OML1BCAL"'))
+    assert "OML1BCAL, which no installed reader reads" in nadc("info", "edited", status=1).err
+
+
 def test_the_irradiance_of_tropomi_is_not_taken_for_omi(sample, nadc):
     shutil.copy(sample("omi-l1b-sun"), "edited")
     with h5py.File("edited", "r+") as file:

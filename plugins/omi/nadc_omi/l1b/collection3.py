@@ -5,9 +5,9 @@ from typing import Any
 
 import numpy as np
 
-from nadc_core import ProductError
+from nadc_core import ProductError, UnsupportedProduct
 from nadc_core.plugin import Array, Block, Options, Product, Source, standard_variables
-from nadc_omi import odl, swath, tai93
+from nadc_omi import SUN_TYPE, odl, swath, tai93
 from nadc_omi.hdf5 import plain, safe_name
 from nadc_omi.l1b import hdf4, radiances
 from nadc_omi.l1b.field import Field
@@ -44,6 +44,10 @@ def open_product(source: Source, options: Options) -> Product:
     structure, inventory = odl.texts_of(texts)
     stored = file.swaths()
     quantity = RADIANCE if any(name.startswith(tuple(l1b.SWATHS.values())) for name in stored) else IRRADIANCE
+    short_name = odl.inventory_value(inventory, "SHORTNAME") or ""
+    if quantity == IRRADIANCE and short_name.startswith("OML1B") and short_name != SUN_TYPE:
+        cause = f"OMI's {short_name}, which no installed reader reads"
+        raise UnsupportedProduct(source.label, cause, advice=f"The solar irradiance is in {SUN_TYPE}.")
     bands = {name: band for name in stored for band, prefix in _SWATHS[quantity].items() if name.startswith(prefix)}
     if not bands:
         raise ProductError(source.label, "this OMI file has no swath of Earth radiances or solar irradiance")
@@ -53,8 +57,7 @@ def open_product(source: Source, options: Options) -> Product:
     ]
     zoom = any(one.mode == ZOOM for one in swaths)
     product = radiances.product_of(source, "3", swaths, {"metadata": texts} if texts else {}, zoom)
-    short_name = odl.inventory_value(inventory, "SHORTNAME") or ""
-    if quantity == RADIANCE and short_name.startswith("OML1B"):
+    if short_name.startswith("OML1B"):
         product.type = short_name
     orbit = odl.inventory_value(inventory, "ORBITNUMBER") or ""
     product.orbit = int(orbit) if orbit.isdecimal() else None
