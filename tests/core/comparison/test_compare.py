@@ -403,12 +403,13 @@ def test_memory_does_not_grow_with_the_orbits(report, monkeypatch, b):
     write_pixels("reference.nc", ozone=[300.0, 310])
     write_ground("Here,0,0,300", "There,0,0,310")
     peaks = []
-    for pattern in ("orbits/00.nc", "orbits/0[0-7].nc", "orbits"):
+    # Each runs twice, since Python may enlarge a table of its own by megabytes at any moment.
+    for pattern in ("orbits/0[0-7].nc", "orbits") * 2:
         tracemalloc.start()
         report(pattern, b, *OZONE, "--jobs", "1")
         peaks.append(tracemalloc.get_traced_memory()[1])
         tracemalloc.stop()
-    assert peaks[2] < 1.2 * peaks[1]
+    assert min(peaks[1::2]) < 1.2 * min(peaks[::2])
 
 
 def test_the_command_needs_neither_pandas_nor_xarray(monkeypatch):
