@@ -238,7 +238,7 @@ def run_collocation(
     if form == "table" and any(len(side.paths) > 1 or side.request.asked.dataset for side in (a, b)):
         raise _not_for_a_table()
     target = Path(output or "")
-    protected = [path for side in (a, b) for path in side.paths if not _is_earlier_output(side, path, target)]
+    protected = protected_inputs(a, b, target)
     keeps_corners |= form in ("hdf5", "table")
     takes_arrays = form not in ("csv", "table")
     with ExitStack() as stack:
@@ -272,6 +272,11 @@ def _form(output: PathLike | None, settings: Settings) -> str | None:
     if form == "parquet" and not find_spec("pyarrow"):  # the writer would only say so after the search
         raise NadcError('Parquet needs pyarrow\nInstall it with: pip install ".[parquet]"')
     return form
+
+
+def protected_inputs(a: Side, b: Side, output: Path) -> list[Path]:
+    """Return the files that an output may never replace."""
+    return [path for side in (a, b) for path in side.paths if not _is_earlier_output(side, path, output)]
 
 
 def _is_earlier_output(side: Side, path: Path, output: Path) -> bool:

@@ -18,7 +18,7 @@ from nadc_core.comparison.statistics import relative_difference
 from nadc_core.plugin import Array, Block, Variable
 from nadc_core.tables import as_floats, column, is_index, join, row_count, take_rows
 
-PAIRS_AT_ONCE = 32768
+PAIRS_AT_ONCE = 16384
 PAIR_COUNT = "pair_count"
 # The columns of partial matches alone have a blank in their names, which no field has.
 _SQUARES, _POSITION = "squared deviations", "partner position"
@@ -48,15 +48,14 @@ class Matcher:
         held: list[Block] = []
         new_count = open_count = 0
         for pairs, open_from_us in parts:
-            held.append(pairs)
+            held.append(self._partial(pairs))
             new_count += row_count(pairs)
             # Waiting for as many new rows as there are open ones keeps the work linear in any order of the files.
             if new_count >= max(PAIRS_AT_ONCE, open_count) or open_from_us == np.inf:
-                tables = [*held[: bool(open_count)], self._partial(join(held[bool(open_count) :]))]
-                partial = self._reduced(join(tables), self._key_columns)
+                partial = self._reduced(join(held), self._key_columns)
                 is_open = self.roles.anchor_times_us(partial) >= open_from_us
                 new_count, open_count = 0, int(is_open.sum())
-                held = [take_rows(partial, np.flatnonzero(is_open))] if open_count else []
+                held = [take_rows(partial, np.flatnonzero(is_open))]
                 if not is_open.all():
                     yield self._batch(take_rows(partial, np.flatnonzero(~is_open)))
 

@@ -60,7 +60,6 @@ class Picture:
 
     def _draw_a_against_b(self, axes: Axes, about: dict[str, Any]) -> None:
         axes.scatter(self._dots["b"], self._dots["a"], **self._dot_style)
-        # Lines through given points would widen the limits.
         ends = np.array([min(axes.get_xlim()[0], axes.get_ylim()[0]), max(axes.get_xlim()[1], axes.get_ylim()[1])])
         axes.plot(ends, ends, color="0.3", linewidth=0.8, label="A = B")
         if np.isfinite(about["correlation"]):
@@ -82,6 +81,7 @@ class Picture:
         if self._dots["time"].min() == self._dots["time"].max():  # Matplotlib would show four years
             axes.set_xlim(days[0], days[0] + 1)
         _format_dates(axes)
+        axes.margins(y=0.2)  # room for the legend
         spread = f", standard deviation {about['stddev']:.4g}" if about["count"] > 1 else ""
         axes.set(xlabel="time (UTC)", ylabel=_in_units("A minus B", about))
         axes.set_title(f"mean difference {about['mean_difference']:.4g}{spread}", size=10)

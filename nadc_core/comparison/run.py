@@ -14,7 +14,7 @@ import numpy as np
 
 from nadc_core import NadcError, UsageError
 from nadc_core.collocation.finding import finding_pairs
-from nadc_core.collocation.run import Inputs
+from nadc_core.collocation.run import Inputs, protected_inputs
 from nadc_core.collocation.sides import Side
 from nadc_core.comparison.matches import Batch, Matcher
 from nadc_core.comparison.pairs import find_roles, pair_table, pair_tables, uses_of_a_partner
@@ -167,7 +167,8 @@ def run_comparison(
     with ExitStack() as stack:
 
         def staged(path: PathLike) -> Output:
-            return stack.enter_context(Output(Path(path), overwrite=overwrite, protected=side_a.paths + side_b.paths))
+            protected = protected_inputs(side_a, side_b, Path(path))
+            return stack.enter_context(Output(Path(path), overwrite=overwrite, protected=protected))
 
         # An output that exists, or a picture that cannot be drawn, is refused before the work.
         csv = staged(output).file() if output is not None else None
@@ -189,7 +190,7 @@ def run_comparison(
         batches = _passing(matcher.batches(pair_tables(pairs, roles)), gatherers)
         if csv:
             write_csv(csv, map(matcher.table, batches))
-        for _ in batches:
+        for _ in batches:  # unless the file has taken them
             pass
         if figure:
             picture.draw(figure, summary, {"a": side_a.type, "b": side_b.type})

@@ -73,7 +73,9 @@ class Summary:
         if self.sources:
             notes.append(f"--by takes {', '.join(f'{name[2:]} of {name[0].upper()}' for name in self.sources)}")
         if self._split_count:
-            notes.append(f"{partners} are split by --by before the mean, so a {anchor} may count in several groups")
+            notes.append(
+                f"{self.roles.partner.upper()} is split by --by before the mean, so a {anchor} may be in several groups"
+            )
         return notes
 
     def warnings(self, uses_of_a_partner: float) -> list[str]:

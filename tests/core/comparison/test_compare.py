@@ -329,6 +329,10 @@ def test_a_value_on_an_edge_is_in_the_bin_above_and_a_missing_key_in_none(report
     edges = [(group["cloud_from"], group["cloud_to"]) for group in found["groups"]]
     assert (edges, found["count"]) == ([(-0.1, 0), (0.3, 0.4), (0.6, 0.7), (0.7, 0.8)], 5)
     assert "1 of the matches have no cloud" in str(found["warnings"])
+    found = report(
+        "pixels.nc", "pixels.nc", *OZONE, "--by", "cloud:1,flags", "--where", "latitude > 18", "--plot", "p.png"
+    )
+    assert (found["count"], found["groups"]) == (1, [])
     found = report("pixels.nc", "pixels.nc", *OZONE, "--by", "flags")
     assert [group["flags"] for group in found["groups"]] == ["0", "snow", "snow+glint", "glint+4"]
 
@@ -362,6 +366,9 @@ def test_an_input_and_an_earlier_output_are_kept(nadc):
     nadc(*words, "--plot", "bias.png")
     assert "exists already" in nadc(*words, "-o", "new.csv", "--plot", "bias.png", status=1).err
     assert not Path("new.csv").exists()
+    write_pixels("orbits/one.nc", ozone=[310.0])
+    for _ in range(2):
+        nadc("compare", "orbits", "ground.csv", *OZONE, "-o", "orbits/matches.csv", "--overwrite")
 
 
 def test_the_table_and_a_hostile_name_stay_text(nadc):
