@@ -7,17 +7,16 @@ from pathlib import Path
 
 from benchmarks.archives import NADC, Measure
 from benchmarks.job import Job
-from benchmarks.jobs.many_orbits import DAY
+from benchmarks.jobs.many_orbits import DAY, TABLE
 from benchmarks.month import month_of
 
 STATION_COUNT = 100
 COLUMNS = ("job", "450 orbits s", "merge s", "ratio", "15 orbits MB", "450 orbits MB", "target")
 _CLEAR = '--where "cloud_fraction < 0.3"'
-MERGE = f"convert {{orbits}} --merge --fields o3_column {_CLEAR} -o out.nc"
 COMMANDS = {
-    "omi-stations-footprints": f"collocate {{orbits}} {{stations}} --fields o3_column {_CLEAR} -o out.csv",
-    "omi-stations-radius": f"collocate {{orbits}} {{stations}} --fields o3_column {_CLEAR} --radius 100 -o out.csv",
-    "omi-stations-compare": f"compare {{orbits}} {{stations}} --variable o3_column {_CLEAR} --radius 100 --by station",
+    "omi-stations-footprints": f"collocate {{day}} {{stations}} --fields o3_column {_CLEAR} -o out.csv",
+    "omi-stations-radius": f"collocate {{day}} {{stations}} --fields o3_column {_CLEAR} --radius 100 -o out.csv",
+    "omi-stations-compare": f"compare {{day}} {{stations}} --variable o3_column {_CLEAR} --radius 100 --by station",
 }
 
 
@@ -39,12 +38,12 @@ def rows(
     write_stations(stations)
 
     def run(line: str, orbits: Path) -> tuple[float, float]:
-        words = [word.format(orbits=orbits, stations=stations) for word in shlex.split(line)]
+        words = [word.format(day=orbits, stations=stations) for word in shlex.split(line)]
         seconds, peak_mb, *_ = measure([NADC, *words], Job(line, {}, ""), scratch)
         return seconds, peak_mb
 
     with month_of(day, scratch) as month:
-        merge_s, _ = run(MERGE, month)
+        merge_s, _ = run(TABLE, month)
         for name in names:
             (_, day_mb), (month_s, month_mb) = (run(COMMANDS[name], orbits) for orbits in (day, month))
             times = f"{month_s:.1f}", f"{merge_s:.1f}", f"{month_s / merge_s:.2f}"

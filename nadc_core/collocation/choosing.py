@@ -87,7 +87,8 @@ def _variable(
 
 def _no_variable(product: Product, wanted: str, names: list[str], letter: str, is_ground: bool) -> NadcError:
     flag = "--variable" if letter == "A" else "--variable-b"
-    message = f"{product.source.label}: {unknown_name('variable with one number for each measurement', wanted, names)}"
+    advice = str(unknown_name("variable with one number for each measurement", wanted, names))
+    message = f"{product.source.label}: has no {wanted}\nThere is {advice}"
     # Another orbit may have filled the data set that is empty here, and another station may measure another gas.
     may_be_elsewhere = is_ground or wanted.lower() in (quantity.name for quantity in product.quantities)
     return (Lacking if may_be_elsewhere else UsageError)(f"{message}\n{flag} names the variable of {letter}.")
