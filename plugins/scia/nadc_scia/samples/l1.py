@@ -69,9 +69,9 @@ def _coadded_orbit() -> list[Plan]:
             plans.append(Plan("nadir", state_id, 1, start_s + delay_s, 1040 // ticks[0], ticks, WIDE_56, exposures))
     plans.append(Plan("occultation", 56, 5, 3800, 40, (16, 8), WIDE_40, (8,) * 8))
     plans += [Plan("limb", 27, 26, 3860 + 60 * index, 24, (24,), WIDE_40) for index in range(6)]
-    for index, (state_id, ticks) in enumerate([*_DARK_STATES.items()] * 5):
-        records = 480 // ticks if index < 10 else 0
-        plans.append(Plan("monitoring", state_id, 12, 4260 + 45 * index, records, (ticks,), WIDE_40, (16,) * 8))
+    for index, (state_id, dark_ticks) in enumerate([*_DARK_STATES.items()] * 5):
+        records = 480 // dark_ticks if index < 10 else 0
+        plans.append(Plan("monitoring", state_id, 12, 4260 + 45 * index, records, (dark_ticks,), WIDE_40, (16,) * 8))
     return [*plans, Plan("monitoring", 61, 11, 5400, 6, (32, 16), WIDE_40, (4,) * 8)]
 
 
