@@ -1,23 +1,25 @@
-"""Writes HDF5 in the original's layout."""
+"""Writes HDF5 in the original's layout.
+
+An orbit may have 20,000 data sets, so this uses h5py's low-level API, which costs a fraction of its high-level one.
+"""
 
 from __future__ import annotations
 
 import os
-from collections.abc import Iterable, Mapping, Sequence
-from contextlib import suppress
-from math import prod
+from collections.abc import Iterable, Mapping
+from contextlib import closing, suppress
+from functools import cache, lru_cache
 from pathlib import Path
 from typing import Any
 
 import h5py
 import numpy as np
-from h5py import h5a, h5f, h5p, h5s, h5t
+from h5py import h5a, h5d, h5f, h5g, h5o, h5p, h5s, h5t
 
 from nadc_core.legacy.columns import Columns, blocks_of, converted, count_of, evaluate
-from nadc_core.legacy.hdf5_items import Attributes, Item, Member, NamedType, Ragged, Records, Values
-from nadc_core.plugin import Array
-
-CHUNK_BYTES = 256 << 10
+from nadc_core.legacy.hdf5_encoding import DEFLATE_LEVEL, Encoded, compound, dtype_of, encode
+from nadc_core.legacy.hdf5_items import Attributes, Item, NamedType, PerBlock, Ragged, Records, Values
+from nadc_core.plugin import Array, Block, map_blocks
 
 
 def write(items: Iterable[Item], path: Path, *, compress: bool) -> None:
@@ -36,99 +38,78 @@ def write(items: Iterable[Item], path: Path, *, compress: bool) -> None:
 
 
 def _new_file(path: Path) -> h5py.File:
-    """Without buffers for values: HDF5 empties those when a data set is dropped, too late to report a full disk."""
+    """Create a file that buffers no values. HDF5 would empty such buffers too late to report a full disk."""
     access = h5p.create(h5p.FILE_ACCESS)
     access.set_sieve_buf_size(0)
     access.set_cache(0, 0, 0, 0)
     access.set_file_locking(False, True)
-    # The oldest form of each object, which old programs can read.
+    # Each object gets its oldest form, which old programs can read.
     access.set_libver_bounds(h5f.LIBVER_EARLIEST, h5f.LIBVER_V18)
     access.set_fclose_degree(h5f.CLOSE_STRONG)
     return h5py.File(h5f.create(os.fsencode(path), h5f.ACC_TRUNC, fapl=access))
 
 
-def _write_item(file: h5py.File, item: Item, compress: bool) -> None:
+def _write_item(file: h5py.File, item: Item | Encoded, compress: bool) -> None:
     match item:
+        case Encoded():
+            _write_dataset(file, item)
         case Attributes():
-            node = file[item.path] if item.path in file else file.create_group(item.path)
-            _set_attrs(node, item.attrs, scalars=item.scalars)
+            _write_attributes(file, item)
         case NamedType():
-            file[item.path] = _dtype(item.members)
-        case Records():
-            dtype, total = _dtype(item.members), count_of(item.rows) * item.each
-            blocks = (_compound(item.members, columns, (item.each,)).ravel() for columns in blocks_of(item.rows))
-            shape = () if item.squeeze and total == 1 else (total,)
-            dataset = _fill(_create(file, item.path, shape, dtype, compress), blocks)
-            if item.title is not None:
-                names = {f"FIELD_{index}_NAME": member.name for index, member in enumerate(item.members)}
-                _set_attrs(dataset, {"CLASS": "TABLE", "VERSION": "3.0", "TITLE": item.title, **names})
-        case Values():
-            _write_values(file, item, compress)
+            file[item.path] = dtype_of(item.members)
+        case Records() | Values():
+            if encoded := encode(item, compress):
+                _write_dataset(file, encoded)
+        case PerBlock():
+            _write_per_block(file, item, compress)
         case Ragged():
-            dtype = h5py.vlen_dtype(_dtype(item.member.type))
-            dataset = _create(file, item.path, (count_of(item.rows),), dtype, compress=False)
-            _fill(dataset, (_ragged(item, columns, dtype) for columns in blocks_of(item.rows)))
+            dtype, shape = h5py.vlen_dtype(dtype_of(item.member.type)), (count_of(item.rows),)
+            dataset = file.create_dataset(item.path, shape, dtype)
+            _write_rows(dataset.id, shape, (_ragged(item, columns, dtype) for columns in blocks_of(item.rows)), None)
 
 
-def _write_values(file: h5py.File, item: Values, compress: bool) -> None:
-    dataset, done = None, 0
-    shape: tuple[int, ...] = ()
-    for columns in blocks_of(item.rows):
-        data = converted(evaluate(item.value, columns), item.type, item.path, item.scale)
-        if dataset is None:
-            shape = (count_of(item.rows), *data.shape[1:])
-            if item.shape is not None:
-                shape = np.broadcast_to(0, shape).reshape(item.shape).shape
-            while item.squeeze and shape[:1] == (1,):
-                shape = shape[1:]
-            dtype = np.dtype((data.dtype, shape[1:])) if item.as_elements else data.dtype
-            dataset = _create(file, item.path, shape[:1] if item.as_elements else shape, dtype, compress)
-        if data.size:
-            done = _put(dataset, done, data.reshape(-1, *shape[1:]))
+def _write_per_block(file: h5py.File, per_block: PerBlock, compress: bool) -> None:
+    def encode_block(name: str, rows: slice, block: Block) -> list[Attributes | Encoded]:
+        ready: list[Attributes | Encoded] = []
+        for item in per_block.items(name, block):
+            if isinstance(item, Attributes):
+                ready.append(item)
+            elif encoded := encode(item, compress):
+                ready.append(encoded._replace(parts=list(encoded.parts)))
+        return ready
+
+    with closing(map_blocks(per_block.product, encode_block, groups=per_block.groups)) as results:
+        for _, _, ready in results:
+            for item in ready:
+                _write_item(file, item, compress)
 
 
-def _create(file: h5py.File, path: str, shape: tuple[int, ...], dtype: Any, compress: bool) -> h5py.Dataset:
-    if not compress or not shape or 0 in shape:
-        return file.create_dataset(path, shape, dtype)
-    chunk = (min(max(CHUNK_BYTES // (prod(shape[1:]) * dtype.itemsize), 1), shape[0]), *shape[1:])
-    return file.create_dataset(path, shape, dtype, chunks=chunk, shuffle=True, compression="gzip", compression_opts=1)
+def _write_dataset(file: h5py.File, encoded: Encoded) -> None:
+    stored_type, further_axes = _type(encoded.dtype), encoded.shape[1:]
+    properties = _dataset_properties((encoded.chunk_rows, *further_axes) if encoded.chunk_rows else None)
+    dataset = h5d.create(
+        file.id, encoded.path.encode(), stored_type, _space(encoded.shape), properties, _with_parents()
+    )
+    if encoded.chunk_rows:
+        for index, chunk in enumerate(encoded.parts):
+            dataset.write_direct_chunk((index * encoded.chunk_rows, *[0] * len(further_axes)), chunk)
+    else:
+        _write_rows(dataset, encoded.shape, encoded.parts, stored_type)
+    _add_attrs(dataset, encoded.attrs)
 
 
-def _fill(dataset: h5py.Dataset, blocks: Iterable[Array]) -> h5py.Dataset:
-    done = 0
-    for block in blocks:
-        done = _put(dataset, done, block)
-    return dataset
-
-
-def _put(dataset: h5py.Dataset, start: int, data: Array) -> int:
-    """Write rows through the low-level interface, which neither reshapes ragged rows nor is slow."""
-    space = dataset.id.get_space()
-    shape = (len(data), *space.shape[1:])
-    if space.shape:
-        space.select_hyperslab((start,) + (0,) * (len(shape) - 1), shape)
-    memory_type = None if data.dtype.hasobject else dataset.id.get_type()
-    dataset.id.write(h5s.create_simple(shape), space, np.ascontiguousarray(data), memory_type)
-    return start + len(data)
-
-
-def _dtype(kind: str | Sequence[Member]) -> np.dtype[Any]:
-    return np.dtype(kind) if isinstance(kind, str) else np.dtype([(m.name, _dtype(m.type), m.shape) for m in kind])
-
-
-def _compound(members: Sequence[Member], columns: Columns, outer: tuple[int, ...]) -> Array:
-    records = np.zeros((columns.rows, *outer), _dtype(members))
-    for member in members:
-        records[member.name] = _member(member, columns, outer + member.shape)
-    return records
-
-
-def _member(member: Member, columns: Columns, shape: tuple[int, ...]) -> Array:
-    if not isinstance(member.type, str):
-        return _compound(member.type, columns, shape)
-    data = converted(evaluate(member.value or member.name, columns), member.type, member.name, member.scale)
-    # One value for a row serves all its elements.
-    return data.reshape(columns.rows, *((1,) * len(shape) if data.ndim == 1 else shape))
+def _write_rows(
+    dataset: h5d.DatasetID, shape: tuple[int, ...], parts: Iterable[Array], memory_type: h5t.TypeID | None
+) -> None:
+    """Write arrays of rows one after the other."""
+    start = 0
+    for part in parts:
+        in_memory = in_file = h5s.ALL
+        if shape and len(part) != shape[0]:
+            in_memory, in_file = _space((len(part), *shape[1:])), dataset.get_space()
+            in_file.select_hyperslab((start, *[0] * (len(shape) - 1)), in_memory.shape)
+        dataset.write(in_memory, in_file, np.ascontiguousarray(part), memory_type)
+        start += len(part)
 
 
 def _ragged(item: Ragged, columns: Columns, dtype: np.dtype[Any]) -> Array:
@@ -138,7 +119,7 @@ def _ragged(item: Ragged, columns: Columns, dtype: np.dtype[Any]) -> Array:
         rows = [converted(row, member.type, item.path, member.scale).ravel() for row in values]
     else:
         first = next(inner for inner in member.type if isinstance(inner.type, str) and not inner.shape)
-        rows = list(_compound(member.type, columns, (evaluate(first.value or first.name, columns)[0].size,)))
+        rows = list(compound(member.type, columns, (evaluate(first.value or first.name, columns)[0].size,)))
     counts = [None] * len(rows) if item.counts is None else evaluate(item.counts, columns).tolist()
     elements = np.empty(len(rows), dtype)
     for index, (row, count) in enumerate(zip(rows, counts, strict=True)):
@@ -146,19 +127,64 @@ def _ragged(item: Ragged, columns: Columns, dtype: np.dtype[Any]) -> Array:
     return elements
 
 
-def _set_attrs(node: h5py.HLObject, attrs: Mapping[str, Any], *, scalars: bool = False) -> None:
+def _write_attributes(file: h5py.File, item: Attributes) -> None:
+    try:
+        owner = h5o.open(file.id, item.path.encode())
+    except KeyError:
+        owner = h5g.create(file.id, item.path.encode(), _with_parents())
+    else:
+        for name in (name.encode() for name in item.attrs):
+            if h5a.exists(owner, name):
+                h5a.delete(owner, name)
+    _add_attrs(owner, item.attrs, scalars=item.scalars)
+
+
+def _add_attrs(owner: h5g.GroupID | h5d.DatasetID, attrs: Mapping[str, Any], *, scalars: bool = False) -> None:
     for name, value in attrs.items():
-        if isinstance(value, bool):
-            value = str(value).upper()
-        if not isinstance(value, str):
-            data = np.atleast_1d(value)
-            data = data.astype(data.dtype.newbyteorder("="))
-            node.attrs[name] = data[0] if scalars and data.shape == (1,) else data
-            continue
-        # Text of a fixed length that ends in a zero byte, as C programs expect it.
-        text = value.encode(errors="surrogateescape") + b"\0"
-        kind = h5t.C_S1.copy()
-        kind.set_size(len(text))
-        if h5a.exists(node.id, name.encode()):
-            h5a.delete(node.id, name.encode())
-        h5a.create(node.id, name.encode(), kind, h5s.create(h5s.SCALAR)).write(np.array(text), kind)
+        array, stored_type, space = _text_attr(value) if isinstance(value, str | bool) else _number_attr(value, scalars)
+        h5a.create(owner, name.encode(), stored_type, space).write(array, stored_type)
+
+
+@lru_cache(maxsize=1024)
+def _text_attr(value: str | bool) -> tuple[Array, h5t.TypeID, h5s.SpaceID]:
+    """Return text of a fixed length that ends in a zero byte, as C programs expect it."""
+    text = (str(value).upper() if isinstance(value, bool) else value).encode(errors="surrogateescape") + b"\0"
+    stored_type = h5t.C_S1.copy()
+    stored_type.set_size(len(text))
+    return np.array(text), stored_type, _space(())
+
+
+def _number_attr(value: Any, is_scalar_if_single: bool) -> tuple[Array, h5t.TypeID, h5s.SpaceID]:
+    array = np.atleast_1d(value)
+    array = array.astype(array.dtype.newbyteorder("="), order="C")
+    return array, _type(array.dtype), _space(() if is_scalar_if_single and array.shape == (1,) else array.shape)
+
+
+@lru_cache(maxsize=256)
+def _type(dtype: np.dtype[Any]) -> h5t.TypeID:
+    return h5t.py_create(dtype, logical=True)
+
+
+@lru_cache(maxsize=256)
+def _space(shape: tuple[int, ...]) -> h5s.SpaceID:
+    return h5s.create_simple(shape) if shape else h5s.create(h5s.SCALAR)
+
+
+@lru_cache(maxsize=256)
+def _dataset_properties(chunk_shape: tuple[int, ...] | None) -> h5p.PropDCID:
+    """Return the properties of a contiguous data set, or of a compressed one if it has chunks."""
+    properties = h5p.create(h5p.DATASET_CREATE)
+    properties.set_obj_track_times(False)
+    if chunk_shape:
+        properties.set_chunk(chunk_shape)
+        properties.set_shuffle()
+        properties.set_deflate(DEFLATE_LEVEL)
+    return properties
+
+
+@cache
+def _with_parents() -> h5p.PropLCID:
+    """Return the properties of a link whose missing parent groups are created."""
+    properties = h5p.create(h5p.LINK_CREATE)
+    properties.set_create_intermediate_group(True)
+    return properties

@@ -2,11 +2,12 @@
 
 from __future__ import annotations
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import dataclass, field
 from typing import Any
 
 from nadc_core.legacy.columns import Rows, Value
+from nadc_core.plugin import Block, Group, Product
 
 
 @dataclass(frozen=True)
@@ -151,5 +152,25 @@ class Ragged:
     counts: Value | None = None
 
 
-Item = Attributes | NamedType | Records | Values | Ragged
+@dataclass(frozen=True)
+class PerBlock:
+    """The items of each block of some groups. They are made and compressed in parallel, by `map_blocks`.
+
+    Parameters
+    ----------
+    product
+        The product.
+    groups
+        The groups, by name.
+    items
+        Takes the name of a group and one of its blocks, and returns the items of that block. It runs in a worker, so
+        it must keep to the rules of `map_blocks`.
+    """
+
+    product: Product
+    groups: Mapping[str, Group]
+    items: Callable[[str, Block], Iterable[Attributes | Records | Values]]
+
+
+Item = Attributes | NamedType | Records | Values | Ragged | PerBlock
 """Groups on the way to a path are made as needed. `Values` without rows make no data set, as they have no shape."""

@@ -19,7 +19,7 @@ Processor, nadc_tools, HDF5, ProcessingDate, Latitude, Longitude, WithinRegion, 
 """
 
 from nadc_core.legacy.columns import Columns, Rows, Value, stamps
-from nadc_core.legacy.hdf5_items import Attributes, Item, Member, NamedType, Ragged, Records, Values
+from nadc_core.legacy.hdf5_items import Attributes, Item, Member, NamedType, PerBlock, Ragged, Records, Values
 from nadc_core.legacy.text import Line, Repeated, TextFile
 
 __all__ = [
@@ -29,6 +29,7 @@ __all__ = [
     "Line",
     "Member",
     "NamedType",
+    "PerBlock",
     "Ragged",
     "Records",
     "Repeated",

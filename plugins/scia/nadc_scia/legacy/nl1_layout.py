@@ -5,7 +5,7 @@ from functools import partial
 
 import numpy as np
 
-from nadc_core.legacy.layout import Attributes, Columns, Item, NamedType, Records, Rows, TextFile, Values
+from nadc_core.legacy.layout import Attributes, Columns, Item, NamedType, PerBlock, Records, Rows, TextFile, Values
 from nadc_core.plugin import Block, Group, Options, Product, Variable
 from nadc_scia.l1.file import Level1File
 from nadc_scia.l1.level_1b import State1b
@@ -16,7 +16,7 @@ from nadc_scia.legacy.nl1_headers import OPTION_LINES, SPH_LINES, SPH_MEMBERS, s
 from nadc_scia.legacy.nl1_settings import attributes
 from nadc_scia.legacy.nl1_state_lines import state_files
 from nadc_scia.legacy.nl1_state_tables import state_items
-from nadc_scia.legacy.nl1_states import measurements
+from nadc_scia.legacy.nl1_states import Measurements
 from nadc_scia.unselected import with_all_rows
 from nadc_specs.scia import l1
 
@@ -32,8 +32,8 @@ def hdf5(product: Product, options: Options) -> Iterator[Item]:
     for folder, tables in (("GADS", nl1_tables.GLOBAL), ("ADS", nl1_tables.ANNOTATION)):
         for name, group in _data_sets(product, tables):
             yield Records(f"/{folder}/{name.upper()}", group, tables[name].members(group), tables[name].title)
-    for state in measurements(product, options):
-        yield from state_items(state)
+    measurements = Measurements(product, options)
+    yield PerBlock(product, measurements.groups, lambda name, block: state_items(measurements.part(name, block)))
 
 
 def meta(product: Product, options: Options) -> Iterator[TextFile]:
@@ -48,7 +48,7 @@ def ascii(product: Product, options: Options) -> Iterator[TextFile]:
         yield TextFile(dumps[name].suffix, dumps[name].title, [(rows, dumps[name].lines)], number=dumps[name].heading)
     for _, group in _data_sets(product, ["cal_options"]):
         yield TextFile("calopt", "Calibration Options GADS to SciaL1C", [(group, OPTION_LINES)])
-    for state in measurements(product, options):
+    for state in Measurements(product, options):
         yield from state_files(state)
 
 

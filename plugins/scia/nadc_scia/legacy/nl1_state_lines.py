@@ -161,7 +161,7 @@ def _level_1b(found: Level1b) -> list[Line]:
     if "err_q" in found.records:
         lines += _POLARISATION
     field = 8 if found.state.has_pmd else 7
-    for number, (cluster, samples) in enumerate(found.clusters, 1):
+    for number, cluster, samples in found.clusters:
         lines.append(Line(field, "clusterID", partial(_constant, number), "u2"))
         lines.append(Line(field, "Sigc" if cluster.is_wide else "Sig", partial(_triples, samples), "i4"))
     return lines

@@ -5,14 +5,17 @@ from dataclasses import replace
 
 import numpy as np
 
-from nadc_core.legacy.layout import Attributes, Columns, Item, Member, Records, Value, Values
+from nadc_core.legacy.layout import Attributes, Columns, Member, Records, Value, Values
 from nadc_core.plugin import Array
+from nadc_scia.l1.states import State
 from nadc_scia.legacy import packets
 from nadc_scia.legacy.common import coord, mjd
 from nadc_scia.legacy.nl1_states import NAMES, Level1b, Level1c
 
 GDF_PARAMETERS = ("p_bar", "beta", "w0")
 _SIGNAL_BITS = 24
+
+StateItem = Attributes | Records | Values
 
 
 def gdf(place: int) -> Value:
@@ -115,7 +118,7 @@ _CLUSTER_ARRAYS = {
 }
 
 
-def state_items(found: Level1b | Level1c) -> Iterator[Item]:
+def state_items(found: Level1b | Level1c) -> Iterator[StateItem]:
     folder = f"/MDS/{NAMES[found.state.kind]}_{found.state.index:02d}"
     return _level_1b(folder, found) if isinstance(found, Level1b) else _level_1c(folder, found)
 
@@ -129,8 +132,16 @@ def _polarisation(folder: str, columns: Columns) -> Records:
     return Records(f"{folder}/polV_scia", columns, _POLARISATION, "PolVal", each=columns["err_q"].shape[1])
 
 
-def _level_1b(folder: str, found: Level1b) -> Iterator[Item]:
-    state, records = found.state, found.records
+def _level_1b(folder: str, found: Level1b) -> Iterator[StateItem]:
+    if found.is_first:
+        yield from _before_clusters(folder, found.state, found.records)
+    for number, cluster, samples in found.clusters:
+        members, coadded = (COADDED_SAMPLE, "co-added") if cluster.is_wide else (SAMPLE, "not co-added")
+        title, each = f"Reticon/Epitax detector ({coadded})", cluster.readouts * cluster.length
+        yield Records(f"{folder}/cluster_{number:02d}", samples, members, title, each)
+
+
+def _before_clusters(folder: str, state: State, records: Columns) -> Iterator[StateItem]:
     yield Records(f"{folder}/mds_hdr", records, _HEADER_1B, "Detector LV1b MDS")
     yield Records(f"{folder}/lv0_hdr", records, _LEVEL_0, "Level 0 Data Headers", each=state.readouts[-1])
     yield _geolocation(folder, state.kind, records)
@@ -140,24 +151,21 @@ def _level_1b(folder: str, found: Level1b) -> Iterator[Item]:
             yield Values(f"{folder}/{name}", records, kind, source, shape=(records.rows, -1))
     if "err_q" in records:
         yield _polarisation(folder, records)
-    for number, (cluster, samples) in enumerate(found.clusters, 1):
-        members, coadded = (COADDED_SAMPLE, "co-added") if cluster.is_wide else (SAMPLE, "not co-added")
-        title, each = f"Reticon/Epitax detector ({coadded})", cluster.readouts * cluster.length
-        yield Records(f"{folder}/cluster_{number:02d}", samples, members, title, each)
 
 
-def _level_1c(folder: str, found: Level1c) -> Iterator[Item]:
+def _level_1c(folder: str, found: Level1c) -> Iterator[StateItem]:
     def header(place: str, record: Columns) -> Records:
         return Records(f"{place}/mds1c_hdr", record, _HEADER_1C, "LV1C MDS Header")
 
-    def contents(place: str, record: Columns, arrays: dict[str, tuple[str, str]]) -> Iterator[Item]:
+    def contents(place: str, record: Columns, arrays: dict[str, tuple[str, str]]) -> Iterator[StateItem]:
         attrs = {name: record[v].astype(kind) for name, (v, kind) in _CLUSTER_ATTRIBUTES.items() if v in record}
         yield Attributes(place, attrs)
         for name, (source, kind) in arrays.items():
             yield Values(f"{place}/{name}", record, kind, source, shape=record[source].shape[1:])
         yield _geolocation(place, found.state.kind, record)
 
-    yield from (header(folder, first) for first in found.clusters[:1])
+    if found.is_first and found.clusters:
+        yield header(folder, found.clusters[0])
     for record in found.clusters:
         yield from contents(f"{folder}/cluster_{record['clus_id'][0]:02d}", record, _CLUSTER_ARRAYS)
     if (record_of_pmd := found.pmd) is not None:

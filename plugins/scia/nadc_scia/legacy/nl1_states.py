@@ -4,20 +4,21 @@ In all columns here a row is such a record. Its geolocations and polarisation va
 """
 
 from collections import defaultdict
-from collections.abc import Iterator, Mapping
+from collections.abc import Callable, Collection, Iterator, Mapping
 from functools import partial
+from operator import itemgetter
 from typing import Any, NamedTuple
 
 import numpy as np
 
 from nadc_core import UsageError
 from nadc_core.legacy.layout import Columns
-from nadc_core.plugin import Array, Block, Group, Options, Product, ScanDirection
+from nadc_core.plugin import Array, Block, Options, Product, ScanDirection, shared_work, thread_count
 from nadc_core.schema import variables_of
 from nadc_scia.l1 import geolocation
-from nadc_scia.l1.by_state import cluster_names, cluster_of, state_rows, whole_states
+from nadc_scia.l1.by_state import cluster_names, cluster_of, state_of, state_rows, whole_states
 from nadc_scia.l1.file import Level1File
-from nadc_scia.l1.level_1b import State1b
+from nadc_scia.l1.level_1b import State1b, Stored, sample_field
 from nadc_scia.l1.level_1c import State1c
 from nadc_scia.l1.states import Cluster, State
 from nadc_scia.l1.variables import NAMED_GEO, decoded, record_type
@@ -30,61 +31,123 @@ NEW_TANGENT_HEIGHT, DEEP_SPACE = 1, 2
 _NADIR_TYPES = {ScanDirection.FORWARD: 1, ScanDirection.BACK: 0, ScanDirection.MIXED: 255}
 _PARTS = {"pmd": "int_pmd", "polarisation": "frac_pol"}
 _SAMPLE_FIELDS = ("mem_eff_cor", "signal", "straylight")
+_OTHER_GROUPS = ("/readouts", "_pmd", "_frac_pol")
+"""How the names of the groups beside the clusters end."""
+_CACHED_FLAGS = 32
 _SCHEMAS = l1.level_1c_measurements()
 
 
 class Level1b(NamedTuple):
-    """`records` has what comes before the clusters. `clusters` have a row for each record too."""
+    """A state in the structure of level 1b, or a part of it.
+
+    `records` has what comes before the clusters. Each cluster comes with the number that it is written under, and with
+    its samples, which have a row for each record too. Of the parts of a state, one `is_first`.
+    """
 
     state: State
     records: Columns
-    clusters: list[tuple[Cluster, Columns]]
+    clusters: list[tuple[int, Cluster, Columns]]
+    is_first: bool
 
 
 class Level1c(NamedTuple):
+    """A state in the structure of level 1c, or a part of it. The part with the state's first cluster `is_first`."""
+
     state: State
     clusters: list[Columns]
     pmd: Columns | None
     polarisation: Columns | None
+    is_first: bool
 
 
-def measurements(product: Product, options: Options) -> Iterator[Level1b | Level1c]:
-    """The states that the selection leaves. Level 1b keeps its structure unless a calibration is named."""
+class Measurements:
+    """The states that the selection leaves. Level 1b keeps its structure unless a calibration is named.
+
+    Iterating gives whole states. For work in parallel, `groups` have a block for each state, and `part` arranges one
+    such block.
+    """
+
+    def __init__(self, product: Product, options: Options) -> None:
+        _check_options(product, options)
+        self._product, self._options, self._states = product, options, product.native_as(Level1File).states
+        others = [kind + ending for kind in NAMES for ending in _OTHER_GROUPS if kind + ending in product.groups]
+        self._groups = {n: whole_states(product, n, "the original's layout") for n in cluster_names(product) + others}
+        self.groups = {name: group for name, group in self._groups.items() if group.role == "measurement"}
+        self._rows: dict[State, dict[str, slice]] = defaultdict(dict)
+        for name in self._groups:
+            for index, rows in state_rows(product, name):
+                self._rows[self._states[index]][name] = rows
+        # All blocks of a state need these, and each thread works on a state of its own.
+        self._clusters: Callable[[State], dict[str, Cluster]] = shared_work(self._find_clusters, thread_count())
+        self._fronts: Callable[[State], Columns] = shared_work(self._load_fronts, thread_count())
+        self._records_1b: Callable[[State], Columns] = shared_work(self._make_records_1b, thread_count())
+        self._flags: Callable[[State, int], dict[str, Array]] = shared_work(self._make_flags, _CACHED_FLAGS)
+
+    def __iter__(self) -> Iterator[Level1b | Level1c]:
+        states = sorted((state for state in self._rows if self._names(state)), key=lambda state: state.index)
+        for done, state in enumerate(states, 1):
+            # All blocks are loaded before one is used, so that they share the reading and the calibration.
+            yield self._arrange(state, {name: self._load(state, name) for name in self._names(state)})
+            if self._product.on_progress:
+                self._product.on_progress(done, len(states))
+
+    def part(self, name: str, block: Block) -> Level1b | Level1c:
+        """Arrange one block of the group of this name."""
+        return self._arrange(state_of(self._product, block), {name: block})
+
+    def _names(self, state: State) -> list[str]:
+        """Name the groups that have measurements of a state."""
+        return [name for name in self._rows[state] if name in self.groups]
+
+    def _load(self, state: State, name: str) -> Block:
+        """Return a state's block of a group, which is empty if the group or the state is left out."""
+        return self._groups[name].load(self._rows[state][name]) if name in self._rows[state] else {}
+
+    def _find_clusters(self, state: State) -> dict[str, Cluster]:
+        """Return the selected clusters of a state by the names of their groups, in the order of the state's table."""
+        names = [name for name in self._rows[state] if "cluster_id" in self._groups[name].attrs]
+        return dict(sorted(((name, cluster_of(state, self._groups[name])) for name in names), key=itemgetter(1)))
+
+    def _load_fronts(self, state: State) -> Columns:
+        if not isinstance(state, State1b):
+            return Columns(state.records, {})
+        return Columns(state.records, _fronts(state, *(self._load(state, state.kind + end) for end in _OTHER_GROUPS)))
+
+    def _make_flags(self, state: State, readouts: int) -> dict[str, Array]:
+        return _flags(state, self._fronts(state), readouts)
+
+    def _make_records_1b(self, state: State) -> Columns:
+        clusters = list(self._clusters(state).values())
+        if [cluster.id for cluster in clusters] != list(range(1, len(clusters) + 1)):
+            self._product.warn(
+                "without --cal the clusters are numbered from 1 as they are written; -lv1c keeps their ids"
+            )
+        return _records_1b(state, self._fronts(state), clusters, self._options["leave_out"] or ())
+
+    def _arrange(self, state: State, blocks: Mapping[str, Block]) -> Level1b | Level1c:
+        clusters = self._clusters(state)
+        numbered = [(number, clusters[name], blocks[name]) for number, name in enumerate(clusters, 1) if name in blocks]
+        is_first = next(iter(clusters or self._names(state))) in blocks
+        if isinstance(state, State1b) and self._options["cal"] is None:
+            samples = [(number, cluster, _samples(state, cluster, block)) for number, cluster, block in numbered]
+            return Level1b(state, self._records_1b(state), samples, is_first)
+        pmd, polarisation = blocks.get(f"{state.kind}_pmd"), blocks.get(f"{state.kind}_frac_pol")
+        return Level1c(
+            state,
+            [_cluster(self._product, state, c, block, self._flags(state, c.readouts)) for _, c, block in numbered],
+            _pmd(state, self._fronts(state), pmd) if pmd else None,
+            _polarisation(state, self._fronts(state), polarisation) if polarisation else None,
+            is_first,
+        )
+
+
+def _check_options(product: Product, options: Options) -> None:
     if options["total_uncertainty"]:
         raise UsageError("--total-uncertainty does not apply to the original's layout, whose records are fixed")
-    file = product.native_as(Level1File)
-    if file.correct_los and options["cal"] is None:
+    if product.native_as(Level1File).correct_los and options["cal"] is None:
         if "correct_los" in options.given:
             raise UsageError("--correct-los needs the structure of level 1c: add --cal none")
         product.warn("SCIA_CORR_LOS is not applied: without --cal the angles stay as they are stored")
-    others = [kind + ending for kind in NAMES for ending in ("_pmd", "_frac_pol", "/readouts")]
-    parts: dict[int, list[tuple[str, Group, slice]]] = defaultdict(list)
-    for name in cluster_names(product) + [name for name in others if name in product.groups]:
-        group = whole_states(product, name, "the original's layout")
-        for index, rows in state_rows(product, name):
-            parts[index].append((name, group, rows))
-    indices = sorted(index for index, own in parts.items() if any(group.role == "measurement" for _, group, _ in own))
-    for done, index in enumerate(indices, 1):
-        state = file.states[index]
-        # All blocks are loaded before one is used, so that they share the reading and the calibration.
-        blocks = {name: group.load(rows) for name, group, rows in parts[index]}
-        pmd, polarisation, readouts = (blocks.pop(state.kind + end, {}) for end in ("_pmd", "_frac_pol", "/readouts"))
-        by_cluster = {cluster_of(state, product[name]): block for name, block in blocks.items()}
-        clusters = [(cluster, by_cluster[cluster]) for cluster in sorted(by_cluster)]
-        fronts = Columns(
-            state.records, _fronts(state, readouts, pmd, polarisation) if isinstance(state, State1b) else {}
-        )
-        if isinstance(state, State1b) and options["cal"] is None:
-            yield _level_1b(product, state, fronts, clusters, options)
-        else:
-            yield Level1c(
-                state,
-                [_cluster(product, state, fronts, cluster, block) for cluster, block in clusters],
-                _pmd(state, fronts, pmd) if pmd else None,
-                _polarisation(state, fronts, polarisation) if polarisation else None,
-            )
-        if product.on_progress:
-            product.on_progress(done, len(indices))
 
 
 def _fronts(state: State1b, readouts: Block, pmd: Block, polarisation: Block) -> Block:
@@ -143,23 +206,28 @@ def _glint(state: State, fronts: Columns, count: int) -> Array:
     return np.column_stack([np.bitwise_or.reduce(part, axis=1) for part in parts]).ravel()
 
 
-def _level_1b(
-    product: Product, state: State, fronts: Columns, clusters: list[tuple[Cluster, Block]], options: Options
-) -> Level1b:
-    left_out = tuple(prefix for part, prefix in _PARTS.items() if part in (options["leave_out"] or ()))
+def _records_1b(state: State, fronts: Columns, clusters: list[Cluster], leave_out: Collection[str]) -> Columns:
+    """Return what the level 1b records hold before these clusters."""
+    left_out = tuple(prefix for part, prefix in _PARTS.items() if part in leave_out)
     kept = [name for name in fronts if not name.startswith(left_out)]
     values = {name.removeprefix("l0_header_").removeprefix("frac_pol_"): fronts[name] for name in kept}
     values |= {name: v.reshape(state.records, -1) for name, v in _flags(state, fronts, state.readouts[-1]).items()}
-    values["red_grass_flag"] = fronts["red_grass_flag"][:, [cluster.slot for cluster, _ in clusters]]
+    values["red_grass_flag"] = fronts["red_grass_flag"][:, [cluster.slot for cluster in clusters]]
     values["intg_time"] = np.tile(_integration_ticks(state, 1), (state.records, 1))
-    if [cluster.id for cluster, _ in clusters] != list(range(1, len(clusters) + 1)):
-        product.warn("without --cal the clusters are numbered from 1 as they are written; -lv1c keeps their ids")
+    return Columns(state.records, values)
 
-    def samples(cluster: Cluster, block: Block) -> Columns:
-        shape = state.records, cluster.readouts, cluster.length
-        return Columns(state.records, {name: block[name].data.reshape(shape) for name in _SAMPLE_FIELDS})
 
-    return Level1b(state, Columns(state.records, values), [(cluster, samples(cluster, b)) for cluster, b in clusters])
+def _samples(state: State, cluster: Cluster, block: Block) -> Columns:
+    """Return the fields of a cluster's samples, each as (record, read-out, pixel)."""
+
+    def field(name: str) -> Array:
+        variable = block[name]
+        # The stored counts are the variable's values, without the way through floats and back.
+        if isinstance(variable, Stored) and variable.name == name:
+            return sample_field(variable.samples(), name)
+        return variable.data.reshape(state.records, cluster.readouts, cluster.length)
+
+    return Columns(state.records, {name: field(name) for name in _SAMPLE_FIELDS})
 
 
 def _integration_ticks(state: State, records: int) -> Array:
@@ -180,12 +248,12 @@ def _record(state: State, key: Cluster | str, values: Mapping[str, Any], **count
     return Columns.single({**common, "quality_flag": quality, **counts, **values})
 
 
-def _cluster(product: Product, state: State, fronts: Columns, cluster: Cluster, block: Block) -> Columns:
+def _cluster(product: Product, state: State, cluster: Cluster, block: Block, flags: dict[str, Array]) -> Columns:
     values = records.spectra(product, state, cluster, block)
     rows, pixels = shape = values["observations"].shape
     values |= {name: np.broadcast_to(values[name], pixels) for name in ("pixel_wavelength", "pixel_wavelength_error")}
     values |= {name: variable.data for name, variable in block.items() if name.startswith("geo_")}
-    values |= _flags(state, fronts, cluster.readouts) | {
+    values |= flags | {
         "observation_errors": np.broadcast_to(values["observation_errors"], shape),
         "pixel_ids": np.arange(cluster.pixels.start, cluster.pixels.stop),
         "channel": cluster.channel,
