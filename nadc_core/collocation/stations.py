@@ -1,7 +1,7 @@
 """Reads a list of ground stations as a table of measurements."""
 
 import re
-from collections.abc import Callable, Collection
+from collections.abc import Callable, Collection, Iterable
 from functools import partial
 from pathlib import Path
 from typing import Any
@@ -33,6 +33,7 @@ _RESERVED = ("time", "date", "integration_time", "valid", "file", "dataset", "pl
 _SUMMARIES = ("total", "totals", "grand total", "average", "mean")
 _ISO_ADVICE = "Write times in UTC, as 2009-07-14 09:45:00."
 _NO_VALUE = ("", "na", "n/a", "nan", "null", "-")
+_THOUSANDS = re.compile(r"[+-]?[1-9]\d{0,2}[.,]\d{3}")
 _USUAL_FILL = re.compile(r"-99+(?:[.,]9*0*)?|9999+(?:[.,]9*0*)?|999[.,]9+|-9e\+?99", re.IGNORECASE)
 
 
@@ -239,17 +240,27 @@ class _StationList:
         return table
 
     def _numbers(self, index: int, has_units: bool = False) -> list[float] | None:
-        """Return a column as numbers, if they have the decimal sign of the coordinates and are no codes."""
-        coordinates = "." if self.is_frame else "".join(self._texts("latitude") + self._texts("longitude"))
-        if has_units and "," not in coordinates:
-            coordinates = "."
-        foreign = [sign for sign, other in (".,", ",.") if sign not in coordinates or other in coordinates]
+        """Return a column as numbers, if they have the list's decimal sign and are no codes."""
         texts = [row.cells[index] for row in self.rows]
         given = [text for text in texts if not self._is_missing(text)]
-        if not all(values.is_number(text) and not any(sign in text for sign in foreign) for text in given):
+        if not all(map(values.is_number, given)) or _signs_in(given) - {self._decimal_sign(given, has_units)}:
             return None
         if not has_units and any(re.match(r"0\d|\d{16}", text) for text in given):
             return None
         if len(given) == len(texts) and all(re.fullmatch(r"[+-]?\d{1,15}", text) for text in texts):
             return [int(values.number(text)) for text in texts]
         return [np.nan if self._is_missing(text) else values.number(text) for text in texts]
+
+    def _decimal_sign(self, numbers: list[str], has_units: bool) -> str | None:
+        """Return the decimal sign of a column, or None if it is in doubt. The coordinates show it, if they have one."""
+        signs = {"."} if self.is_frame else _signs_in(self._texts("latitude") + self._texts("longitude"))
+        if not signs:
+            # Unlike `1,234`, a number such as `300,5` cannot be one with a separator of thousands.
+            signs = _signs_in(text for text in numbers if not _THOUSANDS.fullmatch(text))
+        if not signs and has_units:
+            return "."
+        return signs.pop() if len(signs) == 1 else None
+
+
+def _signs_in(texts: Iterable[str]) -> set[str]:
+    return set("".join(texts)) & {".", ","}

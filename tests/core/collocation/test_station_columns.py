@@ -133,3 +133,17 @@ def test_an_error_names_the_row_of_a_data_frame():
         read_stations(frame().assign(lat=[52.1, 95]))
     with pytest.raises(nadc_core.ProductError, match="no columns name a latitude"):
         read_stations(frame().drop(columns="lat"))
+
+
+@pytest.mark.parametrize(
+    ("cells", "expected"),
+    [
+        (["300.5", "1.234"], [300.5, 1.234]),
+        (['"300,5"', '"1,234"'], [300.5, 1.234]),
+        (["1.234", "2.345"], ["1.234", "2.345"]),
+        (["300.5", '"300,5"'], ["300.5", "300,5"]),
+    ],
+)
+def test_beside_whole_coordinates_a_column_shows_its_own_decimal_sign(cells, expected):
+    table, _ = read("ozone", *cells)
+    assert table["ozone"].data.tolist() == expected
