@@ -32,7 +32,8 @@ def write(product: Product, output: Output, options: Options) -> None:
     group = _in_cf_terms(group)
     with NetcdfFile(output.file()) as file:
         write_groups(replace(product, load_groups=lambda _: {"": replace(group, attrs={})}), file, options)
-        title = " ".join(filter(None, [product.instrument, product.type, name]))
+        product_type = "" if product.type.lower() == name else product.type
+        title = " ".join(filter(None, [product.instrument, product_type, name]))
         attrs = root_attrs(product)
         own = {key: value for key, value in group.attrs.items() if key not in attrs}
         described = {"title": title, "history": f"written by nadc {__version__}"}
