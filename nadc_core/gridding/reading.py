@@ -1,7 +1,7 @@
 """Reads the measurements of one product that go into a map."""
 
 from collections.abc import Iterator
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from typing import NamedTuple
 
 import numpy as np
@@ -9,8 +9,16 @@ import numpy as np
 from nadc_core import NothingSelected, UsageError, sphere
 from nadc_core.gridding.settings import Settings
 from nadc_core.pipeline import parse_options, process
-from nadc_core.plugin import Array, Block, Group, Product, Variable
-from nadc_core.tables import BOUNDS, as_floats, choose_dataset, is_located, measurement_table, pixel_dims
+from nadc_core.plugin import Array, Group, Product
+from nadc_core.tables import (
+    BOUNDS,
+    as_floats,
+    choose_dataset,
+    is_located,
+    measurement_table,
+    pixel_dims,
+    with_cell_corners,
+)
 
 STEP_ATTRIBUTE = "step_degrees"
 """The attribute of a map that has the size of its cells."""
@@ -104,21 +112,8 @@ def _is_grid(group: Group) -> bool:
 
 def _with_cells(grid: Group) -> Group:
     """Give the cells of a grid corners that lie half a step from their centres, unless uneven ones have their own."""
-    # By way of text, single precision gives the decimal that was meant, and the edges meet those of the map exactly.
-    latitude, longitude = (grid[name].astype(str).astype(np.float64) for name in ("latitude", "longitude"))
-    heights, widths = np.abs(np.diff(latitude)), np.abs(sphere.wrap_longitude(np.diff(longitude)))
-    if BOUNDS[0] in grid and not all(np.allclose(gaps, gaps[:1], rtol=EVEN_WITHIN) for gaps in (heights, widths)):
-        return grid
-    steps = [float(gaps.min()) for gaps in (heights, widths) if len(gaps)] or [grid.attrs.get(STEP_ATTRIBUTE, 0.0)]
-    corners = (
-        (latitude[:, None] + steps[0] / 2 * np.array([-1, -1, 1, 1])).clip(-90, 90),
-        longitude[:, None] + steps[-1] / 2 * np.array([-1, 1, 1, -1]),
-    )
-    dims = [grid.variables[name].dims[0] for name in ("latitude", "longitude")]
-
-    def along_rows(block: Block, rows: slice) -> Block:
-        return {name: Variable(values[rows], (dim, "corner")) for name, values, dim in axes if dim == grid.dimension}
-
-    axes = list(zip(BOUNDS, corners, dims, strict=True))
-    constants = {name: Variable(values, (dim, "corner")) for name, values, dim in axes if dim != grid.dimension}
-    return replace(grid.assign(along_rows), constants=grid.constants | constants)
+    gaps = np.diff(grid["latitude"].astype(float)), sphere.wrap_longitude(np.diff(grid["longitude"].astype(float)))
+    if all(np.allclose(np.abs(gap), np.abs(gap[:1]), rtol=EVEN_WITHIN) for gap in gaps):
+        # Stored edges may be rounded, and would then not meet those of the map.
+        grid = grid.keep(lambda name: name not in BOUNDS)
+    return with_cell_corners(grid, grid.attrs.get(STEP_ATTRIBUTE, 0.0))

@@ -22,6 +22,7 @@ Go through many products in flat memory:
 
 from nadc_core.model.pixels import MEASUREMENT, is_index, pixel_dims, tabulate
 from nadc_core.model.standard import BOUNDS, STANDARD
+from nadc_core.selection.cells import with_cell_corners
 from nadc_core.tables.columns import as_floats, column, in_units, is_missing, join, read_rows, row_count, take_rows
 from nadc_core.tables.csv_text import write_csv
 from nadc_core.tables.measurements import choose_dataset, is_located, measurement_table
@@ -49,5 +50,6 @@ __all__ = [
     "row_count",
     "tabulate",
     "take_rows",
+    "with_cell_corners",
     "write_csv",
 ]
