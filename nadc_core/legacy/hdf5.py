@@ -6,7 +6,7 @@ An orbit may have 20,000 data sets, so this uses h5py's low-level API, which cos
 from __future__ import annotations
 
 import os
-from collections.abc import Iterable, Mapping
+from collections.abc import Hashable, Iterable, Mapping
 from contextlib import closing, suppress
 from functools import cache, lru_cache
 from pathlib import Path
@@ -20,6 +20,8 @@ from nadc_core.legacy.columns import Columns, blocks_of, converted, count_of, ev
 from nadc_core.legacy.hdf5_encoding import DEFLATE_LEVEL, Encoded, compound, dtype_of, encode
 from nadc_core.legacy.hdf5_items import Attributes, Item, NamedType, PerBlock, Ragged, Records, Values
 from nadc_core.plugin import Array, Block, map_blocks
+
+MAX_COPIED_BYTES, RECENT_TABLES = 64 << 10, 32
 
 
 def write(items: Iterable[Item], path: Path, *, compress: bool) -> None:
@@ -78,10 +80,29 @@ def _write_per_block(file: h5py.File, per_block: PerBlock, compress: bool) -> No
                 ready.append(encoded._replace(parts=list(encoded.parts)))
         return ready
 
+    recent_tables: dict[Hashable, str] = {}
     with closing(map_blocks(per_block.product, encode_block, groups=per_block.groups)) as results:
         for _, _, ready in results:
             for item in ready:
-                _write_item(file, item, compress)
+                if isinstance(item, Encoded) and item.attrs and item.nbytes <= MAX_COPIED_BYTES:
+                    _write_or_copy(file, item, recent_tables)
+                else:
+                    _write_item(file, item, compress)
+
+
+def _write_or_copy(file: h5py.File, table: Encoded, recent: dict[Hashable, str]) -> None:
+    """Write a table, or copy a recent one that is equal. `recent` has the paths of those by all that they hold.
+
+    Clusters repeat their geolocation, and a copy takes a quarter of the time of setting the attribute of each member.
+    """
+    contents = table.dtype, table.shape, tuple(table.attrs.items()), b"".join(table.parts)
+    if original := recent.get(contents):
+        h5o.copy(file.id, original.encode(), file.id, table.path.encode(), lcpl=_with_parents())
+        return
+    _write_dataset(file, table)
+    recent[contents] = table.path
+    if len(recent) > RECENT_TABLES:
+        del recent[next(iter(recent))]
 
 
 def _write_dataset(file: h5py.File, encoded: Encoded) -> None:

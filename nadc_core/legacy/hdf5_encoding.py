@@ -32,11 +32,15 @@ class Encoded(NamedTuple):
     attrs: Mapping[str, str]
     chunk_rows: int = 0
 
+    @property
+    def nbytes(self) -> int:
+        return prod(self.shape) * self.dtype.itemsize
+
 
 def encode(item: Records | Values, compress: bool) -> Encoded | None:
     """Return the data set of an item, with parts that are computed as they are taken. Values without rows have none."""
     plain = _encode_records(item) if isinstance(item, Records) else _encode_values(item)
-    if not (compress and plain and plain.shape and prod(plain.shape)):
+    if not (compress and plain and plain.shape and plain.nbytes):
         return plain
     row_bytes = prod(plain.shape[1:]) * plain.dtype.itemsize
     chunk_rows = min(max(CHUNK_BYTES // row_bytes, 1), plain.shape[0])
@@ -103,9 +107,17 @@ def _fill(records: Array, members: Sequence[Member], columns: Columns) -> None:
         if not isinstance(member.type, str):
             _fill(field, member.type, columns)
             continue
-        data = converted(evaluate(member.value or member.name, columns), member.type, member.name, member.scale)
+        data = evaluate(member.value or member.name, columns)
+        if member.scale != 1 or not _holds_all(field.dtype, data.dtype):
+            data = converted(data, field.dtype, member.name, member.scale)
         # One value for a row serves all its elements.
         field[...] = data.reshape((columns.rows,) + (1,) * (field.ndim - 1) if data.ndim == 1 else field.shape)
+
+
+@lru_cache(maxsize=256)
+def _holds_all(target: np.dtype[Any], source: np.dtype[Any]) -> bool:
+    """Say whether numbers can be assigned as they are, which spares a check and a copy."""
+    return target.kind in "iuf" and np.can_cast(source, target)
 
 
 def _whole_chunks(parts: Iterable[Array], chunk_bytes: int) -> Iterator[Array]:

@@ -1,5 +1,7 @@
 """Reads a whole product and collects what is wrong with it."""
 
+from collections import deque
+from collections.abc import Iterator
 from dataclasses import dataclass, field
 from pathlib import Path
 
@@ -7,6 +9,8 @@ from nadc_core.errors import ProductError, UnsupportedProduct
 from nadc_core.extension.options import Options
 from nadc_core.extension.processors import run_processors
 from nadc_core.model.product import Product
+from nadc_core.model.variable import compute_all
+from nadc_core.parallel.blocks import map_blocks
 from nadc_core.pipeline.opening import open_headers
 
 
@@ -67,10 +71,19 @@ def check(path: Path, options: Options) -> Report:
 
 
 def _read_everything(product: Product, report: Report) -> None:
+    """Read in parallel, which ends at the first fault. Only a product that has one is read again to find them all."""
+    try:
+        for group in product.groups.values():
+            compute_all(group.constants.values())
+        deque(map_blocks(product, lambda name, rows, block: compute_all(block.values()), quiet=True), maxlen=0)
+    except ProductError as first:
+        report.faults.extend([*_faults_of_blocks(product), first])
+
+
+def _faults_of_blocks(product: Product) -> Iterator[ProductError]:
     for group in product.groups.values():
         for rows in (None, *group.spans()):
             try:
-                for variable in (group.constants if rows is None else group.load(rows)).values():
-                    _ = variable.data
+                compute_all((group.constants if rows is None else group.load(rows)).values())
             except ProductError as fault:
-                report.faults.append(fault)
+                yield fault

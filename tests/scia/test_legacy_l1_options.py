@@ -223,6 +223,19 @@ def test_level_1c_gives_the_same_groups_as_its_source(made):
             assert np.frombuffer(child.read(8), ">u4")[1] == again["/ADS/STATES:dsr_time.secnd"][2]
 
 
+def test_the_offsets_of_level_1c_without_occultation_follow_the_lengths_of_its_records(made):
+    """The original takes the size of PMD and polarisation records from the occultation's, and errs without those."""
+    run(scia_nl1, "-no_occ", "-o", "child", made)
+    found, stored = hdf5("-nadir", "child.child"), Path("child.child").read_bytes()
+    with nadc_core.open("child.child") as child:
+        descriptors = child.native.descriptors
+    for member, dataset in (("offs_PMD", "nadir_pmd"), ("offs_POLV", "nadir_frac_pol")):
+        first = descriptors[dataset].offset
+        length = int.from_bytes(stored[first + 12 : first + 16], "big")  # it follows the record's time
+        is_nadir = found["/ADS/STATES:mds_type"] == 1
+        assert found[f"/ADS/STATES:{member}"][is_nadir].tolist() == [first, first + length]
+
+
 @pytest.mark.parametrize(
     ("variable", "value", "key"),
     [("SCIA_CORR_LOS", "1", "geoN_scia:los_azi_ang"), ("SCIA_CORR_PET", "0", "pixel_signal:")],

@@ -7,9 +7,21 @@ import h5py
 import numpy as np
 import pytest
 
+import nadc_core
 from nadc_core import OutputError
-from nadc_core.legacy import hdf5, text
-from nadc_core.legacy.layout import Attributes, Columns, Line, Member, Ragged, Records, Repeated, Values, stamps
+from nadc_core.legacy import hdf5, hdf5_encoding, text
+from nadc_core.legacy.layout import (
+    Attributes,
+    Columns,
+    Line,
+    Member,
+    PerBlock,
+    Ragged,
+    Records,
+    Repeated,
+    Values,
+    stamps,
+)
 from nadc_core.plugin import Group, Variable
 
 ROW = ("record",)
@@ -52,6 +64,47 @@ def test_hdf5_items(compress):
         assert (file["elements"].shape, file["squeezed"][()].tolist()) == ((3,), [2.5, -3])
         assert [row.tolist() for row in file["ragged"]] == [[], [1, 2], [3]]
         assert [row.tolist() for row in file["ragged_records"]] == [[], [(3, 8)], [(5, 9), (-6, 9)]]
+
+
+@pytest.mark.parametrize("chunk_bytes", [8, 16, 40, 1000])
+def test_chunks_may_begin_and_end_inside_a_block(chunk_bytes, monkeypatch):
+    monkeypatch.setattr(hdf5_encoding, "CHUNK_BYTES", chunk_bytes)
+    numbers = np.arange(1, 23).reshape(11, 2) * 257
+    group = replace(Group.from_block({"pair": Variable(numbers, (*ROW, "pair"))}), starts=(0, 1, 8))
+    members = [Member("pair", "u2", shape=(2,)), Member("one", "u1", lambda columns: 1)]
+    hdf5.write([Values("/v", group, "i4", "pair"), Records("/r", group, members)], Path("out.h5"), compress=True)
+    with h5py.File("out.h5") as file:
+        assert (file["v"].compression, file["v"].chunks) == ("gzip", (min(chunk_bytes // 8, 11), 2))
+        assert file["v"][()].tolist() == numbers.tolist() == file["r"]["pair"].tolist()
+        assert file["r"]["one"].tolist() == [1] * 11
+
+
+@pytest.mark.parametrize("compress", [False, True])
+@pytest.mark.parametrize("max_copied_bytes", [0, hdf5.MAX_COPIED_BYTES])
+def test_items_per_block_keep_what_little_tells_them_apart(compress, max_copied_bytes, sample, monkeypatch):
+    monkeypatch.setattr(hdf5, "MAX_COPIED_BYTES", max_copied_bytes)
+    tables = {
+        "first": ("u2", 1, "title"),
+        "equal": ("u2", 1, "title"),
+        "other_value": ("u2", 2, "title"),
+        "other_type": ("i2", 1, "title"),
+        "other_title": ("u2", 1, "other"),
+    }
+
+    def items(name, block):
+        folder = f"/{name}/{block['id'].data[0]}"
+        yield Attributes(folder, {"rows": np.uint8(len(block["id"].data))})
+        for table, (kind, value, title) in tables.items():
+            yield Records(f"{folder}/{table}/t", Columns.single({"x": value}), [Member("x", kind)], title)
+
+    with nadc_core.open(sample("gome-l2")) as product:
+        hdf5.write([PerBlock(product, {"g": GROUP}, items)], Path("out.h5"), compress=compress)
+    with h5py.File("out.h5") as file:
+        assert {name: folder.attrs["rows"].tolist() for name, folder in file["g"].items()} == {"7": [2], "9": [1]}
+        for folder in file["g"].values():
+            found = {name: folder[name]["t"] for name in folder}
+            assert {n: (t.dtype["x"].str[1:], *t["x"], t.attrs["TITLE"].decode()) for n, t in found.items()} == tables
+            assert found["first"] != found["equal"], "a copy is no link"
 
 
 @pytest.mark.parametrize("value", [256, -1, np.nan, 1e30])
