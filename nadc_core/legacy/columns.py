@@ -162,6 +162,27 @@ def evaluate(value: Value, columns: Columns, *, ragged: bool = False) -> Any:
     return values if values.ndim else np.broadcast_to(values, columns.rows)
 
 
+def shapes_of(value: Value, columns: Columns) -> Array | None:
+    """Return each row's own shape as (row, axis), if the value names a column in which some rows are padded."""
+    variable = columns._values[value] if isinstance(value, str) else None
+    if not isinstance(variable, Variable) or variable.counts is None:
+        return None
+    return None if (variable.counts.data == variable.data.shape[1:]).all() else variable.counts.data
+
+
+def flattened(value: Value, columns: Columns) -> tuple[Array, Array]:
+    """Return the values of all rows end to end without their padding, and how many each row has."""
+    data = evaluate(value, columns, ragged=not isinstance(value, str))
+    if isinstance(data, list):
+        return np.concatenate([np.ravel(row) for row in data]), np.array([np.size(row) for row in data])
+    if (shapes := shapes_of(value, columns)) is None:
+        return data.ravel(), np.full(columns.rows, data[0].size)
+    is_own = np.ones(data.shape, bool)
+    for indices, lengths in zip(np.indices(data.shape[1:], sparse=True), shapes.T, strict=True):
+        is_own &= indices < lengths.reshape(-1, *[1] * indices.ndim)
+    return data[is_own], is_own.reshape(columns.rows, -1).sum(axis=1)
+
+
 def converted(data: Array, dtype: DTypeLike, name: str, scale: float = 1) -> Array:
     """Convert values to the original's type. A number that the type cannot hold is refused, never wrapped."""
     data, target = np.asarray(data), np.dtype(dtype)

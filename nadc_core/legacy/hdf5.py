@@ -16,9 +16,9 @@ import h5py
 import numpy as np
 from h5py import h5a, h5d, h5f, h5g, h5o, h5p, h5s, h5t
 
-from nadc_core.legacy.columns import Columns, blocks_of, converted, count_of, evaluate
-from nadc_core.legacy.hdf5_encoding import DEFLATE_LEVEL, Encoded, compound, dtype_of, encode
+from nadc_core.legacy.hdf5_encoding import DEFLATE_LEVEL, Encoded, dtype_of, encode
 from nadc_core.legacy.hdf5_items import Attributes, Item, NamedType, PerBlock, Ragged, Records, Values
+from nadc_core.legacy.hdf5_ragged import write_ragged
 from nadc_core.plugin import Array, Block, map_blocks
 
 MAX_COPIED_BYTES, RECENT_TABLES = 64 << 10, 32
@@ -65,9 +65,7 @@ def _write_item(file: h5py.File, item: Item | Encoded, compress: bool) -> None:
         case PerBlock():
             _write_per_block(file, item, compress)
         case Ragged():
-            dtype, shape = h5py.vlen_dtype(dtype_of(item.member.type)), (count_of(item.rows),)
-            dataset = file.create_dataset(item.path, shape, dtype)
-            _write_rows(dataset.id, shape, (_ragged(item, columns, dtype) for columns in blocks_of(item.rows)), None)
+            write_ragged(file, item, compress)
 
 
 def _write_per_block(file: h5py.File, per_block: PerBlock, compress: bool) -> None:
@@ -120,7 +118,7 @@ def _write_dataset(file: h5py.File, encoded: Encoded) -> None:
 
 
 def _write_rows(
-    dataset: h5d.DatasetID, shape: tuple[int, ...], parts: Iterable[Array], memory_type: h5t.TypeID | None
+    dataset: h5d.DatasetID, shape: tuple[int, ...], parts: Iterable[Array], memory_type: h5t.TypeID
 ) -> None:
     """Write arrays of rows one after the other."""
     start = 0
@@ -131,21 +129,6 @@ def _write_rows(
             in_file.select_hyperslab((start, *[0] * (len(shape) - 1)), in_memory.shape)
         dataset.write(in_memory, in_file, np.ascontiguousarray(part), memory_type)
         start += len(part)
-
-
-def _ragged(item: Ragged, columns: Columns, dtype: np.dtype[Any]) -> Array:
-    member = item.member
-    if isinstance(member.type, str):
-        values = evaluate(member.value or member.name, columns, ragged=True)
-        rows = [converted(row, member.type, item.path, member.scale).ravel() for row in values]
-    else:
-        first = next(inner for inner in member.type if isinstance(inner.type, str) and not inner.shape)
-        rows = list(compound(member.type, columns, (evaluate(first.value or first.name, columns)[0].size,)))
-    counts = [None] * len(rows) if item.counts is None else evaluate(item.counts, columns).tolist()
-    elements = np.empty(len(rows), dtype)
-    for index, (row, count) in enumerate(zip(rows, counts, strict=True)):
-        elements[index] = np.array(row[:count])
-    return elements
 
 
 def _write_attributes(file: h5py.File, item: Attributes) -> None:

@@ -9,7 +9,7 @@ import pytest
 
 import nadc_core
 from nadc_core import OutputError
-from nadc_core.legacy import hdf5, hdf5_encoding, text
+from nadc_core.legacy import hdf5, hdf5_encoding, hdf5_ragged, text
 from nadc_core.legacy.layout import (
     Attributes,
     Columns,
@@ -105,6 +105,30 @@ def test_items_per_block_keep_what_little_tells_them_apart(compress, max_copied_
             found = {name: folder[name]["t"] for name in folder}
             assert {n: (t.dtype["x"].str[1:], *t["x"], t.attrs["TITLE"].decode()) for n, t in found.items()} == tables
             assert found["first"] != found["equal"], "a copy is no link"
+
+
+@pytest.mark.parametrize("min_rows", [0, 1000], ids=["descriptors", "arrays"])
+@pytest.mark.parametrize("compress", [False, True])
+def test_ragged_rows_are_the_same_either_way(compress, min_rows, monkeypatch):
+    monkeypatch.setattr(hdf5_ragged, "MIN_ROWS_FOR_DESCRIPTORS", min_rows)
+    random = np.random.default_rng(0)
+    padded, shapes = random.integers(0, 999, (300, 3, 4)), random.integers(0, 4, (300, 2))
+    block = {"matrix": Variable(padded, (*ROW, "y", "x"), counts=Variable(shapes, (*ROW, "axis")))}
+    group = replace(Group.from_block(block), starts=(0, 1, 200))
+    items = [
+        Ragged("/own", group, Member("matrix", "i2")),
+        Ragged("/listed", group, Member("", "f8", lambda rows: rows.unpadded("matrix")), lambda rows: 2),
+        Ragged("/records", group, Member("", [Member("matrix", "u2"), Member("one", "u1", lambda rows: 1)])),
+        Ragged("/empty", group, Member("matrix", "f4"), lambda rows: 0),
+    ]
+    hdf5.write(items, Path("out.h5"), compress=compress)
+    own = [matrix[:height, :width].ravel().tolist() for matrix, (height, width) in zip(padded, shapes, strict=True)]
+    with h5py.File("out.h5") as file:
+        assert [row.tolist() for row in file["own"]] == own
+        assert [row.tolist() for row in file["listed"]] == [row[:2] for row in own]
+        assert [row.tolist() for row in file["records"]] == [[(n, 1) for n in matrix.flat] for matrix in padded]
+        assert [len(row) for row in file["empty"]] == [0] * 300
+        assert (file["own"].id.get_storage_size() < 300 * hdf5_ragged.REFERENCE_BYTES) == compress
 
 
 @pytest.mark.parametrize("value", [256, -1, np.nan, 1e30])

@@ -31,9 +31,11 @@ def hdf5(product: Product, options: Options) -> Iterator[Item]:
     tables = l2_tables.OFFLINE if is_offline else l2_tables.NEAR_REAL_TIME
     for name, group, table in _data_sets(product, options, tables):
         path = table.path.format(name)
-        yield Records(path, group, table.members, table.title.format(name))
+        # The table and its arrays then share one walk through the records. A longer data set is left in blocks.
+        rows = Columns.of(group) if len(list(group.spans())) == 1 else group
+        yield Records(path, rows, table.members, table.title.format(name))
         for array in table.arrays:
-            yield Ragged(f"{dirname(path)}/{array.name}", group, array, table.counts.get(array.name))
+            yield Ragged(f"{dirname(path)}/{array.name}", rows, array, table.counts.get(array.name))
 
 
 def meta(product: Product, options: Options) -> Iterator[TextFile]:
