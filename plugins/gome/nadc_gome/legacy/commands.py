@@ -7,7 +7,6 @@ from pkgutil import resolve_name
 from nadc_core import UsageError
 from nadc_core.legacy import REGION, TIME, Flag, Program, Request, kind_flags
 from nadc_gome import LEVEL_1, LEVEL_2
-from nadc_gome.calibration import steps
 
 SCIENCE_BANDS = "1a,1b,2a,2b,3,4"
 NO_BANDS = "none"
@@ -69,6 +68,8 @@ def _choose_parts(request: Request) -> None:
 
 
 def _refuse_reflectance(request: Request) -> None:
+    from nadc_gome.calibration import steps  # which imports numpy, and so must wait until the process is set up
+
     for name in request.given.keys() & set(steps.OPTIONS):
         with suppress(ValueError):  # a wrong step is reported when the options are parsed
             if "R" in steps.parse(request.options[name]):
