@@ -6,6 +6,7 @@ import errno
 import faulthandler
 import gc
 import itertools
+import math
 import os
 import select
 import signal
@@ -14,7 +15,7 @@ import time
 import zlib
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager, suppress
-from functools import partial
+from functools import cache, partial
 from pathlib import Path
 from threading import Lock, active_count
 from typing import IO, Any
@@ -33,7 +34,12 @@ KEPT_FREE_BYTES = 64 << 20
 WORKER_NICENESS = 5
 # The system still lists a thread for a moment after it has been joined.
 THREAD_EXIT_S = 0.05
-_CGROUP_LIMITS = ("/sys/fs/cgroup/memory.max", "/sys/fs/cgroup/memory/memory.limit_in_bytes")
+_PROC, _CGROUPS = Path("/proc"), Path("/sys/fs/cgroup")
+# For each version of control groups, the files with a group's limit and use, and the statistic of its idle page cache.
+_MEMORY_FILES = (
+    ("memory.max", "memory.current", "inactive_file"),
+    ("memory.limit_in_bytes", "memory.usage_in_bytes", "total_inactive_file"),
+)
 # The time that a command has for tidying up after a signal, and how often it is reminded meanwhile.
 ENDING_GRACE_S, REMINDER_S = 8, 0.1
 
@@ -44,8 +50,33 @@ _watchdogs: list[tuple[int, int]] = []
 
 
 def usable_cores() -> int:
-    """Return the number of cores that this process may use."""
-    return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
+    """Return the number of cores that this process may use, by its affinity and by a container's quota."""
+    cores = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
+    return math.ceil(min(cores, _quota_cores()))
+
+
+@cache
+def _quota_cores() -> float:
+    quotas = [math.inf]
+    for group in _control_groups("cpu"):
+        for names in (["cpu.max"], ["cpu.cfs_quota_us", "cpu.cfs_period_us"]):
+            with suppress(ValueError, OSError):  # a group without a quota has "max" or -1
+                quota_us, period_us = (int(word) for name in names for word in (group / name).read_bytes().split())
+                quotas.append(quota_us / period_us)
+    return min(quota for quota in quotas if quota > 0)
+
+
+def _control_groups(controller: str) -> list[Path]:
+    """Return the folders of this process's control group and of those above it, whose limits hold for it too."""
+    groups: list[Path] = []
+    with suppress(ValueError, OSError):
+        for line in os.fsdecode((_PROC / "self/cgroup").read_bytes()).splitlines():
+            _, controllers, path = line.split(":", 2)
+            if not controllers or controller in controllers.split(","):  # version 2 has one tree for all
+                top, own = _CGROUPS / controller if controllers else _CGROUPS, Path(path.lstrip("/"))
+                # A container may see its own group at the top, and none of the folders on the way to it.
+                groups += [top / folder for folder in (own, *own.parents)]
+    return groups
 
 
 def memory_limit_bytes() -> float:
@@ -59,10 +90,26 @@ def memory_limit_bytes() -> float:
     limits = [address_space_limit_bytes()]
     with suppress(AttributeError, ValueError, OSError):
         limits.append(os.sysconf("SC_PHYS_PAGES") * os.sysconf("SC_PAGE_SIZE"))
-    for name in _CGROUP_LIMITS:
+    for group, (limit_file, _, _) in itertools.product(_control_groups("memory"), _MEMORY_FILES):
         with suppress(ValueError, OSError):
-            limits.append(int(Path(name).read_text("ascii")))
+            limits.append(int((group / limit_file).read_bytes()))
     return min(limit for limit in limits if limit > 0)
+
+
+def available_memory_bytes() -> float:
+    """Return how much of `memory_limit_bytes` is not in use, on the machine and in a container."""
+    amounts = [memory_limit_bytes()]
+    with suppress(KeyError, ValueError, OSError):
+        amounts.append(_statistics(_PROC / "meminfo")["MemAvailable:"] * 1024)
+    for group, (limit_file, use_file, idle_cache) in itertools.product(_control_groups("memory"), _MEMORY_FILES):
+        with suppress(KeyError, ValueError, OSError):
+            limit, used = (int((group / name).read_bytes()) for name in (limit_file, use_file))
+            amounts.append(limit - used + _statistics(group / "memory.stat")[idle_cache])
+    return min(amounts)
+
+
+def _statistics(path: Path) -> dict[str, int]:
+    return {name: int(value) for name, value, *_ in map(str.split, path.read_text("ascii").splitlines())}
 
 
 def address_space_limit_bytes() -> float:

@@ -19,14 +19,19 @@ from nadc_core.pipeline import Input, installed
 from nadc_core.plugin import Output
 from nadc_core.workers import Workers
 
+TaskResult = tuple[Task, Outcome | NadcError]
+
 logger = logging.getLogger(__name__)
 
 
 class Batch:
-    """The conversion of many `inputs`. `skipped` has those that are complete already, and `run` converts the others."""
+    """The conversion of many `inputs`. `skipped` has those that are complete already, and `run` converts the others.
 
-    def __init__(self, plan: Plan, inputs: Sequence[Input], *, resume: bool) -> None:
-        self._plan = plan
+    With `in_order`, a product that is finished early waits for its name until those before it have theirs.
+    """
+
+    def __init__(self, plan: Plan, inputs: Sequence[Input], *, resume: bool, in_order: bool = False) -> None:
+        self._plan, self._in_order = plan, in_order
         variables = [option.envvar for option in installed().options.values() if option.envvar]
         self._environment = {name: os.environ[name] for name in variables if os.environ.get(name)}
         try:
@@ -80,7 +85,8 @@ class Batch:
     def _convert(self, workers: Workers, staging: Path) -> Iterator[tuple[Task, Outcome]]:
         try:
             for tasks in self._turns(staging):
-                for task, result in workers.map(run_task, tasks):
+                results = workers.map(run_task, tasks)
+                for task, result in _in_order_of(tasks, results) if self._in_order else results:
                     yield task, failure(task.input, result) if isinstance(result, NadcError) else result
         except NadcError as error:
             raise NadcError(f"{error}\n--resume goes on from here.") from error
@@ -140,6 +146,15 @@ class Batch:
         # By inode, which also holds where the file system ignores letter case.
         if _inode(final) in self._protected:
             raise OutputError(f"{final}: is an input, or the output of another\nChoose another folder with -o.")
+
+
+def _in_order_of(tasks: Sequence[Task], results: Iterator[TaskResult]) -> Iterator[TaskResult]:
+    finished: dict[Path, TaskResult] = {}
+    for task in tasks:
+        while task.staging not in finished:
+            result = next(results)
+            finished[result[0].staging] = result
+        yield finished.pop(task.staging)
 
 
 def _inode(path: Path) -> tuple[int, int] | None:

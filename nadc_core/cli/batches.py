@@ -16,6 +16,7 @@ from nadc_core.io.inputs import Input
 from nadc_core.io.output import Output
 from nadc_core.terminal import complain, printable, progress_bar, tally
 from nadc_core.workers import Workers
+from nadc_core.workers.pool import default_jobs
 
 NOT_DONE = "not done"
 STATUSES = (CONVERTED, SKIPPED, EMPTY, PASSED_OVER, FAILED, NOT_DONE)
@@ -26,17 +27,24 @@ REPORT_START = b'{\n  "counts":'
 
 def choose_runner(jobs: int | None, scheduler: str | None, time_limit_s: float | None = None) -> Workers:
     # A batch always has a process, so that a product which crashes its reader does not end the others.
-    jobs = 1 if jobs is None and scheduler is None else jobs
+    jobs = default_jobs() if jobs is None and scheduler is None else jobs
     time_limit_s = DEFAULT_TIME_LIMIT_S if time_limit_s is None else time_limit_s
     return Workers(jobs, scheduler, partial(complain, "warning"), time_limit_s=time_limit_s)
 
 
 def run_batch(
-    plan: Plan, inputs: Sequence[Input], runner: Workers, *, resume: bool, report: Path | None, quiet: bool
+    plan: Plan,
+    inputs: Sequence[Input],
+    runner: Workers,
+    *,
+    resume: bool,
+    in_order: bool,
+    report: Path | None,
+    quiet: bool,
 ) -> int:
     """Run it and give the exit status. The summary and the report also come after an interruption."""
     started = time.monotonic()
-    batch = Batch(plan, inputs, resume=resume)
+    batch = Batch(plan, inputs, resume=resume, in_order=in_order)
     if report:
         _check_report(report, plan)
     entries = {item: _entry(Outcome(item, NOT_DONE)) for item in batch.inputs}

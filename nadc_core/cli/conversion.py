@@ -40,7 +40,7 @@ def convert(
     merge: Annotated[bool, _for_batches("--merge", "Write all measurements as one table, in order of time.")] = False,
     jobs: Annotated[
         int | None,
-        _for_batches("--jobs", "Products at once. Default: 1, or the cores with --merge", metavar="N", min=1),
+        _for_batches("--jobs", "Products at once. Default: the cores, within the free memory", metavar="N", min=1),
     ] = None,
     resume: Annotated[bool, _for_batches("--resume", "Skip what is complete and has the same options.")] = False,
     report: Annotated[Path | None, _for_batches("--report", "Write each outcome as JSON.", metavar="FILE")] = None,
@@ -91,7 +91,9 @@ def convert(
     runner = choose_runner(jobs, scheduler, time_limit)
     files = find_inputs(named, leave_out=folder if output else None)
     plan = Plan(folder, name, writer.name, options.given, overwrite)
-    raise typer.Exit(run_batch(plan, files, runner, resume=resume, report=report, quiet=quiet))
+    # A script that does not ask for several jobs gets the same results and printed lines on any number of cores.
+    in_order = jobs is None and scheduler is None
+    raise typer.Exit(run_batch(plan, files, runner, resume=resume, in_order=in_order, report=report, quiet=quiet))
 
 
 def _show(done: Conversion, origin: str, quiet: bool) -> None:

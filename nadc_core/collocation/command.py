@@ -36,7 +36,9 @@ VariableB = Annotated[str | None, _option("[DATASET/]NAME", "The variable of B, 
 WhereB = Annotated[str | None, _option("EXPR", "As --where, for the measurements of B.", rich_help_panel="Selection")]
 MissingValue = Annotated[str | None, _option("VALUE,...", "What stands for no value in a list of stations: -999.")]
 KeepFlagged = Annotated[bool, typer.Option("--keep-flagged", help="Pair measurements whose `valid` is 0 too.")]
-Jobs = Annotated[int | None, _option("N", "Processes that read the products. Default: one for each core.", min=1)]
+Jobs = Annotated[
+    int | None, _option("N", "Processes that read the products. Default: the cores, within the free memory.", min=1)
+]
 Overwrite = Annotated[bool, typer.Option("--overwrite", help="Replace existing output.")]
 Quiet = Annotated[bool, typer.Option("--quiet", "-q", help="Print only warnings and errors.")]
 

@@ -165,7 +165,7 @@ def collocate(
     keep_flagged
         Whether to pair measurements whose `valid` is 0 too.
     jobs
-        The number of processes that read the products. By default each core reads, up to four.
+        The number of processes that read the products. By default each core reads, within the free memory.
     overwrite
         Whether to replace an existing output. An input is never replaced.
     **options

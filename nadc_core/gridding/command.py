@@ -37,7 +37,7 @@ def grid(
     quiet: Annotated[bool, typer.Option("--quiet", "-q", help="Print only warnings and errors.")] = False,
     skip_bad: Annotated[bool, _for_many("--skip-bad", "Pass over a product that fails, with a warning.")] = False,
     jobs: Annotated[
-        int | None, _for_many("--jobs", "Processes. Default: one for each core.", metavar="N", min=1)
+        int | None, _for_many("--jobs", "Processes. Default: the cores, within the free memory.", metavar="N", min=1)
     ] = None,
     scheduler: Annotated[str | None, _for_many("--scheduler", "Run on a Dask cluster.", metavar="ADDRESS")] = None,
     **options: Any,

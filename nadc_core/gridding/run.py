@@ -56,7 +56,7 @@ def grid(
     skip_bad
         Whether to pass over a product that is damaged or lacks the variable. The attribute `warnings` then names it.
     jobs
-        The number of processes that read the products. By default each core reads, up to four.
+        The number of processes that read the products. By default each core reads, within the free memory.
     scheduler
         The address of a Dask scheduler, whose workers then read them.
     **options

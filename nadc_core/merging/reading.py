@@ -34,7 +34,7 @@ def read(inputs: PathLike | Iterable[PathLike], *, jobs: int | None = None, **op
     inputs
         Files, folders, patterns, and archives of several products.
     jobs
-        The number of processes that read. By default each core reads, up to four.
+        The number of processes that read. By default each core reads, within the free memory.
     **options
         The options of `nadc.open`, such as `fields`, `where`, `units`, `time` and `region`. Without `fields`, the table
         has all variables and quantities of each product's data set.

@@ -14,7 +14,7 @@ from nadc_core.terminal import complain, printable, progress_bar
 
 _AS_HELP = "radiance, reflectance, or for IASI brightness-temperature."
 _TO_HELP = "netcdf (no groups), harp, or another format of `nadc convert`. Default: by the ending, and else netcdf."
-_JOBS_HELP = "Processes. Default: one for each core."
+_JOBS_HELP = "Processes. Default: the cores, within the free memory."
 
 
 def spectra(

@@ -39,7 +39,7 @@ def spectra(
     as_
         `radiance`, `reflectance` or `brightness-temperature`.
     jobs
-        The number of processes that read. By default each core reads, up to four.
+        The number of processes that read. By default each core reads, within the free memory.
     **options
         The options of `nadc.open`, such as `cal`, `kind`, `time`, `region` and `where`. `fields` adds variables.
 

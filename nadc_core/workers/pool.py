@@ -8,7 +8,7 @@ from contextlib import ExitStack, closing
 from typing import TypeVar
 
 from nadc_core.errors import NadcError, UsageError
-from nadc_core.parallel.blocks import thread_count
+from nadc_core.system import available_memory_bytes, usable_cores
 from nadc_core.workers.cluster import Cluster
 from nadc_core.workers.forks import ForksOrThreads
 from nadc_core.workers.local import Processes, Surroundings, Threads
@@ -18,16 +18,24 @@ Result = TypeVar("Result")
 
 # Three years. The system's timers overflow on much more.
 LONGEST_TIME_LIMIT_S = 1e8
+# The largest conversions take up to 400 MB, and the rest leaves room for the parent and for the page cache.
+MEMORY_PER_JOB_BYTES = 500e6
 
 logger = logging.getLogger(__name__)
+
+
+def default_jobs() -> int:
+    """Return how many products to work on at once: one for each usable core, as far as the free memory allows."""
+    return max(int(min(usable_cores(), available_memory_bytes() / MEMORY_PER_JOB_BYTES)), 1)
 
 
 class Workers:
     """Workers for many products. They start when a `with` block has work for them, and end with it.
 
     A process has the caller's working folder and options from the environment. If it crashes, it takes only its item
-    along. With neither `jobs` nor `scheduler`, there is a worker for each core, and four at most. Those are
-    copies of this process where it has no other thread, and otherwise threads; a crash then ends all.
+    along. With neither `jobs` nor `scheduler`, there is a worker for each core that the process may use, as far as
+    there are 500 MB of free memory for each. Those are copies of this process where it has no other thread, and
+    otherwise up to four threads; a crash then ends all.
 
     Parameters
     ----------
@@ -119,7 +127,7 @@ class Workers:
         elif self._jobs:
             pool = Processes(self._jobs, Surroundings.here(self._time_limit_s), self._warn)
         else:
-            pool = ForksOrThreads(thread_count())
+            pool = ForksOrThreads(default_jobs())
         self._pool = self._stack.enter_context(closing(pool))
         return self
 

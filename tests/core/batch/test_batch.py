@@ -51,6 +51,8 @@ def open_toy(source, options):
             libc, mutex = ctypes.PyDLL(None), ctypes.create_string_buffer(128)
             libc.pthread_mutex_lock(mutex)
             libc.pthread_mutex_lock(mutex)
+        while word == "last" and not list(Path("out").glob(".nadc-*/0-2")):
+            time.sleep(0.02)
         if word == "bug":
             raise KeyError("a bug")
         if word == "wait" and not Path("waiting").exists():
@@ -146,6 +148,13 @@ def test_neither_bad_products_nor_dying_workers_stop_the_rest(jobs, toys, sample
     report = json.loads(Path("report.json").read_text())
     assert (report["counts"]["failed"], report["inputs"][0]["files"]) == (4, ["out/0.h5"])
     assert "No such file" in report["inputs"][-1]["message"]
+
+
+def test_by_default_all_cores_work_and_the_files_come_in_order(toys, nadc, monkeypatch):
+    monkeypatch.setattr("nadc_core.cli.batches.default_jobs", lambda: 2)
+    # The first product waits until the second is done and the third has begun, so one job would never end it.
+    toys("last", "fine", "fine")
+    assert nadc("convert", "in", "-o", "out", "--time-limit", 60).out.split() == ["out/0.h5", "out/1.h5", "out/2.h5"]
 
 
 def test_two_inputs_never_share_an_output_and_no_input_is_replaced(toys, nadc):
@@ -254,7 +263,7 @@ def test_an_interruption_leaves_only_whole_files_and_can_be_resumed(ending, toys
         signal.signal(signal.SIGINT, signal.default_int_handler)
 
     with subprocess.Popen([*NADC, *words], preexec_fn=as_from_a_terminal) as run:
-        until(Path("waiting").exists)
+        until(lambda: Path("waiting").exists() and Path("out/0.h5").exists())
         assert list(Path("out").glob("*/*/*.part"))
         run.send_signal(ending)
     assert run.returncode == (-ending if ending == signal.SIGKILL else 128 + ending)

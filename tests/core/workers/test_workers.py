@@ -12,7 +12,7 @@ import json, os, sys, threading
 from nadc.process import command_process
 with command_process():
     import nadc, nadc_core.workers.pool as pool
-    pool.thread_count = lambda: 2
+    pool.default_jobs = lambda: 2
     if sys.argv[1] == "threads":
         threading.Thread(target=threading.Event().wait, daemon=True).start()
     def square(number):
