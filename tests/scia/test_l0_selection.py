@@ -7,7 +7,7 @@ import numpy as np
 import pytest
 
 import nadc_core
-from nadc_scia.l0 import channels, column, stretches
+from nadc_scia.l0 import channels, column, segments
 from tests.scia.l0_support import clusters_of, product_of, simulated
 
 
@@ -63,7 +63,7 @@ def test_a_selection_that_cannot_be_met_is_explained(words, status, message, pat
 
 
 def test_pixels_are_the_same_read_cluster_by_cluster_from_scattered_packets(whole, monkeypatch):
-    monkeypatch.setattr(stretches, "STRETCH_BYTES", 60_000)
+    monkeypatch.setattr(segments, "SEGMENT_BYTES", 60_000)
     monkeypatch.setattr(channels, "PACKETS_PER_BLOCK", 7)
     monkeypatch.setattr(column, "PAGE_ROWS", 8)
     scattered = [simulated()[number] for number in np.random.default_rng(0).permutation(len(simulated()))]

@@ -6,8 +6,10 @@ add_aliases(
     __name__,
     {
         **{f"{folder}.offer": f"{folder}.register" for folder in ("l0", "l1", "l2", "legacy")},
+        "l0.found": "l0.stored_packets",
         "l0.sample": "samples.l0",
         "l0.sample_packets": "samples.l0_packets",
+        "l0.stretches": "l0.segments",
         "l1.calibration": "calibration",
         "l1.formulas": "calibration.formulas",
         "l1.notation": "calibration.notation",

@@ -5,7 +5,7 @@ from typing import NamedTuple
 from nadc_specs.scia.l0 import CHANNEL_PIXELS
 
 
-class Cluster(NamedTuple):
+class ClusterDefinition(NamedTuple):
     """`id` counts from 0 in each channel, and `start` from 0 to 8191 over all of them, in read-out order."""
 
     channel: int
@@ -14,14 +14,14 @@ class Cluster(NamedTuple):
     length: int
 
 
-def _layout(*channels: list[int | tuple[int, int]]) -> tuple[Cluster, ...]:
+def _layout(*channels: list[int | tuple[int, int]]) -> tuple[ClusterDefinition, ...]:
     """A cluster is its first pixel and its length, or its length alone if it adjoins the one before."""
     clusters = []
     for before, entries in enumerate(channels):
         end = 0
         for number, entry in enumerate(entries):
             first, length = entry if isinstance(entry, tuple) else (end, entry)
-            clusters.append(Cluster(before + 1, number, before * CHANNEL_PIXELS + first, length))
+            clusters.append(ClusterDefinition(before + 1, number, before * CHANNEL_PIXELS + first, length))
             end = first + length
     return tuple(clusters)
 

@@ -1,6 +1,6 @@
 """What each calibration step does to a group of spectra.
 
-A step takes a `Target` and returns the function that corrects the signal of a block.
+A step takes a `GroupToCalibrate` and returns the function that corrects the signal of a block.
 """
 
 from collections.abc import Callable, Mapping
@@ -12,7 +12,7 @@ from nadc_core.plugin import Array, Block, Group, Product, Variable, flag_values
 from nadc_gome.calibration import formulas
 from nadc_gome.ground_pixels import RECORD
 from nadc_gome.l1 import key_data
-from nadc_gome.l1.file import NOT_READ_OUT, Level1File
+from nadc_gome.l1.file import NOT_READ_OUT, GomeLevel1File
 from nadc_gome.l1.key_data import SMALLEST_DIVISOR
 from nadc_gome.l1.spectra import PIXEL
 from nadc_specs.gome import l1
@@ -22,7 +22,7 @@ Correction = Callable[[Array, Block], Array]
 
 
 @dataclass
-class Target:
+class GroupToCalibrate:
     """A group to calibrate, among all `groups` as they were before this step.
 
     A step may fill `added` with variables for the group, and `shared` with what its other bands can use too.
@@ -36,7 +36,7 @@ class Target:
     added: Block = field(default_factory=dict)
 
     def __post_init__(self) -> None:
-        self.file = self.product.native_as(Level1File)
+        self.file = self.product.native_as(GomeLevel1File)
         self.keys = self.file.key_data
         self.owners = self.file.measurements[self.source]
         self.group = self.groups[f"{self.source}/{self.band}"]
@@ -58,7 +58,7 @@ def _positive_seconds(block: Block) -> Array:
     return np.where(seconds > 0, seconds, np.nan)
 
 
-def dark(target: Target) -> Correction:
+def dark(target: GroupToCalibrate) -> Correction:
     sets = target.keys.of_band(target.band, target.keys.dark)
 
     def correct(signal: Array, block: Block) -> Array:
@@ -68,7 +68,7 @@ def dark(target: Target) -> Correction:
     return correct
 
 
-def peltier(target: Target) -> Correction | None:
+def peltier(target: GroupToCalibrate) -> Correction | None:
     if target.band != "band_1a":
         return None
     output, used = target.owners["pe_entry"][:, 0].view(np.int16), int(target.keys["n_pelt"])
@@ -91,14 +91,14 @@ def peltier(target: Target) -> Correction | None:
     return lambda signal, block: signal - by_owner[block["measurement_index"].data]
 
 
-def gain(target: Target) -> Correction:
+def gain(target: GroupToCalibrate) -> Correction:
     factors = target.keys.of_band(target.band, target.keys["p2p_gain"])
     attrs = {"long_name": "whether the pixel's gain is 0, so that its signal is no measurement"}
     target.added["zero_gain"] = Variable((factors == 0).view("u1"), (PIXEL,), attrs | flag_values({0: "no", 1: "yes"}))
     return lambda signal, block: signal * factors
 
 
-def straylight(target: Target) -> Correction:
+def straylight(target: GroupToCalibrate) -> Correction:
     keys, channel, pixels = target.keys, target.keys.channel(target.band), target.keys.pixels(target.band)
     pair = slice(2 * channel, 2 * channel + 2)
     mirrors = list(zip(keys["ghst_p1"][pair].tolist(), (keys["ghst_p4"][pair] / 100).tolist(), strict=True))
@@ -123,7 +123,7 @@ def straylight(target: Target) -> Correction:
 class _Half:
     """The other band of a channel."""
 
-    def __init__(self, target: Target, band: str) -> None:
+    def __init__(self, target: GroupToCalibrate, band: str) -> None:
         self._pixels = target.keys.pixels(band)
         self._group = target.groups.get(f"{target.source}/{band}", Group())
         self._read_out = target.owners["ind_spb"][:, l1.BANDS.index(band)] != NOT_READ_OUT
@@ -146,11 +146,11 @@ class _Half:
         return (rows >= 0) * len(self._pixels)
 
 
-def normalise(target: Target) -> Correction:
+def normalise(target: GroupToCalibrate) -> Correction:
     return lambda signal, block: signal / _positive_seconds(block)
 
 
-def polarisation(target: Target) -> Correction:
+def polarisation(target: GroupToCalibrate) -> Correction:
     target.check_reference_grid()
     is_band_1a = target.band == "band_1a"
 
@@ -173,7 +173,7 @@ def polarisation(target: Target) -> Correction:
     return correct
 
 
-def bsdf(target: Target) -> Correction:
+def bsdf(target: GroupToCalibrate) -> Correction:
     wavelength = target.keys.of_band(target.band, target.keys.reference_grid)
     directions = target.owners["sza"]
 
@@ -185,7 +185,7 @@ def bsdf(target: Target) -> Correction:
     return correct
 
 
-def response(target: Target) -> Correction:
+def response(target: GroupToCalibrate) -> Correction:
     target.check_reference_grid()
 
     def correct(signal: Array, block: Block) -> Array:
@@ -195,7 +195,7 @@ def response(target: Target) -> Correction:
     return correct
 
 
-def albedo(target: Target) -> Correction:
+def albedo(target: GroupToCalibrate) -> Correction:
     def correct(signal: Array, block: Block) -> Array:
         irradiance = target.keys.irradiance(target.band, target.of_owner("ind_spc", block))
         return formulas.divide(signal, irradiance, SMALLEST_DIVISOR)
@@ -203,7 +203,7 @@ def albedo(target: Target) -> Correction:
     return correct
 
 
-def reflectance(target: Target) -> Correction:
+def reflectance(target: GroupToCalibrate) -> Correction:
     def correct(signal: Array, block: Block) -> Array:
         zenith = block["solar_zenith_angle"].data.astype(np.float64)
         factor = np.where(zenith < 90, np.pi / np.cos(np.radians(zenith)), np.nan)
@@ -212,7 +212,7 @@ def reflectance(target: Target) -> Correction:
     return correct
 
 
-def photons(target: Target) -> Correction:
+def photons(target: GroupToCalibrate) -> Correction:
     def correct(signal: Array, block: Block) -> Array:
         photons = signal * block["wavelength"].data
         photons *= formulas.PHOTON_FACTOR
@@ -221,7 +221,7 @@ def photons(target: Target) -> Correction:
     return correct
 
 
-Step = Callable[[Target], Correction | None]
+Step = Callable[[GroupToCalibrate], Correction | None]
 FOR_SPECTRA: dict[str, Step] = {
     "L": dark,
     "A": peltier,

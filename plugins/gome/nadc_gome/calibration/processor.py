@@ -10,8 +10,8 @@ import numpy as np
 
 from nadc_core.plugin import Array, Block, Group, Options, Product, Variable
 from nadc_gome.calibration import corrections, pmd_corrections, steps
-from nadc_gome.calibration.corrections import Correction, Target
-from nadc_gome.l1.measurements import EARTHSHINE, OWNERS
+from nadc_gome.calibration.corrections import Correction, GroupToCalibrate
+from nadc_gome.l1.measurements import EARTHSHINE, MEASUREMENT_TABLES
 from nadc_gome.l1.spectra import PMD
 from nadc_specs.gome.l1 import SCIENCE_BANDS
 
@@ -36,7 +36,7 @@ def run(letter: str, product: Product, options: Options) -> str | None:
     for source, band, plan in _plans(product, options):
         if letter not in plan:
             continue
-        target = Target(product, before, source, band, shared)
+        target = GroupToCalibrate(product, before, source, band, shared)
         with np.errstate(all="ignore"):
             correction = (pmd_corrections.FOR_PMDS if band == PMD else corrections.FOR_SPECTRA)[letter](target)
         if correction:
@@ -65,7 +65,7 @@ def _with_signal_attrs(attrs: dict[str, str], block: Block, rows: slice) -> Bloc
 
 def _plans(product: Product, options: Options) -> Iterator[tuple[str, str, str]]:
     """Yield the source and band of each group that can be calibrated, with the letters of its steps."""
-    for source in OWNERS:
+    for source in MEASUREMENT_TABLES:
         for band in (*SCIENCE_BANDS, PMD):
             plan = steps.plan(options, PMD if band == PMD else source.replace(EARTHSHINE, "nadir"))
             if product.groups.get(f"{source}/{band}", Group()).rows:
@@ -95,7 +95,7 @@ def _warn_of_ignored_steps(product: Product, options: Options) -> None:
             product.warn(f"step {letter} means nothing in --cal-{option}, and was left out")
 
 
-def _corrected(target: Target, letters: str, correction: Correction) -> Group:
+def _corrected(target: GroupToCalibrate, letters: str, correction: Correction) -> Group:
     group, attrs = target.group, _describe(letters, target.band)
     by_row = {name: variable for name, variable in target.added.items() if group.dimension in variable.dims}
 

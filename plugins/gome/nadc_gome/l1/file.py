@@ -10,14 +10,14 @@ from nadc_core import ProductError
 from nadc_core.plugin import Array, Block, Source
 from nadc_core.schema import dtype_of
 from nadc_gome.damage import IN_PLACE, SHIFTED, UNSURE, CheckedFile, in_mission
-from nadc_gome.l1.key_data import KeyData
-from nadc_gome.l1.measurements import ENTRY_WORDS, OWNERS, Measurements
+from nadc_gome.l1.key_data import GomeKeyData
+from nadc_gome.l1.measurements import ENTRY_WORDS, MEASUREMENT_TABLES, MeasurementRecords
 from nadc_specs.gome import instrument, l1
 
 NOT_READ_OUT = -1
 HEAD_BYTES = dtype_of(l1.BAND_HEAD).itemsize
 # Up to the end of the time, and of `pscpr_ind`.
-_TELLING_BYTES = dict.fromkeys(OWNERS.values(), 8) | dict.fromkeys(l1.BANDS, 6)
+_TELLING_BYTES = dict.fromkeys(MEASUREMENT_TABLES.values(), 8) | dict.fromkeys(l1.BANDS, 6)
 # A file ends in raw counts, which have an offset. One pixel may be dead.
 _LONGEST_ZERO_BYTES = 3
 
@@ -30,7 +30,7 @@ class Links(NamedTuple):
     heads: Array
 
 
-class Level1File(CheckedFile):
+class GomeLevel1File(CheckedFile):
     def __init__(self, source: Source) -> None:
         super().__init__(source, l1.FSR, l1.TABLES, l1.SPH)
         self.version: int = self.header("sph", "pr_frmv")
@@ -61,7 +61,11 @@ class Level1File(CheckedFile):
 
     @cached_property
     def _pointers(self) -> list[Array]:
-        return [self.group(name, self.schema(name))["ind_spb"] for name in OWNERS.values() if self.extents[name].whole]
+        return [
+            self.group(name, self.schema(name))["ind_spb"]
+            for name in MEASUREMENT_TABLES.values()
+            if self.extents[name].whole
+        ]
 
     @cached_property
     def hot_pixel_type(self) -> str:
@@ -73,19 +77,23 @@ class Level1File(CheckedFile):
         return self.single("fcd", self.schema("fcd"))
 
     @cached_property
-    def key_data(self) -> KeyData:
+    def key_data(self) -> GomeKeyData:
         try:
-            return KeyData({name: variable.data for name, variable in self.fcd.items()})
+            return GomeKeyData({name: variable.data for name, variable in self.fcd.items()})
         except ValueError as error:
             raise self.fault("fcd", 0, str(error)) from error
 
     @cached_property
-    def measurements(self) -> dict[str, Measurements]:
+    def measurements(self) -> dict[str, MeasurementRecords]:
         """By source of light, for those that the product has."""
         for entry, size in ENTRY_WORDS.items():
             if not 0 <= self.header("sph", entry) <= instrument.WORDS - size:
                 raise self.fault("sph", 0, f"{entry} {self.header('sph', entry)} points outside the instrument header")
-        found = {source: Measurements(self, source) for source, table in OWNERS.items() if self.extents[table].whole}
+        found = {
+            source: MeasurementRecords(self, source)
+            for source, table in MEASUREMENT_TABLES.items()
+            if self.extents[table].whole
+        }
         for owners in found.values():
             for field, count in (("ind_spc", "n_spec"), ("ind_leak", "n_leak")):
                 sets = int(self.key_data[count])
@@ -103,7 +111,7 @@ class Level1File(CheckedFile):
         claims = np.bincount(claimed[(claimed >= 0) & (claimed < extent.whole)], minlength=extent.whole)
         links = {}
         for source, rows in pointers.items():
-            table = OWNERS[source]
+            table = MEASUREMENT_TABLES[source]
             for owner in np.flatnonzero((rows < NOT_READ_OUT) | (rows >= extent.count)):
                 cause = f"ind_spb names record {rows[owner]} of {band}, which has {extent.count}"
                 self.faults.append(self.fault(table, owner, cause))

@@ -10,7 +10,7 @@ from nadc_core.plugin import Array, Block, ScanDirection, Variable, flag_values,
 from nadc_gome import ground_pixels
 from nadc_gome.ground_pixels import RECORD
 from nadc_gome.l1 import geometry
-from nadc_gome.l1.measurements import Measurements
+from nadc_gome.l1.measurements import MeasurementRecords
 from nadc_specs.gome.common import GROUND_PIXEL_S, MOMENTS, SUBSETS
 from nadc_specs.gome.instrument import PMD_SAMPLES
 
@@ -27,10 +27,10 @@ _COMPLETE = {
 }
 
 
-class Swath:
+class EarthshineLocator:
     """The ground pixels of a product. Their standard position and angles are held, as every band needs them."""
 
-    def __init__(self, pixels: Measurements) -> None:
+    def __init__(self, pixels: MeasurementRecords) -> None:
         self._pixels = pixels
         self.subsets = pixels["sc_entry"][:, 0]
         self._located = pixels.each_block(self._locate)

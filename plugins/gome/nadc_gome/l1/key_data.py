@@ -19,7 +19,7 @@ AKIMA_TIE = 1
 POLARISATION, RESPONSE = 0, 1
 
 
-class KeyData:
+class GomeKeyData:
     """The fields of `fcd` by name. Channels count from 0. Raises ValueError where the fields contradict each other."""
 
     def __init__(self, fields: Mapping[str, Array]) -> None:

@@ -10,7 +10,7 @@ from nadc_gome.container import GomeFile
 from nadc_specs.gome import instrument, l1
 
 EARTHSHINE = "earthshine"
-OWNERS = {EARTHSHINE: "pcd", "sun": "scr", "moon": "mcr"}
+MEASUREMENT_TABLES = {EARTHSHINE: "pcd", "sun": "scr", "moon": "mcr"}
 """The table with the measurements of each source of light."""
 ENTRY_WORDS = {
     "sc_entry": 1,
@@ -24,11 +24,11 @@ _HELD_FIELDS = ("ind_spc", "ind_leak", "ind_spb")
 _HELD_WORDS = ("sc_entry", "is_entry", "s2_entry", "pe_entry")
 
 
-class Measurements:
+class MeasurementRecords:
     """The records of one source of light. Only their times, indices and status words are held."""
 
     def __init__(self, file: GomeFile, source: str) -> None:
-        self.source, self.table, self._file = source, OWNERS[source], file
+        self.source, self.table, self._file = source, MEASUREMENT_TABLES[source], file
         self._schema = file.schema(self.table)
         self.group, self._dtype = file.group(self.table, self._schema), dtype_of(self._schema)
         self.end_name = "glr_datetime" if source == EARTHSHINE else "datetime"

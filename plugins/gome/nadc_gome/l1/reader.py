@@ -9,16 +9,16 @@ from nadc_core.plugin import Block, Group, Options, Product, Source, Variable
 from nadc_gome import LEVEL_1, ground_pixels
 from nadc_gome.ground_pixels import RECORD
 from nadc_gome.l1 import spectra
-from nadc_gome.l1.file import Level1File
-from nadc_gome.l1.geolocation import Swath
-from nadc_gome.l1.measurements import EARTHSHINE, Measurements
+from nadc_gome.l1.file import GomeLevel1File
+from nadc_gome.l1.geolocation import EarthshineLocator
+from nadc_gome.l1.measurements import EARTHSHINE, MeasurementRecords
 from nadc_specs.gome import instrument, l1
 
 UNOWNED = "unowned"
 
 
 def open_product(source: Source, options: Options) -> Product:
-    file = Level1File(source)
+    file = GomeLevel1File(source)
     times = file.end_times("pcd", lambda block: block["glr_datetime"].data)
     if not times:
         times = sorted(t for name in ("scr", "mcr") for t in file.end_times(name, lambda b: b["datetime"].data))
@@ -26,14 +26,14 @@ def open_product(source: Source, options: Options) -> Product:
 
 
 def _load_groups(product: Product) -> dict[str, Group]:
-    file = product.native_as(Level1File)
+    file = product.native_as(GomeLevel1File)
     if file.version not in l1.VERSIONS:
         cause = f"format {file.version} of GOME level 1 is not known; 1 and 2 are"
         raise UnsupportedProduct(product.source.label, cause)
     groups = file.header_groups() | {"fcd": _fixed_calibration(file)}
     links = {band: file.links(band) for band in l1.BANDS}
     for source, owners in file.measurements.items():
-        swath = Swath(owners) if source == EARTHSHINE else None
+        swath = EarthshineLocator(owners) if source == EARTHSHINE else None
         groups[owners.table] = _measurement_records(owners, swath)
         for band, (by_source, _) in links.items():
             if len(by_source[source].rows):
@@ -50,7 +50,7 @@ def _load_groups(product: Product) -> dict[str, Group]:
     return groups
 
 
-def _fixed_calibration(file: Level1File) -> Group:
+def _fixed_calibration(file: GomeLevel1File) -> Group:
     key_data, dims = file.key_data, file.fcd["icp"].dims
     added = {
         "reference_wavelength": Variable(
@@ -64,7 +64,7 @@ def _fixed_calibration(file: Level1File) -> Group:
     return Group(role="annotation", constants=file.fcd | added)
 
 
-def _measurement_records(owners: Measurements, swath: Swath | None) -> Group:
+def _measurement_records(owners: MeasurementRecords, swath: EarthshineLocator | None) -> Group:
     group = replace(owners.group, role="annotation").assign(_prism_temperature)
     if swath:
         return group.assign(swath.of_pixels).assign(_polarisation)

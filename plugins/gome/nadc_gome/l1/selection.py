@@ -6,13 +6,13 @@ import numpy as np
 
 from nadc_core import NothingSelected, UsageError
 from nadc_core.plugin import Array, Group, Options, Product, Selection
-from nadc_gome.l1.file import Level1File
-from nadc_gome.l1.measurements import EARTHSHINE, OWNERS
+from nadc_gome.l1.file import GomeLevel1File
+from nadc_gome.l1.measurements import EARTHSHINE, MEASUREMENT_TABLES
 from nadc_gome.l1.spectra import PIXEL, PMD
 from nadc_gome.selection import chosen_pixels
 from nadc_specs.gome.l1 import BANDS, SCIENCE_BANDS
 
-_KINDS = {"nadir": (EARTHSHINE,), "earth": (EARTHSHINE,), **{name: (name,) for name in (*OWNERS, PMD)}}
+_KINDS = {"nadir": (EARTHSHINE,), "earth": (EARTHSHINE,), **{name: (name,) for name in (*MEASUREMENT_TABLES, PMD)}}
 _STRAY = tuple(band for band in BANDS if band.startswith("strpix_"))
 _BANDS = {
     **{band.removeprefix("band_"): (band,) for band in SCIENCE_BANDS},
@@ -49,7 +49,7 @@ def _named(options: Options, option: str, known: Mapping[str, tuple[str, ...]]) 
 
 
 def _keep_groups(product: Product, options: Options) -> None:
-    kinds = _named(options, "kind", _KINDS) or set(OWNERS)
+    kinds = _named(options, "kind", _KINDS) or set(MEASUREMENT_TABLES)
     bands = _named(options, "band", _BANDS) or set(BANDS)
     # The PMDs have no spectrum to choose from, so with --band or --wave they stay only if they are named.
     if PMD in kinds or not (options["band"] or options["wave"]):
@@ -58,7 +58,7 @@ def _keep_groups(product: Product, options: Options) -> None:
         source, _, band = name.partition("/")
         if band and not (band in bands and (source in kinds or band in kinds or not options["kind"])):
             del product.groups[name]
-    for source, table in OWNERS.items():
+    for source, table in MEASUREMENT_TABLES.items():
         if kinds.isdisjoint({source, PMD}):
             product.groups.pop(table, None)
 
@@ -66,13 +66,13 @@ def _keep_groups(product: Product, options: Options) -> None:
 def keep_measurements(product: Product, source: str, chosen: Array) -> None:
     """Keep the measurements of a source where `chosen` is true, with their spectra and PMD samples."""
     for name, group in product.groups.items():
-        if group.rows and (name == OWNERS[source] or name.startswith(f"{source}/")):
-            places = group["record_index" if name == OWNERS[source] else "measurement_index"]
+        if group.rows and (name == MEASUREMENT_TABLES[source] or name.startswith(f"{source}/")):
+            places = group["record_index" if name == MEASUREMENT_TABLES[source] else "measurement_index"]
             product.groups[name] = group.take(np.flatnonzero(chosen[places]))
 
 
 def _keep_pixels(product: Product, options: Options) -> str:
-    file = product.native_as(Level1File)
+    file = product.native_as(GomeLevel1File)
     pixels = file.measurements.get(EARTHSHINE)
     subsets = pixels["sc_entry"][:, 0] if pixels else np.zeros(0)
     chosen = chosen_pixels(product, options, file.extents["pcd"].count, np.arange(len(subsets)), subsets)
@@ -99,7 +99,7 @@ def _keep_wavelengths(product: Product, options: Options) -> None:
     for name, group in list(product.groups.items()):
         if not group.rows or PIXEL not in group.constants:
             continue
-        wavelengths = _distinct_wavelengths(product.native_as(Level1File), name, group, selection)
+        wavelengths = _distinct_wavelengths(product.native_as(GomeLevel1File), name, group, selection)
         covered += [wavelengths.min(), wavelengths.max()]
         if len(inside := np.flatnonzero(((wavelengths >= low) & (wavelengths <= high)).all(axis=0))):
             product.groups[name] = group.take(inside, PIXEL)
@@ -110,7 +110,7 @@ def _keep_wavelengths(product: Product, options: Options) -> None:
         raise NothingSelected(f"{product.source.label}: the selection matches nothing\n{extent}")
 
 
-def _distinct_wavelengths(file: Level1File, name: str, group: Group, selection: Selection) -> Array:
+def _distinct_wavelengths(file: GomeLevel1File, name: str, group: Group, selection: Selection) -> Array:
     source, _, band = name.partition("/")
     owners, mask = group["measurement_index"], selection.mask(group)
     if mask is not None and mask.any():

@@ -6,9 +6,9 @@ from nadc_core.plugin import Array, Block, Group, Variable, block_starts, flag_v
 from nadc_core.schema import decode, variables_of
 from nadc_gome.container import RECORD_WORK_BYTES
 from nadc_gome.ground_pixels import RECORD, duration
-from nadc_gome.l1.file import Level1File, Links
-from nadc_gome.l1.geolocation import Swath
-from nadc_gome.l1.measurements import Measurements
+from nadc_gome.l1.file import GomeLevel1File, Links
+from nadc_gome.l1.geolocation import EarthshineLocator
+from nadc_gome.l1.measurements import MeasurementRecords
 from nadc_specs.gome import instrument, l1
 from nadc_specs.gome.instrument import PMD_SAMPLES, PMDS
 
@@ -37,7 +37,7 @@ _QUALITY = {
 """In the order of their bits."""
 
 
-def _origin(owners: Measurements, numbers: Array, end: Array, seconds: Array) -> Block:
+def _origin(owners: MeasurementRecords, numbers: Array, end: Array, seconds: Array) -> Block:
     index = index_attrs(f"record of the measurement in {owners.table}, from 0")
     return {
         "measurement_index": Variable(numbers, RECORD, index),
@@ -46,7 +46,9 @@ def _origin(owners: Measurements, numbers: Array, end: Array, seconds: Array) ->
     }
 
 
-def band_group(file: Level1File, band: str, owners: Measurements, links: Links, swath: Swath | None) -> Group:
+def band_group(
+    file: GomeLevel1File, band: str, owners: MeasurementRecords, links: Links, swath: EarthshineLocator | None
+) -> Group:
     key_data, record = file.key_data, l1.band_record(len(file.key_data.pixels(band)))
     raw_attrs, factors = variables_of(record)["data_arr"], np.ones(len(links.owners), np.uint8)
     if band in l1.SCIENCE_BANDS:
@@ -82,7 +84,7 @@ def band_group(file: Level1File, band: str, owners: Measurements, links: Links, 
     return Group(count, load, starts, constants={PIXEL: pixels}, attrs=attrs)
 
 
-def pmd_group(file: Level1File, owners: Measurements, swath: Swath | None) -> Group:
+def pmd_group(file: GomeLevel1File, owners: MeasurementRecords, swath: EarthshineLocator | None) -> Group:
     """A row for each of the 16 samples of every measurement."""
     sound = np.flatnonzero(owners.sound).astype(np.int32)
 

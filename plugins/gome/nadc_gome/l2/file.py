@@ -15,7 +15,7 @@ _TELLING_BYTES = 16
 _CHANCE_ZERO_BYTES = 9
 
 
-class Level2File(CheckedFile):
+class GomeLevel2File(CheckedFile):
     def __init__(self, source: Source) -> None:
         super().__init__(source, l2.FSR, l2.TABLES, l2.SPH)
         self.version = l2.VERSIONS.get(self.header("sph", "format_version").partition(".")[0], 0)

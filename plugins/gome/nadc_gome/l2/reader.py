@@ -10,7 +10,7 @@ from nadc_core import UnsupportedProduct
 from nadc_core.plugin import Array, Block, Group, Options, Product, Source, Variable, standard_variables
 from nadc_gome import LEVEL_2, ground_pixels
 from nadc_gome.ground_pixels import RECORD
-from nadc_gome.l2.file import Level2File
+from nadc_gome.l2.file import GomeLevel2File
 from nadc_gome.l2.quantities import quantities_of
 
 MIDDLE = 1
@@ -35,7 +35,7 @@ _SURFACE = {
 
 
 def open_product(source: Source, options: Options) -> Product:
-    file = Level2File(source)
+    file = GomeLevel2File(source)
     times = file.end_times("ddr", lambda block: _unless_blank(block, block["glr_datetime"].data))
     version = str(file.version or "unknown")
     product = file.product(LEVEL_2, _load_groups, version, file.header("sph", "sw_version"), times)
@@ -44,7 +44,7 @@ def open_product(source: Source, options: Options) -> Product:
 
 
 def _load_groups(product: Product) -> dict[str, Group]:
-    file = product.native_as(Level2File)
+    file = product.native_as(GomeLevel2File)
     if not file.version:
         cause = f"format '{file.header('sph', 'format_version')}' of GOME level 2 is not known; 01.xx and 02.xx are"
         raise UnsupportedProduct(product.source.label, cause)
@@ -57,7 +57,7 @@ def _load_groups(product: Product) -> dict[str, Group]:
 
 
 def _checked(product: Product, group: Group) -> Group:
-    file, blank = product.native_as(Level2File), group["valid"] == 0
+    file, blank = product.native_as(GomeLevel2File), group["valid"] == 0
     if blank.any():
         product.warn(f"{blank.sum()} records have the pixel number 0: they are marked as not valid")
         product.damage["blank_records"] = int(blank.sum())

@@ -9,8 +9,8 @@ import numpy as np
 from nadc_core.legacy.layout import Columns
 from nadc_core.plugin import Array, Group, Options, Product, Variable
 from nadc_gome.calibration import steps
-from nadc_gome.l1.file import Level1File
-from nadc_gome.l1.measurements import EARTHSHINE, OWNERS, Measurements
+from nadc_gome.l1.file import GomeLevel1File
+from nadc_gome.l1.measurements import EARTHSHINE, MEASUREMENT_TABLES, MeasurementRecords
 from nadc_gome.l1.spectra import PIXEL, PMD
 from nadc_gome.legacy.common import as_text, header, period, references, time_columns
 from nadc_specs.gome import instrument, l1
@@ -58,7 +58,7 @@ _SURFACE_ANGLES = ("sza_b_solarzn", "sza_b_azmang", "line_sight_b_linosght", "li
 
 
 def specific_header(product: Product) -> Columns:
-    file = product.native_as(Level1File)
+    file = product.native_as(GomeLevel1File)
     stored = header(file, "sph")
     return stored | {
         **period(product.start, product.stop),
@@ -72,7 +72,7 @@ def specific_header(product: Product) -> Columns:
     }
 
 
-def fixed_calibration(file: Level1File) -> Columns:
+def fixed_calibration(file: GomeLevel1File) -> Columns:
     fcd = {name: variable.data for name, variable in file.fcd.items()}
     budgets, response = np.split(fcd["reb_kdf"], [len(BUDGETS) * l1.CHANNELS])
     by_name = budgets.reshape(-1, l1.CHANNELS, 2).transpose(0, 2, 1).reshape(-1, l1.CHANNELS)
@@ -101,10 +101,10 @@ def fixed_calibration(file: Level1File) -> Columns:
 
 def records(product: Product, source: str) -> Columns:
     """The selected measurements of a source as stored, so with longitudes from 0 to 360."""
-    table, samples = (product.groups.get(name, Group()) for name in (OWNERS[source], f"{source}/{PMD}"))
+    table, samples = (product.groups.get(name, Group()) for name in (MEASUREMENT_TABLES[source], f"{source}/{PMD}"))
     if not table.rows and not samples.rows:
         return Columns(0, {})
-    owners = product.native_as(Level1File).measurements[source]
+    owners = product.native_as(GomeLevel1File).measurements[source]
     # Nothing but their order ties PMD samples to their measurements, so they never come without.
     places = table["record_index"] if table.rows else np.unique(samples["measurement_index"])
     places = places[owners.sound[places]]
@@ -126,7 +126,7 @@ def records(product: Product, source: str) -> Columns:
     }
 
 
-def _instrument_header(owners: Measurements, places: Array) -> dict[str, Array]:
+def _instrument_header(owners: MeasurementRecords, places: Array) -> dict[str, Array]:
     samples = owners.words("pmd_entry", places).reshape(-1, PMD_SAMPLES, instrument.WORDS_PER_PMD_SAMPLE)
     return {
         "subset": owners["sc_entry"][places, 0],
@@ -146,7 +146,7 @@ def _ground_pixels(product: Product, stored: Columns) -> dict[str, Array]:
     parts = np.split(stored["pol_par"], [slots, 2 * slots, 3 * slots], axis=1)
     found = dict(zip(("pol_fraction", "pol_wavelength", "pol_error"), parts, strict=False))
     found |= {"pol_angle": parts[-1][:, 0], "glr_psl": stored["glr_psl"].astype(np.uint8)}
-    if product.native_as(Level1File).version == 1:
+    if product.native_as(GomeLevel1File).version == 1:
         product.warn("format 1 has no clouds and no angles at the surface: as in gome_lv1, they are written as 0")
         found |= {f"glr_{name}": np.zeros((stored.rows, 3)) for name in _SURFACE_ANGLES}
         found |= {name: np.zeros(stored.rows) for name in ("cr_mode", "cr_type", *CLOUDS.values())}
@@ -158,7 +158,7 @@ def pmd_signals(product: Product, source: str, owners: Columns) -> Array | None:
     group = product.groups.get(f"{source}/{PMD}")
     if not group or not group.rows or not owners.rows:
         return None
-    samples, count = Columns.of(group), len(product.native_as(Level1File).measurements[source].sound)
+    samples, count = Columns.of(group), len(product.native_as(GomeLevel1File).measurements[source].sound)
     signals = np.full((count, PMD_SAMPLES, PMDS), np.nan, np.float32)
     signals[samples["measurement_index"], samples["sample"]] = _zero_for_none(samples["signal"], group, "U")
     return signals[owners["place"]]
@@ -192,7 +192,7 @@ def bands(product: Product, options: Options) -> Iterator[Band]:
     """Blind and stray-light pixels are written for earthshine alone, and only where they are named."""
     if options["wave"] and not any(PIXEL in group.constants for group in product.groups.values()):
         product.warn("no spectra are left within the wavelengths")
-    for source in OWNERS:
+    for source in MEASUREMENT_TABLES:
         letters = steps.plan(options, source.replace(EARTHSHINE, "nadir"))
         for band in l1.BANDS if source == EARTHSHINE and options["band"] else l1.SCIENCE_BANDS:
             group = product.groups.get(f"{source}/{band}")

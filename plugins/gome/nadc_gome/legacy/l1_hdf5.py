@@ -6,8 +6,8 @@ import numpy as np
 
 from nadc_core.legacy.layout import Attributes, Columns, Item, Member, NamedType, Records, Values
 from nadc_core.plugin import Options, Product
-from nadc_gome.l1.file import Level1File
-from nadc_gome.l1.measurements import EARTHSHINE, OWNERS
+from nadc_gome.l1.file import GomeLevel1File
+from nadc_gome.l1.measurements import EARTHSHINE, MEASUREMENT_TABLES
 from nadc_gome.legacy import l1_columns, l1_subpixels
 from nadc_gome.legacy.common import Typed, attributes, datasets, identifier
 from nadc_gome.legacy.l1_columns import BUDGETS, KEPLER
@@ -159,17 +159,17 @@ def items(product: Product, options: Options) -> Iterator[Item]:
     yield Attributes("/", attributes_of_level_1(options))
     yield from (NamedType("/glr", GLR), NamedType("/cld", CLD))
     if "pir" in product.groups:
-        yield identifier(product.native_as(Level1File))
+        yield identifier(product.native_as(GomeLevel1File))
     if "sph" in product.groups:
         sph = l1_columns.specific_header(product)
         yield attributes("/SPH", sph, _SPH)
         yield Attributes("/SPH", {f"InputDataReference_{n}": text for n, text in enumerate(sph["references"][0], 1)})
     if "fcd" in product.groups:
-        fcd = l1_columns.fixed_calibration(product.native_as(Level1File))
+        fcd = l1_columns.fixed_calibration(product.native_as(GomeLevel1File))
         fcd |= {column: np.repeat(fcd[column][:, None], _SUN_TIME_LENGTH, axis=1) for _, column in _TIME.values()}
         yield from (attributes(path, fcd, names) for path, names in _FCD_ATTRIBUTES.items())
         yield from datasets("/FCD", fcd, _FCD)
-    for source in OWNERS:
+    for source in MEASUREMENT_TABLES:
         yield from _measurements(product, source, l1_columns.records(product, source))
     for band in l1_columns.bands(product, options):
         path, sizes = f"{_GROUPS[band.source][0]}/{band.name}", (np.int16(band.group.rows), np.int16(band.pixels))

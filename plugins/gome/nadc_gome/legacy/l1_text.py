@@ -6,8 +6,8 @@ import numpy as np
 
 from nadc_core.legacy.layout import Columns, Line, TextFile, Value
 from nadc_core.plugin import Options, Product
-from nadc_gome.l1.file import Level1File
-from nadc_gome.l1.measurements import EARTHSHINE, OWNERS
+from nadc_gome.l1.file import GomeLevel1File
+from nadc_gome.l1.measurements import EARTHSHINE, MEASUREMENT_TABLES
 from nadc_gome.l1.spectra import PMD
 from nadc_gome.legacy import l1_columns, l1_header_lines, l1_subpixels
 from nadc_gome.legacy.common import header, lines, time_lines
@@ -131,7 +131,7 @@ def files(product: Product, options: Options) -> Iterator[TextFile]:
 
 
 def _tables(product: Product, *, with_pmd_positions: bool) -> Iterator[TextFile]:
-    file = product.native_as(Level1File)
+    file = product.native_as(GomeLevel1File)
     if "fsr" in product.groups:
         yield TextFile("fsr", "File Structure Record", [(header(file, "fsr"), l1_header_lines.FSR)])
     if "sph" in product.groups:
@@ -142,7 +142,7 @@ def _tables(product: Product, *, with_pmd_positions: bool) -> Iterator[TextFile]
         fcd |= {"limits_by_band": fcd["limits"].swapaxes(1, 2)}
         yield TextFile("fcd", "Fixed Calibration Record Header", [(fcd, l1_header_lines.FCD)])
     # A source that the product has gets its file even if the selection leaves no record of it.
-    for source in (source for source in OWNERS if source in file.measurements):
+    for source in (source for source in MEASUREMENT_TABLES if source in file.measurements):
         suffix, title, record_lines = _RECORDS[source]
         records, more = l1_columns.records(product, source), list[Line]()
         if source == EARTHSHINE:

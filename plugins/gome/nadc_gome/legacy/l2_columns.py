@@ -5,7 +5,7 @@ import numpy as np
 from nadc_core.legacy.layout import Columns
 from nadc_core.plugin import Product
 from nadc_gome import ground_pixels
-from nadc_gome.l2.file import Level2File
+from nadc_gome.l2.file import GomeLevel2File
 from nadc_gome.legacy.common import header, period, references, stored_results, time_columns
 from nadc_specs.gome.common import GROUND_PIXEL_S
 from nadc_specs.gome.l2 import NONE
@@ -20,7 +20,7 @@ def results(product: Product) -> Columns:
     if not stored.rows:
         return stored
     found = dict(zip(_FIT_STATISTICS, np.moveaxis(stored["irr_doas_stats"], -1, 0), strict=True))
-    if product.native_as(Level2File).version == 1:
+    if product.native_as(GomeLevel2File).version == 1:
         # The original takes the first three values for the means, where CODA has a mean and a spread in turn.
         found["pmd_mean"], found["pmd_spread"] = np.split(stored["irr_stats_pix_contrast"].reshape(-1, 6), 2, axis=1)
         found["colour"] = stored["irr_stats_pix_colour"].reshape(stored.rows, -1)
@@ -31,7 +31,7 @@ def results(product: Product) -> Columns:
 
 
 def specific_header(product: Product, selected: Columns) -> Columns:
-    file = product.native_as(Level2File)
+    file = product.native_as(GomeLevel2File)
     stored, pairs = header(file, "sph"), file.header("sph", "mol_pair")
     start, stop = product.start, product.stop
     if selected.rows:

@@ -6,7 +6,7 @@ import numpy as np
 
 from nadc_core.legacy.layout import Attributes, Columns, Item, Member, Records
 from nadc_core.plugin import Options, Product
-from nadc_gome.l2.file import Level2File
+from nadc_gome.l2.file import GomeLevel2File
 from nadc_gome.legacy import l2_columns
 from nadc_gome.legacy.common import Typed, attributes, datasets, identifier
 from nadc_gome.legacy.settings import attributes_of_level_2
@@ -108,7 +108,7 @@ _IRR = {
 
 
 def items(product: Product, options: Options) -> Iterator[Item]:
-    file, results = product.native_as(Level2File), l2_columns.results(product)
+    file, results = product.native_as(GomeLevel2File), l2_columns.results(product)
     yield Attributes("/", attributes_of_level_2(options))
     if "pir" in product.groups:
         yield identifier(file)

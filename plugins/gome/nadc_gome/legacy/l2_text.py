@@ -4,7 +4,7 @@ from collections.abc import Iterator, Mapping
 
 from nadc_core.legacy.layout import Line, TextFile
 from nadc_core.plugin import Options, Product
-from nadc_gome.l2.file import Level2File
+from nadc_gome.l2.file import GomeLevel2File
 from nadc_gome.legacy import l2_columns
 from nadc_gome.legacy.common import PERIOD_LINES, element, header, lines, time_lines
 
@@ -136,7 +136,7 @@ _DDR = {
 
 
 def files(product: Product, options: Options) -> Iterator[TextFile]:
-    file, results = product.native_as(Level2File), l2_columns.results(product)
+    file, results = product.native_as(GomeLevel2File), l2_columns.results(product)
     if "fsr" in product.groups:
         yield TextFile("fsr", "File Structure Record", [(header(file, "fsr"), _FSR)])
     if "sph" in product.groups:

@@ -8,9 +8,9 @@ import numpy as np
 from nadc_core import NothingSelected
 from nadc_core.plugin import Array, Options, Product
 from nadc_gome import LEVEL_2
-from nadc_gome.l1.file import Level1File
+from nadc_gome.l1.file import GomeLevel1File
 from nadc_gome.l1.geolocation import POSITION
-from nadc_gome.l1.measurements import EARTHSHINE, OWNERS, Measurements
+from nadc_gome.l1.measurements import EARTHSHINE, MEASUREMENT_TABLES, MeasurementRecords
 from nadc_gome.l1.selection import keep_measurements
 from nadc_gome.l1.spectra import PMD
 from nadc_gome.legacy.common import stored_results
@@ -25,7 +25,7 @@ def keep_period_and_box(product: Product, options: Options) -> str | None:
         product.groups["ddr"] = product["ddr"].take(np.flatnonzero(chosen))
         return f"kept {chosen.sum()} of {len(chosen)} ground pixels"
 
-    kept, sources = {}, product.native_as(Level1File).measurements
+    kept, sources = {}, product.native_as(GomeLevel1File).measurements
     for source, owners in sources.items():
         chosen = _in_period(owners.end, options)
         if source == EARTHSHINE:
@@ -36,7 +36,9 @@ def keep_period_and_box(product: Product, options: Options) -> str | None:
         raise _no_ground_pixel(product, sources.get(EARTHSHINE))
     for source, chosen in kept.items():
         keep_measurements(product, source, chosen)
-    return "kept " + ", ".join(f"{chosen.sum()} of {len(chosen)} in {OWNERS[name]}" for name, chosen in kept.items())
+    return "kept " + ", ".join(
+        f"{chosen.sum()} of {len(chosen)} in {MEASUREMENT_TABLES[name]}" for name, chosen in kept.items()
+    )
 
 
 def _in_period(end: Array, options: Options) -> Array:
@@ -46,7 +48,7 @@ def _in_period(end: Array, options: Options) -> Array:
     return (end >= first) & (end <= last)
 
 
-def _in_box(pixels: Mapping[str, Array] | Measurements, options: Options) -> Array:
+def _in_box(pixels: Mapping[str, Array] | MeasurementRecords, options: Options) -> Array:
     if not (box := options["legacy_region"]):
         return np.array(True)
     # In the precision and the convention of the stored points, so that one on an edge is inside.
@@ -55,7 +57,7 @@ def _in_box(pixels: Mapping[str, Array] | Measurements, options: Options) -> Arr
     return type(box)(*edges).holds(pixels["glr_corners_lat"], pixels["glr_corners_lon"]).any(axis=1)
 
 
-def _no_ground_pixel(product: Product, pixels: Measurements | None) -> NothingSelected:
+def _no_ground_pixel(product: Product, pixels: MeasurementRecords | None) -> NothingSelected:
     hint = "The product has no ground pixels."
     if pixels:
         spans = {"from": pixels.end, "latitude": pixels["glr_corners_lat"], "longitude": pixels["glr_corners_lon"]}
@@ -80,7 +82,7 @@ def keep_parts(product: Product, options: Options) -> str:
             del product.groups[name]
         elif band == PMD and "pmd_geo" not in parts:
             product.groups[name] = group.keep(lambda field: field not in POSITION)
-        elif name in OWNERS.values() and parts == ("none",) and not has_other_bands:
+        elif name in MEASUREMENT_TABLES.values() and parts == ("none",) and not has_other_bands:
             # Nothing else is asked for, so the records are what a selection has to match.
             product.groups[name] = replace(group, role="measurement")
     return f"kept {', '.join(parts)}"

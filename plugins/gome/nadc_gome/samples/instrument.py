@@ -45,7 +45,7 @@ def earth_albedo(wavelength: Array, cloud_fraction: Array) -> Array:
     return scene * ozone * (1 - 0.7 * np.exp(-(((wavelength - 761) / 1.5) ** 2))) / np.pi
 
 
-class Instrument:
+class SimulatedGome:
     """Tables are (..., channel, detector pixel)."""
 
     def __init__(self, random: np.random.Generator) -> None:

@@ -24,7 +24,7 @@ PRISM_WORD = 44400
 
 
 @dataclass
-class _Source:
+class _SimulatedLight:
     """The measurements of one source of light."""
 
     end: Array
@@ -51,7 +51,7 @@ def write(version: int, path: Path, orbits: int, seed: int) -> None:
 
 def build(version: int, seed: int, pixels: int, suns: int, moons: int, *, hot_pixels: int = 0) -> bytes:
     random, scan = np.random.default_rng(seed), Scan(pixels, whole_orbit=pixels >= ORBIT_PIXELS)
-    gome, start = model.Instrument(random), scan.orbit.time(0)
+    gome, start = model.SimulatedGome(random), scan.orbit.time(0)
     sun_end, moon_end = (
         start + duration(GROUND_PIXEL_S * (pixels + pause + np.arange(count)))
         for pause, count in ((100, suns), (200, moons))
@@ -59,8 +59,8 @@ def build(version: int, seed: int, pixels: int, suns: int, moons: int, *, hot_pi
     sun = {"datetime": sun_end, "sza": [90.5, 339], "rmsd_flg": 1}
     sources = [
         _earthshine(version, scan, random),
-        _Source(sun_end, np.full(suns, SUN_POSITION), np.full(suns, model.DIFFUSER_PER_SR), sun),
-        _Source(moon_end, np.full(moons, MOON_POSITION), np.full(moons, MOON_PER_SR), {"datetime": moon_end}),
+        _SimulatedLight(sun_end, np.full(suns, SUN_POSITION), np.full(suns, model.DIFFUSER_PER_SR), sun),
+        _SimulatedLight(moon_end, np.full(moons, MOON_POSITION), np.full(moons, MOON_PER_SR), {"datetime": moon_end}),
     ]
     sources[-1].values["ill_frac"] = 0.8
     pointers = [np.full((len(source.end), len(l1.BANDS)), -1) for source in sources]
@@ -92,7 +92,7 @@ def _specific_header(version: int, start: Array) -> dict[str, Any]:
     }
 
 
-def _earthshine(version: int, scan: Scan, random: np.random.Generator) -> _Source:
+def _earthshine(version: int, scan: Scan, random: np.random.Generator) -> _SimulatedLight:
     count = len(scan.end)
     clouds = random.uniform(0, 1, count)
     slot_nm = [*model.PMD_WAVELENGTHS_NM, 313, 400, 600, 295, 290]
@@ -114,10 +114,10 @@ def _earthshine(version: int, scan: Scan, random: np.random.Generator) -> _Sourc
         values |= {f"glr_sza_{frame}_solarzn": sun[0], f"glr_sza_{frame}_azmang": sun[1] % 360}
         values |= {f"glr_line_sight_{frame}_linosght": view[0], f"glr_line_sight_{frame}_azmang": view[1] % 360}
     brightness = np.maximum(np.cos(np.radians(scan.sun_at_ground[0][:, 1])), 0.01)
-    return _Source(scan.end, scan.subsets, brightness, values, clouds)
+    return _SimulatedLight(scan.end, scan.subsets, brightness, values, clouds)
 
 
-def _measurement(source: _Source, gome: model.Instrument, random: np.random.Generator) -> dict[str, Any]:
+def _measurement(source: _SimulatedLight, gome: model.SimulatedGome, random: np.random.Generator) -> dict[str, Any]:
     count = len(source.end)
     light = source.albedo(model.PMD_WAVELENGTHS_NM, np.arange(count)) * model.PMD_SOLAR_COUNTS
     scatter = random.normal(1, 0.05, (count, instrument.PMD_SAMPLES, 1))
@@ -134,7 +134,11 @@ def _measurement(source: _Source, gome: model.Instrument, random: np.random.Gene
 
 
 def _band(
-    band: str, gome: model.Instrument, sources: list[_Source], pointers: list[Array], random: np.random.Generator
+    band: str,
+    gome: model.SimulatedGome,
+    sources: list[_SimulatedLight],
+    pointers: list[Array],
+    random: np.random.Generator,
 ) -> Array:
     """A band's table. Notes in `pointers` which record each measurement got."""
     number, first, last = model.BAND_LIMITS[l1.BANDS.index(band)]

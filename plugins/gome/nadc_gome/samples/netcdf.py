@@ -20,7 +20,7 @@ Fields = dict[str, tuple[Array, tuple[str, ...], str]]
 """The values, dimensions and units of each field, by its path."""
 
 
-class _Swath:
+class _ScanLines:
     """GOME's scans as (1, scan, pixel) arrays."""
 
     def __init__(self, orbits: int) -> None:
@@ -41,7 +41,7 @@ class _Swath:
 
 
 def write_level_1b(path: Path, orbits: int, seed: int) -> None:
-    random, swath = np.random.default_rng(seed), _Swath(orbits)
+    random, swath = np.random.default_rng(seed), _ScanLines(orbits)
     grids = np.linspace(_CHANNELS_NM[:, 0], _CHANNELS_NM[:, 1], 1024).T + np.array([0, 0.002, 0.004])[:, None, None]
     solar = ("channel", "spectral_channel")
     with h5py.File(path, "w", locking=False) as file:
@@ -58,7 +58,7 @@ def write_level_1b(path: Path, orbits: int, seed: int) -> None:
                 _store(file.create_group(f"{mode}/BAND_{band}"), fields)
 
 
-def _band(swath: _Swath, pixels: slice, samples: int, random: np.random.Generator) -> Fields:
+def _band(swath: _ScanLines, pixels: slice, samples: int, random: np.random.Generator) -> Fields:
     shape, spectral = swath.seconds[:, :, pixels].shape, (*_PIXEL, "spectral_channel")
     radiance = random.uniform(1e12, 4e12, (*shape, 1)) * np.linspace(1, 3, samples)
     fields = swath.positions("GEODATA", "GEODATA", pixels) | {
@@ -77,7 +77,7 @@ def _band(swath: _Swath, pixels: slice, samples: int, random: np.random.Generato
 
 
 def write_qa4ecv(gas: str, path: Path, orbits: int, seed: int) -> None:
-    random, swath = np.random.default_rng(seed), _Swath(orbits)
+    random, swath = np.random.default_rng(seed), _ScanLines(orbits)
     shape, column = swath.seconds.shape, f"tropospheric_{gas.lower()}_vertical_column"
     has_failed = random.random(shape) < 0.1
     (solar, solar_azimuth), (view, view_azimuth) = (

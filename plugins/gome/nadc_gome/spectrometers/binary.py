@@ -11,8 +11,8 @@ from nadc_core.plugin import Array, Block, Group, Options, Product, SpectralPiec
 from nadc_gome.calibration import steps
 from nadc_gome.calibration.formulas import PHOTON_FACTOR
 from nadc_gome.ground_pixels import RECORD
-from nadc_gome.l1.file import Level1File
-from nadc_gome.l1.key_data import KeyData
+from nadc_gome.l1.file import GomeLevel1File
+from nadc_gome.l1.key_data import GomeKeyData
 from nadc_gome.l1.measurements import EARTHSHINE
 from nadc_gome.selection import chosen_pixels
 from nadc_gome.spectrometers.common import PHOTON_RADIANCE, refuse_other_kinds
@@ -41,7 +41,7 @@ def _radiance_steps(options: Options) -> str:
 
 
 def pieces(product: Product, options: Options) -> Iterator[SpectralPiece]:
-    file = product.native_as(Level1File)
+    file = product.native_as(GomeLevel1File)
     keys, (low_nm, high_nm) = file.key_data, options["wave"]
     groups: dict[str, Group] = {}
     for band in SCIENCE_BANDS:
@@ -72,7 +72,7 @@ def _radiance(zero_gain: Array, block: Block, rows: slice) -> Block:
     return {"radiance": signal.apply(lambda values: np.where(zero_gain, np.nan, values), **units)}
 
 
-def _cloud_fractions(file: Level1File) -> Array | None:
+def _cloud_fractions(file: GomeLevel1File) -> Array | None:
     """Return the cloud fraction of every ground pixel. Format 1 has none."""
     pixels = file.measurements[EARTHSHINE].group
     if "cr_cloud_frac" not in pixels:
@@ -94,7 +94,7 @@ def _scene(clouds: Array | None, block: Block, rows: slice) -> Block:
     return added | {"cloud_fraction": Variable(mean_fraction, RECORD, _CLOUD_FRACTION)}
 
 
-def _detector(keys: KeyData, channel: int) -> tuple[float, float]:
+def _detector(keys: GomeKeyData, channel: int) -> tuple[float, float]:
     """Return the range of the pixels of a channel that are read out as science bands, in nm."""
     grids = [keys.of_band(band, keys.reference_grid) for band in SCIENCE_BANDS if keys.channel(band) == channel]
     return float(min(map(np.min, grids))), float(max(map(np.max, grids)))
@@ -102,7 +102,7 @@ def _detector(keys: KeyData, channel: int) -> tuple[float, float]:
 
 def _of_chosen_pixels(product: Product, groups: dict[str, Group], options: Options) -> dict[str, Group]:
     """Keep a spectrum with the last ground pixel that it covers, and with it the faster read-outs that go into it."""
-    file = product.native_as(Level1File)
+    file = product.native_as(GomeLevel1File)
     subsets = file.measurements[EARTHSHINE]["sc_entry"][:, 0]
     deciding = np.arange(len(subsets))
     chosen = chosen_pixels(product, options, file.extents["pcd"].count, deciding, subsets)

@@ -17,7 +17,7 @@ from nadc_scia.l0.housekeeping import earlier
 from nadc_scia.l0.index import PacketIndex
 from nadc_scia.l0.packets import PACKET_INDEX, READOUT_TIME, STATE_INDEX
 from nadc_scia.l0.pixels import read_clusters
-from nadc_scia.l0.stretches import ReadParts, Stretch, Stretches
+from nadc_scia.l0.segments import ReadParts, Segment, Segments
 from nadc_specs.scia import l0
 
 READOUT, PIXEL = "readout", "pixel"
@@ -35,7 +35,7 @@ _READOUT_TYPE = np.dtype([("place", "i4"), ("id", "u1"), ("coadding", "u1"), ("f
 
 def cluster_groups(index: PacketIndex) -> dict[str, Group]:
     ordered = index.of_kind(l0.DETECTOR)
-    stretches = Stretches(index, ordered)
+    segments = Segments(index, ordered)
     numbers = np.flatnonzero(np.bincount(index.contents_number[ordered]))
     contents_of = np.searchsorted(numbers, index.contents_number[ordered]).astype(np.min_scalar_type(len(numbers)))
     ranges: dict[tuple[int, int], dict[int, Readout]] = defaultdict(dict)
@@ -48,14 +48,14 @@ def cluster_groups(index: PacketIndex) -> dict[str, Group]:
         table[list(readouts)] = [(r.place, r.cluster.id, r.coadding, r.flags) for r in readouts.values()]
         before, first = divmod(start, l0.CHANNEL_PIXELS)
         name = f"{channel_name(before + 1)}/pixels_{first:04d}_{first + length - 1:04d}"
-        groups[name] = _described(_readouts(stretches, contents_of, table, start, length), start, length)
+        groups[name] = _described(_readouts(segments, contents_of, table, start, length), start, length)
     return groups
 
 
-def _readouts(stretches: Stretches, contents_of: Array, table: Array, start: int, length: int) -> Group:
+def _readouts(segments: Segments, contents_of: Array, table: Array, start: int, length: int) -> Group:
     """`table` has the cluster's read-out in each of the distinct contents, and zeros where there is none."""
     is_read = table["place"] > 0
-    counts = np.add.reduceat(is_read.take(contents_of), stretches.firsts, dtype=np.int64)
+    counts = np.add.reduceat(is_read.take(contents_of), segments.firsts, dtype=np.int64)
     order = np.flatnonzero(counts).tolist()
     starts = (np.cumsum(counts) - counts)[order].tolist()
 
@@ -63,20 +63,20 @@ def _readouts(stretches: Stretches, contents_of: Array, table: Array, start: int
         block = bisect_right(starts, rows.start) - 1
         # A single row is read alone: `Group.variables` keeps one, and must not keep the bytes of its stretch.
         key = order[block] if rows.stop - rows.start > 1 else object()
-        reading = stretches.reading.join(key, (order[block], (start, length)))
-        contents = contents_of[stretches.spans[order[block]]]
+        reading = segments.reading.join(key, (order[block], (start, length)))
+        contents = contents_of[segments.spans[order[block]]]
         having = is_read.take(contents).nonzero()[0][rows.start - starts[block] : rows.stop - starts[block]]
-        return _variables(stretches.get(order[block]), reading, having, table.take(contents[having]), start, length)
+        return _variables(segments.get(order[block]), reading, having, table.take(contents[having]), start, length)
 
     return Group(int(counts.sum()), load, starts, READOUT, order=order)
 
 
 def _variables(
-    stretch: Stretch, reading: Callable[[], ReadParts], having: Array, readouts: Array, start: int, length: int
+    segment: Segment, reading: Callable[[], ReadParts], having: Array, readouts: Array, start: int, length: int
 ) -> Block:
     """`having` has the places in the stretch of the packets with these read-outs."""
     coadding = readouts["coadding"].copy()
-    offsets = stretch.offset[having] + readouts["place"]
+    offsets = segment.offset[having] + readouts["place"]
     stored: list[Array] = []
 
     def read(part: int) -> Array:
@@ -88,7 +88,7 @@ def _variables(
         return Variable(values, _DIMS, _HEADER_ATTRS[name], number=_NUMBERS[name])
 
     # What the index has is looked up at once, which costs less than putting it off.
-    exposure, end = _exposure(stretch, start, length)[having], stretch.time[having]
+    exposure, end = _exposure(segment, start, length)[having], segment.time[having]
     integration = exposure * coadding
     return {
         "cluster_sync": header("cluster_sync", lambda: read(0)["cluster_sync"].astype(np.uint16)),
@@ -96,20 +96,20 @@ def _variables(
         "cluster_id": header("cluster_id", readouts["id"].copy()),
         "coadding": header("coadding", coadding),
         "pixel_data": Variable(partial(read, 1), (READOUT, PIXEL), _COUNTS, number=_NUMBERS["pixel_data"]),
-        "packet_index": Variable(stretch.packets[having], _DIMS, PACKET_INDEX),
-        "state_index": Variable(stretch.state[having], _DIMS, STATE_INDEX),
-        **standard_variables(_DIMS, state_id=stretch.state_id[having]),
-        "quality_flags": Variable(stretch.flags[having] & _PACKET_FLAGS | readouts["flags"], _DIMS, quality.ATTRS),
+        "packet_index": Variable(segment.packets[having], _DIMS, PACKET_INDEX),
+        "state_index": Variable(segment.state[having], _DIMS, STATE_INDEX),
+        **standard_variables(_DIMS, state_id=segment.state_id[having]),
+        "quality_flags": Variable(segment.flags[having] & _PACKET_FLAGS | readouts["flags"], _DIMS, quality.ATTRS),
         **standard_variables(_DIMS, time=earlier(end, integration), integration_time=integration),
         "readout_time": Variable(end, _DIMS, READOUT_TIME),
         "exposure_time": Variable(exposure, _DIMS, _EXPOSURE),
     }
 
 
-def _exposure(stretch: Stretch, start: int, length: int) -> Array:
+def _exposure(segment: Segment, start: int, length: int) -> Array:
     """For each packet of the stretch. A cluster that spans two exposures has none."""
     before, first = divmod(start, l0.CHANNEL_PIXELS)
-    early, late, boundary = stretch.exposures(before + 1)
+    early, late, boundary = segment.exposures(before + 1)
     if not boundary.any():
         return late
     is_whole = (first + length <= boundary) | (early == late)

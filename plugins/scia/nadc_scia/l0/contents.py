@@ -8,7 +8,7 @@ import numpy as np
 
 from nadc_core.plugin import Array
 from nadc_specs.scia import l0
-from nadc_specs.scia.l0_clusters import Cluster
+from nadc_specs.scia.l0_clusters import ClusterDefinition
 
 COUNTER_PLACE = l0.PACKET_START.sizeof()
 FIRST_BLOCK = l0.DETECTOR_START.sizeof()
@@ -32,12 +32,12 @@ class Readout(NamedTuple):
 
     place: int
     block: int
-    cluster: Cluster
+    cluster: ClusterDefinition
     coadding: int
     flags: int = 0
 
 
-class Contents(NamedTuple):
+class PacketContents(NamedTuple):
     """`end` is where the last cluster ends, or 0 if the headers lead nowhere.
 
     `replaced` has, as they are stored, the cluster headers that were corrected or dropped.
@@ -59,7 +59,7 @@ def stated_channels(packet: bytes) -> int:
     return WORD.unpack_from(packet, FIRST_BLOCK - WORD.size)[0]
 
 
-def stated_contents(packet: bytes) -> Contents:
+def stated_contents(packet: bytes) -> PacketContents:
     """Follows the counts and lengths up to the first wrong sync word."""
     blocks: list[ChannelBlock] = []
     readouts: list[Readout] = []
@@ -79,15 +79,17 @@ def stated_contents(packet: bytes) -> Contents:
                 sync, number, coadding, start, length = CLUSTER_HEADER.unpack_from(packet, place)
                 if sync != l0.CLUSTER_SYNC:
                     return 0
-                readouts.append(Readout(place, block, Cluster(identity >> 4, number, start, length), coadding))
+                readouts.append(
+                    Readout(place, block, ClusterDefinition(identity >> 4, number, start, length), coadding)
+                )
                 place += cluster_bytes(length, coadding)
         return place
 
     end = follow(FIRST_BLOCK) if len(packet) >= FIRST_BLOCK else 0
-    return Contents(tuple(blocks), tuple(readouts), end)
+    return PacketContents(tuple(blocks), tuple(readouts), end)
 
 
-def block_places(contents: Contents) -> list[int]:
+def block_places(contents: PacketContents) -> list[int]:
     """Where the block of each channel lies; 0 for a channel that has none."""
     places = {channel: place for place, channel in contents.blocks}
     return [places.get(channel, 0) for channel in range(1, l0.CHANNELS + 1)]
@@ -111,12 +113,12 @@ class KnownContents:
     """Numbers the distinct contents. An orbit has few, so one comparison recognises many packets."""
 
     def __init__(self) -> None:
-        self.all: list[Contents] = []
-        self._numbers: dict[Contents, int] = {}
+        self.all: list[PacketContents] = []
+        self._numbers: dict[PacketContents, int] = {}
         self._patterns: dict[int, deque[_Pattern]] = defaultdict(lambda: deque(maxlen=PATTERNS_PER_SIZE))
-        self.number(Contents())
+        self.number(PacketContents())
 
-    def number(self, contents: Contents) -> int:
+    def number(self, contents: PacketContents) -> int:
         number = self._numbers.setdefault(contents, len(self.all))
         if number == len(self.all):
             self.all.append(contents)

@@ -7,7 +7,7 @@ from typing import NamedTuple
 import numpy as np
 
 from nadc_core.plugin import Array
-from nadc_scia.l0.quality import Flag
+from nadc_scia.l0.quality import PacketFlag
 from nadc_specs.scia.l0 import DETECTOR, KINDS
 
 FEW_PACKETS = 3
@@ -110,13 +110,13 @@ def drop_duplicates(
     contested = np.flatnonzero(np.r_[is_repeat, False] | np.r_[False, is_repeat])[: len(keys)]
     for row, key in zip(rows[contested].tolist(), keys[contested].tolist(), strict=True):
         if any(packets.sequence[row] == packets.sequence[kept] or is_copy(row, kept) for kept in rivals[key]):
-            flags[row] |= Flag.DUPLICATE.value
+            flags[row] |= PacketFlag.DUPLICATE.value
         else:
             rivals[key].append(row)
     # Different packets with one counter: one of them has a wrong time, but neither is a copy.
     for different in (different for different in rivals.values() if len(different) > 1):
-        flags[different] |= Flag.DOUBTFUL_TIME.value
-    return rows[flags[rows] & Flag.DUPLICATE.value == 0]
+        flags[different] |= PacketFlag.DOUBTFUL_TIME.value
+    return rows[flags[rows] & PacketFlag.DUPLICATE.value == 0]
 
 
 def flag_order(packets: Identities, state: Array, kept: Array, flags: Array) -> None:
@@ -124,14 +124,14 @@ def flag_order(packets: Identities, state: Array, kept: Array, flags: Array) -> 
     for kind in KINDS:
         rows = kept[packets.kind[kept] == kind]
         # A packet is late if one that sorts after it stands before it in the file.
-        flags[rows[rows > np.minimum.accumulate(rows[::-1])[::-1]]] |= Flag.OUT_OF_ORDER.value
+        flags[rows[rows > np.minimum.accumulate(rows[::-1])[::-1]]] |= PacketFlag.OUT_OF_ORDER.value
     for places in rows_by_value(state[kept]).values():
         rows = kept[places]
         sent = _ahead(packets.sequence[rows], packets.sequence[rows[len(rows) // 2]])
         order = np.argsort(sent)
-        flags[rows[order[1:][np.diff(sent[order]) > 1]]] |= Flag.SEQUENCE_GAP.value
+        flags[rows[order[1:][np.diff(sent[order]) > 1]]] |= PacketFlag.SEQUENCE_GAP.value
         if len(rows) < FEW_PACKETS:
-            flags[rows] |= Flag.DOUBTFUL_TIME.value
+            flags[rows] |= PacketFlag.DOUBTFUL_TIME.value
 
 
 def rows_by_value(values: Array) -> dict[int, Array]:

@@ -4,9 +4,9 @@ from collections import Counter, defaultdict
 from collections.abc import Mapping
 from dataclasses import dataclass
 
-from nadc_scia.l0.contents import Contents
+from nadc_scia.l0.contents import PacketContents
 from nadc_specs.scia.l0 import CHANNEL_PIXELS, CHANNELS
-from nadc_specs.scia.l0_clusters import LAYOUTS, Cluster
+from nadc_specs.scia.l0_clusters import LAYOUTS, ClusterDefinition
 
 MAX_CLUSTER_ID, MAX_COADDING = 15, 64
 NO_LAYOUT = 0
@@ -21,16 +21,16 @@ class Expectation:
     """
 
     layout: int
-    clusters: frozenset[Cluster]
-    coadding: Mapping[Cluster, int]
-    precedents: frozenset[tuple[int, int, Cluster]]
+    clusters: frozenset[ClusterDefinition]
+    coadding: Mapping[ClusterDefinition, int]
+    precedents: frozenset[tuple[int, int, ClusterDefinition]]
 
-    def allows(self, cluster: Cluster) -> bool:
+    def allows(self, cluster: ClusterDefinition) -> bool:
         if cluster in self.clusters or self.layout:
             return cluster in self.clusters
         return _is_possible(cluster) and not any(_clash(cluster, other) for other in self.clusters)
 
-    def is_met_by(self, contents: Contents) -> bool:
+    def is_met_by(self, contents: PacketContents) -> bool:
         channels = [block.channel for block in contents.blocks]
         return (
             len({readout.cluster.start for readout in contents.readouts}) == len(contents.readouts)
@@ -42,9 +42,9 @@ class Expectation:
         )
 
 
-def expect(packets: list[tuple[Contents, int]]) -> Expectation:
+def expect(packets: list[tuple[PacketContents, int]]) -> Expectation:
     """From the stated contents that occur in one state execution, each with its number of packets."""
-    factors: dict[Cluster, Counter[int]] = defaultdict(Counter)
+    factors: dict[ClusterDefinition, Counter[int]] = defaultdict(Counter)
     for contents, count in packets:
         for readout in contents.readouts:
             factors[readout.cluster][readout.coadding] += count
@@ -71,13 +71,13 @@ def expect(packets: list[tuple[Contents, int]]) -> Expectation:
     return Expectation(layout, frozenset(known | own), coadding, frozenset(precedents))
 
 
-def _is_possible(cluster: Cluster) -> bool:
+def _is_possible(cluster: ClusterDefinition) -> bool:
     channel, number, start, length = cluster
     inside = (channel - 1) * CHANNEL_PIXELS <= start < start + length <= channel * CHANNEL_PIXELS
     return inside and 1 <= channel <= CHANNELS and number <= MAX_CLUSTER_ID
 
 
-def _clash(one: Cluster, other: Cluster) -> bool:
+def _clash(one: ClusterDefinition, other: ClusterDefinition) -> bool:
     """Whether two different clusters cannot belong to one layout."""
     if one.channel != other.channel or one == other:
         return False

@@ -8,25 +8,25 @@ from nadc_core.plugin import Array, Source
 from nadc_scia.l0 import executions, housekeeping, slots
 from nadc_scia.l0.executions import Identities, most_common, rows_by_value
 from nadc_scia.l0.expectation import Expectation, expect
-from nadc_scia.l0.found import CHANNELS, COMMON_TYPE, FoundPackets, common_fields, stored_counters
-from nadc_scia.l0.quality import Flag
+from nadc_scia.l0.quality import PacketFlag
 from nadc_scia.l0.recovery import recover
+from nadc_scia.l0.stored_packets import CHANNELS, COMMON_TYPE, StoredPackets, common_fields, stored_counters
 from nadc_specs.scia import l0
 
 NO_STATE = -1
 SLOTTED_PER_PASS = 512
 _REPAIRS = {
-    "state_id": Flag.STATE_ID_REPAIRED,
-    "icu": Flag.TIME_REPAIRED,
-    "dsr_time": Flag.TIME_REPAIRED,
-    "measurement_category": Flag.SETTINGS_REPAIRED,
-    "configuration_id": Flag.SETTINGS_REPAIRED,
+    "state_id": PacketFlag.STATE_ID_REPAIRED,
+    "icu": PacketFlag.TIME_REPAIRED,
+    "dsr_time": PacketFlag.TIME_REPAIRED,
+    "measurement_category": PacketFlag.SETTINGS_REPAIRED,
+    "configuration_id": PacketFlag.SETTINGS_REPAIRED,
 }
 REPAIRED_FIELDS = ("packet_id", *_REPAIRS)
 _SEQUENCE = "packet_header_sequence_counter"
 
 
-class PacketIndex(FoundPackets):
+class PacketIndex(StoredPackets):
     """`states` has, for each execution, the values on which its packets agree, and `state` each packet's execution.
 
     `counter` is the broadcast counter, repaired. `kept` lists the packets that are used, in order.
@@ -36,16 +36,16 @@ class PacketIndex(FoundPackets):
         super().__init__(source, offset, stated_packets)
         stored = self._read_identities()
         self.counter = stored["counter"]
-        self._flag(stored["crc_errs"] > 0, Flag.CRC_ERROR)
-        self._flag(stored["rs_errs"] > 0, Flag.RS_CORRECTED)
-        usable = np.flatnonzero(~self.has(Flag.UNREADABLE)).astype(np.int32)
+        self._flag(stored["crc_errs"] > 0, PacketFlag.CRC_ERROR)
+        self._flag(stored["rs_errs"] > 0, PacketFlag.RS_CORRECTED)
+        usable = np.flatnonzero(~self.has(PacketFlag.UNREADABLE)).astype(np.int32)
         time = stored["dsr_time"].view(np.int64)
         identities = Identities(stored["state_id"], stored["icu"], time, self.kind, self.counter, stored[_SEQUENCE])
         self._find_states(usable, identities, stored)
         self._find_clusters(usable[self.kind[usable] == l0.DETECTOR], correct_clusters)
         self._check_counters()
         self._check_slots(usable)
-        self.kept = self._put_in_order(usable[~self.has(Flag.UNREADABLE)[usable]], identities, stored["crc_errs"])
+        self.kept = self._put_in_order(usable[~self.has(PacketFlag.UNREADABLE)[usable]], identities, stored["crc_errs"])
         self._by_kind = {kind: self.kept[self.kind[self.kept] == kind] for kind in l0.KINDS}
 
     def of_kind(self, kind: int) -> Array:
@@ -65,7 +65,7 @@ class PacketIndex(FoundPackets):
         start, state_id = (self.states[name][self.state[packets]] for name in ("dsr_time", "state_id"))
         return housekeeping.counter_time(start, state_id, self.counter[packets])
 
-    def _flag(self, packets: Array | int, flag: Flag) -> None:
+    def _flag(self, packets: Array | int, flag: PacketFlag) -> None:
         self.flags[packets] |= flag.value
 
     def _read_identities(self) -> dict[str, Array]:
@@ -103,7 +103,7 @@ class PacketIndex(FoundPackets):
             return expected, [expected.is_met_by(self.contents[number]) for number, _ in votes]
 
         self.states["cluster_layout"] = np.zeros(len(self.states["icu"]), np.uint8)
-        before_gap = self.has(Flag.BEFORE_DAMAGE)
+        before_gap = self.has(PacketFlag.BEFORE_DAMAGE)
         for state, rows in rows_by_value(self.state[detector]).items():
             packets = detector[rows]
             alike = {number: packets[at] for number, at in rows_by_value(self.contents_number[packets]).items()}
@@ -133,21 +133,21 @@ class PacketIndex(FoundPackets):
         for packet, own in outvoted.items():
             if len(own) > 1 and len(set(own)) == 1 and 2 * in_doubt[self.state[packet]] < in_state[self.state[packet]]:
                 self.counter[packet] = own[0]
-                self._flag(packet, Flag.COUNTER_REPAIRED)
+                self._flag(packet, PacketFlag.COUNTER_REPAIRED)
             else:
-                self._flag(packet, Flag.DOUBTFUL_TIME)
+                self._flag(packet, PacketFlag.DOUBTFUL_TIME)
 
     def _check_slots(self, usable: Array) -> None:
         self.slots_in_place, self.lost_slots = np.full(len(self.offset), slots.ALL, np.uint8), np.zeros_like(self.kind)
-        before_damage = self.has(Flag.BEFORE_DAMAGE)
+        before_damage = self.has(PacketFlag.BEFORE_DAMAGE)
         for kind in slots.SYNCS:
             of_kind = usable[self.kind[usable] == kind]
             for packets in np.split(of_kind, range(SLOTTED_PER_PASS, len(of_kind), SLOTTED_PER_PASS)):
                 bad_syncs, in_place, lost = slots.judge(kind, self.fields(kind, packets), before_damage[packets])
                 self.slots_in_place[packets], self.lost_slots[packets] = in_place, lost
-                self._flag(packets[bad_syncs > 0], Flag.BAD_SYNC)
-                self._flag(packets[in_place < slots.ALL], Flag.BEFORE_DAMAGE)
-                self._flag(packets[in_place == 0], Flag.UNREADABLE)
+                self._flag(packets[bad_syncs > 0], PacketFlag.BAD_SYNC)
+                self._flag(packets[in_place < slots.ALL], PacketFlag.BEFORE_DAMAGE)
+                self._flag(packets[in_place == 0], PacketFlag.UNREADABLE)
 
     def _put_in_order(self, usable: Array, identities: Identities, crc_errors: Array) -> Array:
         dropped = np.array([contents.dropped for contents in self.contents], np.int32)

@@ -11,10 +11,10 @@ from nadc_core.schema import variables_of
 from nadc_scia.l0 import quality
 from nadc_scia.l0.channels import channel_name
 from nadc_scia.l0.contents import FIRST_BLOCK, Readout
-from nadc_scia.l0.found import common_fields, stored_counters
 from nadc_scia.l0.housekeeping import counter_time
 from nadc_scia.l0.index import PacketIndex
 from nadc_scia.l0.packets import PACKET, STATE_INDEX, origin, repaired_fields, with_repairs
+from nadc_scia.l0.stored_packets import common_fields, stored_counters
 from nadc_specs.scia import l0
 
 STATE, CHANNEL, CLUSTER = "state", "channel", "cluster"

@@ -8,8 +8,8 @@ import numpy as np
 
 from nadc_core.plugin import Array, Block, Group, Variable, block_starts, flag_values, index_attrs, standard_variables
 from nadc_scia.l0 import housekeeping, quality, slots
-from nadc_scia.l0.found import SCHEMAS
 from nadc_scia.l0.index import REPAIRED_FIELDS, PacketIndex
+from nadc_scia.l0.stored_packets import SCHEMAS
 from nadc_specs.scia import l0
 
 PACKET = "packet"

@@ -5,7 +5,7 @@ import numpy as np
 from nadc_core.plugin import Array
 from nadc_core.schema import dtype_of
 from nadc_scia.l0.contents import CLUSTER_HEADER, cluster_bytes, gather
-from nadc_scia.l0.stretches import ReadParts
+from nadc_scia.l0.segments import ReadParts
 from nadc_specs.scia import l0
 
 _HEADER_TYPE = dtype_of(l0.CLUSTER_HEADER)

@@ -5,7 +5,7 @@ from enum import IntFlag
 from nadc_core.plugin import flag_masks
 
 
-class Flag(IntFlag):
+class PacketFlag(IntFlag):
     PACKET_ID_REPAIRED = 1 << 0
     STATE_ID_REPAIRED = 1 << 1
     TIME_REPAIRED = 1 << 2
@@ -27,28 +27,30 @@ class Flag(IntFlag):
 
 
 FINDINGS = {
-    Flag.PACKET_ID_REPAIRED: "with a wrong packet id or header length, repaired",
-    Flag.STATE_ID_REPAIRED: "with a wrong state id, repaired",
-    Flag.TIME_REPAIRED: "with a wrong state time, repaired",
-    Flag.COUNTER_REPAIRED: "with a wrong broadcast counter, repaired",
-    Flag.DUPLICATE: "received more than once, the extra copy dropped",
-    Flag.WRONG_LENGTH: "with a wrong length",
-    Flag.BAD_SYNC: "with a bad sync word",
-    Flag.CRC_ERROR: "with a CRC error, so that any value may be wrong",
-    Flag.OUT_OF_ORDER: "received late, put in order",
-    Flag.SEQUENCE_GAP: "after a gap in the sequence counter",
-    Flag.UNREADABLE: "cut off, shifted or of no known kind, dropped",
-    Flag.CLUSTER_CORRECTED: "with a wrong cluster header, corrected",
-    Flag.CLUSTER_DROPPED: "with clusters that cannot be trusted, those dropped",
-    Flag.WRONG_COUNT: "with a wrong number of channels or clusters",
-    Flag.BEFORE_DAMAGE: "with values just before unreadable bytes, which may be damaged too",
-    Flag.DOUBTFUL_TIME: "whose state or counter nothing confirms",
-    Flag.SETTINGS_REPAIRED: "with a wrong category or configuration id, repaired",
+    PacketFlag.PACKET_ID_REPAIRED: "with a wrong packet id or header length, repaired",
+    PacketFlag.STATE_ID_REPAIRED: "with a wrong state id, repaired",
+    PacketFlag.TIME_REPAIRED: "with a wrong state time, repaired",
+    PacketFlag.COUNTER_REPAIRED: "with a wrong broadcast counter, repaired",
+    PacketFlag.DUPLICATE: "received more than once, the extra copy dropped",
+    PacketFlag.WRONG_LENGTH: "with a wrong length",
+    PacketFlag.BAD_SYNC: "with a bad sync word",
+    PacketFlag.CRC_ERROR: "with a CRC error, so that any value may be wrong",
+    PacketFlag.OUT_OF_ORDER: "received late, put in order",
+    PacketFlag.SEQUENCE_GAP: "after a gap in the sequence counter",
+    PacketFlag.UNREADABLE: "cut off, shifted or of no known kind, dropped",
+    PacketFlag.CLUSTER_CORRECTED: "with a wrong cluster header, corrected",
+    PacketFlag.CLUSTER_DROPPED: "with clusters that cannot be trusted, those dropped",
+    PacketFlag.WRONG_COUNT: "with a wrong number of channels or clusters",
+    PacketFlag.BEFORE_DAMAGE: "with values just before unreadable bytes, which may be damaged too",
+    PacketFlag.DOUBTFUL_TIME: "whose state or counter nothing confirms",
+    PacketFlag.SETTINGS_REPAIRED: "with a wrong category or configuration id, repaired",
 }
 """The flags that get a warning. Data that Reed-Solomon decoding corrected are good."""
 
-OF_ONE_CLUSTER = Flag.BAD_SYNC | Flag.CLUSTER_CORRECTED | Flag.CLUSTER_DROPPED | Flag.BEFORE_DAMAGE
+OF_ONE_CLUSTER = (
+    PacketFlag.BAD_SYNC | PacketFlag.CLUSTER_CORRECTED | PacketFlag.CLUSTER_DROPPED | PacketFlag.BEFORE_DAMAGE
+)
 """A read-out has these flags for itself, and the others from its packet."""
 
-NAMES = {flag: str(flag.name).lower() for flag in Flag}
+NAMES = {flag: str(flag.name).lower() for flag in PacketFlag}
 ATTRS = {"long_name": "damage and repairs", **flag_masks({f.bit_length() - 1: name for f, name in NAMES.items()})}

@@ -8,9 +8,9 @@ import numpy as np
 from nadc_core import ProductError
 from nadc_core.plugin import Array, Dataset, Group, Options, Product, Record, Source
 from nadc_scia.l0 import channels, clusters, overview, packets
-from nadc_scia.l0.found import SCHEMAS
 from nadc_scia.l0.index import PacketIndex
-from nadc_scia.l0.quality import FINDINGS, NAMES, Flag
+from nadc_scia.l0.quality import FINDINGS, NAMES, PacketFlag
+from nadc_scia.l0.stored_packets import SCHEMAS
 from nadc_specs.containers.envisat.headers import MPH_BYTES
 from nadc_specs.containers.faults import zeros_fault
 from nadc_specs.envisat import DSD, MPH, EnvisatFile
@@ -132,7 +132,7 @@ def _report_damage(product: Product, index: PacketIndex, start: int) -> None:
         return ", ".join(named) + ", ..." * (len(numbers) > PLACES_NAMED)
 
     # Of a copy that was dropped, nothing else matters.
-    flags = np.where(index.has(Flag.DUPLICATE), Flag.DUPLICATE.value, index.flags)
+    flags = np.where(index.has(PacketFlag.DUPLICATE), PacketFlag.DUPLICATE.value, index.flags)
     counts: dict[str, Any] = {}
     for flag, name in NAMES.items():
         numbers = np.flatnonzero(flags & flag.value)
@@ -141,7 +141,7 @@ def _report_damage(product: Product, index: PacketIndex, start: int) -> None:
             product.warn(f"{len(numbers)} packet{'s' * (len(numbers) > 1)} {FINDINGS[flag]}: {places(numbers)}")
 
     uses = np.bincount(index.contents_number[index.kept], minlength=len(index.contents))
-    corrected = [sum(bool(r.flags & Flag.CLUSTER_CORRECTED.value) for r in c.replaced) for c in index.contents]
+    corrected = [sum(bool(r.flags & PacketFlag.CLUSTER_CORRECTED.value) for r in c.replaced) for c in index.contents]
     ends = np.r_[start, index.offset + index.size]
     gaps = np.r_[index.offset, product.source.size] - ends
     if gaps.any():

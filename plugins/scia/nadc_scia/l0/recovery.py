@@ -9,21 +9,21 @@ from nadc_scia.l0.contents import (
     FIRST_BLOCK,
     WORD,
     ChannelBlock,
-    Contents,
+    PacketContents,
     Readout,
     cluster_bytes,
     stated_channels,
 )
 from nadc_scia.l0.expectation import MAX_CLUSTER_ID, MAX_COADDING, Expectation
-from nadc_scia.l0.quality import Flag
+from nadc_scia.l0.quality import PacketFlag
 from nadc_specs.scia.l0 import CHANNEL_PIXELS, CHANNEL_SYNC, CLUSTER_SYNC
-from nadc_specs.scia.l0_clusters import Cluster
+from nadc_specs.scia.l0_clusters import ClusterDefinition
 
 START_BITS, LENGTH_BITS = 0x1FFF, 0x7FF
 _CHANNEL_SYNC, _CLUSTER_SYNC = WORD.pack(CHANNEL_SYNC), WORD.pack(CLUSTER_SYNC)
 
 
-def recover(packet: bytes, expected: Expectation, *, correct: bool, may_be_shifted: bool) -> Contents:
+def recover(packet: bytes, expected: Expectation, *, correct: bool, may_be_shifted: bool) -> PacketContents:
     """Without `correct`, a cluster with a wrong header is dropped.
 
     `may_be_shifted` says that no packet follows where one should, so bytes may have been lost or added.
@@ -42,30 +42,30 @@ class _Recovery:
         self.flags = 0
         # Of the block being read: where it starts, what its header says, and its clusters so far.
         self.block_place = self.stored_channel = 0
-        self.taken: list[Cluster] = []
+        self.taken: list[ClusterDefinition] = []
         self.stated_clusters = self.blocks_seen = self.breaks = 0
 
-    def run(self) -> Contents:
+    def run(self) -> PacketContents:
         place, channels = FIRST_BLOCK, stated_channels(self.packet)
         if self._starts_with_damage():
-            return Contents(flags=Flag.UNREADABLE.value)
+            return PacketContents(flags=PacketFlag.UNREADABLE.value)
         while place < len(self.packet):
             if end := self._take_cluster(place) or self._take_block(place):
                 place = end
             elif 0 < self.blocks_seen == channels and self.stated_clusters == len(self.readouts):
-                self.flags |= Flag.WRONG_LENGTH
+                self.flags |= PacketFlag.WRONG_LENGTH
                 break
             else:
                 self.breaks += 1
                 place = self._next_header(place + WORD.size)
         missing = self.stated_clusters - len(self.readouts)
         if self.breaks or (self.may_be_shifted and (missing > 0 or self.blocks_seen < channels)):
-            self.flags |= Flag.CLUSTER_DROPPED
+            self.flags |= PacketFlag.CLUSTER_DROPPED
         elif missing or self.blocks_seen != channels:
-            self.flags |= Flag.WRONG_COUNT
-        dropped = max(missing, self.breaks, 1) if self.flags & Flag.CLUSTER_DROPPED else 0
+            self.flags |= PacketFlag.WRONG_COUNT
+        dropped = max(missing, self.breaks, 1) if self.flags & PacketFlag.CLUSTER_DROPPED else 0
         parts = tuple(self.blocks), tuple(self.readouts)
-        return Contents(*parts, len(self.packet), int(self.flags), tuple(self.replaced), dropped)
+        return PacketContents(*parts, len(self.packet), int(self.flags), tuple(self.replaced), dropped)
 
     def _starts_with_damage(self) -> bool:
         """Whether a shift or a run of zeros may have begun in the packet's own header, which nothing else checks."""
@@ -87,7 +87,7 @@ class _Recovery:
         if not self.packet.startswith(_CHANNEL_SYNC, place):
             if not self._is_unsynced_block(place):
                 return 0
-            self.flags |= Flag.BAD_SYNC
+            self.flags |= PacketFlag.BAD_SYNC
         _, identity, clusters = BLOCK_HEADER.unpack_from(self.packet, place)
         self.block_place, self.stored_channel, self.taken = place, identity >> 4, []
         self.stated_clusters += clusters
@@ -104,21 +104,23 @@ class _Recovery:
         sync, number, coadding, start, length = CLUSTER_HEADER.unpack_from(self.packet, place)
         if sync != CLUSTER_SYNC and not self._named(place):
             return 0
-        stored = Readout(place, len(self.blocks), Cluster(self.stored_channel, number, start, length), coadding)
+        stored = Readout(
+            place, len(self.blocks), ClusterDefinition(self.stored_channel, number, start, length), coadding
+        )
         cluster = self._identify(stored)
         factor, flags = self._extent(stored, cluster) if cluster else (0, 0)
         end = place + cluster_bytes(cluster.length, factor) if cluster and factor else 0
-        if flags & Flag.BEFORE_DAMAGE and self._ends_in_zeros(end):
+        if flags & PacketFlag.BEFORE_DAMAGE and self._ends_in_zeros(end):
             end = 0
         is_changed = (cluster, factor) != (stored.cluster, coadding)
         if not cluster or not end or (is_changed and not self.correct) or self._holds_a_header(place + 1, end):
-            self.replaced.append(stored._replace(flags=Flag.CLUSTER_DROPPED.value))
+            self.replaced.append(stored._replace(flags=PacketFlag.CLUSTER_DROPPED.value))
             return 0
         if is_changed:
-            flags |= Flag.CLUSTER_CORRECTED
-            self.replaced.append(stored._replace(flags=Flag.CLUSTER_CORRECTED.value))
+            flags |= PacketFlag.CLUSTER_CORRECTED
+            self.replaced.append(stored._replace(flags=PacketFlag.CLUSTER_CORRECTED.value))
         if sync != CLUSTER_SYNC or not self.packet.startswith(_CHANNEL_SYNC, self.block_place):
-            flags |= Flag.BAD_SYNC
+            flags |= PacketFlag.BAD_SYNC
         if not self.taken:
             self.blocks.append(ChannelBlock(self.block_place, cluster.channel))
         self.taken.append(cluster)
@@ -126,15 +128,15 @@ class _Recovery:
         self.flags |= flags
         return end
 
-    def _identify(self, stored: Readout) -> Cluster | None:
+    def _identify(self, stored: Readout) -> ClusterDefinition | None:
         """The one cluster that a header can mean, if at most one of its four values is wrong."""
         _, number, start, length = stored.cluster
-        seen = Cluster(self._channel, number, start, length)
+        seen = ClusterDefinition(self._channel, number, start, length)
         if self.expected.allows(seen):
             return seen if self._is_new(seen) else None
         if not self.expected.layout:
             return None
-        seen = Cluster(self._channel, number & MAX_CLUSTER_ID, start & START_BITS, length & LENGTH_BITS)
+        seen = ClusterDefinition(self._channel, number & MAX_CLUSTER_ID, start & START_BITS, length & LENGTH_BITS)
         near = [seen] if seen in self.expected.clusters else self.expected.clusters
         near = [c for c in near if sum(a != b for a, b in zip(c, seen, strict=True)) <= 1 and self._is_new(c)]
         # The short clusters at the ends of the channels look alike: their neighbours tell them apart.
@@ -143,7 +145,7 @@ class _Recovery:
             near = [c for c in near if (len(self.packet), stored.place, c) in self.expected.precedents]
         return near[0] if len(near) == 1 else None
 
-    def _extent(self, stored: Readout, cluster: Cluster) -> tuple[int, int]:
+    def _extent(self, stored: Readout, cluster: ClusterDefinition) -> tuple[int, int]:
         """The co-adding factor with which a cluster fits, and its flags; 0 if there is none."""
         usual = self.expected.coadding.get(cluster, stored.coadding)
 
@@ -152,37 +154,37 @@ class _Recovery:
 
         for factor in (usual, stored.coadding):
             if 1 <= factor <= MAX_COADDING and self._is_boundary(end(factor), cluster.channel):
-                return factor, Flag.BEFORE_DAMAGE * (self.may_be_shifted and end(factor) == len(self.packet))
+                return factor, PacketFlag.BEFORE_DAMAGE * (self.may_be_shifted and end(factor) == len(self.packet))
         # What follows is unreadable. The cluster is kept only if nothing suggests that it is the cause.
         is_as_expected = cluster in self.expected.clusters and cluster.length == stored.cluster.length
         is_plausible = 1 <= usual == stored.coadding <= MAX_COADDING and end(usual) <= len(self.packet)
         other_size_fits = self._is_boundary(end(2 if usual == 1 else 1), cluster.channel)
         has_sure_factor = cluster in self.expected.coadding or not other_size_fits
         if is_as_expected and is_plausible and has_sure_factor and not self.may_be_shifted:
-            return usual, Flag.BEFORE_DAMAGE
+            return usual, PacketFlag.BEFORE_DAMAGE
         return 0, 0
 
     @property
     def _channel(self) -> int:
         return self.taken[0].channel if self.taken else self.stored_channel
 
-    def _is_new(self, cluster: Cluster) -> bool:
+    def _is_new(self, cluster: ClusterDefinition) -> bool:
         if self.taken:
             return cluster.channel == self._channel and all(cluster.start != other.start for other in self.taken)
         return all(cluster.channel != block.channel for block in self.blocks)
 
-    def _is_in_order(self, stored: Readout, cluster: Cluster) -> bool:
+    def _is_in_order(self, stored: Readout, cluster: ClusterDefinition) -> bool:
         after = self._named(stored.place + cluster_bytes(cluster.length, stored.coadding))
         if after and not (after.channel == cluster.channel and after.start > cluster.start):
             return False
         return not self.taken or self.taken[-1].start < cluster.start
 
-    def _named(self, place: int) -> Cluster | None:
+    def _named(self, place: int) -> ClusterDefinition | None:
         """The cluster whose flawless header, sync word aside, is at this place."""
         if place + CLUSTER_HEADER.size > len(self.packet):
             return None
         _, number, coadding, start, length = CLUSTER_HEADER.unpack_from(self.packet, place)
-        cluster = Cluster(start // CHANNEL_PIXELS + 1, number, start, length)
+        cluster = ClusterDefinition(start // CHANNEL_PIXELS + 1, number, start, length)
         is_known = cluster in self.expected.clusters
         if is_known or (self.expected.allows(cluster) and self._is_synced(place + cluster_bytes(length, coadding))):
             return cluster

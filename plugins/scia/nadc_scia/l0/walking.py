@@ -9,7 +9,7 @@ import numpy as np
 
 from nadc_core.plugin import Array, Source
 from nadc_scia.l0.contents import FIRST_BLOCK, WORD, KnownContents, gather, stated_contents
-from nadc_scia.l0.quality import Flag
+from nadc_scia.l0.quality import PacketFlag
 from nadc_specs.containers.envisat.values import DAY_S, LAST_DAY, SECOND_US
 from nadc_specs.scia import l0
 
@@ -69,7 +69,7 @@ def walk(source: Source, place: int, known: KnownContents) -> Iterator[Run]:
         if meets_damage or not len(run.offset):
             kind, size, end, flags = _examine(source, place)
             packet = source.read(place, size)
-            is_read = kind == l0.DETECTOR and not flags & Flag.UNREADABLE
+            is_read = kind == l0.DETECTOR and not flags & PacketFlag.UNREADABLE
             contents = known.number(stated_contents(packet)) if is_read else 0
             yield _run(packet.ljust(FIRST_BLOCK, b"\0"), [place], [size], [kind], [flags], [contents])
             place, wanted = end, FIRST_RUN_BYTES
@@ -119,14 +119,14 @@ def _examine(source: Source, place: int) -> tuple[int, int, int, int]:
         end = _next_start(source, place + _START.size)
         size = min(max(likely, _START.size), end - place, LONGEST_BYTES)
         if end == source.size and size < likely:
-            return kind, size, end, Flag.UNREADABLE.value
-        flags = Flag.BEFORE_DAMAGE
+            return kind, size, end, PacketFlag.UNREADABLE.value
+        flags = PacketFlag.BEFORE_DAMAGE
     if kind == UNKNOWN or size < FIXED_BYTES.get(kind, FIRST_BLOCK):
-        flags |= Flag.UNREADABLE
+        flags |= PacketFlag.UNREADABLE
     elif not kind == kind_by_id == kind_by_header:
-        flags |= Flag.PACKET_ID_REPAIRED
+        flags |= PacketFlag.PACKET_ID_REPAIRED
     if stated != [size, size] or size != FIXED_BYTES.get(kind, size):
-        flags |= Flag.WRONG_LENGTH
+        flags |= PacketFlag.WRONG_LENGTH
     return kind, size, end, int(flags)
 
 

@@ -9,7 +9,7 @@ from nadc_core.legacy.layout import Columns, Line, Repeated, TextFile, Value
 from nadc_core.plugin import Array, Group
 from nadc_core.schema import variables_of
 from nadc_scia.l0.executions import rows_by_value
-from nadc_scia.l0.quality import Flag
+from nadc_scia.l0.quality import PacketFlag
 from nadc_scia.legacy import packets
 from nadc_scia.legacy.common import date, julian_day
 from nadc_scia.legacy.l0_states import State, places_of
@@ -21,7 +21,7 @@ FIRST_BLOCK_NUMBER, NUMBERS_PER_STATE, LAST_NUMBER = 7, 100, 999
 _INFO_ORDER = (l0.AUXILIARY, l0.DETECTOR, l0.PMD)
 # Our first seven flags of a packet are the original's; those of a state are not.
 _PACKET_BITS = 0x7F
-_STATE_BITS = {1: Flag.DUPLICATE, 2: Flag.OUT_OF_ORDER, 16: Flag.BAD_SYNC}
+_STATE_BITS = {1: PacketFlag.DUPLICATE, 2: PacketFlag.OUT_OF_ORDER, 16: PacketFlag.BAD_SYNC}
 
 
 def _lines(*fields: tuple[str, Value, str], when: Value | None = None) -> list[Line]:

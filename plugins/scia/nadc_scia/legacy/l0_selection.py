@@ -7,7 +7,7 @@ import numpy as np
 from nadc_core import NothingSelected
 from nadc_core.plugin import Array, Group, Options, Product
 from nadc_scia.l0.contents import FIRST_BLOCK, WORD
-from nadc_scia.l0.quality import Flag
+from nadc_scia.l0.quality import PacketFlag
 from nadc_scia.l0.reader import Level0File
 from nadc_specs.scia import l0
 
@@ -59,10 +59,10 @@ def _rejections(product: Product, packets: Group, options: Options) -> Iterator[
     for kind in (kind for kind, name in l0.KINDS.items() if name.startswith(chosen)):
         rows = np.flatnonzero((block["packet_id"].data == kind) & (block["kept"].data == 1))
         states, flags = block["state_index"].data[rows], block["quality_flags"].data[rows]
-        is_unsynced = flags & Flag.BAD_SYNC.value != 0
+        is_unsynced = flags & PacketFlag.BAD_SYNC.value != 0
         if kind == l0.DETECTOR:
             # Of a detector packet the check sees the first channel's sync word alone.
-            suspects = flags & (Flag.BAD_SYNC | Flag.CLUSTER_DROPPED).value != 0
+            suspects = flags & (PacketFlag.BAD_SYNC | PacketFlag.CLUSTER_DROPPED).value != 0
             suspects &= block["size"].data[rows] >= FIRST_BLOCK + WORD.size
             words = [product.source.read(at + FIRST_BLOCK, WORD.size) for at in block["offset"].data[rows[suspects]]]
             is_unsynced[suspects] = [word != WORD.pack(l0.CHANNEL_SYNC) for word in words]

@@ -12,7 +12,7 @@ from nadc_core.plugin import Array
 from nadc_core.schema import dtype_of, pack
 from nadc_scia.l0.executions import SEQUENCE_PERIOD
 from nadc_specs.scia import l0
-from nadc_specs.scia.l0_clusters import LAYOUTS, Cluster
+from nadc_specs.scia.l0_clusters import LAYOUTS, ClusterDefinition
 
 TICKS_PER_S, TICKS_PER_PACKET = 16, 80
 PMD_TICK_US, PMD_SLOT_US = 62_500, 25_000
@@ -70,7 +70,7 @@ def _schema(shapes: tuple[tuple[l0.ClusterShape, ...], ...]) -> Construct:
     return l0.detector_packet(shapes)
 
 
-def _period(state: State, cluster: Cluster) -> int:
+def _period(state: State, cluster: ClusterDefinition) -> int:
     if cluster.channel in (3, 4, 6) and (cluster.id in (2, 4) or cluster.length == l0.CHANNEL_PIXELS):
         return state.short_ticks
     return state.long_ticks // 2 if cluster.channel in (2, 5) and cluster.id in (1, 3) else state.long_ticks
@@ -81,7 +81,7 @@ def _detector(state: State, random: np.random.Generator) -> Iterator[tuple[Const
     exposure = {cluster.channel: state.long_ticks for cluster in layout}
     for cluster in layout:
         exposure[cluster.channel] = min(exposure[cluster.channel], _period(state, cluster))
-    alike: dict[tuple[Cluster, ...], list[int]] = defaultdict(list)
+    alike: dict[tuple[ClusterDefinition, ...], list[int]] = defaultdict(list)
     for tick in range(state.short_ticks, state.seconds * TICKS_PER_S + 1, state.short_ticks):
         alike[tuple(cluster for cluster in layout if tick % _period(state, cluster) == 0)].append(tick)
     for clusters, ticks in alike.items():
@@ -109,7 +109,7 @@ def _detector(state: State, random: np.random.Generator) -> Iterator[tuple[Const
             yield _schema(tuple(shapes)), np.array(ticks), values
 
 
-def _cluster(cluster: Cluster, coadding: int, rows: int, random: np.random.Generator) -> Values:
+def _cluster(cluster: ClusterDefinition, coadding: int, rows: int, random: np.random.Generator) -> Values:
     pixels = cluster.start + np.arange(cluster.length)
     spectrum = DARK_COUNTS + 40_000 * np.sin(np.pi * pixels / l0.CHANNEL_PIXELS) ** 2 * (0.9 + 0.1 * np.cos(pixels / 3))
     counts = (coadding * spectrum).astype(np.int32) + random.integers(0, NOISE_COUNTS, (rows, cluster.length), np.int32)

@@ -8,7 +8,7 @@ from nadc_core.plugin import Array, Block, Source
 from nadc_core.schema import decode, dtype_of
 from nadc_scia.l0.column import PAGE_ROWS, DeflatedColumn
 from nadc_scia.l0.contents import BLOCK_HEADER, COUNTER_PLACE, FIRST_BLOCK, KnownContents, block_places, gather
-from nadc_scia.l0.quality import Flag
+from nadc_scia.l0.quality import PacketFlag
 from nadc_scia.l0.walking import COLUMN_TYPES, FIXED_BYTES, walk
 from nadc_specs.scia import l0
 
@@ -31,7 +31,7 @@ def stored_counters(starts: Array, kinds: Array) -> Array:
     return counters
 
 
-class FoundPackets:
+class StoredPackets:
     """Arrays have a value for each packet, in the order of the file. `contents_number` is a place in `contents`.
 
     `zeros_from` is where the zeros of an unfinished download begin, if it is one.
@@ -48,7 +48,7 @@ class FoundPackets:
         self._is_recovered = np.zeros(len(self.offset), bool)
         self._place_blocks()
 
-    def has(self, flag: Flag) -> Array:
+    def has(self, flag: PacketFlag) -> Array:
         return self.flags & flag.value != 0
 
     def read(self, packet: int) -> bytes:
@@ -111,9 +111,9 @@ class FoundPackets:
         least = COMMON_TYPE.itemsize if zeros <= end + COMMON_TYPE.itemsize else FIXED_BYTES[l0.PMD]
         lacks_packets = len(ends) < stated_packets and self.source.size - max(zeros, end) >= least
         # The slotted kinds end in zeros where slots are unused. A detector's pixels have an offset.
-        is_whole = len(ends) > 0 and not self.flags[-1] & Flag.UNREADABLE.value
+        is_whole = len(ends) > 0 and not self.flags[-1] & PacketFlag.UNREADABLE.value
         lacks_pixels = is_whole and self.kind[-1] == l0.DETECTOR and end - zeros >= MIN_ZEROED_BYTES
         if not (lacks_packets or lacks_pixels):
             return None
-        self.flags[ends > zeros], self.contents_number[ends > zeros] = Flag.UNREADABLE.value, 0
+        self.flags[ends > zeros], self.contents_number[ends > zeros] = PacketFlag.UNREADABLE.value, 0
         return zeros

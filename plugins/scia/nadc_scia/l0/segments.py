@@ -11,16 +11,16 @@ from nadc_scia.l0 import housekeeping
 from nadc_scia.l0.index import PacketIndex
 
 # Some fifty clusters share a stretch, so it is several times a block.
-STRETCH_BYTES = 12 << 20
+SEGMENT_BYTES = 12 << 20
 # A selection walks through all stretches once for each cluster, so the look-ups of a whole orbit are cached.
-STRETCHES_KEPT = 26
+CACHED_SEGMENTS = 26
 LONGEST_SKIP_BYTES = 1 << 15
 
 ReadParts = Callable[[Array, Array], tuple[bytes, Array]]
 """Takes the offsets and sizes of parts of the file. Returns a buffer that holds them, and their offsets in it."""
 
 
-class Stretch:
+class Segment:
     """Detector packets that follow each other in time, with what their clusters take from the index."""
 
     def __init__(self, index: PacketIndex, packets: Array) -> None:
@@ -31,14 +31,14 @@ class Stretch:
         self.exposures = cache(partial(_exposures, index, packets))
 
 
-class Stretches:
+class Segments:
     """`ordered` has the packets, and `firsts` the index in it of each stretch's first."""
 
     def __init__(self, index: PacketIndex, ordered: Array) -> None:
         sizes = index.size[ordered]
-        self.firsts = np.flatnonzero(np.diff((np.cumsum(sizes) - sizes) // STRETCH_BYTES, prepend=-1))
+        self.firsts = np.flatnonzero(np.diff((np.cumsum(sizes) - sizes) // SEGMENT_BYTES, prepend=-1))
         self.spans = spans = [slice(*ends) for ends in pairwise([*self.firsts.tolist(), len(ordered)])]
-        self.get = shared_work(lambda number: Stretch(index, ordered[spans[number]]), STRETCHES_KEPT)
+        self.get = shared_work(lambda number: Segment(index, ordered[spans[number]]), CACHED_SEGMENTS)
 
         def read(members: list[tuple[int, Hashable]]) -> list[ReadParts]:
             if len(members) == 1:
