@@ -150,7 +150,7 @@ class Group:
         return self.read(0, 1) | self.constants
 
     def __contains__(self, name: str) -> bool:
-        return name in self.variables
+        return name in self.constants or name in self.variables
 
     def __iter__(self) -> Iterator[str]:
         return iter(self.variables)

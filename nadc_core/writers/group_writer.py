@@ -66,11 +66,12 @@ class GroupWriter:
                 self._sinks[variable.name] = self._node.create_variable(variable)
             elif not variable.is_dimension:
                 self._node.list_variable(variable)
+        self._node.finish_variables()
+        for variable in self._to_create:
             if variable.name in self._constants:
                 rows = variable.shape[0] if variable.shape else 1
                 _write_parts(self._sinks[variable.name], [self._constants[variable.name].data], [0, rows])
         self._to_create = []
-        self._node.finish_dimensions()
         if self._gathered_edges[-1] == self._rows:
             self._write_gathered()
 

@@ -61,6 +61,7 @@ class _Caches:
 
     def __init__(self) -> None:
         self.fronts = lru_cache(CACHED_FRONTS)(State1b.read_fronts)
+        self.record_times = lru_cache(CACHED_FRONTS)(State1b.decode_record_times)
         self.integrations = lru_cache(CACHED_INTEGRATIONS)(State1b.integrations)
 
 
@@ -113,8 +114,11 @@ class State1b(State):
             for part, cluster in zip(parts, clusters, strict=True)
         ]
 
-    def record_times(self) -> Array:
+    def decode_record_times(self) -> Array:
         return MJD.decode(self.fronts["dsr_time"])
+
+    def record_times(self) -> Array:
+        return self._caches.record_times(self)
 
     def quality(self, cluster: Cluster | None = None) -> Array:
         return self.fronts["quality_flag"]
