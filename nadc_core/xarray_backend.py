@@ -111,7 +111,8 @@ def _dataset(manager: Any, name: str, drop_variables: str | Iterable[str] | None
         dataset = xr.Dataset(attrs=header_attrs(group) | dict(group.attrs))
     else:
         dropped = {drop_variables} if isinstance(drop_variables, str) else set(drop_variables or ())
-        variables = {field: _variable(manager, name, group, field) for field in group if field not in dropped}
+        chunks = tuple(span.stop - span.start for span in group.spans())
+        variables = {field: _variable(manager, name, group, field, chunks) for field in group if field not in dropped}
         located = [field for field, v in variables.items() if field in COORDINATES or v.dims == (field,)]
         # Without indexes, nothing is read yet. xarray adds them to the coordinates of dimensions.
         coordinates = xr.Coordinates({field: variables.pop(field) for field in located}, indexes={})
@@ -120,14 +121,14 @@ def _dataset(manager: Any, name: str, drop_variables: str | Iterable[str] | None
     return dataset
 
 
-def _variable(manager: Any, name: str, group: Group, field: str) -> xr.Variable:
+def _variable(manager: Any, name: str, group: Group, field: str, chunks: tuple[int, ...]) -> xr.Variable:
     model = group.variables[field]
     attrs = with_cf_name(field, model.attrs)
     if field in group.constants:
         return xr.Variable(model.dims, model.data, attrs)
     rows = _Rows(manager, name, field, (group.rows, *model.data.shape[1:]), model.data.dtype)
-    chunks = {group.dimension: tuple(span.stop - span.start for span in group.spans())}
-    return xr.Variable(model.dims, indexing.LazilyIndexedArray(rows), attrs, {"preferred_chunks": chunks})
+    encoding = {"preferred_chunks": {group.dimension: chunks}}
+    return xr.Variable(model.dims, indexing.LazilyIndexedArray(rows), attrs, encoding)
 
 
 class _Rows(BackendArray):

@@ -55,12 +55,12 @@ class GroupWriter:
         self._gathered.append(small)
         self._gathered_edges.append(rows.stop)
         gathered_bytes = self._small_bytes * (rows.stop - self._gathered_edges[0]) // self._rows
-        if gathered_bytes >= GATHERED_BYTES or (rows.stop == self._rows and not self._to_create):
+        if gathered_bytes >= GATHERED_BYTES:
             self.create_rest()
             self._write_gathered()
 
     def create_rest(self) -> None:
-        """Create the small variables and write the constants. The group is complete after this and its last block."""
+        """Create the small variables and write the constants. A call after the last block completes the group."""
         for variable in self._to_create:
             if variable.name not in self._sinks:
                 self._sinks[variable.name] = self._node.create_variable(variable)

@@ -22,6 +22,8 @@ from nadc_core.writers.provenance import header_attrs, provenance
 # The index of a chunked variable costs space and time, which a small one, or one of thousands, is not worth.
 # Each also holds a chunk in memory, so the least size grows with the product: with its input or else its blocks.
 MIN_COMPRESSED_BYTES, MIN_COMPRESSED_SHARE, MIN_COMPRESSED_BYTES_PER_BLOCK = 8 << 10, 1 / 1000, 128
+# Dozens of groups may end in one task. They are completed one by one, since the workers would wait for all at once.
+BLOCKS_PER_COMPLETION = 8
 
 logger = logging.getLogger(__name__)
 
@@ -115,15 +117,21 @@ def _write_later_blocks(product: Product, writers: dict[str, GroupWriter]) -> No
         return writers[name].encode(rows, block)
 
     rests = {name: _split_after_first_block(product.groups[name])[1] for name in writers}
-    all_rows = rows_left = sum(group.rows - group.starts[0] for group in rests.values() if len(group.starts))
-    incomplete = deque(writers.values())
+    all_blocks = blocks_left = sum(
+        len(list(group.spans(group.starts[0]))) for group in rests.values() if len(group.starts)
+    )
+    to_create, to_complete = deque(writers.values()), deque[GroupWriter]()
     with closing(map_blocks(product, encode, groups=rests)) as results:
         for name, rows, encoded in results:
             writers[name].store(rows, encoded)
-            rows_left -= rows.stop - rows.start
-            # Creating the small variables takes long. It is spread over the rows, or the workers would be idle.
-            while len(incomplete) / len(writers) > rows_left / all_rows:
-                incomplete.popleft().create_rest()
+            blocks_left -= 1
+            # Creating the small variables takes long. It is spread over the blocks, or the workers would be idle.
+            while len(to_create) / len(writers) > blocks_left / all_blocks:
+                to_create.popleft().create_rest()
+            if rows.stop == rests[name].rows:
+                to_complete.append(writers[name])
+            if to_complete and blocks_left % BLOCKS_PER_COMPLETION == 0:
+                to_complete.popleft().create_rest()
     for writer in writers.values():
         writer.create_rest()
 

@@ -80,7 +80,8 @@ Sink = ContiguousSink | ChunkedSink
 
 def detached(array: Array) -> Array:
     """Return the same values in an array that does not keep a much larger one in memory."""
-    owner = array
+    if (owner := array).base is None:
+        return array
     while isinstance(owner.base, np.ndarray):
         owner = owner.base
     return array if owner.nbytes <= 4 * array.nbytes else array.copy()
