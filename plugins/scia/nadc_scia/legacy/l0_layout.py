@@ -7,7 +7,7 @@ from nadc_core.plugin import Options, Product
 from nadc_scia.l0.reader import Level0File
 from nadc_scia.legacy import headers, l0_lines, l0_tables
 from nadc_scia.legacy.headers import SPH_DESCRIPTOR, SPH_ENDS, SPH_TITLE
-from nadc_scia.legacy.l0_states import states_of
+from nadc_scia.legacy.l0_states import Executions
 from nadc_scia.legacy.nl0 import KINDS, listed
 from nadc_scia.unselected import with_all_rows
 from nadc_specs.scia import l0
@@ -44,8 +44,7 @@ def hdf5(product: Product, options: Options) -> Iterator[Item]:
     yield from headers.main_header(product)
     if "sph" in product.groups:
         yield Records("/SPH", _specific_header(product), [*_SPH.values()], SPH_TITLE)
-    for state in states_of(product, options):
-        yield from l0_tables.state_items(product, state)
+    yield from l0_tables.state_items(product, Executions(product, options))
 
 
 def meta(product: Product, options: Options) -> Iterator[TextFile]:
@@ -57,7 +56,7 @@ def ascii(product: Product, options: Options) -> Iterator[TextFile]:
     stored = product.native_as(Level0File).unselected["packets"]
     packets = with_all_rows(stored, product.groups.get("packets"), "packet_index")
     yield TextFile("info", "Info records of a Level 0 Product", l0_lines.info_parts(packets))
-    for state in states_of(product, options):
+    for state in Executions(product, options):
         yield from l0_lines.state_files(state)
 
 

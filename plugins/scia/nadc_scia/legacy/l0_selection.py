@@ -26,7 +26,8 @@ def select(product: Product, options: Options) -> str | None:
             name = f"state {whole['states']['state_id'][state]} at {whole['states']['dsr_time'][state]}Z"
             dropped.append(f"{name} is left out for {reason}; scia_nl0 -no_qcheck keeps it")
     for name, group in product.groups.items():
-        if "state_index" in group:
+        # Only the annotation has rows that belong to no execution.
+        if not (chosen.all() and group.role == "measurement") and "state_index" in group:
             product.groups[name] = group.take(np.flatnonzero(np.isin(group["state_index"], np.flatnonzero(chosen))))
     if dropped and not any(group.rows for group in product.groups.values() if group.role == "measurement"):
         raise NothingSelected(f"{product.source.label}: no chosen state passes the quality check\nThe {dropped[0]}.")

@@ -1,6 +1,8 @@
 """Regroups a level 0 product by state execution, as the original's files have it."""
 
 from collections.abc import Iterator
+from dataclasses import replace
+from itertools import pairwise
 from typing import NamedTuple
 
 import numpy as np
@@ -29,52 +31,70 @@ class State(NamedTuple):
     """`packets` has the chosen kinds that occur, by name. `blocks` has the headers of the clusters' channels."""
 
     number: int
-    type: int
     packets: dict[str, Columns]
     blocks: dict[int, Columns]
     clusters: list[Readouts]
 
 
-class _ByState:
+class ByState:
     """A group whose rows are in order of execution."""
 
     def __init__(self, group: Group) -> None:
-        self.group, self._states = group, group["state_index"]
+        self.group = group
+        states, starts = np.unique(group["state_index"], return_index=True)
+        self.spans = dict(zip(states.tolist(), pairwise([*starts.tolist(), group.rows]), strict=True))
 
     def __getitem__(self, state: int) -> Columns:
-        start, stop = np.searchsorted(self._states, [state, state + 1]).tolist()
+        start, stop = self.spans.get(state, (0, 0))
         return Columns(stop - start, self.group.read(start, stop))
 
+    def in_blocks(self, order: Array) -> Group:
+        """Return the group with a block for each execution. `order` has the key of each for `Group.order`."""
+        starts, keys = [start for start, _ in self.spans.values()], order[list(self.spans)].tolist()
+        return replace(self.group, load=lambda rows: self.group.read(rows.start, rows.stop), starts=starts, order=keys)
 
-def states_of(product: Product, options: Options) -> Iterator[State]:
-    """Yield the executions that the selection leaves. It changes neither a cluster's number nor a state's type."""
-    whole = product.native_as(Level0File).unselected
-    kinds = {name: _ByState(product[name]) for name in l0.KINDS.values() if name in product.groups}
-    clusters = [_ByState(group) for group in product.groups.values() if "pixel_data" in group]
-    if not (kinds or clusters):
-        return
-    if clusters and "detector" not in kinds:
-        # --datasets may name clusters without their packets, in which the original keeps them.
-        used = np.isin(whole["detector"]["packet_index"], np.concatenate([c.group["packet_index"] for c in clusters]))
-        kinds["detector"] = _ByState(whole["detector"].take(np.flatnonzero(used)))
-    channels = {
-        n: _ByState((whole | product.groups)[channel_name(n)]) for n in {c.group.attrs["channel_id"] for c in clusters}
-    }
-    index, layouts, types = whole["packets"].read(), whole["states"]["cluster_layout"], whole["states"]["state_type"]
-    packets_of = rows_by_value(index["state_index"].data)
-    for number, state in enumerate(chosen_states(product, whole, options).tolist()):
-        packets = {name: columns for name, rows in kinds.items() if (columns := rows[state]).rows}
-        own = packets_of[state][index["kept"].data[packets_of[state]] == 1]
-        numbers = _cluster_numbers(int(layouts[state]), index["start_pixel"].data[own], index["length"].data[own])
-        found = []
-        for cluster in clusters:
-            channel, start, length = (cluster.group.attrs[key] for key in ("channel_id", "start_pixel", "length"))
-            if (columns := cluster[state]).rows:
-                found.append(Readouts(numbers[start, length], channel, start, length, columns))
-        blocks = {channel: channels[channel][state] for channel in sorted({cluster.channel for cluster in found})}
-        if "detector" in packets:
-            packets["detector"] |= {"channels": _blocks_per_packet(packets["detector"], blocks)}
-        yield State(number, int(types[state]), packets, blocks, found)
+
+class Executions:
+    """The executions that the selection leaves. It changes neither a cluster's number nor a state's type.
+
+    `kinds` and `clusters` have the chosen groups by name, and `numbers` the original's number of each chosen execution.
+    """
+
+    def __init__(self, product: Product, options: Options) -> None:
+        self.whole = whole = product.native_as(Level0File).unselected
+        groups = {name: group for name, group in product.groups.items() if group.rows}
+        self.kinds = {name: ByState(groups[name]) for name in l0.KINDS.values() if name in groups}
+        self.clusters = {name: ByState(group) for name, group in groups.items() if "pixel_data" in group}
+        if self.clusters and "detector" not in self.kinds:
+            # --datasets may name clusters without their packets, in which the original keeps them.
+            packets = np.concatenate([groups[name]["packet_index"] for name in self.clusters])
+            used = np.flatnonzero(np.isin(whole["detector"]["packet_index"], packets))
+            self.kinds["detector"] = ByState(whole["detector"].take(used))
+        channels = {groups[name].attrs["channel_id"] for name in self.clusters}
+        self._channels = {n: ByState((whole | product.groups)[channel_name(n)]) for n in channels}
+        chosen = chosen_states(product, whole, options).tolist() if self.kinds else []
+        self.numbers = {state: number for number, state in enumerate(chosen)}
+        self._cluster_numbers = _cluster_numbers(whole) if self.clusters else {}
+
+    def __iter__(self) -> Iterator[State]:
+        for state, number in self.numbers.items():
+            blocks = self.blocks(state)
+            kinds = {name: rows[state] for name, rows in self.kinds.items() if state in rows.spans}
+            if "detector" in kinds:
+                kinds["detector"] = with_block_counts(kinds["detector"], blocks)
+            clusters = {name: rows[state] for name, rows in self.clusters.items() if state in rows.spans}
+            yield State(number, kinds, blocks, [self.readouts(state, *cluster) for cluster in clusters.items()])
+
+    def blocks(self, state: int) -> dict[int, Columns]:
+        """Return the channel blocks of an execution, for each channel in which it has a chosen cluster."""
+        channels = {rows.group.attrs["channel_id"] for rows in self.clusters.values() if state in rows.spans}
+        return {channel: self._channels[channel][state] for channel in sorted(channels)}
+
+    def readouts(self, state: int, name: str, columns: Columns) -> Readouts:
+        """Describe the rows that an execution has in the cluster group of this name."""
+        attrs = self.clusters[name].group.attrs
+        start, length = attrs["start_pixel"], attrs["length"]
+        return Readouts(self._cluster_numbers[state][start, length], attrs["channel_id"], start, length, columns)
 
 
 def places_of(packets: Array, columns: Columns) -> Array:
@@ -83,16 +103,22 @@ def places_of(packets: Array, columns: Columns) -> Array:
     return order[np.searchsorted(columns["packet_index"], packets, sorter=order)]
 
 
-def _cluster_numbers(layout: int, starts: Array, lengths: Array) -> dict[tuple[int, int], int]:
-    """By start and length. Clusters that the execution's layout lacks follow those that it has."""
-    known = [(cluster.start, cluster.length) for cluster in LAYOUTS.get(layout, ())]
-    keys = np.unique(starts[lengths > 0].astype(np.int64) << 16 | lengths[lengths > 0]).tolist()
-    others = [pair for key in keys if (pair := divmod(key, 1 << 16)) not in known]
-    return {pair: number for number, pair in enumerate(known + others, 1)}
-
-
-def _blocks_per_packet(packets: Columns, blocks: dict[int, Columns]) -> Array:
+def with_block_counts(packets: Columns, blocks: dict[int, Columns]) -> Columns:
+    """Add the column `channels`, which counts each detector packet's blocks among these."""
     counts = np.zeros(packets.rows, np.uint16)
     for columns in blocks.values():
         counts += np.isin(packets["packet_index"], columns["packet_index"])
-    return counts
+    return packets | {"channels": counts}
+
+
+def _cluster_numbers(whole: dict[str, Group]) -> dict[int, dict[tuple[int, int], int]]:
+    """Number each execution's clusters, by start and length. Those that its layout lacks follow those that it has."""
+    index, layouts, numbers = whole["packets"].read(), whole["states"]["cluster_layout"], {}
+    kept = np.flatnonzero(index["kept"].data == 1)
+    for state, rows in rows_by_value(index["state_index"].data[kept]).items():
+        starts, lengths = (index[name].data[kept[rows]] for name in ("start_pixel", "length"))
+        known = [(cluster.start, cluster.length) for cluster in LAYOUTS.get(int(layouts[state]), ())]
+        keys = np.unique(starts[lengths > 0].astype(np.int64) << 16 | lengths[lengths > 0]).tolist()
+        others = [pair for key in keys if (pair := divmod(key, 1 << 16)) not in known]
+        numbers[state] = {pair: number for number, pair in enumerate(known + others, 1)}
+    return numbers

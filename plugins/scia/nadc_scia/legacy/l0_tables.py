@@ -1,15 +1,16 @@
-"""A state execution of level 0 in the original's HDF5 file."""
+"""The state executions of level 0 in the original's HDF5 file."""
 
 from collections.abc import Iterator
+from functools import partial
 
 import numpy as np
 
-from nadc_core.legacy.layout import Attributes, Columns, Item, Member, Records, Values
-from nadc_core.plugin import Product
-from nadc_core.schema import variables_of
+from nadc_core.legacy.layout import Attributes, Columns, Item, Member, PerBlock, Records, Value, Values
+from nadc_core.plugin import Array, Block, Group, Product, shared_work
 from nadc_scia.l0.executions import most_common
+from nadc_scia.l0.stretches import STRETCH_BYTES
 from nadc_scia.legacy import packets
-from nadc_scia.legacy.l0_states import Readouts, State, places_of
+from nadc_scia.legacy.l0_states import Executions, Readouts, places_of, with_block_counts
 from nadc_specs.scia import l0
 
 _STATE_NAMES = {1: "nadir", 2: "limb", 3: "occult", 4: "moni"}
@@ -20,29 +21,68 @@ _PACKETS = {
     "auxiliary": (*_START, _SETTINGS, Member("data_src", packets.FRAME, shape=(l0.FRAMES,))),
     "pmd": (*_START, Member("data_src", packets.PMD_SOURCE)),
 }
-_CHANNEL_HEADER = (
-    Member("sync", "u2", "channel_sync_pattern"),
-    Member("bcps", "u2", "broadcast_counter"),
-    Member("bias", "u2", "bias_voltage"),
-    Member("temp", "u2", "detector_temperature"),
-    Member("channel", "u2", packets.word(l0.CHANNEL_HEADER, "_identity", "clusters")),
-    Member("ratio_hdr", "u2", packets.word(l0.CHANNEL_HEADER, "_status", "frame_counter")),
-    Member("command_vis", "u4", "reflected_command_word"),
-    Member("command_ir", "u4", "reflected_command_word"),
+_CHANNEL_HEADER: tuple[tuple[str, str, Value], ...] = (
+    ("sync", "u2", "channel_sync_pattern"),
+    ("bcps", "u2", "broadcast_counter"),
+    ("bias", "u2", "bias_voltage"),
+    ("temp", "u2", "detector_temperature"),
+    ("channel", "u2", packets.word(l0.CHANNEL_HEADER, "_identity", "clusters")),
+    ("ratio_hdr", "u2", packets.word(l0.CHANNEL_HEADER, "_status", "frame_counter")),
+    ("command_vis", "u4", "reflected_command_word"),
+    ("command_ir", "u4", "reflected_command_word"),
 )
+_CHANNEL_MEMBERS = [Member(name, kind) for name, kind, _ in _CHANNEL_HEADER]
+# The executions of a stretch take turns, and up to four threads have a stretch each.
+STATES_KEPT = 64
 
 
-def state_items(product: Product, state: State) -> Iterator[Item]:
-    path = f"/{_STATE_NAMES[state.type]}_{state.number:03d}"
-    for kind, columns in state.packets.items():
-        yield Records(f"{path}/mds0_{kind[:3]}", columns, _PACKETS[kind])
-    for cluster in state.clusters:
-        yield from _cluster_items(product, f"{path}/cluster_{cluster.number:02d}", cluster, state.blocks)
+def state_items(product: Product, executions: Executions) -> Iterator[Item]:
+    """Yield an item for all executions, whose blocks are the packets of one kind or the read-outs of one cluster."""
+    if not executions.numbers:
+        return
+    types = executions.whole["states"]["state_type"].tolist()
+
+    @partial(shared_work, keep=STATES_KEPT)
+    def channel_headers(state: int) -> dict[int, Columns]:
+        return {channel: _header_values(block) for channel, block in executions.blocks(state).items()}
+
+    def block_items(name: str, block: Block) -> Iterator[Attributes | Records | Values]:
+        states = block["state_index"].data
+        state, columns = int(states[0]), Columns(len(states), block)
+        if state not in executions.numbers:
+            return
+        path = f"/{_STATE_NAMES[types[state]]}_{executions.numbers[state]:03d}"
+        if name in executions.clusters:
+            cluster = executions.readouts(state, name, columns)
+            headers = channel_headers(state)[cluster.channel]
+            yield from _cluster_items(product, f"{path}/cluster_{cluster.number:02d}", cluster, headers)
+        else:
+            columns = with_block_counts(columns, channel_headers(state)) if name == "detector" else columns
+            yield Records(f"{path}/mds0_{name[:3]}", columns, _PACKETS[name])
+
+    order = _stretch_of_each_state(executions.whole["packets"])
+    groups = {name: rows.in_blocks(order) for name, rows in (executions.kinds | executions.clusters).items()}
+    yield PerBlock(product, groups, block_items)
 
 
-def _cluster_items(product: Product, path: str, cluster: Readouts, blocks: dict[int, Columns]) -> Iterator[Item]:
-    columns, block = cluster.columns, blocks[cluster.channel]
-    coadding, places = columns["coadding"], places_of(columns["packet_index"], block)
+def _stretch_of_each_state(index: Group) -> Array:
+    """Batch the executions as the reader batches their packets, so that their clusters share the reading."""
+    is_kept = index["kept"] == 1
+    sizes = np.bincount(index["state_index"][is_kept], index["size"][is_kept])
+    return (np.cumsum(sizes) - sizes) // STRETCH_BYTES
+
+
+def _header_values(blocks: Columns) -> Columns:
+    """Compute the members of a channel's headers once, for all its clusters."""
+    values = {name: blocks[value] if isinstance(value, str) else value(blocks) for name, _, value in _CHANNEL_HEADER}
+    typed = {name: Columns(blocks.rows, values).typed(name, kind) for name, kind, _ in _CHANNEL_HEADER}
+    return Columns(blocks.rows, typed | {"packet_index": blocks["packet_index"]})
+
+
+def _cluster_items(
+    product: Product, path: str, cluster: Readouts, headers: Columns
+) -> Iterator[Attributes | Records | Values]:
+    columns, coadding = cluster.columns, cluster.columns["coadding"]
     attrs = {
         "channel": np.uint8(cluster.channel),
         "cluster_id": columns["cluster_id"][-1],
@@ -53,8 +93,10 @@ def _cluster_items(product: Product, path: str, cluster: Readouts, blocks: dict[
         "length": np.uint16(cluster.length),
     }
     yield Attributes(path, attrs)
-    headers = Columns(columns.rows, {name: block[name][places] for name in variables_of(l0.CHANNEL_HEADER)})
-    yield Records(f"{path}/mds0_cluster", headers, _CHANNEL_HEADER)
+    if not np.array_equal(columns["packet_index"], headers["packet_index"]):
+        places = places_of(columns["packet_index"], headers)
+        headers = Columns(columns.rows, {name: values[places] for name, values in headers.items()})
+    yield Records(f"{path}/mds0_cluster", headers, _CHANNEL_MEMBERS)
     yield Values(f"{path}/mds0_data", columns, "u2" if (coadding == 1).all() else "u4", "pixel_data", as_elements=True)
     if (coadding != coadding[0]).any():
         product.warn(f"{path}: the co-adding factor varies, so the data set coadd-factor has it for each read-out")
