@@ -90,6 +90,8 @@ def own_command(job: Job, inputs: Mapping[str, Path]) -> list[str]:
 
 def run_job(job: Job, peers: dict[str, str], runs: int, scratch: Path) -> list[str]:
     inputs = {name: make_input(arguments, scratch) for name, arguments in job.inputs.items()}
+    if job.adapt:
+        inputs = {name: job.adapt(path) for name, path in inputs.items()}
     commands = {"nadc": own_command(job, inputs), "imports": IMPORTS}
     if job.peer and Path(program := peers.get(job.peer.split()[0], "")).is_file():
         commands["peer"] = [program, *(word.format(**inputs) for word in shlex.split(job.peer)[1:])]
