@@ -4,14 +4,17 @@ from __future__ import annotations
 
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from dataclasses import dataclass
-from itertools import islice
+from functools import lru_cache
+from itertools import chain, islice
+from math import prod
 
 import numpy as np
 
-from nadc_core.legacy.columns import Columns, Rows, Value, blocks_of, converted, evaluate
+from nadc_core.legacy.columns import Columns, Rows, Value, blocks_of, converted, evaluate, shapes_of
 from nadc_core.legacy.history import processing_date
 from nadc_core.plugin import Array, Output, Product
 
+NUMBERS_AT_ONCE = 4096
 # For each integer type, the form of a single value and of one in an array.
 _INTEGER_FORMS = {
     "i1": ("% 3d", "%3d"),
@@ -128,7 +131,8 @@ def _entries(columns: Columns, line: Line) -> Iterator[str]:
     wanted = np.ones(columns.rows, bool) if line.when is None else evaluate(line.when, columns).astype(bool)
     if not wanted.any():
         return iter([""] * columns.rows)
-    values = _values(line, evaluate(line.value, columns, ragged=True), wanted)
+    is_ragged = not isinstance(line.value, str) or shapes_of(line.value, columns) is not None
+    values = _values(line, evaluate(line.value, columns, ragged=is_ragged), wanted)
     rest = f" | {line.label:<33} | "
     if isinstance(line.number, int):
         texts = map(f"{line.number:3d}{rest}".__add__, values)
@@ -149,16 +153,37 @@ def _values(line: Line, data: Array | list[Array], wanted: Array) -> Iterator[st
         rows: Iterable[Array] = (typed(row) for row, is_wanted in zip(data, wanted, strict=True) if is_wanted)
     else:
         rows = data = typed(data if wanted.all() else data[wanted])
-        if data.ndim == 1 and line.shape is None:
-            return map(f"{single}\n".__mod__, data.tolist())
+        if 0 < data[:1].size <= NUMBERS_AT_ONCE:
+            shape = data.shape[1:] if line.shape is None else data[:1].reshape(line.shape).shape
+            return _short_rows(data.reshape(len(data), -1), _form(shape, single, element))
     return (_array(row if line.shape is None else np.reshape(row, line.shape), single, element) for row in rows)
 
 
+def _short_rows(rows: Array, form: str) -> Iterator[str]:
+    """Print rows of one shape without a step of Python for each. Only a few at a time become Python's numbers."""
+    if rows.shape[1] == 1:
+        return map(form.__mod__, rows.ravel().tolist())
+    step = NUMBERS_AT_ONCE // rows.shape[1]
+    batches = (rows[start : start + step].tolist() for start in range(0, len(rows), step))
+    return map(form.__mod__, map(tuple, chain.from_iterable(batches)))
+
+
 def _array(values: Array, single: str, element: str) -> str:
-    if values.ndim == 0:
-        return single % values.item() + "\n"
-    form = "#" + f" {element}" * values.shape[-1] + "\n"
-    if values.ndim == 1:
-        return f"array[{len(values)}]\n" + form % tuple(values.tolist())
-    lines, length = values.shape
-    return f"array[{lines}][{length}]\n" + "".join([form % tuple(line.tolist()) for line in values])
+    if values.ndim < 2 or values.size <= NUMBERS_AT_ONCE:
+        return _form(values.shape, single, element) % tuple(values.ravel().tolist())
+    form = _numbers_form(values.shape[1], element)
+    return _heading(values.shape) + "".join([form % tuple(line.tolist()) for line in values])
+
+
+@lru_cache(maxsize=256)
+def _form(shape: tuple[int, ...], single: str, element: str) -> str:
+    """Return the format that prints a value of this shape."""
+    return _heading(shape) + _numbers_form(shape[-1], element) * prod(shape[:-1]) if shape else f"{single}\n"
+
+
+def _heading(shape: tuple[int, ...]) -> str:
+    return "array" + "".join(f"[{length}]" for length in shape) + "\n"
+
+
+def _numbers_form(count: int, element: str) -> str:
+    return "#" + f" {element}" * count + "\n"

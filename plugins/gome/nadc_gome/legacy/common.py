@@ -26,11 +26,12 @@ _PIR_NAMES = {
     "ProcessingDate": "proc_date",
     "ProcessingTime": "proc_time",
 }
+_UNPRINTABLE = re.compile(rb"[^ -~]")
 
 
 def as_text(stored: bytes) -> str:
     """Up to the first zero byte. What is not printable would break the lines of a dump."""
-    return re.sub(rb"[^ -~]", b"?", stored.partition(b"\0")[0]).decode()
+    return _UNPRINTABLE.sub(b"?", stored.partition(b"\0")[0]).decode()
 
 
 def identifier(file: GomeFile) -> Attributes:

@@ -78,6 +78,8 @@ def _unmasked(stored: Group, block: Block, rows: slice) -> Block:
     is_blank, originals = block["quality_flag"].data == BLANK, stored.read(rows.start, rows.stop)
 
     def restore(name: str, values: Array) -> Array:
+        if values.dtype.kind != "f":  # the reader masks floats alone
+            return values
         return np.where(is_blank.reshape(-1, *[1] * (values.ndim - 1)), originals[name].data, values)
 
     return {name: block[name].apply(partial(restore, name)) for name in originals}
