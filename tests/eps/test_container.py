@@ -113,7 +113,7 @@ def test_layouts_are_shown_without_a_file(kind, record, nadc):
 
 def test_a_sample_may_be_longer_than_its_pointers_reach():
     span = simulation.metop_orbit(False).time([0, 6])
-    records = [simulation.Stored([b"\x08\x08\x02", *[bytes(1 << 20)] * 5000]), simulation.dummy(span)]
+    records = [simulation.SimulatedRecord([b"\x08\x08\x02", *[bytes(1 << 20)] * 5000]), simulation.dummy(span)]
     assert [stored.pieces[0][-4:].hex() for stored in simulation.pointers(records, 10, span)] == [
         "00000040",
         "ffffffff",

@@ -132,6 +132,15 @@ def test_read_out_0_is_unusable_after_a_gap_another_kind_or_a_change():
             assert band["valid"][band["readout_in_scan"] == 0].tolist() == [0, 1, 0, 0, 0, 1]
 
 
+def test_wavelengths_are_selected_in_format_4_which_stores_them_inside_the_spectra():
+    write_plan(4, Path("old"), [EARTHSHINE] * 2)
+    with nadc_core.open("old") as whole, nadc_core.open("old", wave=(420, 450)) as part:
+        band, window = whole["earthshine/band_3"], part["earthshine/band_3"]
+        inside = ((band["wavelength"] >= 420) & (band["wavelength"] <= 450)).any(axis=0)
+        assert 0 < inside.sum() < len(inside)
+        np.testing.assert_array_equal(window["radiance"], band["radiance"][:, inside])
+
+
 def test_bands_and_wavelengths_are_selected_without_changing_a_value(sample):
     path = sample("gome2-l1b")
     with (

@@ -1,4 +1,4 @@
-"""EPS files that no other reader claims: their records can be listed, checked and inspected."""
+"""Opens the EPS files that no other reader claims, so that their records can be listed, checked and inspected."""
 
 from typing import NoReturn
 

@@ -1,4 +1,4 @@
-"""The flags of a whole measurement record, as its rows show them and as a warning counts them."""
+"""The flags that hold for a whole level 1 record: their attributes, and the warning that counts them."""
 
 from collections.abc import Mapping
 from typing import Any
@@ -7,11 +7,11 @@ import numpy as np
 
 from nadc_core.plugin import Array, Product, flag_values
 
-_INSTRUMENT = ("degraded", "whether the instrument has degraded the record")
+_DEGRADED_BY_INSTRUMENT = ("degraded", "whether the instrument has degraded the record")
 # The meaning of a flag that is set, and the flag's description. The two instruments spell the first one differently.
 _FLAGS = {
-    "DEGRADED_INST_MDR": _INSTRUMENT,
-    "DEGRADED_INSTR_MDR": _INSTRUMENT,
+    "DEGRADED_INST_MDR": _DEGRADED_BY_INSTRUMENT,
+    "DEGRADED_INSTR_MDR": _DEGRADED_BY_INSTRUMENT,
     "DEGRADED_PROC_MDR": ("degraded", "whether the processing has degraded the record"),
     "F_INV_UTC": ("invalid_time", "whether the time of the scan is invalid"),
     "F_MISS": ("missing_packets", "whether packets of the scan are missing"),
@@ -26,11 +26,10 @@ def flag_attrs(name: str) -> dict[str, Any]:
     return {"long_name": description, **flag_values({0: "nominal", 1: meaning})}
 
 
-def warn_of_flags(product: Product, records: str, flags: Mapping[str, Array]) -> None:
-    """Name the flags that are set in any record. `records` says what those are, in the plural."""
+def warn_of_flags(product: Product, record_noun: str, flags: Mapping[str, Array]) -> None:
+    """Warn of the flags that are set in any record. `record_noun` names the records, such as "lines"."""
     counts = [f"{name} in {np.count_nonzero(values)}" for name, values in flags.items() if values.any()]
     if counts:
         total = len(next(iter(flags.values())))
-        product.warn(
-            f"of {total} {records}, some are flagged: {', '.join(counts)}; `valid` ignores this, --where can test it"
-        )
+        advice = "`valid` ignores these flags, but --where can test them"
+        product.warn(f"of {total} {record_noun}, some are flagged: {', '.join(counts)}; {advice}")

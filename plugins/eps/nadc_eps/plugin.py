@@ -30,42 +30,45 @@ _SAME_OVERPASS_S = 30.0
 
 
 def _is_eps(source: Source) -> bool:
-    # The first record header may have grown by a CR, which the reader then names as the damage.
+    # A transfer in text mode may have shifted the keyword. The file is still claimed, so that its reader can say so.
     return source.head.startswith(b"\x01\x00\x00") and b"PRODUCT_NAME " in source.head[20:40]
 
 
-def _has_type(kind: str) -> Callable[[Source], bool]:
+def _recognises_type(product_type: str) -> Callable[[Source], bool]:
     def recognises(source: Source) -> bool:
-        head = source.head
-        return _is_eps(source) and b"_".join([head[552:556], head[625:628], head[661:663]]) == kind.encode()
+        # These are INSTRUMENT_ID, PRODUCT_TYPE and PROCESSING_LEVEL in the main header.
+        parts = [source.head[552:556], source.head[625:628], source.head[661:663]]
+        return _is_eps(source) and b"_".join(parts) == product_type.encode()
 
     return recognises
 
 
-def _declared(name: str, description: str, module: str) -> Reader:
-    claims, opens = (deferred(f"nadc_eps.acsaf.{module}:PRODUCT.{method}") for method in ("recognises", "open"))
+def _hdf5_reader(name: str, description: str, module: str) -> Reader:
+    """Return a reader of the AC SAF's, whose module is imported only for an HDF5 file."""
+    recognises_hdf5 = deferred(f"nadc_eps.acsaf.{module}:PRODUCT.recognises")
 
     def recognises(source: Source) -> bool:
-        return source.head.startswith(b"\x89HDF") and claims(source)
+        return source.head.startswith(b"\x89HDF") and recognises_hdf5(source)
 
-    return Reader(name, description, recognises, opens)
+    return Reader(name, description, recognises, deferred(f"nadc_eps.acsaf.{module}:PRODUCT.open"))
 
 
-def _for(kind: str) -> Callable[[Product], bool]:
-    return lambda product: product.type == kind
+def _is_of_type(product_type: str) -> Callable[[Product], bool]:
+    return lambda product: product.type == product_type
 
 
 @hookimpl
 def nadc_readers() -> list[Reader]:
-    gome2, iasi, other = (
-        deferred(f"nadc_eps.{name}:open_product") for name in ("gome2.reader", "iasi.reader", "container")
-    )
+    gome2 = deferred("nadc_eps.gome2.reader:open_product")
+    iasi = deferred("nadc_eps.iasi.reader:open_product")
+    iasi_l2 = deferred("nadc_eps.iasi_l2.reader:open_product")
+    other = deferred("nadc_eps.container:open_product")
     return [
-        Reader("gome2-l1b", "GOME-2 level 1B", _has_type(_GOME2), gome2, ("kind", "band", "wave")),
-        Reader("iasi-l1c", "IASI level 1C", _has_type(_IASI), iasi, ("wavenumber", "channels")),
-        Reader("iasi-l2", "IASI level 2", _has_type(_IASI_L2), deferred("nadc_eps.iasi_l2.reader:open_product")),
-        _declared("gome2-columns", "total columns of GOME-2 and GOME in HDF5", "columns"),
-        _declared("gome2-uv", "the AC SAF's grid of surface UV", "surface_uv"),
+        Reader("gome2-l1b", "GOME-2 level 1B", _recognises_type(_GOME2), gome2, ("kind", "band", "wave")),
+        Reader("iasi-l1c", "IASI level 1C", _recognises_type(_IASI), iasi, ("wavenumber", "channels")),
+        Reader("iasi-l2", "IASI level 2", _recognises_type(_IASI_L2), iasi_l2),
+        _hdf5_reader("gome2-columns", "total columns of GOME-2 and GOME in HDF5", "columns"),
+        _hdf5_reader("gome2-uv", "the AC SAF's grid of surface UV", "surface_uv"),
         Reader("eps", "the headers of any EPS native file", _is_eps, other, fallback=True),
     ]
 
@@ -75,8 +78,12 @@ def nadc_processors() -> list[Processor]:
     keep = deferred("nadc_eps.selection:keep_matching_scans")
     text = "keeps the annotation of the {} in which a measurement is selected"
     return [
-        Processor("gome2-scans", text.format("scans"), _for(_GOME2), partial(keep, "scan_index"), order=Stage.SELECT),
-        Processor("iasi-lines", text.format("lines"), _for(_IASI), partial(keep, "line_index"), order=Stage.SELECT),
+        Processor(
+            "gome2-scans", text.format("scans"), _is_of_type(_GOME2), partial(keep, "scan_index"), order=Stage.SELECT
+        ),
+        Processor(
+            "iasi-lines", text.format("lines"), _is_of_type(_IASI), partial(keep, "line_index"), order=Stage.SELECT
+        ),
     ]
 
 
@@ -97,8 +104,10 @@ def nadc_collocators() -> list[Collocator]:
 def nadc_spectrometers() -> list[Spectrometer]:
     gome2, prepare = deferred("nadc_eps.gome2.pieces:pieces"), deferred("nadc_eps.gome2.pieces:prepare")
     return [
-        Spectrometer("gome2", "GOME-2 level 1B", _for(_GOME2), gome2, prepare=prepare),
-        Spectrometer("iasi", "IASI level 1C", _for(_IASI), deferred("nadc_eps.iasi.pieces:pieces"), axis="wavenumber"),
+        Spectrometer("gome2", "GOME-2 level 1B", _is_of_type(_GOME2), gome2, prepare=prepare),
+        Spectrometer(
+            "iasi", "IASI level 1C", _is_of_type(_IASI), deferred("nadc_eps.iasi.pieces:pieces"), axis="wavenumber"
+        ),
     ]
 
 

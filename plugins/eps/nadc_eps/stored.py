@@ -11,47 +11,66 @@ from nadc_core.plugin import Array, Block, Source, Variable
 from nadc_core.schema import decode, dtype_of
 
 
-class Member(NamedTuple):
-    """A member of a record as a record of its own, and a model of its variables."""
+class RecordMember(NamedTuple):
+    """One member of a record's schema, prepared so that it can be read alone.
+
+    `schema` is a record of only this member. `offset` counts bytes from the start of the whole record, and
+    `member_index` counts its members from 0. `empty_variables` have no rows, and show the names, dimensions and
+    attributes.
+    """
 
     schema: Construct
     dtype: np.dtype[Any]
     offset: int
-    place: int
-    model: Block
+    member_index: int
+    empty_variables: Block
 
 
 @cache
-def members(schema: Construct) -> dict[str, Member]:
-    found, offset = {}, 0
-    for place, member in enumerate(schema.subcons):
+def members(schema: Construct) -> dict[str, RecordMember]:
+    """Return the members of a record of fixed size, by name."""
+    by_name, offset = {}, 0
+    for index, member in enumerate(schema.subcons):
         alone = Struct(member)
-        found[member.name] = Member(alone, dtype_of(alone), offset, place, decode(alone, b"", ()))
-        offset += found[member.name].dtype.itemsize
-    return found
+        dtype = dtype_of(alone)
+        by_name[member.name] = RecordMember(alone, dtype, offset, index, decode(alone, b"", ()))
+        offset += dtype.itemsize
+    return by_name
 
 
 def read_fields(
-    source: Source, schema: Construct, offsets: Array, keys: Collection[str] = (), dimension: str = "", number: int = 1
+    source: Source,
+    schema: Construct,
+    offsets: Array,
+    keys: Collection[str] = (),
+    dimension: str = "",
+    first_number: int = 1,
 ) -> Block:
-    """Lazy variables of the members `keys`, or of all, of the records at `offsets`. The first has `number`."""
+    """Return lazy variables for the members `keys`, or for all members, of the records at `offsets`.
+
+    `first_number` is the field number of the schema's first member, for a schema that is only a part of a record.
+    """
     block = {}
     for key, member in members(schema).items():
-        if not keys or key in keys:
-            stored = Variable(partial(_read, source, member, offsets))
-            for name, model in member.model.items():
-                values = partial(decoded, member.schema, stored, name)
-                block[name] = Variable(values, (dimension, *model.dims), model.attrs, number=number + member.place)
+        if keys and key not in keys:
+            continue
+        stored = Variable(partial(_read, source, member, offsets))
+        for name, empty in member.empty_variables.items():
+            values = partial(decoded, member.schema, stored, name)
+            block[name] = Variable(
+                values, (dimension, *empty.dims), empty.attrs, number=first_number + member.member_index
+            )
     return block
 
 
 def read_field(source: Source, schema: Construct, offsets: Array, key: str) -> Array:
+    """Read one field of the records at `offsets`."""
     return read_fields(source, schema, offsets, [key])[key].data
 
 
-def _read(source: Source, member: Member, offsets: Array) -> Array:
-    size = member.dtype.itemsize
-    return np.frombuffer(b"".join([source.read(at, size) for at in (offsets + member.offset).tolist()]), member.dtype)
+def _read(source: Source, member: RecordMember, offsets: Array) -> Array:
+    pieces = [source.read(offset, member.dtype.itemsize) for offset in (offsets + member.offset).tolist()]
+    return np.frombuffer(b"".join(pieces), member.dtype)
 
 
 def decoded(schema: Construct, stored: Variable, name: str) -> Array:

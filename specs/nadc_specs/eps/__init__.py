@@ -1,1 +1,1 @@
-"""The records of GOME-2 level 1B and IASI level 1C."""
+"""The records of GOME-2 level 1B and of IASI levels 1C and 2. The fields have the names of CODA's definitions."""

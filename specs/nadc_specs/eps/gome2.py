@@ -7,7 +7,7 @@ from construct import Construct, Int8ub, Int16ub, Struct
 from nadc_core.plugin import flag_values
 from nadc_core.schema import Text, array, field
 from nadc_specs.containers.eps.headers import RecordClass, line
-from nadc_specs.containers.eps.values import RECORD_HEADER, TIME, VSF_INT32, byte, fixed
+from nadc_specs.containers.eps.values import RECORD_HEADER, TIME, VSF_INT32, byte, fixed, only_if
 
 TYPE = "GOME_xxx_1B"
 GROUP = 5
@@ -16,7 +16,7 @@ BANDS = ("1A", "1B", "2A", "2B", "3", "4", "PP", "PS", "SWPP", "SWPS")
 MAIN_BANDS = BANDS[:6]
 CHANNEL_PIXELS = 1024
 PMD_BANDS = 15
-# UDUNITS has no photon.
+# UDUNITS has no photon: its `count` stands for one.
 RADIANCE_UNITS, IRRADIANCE_UNITS = "count/(s cm2 sr nm)", "count/(s cm2 nm)"
 
 PER_BAND, PER_CHANNEL = {"band": len(BANDS)}, {"channel": 6}
@@ -62,7 +62,7 @@ PDP_TEMP = fixed("PDP_TEMP", {}, "temperature of the pre-disperser prism", "K", 
 
 
 def sphr_counts(version: int) -> dict[str, str]:
-    """What each line of the secondary header counts."""
+    """Return the description of each count in the secondary header, by its name."""
 
     def numbered(name: str, count: int, text: str) -> dict[str, str]:
         return {f"{name}_{number}": f"scans with {text} {number}" for number in range(1, count + 1)}
@@ -93,6 +93,7 @@ def sphr_counts(version: int) -> dict[str, str]:
 
 
 def sphr(version: int) -> Construct:
+    """Return the secondary header of a format."""
     counts = [member for name, text in sphr_counts(version).items() for member in line(name, 5, text)]
     notes = line("PROCESSING_INDICATOR", Text(67), "notes on the processing") if version > 4 else []
     return Struct(RECORD_HEADER, *counts, *notes)
@@ -107,7 +108,7 @@ def _channels(version: int) -> Construct:
         fixed("END_VALID_WAVELENGTHS", PER_CHANNEL, "longest usable wavelength", "nm"),
         array("START_VALID_PIXELS", Int16ub, PER_CHANNEL, "first usable pixel, roughly"),
         array("END_VALID_PIXELS", Int16ub, PER_CHANNEL, "last usable pixel, roughly"),
-        *[order] * (version >= 12),
+        *only_if(version >= 12, order),
     )
 
 
@@ -143,7 +144,7 @@ def _solar_reference(version: int) -> Construct:
         RECORD_HEADER,
         field("START_UTC_SUN", TIME, "start of the solar measurement"),
         field("END_UTC_SUN", TIME, "end of the solar measurement"),
-        *origin * (version >= 13),
+        *only_if(version >= 13, *origin),
         "PCD_SMR"
         / Struct(
             field("N_INTENSITY", Int16ub, "number of solar spectra that were bright enough"),
@@ -155,13 +156,13 @@ def _solar_reference(version: int) -> Construct:
         array("SMR", VSF_INT32, grid, "mean solar photon irradiance", IRRADIANCE_UNITS),
         array("E_SMR", VSF_INT32, grid, "absolute uncertainty of SMR", IRRADIANCE_UNITS),
         array("E_REL_SUN", VSF_INT32, grid, "relative uncertainty of the mean before calibration", "1"),
-        *measured * (version >= 13),
+        *only_if(version >= 13, *measured),
     )
 
 
 @cache
 def annotation(version: int) -> dict[str, Construct]:
-    """The schemas of the annotation records of a format, by data set."""
+    """Return the schemas of the annotation records of a format, by data set."""
     return {
         "giadr_channels": _channels(version),
         "giadr_bands": GIADR_BANDS,

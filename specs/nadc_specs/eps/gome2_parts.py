@@ -6,7 +6,7 @@ from construct import Construct, Int8ub, Int16ub, Int32sb, Int32ub, Struct
 
 from nadc_core.plugin import flag_masks, flag_values
 from nadc_core.schema import array, field
-from nadc_specs.containers.eps.values import COORDINATE, TIME, VSF_INT16, VSF_INT32, byte, fixed
+from nadc_specs.containers.eps.values import COORDINATE, TIME, VSF_INT16, VSF_INT32, byte, fixed, only_if
 from nadc_specs.eps.gome2 import HOUSEKEEPING, PER_BAND, PER_CHANNEL, PMD_BANDS
 
 SLOTS = 32
@@ -24,6 +24,7 @@ N_UNIQUE_INT = byte("N_UNIQUE_INT", "number of different integration times")
 
 
 def pcd_basic(version: int) -> Construct:
+    """Return the quality flags that every kind of scan has."""
     by_readout = version >= 12
 
     def flag(name: str, shape: dict[str, int], text: str) -> Construct:
@@ -31,11 +32,17 @@ def pcd_basic(version: int) -> Construct:
             return array(name, Int32ub, shape, f"{text}; a bit for each read-out, highest first")
         return array(name, Int8ub, shape, text)
 
-    glint = [flag("F_SUNGLINT_RISK", {}, "risk of sun glint"), flag("F_SUNGLINT_HIGH_RISK", {}, "high risk of glint")]
+    if by_readout:
+        detectors = byte("F_NN_DT", "a detector's temperature is abnormal; a bit for each channel, highest first")
+        glint = [
+            flag("F_SUNGLINT_RISK", {}, "risk of sun glint"),
+            flag("F_SUNGLINT_HIGH_RISK", {}, "high risk of glint"),
+        ]
+    else:
+        detectors = array("F_NN_DT", Int8ub, PER_CHANNEL, "the detector's temperature is abnormal")
+        glint = [byte("F_SUNGLINT", "risk of sun glint", **flag_values({0: "none", 1: "low", 2: "high"}))]
     return Struct(
-        byte("F_NN_DT", "a detector's temperature is abnormal; a bit for each channel, highest first")
-        if by_readout
-        else array("F_NN_DT", Int8ub, PER_CHANNEL, "the detector's temperature is abnormal"),
+        detectors,
         byte("F_NN_PDP", "the prism's temperature is abnormal"),
         byte("F_NN_RAD", "the radiator's temperature is abnormal"),
         *(byte(f"F_NN_{key}", f"{text} is abnormal") for key, text in HOUSEKEEPING.items()),
@@ -44,11 +51,7 @@ def pcd_basic(version: int) -> Construct:
         flag("F_SAT", PER_BAND, "pixels are saturated"),
         flag("F_HOT", PER_BAND, "pixels are hot"),
         flag("F_SAA", {}, "in the South Atlantic Anomaly"),
-        *(
-            glint
-            if by_readout
-            else [byte("F_SUNGLINT", "risk of sun glint", **flag_values({0: "none", 1: "low", 2: "high"}))]
-        ),
+        *glint,
         flag("F_RAINBOW", {}, "risk of a rainbow"),
         byte("F_MODE_GEOLOCATION", "the mode may not fit the position"),
         flag("F_MIN", PER_BAND, "the signal is weak"),
@@ -58,11 +61,12 @@ def pcd_basic(version: int) -> Construct:
 
 
 def pcd_earth(version: int) -> Construct:
+    """Return the quality flags that only earthshine has."""
     if version == 4:
         return Struct(array("F_INV_STOKES", Int8ub, PER_PMD_BAND, "the Stokes fraction is invalid"))
     origin = byte("APPLIED_SPECCAL", "origin of the wavelengths", **flag_values({0: "line_lamp", 1: "solar_lines"}))
     return Struct(
-        *[origin] * (version >= 13),
+        *only_if(version >= 13, origin),
         array("F_MISS_STOKES", Int8ub, PER_PMD_BAND, "the Stokes fraction is missing"),
         array("F_BAD_STOKES", Int8ub, PER_SLOT | PER_PMD_BAND, "the Stokes fraction is bad"),
         fixed("SIGMA_SCENE", PER_SLOT, "how much the scene varies within the pixel"),
@@ -79,7 +83,7 @@ def cloud(version: int) -> Construct:
         fixed("FIT_2", PER_SLOT, "effective cloud fraction, or albedo of the snow or ice"),
         array("E_FIT_1", Int16ub, PER_SLOT, "uncertainty of FIT_1", "hPa", scale=1e-6 if early else 0.1),
         array("E_FIT_2", Int16ub, PER_SLOT, "uncertainty of FIT_2", "1", scale=1e-9 if early else 1e-4),
-        *[array("GOOD_FIT", Int16ub, PER_SLOT, "goodness of the fit", "1", scale=1e-6)] * early,
+        *only_if(early, array("GOOD_FIT", Int16ub, PER_SLOT, "goodness of the fit", "1", scale=1e-6)),
         array(
             "FINAL_CHI_SQUARE",
             Int16ub if early else Int32ub,
@@ -114,11 +118,12 @@ def geo_basic(version: int) -> Construct:
         fixed("SATELLITE_ALTITUDE", PER_SLOT, "height of the satellite", "m", 3),
         fixed("SOLAR_ZENITH_ANGLE", PER_SLOT, "solar zenith angle in the satellite's frame", "degree"),
         fixed("SOLAR_AZIMUTH_ANGLE", PER_SLOT, "solar azimuth angle in the satellite's frame", "degree"),
-        *[fixed("MISPOINT_CORR", {"pitch_roll_yaw": 3}, "correction of the pointing", "degree")] * (version >= 13),
+        *only_if(version >= 13, fixed("MISPOINT_CORR", {"pitch_roll_yaw": 3}, "correction of the pointing", "degree")),
     )
 
 
 def geo_earth(version: int) -> Construct:
+    """Return the geolocation on the fixed grid of 32 slots, whatever the integration times are."""
     return Struct(
         array("SCAN_CORNER", COORDINATE, _CORNERS, "corners A to D of the whole scan"),
         field("SCAN_CENTRE", COORDINATE, "centre of the whole scan"),
@@ -126,14 +131,14 @@ def geo_earth(version: int) -> Construct:
         array("CENTRE", COORDINATE, PER_SLOT, "centre; slot j is read-out j + 1"),
         *(fixed(name, _POINTS | PER_SLOT, text, "degree") for name, text in _ANGLES.items()),
         fixed("SCAT_ANGLE", PER_SLOT, "scattering angle", "degree"),
-        *[fixed("SURFACE_ELEVATION", PER_SLOT, "height of the land or sea floor", "m", 3)] * (version > 4),
+        *only_if(version > 4, fixed("SURFACE_ELEVATION", PER_SLOT, "height of the land or sea floor", "m", 3)),
         field("EARTH_RADIUS", Int32sb, "radius of the Earth", "m"),
     )
 
 
 @cache
 def geo_earth_actual(version: int) -> Construct:
-    """From format 12 the geolocation of one read-out. Before, that of all: six sets of 32 places."""
+    """Return the geolocation of one read-out, or before format 12 that of a whole scan: six sets of 32 slots."""
     sets, slots = ({}, {}) if version >= 12 else ({"set": 6}, PER_SLOT)
     scanner = fixed("SCANNER_ANGLE_ACTUAL", sets | slots, "viewing angle of the scanner", "degree")
     pixel = [
@@ -199,14 +204,15 @@ def polarisation(version: int) -> Construct:
 
 @cache
 def spectral_element(version: int, is_main: bool) -> Construct:
-    """One pixel of one read-out. The unit of its signal depends on the record."""
+    """Return one pixel of one read-out. The unit of its signal depends on the record."""
     uncorrected = [
         field("UNCORR_RAD", VSF_INT32, "signal without the correction for polarisation"),
         field("UNCORR_ERR_RAD", VSF_INT16, "its absolute uncertainty"),
     ]
     return Struct(
-        *[fixed("LAMBDA_RAD", {}, "wavelength", "nm")] * (version == 4),
+        *only_if(version == 4, fixed("LAMBDA_RAD", {}, "wavelength", "nm")),
         field("RAD", VSF_INT32, "signal"),
         field("ERR_RAD", VSF_INT16, "its absolute uncertainty"),
-        *([fixed("STOKES_FRACTION", {}, "Stokes fraction q")] if is_main else uncorrected * (version >= 12)),
+        *only_if(is_main, fixed("STOKES_FRACTION", {}, "Stokes fraction q")),
+        *only_if(not is_main and version >= 12, *uncorrected),
     )

@@ -11,7 +11,7 @@ from construct import Construct, Int16ub, Struct, this
 
 from nadc_core.plugin import flag_values
 from nadc_core.schema import array
-from nadc_specs.containers.eps.values import RECORD_HEADER, byte, fixed
+from nadc_specs.containers.eps.values import RECORD_HEADER, byte, fixed, only_if
 from nadc_specs.eps import gome2_parts as parts
 from nadc_specs.eps.gome2 import BANDS, MAIN_BANDS, MODES, PDP_TEMP, PER_BAND, PER_CHANNEL, PMD_MODES
 from nadc_specs.eps.gome2_parts import PER_PMD_READOUT, PER_SLOT
@@ -24,17 +24,18 @@ _OTHER_VERSIONS = {4: 1, 5: 3, 6: 3, 10: 3, 11: 3, 12: 4, 13: 5}
 
 
 def record_versions(kind: str) -> Mapping[int, int]:
-    """The subclass version of a kind of record, by format."""
+    """Return the subclass version of a kind of record, by format."""
     return _EARTHSHINE_VERSIONS if kind == EARTHSHINE else _OTHER_VERSIONS
 
 
 def has_sets(kind: str, version: int) -> bool:
-    """Whether geolocation sets of varying length follow the head."""
+    """Say whether geolocation sets of varying length follow the head."""
     return kind == EARTHSHINE and version >= 12
 
 
 @cache
 def head(kind: str, version: int) -> Construct:
+    """Return the part of a record that comes before the geolocation sets. It has a fixed size."""
     members = [
         RECORD_HEADER,
         byte("DEGRADED_INSTR_MDR", "set if the instrument was not as it should be"),
@@ -60,7 +61,7 @@ def head(kind: str, version: int) -> Construct:
         byte("OUTPUT_SELECTION", "what the spectra are", **flag_values({0: "radiance", 1: "sun_normalised"})),
         quality,
         "PCD_EARTH" / parts.pcd_earth(version),
-        *["PCD_EARTH_1B" / Struct(byte("F_CLOUD", "set for a cloudy scan"))] * (version < 12),
+        *only_if(version < 12, "PCD_EARTH_1B" / Struct(byte("F_CLOUD", "set for a cloudy scan"))),
         "CLOUD" / parts.cloud(version),
         *pointing,
         "GEO_EARTH" / parts.geo_earth(version),
@@ -70,6 +71,7 @@ def head(kind: str, version: int) -> Construct:
 
 @cache
 def middle(kind: str, version: int) -> Construct:
+    """Return the part of a record between the geolocation sets and the wavelengths. It has a fixed size."""
     measured = parts.polarisation(version)
     polarisation = [
         array("POL_SS", parts.single_scattering(version), PER_SLOT, "computed for single scattering"),
@@ -82,20 +84,20 @@ def middle(kind: str, version: int) -> Construct:
         fixed("FPA_TEMP", PER_CHANNEL, "temperature of the detector", "K", 3),
         fixed("RAD_TEMP", {}, "temperature of the radiator", "K", 3),
         fixed("INTEGRATION_TIMES", PER_BAND, "integration time of each band", "s"),
-        *polarisation * (kind == EARTHSHINE),
-        *[array("REC_LENGTH", Int16ub, PER_BAND, "number of pixels in each band")] * (version > 4),
+        *only_if(kind == EARTHSHINE, *polarisation),
+        *only_if(version > 4, array("REC_LENGTH", Int16ub, PER_BAND, "number of pixels in each band")),
         array("NUM_RECS", Int16ub, PER_BAND, "number of read-outs of each band"),
     )
 
 
 def record(kind: str, version: int, counts: Mapping[str, Sequence[int]] | None = None) -> Construct:
-    """The whole record. With the `counts` GEO_REC_LENGTH, REC_LENGTH and NUM_RECS it has a fixed size.
+    """Return the whole record. With the `counts` GEO_REC_LENGTH, REC_LENGTH and NUM_RECS it has a fixed size.
 
     Format 4 stores no REC_LENGTH: it is NUMBER_OF_PIXELS of giadr_bands.
     """
     given: Any = counts or this
     members = list(head(kind, version).subcons)
-    for index in range(SETS * has_sets(kind, version)):
+    for index in range(SETS if has_sets(kind, version) else 0):
         shape = {f"readout_of_set_{index + 1}": given["GEO_REC_LENGTH"][index]}
         members.append(
             array(f"GEO_EARTH_ACTUAL_{index + 1}", parts.geo_earth_actual(version), shape, f"set {index + 1}")

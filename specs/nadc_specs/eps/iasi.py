@@ -19,7 +19,7 @@ from construct import (
 
 from nadc_core.schema import array, field
 from nadc_specs.containers.eps.headers import RecordClass
-from nadc_specs.containers.eps.values import RECORD_HEADER, TIME, VSF_INT32, byte, fixed
+from nadc_specs.containers.eps.values import RECORD_HEADER, TIME, VSF_INT32, byte, fixed, only_if
 
 TYPE = "IASI_xxx_1C"
 GROUP = 8
@@ -27,7 +27,7 @@ RECORD_VERSIONS = {2: 3, 3: 4, 4: 4, 10: 4, 11: 5}
 """The subclass version of the measurement record, by format."""
 SPOTS, DETECTORS, STORED_SAMPLES = 30, 4, 8700
 FIRST_SAMPLE, CHANNELS = 2581, 8461
-"""Channel 1, at 645 cm-1, is this sample."""
+"""The sample number of channel 1, at 645 cm-1, and the number of channels."""
 RADIANCE_UNITS = "W/(m2 sr m-1)"
 NAMES = {
     (RecordClass.GIADR.value, GROUP, 0): "giadr_quality",
@@ -139,8 +139,8 @@ def _scene_analysis(version: int) -> list[Construct]:
 
 @cache
 def line(version: int) -> Construct:
-    """The measurement record of a subclass version."""
-    flagged = {3: {}, 4: _PIXEL, 5: _PIXEL | {"band": 3}}[version]
+    """Return the measurement record of a subclass version."""
+    flag_shape = {3: {}, 4: _PIXEL, 5: _PIXEL | {"band": 3}}[version]
     cover = [
         array("GIacVarImagIIS", VSF_INT32, _SPOT, "variance of the image", RADIANCE_UNITS),
         array("GIacAvgImagIIS", VSF_INT32, _SPOT, "mean of the image", RADIANCE_UNITS),
@@ -155,8 +155,8 @@ def line(version: int) -> Construct:
         "GEPSIasiMode" / _INSTRUMENT_MODE,
         "GEPSOPSProcessingMode" / _PROCESSING_MODE,
         "GEPSIdConf" / _CONFIGURATION,
-        array("GEPSLocIasiAvhrr_IASI", VSF_INT32, _PIXEL | _RASTER, "place of the detector in the AVHRR image"),
-        array("GEPSLocIasiAvhrr_IIS", VSF_INT32, _SUBGRID | _RASTER, "place of image points in the AVHRR image"),
+        array("GEPSLocIasiAvhrr_IASI", VSF_INT32, _PIXEL | _RASTER, "position of the detector in the AVHRR image"),
+        array("GEPSLocIasiAvhrr_IIS", VSF_INT32, _SUBGRID | _RASTER, "position of image points in the AVHRR image"),
         array("OBT", Bytes(6), _SPOT, "clock on board"),
         array("OnboardUTC", TIME, _SPOT, "time as known on board"),
         array("GEPSDatIasi", TIME, _SPOT, "corrected time of the measurement"),
@@ -166,8 +166,8 @@ def line(version: int) -> Construct:
         array("GEPS_CCD", Int8ub, _SPOT, "direction in which the corner cube moves"),
         array("GEPS_SP", Int32sb, _SPOT, "position of the scan mirror"),
         array("GIrcImage", Int16ub, _SPOT | _IMAGE, "image, with the decimals of giadr_scalefactors"),
-        array("GQisFlagQual", Int8ub, flagged, "not 0 where the spectrum is bad"),
-        *[array("GQisFlagQualDetailed", Int16ub, _PIXEL, "why the spectrum is bad")] * (version >= 5),
+        array("GQisFlagQual", Int8ub, flag_shape, "not 0 where the spectrum is bad"),
+        *only_if(version >= 5, array("GQisFlagQualDetailed", Int16ub, _PIXEL, "why the spectrum is bad")),
         *(field(f"GQisQualIndex{key}", VSF_INT32, f"index of the {word} quality") for key, word in _QUALITIES.items()),
         field("GQisSysTecIISQual", Int32ub, "monitored quality of the imager"),
         field("GQisSysTecSondQual", Int32ub, "monitored quality of the sounder"),
@@ -191,5 +191,5 @@ def line(version: int) -> Construct:
         ),
         array("IDefCovarMatEigenVal1c", VSF_INT32, {"eigenvalue": 100} | _CUBES, "eigenvalues of the noise covariance"),
         *_scene_analysis(version),
-        *cover * (version >= 5),
+        *only_if(version >= 5, *cover),
     )

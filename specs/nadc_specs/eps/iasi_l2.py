@@ -81,22 +81,28 @@ _VSF_UINT16 = Packed(_UNSIGNED_PARTS, "scaled uint16", _decode_factor, _encode_f
 def _measured(name: str, integer: Construct, shape: Mapping[str, Any], text: str, units: str, power: int) -> Construct:
     """Declare integers that stand for stored / 10**power. They decode to single precision, which holds their digits.
 
-    Missing is the highest value of an unsigned type. Of a signed type it is the lowest, and the highest occurs too.
+    The highest value of the type marks a missing value, and so does the lowest value of a signed type.
     """
     limits = np.iinfo(dtype_of(Struct("value" / integer))["value"])
+    is_signed = limits.min < 0
 
     def decode(stored: Array) -> Array:
-        return (np.where(stored == limits.max, limits.min, stored) if limits.min else stored).astype(np.float32)
+        if is_signed:
+            stored = np.where(stored == limits.max, limits.min, stored)
+        return stored.astype(np.float32)
 
     element = Packed(integer, limits.dtype.name, decode, lambda values: values)
-    return array(name, element, shape, text, units, scale=float(f"1e{-power}"), missing=limits.min or limits.max)
+    missing = limits.min if is_signed else limits.max
+    return array(name, element, shape, text, units, scale=float(f"1e{-power}"), missing=missing)
 
 
 def _count(name: str, text: str, shape: Mapping[str, int] | None = None, **more: Any) -> Construct:
+    """Declare a byte for each pixel, of which NONE is missing."""
     return array(name, Int8ub, PIXEL | dict(shape or {}), text, fill_value=NONE, **more)
 
 
 def _listed(count: str, name: str, dimension: str, text: str, *stored: Any, **further: int) -> list[Construct]:
+    """Declare a count and a list of that length. `stored` is the integer type, the unit and the power of ten."""
     integer, units, power = stored
     values = _measured(name, integer, {dimension: this[count], **further}, text, units, power)
     return [byte(count, f"number of {text}"), values]
@@ -188,12 +194,12 @@ def _line_10(sizes: Sizes) -> list[Construct]:
 
 @dataclass(frozen=True, repr=False)
 class Tail:
-    """The length of an array at the end of format 10, in which the pixels' values follow each other."""
+    """The length of one of the arrays that end a record of format 10. They hold the pixels' values end to end."""
 
     forms: tuple[int, ...]
-    """The values of FLG_STER for which it is there."""
+    """The values of FLG_STER for which the record has this array."""
     size: int
-    """Which of a pixel's DATA_SIZES counts its values."""
+    """The index in a pixel's DATA_SIZES of the number of its values."""
 
     def __call__(self, record: Any) -> Any:
         total = np.asarray(record["DATA_SIZES"], np.int64).sum(axis=(0, 1))[self.size]
@@ -220,11 +226,14 @@ def _line_11(sizes: Sizes) -> list[Construct]:
         text = f"triangle of the error covariance of the principal components of the {_words(of)}"
         return array(f"{of}_ERROR", Float32b, shape, text)
 
-    rated = ("ATMOSPHERIC_TEMPERATURE", "ATMOSPHERIC_WATER_VAPOUR", "ATMOSPHERIC_OZONE", "SURFACE_TEMPERATURE")
+    with_quality = ("ATMOSPHERIC_TEMPERATURE", "ATMOSPHERIC_WATER_VAPOUR", "ATMOSPHERIC_OZONE", "SURFACE_TEMPERATURE")
     plumes = PIXEL | {"so2_altitude": sizes.so2_altitudes}
     return [
         *retrieval("FG_", ", from the statistical retrieval"),
-        *(_measured(f"FG_QI_{of}", Int8ub, PIXEL, f"quality of FG_{of}; lower is better", "1", 1) for of in rated),
+        *(
+            _measured(f"FG_QI_{of}", Int8ub, PIXEL, f"quality of FG_{of}; lower is better", "1", 1)
+            for of in with_quality
+        ),
         *retrieval("", ", from the optimal estimation"),
         _column("WATER_VAPOUR", "water vapour", 2),
         _column("OZONE", "ozone", 6),
@@ -249,9 +258,12 @@ def _line_11(sizes: Sizes) -> list[Construct]:
 
 
 def _forli(gas: str, layers: int) -> list[Construct]:
-    low, rows, vectors = gas.lower(), {f"{gas.lower()}_row": this[f"{gas}_NBR"]}, (layers + 1) // 2
-    profile, units = rows | {f"{low}_layer": layers}, "molecules/cm2"
-    values, elements = {f"{low}_eigenvalue": vectors}, {f"{low}_eigenvector_element": vectors * layers}
+    """Declare the results of the FORLI scheme for one gas. Only GAS_NBR of the pixels have a profile."""
+    prefix = gas.lower()
+    rows = {f"{prefix}_row": this[f"{gas}_NBR"]}
+    vectors = (layers + 1) // 2
+    profile, units = rows | {f"{prefix}_layer": layers}, "molecules/cm2"
+    values, elements = {f"{prefix}_eigenvalue": vectors}, {f"{prefix}_eigenvector_element": vectors * layers}
     return [
         array(f"{gas}_QFLAG", Int8ub, PIXEL, f"quality of the {gas} retrieval"),
         array(f"{gas}_BDIV", Int32ub, PIXEL, f"flags of the {gas} retrieval"),
@@ -267,11 +279,16 @@ def _forli(gas: str, layers: int) -> list[Construct]:
 
 
 def _profiles(prefix: str, sizes: Sizes, method: str, humidity_power: int) -> list[Construct]:
-    warm, moist = {"temperature_level": sizes.temperature_levels}, {"humidity_level": sizes.humidity_levels}
+    temperature_levels, humidity_levels = (
+        {"temperature_level": sizes.temperature_levels},
+        {"humidity_level": sizes.humidity_levels},
+    )
     name = f"{prefix}ATMOSPHERIC"
     return [
-        _measured(f"{name}_TEMPERATURE", Int16ub, PIXEL | warm, f"temperature{method}", "K", 2),
-        _measured(f"{name}_WATER_VAPOUR", Int32ub, PIXEL | moist, f"water vapour{method}", "kg/kg", humidity_power),
+        _measured(f"{name}_TEMPERATURE", Int16ub, PIXEL | temperature_levels, f"temperature{method}", "K", 2),
+        _measured(
+            f"{name}_WATER_VAPOUR", Int32ub, PIXEL | humidity_levels, f"water vapour{method}", "kg/kg", humidity_power
+        ),
     ]
 
 

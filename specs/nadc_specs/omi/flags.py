@@ -2,25 +2,27 @@
 
 from typing import Any
 
-# In the rows that zoom mode leaves unused, but also in every pixel of some years: so they reject nothing.
+# These fills reject nothing: they mark the rows that zoom mode leaves unused, but also every pixel of some years.
 ANOMALY_FILLS = (255, 65535, -1, -127)
 ANOMALY_MASK = 7
 ACCEPTED_ANOMALY = {"strict": (0,), "lenient": (0, 2, 3, 4)}
 ANOMALY_FIELDS = ("XTrackQualityFlags", "Flag_RowAnomaly", "xtrack_quality")
 GEOLOCATION_ERROR = {"GroundPixelQualityFlags": 64, "ground_pixel_quality": 32}
 UNUSABLE_SAMPLE = 7
-# For files that name their own bits, as those of collection 4 do.
+# These patterns find the same bits in files that name their own, as those of collection 4 do.
 GEOLOCATION_ERROR_MEANING = "geo_?location_error"
 UNUSABLE_SAMPLE_MEANING = "missing|bad_pixel|processing_error"
 
 
 def _attrs(description: str, *fields: tuple[int, dict[int, str]]) -> dict[str, Any]:
+    """Return the CF attributes of a word of flags. Each field is a mask with the meanings of its values."""
     entries = [(mask, value, meaning) for mask, meanings in fields for value, meaning in meanings.items()]
     masks, values, meanings = zip(*entries, strict=True)
     return {"long_name": description, "flag_masks": masks, "flag_values": values, "flag_meanings": " ".join(meanings)}
 
 
 def _bits(first: int, *meanings: str) -> list[tuple[int, dict[int, str]]]:
+    """Return the fields of single bits that follow each other from bit `first` on."""
     return [(1 << bit, {1 << bit: meaning}) for bit, meaning in enumerate(meanings, first)]
 
 

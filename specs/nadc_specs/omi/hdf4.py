@@ -10,12 +10,12 @@ VERSION_TAG, NUMBER_TYPE_TAG = 30, 106
 
 BLOCK = Struct(
     field("count", Int16ub, "number of descriptors that follow"),
-    field("next", Int32sb, "place of the next block; 0 in the last"),
+    field("next", Int32sb, "offset of the next block; 0 in the last"),
 )
 
 DESCRIPTOR = Struct(
     field("tag", Int16ub, "kind of element"),
     field("ref", Int16ub, "number of the element among its kind"),
-    field("offset", Int32sb, "place of the element; -1 if it is empty"),
+    field("offset", Int32sb, "offset of the element; -1 if it is empty"),
     field("length", Int32sb, "bytes of the element"),
 )

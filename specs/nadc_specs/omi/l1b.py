@@ -15,10 +15,10 @@ RANGES_NM = {"uv1": (264.0, 311.0), "uv2": (307.0, 383.0), "vis": (349.0, 504.0)
 """The nominal range of each band."""
 
 SWATHS = {"uv1": "Earth UV-1 Swath", "uv2": "Earth UV-2 Swath", "vis": "Earth VIS Swath"}
-"""Collection 3, by band. Zoom products add a suffix such as ' (60x751x4)'."""
+"""The swath of each band in collection 3. Zoom products add a suffix such as ' (60x751x4)'."""
 
 BANDS = {"uv1": "BAND1_RADIANCE", "uv2": "BAND2_RADIANCE", "vis": "BAND3_RADIANCE"}
-"""Collection 4, by band. Each holds a group for the mode, and that the folders of fields."""
+"""The HDF5 group of each band in collection 4. It holds a group for each mode, which holds the folders of fields."""
 
 SUN_SWATHS = {band: name.replace("Earth", "Sun Volume") for band, name in SWATHS.items()}
 """The solar irradiance of collection 3, as seen through the volume diffuser."""
@@ -27,7 +27,7 @@ SUN_BANDS = {band: name.replace("RADIANCE", "IRRADIANCE") for band, name in BAND
 """The solar irradiance of collection 4."""
 
 SUN_DISTANCE = "EarthSunDistance"
-"""An attribute of a swath of collection 3, in m."""
+"""The attribute in which a swath of collection 3 gives its distance from the Sun, in m."""
 
 STANDARD_MODE = "STANDARD_MODE"
 SWATH_ATTRIBUTES = "Swath Attributes"

@@ -20,7 +20,7 @@ FILLS = {
     "int16": -32767,
     "int32": -2147483647,
 }
-"""The usual missing value of each type. A field's own attribute goes first."""
+"""The usual missing value of each type. A field's own attribute takes precedence."""
 
 
 class Kind(NamedTuple):
@@ -52,7 +52,7 @@ KINDS = {
     "TotalColumnAmountSO2": Kind("OMSO2", ("ColumnAmountSO2",)),
     "UVB": Kind("OMUVB", ("UVindex", "ErythemalDailyDose")),
 }
-"""By how the name of the swath or grid starts. Others are read all the same."""
+"""The known products, by how the name of their swath or grid starts. Other products are read all the same."""
 
 
 def kind_of(name: str) -> Kind:
@@ -84,7 +84,7 @@ OWN_CORNERS = (
     ("latitude_bounds", "longitude_bounds"),
     ("FoV75CornerLatitude", "FoV75CornerLongitude"),
 )
-"""In order of preference: the last overlaps, and the others tile the swath."""
+"""The fields that hold a product's own corners, in order of preference. Only the last pair overlaps its neighbours."""
 
 CF_NAMES = {
     "SolarAzimuthAngle": "solar_azimuth_angle",

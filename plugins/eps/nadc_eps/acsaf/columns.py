@@ -13,8 +13,12 @@ from nadc_core.plugin import Array, Block, Options, ScanDirection, Variable
 from nadc_specs.acsaf import COLUMN_UNITS, FIELDS, INSTRUMENTS, QUANTITIES
 
 _DIMS = ("pixel",)
-_BACK_SCAN, _DAY_MS = 3, 86_400_000
-# Only the low four bits are used. A remainder also tests flags that a subsetter has turned into floats.
+_DAY_MS = 86_400_000
+# IndexInScan is 0 to 2 in the forward scan.
+_BACK_SCAN = 3
+# Of the 32 values of SubPixelInScan, these begin the forward scan and end the back scan.
+_LEFT_SUBPIXELS = [*range(12), *range(28, 32)]
+# Only the low four bits are used. A remainder, unlike a mask, also tests flags that a subsetter has turned into floats.
 _USED_FLAG_VALUES = 16
 
 
@@ -31,33 +35,46 @@ def _metadata(file: File) -> dict[str, Any]:
     }
 
 
-def _prepare(version: str, windows: int, field: Field) -> Field:
-    """Name the axes, which the file does not, and mend the units. Fields of a species' folder get its name in front."""
-    top, *species, _ = field.path.upper().split("/")
-    name, dims, units = field.name, field.dims, str(field.attrs.get("units", "-"))
-    if species and not name.upper().startswith(species[0]):
-        name = f"{field.path.split('/')[1]}_{name}"
-    if top == "META_DATA" and field.shape == (windows,):
+def _prepare(version: str, window_count: int, field: Field) -> Field:
+    """Give a field the name, the axes and the unit that the file leaves unclear."""
+    folder, *species, _ = field.path.split("/")
+    folder, name = folder.upper(), field.name
+    if species and not name.upper().startswith(species[0].upper()):
+        name = f"{species[0]}_{name}"
+
+    dims = field.dims
+    if folder == "META_DATA" and field.shape == (window_count,):
         dims = ("window",)
-    elif top == "DETAILED_RESULTS" and len(dims) == 2 and not species and field.shape[1] == windows:
+    elif folder == "DETAILED_RESULTS" and len(dims) == 2 and not species and field.shape[1] == window_count:
         dims = (*_DIMS, "window")
     elif len(dims) == 2 and re.search("Kernel|Apriori", name):
         dims = (*_DIMS, "level")
-    if top == "TOTAL_COLUMNS" and units == "-":
-        is_relative = name.endswith("_Error") and version in "12"
-        units = "%" if is_relative else COLUMN_UNITS.get(name.removesuffix("_Error"), "molecules/cm2")
-    elif re.fullmatch("Cloud.*_Error", name) and units == "-":
-        units = "%"
-    # The product writes mol for molecules.
-    units = re.sub(r"^mol/cm\^?2$", "molecules/cm2", {"-": "1", "N/A": "1"}.get(units, units))
-    is_code = field.dtype.kind in "iu" and (field.is_code or top == "GEOLOCATION")
-    attrs = field.attrs if is_code or field.dtype.kind == "U" else {**field.attrs, "units": units}
+
+    is_code = field.dtype.kind in "iu" and (field.is_code or folder == "GEOLOCATION")
+    attrs = field.attrs
+    if not is_code and field.dtype.kind != "U":
+        attrs = {**attrs, "units": _units(version, folder, name, str(attrs.get("units", "-")))}
     return replace(field, name=name, dims=dims, attrs=attrs, is_code=is_code)
 
 
+def _units(version: str, folder: str, name: str, stated: str) -> str:
+    """Return the unit of a field, for which the file may state "-" although the field has one."""
+    if stated == "-" and folder == "TOTAL_COLUMNS":
+        # Errors are relative before format 3, and so is assumed of a file that states no format.
+        if name.endswith("_Error") and version in ("", "1", "2"):
+            return "%"
+        return COLUMN_UNITS.get(name.removesuffix("_Error"), "molecules/cm2")
+    if stated == "-" and re.fullmatch("Cloud.*_Error", name):
+        return "%"
+    if stated in ("-", "N/A"):
+        return "1"
+    # The product writes mol for molecules.
+    return re.sub(r"^mol/cm\^?2$", "molecules/cm2", stated)
+
+
 def _time(block: Block) -> Variable:
-    day, within = block["Time_Day"], block["Time_MillisecondOfDay"]
-    elapsed = Variable(lambda: np.where(day.data > 0, day.data * float(_DAY_MS) + within.data, np.nan), _DIMS)
+    day, millisecond = block["Time_Day"], block["Time_MillisecondOfDay"]
+    elapsed = Variable(lambda: np.where(day.data > 0, day.data * float(_DAY_MS) + millisecond.data, np.nan), _DIMS)
     return decode_time(elapsed, "ms since 1950-01-01")
 
 
@@ -70,28 +87,34 @@ def _direction(block: Block) -> Variable:
 
 
 def _signed_angle(file: File, block: Block) -> Variable:
-    """Both instruments scan from left to right. Revision 00 counts read-outs, which are one ahead of the places."""
-    angle, is_gome2 = block["LineOfSightZenithAngleCentre"], _metadata(file)["instrument"] == "GOME-2"
-    place = block["SubPixelInScan" if is_gome2 else "IndexInScan"]
-    if place.dims != angle.dims:
-        raise KeyError("the place of each pixel in its scan")
-    ahead = int(file.attribute("META_DATA/Revision") == "00")
+    """Return the viewing zenith angle, negative left of the flight direction.
+
+    Both instruments scan from left to right, so the side follows from the pixel's index in its scan.
+    """
+    angle = block["LineOfSightZenithAngleCentre"]
+    is_gome2 = _metadata(file)["instrument"] == "GOME-2"
+    index = block["SubPixelInScan" if is_gome2 else "IndexInScan"]
+    if index.dims != angle.dims:
+        raise KeyError("the index of each pixel in its scan")
+    # Revision 00 numbers the pixels as level 1B numbers its read-outs, which is one higher.
+    shift = 1 if file.attribute("META_DATA/Revision") == "00" else 0
 
     def signed(degrees: Array) -> Array:
-        is_left = np.isin((place.data - ahead) % 32, [*range(12), *range(28, 32)]) if is_gome2 else place.data == 0
+        is_left = np.isin((index.data - shift) % 32, _LEFT_SUBPIXELS) if is_gome2 else index.data == 0
         return np.where(is_left, -np.abs(degrees), np.abs(degrees))
 
     return angle.apply(signed, long_name="viewing zenith angle, negative left of the flight direction")
 
 
 def _window_flags(species: str, window: int, block: Block) -> Variable:
+    """Return the quality flags of the fit window in which a species is retrieved."""
     flags = block["QualityFlags"]
     if flags.dims != (*_DIMS, "window"):
         raise KeyError("QualityFlags")
     return Variable(lambda: flags.data[:, window], _DIMS, {**flags.attrs, "long_name": f"flags of the {species} fit"})
 
 
-def _tests(species: str) -> dict[str, Callable[[Array, Options], Array]]:
+def _validity_tests(species: str) -> dict[str, Callable[[Array, Options], Array]]:
     return {
         f"{species}_QualityFlags": lambda flags, options: flags % _USED_FLAG_VALUES == 0,
         species: lambda column, options: np.isfinite(column),
@@ -105,6 +128,7 @@ _LAYOUT = Layout(
     latitude="LatitudeCentre",
     longitude="LongitudeCentre",
     time=_time,
+    # The corners A to D are no ring in that order. B, D, C, A is one, and is what HARP takes.
     corners=[([f"Latitude{corner}" for corner in "BDCA"], [f"Longitude{corner}" for corner in "BDCA"])],
     variables={
         "solar_zenith_angle": "SolarZenithAngleCentre",
@@ -113,20 +137,20 @@ _LAYOUT = Layout(
         "scan_direction": _direction,
     },
     azimuth_convention="RelativeAzimuthCentre as stored; which direction is 0 is not established",
-    valid=_tests("O3"),
+    valid=_validity_tests("O3"),
     quantities=QUANTITIES,
 )
 
 
 def _layouts(file: File) -> list[Layout]:
-    listed = file.field("META_DATA/MainSpecies")
-    windows = [str(name).strip() for name in listed.read().ravel()] if listed else []
+    main_species = file.field("META_DATA/MainSpecies")
+    windows = [str(name).strip() for name in main_species.read().ravel()] if main_species else []
     main = next((name for name in ("O3", *windows) if f"TOTAL_COLUMNS/{name}" in file), "O3")
     variables = {**_LAYOUT.variables, "signed_viewing_zenith_angle": partial(_signed_angle, file)}
     for species in filter(str.isalnum, windows):
         variables[f"{species}_QualityFlags"] = partial(_window_flags, species, windows.index(species))
     prepare = partial(_prepare, _metadata(file)["format_version"], len(windows))
-    return [replace(_LAYOUT, variables=variables, valid=_tests(main), main=main, prepare=prepare)]
+    return [replace(_LAYOUT, variables=variables, valid=_validity_tests(main), main=main, prepare=prepare)]
 
 
 def schemas(version: str) -> dict[str, Any]:

@@ -43,11 +43,18 @@ def _metadata(file: File) -> dict[str, Any]:
 
 
 def _axis(file: File, axis: str, coordinate: str, limit_deg: float) -> tuple[Array, float]:
-    """Return the centres of the cells, and their step."""
-    stated = [file.attribute(f"GRID_DESCRIPTION/{axis}{key}") for key in (f"Start{coordinate}", "StepDeg", "NumCells")]
-    first, step, count = (float(value) if isinstance(value, np.number) else np.nan for value in stated)
-    counts = {field.shape[axis == "X"] for field in file.fields("GRID_PRODUCT") if len(field.shape) == 2}
-    if count not in counts or not (step and abs(first) <= limit_deg and abs(first + step * (count - 1)) <= limit_deg):
+    """Return the centres of the cells along the axis X or Y, which are first + i x step, and the step."""
+
+    def stated(key: str) -> float:
+        value = file.attribute(f"GRID_DESCRIPTION/{axis}{key}")
+        return float(value) if isinstance(value, np.number) else np.nan
+
+    first, step, count = stated(f"Start{coordinate}"), stated("StepDeg"), stated("NumCells")
+    last = first + step * (count - 1)
+    shapes = [field.shape for field in file.fields("GRID_PRODUCT") if len(field.shape) == 2]
+    fits_data = count in [columns if axis == "X" else rows for rows, columns in shapes]
+    fits_globe = step != 0 and abs(first) <= limit_deg and abs(last) <= limit_deg
+    if not (fits_data and fits_globe):
         cause = f"its {count:g} cells from {first:g} in steps of {step:g} degrees do not fit the data or the globe"
         raise ProductError(file.source.label, cause, dataset="GRID_DESCRIPTION")
     return first + step * np.arange(int(count)), step
@@ -58,7 +65,10 @@ def _prepare(field: Field) -> Field:
     if field.name == "QualityFlags":
         # Its stated fill is 1, which is simply the flag `missing`.
         return replace(field, dims=dims, fills=(), attrs={**field.attrs, **_FLAGS})
-    return replace(field, dims=dims, attrs={k: v for k, v in field.attrs.items() if (k, str(v)) != ("units", "N/A")})
+    attrs = dict(field.attrs)
+    if str(attrs.get("units")) == "N/A":
+        del attrs["units"]
+    return replace(field, dims=dims, attrs=attrs)
 
 
 _LAYOUT = Layout(
@@ -72,7 +82,8 @@ _LAYOUT = Layout(
 
 
 def _layouts(file: File) -> list[Layout]:
-    (latitude, height), (longitude, width) = _axis(file, "Y", "Lat", 90), _axis(file, "X", "Lon", 360)
+    latitude, height = _axis(file, "Y", "Lat", 90)
+    longitude, width = _axis(file, "X", "Lon", 360)
     results = [field.name for field in file.fields("GRID_PRODUCT") if not field.is_code]
     grid: dict[str, Any] = {"latitude": latitude, "longitude": longitude, "cell_size": (height, width)}
     main = "|".join(["SolarNoonUvIndex", "DailyDoseEry", *results[:1]])

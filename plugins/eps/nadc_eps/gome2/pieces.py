@@ -10,9 +10,9 @@ from nadc_core.plugin import Array, Block, Group, Options, Product, SpectralPiec
 from nadc_eps.gome2.reader import chosen_bands
 from nadc_specs.eps.gome2 import MAIN_BANDS
 
-# Each band's channel, from 0.
+# The channel that holds each band, from 0.
 _CHANNELS = {"1a": 0, "1b": 0, "2a": 1, "2b": 1, "3": 2, "4": 3}
-# These stand in where the range that a product states for a channel is missing, or further off than the limit.
+# A channel's nominal range is used if the product states none, or one that deviates by more than the limit below.
 NOMINAL_RANGES_NM = np.array([[240.0, 315.0], [309.0, 402.0], [397.0, 605.0], [593.0, 790.0]])
 LARGEST_DEVIATION_NM = 20
 _FLAGS = ("F_SAT", "F_MISS", "F_INV_UTC", "F_MODE_GEOLOCATION", "DEGRADED_INSTR_MDR", "DEGRADED_PROC_MDR")
@@ -20,6 +20,7 @@ _EXTRAS = ("readout_in_scan", "cloud_fraction", "cloud_top_pressure")
 
 
 def prepare(product: Product, options: Options) -> dict[str, Any]:
+    """Refuse the options that select no earthshine of a main band, and return those with which to read the product."""
     if {kind.lower() for kind in options["kind"] or ()} - {"nadir", "earth", "earthshine"}:
         raise UsageError(f"{product.source.label}: GOME-2 gives spectra of earthshine only, which is --kind nadir")
     if options["band"] and chosen_bands(options) - set(MAIN_BANDS):
@@ -28,6 +29,7 @@ def prepare(product: Product, options: Options) -> dict[str, Any]:
 
 
 def pieces(product: Product, options: Options) -> Iterator[SpectralPiece]:
+    """Yield the earthshine of each main band, with the solar reference of its channel."""
     references = product.groups.get("viadr_smr", Group())
     for band, channel in _CHANNELS.items():
         if (name := f"earthshine/band_{band}") not in product:
@@ -43,7 +45,7 @@ def pieces(product: Product, options: Options) -> Iterator[SpectralPiece]:
 
 
 def _with_sun_index(group: Group, references: Group) -> Group:
-    """A solar reference holds from the start of its record on, and the earliest also before that."""
+    """Give each read-out the latest solar reference that began before it, or else the earliest."""
     if references.rows == 1:
         return group
     starts = references["RECORD_HEADER_RECORD_START_TIME"]
@@ -53,7 +55,7 @@ def _with_sun_index(group: Group, references: Group) -> Group:
         def latest() -> Array:
             return order[np.maximum(starts[order].searchsorted(block["time"].data, "right") - 1, 0)]
 
-        return {"sun_index": Variable(latest, block["time"].dims, {"long_name": "place of the solar reference"})}
+        return {"sun_index": Variable(latest, block["time"].dims, {"long_name": "index of the solar reference"})}
 
     return group.assign(sun_index)
 
@@ -63,7 +65,8 @@ def _usable_range(product: Product, channel: int, sun_nm: Array) -> tuple[float,
     limits, channels = NOMINAL_RANGES_NM[channel], product.groups.get("giadr_channels", Group())
     if channels.rows:
         stated = np.array([channels[f"{end}_VALID_WAVELENGTHS"][0, channel] for end in ("START", "END")])
-        limits = stated if (np.abs(stated - limits) <= LARGEST_DEVIATION_NM).all() else limits
+        if (np.abs(stated - limits) <= LARGEST_DEVIATION_NM).all():
+            limits = stated
     if len(covered := sun_nm[np.isfinite(sun_nm)]):
         reached = limits.clip(covered.min(), covered.max())
         limits = np.where(np.abs(reached - limits) <= LARGEST_DEVIATION_NM, reached, limits)

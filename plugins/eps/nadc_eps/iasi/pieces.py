@@ -5,7 +5,7 @@ import numpy as np
 from nadc_core.plugin import Block, Options, Product, SpectralPiece
 
 DATASET = "mdr/spectra"
-# From W/(m2 sr m-1).
+# The product has W/(m2 sr m-1). A watt is 1e3 mW, and an interval of 1 cm-1 is one of 1e2 m-1.
 TO_MW_PER_M2_SR_CM = np.float32(1e5)
 _FLAGS = ("DEGRADED_INST_MDR", "DEGRADED_PROC_MDR")
 _EXTRAS = ("GEUMAvhrr1BCldFrac", "GEUMAvhrr1BLandFrac")

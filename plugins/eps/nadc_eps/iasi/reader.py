@@ -20,8 +20,8 @@ from nadc_core.plugin import (
     standard_variables,
 )
 from nadc_eps.flags import flag_attrs, warn_of_flags
-from nadc_eps.iasi.spectra import Grid, Scales, Spectra, wavenumbers
-from nadc_eps.positions import angles, on_earth
+from nadc_eps.iasi.spectra import LineSpectra, SampleGrid, ScaleFactors, wavenumbers
+from nadc_eps.positions import on_earth, standard_angles
 from nadc_eps.stored import members, read_field, read_fields
 from nadc_specs.containers.eps.file import COMMON, EpsFile
 from nadc_specs.eps import iasi
@@ -31,8 +31,8 @@ LINE = "line"
 DIMS = (LINE, "spot", "detector")
 # A block of spectra has so few lines that its small variables are quicker computed for several blocks at once.
 STRETCH_LINES = 64
-# The few bytes of each spot that stand beside its spectrum.
-_OF_SPOTS = (
+# These small fields of each spot go into the group of the spectra.
+_SPOT_FIELDS = (
     "GEPSDatIasi",
     "GQisFlagQual",
     "GQisFlagQualDetailed",
@@ -46,7 +46,7 @@ _OF_SPOTS = (
 _FLAGS = ("DEGRADED_INST_MDR", "DEGRADED_PROC_MDR")
 _IMAGES = ("GIrcImage", "GCcsImageClassified")
 _RADIANCE = {"long_name": "radiance", "units": RADIANCE_UNITS, "stored_as": "GS1cSpect"}
-_LINE_INDEX = index_attrs("place of the scan line in the source, from 0, without dummy records")
+_LINE_INDEX = index_attrs("index of the scan line in the source, from 0, without dummy records")
 
 
 def layouts(version: str) -> dict[str, Construct]:
@@ -65,11 +65,11 @@ def open_product(source: Source, options: Options) -> Product:
 
 
 def _record_version(file: EpsFile) -> int:
-    """The version that most records name, if they have its size; else that of the product's format."""
+    """Return the version that most lines name, if any line has its size, and else that of the product's format."""
     records = file.records["mdr"]
-    usual = int(np.bincount(records.versions).argmax())
-    fits = usual in RECORD_VERSIONS.values() and iasi.line(usual).sizeof() in records.sizes
-    return usual if fits else RECORD_VERSIONS[file.version]
+    commonest = int(np.bincount(records.versions).argmax())
+    fits = commonest in RECORD_VERSIONS.values() and iasi.line(commonest).sizeof() in records.sizes
+    return commonest if fits else RECORD_VERSIONS[file.version]
 
 
 def _load_groups(options: Options, product: Product) -> dict[str, Group]:
@@ -83,12 +83,12 @@ def _load_groups(options: Options, product: Product) -> dict[str, Group]:
     for number in np.flatnonzero(records.sizes != size).tolist():
         file.fault(records, number, f"the record has {records.sizes[number]} bytes, but its fields need {size}")
     numbers = np.flatnonzero(records.sizes == size)
-    grid, causes = Grid.read(file.source, version, records.offsets[numbers])
+    grid, causes = SampleGrid.read(file.source, version, records.offsets[numbers])
     if len(causes) == len(numbers):
         for row, cause in causes.items():
             file.fault(records, numbers[row], cause)
     elif causes:
-        # The record is whole, so the other lines are in place. Its spectra have no wavenumbers, though.
+        # Such a record is whole, so the file is not damaged. But the wavenumbers of its spectra are unknown.
         row, cause = next(iter(causes.items()))
         product.warn(f"{len(causes)} of {len(numbers)} lines are passed over, first line {numbers[row]}: {cause}")
         product.damage["lines_passed_over"] = len(causes)
@@ -96,19 +96,20 @@ def _load_groups(options: Options, product: Product) -> dict[str, Group]:
     if not len(numbers):
         return groups
     offsets, samples = records.offsets[numbers], _chosen_samples(product, grid, options)
-    spectra = Spectra(file.source, version, offsets, grid, samples, Scales.read(product, offsets, samples))
-    index = numbers.astype(np.int32)
-    others = members(iasi.line(version)).keys() - {*_OF_SPOTS, *_IMAGES, "GS1cSpect"}
+    spectra = LineSpectra(file.source, version, offsets, grid, samples, ScaleFactors.read(product, offsets, samples))
+    line_index = numbers.astype(np.int32)
+    others = members(iasi.line(version)).keys() - {*_SPOT_FIELDS, *_IMAGES, "GS1cSpect"}
     flags = {key: read_field(file.source, iasi.line(version), offsets, key) != 0 for key in _FLAGS}
     warn_of_flags(product, "lines", flags)
     return groups | {
-        "mdr/spectra": _spectra_group(spectra, index, flags),
-        "mdr/images": _stored_group(spectra, index, set(_IMAGES)).assign(partial(_scale_image, spectra.scales)),
-        "mdr/lines": _stored_group(spectra, index, others),
+        "mdr/spectra": _spectra_group(spectra, line_index, flags),
+        "mdr/images": _stored_group(spectra, line_index, set(_IMAGES)).assign(partial(_scale_image, spectra.scales)),
+        "mdr/lines": _stored_group(spectra, line_index, others),
     }
 
 
-def _chosen_samples(product: Product, grid: Grid, options: Options) -> Array:
+def _chosen_samples(product: Product, grid: SampleGrid, options: Options) -> Array:
+    """Return the numbers of the samples that --wavenumber and --channels keep."""
     samples = grid.samples
     wavenumber, channel = wavenumbers(samples, grid.step), samples - FIRST_SAMPLE + 1
     low, high = options["wavenumber"] or (-np.inf, np.inf)
@@ -121,60 +122,77 @@ def _chosen_samples(product: Product, grid: Grid, options: Options) -> Array:
     return samples[chosen]
 
 
-def _stored_group(spectra: Spectra, index: Array, keys: set[str]) -> Group:
+def _stored_group(spectra: LineSpectra, line_index: Array, keys: set[str]) -> Group:
+    """Return a group with some fields of each line, as they are stored."""
     schema = iasi.line(spectra.version)
 
     def load(rows: slice) -> Block:
         block = read_fields(spectra.source, schema, spectra.offsets[rows], keys, LINE)
-        return block | {"line_index": Variable(index[rows], (LINE,), _LINE_INDEX)}
+        return block | {"line_index": Variable(line_index[rows], (LINE,), _LINE_INDEX)}
 
     row_bytes = sum(members(schema)[key].dtype.itemsize for key in keys)
-    return Group(len(index), load, block_starts(len(index), row_bytes), LINE, "annotation")
+    return Group(len(line_index), load, block_starts(len(line_index), row_bytes), LINE, "annotation")
 
 
-def _scale_image(scales: Scales, block: Block, rows: slice) -> Block:
-    factors = scales.image[scales.tables[rows], None, None, None]
+def _scale_image(scales: ScaleFactors, block: Block, rows: slice) -> Block:
+    """Turn the imager's integers into radiances: stored x 10^-IDefScaleIISScaleFactor."""
+    factors = scales.image[scales.table_of_line[rows], None, None, None]
     attrs = {"long_name": "radiance seen by the imager", "units": RADIANCE_UNITS}
     return {"GIrcImage": block["GIrcImage"].apply(lambda stored: stored * factors, **attrs)}
 
 
-def _spectra_group(spectra: Spectra, index: Array, flags: dict[str, Array]) -> Group:
+def _spectra_group(spectra: LineSpectra, line_index: Array, flags: dict[str, Array]) -> Group:
     schema = iasi.line(spectra.version)
-    number = members(schema)["GS1cSpect"].place + 1
-    starts = block_starts(len(index), SPOTS * DETECTORS * len(spectra.samples) * np.float32().itemsize)
+    number = members(schema)["GS1cSpect"].member_index + 1
+    starts = block_starts(len(line_index), SPOTS * DETECTORS * len(spectra.samples) * np.float32().itemsize)
 
-    def describe(rows: slice) -> Block:
-        stored = read_fields(spectra.source, schema, spectra.offsets[rows], _OF_SPOTS, LINE)
-        of_lines = {
+    def small_variables(rows: slice) -> Block:
+        stored = read_fields(spectra.source, schema, spectra.offsets[rows], _SPOT_FIELDS, LINE)
+        line_flags = {
             key: Variable(is_set[rows].view(np.uint8), (LINE,), flag_attrs(key)) for key, is_set in flags.items()
         }
-        return _standard(stored) | {"line_index": Variable(index[rows], (LINE,), _LINE_INDEX)} | stored | of_lines
+        return (
+            _standard_variables(stored)
+            | {"line_index": Variable(line_index[rows], (LINE,), _LINE_INDEX)}
+            | stored
+            | line_flags
+        )
 
-    described = cached_stretches(describe, len(index), max(STRETCH_LINES // starts.step, 1) * starts.step)
+    cached_small_variables = cached_stretches(
+        small_variables, len(line_index), max(STRETCH_LINES // starts.step, 1) * starts.step
+    )
 
     def load(rows: slice) -> Block:
         radiance = Variable(partial(spectra.radiance, rows), (*DIMS, "wavenumber"), _RADIANCE, number=number)
-        return described(rows) | {"radiance": radiance}
+        return cached_small_variables(rows) | {"radiance": radiance}
 
     constants = standard_variables(("wavenumber",), wavenumber=wavenumbers(spectra.samples, spectra.grid.step))
     channels = (spectra.samples - FIRST_SAMPLE + 1).astype(np.int32)
     constants["channel"] = Variable(channels, ("wavenumber",), {"long_name": "channel, from 1 at 645 cm-1"})
-    return Group(len(index), load, starts, LINE, constants=constants, attrs={"main_variable": "radiance"})
+    return Group(len(line_index), load, starts, LINE, constants=constants, attrs={"main_variable": "radiance"})
 
 
-def _standard(stored: Block) -> Block:
+def _standard_variables(stored: Block) -> Block:
     def pair(key: str) -> tuple[Variable, Variable]:
         return Variable(lambda: stored[key].data[..., 0]), Variable(lambda: stored[key].data[..., 1])
 
     def valid() -> Array:
         flags = stored["GQisFlagQual"].data
-        # The flag is one for a line, for a spectrum, or for each band of a spectrum.
-        bad = flags.reshape(flags.shape + (1,) * (4 - flags.ndim)).any(axis=-1)
-        return np.broadcast_to(~bad, (len(flags), SPOTS, DETECTORS)).astype(np.uint8)
+        # Depending on the format, there is one flag for a line, for a spectrum, or for each band of a spectrum.
+        is_bad = flags.reshape(flags.shape + (1,) * (4 - flags.ndim)).any(axis=-1)
+        return np.broadcast_to(~is_bad, (len(flags), SPOTS, DETECTORS)).astype(np.uint8)
 
     longitude, latitude = pair("GGeoSondLoc")
     centre = Variable(lambda: np.stack(on_earth(latitude.data, longitude.data)))
     block = standard_variables(DIMS[:2], time=lambda: stored["GEPSDatIasi"].data)
     block |= standard_variables(DIMS, latitude=lambda: centre.data[0], longitude=lambda: centre.data[1], valid=valid)
     block["valid"] = block["valid"].apply(np.asarray, flags="GQisFlagQual")
-    return block | angles(DIMS, pair("GGeoSondAnglesSUN"), pair("GGeoSondAnglesMETOP"))
+    solar_zenith, solar_azimuth = pair("GGeoSondAnglesSUN")
+    viewing_zenith, viewing_azimuth = pair("GGeoSondAnglesMETOP")
+    return block | standard_angles(
+        DIMS,
+        solar_zenith=solar_zenith,
+        solar_azimuth=solar_azimuth,
+        viewing_zenith=viewing_zenith,
+        viewing_azimuth=viewing_azimuth,
+    )

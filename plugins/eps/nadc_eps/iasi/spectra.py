@@ -1,4 +1,4 @@
-"""The grid of IASI's spectra, and their scaling."""
+"""The wavenumbers of IASI's spectra, and the scaling of their stored integers."""
 
 from __future__ import annotations
 
@@ -17,70 +17,83 @@ MAX_DECIMALS = 30
 
 
 def wavenumbers(samples: Array, step_per_m: float) -> Array:
-    """In cm-1. Sample numbers count from 1, at a wavenumber of 0."""
+    """Return the wavenumbers in cm-1 of sample numbers n: IDefSpectDWn1b x (n - 1), which is in m-1, over 100.
+
+    EUMETSAT's MetopDatasets.jl has the same formula. HARP 1.16 takes n for n - 1, and so is 0.25 cm-1 too high.
+    """
     return step_per_m * (samples - 1) / 100
 
 
 @dataclass(frozen=True)
-class Scales:
-    """The factors of each table of a product, by (table, sample) and by table, and the table of each line."""
+class ScaleFactors:
+    """The factors that turn stored integers into radiances.
+
+    radiance = stored x 10^-IDefScaleSondScaleFactor, where a table gives the exponent for each range of samples. A
+    product may have several tables: `spectrum` is by (table, sample), `image` is by table, and `table_of_line` says
+    which table holds for each line.
+    """
 
     spectrum: Array
     image: Array
-    tables: Array
+    table_of_line: Array
 
     @classmethod
-    def read(cls, product: Product, offsets: Array, samples: Array) -> Scales:
+    def read(cls, product: Product, offsets: Array, samples: Array) -> ScaleFactors:
+        """Read the factors for the chosen samples of the lines at `offsets`."""
         file = product.native_as(EpsFile)
         records = file.records.get("giadr_scalefactors")
-        sound = records.offsets[records.sizes == GIADR_SCALE_FACTORS.sizeof()] if records else np.zeros(0, int)
-        if not len(sound):
+        table_offsets = records.offsets[records.sizes == GIADR_SCALE_FACTORS.sizeof()] if records else np.zeros(0, int)
+        if not len(table_offsets):
             cause = "the record with the scale factors is missing or damaged, so the spectra have no values"
             raise ProductError(product.source.label, cause, dataset="giadr_scalefactors")
-        stored = {name: v.data for name, v in read_fields(file.source, GIADR_SCALE_FACTORS, sound).items()}
-        firsts, lasts, decimals = (
-            stored[f"IDefScaleSond{key}"][..., None] for key in ("Nsfirst", "Nslast", "ScaleFactor")
-        )
+        fields = read_fields(file.source, GIADR_SCALE_FACTORS, table_offsets)
+        stored = {name: field.data for name, field in fields.items()}
+        # The axes are table, range and sample.
+        firsts = stored["IDefScaleSondNsfirst"][..., None]
+        lasts = stored["IDefScaleSondNslast"][..., None]
+        decimals = stored["IDefScaleSondScaleFactor"][..., None]
         in_use = np.arange(firsts.shape[1]) < stored["IDefScaleSondNbScale"][:, None]
         covers = in_use[..., None] & (samples >= firsts) & (samples <= lasts)
         # Where ranges overlap and disagree, there is no telling which is meant.
         lowest = np.where(covers, decimals, np.inf).min(axis=1)
         agreed = lowest == np.where(covers, decimals, -np.inf).max(axis=1)
-        spectrum = _factors(np.where(agreed, lowest, np.nan))
+        spectrum = _powers_of_ten(np.where(agreed, lowest, np.nan))
         if unscaled := int(np.isnan(spectrum).any(axis=0).sum()):
-            product.warn(f"{unscaled} channels have no single, possible scale factor: their radiances are NaN")
+            cause = "their scale factor is missing, ambiguous or impossible"
+            product.warn(f"the radiances of {unscaled} channels are NaN: {cause}")
         # A table that is repeated holds for the lines after it.
-        tables = np.maximum(sound.searchsorted(offsets) - 1, 0)
-        return cls(spectrum, _factors(stored["IDefScaleIISScaleFactor"].astype(float)), tables)
+        table_of_line = np.maximum(table_offsets.searchsorted(offsets) - 1, 0)
+        return cls(spectrum, _powers_of_ten(stored["IDefScaleIISScaleFactor"].astype(float)), table_of_line)
 
 
-def _factors(decimals: Array) -> Array:
+def _powers_of_ten(decimals: Array) -> Array:
+    """Return 10^-decimals, or NaN for an impossible number of decimals."""
     return (10.0 ** -np.where(np.abs(decimals) <= MAX_DECIMALS, decimals, np.nan)).astype(np.float32)
 
 
 @dataclass(frozen=True)
-class Grid:
-    """The step that the lines share, in m-1, and the first and last sample of each line."""
+class SampleGrid:
+    """The step between samples, in m-1, which all lines share, and the first and last sample number of each line."""
 
     step: float
     firsts: Array
     lasts: Array
 
     @classmethod
-    def read(cls, source: Source, version: int, offsets: Array) -> tuple[Grid, dict[int, str]]:
-        """The grid of the lines that agree with most others, and what is wrong with the rest."""
+    def read(cls, source: Source, version: int, offsets: Array) -> tuple[SampleGrid, dict[int, str]]:
+        """Return the grid of the lines that agree with the majority, and what is wrong with each of the others."""
         keys = ("IDefSpectDWn1b", "IDefNsfirst1b", "IDefNslast1b")
         steps, firsts, lasts = (read_field(source, line(version), offsets, key).astype(float) for key in keys)
         # The same step may be stored with different exponents.
         steps = steps.round(9)
-        good = (steps > 0) & (firsts >= 1) & (lasts >= firsts) & (lasts - firsts < STORED_SAMPLES)
-        step = _commonest(steps[good])
-        good &= (steps == step) & (np.abs(firsts - _commonest(firsts[good])) < STORED_SAMPLES)
+        is_on_grid = (steps > 0) & (firsts >= 1) & (lasts >= firsts) & (lasts - firsts < STORED_SAMPLES)
+        step = _commonest(steps[is_on_grid])
+        is_on_grid &= (steps == step) & (np.abs(firsts - _commonest(firsts[is_on_grid])) < STORED_SAMPLES)
         faults = {
             row: f"samples {firsts[row]:.0f} to {lasts[row]:.0f}, {steps[row]:g} m-1 apart, are no grid of this product"
-            for row in np.flatnonzero(~good).tolist()
+            for row in np.flatnonzero(~is_on_grid).tolist()
         }
-        return cls(step, firsts[good].astype(int), lasts[good].astype(int)), faults
+        return cls(step, firsts[is_on_grid].astype(int), lasts[is_on_grid].astype(int)), faults
 
     @property
     def samples(self) -> Array:
@@ -88,35 +101,36 @@ class Grid:
 
 
 def _commonest(values: Array) -> float:
-    found, counts = np.unique(values, return_counts=True)
-    return float(found[counts.argmax()]) if len(found) else np.nan
+    distinct, counts = np.unique(values, return_counts=True)
+    return float(distinct[counts.argmax()]) if len(distinct) else np.nan
 
 
 @dataclass(frozen=True)
-class Spectra:
+class LineSpectra:
     """The radiances of the chosen `samples`, in the lines at `offsets`."""
 
     source: Source
     version: int
     offsets: Array
-    grid: Grid
+    grid: SampleGrid
     samples: Array
-    scales: Scales
+    scales: ScaleFactors
 
     def radiance(self, rows: slice) -> Array:
+        """Return (line, spot, detector, sample) in W/(m2 sr m-1). A sample that a line lacks is NaN."""
         member = members(line(self.version))["GS1cSpect"]
         values = np.empty((rows.stop - rows.start, SPOTS, DETECTORS, len(self.samples)), np.float32)
         for target, row in zip(values, range(rows.start, rows.stop), strict=True):
             data = self.source.read(int(self.offsets[row]) + member.offset, member.dtype.itemsize)
             stored = np.frombuffer(data, member.dtype)["GS1cSpect"][0]
-            places = self.samples - self.grid.firsts[row]
-            present = (places >= 0) & (self.samples <= self.grid.lasts[row])
-            if present.all() and places[-1] - places[0] + 1 == len(places):
-                chosen = stored[..., places[0] : places[-1] + 1]
+            indices = self.samples - self.grid.firsts[row]
+            is_stored = (indices >= 0) & (self.samples <= self.grid.lasts[row])
+            if is_stored.all() and indices[-1] - indices[0] + 1 == len(indices):
+                chosen = stored[..., indices[0] : indices[-1] + 1]
             else:
-                chosen = stored.take(places, axis=-1, mode="clip")
-            factors = np.where(present, self.scales.spectrum[self.scales.tables[row]], np.float32(np.nan))
-            # In two steps, since numpy is slow where it has to swap bytes on the way.
+                chosen = stored.take(indices, axis=-1, mode="clip")
+            factors = np.where(is_stored, self.scales.spectrum[self.scales.table_of_line[row]], np.float32(np.nan))
+            # This takes two steps, because numpy multiplies slowly if it has to swap bytes on the way.
             target[...] = chosen
             target *= factors
         return values

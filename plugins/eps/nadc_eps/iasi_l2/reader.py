@@ -21,16 +21,18 @@ from nadc_core.plugin import (
 )
 from nadc_core.schema import Table
 from nadc_eps.iasi_l2.unpacking import DIMS, unpack_rows, with_tails_unpacked
-from nadc_eps.positions import angles, on_earth
+from nadc_eps.positions import on_earth, standard_angles
 from nadc_specs.containers.eps.file import COMMON, EpsFile
 from nadc_specs.eps import iasi_l2
 from nadc_specs.eps.iasi import SPOTS
 from nadc_specs.eps.iasi_l2 import RECORD_VERSIONS, Sizes
 
 # No pixel has a time of its own. The mirror takes 37 steps in the 8 s of a line, of which the first 30 see the Earth.
+# That the record starts with the first spot is HARP's rule.
 _SPOT_TIMES = np.rint(np.arange(SPOTS) * 8e6 / 37).astype("timedelta64[us]")
-_SIDES = np.where(np.arange(SPOTS) < SPOTS // 2, -1, 1).astype(np.float32)[:, None]
-_LINE_INDEX = index_attrs("place of the scan line in the source, from 0, without dummy records")
+# The first 15 spots lie left of the flight direction.
+_SIDE_SIGNS = np.where(np.arange(SPOTS) < SPOTS // 2, -1, 1).astype(np.float32)[:, None]
+_LINE_INDEX = index_attrs("index of the scan line in the source, from 0, without dummy records")
 _QUANTITIES = {
     "o3_column": "INTEGRATED_OZONE",
     "h2o_column": "INTEGRATED_WATER_VAPOUR",
@@ -72,7 +74,8 @@ def _axes(file: EpsFile) -> Block:
     table = Table(file.source, "giadr", iasi_l2.giadr(RECORD_VERSIONS[file.version]), records.offsets, records.sizes)
     if table.faults:
         raise table.faults[0]
-    return {name: Variable(v.data[0, ...], v.dims[1:], v.attrs) for name, v in table.group().read().items()}
+    fields = table.group().read()
+    return {name: Variable(field.data[0, ...], field.dims[1:], field.attrs) for name, field in fields.items()}
 
 
 def _sizes(axes: Block) -> Sizes:
@@ -92,15 +95,23 @@ def _load_groups(product: Product) -> dict[str, Group]:
     lines = _along_lines(table.group())
     if not lines.rows:
         return groups
-    lines = with_tails_unpacked(lines) if version == 3 else lines.assign(partial(unpack_rows, product.warn))
-    main = "ATMOSPHERIC_TEMPERATURE" if version == 3 else "FG_ATMOSPHERIC_TEMPERATURE"
+    if version == 3:
+        lines, main = with_tails_unpacked(lines), "ATMOSPHERIC_TEMPERATURE"
+    else:
+        lines, main = lines.assign(partial(unpack_rows, product.warn)), "FG_ATMOSPHERIC_TEMPERATURE"
     # An array that no line of the product has would be an axis of length 0, which netCDF cannot hold.
-    empty = {name for name, v in lines.variables.items() if name.startswith(tuple(iasi_l2.TAILS)) and not v.data.size}
-    lines = lines.keep(lambda name: name not in empty).assign(partial(_standard, main), main_variable=main)
+    empty = {
+        name
+        for name, variable in lines.variables.items()
+        if name.startswith(tuple(iasi_l2.TAILS)) and not variable.data.size
+    }
+    lines = lines.keep(lambda name: name not in empty).assign(partial(_standard_variables, main), main_variable=main)
     return groups | {"mdr": replace(lines, constants={name: axis for name, axis in axes.items() if axis.dims})}
 
 
 def _along_lines(records: Group) -> Group:
+    """Rename the first dimension from `record` to `line`."""
+
     def load(rows: slice) -> Block:
         block = records.load(rows)
         index = Variable(block.pop("record_index").data, DIMS[:1], _LINE_INDEX)
@@ -113,29 +124,38 @@ def _of_line(stored: Variable) -> Variable:
     return Variable(lambda: stored.data, (DIMS[0], *stored.dims[1:]), stored.attrs, number=stored.number)
 
 
-def _standard(main: str, block: Block, rows: slice) -> Block:
+def _standard_variables(main: str, block: Block, rows: slice) -> Block:
     def angle(index: int) -> Variable:
         return Variable(lambda: block["ANGULAR_RELATION"].data[..., index])
 
     def valid() -> Array:
-        is_sound = (block["FLG_IASIBAD"].data == 0) & ~np.isnan(block[main].data).all(axis=-1)
-        return (is_sound & (block["FLG_QUAL"].data != 0) if "FLG_QUAL" in block else is_sound).astype(np.uint8)
+        is_valid = (block["FLG_IASIBAD"].data == 0) & ~np.isnan(block[main].data).all(axis=-1)
+        if "FLG_QUAL" in block:
+            is_valid &= block["FLG_QUAL"].data != 0
+        return is_valid.astype(np.uint8)
 
-    centre = Variable(lambda: np.stack(on_earth(*np.moveaxis(block["EARTH_LOCATION"].data, -1, 0))))
-    new = standard_variables(
+    location = block["EARTH_LOCATION"]
+    centre = Variable(lambda: np.stack(on_earth(location.data[..., 0], location.data[..., 1])))
+    added = standard_variables(
         DIMS[:2], time=lambda: block["RECORD_HEADER_RECORD_START_TIME"].data[:, None] + _SPOT_TIMES
     )
-    new |= standard_variables(DIMS, latitude=lambda: centre.data[0], longitude=lambda: centre.data[1], valid=valid)
-    new |= angles(DIMS, (angle(0), angle(2)), (angle(1), angle(3)))
+    added |= standard_variables(DIMS, latitude=lambda: centre.data[0], longitude=lambda: centre.data[1], valid=valid)
+    added |= standard_angles(
+        DIMS, solar_zenith=angle(0), viewing_zenith=angle(1), solar_azimuth=angle(2), viewing_azimuth=angle(3)
+    )
     flags = " ".join(name for name in ("FLG_IASIBAD", "FLG_QUAL", main) if name in block)
-    new["valid"] = new["valid"].apply(np.asarray, flags=flags)
+    added["valid"] = added["valid"].apply(np.asarray, flags=flags)
     signed = {"long_name": "viewing zenith angle, negative left of the flight direction", "units": "degree"}
-    new["signed_viewing_zenith_angle"] = Variable(lambda: np.abs(angle(1).data) * _SIDES, DIMS, signed)
-    return new | _clouds(block["FRACTIONAL_CLOUD_COVER"], block["CLOUD_TOP_PRESSURE"])
+    added["signed_viewing_zenith_angle"] = Variable(lambda: np.abs(angle(1).data) * _SIDE_SIGNS, DIMS, signed)
+    return added | _clouds(block["FRACTIONAL_CLOUD_COVER"], block["CLOUD_TOP_PRESSURE"])
 
 
 def _clouds(cover: Variable, pressure: Variable) -> Block:
-    """Sum up the three cloud formations of each pixel."""
+    """Combine the three cloud formations of each pixel.
+
+    The cloud fraction is the sum of their covers, from % to a fraction. The cloud top pressure is that of the formation
+    with the largest cover, from Pa to hPa.
+    """
 
     def fraction() -> Array:
         return np.where(np.isnan(cover.data).all(axis=-1), np.nan, np.nansum(cover.data, axis=-1) / 100)

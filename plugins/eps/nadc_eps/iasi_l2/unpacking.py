@@ -1,4 +1,4 @@
-"""Gives the packed arrays of a line, which hold values for some pixels only, to those pixels."""
+"""Unpacks the arrays of a line that hold values for only some of its pixels, so that every pixel has a row."""
 
 from collections.abc import Callable
 from functools import partial
@@ -18,9 +18,11 @@ def unpack_rows(warn: Callable[[str], None], block: Block, rows: slice) -> Block
     indices = {"error_row": Variable(partial(_error_rows, warn, block))}
     indices |= {f"{gas.lower()}_row": Variable(partial(_forli_rows, warn, block, gas)) for gas in FORLI_DECIMALS}
     unpacked = {
-        name: Variable(partial(_scatter, v, indices[v.dims[1]]), (*DIMS, *v.dims[2:]), v.attrs, number=v.number)
-        for name, v in block.items()
-        if v.dims[1:] and v.dims[1] in indices
+        name: Variable(
+            partial(_scatter, field, indices[field.dims[1]]), (*DIMS, *field.dims[2:]), field.attrs, number=field.number
+        )
+        for name, field in block.items()
+        if field.dims[1:] and field.dims[1] in indices
     }
     for gas in FORLI_DECIMALS:
         unpacked[f"{gas.lower()}_partial_columns"] = _retrieved(gas, unpacked)
@@ -28,12 +30,14 @@ def unpack_rows(warn: Callable[[str], None], block: Block, rows: slice) -> Block
 
 
 def _retrieved(gas: str, block: Block) -> Variable:
+    """Return the retrieved partial columns of a gas: the a priori, GAS_CP_GAS_A, times the factor GAS_X_GAS."""
     prior, factor = block[f"{gas}_CP_{gas}_A"], block[f"{gas}_X_{gas}"]
     attrs = {**prior.attrs, "long_name": f"retrieved {gas} in each layer"}
     return Variable(lambda: prior.data * factor.data, prior.dims, attrs)
 
 
 def _error_rows(warn: Callable[[str], None], block: Block) -> Array:
+    """Return each pixel's row in the stored error matrices, or _NO_ROW."""
     rows = block["ERROR_DATA_INDEX"].data.astype(np.intp)
     is_stored = rows < block["NERR"].data[:, None, None]
     if (~is_stored & (rows != NONE)).any():
@@ -42,7 +46,7 @@ def _error_rows(warn: Callable[[str], None], block: Block) -> Array:
 
 
 def _forli_rows(warn: Callable[[str], None], block: Block, gas: str) -> Array:
-    """Return each pixel's row. Row k belongs to the k-th pixel that has a number of fitted layers."""
+    """Return each pixel's row in the profiles of a gas. Row k belongs to the k-th pixel that has fitted layers."""
     is_fitted = block[f"{gas}_NFITLAYERS"].data != NONE
     counted = is_fitted.reshape(len(is_fitted), -1).cumsum(axis=1)
     stored = block[f"{gas}_NBR"].data
@@ -53,6 +57,7 @@ def _forli_rows(warn: Callable[[str], None], block: Block, gas: str) -> Array:
 
 
 def _scatter(packed: Variable, rows: Variable) -> Array:
+    """Give each pixel its row of the packed array, or NaN."""
     # Most of the result is missing, and single precision halves what that costs.
     values = np.full((*rows.data.shape, packed.data.shape[-1]), np.nan, np.float32)
     pixels = np.nonzero(rows.data != _NO_ROW)
@@ -69,9 +74,11 @@ def with_tails_unpacked(group: Group) -> Group:
 
     def unpack(block: Block, rows: slice) -> Block:
         return {
-            name: Variable(partial(_cut, block, key, v, width), (*DIMS, v.dims[1]), v.attrs, number=v.number)
+            name: Variable(
+                partial(_cut, block, key, field, width), (*DIMS, field.dims[1]), field.attrs, number=field.number
+            )
             for key, width in widths.items()
-            for name, v in block.items()
+            for name, field in block.items()
             if name.startswith(key)
         }
 
@@ -79,11 +86,13 @@ def with_tails_unpacked(group: Group) -> Group:
 
 
 def _lengths(block: Block, key: str) -> Array:
-    is_there = np.isin(block["FLG_STER"].data, TAILS[key].forms)
-    return block["DATA_SIZES"].data[..., TAILS[key].size] * is_there[:, None, None]
+    """Return how many values each pixel has in one of the TAILS."""
+    is_present = np.isin(block["FLG_STER"].data, TAILS[key].forms)
+    return block["DATA_SIZES"].data[..., TAILS[key].size] * is_present[:, None, None]
 
 
 def _cut(block: Block, key: str, joined: Variable, width: int) -> Array:
+    """Cut an array that holds the pixels' values end to end into rows of `width` values."""
     lengths, stored = _lengths(block, key), joined.data
     values = np.full((len(stored), SPOTS, DETECTORS, width), joined.attrs.get("fill_value", np.nan), stored.dtype)
     is_stored = np.arange(stored.shape[1]) < lengths.sum(axis=(1, 2))[:, None]

@@ -26,7 +26,7 @@ _SPECIES = {
     "H2O": (20, 2, "kg/m2"),
 }
 _PER_WINDOW = ("AMFTotal", "AMFToGround", "AMFToCloudTop", "SurfaceAlbedo", "FittingRMS", "FittingChiSquare")
-Fields = dict[str, tuple[Array, str]]
+FieldsWithUnits = dict[str, tuple[Array, str]]
 
 
 def write(path: Path, orbits: int, seed: int) -> None:
@@ -68,16 +68,17 @@ def _write(path: Path, orbit: Orbit, number: int, scans: int, random: np.random.
             dataset.attrs.update(Title=[title], Unit=[np.bytes_(unit)], FillValue=[kind(FILL)])
 
 
-def _geolocation(orbit: Orbit, scans: int) -> tuple[Fields, Array]:
-    place = np.arange(scans * SCAN_PIXELS) % SCAN_PIXELS
+def _geolocation(orbit: Orbit, scans: int) -> tuple[FieldsWithUnits, Array]:
+    subpixel = np.arange(scans * SCAN_PIXELS) % SCAN_PIXELS
     # The start, middle and end of each integration. The mirror returns three times as fast as it scans.
     moments = np.array([0, 0.5, 1])
-    seconds = (np.arange(len(place))[:, None] + moments) * PIXEL_S
-    mirror_deg = EDGE_ANGLE_DEG * np.interp(place[:, None] + moments, [0, FORWARD_PIXELS, SCAN_PIXELS], [-1, 1, -1])
-    at, ahead_km = [0, 0, 2, 2, 1], HALF_LENGTH_KM * np.array([1, -1, 1, -1, 0])
-    points = orbit.ground_point(seconds[:, at], mirror_deg[:, at], ahead_km)
+    seconds = (np.arange(len(subpixel))[:, None] + moments) * PIXEL_S
+    mirror_deg = EDGE_ANGLE_DEG * np.interp(subpixel[:, None] + moments, [0, FORWARD_PIXELS, SCAN_PIXELS], [-1, 1, -1])
+    # The points are the corners A to D and the centre.
+    moment_of_point, ahead_km = [0, 0, 2, 2, 1], HALF_LENGTH_KM * np.array([1, -1, 1, -1, 0])
+    points = orbit.ground_point(seconds[:, moment_of_point], mirror_deg[:, moment_of_point], ahead_km)
     sun, view = (angles(seconds[:, 1], points[:, -1]) for angles in (orbit.solar_angles, orbit.viewing_angles))
-    fields: Fields = {
+    fields: FieldsWithUnits = {
         f"{coordinate}{point}": (degrees[:, index] % 360 if coordinate == "Longitude" else degrees[:, index], "deg")
         for coordinate, degrees in zip(("Latitude", "Longitude"), sphere.to_degrees(points), strict=True)
         for index, point in enumerate(("A", "B", "C", "D", "Centre"))
@@ -87,23 +88,23 @@ def _geolocation(orbit: Orbit, scans: int) -> tuple[Fields, Array]:
         "SolarZenithAngleSatCentre": (orbit.solar_angles(seconds[:, 1], orbit.ground_point(seconds[:, 1]))[0], "deg"),
         "LineOfSightZenithAngleCentre": (view[0], "deg"),
         "RelativeAzimuthCentre": ((sun[1] - view[1]) % 360, "deg"),
-        "IndexInScan": (place // 8, "-"),
-        "SubPixelInScan": (place, "-"),
+        "IndexInScan": (subpixel // 8, "-"),
+        "SubPixelInScan": (subpixel, "-"),
     }
     return {f"GEOLOCATION/{name}": field for name, field in fields.items()}, orbit.time(seconds[:, 0])
 
 
-def _columns(ozone: Array, random: np.random.Generator) -> Fields:
-    fields: Fields = {}
+def _columns(ozone: Array, random: np.random.Generator) -> FieldsWithUnits:
+    fields: FieldsWithUnits = {}
     for name, (typical, noise, unit) in (_SPECIES | {"NO2Tropo": (1e15, 1e15, "mol/cm2")}).items():
         column = random.normal(ozone if name == "O3" else typical, noise, len(ozone))
         column[random.random(len(ozone)) < FLAGGED_SHARE] = np.nan
         fields[f"TOTAL_COLUMNS/{name}"] = column, unit
-        fields[f"TOTAL_COLUMNS/{name}_Error"] = column * 0 + noise, unit
+        fields[f"TOTAL_COLUMNS/{name}_Error"] = np.where(np.isnan(column), np.nan, noise), unit
     return fields
 
 
-def _details(pixels: int, levels: int, random: np.random.Generator) -> Fields:
+def _details(pixels: int, levels: int, random: np.random.Generator) -> FieldsWithUnits:
     def uniform(low: float, high: float, unit: str = "-", *further: int) -> tuple[Array, str]:
         return random.uniform(low, high, (pixels, *further)), unit
 

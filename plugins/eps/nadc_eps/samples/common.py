@@ -18,7 +18,7 @@ from nadc_specs.containers.times import NO_TIME
 FILLER_LIMIT = 30_000
 
 
-class Stored(NamedTuple):
+class SimulatedRecord(NamedTuple):
     """A record as pieces of bytes, which records may share. The first begins with the record header."""
 
     pieces: Sequence[bytes]
@@ -33,14 +33,14 @@ class Stored(NamedTuple):
 
 
 def metop_orbit(whole_orbit: bool) -> Orbit:
-    """From the far north over the day side, or only the part over western Europe."""
+    """Return an orbit that starts in the far north and crosses the day side, or only its part over western Europe."""
     start, phase_deg = ("09:32:30", 80.6) if whole_orbit else ("09:45:00", 125.0)
     moment = np.datetime64(f"2009-07-14T{start}", "us")
     return Orbit(moment, phase_deg, node_hour=21.5, height_km=817, period_s=6081, inclination_deg=98.7)
 
 
 def header(identity: tuple[int, int, int], version: int, size: Any, start: Any, stop: Any) -> dict[str, Any]:
-    """The values of a record header. `identity` is the class, instrument group and subclass."""
+    """Return the values of a record header. `identity` is the class, the instrument group and the subclass."""
     keys = ("RECORD_CLASS", "INSTRUMENT_GROUP", "RECORD_SUBCLASS", "RECORD_SUBCLASS_VERSION", "RECORD_SIZE")
     values = dict(zip(keys, (*map(int, identity), version, size), strict=True))
     values |= {"RECORD_START_TIME": start, "RECORD_STOP_TIME": stop}
@@ -48,7 +48,7 @@ def header(identity: tuple[int, int, int], version: int, size: Any, start: Any, 
 
 
 def filled(schema: Construct, rows: int, values: Mapping[str, Any], random: np.random.Generator) -> Array:
-    """Records with these values where the schema has them, and with random numbers in all other fields."""
+    """Return stored records that have the given values, and random numbers in all other fields."""
     noise = np.zeros(rows, dtype_of(schema))
     _fill(noise, random)
     fields = decode(schema, noise)
@@ -61,8 +61,11 @@ def _fill(stored: Array, random: np.random.Generator, name: str = "") -> None:
     if stored.dtype.kind == "i" and stored.itemsize > 1:
         stored[...] = random.integers(-FILLER_LIMIT, FILLER_LIMIT, stored.shape)
     elif stored.dtype.kind in "iu":
-        is_flag = stored.itemsize == 1 and name != "bytes"
-        highest = 1 if is_flag else FILLER_LIMIT if name == "milliseconds" else np.iinfo(stored.dtype).max
+        highest = np.iinfo(stored.dtype).max
+        if stored.itemsize == 1 and name != "bytes":  # a single byte is a flag
+            highest = 1
+        elif name == "milliseconds":
+            highest = FILLER_LIMIT
         stored[...] = random.integers(0, highest, stored.shape, endpoint=True)
 
 
@@ -73,27 +76,34 @@ def record(
     span: Array,
     values: Mapping[str, Any],
     random: np.random.Generator,
-) -> Stored:
-    """One record of a fixed size, which starts and stops at the times of `span`."""
+) -> SimulatedRecord:
+    """Return a record of fixed size that starts and stops at the two times of `span`. It is `filled` with `values`."""
     known = {**values, **header(identity, version, schema.sizeof(), *span)}
-    return Stored([filled(schema, 1, known, random).tobytes()])
+    return SimulatedRecord([filled(schema, 1, known, random).tobytes()])
 
 
-def plain_record(schema: Construct, identity: tuple[int, int, int], version: int, span: Array, **values: Any) -> Stored:
-    """A record like that of `record`, but with zeros in the fields that have no value."""
-    return Stored([pack(schema, 1, values | header(identity, version, schema.sizeof(), *span)).tobytes()])
+def plain_record(
+    schema: Construct, identity: tuple[int, int, int], version: int, span: Array, **values: Any
+) -> SimulatedRecord:
+    """Return a record as `record` does, but with zeros in the fields that have no value."""
+    return SimulatedRecord([pack(schema, 1, values | header(identity, version, schema.sizeof(), *span)).tobytes()])
 
 
-def dummy(span: Array) -> Stored:
+def dummy(span: Array) -> SimulatedRecord:
     return plain_record(headers.DUMMY, (RecordClass.MDR, DUMMY_GROUP, 1), 2, span)
 
 
-def auxiliary_pointer(kind: RecordClass, group: int, span: Array) -> Stored:
+def auxiliary_pointer(kind: RecordClass, group: int, span: Array) -> SimulatedRecord:
     return plain_record(headers.AUXILIARY_POINTER, (kind, group, 1), 1, span, AUX_DATA_POINTER="simulated")
 
 
 def write_product(
-    path: Path, kind: str, version: int, span: Array, records: Sequence[Stored], sphr: Sequence[Stored] = ()
+    path: Path,
+    kind: str,
+    version: int,
+    span: Array,
+    records: Sequence[SimulatedRecord],
+    sphr: Sequence[SimulatedRecord] = (),
 ) -> None:
     """Write the main header, the secondary one, a pointer to each run of records of one kind, and the records."""
     body = [*sphr, *pointers(records, MPHR_BYTES + sum(stored.size for stored in sphr), span), *records]
@@ -103,18 +113,18 @@ def write_product(
         file.writelines(piece for stored in body for piece in stored.pieces)
 
 
-def pointers(records: Sequence[Stored], offset: int, span: Array) -> list[Stored]:
-    """The pointer records, which stand at `offset`. No real product is so long that their 32 bits run out."""
+def pointers(records: Sequence[SimulatedRecord], offset: int, span: Array) -> list[SimulatedRecord]:
+    """Return the pointer records, which are to begin at `offset`. No real product is too long for their 32 bits."""
     runs = [(identity, sum(stored.size for stored in run)) for identity, run in groupby(records, lambda r: r.identity)]
     offset += len(runs) * headers.IPR.sizeof()
-    made = []
+    pointer_records = []
     for identity, size in runs:
         keys = ("RECORD_CLASS", "INSTRUMENT_GROUP", "RECORD_SUBCLASS", "RECORD_OFFSET")
         target = (*identity, min(offset, np.iinfo(np.uint32).max))
         values = {f"POINTER_TARGET_{key}": value for key, value in zip(keys, target, strict=True)}
-        made.append(plain_record(headers.IPR, (RecordClass.IPR, 0, 0), 1, span, **values))
+        pointer_records.append(plain_record(headers.IPR, (RecordClass.IPR, 0, 0), 1, span, **values))
         offset += size
-    return made
+    return pointer_records
 
 
 def _main_header(kind: str, version: int, span: Array, size: int, classes: Iterable[int]) -> bytes:
@@ -123,9 +133,10 @@ def _main_header(kind: str, version: int, span: Array, size: int, classes: Itera
     values: dict[str, Any] = dict.fromkeys(variables_of(MPHR), 0)
     for member in (member for member in MPHR.subcons[1:] if member.name):
         if member.subcon.kind == "time text":
-            values[member.name] = NO_TIME if member.name == "LEAP_SECOND_UTC" else span[int("END" in member.name)]
+            values[member.name] = span[1] if "END" in member.name else span[0]
         elif member.subcon.kind.startswith("text"):
             values[member.name] = "x" * member.sizeof()
+    values["LEAP_SECOND_UTC"] = NO_TIME
     values |= header((RecordClass.MPHR, 0, 0), 2, MPHR_BYTES, *span)
     values |= dict(zip(("INSTRUMENT_ID", "PRODUCT_TYPE", "PROCESSING_LEVEL"), kind.split("_"), strict=True))
     values |= {f"TOTAL_{record_class.name}": counts[record_class] for record_class in RecordClass}

@@ -49,14 +49,14 @@ def write(version: int, path: Path, orbits: int, seed: int) -> None:
     simulation.write_product(path, iasi.TYPE, version, span, records)
 
 
-def _lines(version: int, orbit: Orbit, starts: Array, random: np.random.Generator) -> list[simulation.Stored]:
+def _lines(version: int, orbit: Orbit, starts: Array, random: np.random.Generator) -> list[simulation.SimulatedRecord]:
     schema = iasi.line(version)
     values = _geometry(orbit, starts)
     values |= simulation.header(
         _IDENTITIES["mdr"], version, schema.sizeof(), orbit.time(starts), orbit.time(starts + LINE_S)
     )
     values["GQisFlagQual"] = random.random((len(starts), *members(schema)["GQisFlagQual"].dtype[0].shape)) < BAD_SHARE
-    own = {"RECORD_HEADER", *values}
+    vary_by_line = {"RECORD_HEADER", *values}
     distinct = min(len(starts), DISTINCT_LINES)
     values |= {
         "DEGRADED_INST_MDR": 0,
@@ -70,10 +70,12 @@ def _lines(version: int, orbit: Orbit, starts: Array, random: np.random.Generato
     }
     columns = []
     for member in schema.subcons:
-        rows = simulation.filled(Struct(member), len(starts) if member.name in own else distinct, values, random)
+        rows = simulation.filled(
+            Struct(member), len(starts) if member.name in vary_by_line else distinct, values, random
+        )
         pieces = [rows[row : row + 1].tobytes() for row in range(len(rows))]
         columns.append([pieces[row % len(pieces)] for row in range(len(starts))])
-    return [simulation.Stored(pieces) for pieces in zip(*columns, strict=True)]
+    return [simulation.SimulatedRecord(pieces) for pieces in zip(*columns, strict=True)]
 
 
 def line_geometry(orbit: Orbit, starts: Array) -> tuple[Array, Array]:

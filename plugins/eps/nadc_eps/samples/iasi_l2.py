@@ -26,7 +26,8 @@ _IDENTITIES = {name: identity for identity, name in iasi_l2.NAMES.items()}
 def write(version: int, path: Path, orbits: int, seed: int) -> None:
     random, orbit = np.random.default_rng(seed), simulation.metop_orbit(orbits > 0)
     record_version = iasi_l2.RECORD_VERSIONS[version]
-    sizes = SMALL_SIZES if not orbits else iasi_l2.LARGEST_SIZES_10 if record_version == 3 else Sizes()
+    real_sizes = iasi_l2.LARGEST_SIZES_10 if record_version == 3 else Sizes()
+    sizes = real_sizes if orbits else SMALL_SIZES
     starts = LINE_S * np.arange(ORBIT_LINES * orbits or SMALL_LINES)
     span, axes = orbit.time([0, starts[-1] + LINE_S]), _axes(record_version, sizes)
     records = [_record("giadr", record_version, iasi_l2.giadr(record_version), span, axes)]
@@ -40,12 +41,14 @@ def write(version: int, path: Path, orbits: int, seed: int) -> None:
     simulation.write_product(path, iasi_l2.TYPE, version, span, records)
 
 
-def _record(name: str, version: int, schema: Construct, span: Array, values: dict[str, Any]) -> simulation.Stored:
+def _record(
+    name: str, version: int, schema: Construct, span: Array, values: dict[str, Any]
+) -> simulation.SimulatedRecord:
     """Pack those of the values that this format has."""
     values = values | simulation.header(_IDENTITIES[name], version, 0, *span)
     stored = pack(schema, 1, {name: values[name] for name in variables_of(schema) if name in values})
     stored["RECORD_HEADER"]["RECORD_SIZE"] = stored.itemsize
-    return simulation.Stored([stored.tobytes()])
+    return simulation.SimulatedRecord([stored.tobytes()])
 
 
 def _axes(version: int, sizes: Sizes) -> dict[str, Any]:
@@ -127,7 +130,10 @@ def _packed_11(sizes: Sizes, is_clear: Array, random: np.random.Generator) -> di
     values: dict[str, Any] = {
         "NERR": count,
         "ERROR_DATA_INDEX": np.where(is_clear, is_clear.cumsum().reshape(_PIXELS) - 1, NONE),
-        **{f"{of}_ERROR": random.uniform(0.1, 2, (count, 1)) for of in ("TEMPERATURE", "WATER_VAPOUR", "OZONE")},
+        **{
+            f"{profile}_ERROR": random.uniform(0.1, 2, (count, 1))
+            for profile in ("TEMPERATURE", "WATER_VAPOUR", "OZONE")
+        },
         **dict.fromkeys(("SO2_COL_AT_ALTITUDES", "SO2_ALTITUDE"), np.nan),
         "SO2_COL": np.where(is_clear, 0.1, np.nan),
     }

@@ -14,7 +14,7 @@ from nadc_core.schema import Table, decode, header_group
 from nadc_specs.containers.eps import headers
 from nadc_specs.containers.eps.headers import MPHR, MPHR_BYTES, RECORD_HEADER_BYTES, RecordClass
 from nadc_specs.containers.eps.values import RECORD_HEADER
-from nadc_specs.containers.eps.walking import Names, Walk
+from nadc_specs.containers.eps.walking import Names, RecordWalk
 from nadc_specs.containers.faults import check_headers_fit, check_line_ends
 
 MAX_SPHR_BYTES = 1 << 16
@@ -34,8 +34,12 @@ _HEADER = Struct(RECORD_HEADER)
 
 
 @dataclass(frozen=True)
-class Records:
-    """The records of one data set. `measurement_numbers` counts the measurement records of all kinds, from 0."""
+class EpsRecords:
+    """The records of one data set: their offsets and sizes in bytes, and what their headers say.
+
+    `starts` and `stops` are times. `measurement_numbers` counts the measurement records of all kinds from 0, so that it
+    shows whether two records follow each other in the file.
+    """
 
     name: str
     offsets: Array
@@ -50,7 +54,11 @@ class Records:
 
 
 class EpsFile:
-    """The main header's values in `mphr`, and the `records` of each data set. Damage is added to `faults`."""
+    """An open EPS file. `mphr` has the values of the main header, and `records` the records of each data set.
+
+    Damage is added to `faults`. `names` gives the instrument's data sets their names, and `sphr_descriptions` describes
+    the lines of its secondary header. For `longest_zero_bytes`, see `RecordWalk`.
+    """
 
     def __init__(
         self,
@@ -69,9 +77,9 @@ class EpsFile:
         self.version = int(self.mphr["FORMAT_MAJOR_VERSION"])
         self._schemas = dict(COMMON)
         self._counts: dict[str, int] = {}
-        walk = Walk(source, names, self.mphr, longest_zero_bytes, MAX_RECORDS)
+        walk = RecordWalk(source, names, self.mphr, longest_zero_bytes, MAX_RECORDS)
         self.faults = walk.faults
-        self.records = self._by_dataset(walk.names, np.array(walk.offsets, np.int64), bytes(walk.stored))
+        self.records = self._by_dataset(walk.names, np.array(walk.offsets, np.int64), bytes(walk.stored_headers))
         if (sphr := self.records.get("sphr")) and len(sphr) == 1 and sphr.sizes[0] <= MAX_SPHR_BYTES:
             text = self.read(sphr, 0)[RECORD_HEADER_BYTES:].decode("latin-1")
             self._schemas["sphr"] = headers.schema_of_header(text, sphr_descriptions or {})
@@ -83,8 +91,8 @@ class EpsFile:
         schema_of: Callable[[str, int], Construct | None] = lambda name, number: None,
         instrument: str = "",
     ) -> Product:
-        """The product. `schema_of(data set, record)` gives the layouts that are the instrument's own."""
-        mphr = self.mphr
+        """Return the file as a product. `schema_of(data set, record number)` gives the instrument's own layouts."""
+        mphr, processed = self.mphr, self.mphr["PROCESSING_TIME_END"]
         product = Product(
             self.source,
             "_".join(mphr[key] for key in ("INSTRUMENT_ID", "PRODUCT_TYPE", "PROCESSING_LEVEL")),
@@ -96,7 +104,7 @@ class EpsFile:
             stop=mphr["SENSING_END"],
             attrs={
                 "product_name": str(mphr["PRODUCT_NAME"]),
-                "processing_time": "" if np.isnat(made := mphr["PROCESSING_TIME_END"]) else f"{made}Z",
+                "processing_time": "" if np.isnat(processed) else f"{processed}Z",
                 "platform": str(mphr["SPACECRAFT_ID"]),
                 "processor_version": f"{mphr['PROCESSOR_MAJOR_VERSION']}.{mphr['PROCESSOR_MINOR_VERSION']}",
             },
@@ -119,7 +127,7 @@ class EpsFile:
             raise UnsupportedProduct(self.source.label, cause)
 
     def groups(self, product: Product, schemas: Mapping[str, Construct | None]) -> dict[str, Group]:
-        """The headers and every data set, but for those whose schema is None, which the caller decodes."""
+        """Return a group for each header and data set. A data set whose schema is None is left to the caller."""
         groups = dict(self._headers)
         known = {**self._schemas, **schemas}
         for name, records in self.records.items():
@@ -132,17 +140,20 @@ class EpsFile:
                 groups[name] = table.group("annotation")
         return groups
 
-    def read(self, records: Records, number: int) -> bytes:
+    def read(self, records: EpsRecords, number: int) -> bytes:
+        """Return the bytes of one record."""
         return self.source.read(int(records.offsets[number]), int(records.sizes[number]))
 
-    def fault(self, records: Records, number: int, cause: str) -> None:
+    def fault(self, records: EpsRecords, number: int, cause: str) -> None:
+        """Note that a record is damaged."""
         offset = int(records.offsets[number])
         self.faults.append(
             ProductError(self.source.label, cause, dataset=records.name, record=int(number), offset=offset)
         )
 
-    def _by_dataset(self, names: list[str], offsets: Array, stored: bytes) -> dict[str, Records]:
-        fields = {name.removeprefix("RECORD_HEADER_RECORD_"): v.data for name, v in decode(_HEADER, stored).items()}
+    def _by_dataset(self, names: list[str], offsets: Array, stored: bytes) -> dict[str, EpsRecords]:
+        decoded = decode(_HEADER, stored)
+        fields = {name.removeprefix("RECORD_HEADER_RECORD_"): field.data for name, field in decoded.items()}
         self._counts = {kind.name: int((fields["CLASS"] == kind).sum()) for kind in RecordClass}
         self._counts["RECORDS"] = len(names)
         numbers = np.cumsum(fields["CLASS"] == RecordClass.MDR) - 1
@@ -151,13 +162,13 @@ class EpsFile:
         rows: dict[str, list[int]] = {}
         for row, name in enumerate(names):
             rows.setdefault(name, []).append(row)
-        return {name: Records(name, *(column[own] for column in columns)) for name, own in rows.items()}
+        return {name: EpsRecords(name, *(column[own_rows] for column in columns)) for name, own_rows in rows.items()}
 
     def _warn_of_gaps(self, product: Product) -> None:
         if dummies := self.records.get("dummy"):
             starts, stops = (np.datetime_as_string(times, "ms", "UTC") for times in (dummies.starts, dummies.stops))
             gaps = [f"{start} to {stop}" for start, stop in zip(starts, stops, strict=True)]
-            more = f" and in {len(gaps) - MOST_GAPS_NAMED} more gaps" * (len(gaps) > MOST_GAPS_NAMED)
+            more = f" and in {len(gaps) - MOST_GAPS_NAMED} more gaps" if len(gaps) > MOST_GAPS_NAMED else ""
             product.warn(f"dummy records mark a gap in the data from {', '.join(gaps[:MOST_GAPS_NAMED])}{more}")
             product.damage["dummy_records"] = len(dummies)
 
@@ -167,11 +178,11 @@ class EpsFile:
         if wrong := [f"{key} {self.mphr[key]} for {count}" for key, count in actual.items() if self.mphr[key] != count]:
             product.warn(f"the main header has {', '.join(wrong)}; the records themselves are followed")
 
-    def _locate(self, records: Records, schema_of: Callable[[str, int], Construct | None], number: int) -> Record:
+    def _locate(self, records: EpsRecords, schema_of: Callable[[str, int], Construct | None], number: int) -> Record:
         schema = self._schemas.get(records.name) or schema_of(records.name, number) or _HEADER
         return Record(int(records.offsets[number]), int(records.sizes[number]), schema)
 
-    def _raw_group(self, records: Records) -> Group:
+    def _raw_group(self, records: EpsRecords) -> Group:
         def stored() -> Array:
             return np.frombuffer(b"".join(self.read(records, number) for number in range(len(records))), np.uint8)
 

@@ -31,7 +31,7 @@ class RecordClass(IntEnum):
 
 @cache
 def _digits(length: int) -> Construct:
-    """An integer, padded with blanks. A field of `x` is one that does not apply, and reads as 0."""
+    """Declare an integer that is padded with blanks. A field filled with `x` does not apply, and reads as 0."""
 
     def decode(stored: Array) -> Array:
         return TextInteger(length).decode(np.where(np.strings.strip(stored, b"x ") == b"", b"0", stored))
@@ -45,7 +45,7 @@ def _digits(length: int) -> Construct:
 def line(
     name: str, value: Construct | int, text: str, units: str | None = None, scale: float | None = None
 ) -> list[Construct]:
-    """The members of a header line. A number as `value` is the length of an integer."""
+    """Declare one line of a header. If `value` is a number, the line holds an integer of that many characters."""
     value = _digits(value) if isinstance(value, int) else value
     return [Const(f"{name:{NAME_LENGTH}}= ".encode()), field(name, value, text, units, scale=scale), Const(b"\n")]
 
@@ -58,7 +58,11 @@ def _lines(
     units: str | None = None,
     scale: float | None = None,
 ) -> list[Construct]:
-    return [m for key, word in keys.items() for m in line(names.format(key), value, text.format(word), units, scale)]
+    """Declare a line for each key, which fills the {} of `names`, while its word fills that of `text`."""
+    members = []
+    for key, word in keys.items():
+        members += line(names.format(key), value, text.format(word), units, scale)
+    return members
 
 
 _ENDS = {"START": "start", "END": "end"}
@@ -137,7 +141,7 @@ DUMMY = Struct(RECORD_HEADER, byte("SPARE_FLAG", "not used"))
 
 
 def schema_of_header(text: str, descriptions: Mapping[str, str]) -> Construct:
-    """The schema of a secondary header, from its own lines: each instrument and version has others."""
+    """Make the schema of a secondary header from its own lines, which differ by instrument and version."""
     members: dict[str, list[Construct]] = {}
     for content in text.split("\n")[:-1]:
         name, value = content[:NAME_LENGTH].rstrip(), content[NAME_LENGTH + 2 :]
@@ -148,4 +152,6 @@ def schema_of_header(text: str, descriptions: Mapping[str, str]) -> Construct:
         members[name] = line(name, kind, descriptions.get(name, name))
     known = [member for parts in members.values() for member in parts]
     rest = len(text) - sum(member.sizeof() for member in known)
-    return Struct(RECORD_HEADER, *known, *([field("rest", Text(rest), "end of the header")] if rest else []))
+    if rest:
+        known.append(field("rest", Text(rest), "end of the header"))
+    return Struct(RECORD_HEADER, *known)

@@ -20,7 +20,7 @@ MISSING_EXPONENT = -128
 
 _TIME_PARTS = Struct("days" / Int16ub, "milliseconds" / Int32ub)
 _TIME_TEXT = re.compile(r"(\d{4})(\d\d)(\d\d)(\d\d)(\d\d)([0-5]\d|60)(\d{3})?Z")
-# Ten to the minus exponent, by the exponent's byte.
+# A table of 10^-s for each exponent s. Its index is the exponent's byte, read as unsigned.
 _POWERS = np.array([np.nan if s == MISSING_EXPONENT else float(f"1e{-s}") for s in (*range(128), *range(-128, 0))])
 
 
@@ -39,7 +39,7 @@ def _format_time(length: int, time: np.datetime64) -> str:
 
 
 def _variable_scale(integer: Construct) -> Construct:
-    """An integer v behind an exponent s of its own, which stand for v / 10**s."""
+    """Declare a variable scale factor (VSF) number: an exponent s and an integer v, which stand for v x 10^-s."""
     parts = Struct("exponent" / Int8sb, "integer" / integer)
     dtype = dtype_of(parts)
     limits = np.iinfo(dtype["integer"])
@@ -70,12 +70,18 @@ TIME_TEXT, LONG_TIME_TEXT = (text_time(length, _parse_time, partial(_format_time
 VSF_INT32, VSF_INT16 = _variable_scale(Int32sb), _variable_scale(Int16sb)
 
 
+def only_if(condition: bool, *members: Construct) -> tuple[Construct, ...]:
+    """Return the members if the condition holds, and else none. This declares fields that only some formats have."""
+    return members if condition else ()
+
+
 def fixed(name: str, shape: dict[str, Any], text: str, units: str = "1", decimals: int = 6) -> Construct:
-    """Signed 32-bit integers with a fixed number of decimals."""
+    """Declare signed 32-bit integers with a fixed number of decimals."""
     return array(name, Int32sb, shape, text, units, scale=10.0**-decimals, missing=MISSING_INT32)
 
 
 def byte(name: str, text: str, **more: Any) -> Construct:
+    """Declare an unsigned byte."""
     return field(name, Int8ub, text, **more)
 
 
