@@ -1,4 +1,4 @@
-"""Names and attributes of HDF5 files, as nadc wants them."""
+"""Helpers that read the names, attributes and members of an HDF5 file through h5py."""
 
 import re
 from collections.abc import Iterator
@@ -9,11 +9,12 @@ import numpy as np
 
 
 def safe_name(name: str) -> str:
+    """Replace every character that is no letter or digit with an underscore."""
     return re.sub(r"\W", "_", name)
 
 
 def plain(value: Any) -> Any:
-    """An attribute as text, a number, or an array of numbers."""
+    """Return the value of an attribute as text, a number, or an array of numbers."""
     if isinstance(value, h5py.Empty):
         return ""
     array = np.asarray(value)
@@ -29,7 +30,7 @@ def attributes(node: h5py.HLObject) -> dict[str, Any]:
 
 
 def members(node: h5py.Group, path: str = "") -> dict[str, h5py.HLObject]:
-    """What is stored in a group, or in the one at `path` if there is any. Links to other places are left out.
+    """Return the members of a group, or of its subgroup at `path` if that exists. Links are left out.
 
     A damaged member raises an error, where h5py's `get` and `items` would pass over it.
     """
@@ -42,7 +43,7 @@ def members(node: h5py.Group, path: str = "") -> dict[str, h5py.HLObject]:
 
 
 def datasets(node: h5py.Group) -> Iterator[tuple[str, h5py.Dataset]]:
-    """The data sets of a swath or grid, each with the name of the group it is in."""
+    """Yield the data sets of a swath, each with the name of the folder that holds it."""
     for name, child in members(node).items():
         if isinstance(child, h5py.Dataset):
             yield "", child
@@ -51,14 +52,15 @@ def datasets(node: h5py.Group) -> Iterator[tuple[str, h5py.Dataset]]:
 
 
 def is_bare_dimension(dataset: h5py.Dataset) -> bool:
+    """Say whether a data set only stands for a netCDF dimension, and has no values."""
     return str(plain(dataset.attrs.get("NAME", ""))).startswith("This is a netCDF dimension")
 
 
 def axis_names(dataset: h5py.Dataset) -> tuple[str, ...]:
-    """Axis names from netCDF's dimensions; '' where there are none."""
+    """Return the names of a data set's netCDF dimensions. An axis without one has an empty name."""
 
     def leaf(node: h5py.HLObject) -> str:
-        return safe_name((node.name or "").rpartition("/")[2])  # none if damage has unlinked it
+        return safe_name((node.name or "").rpartition("/")[2])  # damage may leave a node nameless
 
     if dataset.ndim == 1 and plain(dataset.attrs.get("CLASS", "")) == "DIMENSION_SCALE":
         return (leaf(dataset),)

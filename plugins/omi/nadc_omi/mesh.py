@@ -1,4 +1,9 @@
-"""Pixel corners from pixel centres. Plain functions on (line, row, 3) unit vectors; NaN is missing."""
+"""Derives the corners of pixels from their centres.
+
+Each corner is the mean of the four centres around it, as in Kroon et al. (2008), "Ozone Monitoring Instrument
+geolocation verification". Here the points are unit vectors, (line, row, 3), so the poles and the date line need no
+special case. NaN marks a missing point.
+"""
 
 from itertools import pairwise
 
@@ -14,7 +19,11 @@ _NEIGHBOURS = np.array([-2, -1, 1, 2])
 
 
 def corner_mesh(centres: Array) -> Array:
-    """The (lines + 1, rows + 1) points between the centres, each the mean of the four around it."""
+    """Return the (lines + 1, rows + 1) corners. Each is the normalised sum of the four centres around it.
+
+    The centres beyond the edge, and those that are missing, are estimated first: across the track, along it, and then
+    both ways again.
+    """
     if min(centres.shape[:2]) < 2:
         return np.full((centres.shape[0] + 1, centres.shape[1] + 1, 3), np.nan)
     # Two more rings of NaN let every neighbour be looked up without a test for the edge.
@@ -26,7 +35,11 @@ def corner_mesh(centres: Array) -> Array:
 
 
 def _fill(grid: Array, along: int, across: int) -> None:
-    """Estimate missing centres from their two neighbours on an axis, or else from the two on one side."""
+    """Estimate each missing centre along one axis, as the midpoint of its two neighbours.
+
+    With a neighbour p on one side only, the centre q behind it is mirrored in it: 2 (p . q) p - q. HARP extends the
+    edge of a swath in the same way.
+    """
     lines, rows = (index[:, None] + 2 for index in np.nonzero(np.isnan(grid[2:-2, 2:-2, 0])))
     far_before, before, after, far_after = grid[lines + along * _NEIGHBOURS, rows + across * _NEIGHBOURS].swapaxes(0, 1)
     estimate = sphere.midpoint(before, after)
@@ -36,12 +49,16 @@ def _fill(grid: Array, along: int, across: int) -> None:
 
 
 def rings(mesh: Array) -> Array:
-    """The four corners of each pixel, on a new third axis."""
+    """Return the four corners of each pixel on a new third axis, in the order of OMI's own tiled corners."""
     return np.stack([mesh[:-1, :-1], mesh[:-1, 1:], mesh[1:, 1:], mesh[1:, :-1]], axis=2)
 
 
 def derive_bounds(latitude: Array, longitude: Array, line_breaks: Array, row_breaks: Array) -> tuple[Array, Array]:
-    """Latitude and longitude of each pixel's corners. A break is an index whose predecessor is no neighbour."""
+    """Return the latitudes and the longitudes of each pixel's corners.
+
+    A break is the index of a line or row that does not adjoin the one before it. The parts between breaks are treated
+    as separate swaths.
+    """
     centres = sphere.to_vectors(latitude, longitude)
     centres[np.isnan(longitude)] = np.nan
     bounds = np.empty((2, *latitude.shape, 4), latitude.dtype)

@@ -42,9 +42,11 @@ def _has_radiances(product: Product) -> bool:
 
 
 def _has_swaths(product: Product) -> bool:
-    # Other plugins read products that were made from OMI's, and name the axis across the swath otherwise.
+    # Other plugins read products that were made from OMI's, such as QA4ECV. Those have no axis called `row`.
     swaths = (group for group in product.groups.values() if group.dimension == "scanline")
-    return product.instrument == "OMI" and any("row" in v.dims for group in swaths for v in group.variables.values())
+    return product.instrument == "OMI" and any(
+        "row" in variable.dims for group in swaths for variable in group.variables.values()
+    )
 
 
 def _has_pixels(product: Product) -> bool:
@@ -122,11 +124,11 @@ def nadc_options() -> list[Option]:
         Option("derive_corners", "Derive the corners from the centres even if the product has its own.", default=False),
         Option(
             "row_anomaly",
-            "Mask rows: strict keeps only unaffected ones, lenient also slightly affected and corrected ones.",
+            "Mask the row anomaly: strict keeps only unaffected pixels, lenient also slightly affected and corrected.",
             one_of("strict", "lenient"),
             metavar="strict|lenient",
         ),
-        Option("row", "Only these rows of a swath, from 0, such as 20-39.", integers(0, ROWS - 1), metavar="N,N-M,..."),
+        Option("row", "Keep these rows, counted from 0, such as 20-39.", integers(0, ROWS - 1), metavar="N,N-M,..."),
         Option("false_colour", "Add false colour to level 1B; reads the whole orbit. On by default.", default=True),
         Option("sun", "For spectra: the solar irradiance, OML1BIRR, which a reflectance needs.", Path, metavar="FILE"),
     ]

@@ -9,6 +9,7 @@ from nadc_omi.swath import LINE, PIXEL, anomaly_flags, is_usable_row
 
 
 def run(product: Product, options: Options) -> str | None:
+    """Set the data of the pixels to NaN whose flags fail the rule of --row-anomaly. Return a note for the history."""
     rule, note = options["row_anomaly"], None
     for name, group in product.groups.items():
         if group.dimension in (LINE, PIXEL) and anomaly_flags(group.variables):
@@ -20,7 +21,7 @@ def run(product: Product, options: Options) -> str | None:
 
 
 def _masked(rule: str, block: Block, rows: slice) -> Block:
-    """Measured values become NaN; geolocation and flags stay."""
+    """Return the measured values with NaN in the rejected pixels, and the new `valid`. Geolocation and flags stay."""
     flags = anomaly_flags(block)
     assert flags is not None
     usable = cache(lambda: is_usable_row(flags.data, rule))
@@ -28,13 +29,12 @@ def _masked(rule: str, block: Block, rows: slice) -> Block:
     def mask(values: Array) -> Array:
         if values.dtype.kind != "f":
             return values
-        return np.where(usable().reshape(usable().shape + (1,) * (values.ndim - len(flags.dims))), values, np.nan)
+        further_axes = tuple(range(len(flags.dims), values.ndim))
+        return np.where(np.expand_dims(usable(), further_axes), values, np.nan)
 
-    measured = {
-        name: v
-        for name, v in block.items()
-        if v.dims[: len(flags.dims)] == flags.dims and v.attrs.get("field_group") == "data"
+    masked = {
+        name: variable.apply(mask)
+        for name, variable in block.items()
+        if variable.dims[: len(flags.dims)] == flags.dims and variable.attrs.get("field_group") == "data"
     }
-    return {name: v.apply(mask) for name, v in measured.items()} | {
-        "valid": block["valid"].apply(lambda valid: valid & usable())
-    }
+    return masked | {"valid": block["valid"].apply(lambda valid: valid & usable())}

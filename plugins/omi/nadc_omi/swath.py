@@ -24,11 +24,11 @@ _LEAP = {
 }
 
 
-def find(names: Iterable[str], wanted: str) -> str | None:
-    """A field's name as this product spells it: letter case and underscores vary. `|` separates alternatives."""
-    known = list(names)
+def find_name(names: Iterable[str], wanted: str) -> str | None:
+    """Return a name as this product spells it, since case and underscores vary. `|` separates alternatives."""
+    spellings = list(names)
     for alternative in wanted.split("|"):
-        if matches := [name for name in known if _bare(name) == _bare(alternative)]:
+        if matches := [name for name in spellings if _bare(name) == _bare(alternative)]:
             return alternative if alternative in matches else matches[0]
     return None
 
@@ -39,11 +39,13 @@ def _bare(name: str) -> str:
 
 
 def pixel_field(block: Block, wanted: str) -> Variable | None:
-    name = find(block, wanted)
+    """Return the field of this name, in any spelling, if it has one value for each pixel."""
+    name = find_name(block, wanted)
     return block[name] if name and block[name].dims in (PIXEL_DIMS, (PIXEL,)) else None
 
 
 def anomaly_flags(block: Block) -> Variable | None:
+    """Return the flags of the row anomaly, under whichever name the product has them."""
     return next(filter(None, (pixel_field(block, name) for name in flags.ANOMALY_FIELDS)), None)
 
 
@@ -57,11 +59,11 @@ def is_usable_row(anomaly: Array, rule: str) -> Array:
     return usable
 
 
-def flag_mask(attrs: Mapping[str, Any], meaning: str, usual: int) -> int:
-    """Return the bits whose meaning matches a pattern, or the usual ones if a field does not name its bits."""
+def flag_mask(attrs: Mapping[str, Any], meaning: str, default: int) -> int:
+    """Return the bits whose meaning matches a pattern, or the `default` bits if the field does not name its own."""
     masks, meanings = np.ravel(attrs.get("flag_masks", [])), str(attrs.get("flag_meanings", "")).split()
     if masks.dtype.kind not in "iu" or len(masks) != len(meanings):
-        return usual
+        return default
     # A mask that is stored as a signed byte is negative in its top bit.
     unsigned = masks.astype(f"u{masks.itemsize}").tolist()
     return sum({mask for mask, word in zip(unsigned, meanings, strict=True) if re.search(meaning, word, re.I)})
@@ -72,8 +74,8 @@ def geolocation_error_mask(name: str, attrs: Mapping[str, Any]) -> int:
     return flag_mask(attrs, flags.GEOLOCATION_ERROR_MEANING, flags.GEOLOCATION_ERROR[name])
 
 
-def is_clear(values: Array, mask: int) -> Array:
-    """Say where none of some bits is set."""
+def has_no_bits_set(values: Array, mask: int) -> Array:
+    """Say where none of the bits of `mask` is set."""
     return (np.nan_to_num(values).astype(np.int64) & mask) == 0
 
 
@@ -83,36 +85,42 @@ def leap_second(clock: Variable) -> Variable:
 
 
 def relative_azimuth(block: Block) -> Variable:
-    """Return the stored relative azimuth, or derive it in the same convention. Raises KeyError if neither can be."""
-    with suppress(KeyError):
-        return block[find(block, "RelativeAzimuthAngle|stored_relative_azimuth_angle") or ""]
-    sun, view = (block[find(block, name) or ""] for name in ("SolarAzimuthAngle", "ViewingAzimuthAngle"))
+    """Return the stored relative azimuth, or else solar azimuth + 180 - viewing azimuth, from -180 to 180 degrees.
+
+    Raises KeyError if the block has neither that angle nor the two azimuths.
+    """
+    if stored := find_name(block, "RelativeAzimuthAngle|stored_relative_azimuth_angle"):
+        return block[stored]
+    sun, view = (block[find_name(block, name) or ""] for name in ("SolarAzimuthAngle", "ViewingAzimuthAngle"))
     if sun.dims != view.dims:
         raise KeyError("the azimuths have different axes")
     return Variable(lambda: sphere.wrap_longitude(sun.data + 180 - view.data), sun.dims)
 
 
-def standard_fields(block: Block, rows: slice) -> Block:
-    """The standard variables, from the fields that all HDF-EOS swaths have under the same names."""
-    clock = block[find(block, "Time") or "Time"]
+def standard_fields(block: Block, lines: slice) -> Block:
+    """Return the standard variables, from the fields that all HDF-EOS swaths have under the same names."""
+    clock = block[find_name(block, "Time") or "Time"]
     added = standard_variables(clock.dims, time=lambda: tai93.to_utc(clock.data))
-    return added | {"leap_second": leap_second(clock)} | pixel_variables(block, rows)
+    return added | {"leap_second": leap_second(clock)} | pixel_variables(block, lines)
 
 
-def pixel_variables(block: Block, rows: slice) -> Block:
-    """The standard variables other than `time`."""
-    latitude, longitude = (block[find(block, name) or name] for name in ("Latitude", "Longitude"))
-    added = standard_variables((LINE,), integration_time=np.full(rows.stop - rows.start, LINE_S, np.float32))
+def pixel_variables(block: Block, lines: slice) -> Block:
+    """Return the standard variables other than `time`.
+
+    A pixel is valid if it has a centre, passes the lenient rule for the row anomaly, and has no geolocation error.
+    """
+    latitude, longitude = (block[find_name(block, name) or name] for name in ("Latitude", "Longitude"))
+    added = standard_variables((LINE,), integration_time=np.full(lines.stop - lines.start, LINE_S, np.float32))
     anomaly = anomaly_flags(block)
     ground = {name: field for name in flags.GEOLOCATION_ERROR if (field := pixel_field(block, name))}
 
     def valid() -> Array:
-        good = np.isfinite(latitude.data) & np.isfinite(longitude.data)
+        is_valid = np.isfinite(latitude.data) & np.isfinite(longitude.data)
         if anomaly:
-            good &= is_usable_row(anomaly.data, "lenient")
+            is_valid &= is_usable_row(anomaly.data, "lenient")
         for name, field in ground.items():
-            good &= is_clear(field.data, geolocation_error_mask(name, field.attrs))
-        return good.astype(np.uint8)
+            is_valid &= has_no_bits_set(field.data, geolocation_error_mask(name, field.attrs))
+        return is_valid.astype(np.uint8)
 
     added |= standard_variables(
         PIXEL_DIMS,
@@ -120,8 +128,8 @@ def pixel_variables(block: Block, rows: slice) -> Block:
         longitude=lambda: sphere.wrap_longitude(longitude.data),
         valid=valid,
     )
-    used = [name for name, field in block.items() if field is anomaly or field in ground.values()]
-    return added | {"valid": added["valid"].apply(np.asarray, flags=" ".join(used))} | _angles(block)
+    flag_names = [name for name, field in block.items() if field is anomaly or field in ground.values()]
+    return added | {"valid": added["valid"].apply(np.asarray, flags=" ".join(flag_names))} | _angles(block)
 
 
 def _angles(block: Block) -> Block:

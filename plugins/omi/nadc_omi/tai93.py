@@ -18,7 +18,10 @@ _LEAPS_END_S = (_LEAP_DAYS - EPOCH) / np.timedelta64(1, "s") + np.arange(1, len(
 
 
 def to_utc(tai93: Array) -> Array:
-    """UTC, which has no room for 23:59:60: a time within a leap second reads as the second after it."""
+    """Convert to UTC: 1993-01-01 + the elapsed seconds - the leap seconds since then.
+
+    numpy's times have no 23:59:60, so a time within a leap second reads as the second after it.
+    """
     known = (tai93 >= 0) & (tai93 < MAX_ELAPSED_S)
     elapsed = np.where(known, tai93, 0).astype(np.float64)
     elapsed_us = np.rint((elapsed - np.searchsorted(_LEAPS_END_S, elapsed, side="right")) * 1e6)
@@ -31,8 +34,10 @@ def is_own_epoch(text: object) -> bool:
 
 
 def in_leap_second(tai93: Array) -> Array:
+    """Say which times lie within a leap second."""
     return np.isin(np.floor(tai93) + 1, _LEAPS_END_S)
 
 
 def from_utc(utc: Array) -> Array:
+    """Convert UTC to the seconds of this clock."""
     return (utc - EPOCH) / np.timedelta64(1, "s") + np.searchsorted(_LEAP_DAYS, utc, side="right")

@@ -1,1 +1,4 @@
-"""The check of the geolocation against a shoreline, after Kroon et al. (2008)."""
+"""Checks the geolocation against a shoreline.
+
+"The paper" in this package is Kroon et al. (2008), "Ozone Monitoring Instrument geolocation verification".
+"""

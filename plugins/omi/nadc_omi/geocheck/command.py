@@ -1,4 +1,4 @@
-"""The arguments of `nadc geocheck`. `nadc --help` imports this module, so the work is in another."""
+"""The arguments of `nadc geocheck`. `nadc --help` imports this module, so the work is done in `report`."""
 
 from pathlib import Path
 from typing import Annotated
@@ -10,9 +10,9 @@ from nadc_core.plugin import deferred
 
 def geocheck(
     files: Annotated[list[Path], typer.Argument(metavar="FILE...", help="Visible radiances, or their folders.")],
-    as_json: Annotated[bool, typer.Option("--json", help="Print JSON, in degrees.")] = False,
-    csv: Annotated[Path | None, typer.Option(metavar="FILE", help="Write the months as CSV.")] = None,
-    plot: Annotated[Path | None, typer.Option(metavar="PNG", help="Plot the months.")] = None,
+    as_json: Annotated[bool, typer.Option("--json", help="Print the results as JSON, in degrees.")] = False,
+    csv: Annotated[Path | None, typer.Option(metavar="FILE", help="Write the monthly means as CSV.")] = None,
+    plot: Annotated[Path | None, typer.Option(metavar="PNG", help="Plot the monthly means.")] = None,
     pictures: Annotated[
         Path | None, typer.Option(metavar="DIR", help="Draw each scene before and after its correction.")
     ] = None,

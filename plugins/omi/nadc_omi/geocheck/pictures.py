@@ -9,7 +9,7 @@ from matplotlib.figure import Figure
 
 from nadc_core import sphere
 from nadc_core.plots import Shoreline
-from nadc_omi.geocheck.scenes import Scene
+from nadc_omi.geocheck.scenes import CoastalScene
 from nadc_omi.geocheck.statistics import AXES, KM_PER_DEG
 from nadc_omi.l1b.colours import false_colour, level_edges
 
@@ -18,6 +18,7 @@ CLOSE_UP_DEG = 2.0
 
 
 def draw_months(figure: Figure, report: dict[str, Any]) -> None:
+    """Plot the offset of each scene and the mean of each month against time."""
     scenes, months = report["scenes"], report["months"]
     starts = np.array([month["month"] for month in months], "datetime64[M]")
     times = np.array([scene["time"].rstrip("Z") for scene in scenes], "datetime64[s]")
@@ -37,7 +38,8 @@ def draw_months(figure: Figure, report: dict[str, Any]) -> None:
     figure.suptitle(f"OMI geolocation, reported minus true\nShoreline: {report['shoreline']}", size=11)
 
 
-def draw_scene(figure: Figure, scene: Scene, shoreline: Shoreline) -> None:
+def draw_scene(figure: Figure, scene: CoastalScene, shoreline: Shoreline) -> None:
+    """Draw a close-up of a scene under the shoreline, as reported and after its correction."""
     assert scene.fit is not None
     drawn = np.isfinite(scene.integrals.sum(axis=-1))
     edges = [level_edges(band) for band in scene.integrals[drawn].T]
@@ -49,9 +51,9 @@ def draw_scene(figure: Figure, scene: Scene, shoreline: Shoreline) -> None:
     coast[(np.abs(coast - middle) > 10).any(axis=1)] = np.nan
     reach = np.abs(corners - middle).max(axis=(0, 1))
     distance = np.nan_to_num((np.abs(coast - middle) / reach).max(axis=1), nan=np.inf)
-    x, y = np.clip(
-        coast[distance.argmin()], *(middle + sign * np.maximum(reach - CLOSE_UP_DEG / 2, 0) for sign in (-1, 1))
-    )
+    # The close-up is centred on the coast nearest to the middle, but stays inside the scene.
+    leeway = np.maximum(reach - CLOSE_UP_DEG / 2, 0)
+    x, y = np.clip(coast[distance.argmin()], middle - leeway, middle + leeway)
 
     north, east = scene.fit.offset_deg
     titles = "as reported", f"moved by {-north:+.3f}° in latitude and {-east:+.3f}° in longitude"

@@ -8,7 +8,7 @@ import numpy as np
 from nadc_core import sphere
 from nadc_core.plots import Shoreline
 from nadc_core.plugin import Array, Block, Group, Product
-from nadc_omi.geocheck.fit import Fit, Refusal, fit_offset
+from nadc_omi.geocheck.fit import OffsetFit, Refusal, fit_offset
 from nadc_omi.swath import LINE, PIXEL_DIMS, anomaly_flags, is_usable_row
 
 CENTRAL_ROWS = range(20, 40)
@@ -21,8 +21,8 @@ MAX_SCENE_DEG = 12
 
 
 @dataclass(frozen=True)
-class Scene:
-    """Some lines of the central rows, with a `fit` or else the `reason` for its refusal."""
+class CoastalScene:
+    """Some lines of the central rows around a coast, with their `fit` or else the `reason` for its refusal."""
 
     file: str
     orbit: int | None
@@ -33,12 +33,14 @@ class Scene:
     latitude_bounds: Array
     longitude_bounds: Array
     integrals: Array
-    fit: Fit | None = None
+    fit: OffsetFit | None = None
     reason: str = ""
 
 
 def visible_swaths(product: Product) -> list[Group]:
-    groups = [g for g in product.groups.values() if g.rows and {"band_integral", "latitude_bounds", "time"} <= set(g)]
+    """Return the groups that have a false colour. Raise Refusal if there is none."""
+    needed = {"band_integral", "latitude_bounds", "time"}
+    groups = [group for group in product.groups.values() if group.rows and needed <= set(group)]
     if not groups:
         raise Refusal(f"this {product.type} has no false colour; OMI's visible radiances, such as OML1BRVG, are needed")
     if any(group.dimension != LINE for group in groups):
@@ -46,8 +48,8 @@ def visible_swaths(product: Product) -> list[Group]:
     return groups
 
 
-def scenes(product: Product, group: Group, shoreline: Shoreline) -> Iterator[Scene]:
-    """Raises Refusal if the swath has no coast at all."""
+def scenes(product: Product, group: Group, shoreline: Shoreline) -> Iterator[CoastalScene]:
+    """Yield the coastal scenes of a swath, fitted or refused. Raise Refusal if it has no coast at all."""
     rows = np.flatnonzero(np.isin(group["row_index"], CENTRAL_ROWS))
     if not len(rows):
         raise Refusal(f"it has none of the rows {CENTRAL_ROWS[0]} to {CENTRAL_ROWS[-1]}")
@@ -67,42 +69,45 @@ def scenes(product: Product, group: Group, shoreline: Shoreline) -> Iterator[Sce
         yield _scene(product, central.read(lines.start, lines.stop), usable[lines], shoreline)
 
 
-def _unbroken(longitude: Array) -> Array:
-    """Longitudes that run on past the date line."""
+def _unwrapped(longitude: Array) -> Array:
+    """Return longitudes that do not jump at the date line, but run on past it."""
     first = longitude[np.isfinite(longitude)][0]
     return first + sphere.wrap_longitude(longitude - first)
 
 
 def _coastal_pixels(latitude_bounds: Array, longitude_bounds: Array, usable: Array, shoreline: Shoreline) -> Array:
-    """For each line, the number of pixels with corners both on land and at sea."""
+    """Return for each line the number of pixels that have corners both on land and at sea."""
     coastal = np.zeros(usable.shape, bool)
-    points = latitude_bounds[usable], _unbroken(longitude_bounds[usable])
+    points = latitude_bounds[usable], _unwrapped(longitude_bounds[usable])
     cells = [np.rint((values - values.min()) / SEARCH_CELL_DEG).astype(int) for values in points]
-    axes = [v.min() + SEARCH_CELL_DEG * np.arange(cell.max() + 1) for v, cell in zip(points, cells, strict=True)]
+    axes = [
+        values.min() + SEARCH_CELL_DEG * np.arange(cell.max() + 1) for values, cell in zip(points, cells, strict=True)
+    ]
     on_land = shoreline.land(*axes)[*cells]
     coastal[usable] = on_land.any(axis=1) & ~on_land.all(axis=1)
     return coastal.sum(axis=1)
 
 
 def _windows(coastal: Array) -> list[slice]:
-    """The stretch of lines with the most coast, then likewise in what lies before and after it."""
+    """Choose the lines of each scene: first those with the most coast, then likewise before and after them."""
     if coastal.sum() < MIN_COASTAL_PIXELS:
         return []
     length = min(SCENE_LINES, len(coastal))
     sums = np.convolve(coastal, np.ones(length, int), "valid")
     if sums.max() < MIN_COASTAL_PIXELS:
         return []
-    # Of neighbouring stretches with the same coast, the one that has it in its middle.
+    # Neighbouring windows may hold the same coast. The middle one of them has it in its centre.
     first = int(sums.argmax())
-    start = first + int(np.argmin(np.append(sums[first:], -1) == sums.max()) - 1) // 2
+    equally_good = int(np.argmin(np.append(sums[first:], -1) == sums.max()))
+    start = first + (equally_good - 1) // 2
     stop = start + length
     after = [slice(stop + lines.start, stop + lines.stop) for lines in _windows(coastal[stop:])]
     return [*_windows(coastal[:start]), slice(start, stop), *after]
 
 
-def _scene(product: Product, block: Block, usable: Array, shoreline: Shoreline) -> Scene:
+def _scene(product: Product, block: Block, usable: Array, shoreline: Shoreline) -> CoastalScene:
     latitude = np.where(usable[..., None], block["latitude_bounds"].data.astype(np.float64), np.nan)
-    longitude = _unbroken(np.where(usable[..., None], block["longitude_bounds"].data.astype(np.float64), np.nan))
+    longitude = _unwrapped(np.where(usable[..., None], block["longitude_bounds"].data.astype(np.float64), np.nan))
     trusted = usable & (block["valid"].data != 0)
     if anomaly := anomaly_flags(block):
         trusted &= is_usable_row(anomaly.data, "strict")
@@ -115,7 +120,7 @@ def _scene(product: Product, block: Block, usable: Array, shoreline: Shoreline) 
     except Refusal as refusal:
         reason = str(refusal)
     numbers, times = block["scanline_index"].data, block["time"].data[usable.any(axis=1)]
-    return Scene(
+    return CoastalScene(
         product.source.label,
         product.orbit,
         (int(numbers[0]), int(numbers[-1])),

@@ -1,1 +1,1 @@
-"""OMI level 1B radiances."""
+"""OMI level 1B: the Earth's radiances and the solar irradiance."""

@@ -19,43 +19,45 @@ _DEFLATE, _SHUFFLE = h5py.h5z.FILTER_DEFLATE, h5py.h5z.FILTER_SHUFFLE
 
 
 def line_reader(dataset: h5py.Dataset) -> Callable[[slice], Array]:
-    """For a data set whose axes are one time, the scan lines, and any more."""
-    plist = dataset.id.get_create_plist()
-    filters = [plist.get_filter(index)[0] for index in range(plist.get_nfilters())]
+    """Return a function that reads a range of lines. The data set's first two axes are one time and the lines."""
+    properties = dataset.id.get_create_plist()
+    filters = [properties.get_filter(index)[0] for index in range(properties.get_nfilters())]
     if not dataset.chunks:
         return lambda lines: dataset[0, lines]
-    is_usual = filters in ([_DEFLATE], [_SHUFFLE, _DEFLATE])
+    can_inflate = filters in ([_DEFLATE], [_SHUFFLE, _DEFLATE])
     shape, chunk, dtype = dataset.shape[1:], dataset.chunks[1:], dataset.dtype
-    step, padded = chunk[0], dataset.chunks
+    chunk_lines, chunk_shape = chunk[0], dataset.chunks
 
-    def inflated(corner: tuple[int, ...]) -> Array | None:
-        """None for a chunk that was never written or passed a filter by: HDF5 knows what that means."""
+    def inflated(origin: tuple[int, ...]) -> Array | None:
+        """Inflate one chunk. Return None, to leave it to HDF5, if it was never written or has skipped a filter."""
         try:
-            skipped, packed = dataset.id.read_direct_chunk((0, *corner))
+            skipped, packed = dataset.id.read_direct_chunk((0, *origin))
         except (OSError, RuntimeError):
             return None
         if skipped:
             return None
         try:
-            raw = np.frombuffer(isal_zlib.decompress(packed, bufsize=prod(padded) * dtype.itemsize), np.uint8)
+            raw = np.frombuffer(isal_zlib.decompress(packed, bufsize=prod(chunk_shape) * dtype.itemsize), np.uint8)
         except isal_zlib.error as error:  # type: ignore[misc]
-            raise OSError(f"the chunk at scan line {corner[0]} does not inflate") from error
+            raise OSError(f"the chunk at scan line {origin[0]} does not inflate") from error
         if _SHUFFLE in filters and dtype.itemsize > 1:
             raw = np.stack(list(raw.reshape(dtype.itemsize, -1)), axis=-1)
-        return raw.view(dtype).reshape(padded)[0]
+        return raw.view(dtype).reshape(chunk_shape)[0]
 
-    def slab(first: int) -> Array:
-        """The lines of one layer of chunks."""
-        lines = np.empty((min(step, shape[0] - first), *shape[1:]), dtype)
-        for corner in product(*(range(0, size, width) for size, width in zip(shape[1:], chunk[1:], strict=True))):
-            values = inflated((first, *corner)) if is_usual else None
+    def read_layer(first: int) -> Array:
+        """Read the lines of one layer of chunks, which begins at line `first`."""
+        lines = np.empty((min(chunk_lines, shape[0] - first), *shape[1:]), dtype)
+        for origin in product(*(range(0, size, width) for size, width in zip(shape[1:], chunk[1:], strict=True))):
+            values = inflated((first, *origin)) if can_inflate else None
             if values is None:
-                return dataset[0, first : first + step]
+                return dataset[0, first : first + chunk_lines]
             if values.shape == lines.shape:
                 return values
-            target = lines[(slice(None), *(slice(c, c + width) for c, width in zip(corner, chunk[1:], strict=True)))]
-            target[...] = values[tuple(map(slice, target.shape))]
+            extent = [slice(start, start + width) for start, width in zip(origin, chunk[1:], strict=True)]
+            target = lines[:, *extent]
+            # A chunk at the edge is larger than what is left of the data set.
+            target[...] = values[tuple(slice(size) for size in target.shape)]
         return lines
 
-    keep = max(KEPT_BYTES // max(step * prod(shape[1:]) * dtype.itemsize, 1), 2)
-    return cached_stretches(lambda lines: slab(lines.start), shape[0], step, keep)
+    keep = max(KEPT_BYTES // max(chunk_lines * prod(shape[1:]) * dtype.itemsize, 1), 2)
+    return cached_stretches(lambda lines: read_layer(lines.start), shape[0], chunk_lines, keep)

@@ -21,10 +21,10 @@ from nadc_core.plugin import (
     thread_count,
 )
 from nadc_omi.l1b import colours
-from nadc_omi.l1b.radiances import Swath, Swaths, Wavelengths
+from nadc_omi.l1b.radiances import BandSwath, BandSwaths, Wavelengths
 from nadc_omi.swath import PIXEL_DIMS
 
-# Wavelengths at every so many columns are enough to tell where a band lies.
+# The wavelength of every sixth column is enough to tell in which columns a band lies.
 COARSE_STEP = 6
 
 _DIMS = (*PIXEL_DIMS, "colour")
@@ -35,7 +35,7 @@ _DRAWN = {"long_name": "1 where the pixel has a false colour", **flag_values({0:
 
 
 def run(product: Product, options: Options) -> str | None:
-    swaths = product.native_as(Swaths)
+    swaths = product.native_as(BandSwaths)
     visible = [name for name, swath in swaths.items() if swath.band == "vis" and product[name].rows]
     for name in visible:
         spill_file = product.source.resources.enter_context(closing(SpillFile[tuple[Array, Array]]()))
@@ -43,7 +43,7 @@ def run(product: Product, options: Options) -> str | None:
     return _BANDS if visible else None
 
 
-def _with_colours(swath_group: Group, swath: Swath, spill_file: SpillFile[tuple[Array, Array]]) -> Group:
+def _with_colours(swath_group: Group, swath: BandSwath, spill_file: SpillFile[tuple[Array, Array]]) -> Group:
     # The columns that are summed, and so the rounding of the integrals, depend on which lines are taken together.
     # Those are therefore always the reader's blocks, however an earlier processor has cut the lines.
     group = replace(
@@ -66,7 +66,7 @@ def _with_colours(swath_group: Group, swath: Swath, spill_file: SpillFile[tuple[
 
     @shared_work
     def edges() -> list[Array]:
-        """The histograms are those of the whole file, whatever is selected."""
+        """Return the edges of each band's levels. They are those of the whole file, whatever is selected."""
         pool = ThreadPoolExecutor(thread_count())
         try:
             with suppress(RuntimeError):  # the system may refuse a thread; `of_block` computes what is missing
@@ -91,7 +91,7 @@ def _with_colours(swath_group: Group, swath: Swath, spill_file: SpillFile[tuple[
 
 
 def _band_integrals(block: Block, lines: slice, wavelengths: Wavelengths) -> Array:
-    """(line, row, colour), from the columns around each band alone."""
+    """Return the integrals as (line, row, colour). Only the columns around each band are integrated."""
     *shape, count = block["radiance"].data.shape
     radiance, valid = (block[name].data.reshape(-1, count) for name in ("radiance", "radiance_valid"))
     integrals = np.full((len(radiance), len(colours.BANDS_NM)), np.nan)
@@ -110,7 +110,7 @@ def _band_integrals(block: Block, lines: slice, wavelengths: Wavelengths) -> Arr
         if window.stop - window.start < 2:
             continue
         band[:], usable = integrate(slice(None), window, (low, high))
-        # A gap at the window's edge ends at a sample outside it.
+        # A gap at the window's edge must be bridged from a sample outside it, so those pixels take all columns.
         if len(open_ended := np.flatnonzero(np.isfinite(band) & ~(usable[:, 0] & usable[:, -1]))):
             band[open_ended] = integrate(open_ended, slice(None), (low, high))[0]
     return integrals.reshape(*shape, -1)

@@ -15,14 +15,15 @@ FEWEST_STRETCH_LINES = 16
 
 
 def is_small(shape: tuple[int, ...], dtype: np.dtype[Any]) -> bool:
-    """Whether a field of lines is read a stretch at a time."""
+    """Say whether a field's lines are so small that many of them are read and cached at once."""
     return bool(shape) and prod(shape[1:]) * dtype.itemsize * FEWEST_STRETCH_LINES <= STRETCH_BYTES
 
 
-class Field:
-    """`fetch` reads a range of the first axis. Floats get NaN for their fill; integers stay as stored.
+class SwathField:
+    """A stored array of a swath, and how to read it.
 
-    `chunk_lines` is the number of lines that are compressed together.
+    `fetch` reads a range of the first axis, and `chunk_lines` is the number of lines that are compressed together. In
+    measured values, the `fills` become NaN. Other integers stay as stored.
     """
 
     def __init__(
@@ -39,20 +40,19 @@ class Field:
         self.name, self.dims, self.shape, self.dtype = name, dims, shape, dtype
         self._fetch, self._fills, self._attrs = fetch, fills, attrs
         # A height is a measured value, although it is stored as an integer.
-        self._is_value = dtype.kind == "f" or attrs.get("units") == "m"
+        self._is_measured = dtype.kind == "f" or attrs.get("units") == "m"
         self._whole = shared_work(lambda: self._values(slice(0, shape[0] if shape else 1)))
         lines = STRETCH_BYTES // max(prod(shape[1:]) * dtype.itemsize, 1)
         step = max(lines // chunk_lines, 1) * chunk_lines
         self._lines = cached_stretches(self._values, shape[0], step) if is_small(shape, dtype) else self._values
 
     def attrs(self) -> dict[str, Any]:
-        fill = {"fill_value": self._fills[0]} if self._fills and not self._is_value else {}
+        fill = {"fill_value": self._fills[0]} if self._fills and not self._is_measured else {}
         return {"long_name": self.name} | self._attrs | fill
 
-    def read(self, order: list[int], rows: slice | None = None) -> Array:
-        if rows and order[0] == 0:
-            return self._lines(rows).transpose(order)
-        return self._whole().transpose(order)[rows or ...]
+    def read(self, lines: slice | None = None) -> Array:
+        """Read a range of the first axis, or the whole field."""
+        return self._whole() if lines is None else self._lines(lines)
 
     def for_group(self) -> netcdf.Field:
         """Return the field as `group_of` takes it. Its values are decoded already, so they pass as codes."""
@@ -64,7 +64,7 @@ class Field:
 
     def _values(self, lines: slice) -> Array:
         stored = self._fetch(lines) if prod(self.shape) else np.zeros(self.shape, self.dtype)
-        if not self._is_value:
+        if not self._is_measured:
             return stored
         values = stored.astype(np.promote_types(self.dtype, np.float32), copy=False)
         for fill in self._fills:

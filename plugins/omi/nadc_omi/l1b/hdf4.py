@@ -1,4 +1,4 @@
-"""The swaths of an HDF-EOS2 file, through pyhdf."""
+"""Reads the swaths of an HDF-EOS2 file through pyhdf."""
 
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager, suppress
@@ -20,7 +20,7 @@ TYPES = {3: "u1", 4: "S1", 5: "f4", 6: "f8", 20: "i1", 21: "u1", 22: "i2", 23: "
 LIBRARY = RLock()
 """The HDF4 library keeps one state for all files, so only one thread may be in it."""
 
-_AGAIN = "Download it again."
+_DOWNLOAD_AGAIN = "Download it again."
 
 
 def import_pyhdf(subject: str) -> ModuleType:
@@ -35,7 +35,7 @@ def import_pyhdf(subject: str) -> ModuleType:
 
 
 def vgroups(source: Source) -> Iterator[bytes]:
-    """The stored bytes of each Vgroup. The library would open a cut-off file, so this checks the length first."""
+    """Return the stored bytes of each Vgroup, after checking the file. The library would open a cut-off one."""
     elements, seen, offset = [], set(), hdf4.FIRST_BLOCK_OFFSET
     head_bytes, descriptor = hdf4.BLOCK.sizeof(), dtype_of(hdf4.DESCRIPTOR)
 
@@ -45,7 +45,7 @@ def vgroups(source: Source) -> Iterator[bytes]:
 
     while offset:
         if offset in seen:
-            raise ProductError(source.label, "the HDF4 table of contents runs in a circle", advice=_AGAIN)
+            raise ProductError(source.label, "the HDF4 table of contents runs in a circle", advice=_DOWNLOAD_AGAIN)
         seen.add(offset)
         block = hdf4.BLOCK.parse(read(offset, head_bytes))
         elements += np.frombuffer(read(offset + head_bytes, block["count"] * descriptor.itemsize), descriptor).tolist()
@@ -59,10 +59,10 @@ def vgroups(source: Source) -> Iterator[bytes]:
 def _check_length(source: Source, needed: int) -> None:
     if needed > source.size:
         cause = f"the file is cut off: it has {source.size} of at least {needed} bytes, and HDF4 cannot be salvaged"
-        raise ProductError(source.label, cause, advice=_AGAIN)
+        raise ProductError(source.label, cause, advice=_DOWNLOAD_AGAIN)
 
 
-class Stored(NamedTuple):
+class Hdf4Array(NamedTuple):
     """An array or table of a swath. `fetch` reads a range of its first axis."""
 
     folder: str
@@ -74,8 +74,8 @@ class Stored(NamedTuple):
     fetch: Callable[[slice], Array]
 
 
-class File:
-    """Open until its source is closed."""
+class Hdf4File:
+    """An HDF4 file, which stays open until its source is closed."""
 
     def __init__(self, source: Source) -> None:
         self._source, self._pyhdf = source, import_pyhdf(source.label)
@@ -91,40 +91,41 @@ class File:
             self._to_close += [self._vgroups.end, self._vdatas.end, self._arrays.end]
             self.attrs = _plain(self._arrays.attributes())
 
-    def swaths(self) -> dict[str, list[Stored]]:
-        """Names repeat between swaths, so fields are found through the Vgroups, not by name."""
+    def swaths(self) -> dict[str, list[Hdf4Array]]:
+        """Return the fields of each swath. Their names repeat between swaths, so they are found through the Vgroups."""
         with self._library():
             references = [-1]
-            with suppress(self._pyhdf.error.HDF4Error):  # its way to say that there are no more
+            with suppress(self._pyhdf.error.HDF4Error):  # this is how the library says that there are no more
                 while True:
                     references.append(self._vgroups.getid(references[-1]))
             groups = {reference: self._vgroup(reference) for reference in references[1:]}
-            return {
-                name: [
-                    stored
-                    for tag, reference in members
-                    if tag == hdf4.VGROUP_TAG
-                    for stored in self._folder(groups[reference][0], groups[reference][2])
-                ]
-                for name, kind, members in groups.values()
-                if kind == "SWATH"
-            }
+            swaths: dict[str, list[Hdf4Array]] = {}
+            for name, kind, members in groups.values():
+                if kind != "SWATH":
+                    continue
+                swaths[name] = []
+                for tag, reference in members:
+                    if tag == hdf4.VGROUP_TAG:
+                        folder, _, fields = groups[reference]
+                        swaths[name] += self._folder(folder, fields)
+            return swaths
 
     def _vgroup(self, reference: int) -> tuple[str, str, list[tuple[int, int]]]:
+        """Return the name and the class of a Vgroup, and the tag and reference of each of its members."""
         group = self._vgroups.attach(reference)
         try:
             return group._name, group._class, group.tagrefs()
         finally:
             group.detach()
 
-    def _folder(self, folder: str, members: list[tuple[int, int]]) -> Iterator[Stored]:
+    def _folder(self, folder: str, members: list[tuple[int, int]]) -> Iterator[Hdf4Array]:
         for tag, reference in members:
             if tag == hdf4.DATA_SET_TAG:
                 yield self._array(folder, reference)
             elif tag == hdf4.VDATA_TAG:
                 yield from self._table(folder, reference)
 
-    def _array(self, folder: str, reference: int) -> Stored:
+    def _array(self, folder: str, reference: int) -> Hdf4Array:
         array = self._arrays.select(self._arrays.reftoindex(reference))
         self._to_close.append(array.endaccess)
         name, rank, sizes, kind, _ = array.info()
@@ -137,23 +138,24 @@ class File:
                 return array.get([lines.start] + [0] * (rank - 1), [lines.stop - lines.start, *shape[1:]])
 
         named = tuple("" if dim.startswith("fakeDim") else dim for dim in dims)
-        return Stored(folder, name, named, shape, np.dtype(TYPES[kind]), _plain(array.attributes()), fetch)
+        return Hdf4Array(folder, name, named, shape, np.dtype(TYPES[kind]), _plain(array.attributes()), fetch)
 
-    def _table(self, folder: str, reference: int) -> Iterator[Stored]:
-        """Fields with one axis, and attributes, are tables. They are small, and are read at once."""
+    def _table(self, folder: str, reference: int) -> Iterator[Hdf4Array]:
+        """Yield the columns of a table. Attributes and fields of one axis are tables, small enough to read at once."""
         table = self._vdatas.attach(reference)
         try:
             rows, *_, name = table.inquire()
             columns, records = table.fieldinfo(), table.read(rows) if rows else []
         finally:
             table.detach()
-        for place, (column, kind, *_) in enumerate(columns):
-            values = np.array([record[place] for record in records], str if TYPES[kind] == "S1" else TYPES[kind])
+        for index, (column, kind, *_) in enumerate(columns):
+            values = np.array([record[index] for record in records], str if TYPES[kind] == "S1" else TYPES[kind])
             title = name if len(columns) == 1 else column
-            yield Stored(folder, title, ("",) * values.ndim, values.shape, values.dtype, {}, values.__getitem__)
+            yield Hdf4Array(folder, title, ("",) * values.ndim, values.shape, values.dtype, {}, values.__getitem__)
 
     @contextmanager
     def _library(self, dataset: str | None = None) -> Iterator[None]:
+        """Hold the library's lock, and turn its errors into a ProductError."""
         with LIBRARY:
             if not self._is_open:
                 raise ProductError(self._source.label, "has been closed", advice="Read inside the `with` block.")
@@ -161,7 +163,7 @@ class File:
                 yield
             except (self._pyhdf.error.HDF4Error, ValueError, KeyError, TypeError, OverflowError) as error:
                 cause = f"the HDF4 data are damaged: {error}"
-                raise ProductError(self._source.label, cause, dataset=dataset, advice=_AGAIN) from error
+                raise ProductError(self._source.label, cause, dataset=dataset, advice=_DOWNLOAD_AGAIN) from error
 
     def _close(self) -> None:
         with LIBRARY:

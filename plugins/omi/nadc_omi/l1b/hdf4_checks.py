@@ -16,7 +16,7 @@ _COUNT = struct.Struct(">H")
 
 
 def check_elements(source: Source, elements: Iterable[tuple[int, int, int]]) -> None:
-    """Each element is a tag, an offset and a size."""
+    """Raise ProductError if an element has an impossible length. Each is given as its tag, offset and size."""
     for tag, start, size in elements:
         try:
             is_sound = _is_sound(source, tag, start, size)
@@ -38,23 +38,26 @@ def _is_sound(source: Source, tag: int, start: int, size: int) -> bool:
 
 
 def _is_vgroup(data: bytes) -> bool:
-    """A count, a tag and a reference for each member, then the name and the class."""
+    """Say whether a Vgroup is whole. It has a count, a tag and a reference for each member, a name and a class."""
     (members,) = _COUNT.unpack_from(data)
     return bool(_text_lengths(data, _COUNT.size * (1 + 2 * members), 2))
 
 
 def _is_table_header(data: bytes, file_bytes: int) -> bool:
-    """Counts, four numbers for each field, the names of the fields, then the table's name and class."""
+    """Say whether a table's header is sound.
+
+    It has its counts, four numbers for each field, the names of the fields, and then the table's name and class.
+    """
     records, record_bytes, fields = _TABLE_START.unpack_from(data)
     lengths = _text_lengths(data, _TABLE_START.size + _COUNT.size * 4 * fields, fields + 2)
     return records * max(record_bytes, 1) <= file_bytes and max(lengths[-2:]) <= MAX_TABLE_NAME_BYTES
 
 
-def _text_lengths(data: bytes, place: int, count: int) -> list[int]:
-    """Of texts that each follow their length. Raises struct.error unless more of the element follows them."""
+def _text_lengths(data: bytes, offset: int, count: int) -> list[int]:
+    """Return the lengths of `count` texts that each follow their length. Raise struct.error if the data end there."""
     lengths: list[int] = []
     for _ in range(count):
-        lengths += _COUNT.unpack_from(data, place)
-        place += _COUNT.size + lengths[-1]
-    _COUNT.unpack_from(data, place)
+        lengths += _COUNT.unpack_from(data, offset)
+        offset += _COUNT.size + lengths[-1]
+    _COUNT.unpack_from(data, offset)
     return lengths

@@ -22,7 +22,7 @@ from nadc_core.plugin import (
     standard_variables,
 )
 from nadc_omi import SUN_TYPE
-from nadc_omi.l1b.field import Field
+from nadc_omi.l1b.field import SwathField
 from nadc_omi.swath import LINE, LINE_S, PIXEL_DIMS, ROW, flag_mask
 from nadc_specs.omi import flags, l1b
 
@@ -33,7 +33,7 @@ RADIANCE, IRRADIANCE = "radiance", "irradiance"
 GLOBAL, ZOOM = "global", "zoom"
 
 Wavelengths = Callable[[slice, Array], Array]
-"""Gives (line, row, column) in nm, in double precision, for a range of lines and a choice of columns."""
+"""A function of a range of lines and some columns. It gives (line, row, column) in nm, in double precision."""
 
 _UNITS = {RADIANCE: l1b.RADIANCE_UNITS, IRRADIANCE: l1b.IRRADIANCE_UNITS}
 _UNCONFIRMED = "the layout of OMI's solar irradiance is unconfirmed: check its times, units and wavelengths"
@@ -49,7 +49,11 @@ def sun_layouts(version: str) -> dict[str, Any]:
 
 
 def polynomial(coefficients: Array, reference: Array, columns: Array) -> Array:
-    """Wavelengths from (line, row, power) coefficients and the reference column of each line."""
+    """Return the wavelengths of some columns, from (line, row, power) coefficients and each line's reference column.
+
+    wavelength(column) = sum over k of c[k] (column - reference)^k, in nm, with columns counted from 0. QDOAS evaluates
+    the same polynomial.
+    """
     distance = columns - np.asarray(reference, np.float64).reshape(-1, 1, 1)
     powers = np.ones((len(distance), coefficients.shape[-1], len(columns)))
     for power in range(1, powers.shape[1]):
@@ -58,15 +62,15 @@ def polynomial(coefficients: Array, reference: Array, columns: Array) -> Array:
         return coefficients.astype(np.float64) @ powers
 
 
-def polynomial_of(coefficients: Field, reference: Field) -> Wavelengths:
+def polynomial_of(coefficients: SwathField, reference: SwathField) -> Wavelengths:
     """Return the wavelengths of a swath. Either field may lack the axis of lines, and then holds for all."""
 
     def wavelengths(lines: slice, columns: Array) -> Array:
-        stored = reference.read([0], lines) if reference.shape else reference.read([])
+        stored = reference.read(lines) if reference.shape else reference.read()
         centre = np.where(stored == reference.attrs().get("fill_value"), np.nan, stored)
         if len(coefficients.shape) == 2:
-            return polynomial(coefficients.read([0, 1])[None], centre, columns).repeat(lines.stop - lines.start, 0)
-        return polynomial(coefficients.read([0, 1, 2], lines), centre, columns)
+            return polynomial(coefficients.read()[None], centre, columns).repeat(lines.stop - lines.start, 0)
+        return polynomial(coefficients.read(lines), centre, columns)
 
     return wavelengths
 
@@ -92,10 +96,10 @@ def spectra(
     return block | {f"{name}_valid": Variable(valid, SPECTRUM_DIMS, _VALID)}
 
 
-class Fields(dict[str, Field]):
+class SwathFields(dict[str, SwathField]):
     """The fields of one swath by name. `spectrum` names the one whose axes are line, row and column."""
 
-    def __init__(self, label: str, swath: str, fields: list[Field], spectrum: str) -> None:
+    def __init__(self, label: str, swath: str, fields: list[SwathField], spectrum: str) -> None:
         super().__init__()
         self._label, self._swath = label, swath
         for field in fields:
@@ -104,11 +108,14 @@ class Fields(dict[str, Field]):
             self[field.name] = field
             if np.prod(field.shape, dtype=float) * field.dtype.itemsize > MAX_FIELD_BYTES:
                 raise self._error(f"the shape {field.shape} of {field.name} is far beyond any product")
-        self.spectrum = self.need(spectrum, (None, None, None))
+        self.spectrum = self.require(spectrum, (None, None, None))
         self.shape = self.spectrum.shape
 
-    def need(self, name: str, shape: tuple[int | None, ...], kinds: str = "iuf") -> Field:
-        """A field that must be there, with this shape and kind of number. None stands for any length."""
+    def require(self, name: str, shape: tuple[int | None, ...], kinds: str = "iuf") -> SwathField:
+        """Return a field that must exist with this shape and kind of number, and give it the swath's axes.
+
+        None in `shape` stands for any length.
+        """
         if name not in self:
             raise self._error(f"the field {name} is missing")
         field = self[name]
@@ -116,11 +123,12 @@ class Fields(dict[str, Field]):
         if not fits or field.dtype.kind not in kinds:
             raise self._error(f"{name} is {field.dtype}{list(field.shape)}, which does not fit the spectra")
         # Whatever the file calls these axes, they are those of the swath.
-        known = zip(SPECTRUM_DIMS, shape, strict=False)
-        field.dims = (*(dim for dim, size in known if size is not None), *field.dims[len(shape) - shape.count(None) :])
+        known = [dim for dim, size in zip(SPECTRUM_DIMS, shape, strict=False) if size is not None]
+        field.dims = (*known, *field.dims[len(known) :])
         return field
 
     def group(self, renames: Mapping[str, str]) -> Group:
+        """Return the fields as a group. `renames` gives new names to further dimensions."""
         stated = {old: new for old, new in zip(self.spectrum.dims, SPECTRUM_DIMS, strict=True) if old}
         self.spectrum.dims = SPECTRUM_DIMS
         fields = [field.for_group() for field in self.values()]
@@ -131,17 +139,18 @@ class Fields(dict[str, Field]):
 
 
 @dataclass(frozen=True)
-class Swath:
-    """One band of a file. `derive` gives the standard variables and `spectra` from the stored fields.
+class BandSwath:
+    """The swath of one band.
 
-    `quantity` is RADIANCE or IRRADIANCE. `mode` is GLOBAL, ZOOM or the file's own word: only within one mode do
-    rows of the same number lie on the same part of the detector.
+    `signal` is RADIANCE or IRRADIANCE. `mode` is GLOBAL, ZOOM or the file's own word: only within one mode do rows of
+    the same number lie on the same part of the detector. `derive` gives the standard variables and the `spectra` from
+    the stored fields.
     """
 
     band: str
-    quantity: str
+    signal: str
     mode: str
-    fields: Fields
+    fields: SwathFields
     attrs: Mapping[str, Any]
     times: Array
     wavelengths: Wavelengths
@@ -157,9 +166,9 @@ class Swath:
             grid = standard_variables(SPECTRUM_DIMS, wavelength=lambda: self.wavelengths(lines, columns).astype("f4"))
             return self.derive(block, lines) | grid
 
-        group = self.fields.group(self.renames).assign(derive, **self.attrs, main_variable=self.quantity)
+        group = self.fields.group(self.renames).assign(derive, **self.attrs, main_variable=self.signal)
         # nadc numbers only the axes along which there are positions, and the Sun has none.
-        numbered = {COLUMN: len(columns)} | ({ROW: self.fields.shape[1]} if self.quantity == IRRADIANCE else {})
+        numbered = {COLUMN: len(columns)} | ({ROW: self.fields.shape[1]} if self.signal == IRRADIANCE else {})
         indices = {
             f"{dim}_index": Variable(
                 np.arange(size, dtype=np.int32), (dim,), index_attrs(f"place along {dim} in the source, from 0")
@@ -169,7 +178,7 @@ class Swath:
         return replace(group, constants=group.constants | indices)
 
 
-class Swaths(dict[str, Swath]):
+class BandSwaths(dict[str, BandSwath]):
     """The `native` of a level 1B product: its swaths, by the names of their groups."""
 
 
@@ -179,10 +188,10 @@ def _header_group(values: Mapping[str, Any]) -> Group:
 
 
 def product_of(
-    source: Source, collection: str, swaths: list[Swath], headers: Mapping[str, Mapping[str, Any]], zoom: bool
+    source: Source, collection: str, swaths: list[BandSwath], headers: Mapping[str, Mapping[str, Any]], zoom: bool
 ) -> Product:
     """Return the product of these swaths. Where a band comes again, the name of its group gets a number."""
-    named = Swaths()
+    named = BandSwaths()
     for swath in swaths:
         earlier = sum(other.band == swath.band for other in named.values())
         named[f"{swath.band}_{earlier + 1}" if earlier else swath.band] = swath
@@ -193,7 +202,7 @@ def product_of(
         groups = {name: _header_group(values) for name, values in headers.items()}
         return groups | {name: swath.group for name, swath in named.items()}
 
-    is_sun = swaths[0].quantity == IRRADIANCE
+    is_sun = swaths[0].signal == IRRADIANCE
     return Product(
         source,
         SUN_TYPE if is_sun else f"OML1BR{'V' if 'vis' in named else 'U'}{'Z' if zoom else 'G'}",

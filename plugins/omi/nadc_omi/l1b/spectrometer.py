@@ -11,7 +11,7 @@ import numpy as np
 from nadc_core import NothingSelected, UsageError
 from nadc_core.plugin import Array, Block, Group, Options, Product, SpectralPiece, Variable
 from nadc_omi.l1b import sun
-from nadc_omi.l1b.radiances import GLOBAL, Swath, Swaths
+from nadc_omi.l1b.radiances import GLOBAL, BandSwath, BandSwaths
 from nadc_omi.swath import PIXEL_DIMS, ROW
 from nadc_specs.omi.l1b import RANGES_NM
 
@@ -20,18 +20,20 @@ NO_SUN = (
     "Give a product of type OML1BIRR, best of the same day and collection, with --sun FILE."
 )
 _ROW_INDEX = f"{ROW}_index"
-# The middle of their overlap, where one band takes over from the other.
+# UV-2 takes over from UV-1 in the middle of their overlap.
 _UV1_TO_UV2_NM = (RANGES_NM["uv1"][1] + RANGES_NM["uv2"][0]) / 2
 
 
 def prepare(product: Product, options: Options) -> dict[str, Any]:
+    """Refuse any kind but nadir, and return the options with which to read the product."""
     if {kind.lower() for kind in options["kind"] or ()} - {"nadir"}:
         raise UsageError(f"{product.source.label}: --kind: OMI's spectra are all nadir")
-    # UV-1 numbers its rows otherwise than UV-2, so `pieces` chooses them.
+    # UV-1 has half as many rows as UV-2, so it is `pieces` that applies --row.
     return {"false_colour": False, "kind": None, "row": None}
 
 
 def pieces(product: Product, options: Options) -> Iterator[SpectralPiece]:
+    """Yield the swaths that fill the window, with their solar irradiance if --sun is given."""
     _warn_of_other_product(product, *options["wave"])
     with ExitStack() as stack:
         solar = stack.enter_context(sun.open_sun(options["sun"], product)) if options["sun"] else None
@@ -39,30 +41,32 @@ def pieces(product: Product, options: Options) -> Iterator[SpectralPiece]:
             for name, group in _chosen_rows(product, swaths, options["row"]).items():
                 piece = SpectralPiece(
                     name,
-                    group.assign(_screened),
+                    group.assign(_usable_radiance),
                     detector=RANGES_NM[swaths[name].band],
                     series=series,
                     across=(_ROW_INDEX, swaths[name].fields.shape[1]),
                 )
                 if solar:
-                    yield replace(piece, group=_by_row(piece.group), sun=sun.irradiance_for(name, product, solar))
+                    yield replace(
+                        piece, group=_with_sun_index(piece.group), sun=sun.irradiance_for(name, product, solar)
+                    )
                 else:
                     yield replace(piece, no_reflectance=NO_SUN)
 
 
 def _warn_of_other_product(product: Product, low_nm: float, high_nm: float) -> None:
-    bands = {swath.band for swath in product.native_as(Swaths).values()}
+    bands = {swath.band for swath in product.native_as(BandSwaths).values()}
     if "vis" not in bands and high_nm > (end_nm := RANGES_NM["uv2"][1]):
         product.warn(f"the spectra end near {end_nm:g} nm: the rest of the window is in the visible product")
     if "uv2" not in bands and "vis" in bands and low_nm < (start_nm := RANGES_NM["vis"][0]):
         product.warn(f"the spectra begin near {start_nm:g} nm: the rest of the window is in the ultraviolet product")
 
 
-def _series(product: Product, low_nm: float, high_nm: float) -> dict[str, dict[str, Swath]]:
+def _series(product: Product, low_nm: float, high_nm: float) -> dict[str, dict[str, BandSwath]]:
     """Sort the swaths that fill the window into those that were measured together."""
-    series: dict[str, dict[str, Swath]] = {}
+    series: dict[str, dict[str, BandSwath]] = {}
     seen: Counter[tuple[str, str]] = Counter()
-    for name, swath in product.native_as(Swaths).items():
+    for name, swath in product.native_as(BandSwaths).items():
         seen[swath.band, swath.mode] += 1
         if product.groups.get(name, Group()).rows:
             series.setdefault(f"{swath.mode} {seen[swath.band, swath.mode]}", {})[name] = swath
@@ -79,8 +83,8 @@ def _series(product: Product, low_nm: float, high_nm: float) -> dict[str, dict[s
     return series
 
 
-def _chosen_rows(product: Product, swaths: dict[str, Swath], rows: tuple[int, ...] | None) -> dict[str, Group]:
-    """Keep what lies in the given rows of the swath with the widest pixels, since the spectra get its footprints."""
+def _chosen_rows(product: Product, swaths: dict[str, BandSwath], rows: tuple[int, ...] | None) -> dict[str, Group]:
+    """Keep the given rows. They are counted in the swath with the widest pixels, whose footprints the spectra get."""
     groups = {name: product[name] for name in swaths}
     if rows is None:
         return groups
@@ -92,7 +96,7 @@ def _chosen_rows(product: Product, swaths: dict[str, Swath], rows: tuple[int, ..
     return {name: group.take(np.flatnonzero(np.isin(wide_rows[name], rows)), ROW) for name, group in groups.items()}
 
 
-def _screened(block: Block, lines: slice) -> Block:
+def _usable_radiance(block: Block, lines: slice) -> Block:
     """Return the radiance and its uncertainty, with NaN for the samples that their flags reject."""
 
     def usable(values: Array) -> Array:
@@ -102,7 +106,7 @@ def _screened(block: Block, lines: slice) -> Block:
     return {name: variable.apply(usable) for name, variable in stored.items() if variable}
 
 
-def _by_row(group: Group) -> Group:
+def _with_sun_index(group: Group) -> Group:
     """Give each pixel the solar spectrum of its own row."""
     rows, attrs = group[_ROW_INDEX], {"long_name": "row of the solar irradiance"}
 

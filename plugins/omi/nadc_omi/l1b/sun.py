@@ -8,7 +8,7 @@ import nadc_core
 from nadc_core import UsageError
 from nadc_core.plugin import Array, Product
 from nadc_omi import SUN_TYPE
-from nadc_omi.l1b.radiances import Swath, Swaths
+from nadc_omi.l1b.radiances import BandSwath, BandSwaths
 from nadc_specs.omi import l1b
 
 ASTRONOMICAL_UNIT_M = 149_597_870_700
@@ -18,7 +18,10 @@ _J2000 = np.datetime64("2000-01-01T12:00")
 
 
 def distance_au(time: np.datetime64) -> float:
-    """Return the distance of the Earth from the Sun, within 1e-4 AU, as an ellipse gives it."""
+    """Return the distance of the Earth from the Sun, within 1e-4 AU.
+
+    This is the usual series for the Earth's ellipse, in its mean anomaly g: 1.00014 - 0.01671 cos g - 0.00014 cos 2g.
+    """
     anomaly = np.radians(357.529 + 0.98560028 * ((time - _J2000) / np.timedelta64(1, "D")))
     return float(1.00014 - 0.01671 * np.cos(anomaly) - 0.00014 * np.cos(2 * anomaly))
 
@@ -28,8 +31,9 @@ def open_sun(path: Path, earth: Product) -> Product:
     sun = nadc_core.open(path)
     if sun.type != SUN_TYPE or sun.is_converted:
         sun.close()
-        found = "nadc's own output" if sun.is_converted else f"a product of type {sun.type}"
-        raise UsageError(f"--sun: {sun.source.label} is {found}, and no original solar irradiance of OMI ({SUN_TYPE})")
+        what_it_is = "nadc's own output" if sun.is_converted else f"a product of type {sun.type}"
+        needed = f"an original solar irradiance of OMI ({SUN_TYPE})"
+        raise UsageError(f"--sun: {sun.source.label} is {what_it_is}, but must be {needed}")
     earth.auxiliary_files.append(str(path))
     for warning in sun.warnings:
         earth.warn(f"--sun: {warning}")
@@ -42,16 +46,20 @@ def open_sun(path: Path, earth: Product) -> Product:
 
 
 def irradiance_for(name: str, earth: Product, sun: Product) -> tuple[Array, Array]:
-    """Return the wavelengths and the irradiance, as (row, column), by which the swath `name` is to be divided."""
-    swath = earth.native_as(Swaths)[name]
+    """Return the wavelengths and the irradiance, as (row, column), by which the swath `name` is to be divided.
+
+    This is the solar measurement nearest in time to the middle of the swath. By the inverse square law it is multiplied
+    by (d_sun / d_earth)^2, where each d is the distance from the Sun for which that product gives its values.
+    """
+    swath = earth.native_as(BandSwaths)[name]
     sun_name, sun_swath = _counterpart(swath, sun)
-    time = _middle(swath.times)
-    # Of measurements without a time, the first is taken.
-    line = int(np.nan_to_num(np.abs((sun_swath.times - time) / np.timedelta64(1, "s")), nan=np.inf).argmin())
+    time = _middle_time(swath.times)
+    apart_s = np.abs((sun_swath.times - time) / np.timedelta64(1, "s"))
+    # If no measurement has a time, this takes the first.
+    line = int(np.nan_to_num(apart_s, nan=np.inf).argmin())
     sun_time = sun_swath.times[line]
 
-    distances = _stored_for_au(sun, sun_swath, sun_time), _stored_for_au(earth, swath, time)
-    factor = (distances[0] / distances[1]) ** 2
+    factor = (_distance_of_values_au(sun, sun_swath, sun_time) / _distance_of_values_au(earth, swath, time)) ** 2
     if np.isnan(factor):
         factor = 1.0
         earth.warn("--sun is not corrected for the Earth-Sun distance, as a time is missing: that can cost 7%")
@@ -62,28 +70,33 @@ def irradiance_for(name: str, earth: Product, sun: Product) -> tuple[Array, Arra
     return block["wavelength"].data[0], irradiance[0]
 
 
-def _counterpart(swath: Swath, sun: Product) -> tuple[str, Swath]:
+def _counterpart(swath: BandSwath, sun: Product) -> tuple[str, BandSwath]:
     """Return the solar swath whose rows lie on the same part of the detector, with its name."""
 
-    def describe(one: Swath) -> str:
-        return f"{one.band} in {one.mode} mode with {one.fields.shape[1]} rows"
+    def describe(candidate: BandSwath) -> str:
+        return f"{candidate.band} in {candidate.mode} mode with {candidate.fields.shape[1]} rows"
 
-    offered = {name: one for name, one in sun.native_as(Swaths).items() if one.fields.shape[0]}
-    if fitting := [(name, one) for name, one in offered.items() if describe(one) == describe(swath)]:
+    solar_swaths = {
+        name: candidate for name, candidate in sun.native_as(BandSwaths).items() if candidate.fields.shape[0]
+    }
+    if fitting := [
+        (name, candidate) for name, candidate in solar_swaths.items() if describe(candidate) == describe(swath)
+    ]:
         # Zoom modes may read out different parts of a band.
         return min(fitting, key=lambda named: abs(named[1].fields.shape[2] - swath.fields.shape[2]))
-    listed = "; ".join(map(describe, offered.values())) or "no measurement"
+    listed = "; ".join(map(describe, solar_swaths.values())) or "no measurement"
     raise UsageError(f"--sun: {sun.source.label} has no irradiance of {describe(swath)}\nIt has {listed}.")
 
 
-def _middle(times: Array) -> np.datetime64:
+def _middle_time(times: Array) -> np.datetime64:
     known = np.sort(times[~np.isnat(times)])
     middle: np.datetime64 = known[len(known) // 2] if len(known) else np.datetime64("NaT", "us")
     return middle
 
 
-def _stored_for_au(product: Product, swath: Swath, time: np.datetime64) -> float:
+def _distance_of_values_au(product: Product, swath: BandSwath, time: np.datetime64) -> float:
     """Return the distance from the Sun for which the values of a swath are given, or NaN if it is not known."""
+    # That collection 4 is brought to 1 AU is an assumption.
     if product.format_version == "4":
         return 1.0
     stated = swath.attrs.get(l1b.SUN_DISTANCE)

@@ -1,1 +1,1 @@
-"""Level 2 swaths and level 3 grids."""
+"""OMI's level 2 swaths, level 2G lists of pixels and level 3 grids."""

@@ -12,7 +12,7 @@ from typing import Any, ClassVar
 from nadc_core.netcdf import Field, File
 from nadc_omi import odl
 from nadc_omi.hdf5 import safe_name
-from nadc_omi.swath import find
+from nadc_omi.swath import find_name
 from nadc_specs.omi import l2
 
 _FLAT_ATTRIBUTE = re.compile(r"_*HDFEOS_+ADDITIONAL_+FILE_ATTRIBUTES_+(\w+)")
@@ -24,7 +24,7 @@ _OTHER_INSTRUMENT = re.compile(r"\b(OMPS|TEMPO|GEMS|TROPOMI|GOME|SCIAMACHY)", re
 
 
 @dataclass(frozen=True)
-class Node:
+class SwathOrGrid:
     """A swath or grid: its name, the paths that hold its fields, those fields, and its attributes."""
 
     name: str
@@ -35,7 +35,7 @@ class Node:
 
     def field(self, wanted: str) -> Field | None:
         """Return the first field of this name, in any spelling."""
-        name = find([original_name(field) for field in self.fields], wanted)
+        name = find_name([original_name(field) for field in self.fields], wanted)
         return next((field for field in self.fields if original_name(field) == name), None)
 
 
@@ -51,7 +51,7 @@ def original_name(field: Field) -> str:
 
 
 class Edition:
-    """One file, seen as the HDF-EOS5 product that it is or stands for."""
+    """One file, in any of these forms, seen as the HDF-EOS5 product that it is or stands for."""
 
     _open: ClassVar[dict[File, "Edition"]] = {}
 
@@ -74,7 +74,7 @@ class Edition:
     def attr(self, wanted: str) -> Any:
         """Return an attribute of the whole file in any spelling, or None."""
         attrs = self.root | self.file_attrs
-        return attrs.get(find(attrs, wanted) or "")
+        return attrs.get(find_name(attrs, wanted) or "")
 
     def is_omi(self) -> bool:
         """Say whether the file is an OMI product of level 2, 2G or 3."""
@@ -86,13 +86,15 @@ class Edition:
             return not self.product_type.startswith("OML1B") and bool(self.nodes)
         # The same retrieval team gives other instruments this layout too, but none of them has 60 rows.
         latitude = self.file.field("geolocation/latitude") if "key_science_data" in self.file else None
-        about = " ".join(str(value) for key, value in self.root.items() if re.search("instrum|sensor|title", key, re.I))
-        if latitude is None or _OTHER_INSTRUMENT.search(about):
+        description = " ".join(
+            str(value) for key, value in self.root.items() if re.search("instrum|sensor|title", key, re.I)
+        )
+        if latitude is None or _OTHER_INSTRUMENT.search(description):
             return False
-        return bool(re.search(r"\bOMI\b", about)) or latitude.shape[1:] == (l2.ROWS,)
+        return bool(re.search(r"\bOMI\b", description)) or latitude.shape[1:] == (l2.ROWS,)
 
     @cached_property
-    def nodes(self) -> list[Node]:
+    def nodes(self) -> list[SwathOrGrid]:
         """The swaths and grids."""
         if not self.is_hdf_eos:
             return self._netcdf_nodes()
@@ -105,32 +107,34 @@ class Edition:
                 # With groups, OPeNDAP leaves the coordinates that it adds in the root.
                 added = [field for name in ("lat", "lon") if folder == l2.GRIDS and (field := self.file.field(name))]
                 paths += [field.path for field in added]
-                nodes.append(Node(name, folder == l2.GRIDS, paths, fields + added, self.file.attributes(path)))
+                nodes.append(SwathOrGrid(name, folder == l2.GRIDS, paths, fields + added, self.file.attributes(path)))
         return nodes or self._flat_nodes()
 
-    def _flat_nodes(self) -> list[Node]:
-        homes = {field: _NODE_PATH.match(original_path(field)) for field in self.file.fields()}
-        names = dict.fromkeys((home[1], home[2]) for home in homes.values() if home)
-        if homes and not names and "HDFEOS" not in self.file:
+    def _flat_nodes(self) -> list[SwathOrGrid]:
+        """Return the swaths and grids of a subset without groups, from the paths that its fields once had."""
+        origins = {field: _NODE_PATH.match(original_path(field)) for field in self.file.fields()}
+        names = dict.fromkeys((origin[1], origin[2]) for origin in origins.values() if origin)
+        if origins and not names and "HDFEOS" not in self.file:
             stated = (re.fullmatch(r"HDFEOS_(SWATHS|GRIDS)_(\w+)_(GridSpan|VerticalCoordinate)", k) for k in self.root)
             fallback = ("SWATHS", "swath") if self.level == "2" else ("GRIDS", "grid")
             names = {next(((match[1], match[2]) for match in stated if match), fallback): None}
         nodes = []
         for kind, name in names:
-            fields = [field for field, home in homes.items() if not home or home[2] == name]
+            fields = [field for field, origin in origins.items() if not origin or origin[2] == name]
             start = f"HDFEOS_{kind}_{safe_name(name)}_"
             attrs = {key.removeprefix(start): value for key, value in self.root.items() if key.startswith(start)}
-            nodes.append(Node(name, kind == "GRIDS", [field.path for field in fields], fields, attrs))
+            nodes.append(SwathOrGrid(name, kind == "GRIDS", [field.path for field in fields], fields, attrs))
         return nodes
 
-    def _netcdf_nodes(self) -> list[Node]:
+    def _netcdf_nodes(self) -> list[SwathOrGrid]:
+        """Return the one swath or grid of a product that was made as netCDF."""
         fields = self.file.fields()
-        whole = Node(self.product_type, False, [""], fields, {})
+        whole = SwathOrGrid(self.product_type, False, [""], fields, {})
         latitude, longitude = whole.field("latitude|lat"), whole.field("longitude|lon")
         if not (latitude and longitude):
             return []
         is_grid = len(latitude.shape) == 1 and latitude.dims != longitude.dims
-        return [Node(self.product_type, is_grid, [""], fields, {})] if is_grid or len(latitude.shape) > 1 else []
+        return [SwathOrGrid(self.product_type, is_grid, [""], fields, {})] if is_grid or len(latitude.shape) > 1 else []
 
     @cached_property
     def metadata(self) -> dict[str, Any]:
@@ -139,7 +143,7 @@ class Edition:
         others = {key: value for key, value in self.root.items() if not _FLAT_ATTRIBUTE.fullmatch(key)}
         return texts | self.file.attributes(l2.INFORMATION) | others
 
-    def structure(self, node: Node) -> str:
+    def structure(self, node: SwathOrGrid) -> str:
         """Return what StructMetadata says of a swath or grid."""
         return odl.structure(odl.texts_of(self.metadata)[0], node.name)
 
@@ -164,7 +168,7 @@ class Edition:
 
     @property
     def level(self) -> str:
-        """Such as 2, 2G, 3 or 3e."""
+        """The processing level, such as 2, 2G, 3 or 3e."""
         return re.sub(r"^(Level|L)\s*|A$", "", self._stated_level) or "2"
 
     @property
@@ -184,7 +188,7 @@ class Edition:
 
     @property
     def collection(self) -> str:
-        """The number of the collection, or nothing if the file does not tell."""
+        """The number of the collection, or an empty text if the file does not tell."""
         # A grid is of the collection that it was made from.
         inputs = _GRANULE.search(str(self.attr("InputPointer")))
         stated = self._inventory_value("VERSIONID"), self.attr("VersionID"), self._granule.get("collection")

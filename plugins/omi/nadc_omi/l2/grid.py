@@ -1,4 +1,9 @@
-"""Finds where the cells of a level 3 grid lie. Subsets keep the whole globe's extent, so that alone is not trusted."""
+"""Finds where the cells of a level 3 grid lie.
+
+A subset still states the extent of the whole globe, so that alone is not trusted. In order of preference, the centres
+are the grid's own coordinates, the whole stated extent, the part of it that a subset's indices or pixels show, or what
+lies between the corners in StructMetadata.
+"""
 
 import re
 from collections.abc import Callable, Mapping
@@ -10,12 +15,12 @@ from nadc_core import ProductError, UnsupportedProduct
 from nadc_core.netcdf import Field
 from nadc_core.plugin import Array
 from nadc_omi import odl
-from nadc_omi.l2.edition import Node
+from nadc_omi.l2.edition import SwathOrGrid
 
 FEWEST_PIXELS = 10
 
 
-class Axis(NamedTuple):
+class GridAxisNames(NamedTuple):
     """The names that belong to one axis of a grid."""
 
     dim: str
@@ -25,12 +30,12 @@ class Axis(NamedTuple):
 
 
 AXES = (
-    Axis("YDim", "lat|YDim|latitude", "Latitude", "NumberOfLatitudesInGrid"),
-    Axis("XDim", "lon|XDim|longitude", "Longitude", "NumberOfLongitudesInGrid"),
+    GridAxisNames("YDim", "lat|YDim|latitude", "Latitude", "NumberOfLatitudesInGrid"),
+    GridAxisNames("XDim", "lon|XDim|longitude", "Longitude", "NumberOfLongitudesInGrid"),
 )
 
 
-class Coordinates(NamedTuple):
+class AxisCoordinates(NamedTuple):
     """The centres along one axis, as an array or the name of a field, and the size of a cell if it is known."""
 
     centres: str | Array
@@ -38,44 +43,51 @@ class Coordinates(NamedTuple):
 
 
 def coordinates(
-    label: str, node: Node, attrs: Mapping[str, Any], structure: str, warn: Callable[[str], None]
-) -> list[Coordinates]:
+    label: str, node: SwathOrGrid, attrs: Mapping[str, Any], structure: str, warn: Callable[[str], None]
+) -> list[AxisCoordinates]:
     """Return the latitudes and the longitudes, or raise ProductError if the file does not tell them."""
     if (projection := odl.setting(structure, "Projection")) not in (None, "HE5_GCTP_GEO"):
         raise UnsupportedProduct(label, f"the grid's projection is {projection}; only geographic grids are read")
     span, described = _span(attrs), _described_span(structure)
-    if span and described and span != described and _counts(structure) in (_stated_counts(attrs), (None, None)):
+    if (
+        span
+        and described
+        and span != described
+        and _described_counts(structure) in (_stated_counts(attrs), (None, None))
+    ):
         # The mission's grids start in the south-west, as GridSpan lists it, and HARP reads them so.
         warn(f"GridSpan {attrs['GridSpan']} is used for the coordinates, though StructMetadata disagrees")
-    found = []
-    for number, axis in enumerate(AXES):
-        corners = described[number] if described else None
-        edges = span[number] if span else corners
+    by_axis = []
+    for axis_index, axis in enumerate(AXES):
+        corners = described[axis_index] if described else None
+        edges = span[axis_index] if span else corners
         own = _own_coordinate(node, axis)
-        count = own.shape[0] if own else _shape(label, node, attrs)[number]
-        stated = [_count_by_spacing(attrs, edges), _stated_counts(attrs)[number]] if span else []
-        whole_count = count if count in stated else next(filter(None, [*stated, _counts(structure)[number]]), None)
+        count = own.shape[0] if own else _shape(label, node, attrs)[axis_index]
+        stated = [_count_by_spacing(attrs, edges), _stated_counts(attrs)[axis_index]] if span else []
+        whole_count = (
+            count if count in stated else next(filter(None, [*stated, _described_counts(structure)[axis_index]]), None)
+        )
         step = abs(edges[1] - edges[0]) / whole_count if edges and whole_count else None
         if own:
-            found.append(Coordinates(own.name, _checked_step(own, edges, step, warn)))
+            by_axis.append(AxisCoordinates(own.name, _checked_step(own, edges, step, warn)))
             continue
         if edges is None:
             raise ProductError(label, "the grid does not say where it lies")
         whole = _centres(edges, whole_count or count)
         if len(whole) == count:
-            found.append(Coordinates(whole, step))
-        elif (indices := _indices(node, axis, number, count, whole)) is not None:
-            found.append(Coordinates(whole[indices], step))
+            by_axis.append(AxisCoordinates(whole, step))
+        elif (indices := _subset_indices(node, axis, axis_index, count, whole)) is not None:
+            by_axis.append(AxisCoordinates(whole[indices], step))
         elif corners and step and abs(abs(corners[1] - corners[0]) / step - count) < 0.01:
-            found.append(Coordinates(_centres(sorted(corners), count), step))
+            by_axis.append(AxisCoordinates(_centres(sorted(corners), count), step))
         else:
             cause = f"the grid has {count} of the {whole_count} {axis.position.lower()}s of its stated extent"
             advice = "Download the whole grid and use --region, or ask for a subset with its coordinates."
             raise ProductError(label, f"{cause}, and does not say which", dataset=node.name, advice=advice)
-    return found
+    return by_axis
 
 
-def _own_coordinate(node: Node, axis: Axis) -> Field | None:
+def _own_coordinate(node: SwathOrGrid, axis: GridAxisNames) -> Field | None:
     """Return the coordinate that a server has added. One of integers only numbers the cells."""
     fields = (node.field(name) for name in axis.coordinate.split("|"))
     return next((field for field in fields if field and len(field.shape) == 1 and field.dtype.kind == "f"), None)
@@ -89,18 +101,18 @@ def _checked_step(own: Field, edges: list[float] | None, step: float | None, war
     return None if step and len(centres) > 1 and np.abs(np.diff(centres)).min() < 0.99 * step else step
 
 
-def _indices(node: Node, axis: Axis, number: int, count: int, whole: Array) -> Array | None:
-    """Return the places of a subset's cells in the whole grid: as listed, or from the pixel that each cell holds."""
+def _subset_indices(node: SwathOrGrid, axis: GridAxisNames, axis_index: int, count: int, whole: Array) -> Array | None:
+    """Return the indices of a subset's cells in the whole grid: as listed, or from the pixel that each cell holds."""
     if (listed := node.field(f"{axis.dim}_idx")) and listed.shape == (count,) and listed.is_code:
         indices = listed.read().astype(np.int64)
-    elif (position := node.field(axis.position)) and len(position.shape) == 2 and position.shape[number] == count:
-        degrees = np.moveaxis(position.read(), number, -1)
+    elif (position := node.field(axis.position)) and len(position.shape) == 2 and position.shape[axis_index] == count:
+        degrees = np.moveaxis(position.read(), axis_index, -1)
         firsts = ((degrees - whole[0]) / (whole[1] - whole[0]) - np.arange(count))[np.isfinite(degrees)]
-        # A cell's pixel lies on any side of it, so many of them tell the first cell and a few do not.
+        # Each pixel gives a rough estimate of the first cell's index, so it takes many to be sure.
         if len(firsts) < FEWEST_PIXELS:
             return None
-        first, doubt = firsts.mean(), 3 * firsts.std() / len(firsts) ** 0.5
-        if abs(first - round(first)) + doubt > 0.5:
+        first, uncertainty = firsts.mean(), 3 * firsts.std() / len(firsts) ** 0.5
+        if abs(first - round(first)) + uncertainty > 0.5:
             return None
         indices = round(first) + np.arange(count)
     else:
@@ -109,10 +121,11 @@ def _indices(node: Node, axis: Axis, number: int, count: int, whole: Array) -> A
 
 
 def _centres(edges: list[float], count: int) -> Array:
+    """Return the centres of `count` equal cells between two edges."""
     return edges[0] + (np.arange(count) + 0.5) * (edges[1] - edges[0]) / count
 
 
-def _shape(label: str, node: Node, attrs: Mapping[str, Any]) -> tuple[int, ...]:
+def _shape(label: str, node: SwathOrGrid, attrs: Mapping[str, Any]) -> tuple[int, ...]:
     for field in node.fields:
         if all(axis.dim in field.dims for axis in AXES):
             return tuple(field.shape[field.dims.index(axis.dim)] for axis in AXES)
@@ -130,7 +143,7 @@ def _stated_counts(attrs: Mapping[str, Any]) -> tuple[int | None, ...]:
     return tuple(_count(attrs.get(axis.stated_count)) for axis in AXES)
 
 
-def _counts(structure: str) -> tuple[int | None, ...]:
+def _described_counts(structure: str) -> tuple[int | None, ...]:
     return tuple(_count(odl.setting(structure, axis.dim)) for axis in AXES)
 
 
@@ -140,7 +153,7 @@ def _count_by_spacing(attrs: Mapping[str, Any], edges: list[float] | None) -> in
 
 
 def _numbers(text: Any) -> list[float]:
-    return [float(number) for number in re.findall(r"-?\d+\.?\d*", str("" if text is None else text))]
+    return [float(axis_index) for axis_index in re.findall(r"-?\d+\.?\d*", str("" if text is None else text))]
 
 
 def _span(attrs: Mapping[str, Any]) -> list[list[float]] | None:
@@ -152,13 +165,16 @@ def _span(attrs: Mapping[str, Any]) -> list[list[float]] | None:
 def _described_span(structure: str) -> list[list[float]] | None:
     """Return the edges as StructMetadata has them, in stored order."""
     keys = ("UpperLeftPointMtrs", "LowerRightMtrs")
-    corners = [_packed_degrees(number) for key in keys for number in _numbers(odl.setting(structure, key))]
+    corners = [_packed_degrees(axis_index) for key in keys for axis_index in _numbers(odl.setting(structure, key))]
+    if len(corners) != 4:
+        return None
+    left, top, right, bottom = corners
     from_bottom = odl.setting(structure, "GridOrigin") in ("HE5_HDFE_GD_LL", "HE5_HDFE_GD_LR")
-    return [corners[1::2][:: -1 if from_bottom else 1], corners[::2]] if len(corners) == 4 else None
+    return [[bottom, top] if from_bottom else [top, bottom], [left, right]]
 
 
 def _packed_degrees(value: float) -> float:
-    """HDF-EOS writes angles as DDDMMMSSS.SS."""
+    """Convert an angle that HDF-EOS writes as DDDMMMSSS.SS to degrees."""
     degrees, rest = divmod(abs(value), 1e6)
     minutes, seconds = divmod(rest, 1e3)
     return float(np.copysign(degrees + minutes / 60 + seconds / 3600, value))

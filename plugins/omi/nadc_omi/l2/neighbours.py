@@ -29,7 +29,7 @@ def with_listed_corners(group: Group, always_derive: bool) -> tuple[Group, str]:
 
 
 def _derive(latitude: Array, longitude: Array, orbit: Array, line: Array, scene: Array) -> Array:
-    """Return (latitude/longitude, pixel, corner). Lines and scenes count from 1."""
+    """Return the corners as (latitude/longitude, pixel, corner). Lines and scenes, which are the rows, count from 1."""
     corners = np.full((2, len(latitude), 4), np.nan, latitude.dtype)
     is_numbered = (line >= 1) & (line <= MOST_LINES) & (scene >= 1) & (scene <= ROWS) & np.isfinite(orbit)
     for number in np.unique(orbit[is_numbered]):

@@ -15,7 +15,7 @@ from nadc_omi import swath, tai93
 from nadc_omi.hdf5 import safe_name
 from nadc_omi.l2 import grid
 from nadc_omi.l2.candidates import Candidates
-from nadc_omi.l2.edition import Edition, Node
+from nadc_omi.l2.edition import Edition, SwathOrGrid
 from nadc_omi.l2.fields import describer
 from nadc_specs.omi import flags, l2
 
@@ -31,6 +31,7 @@ def _tai93(block: Block) -> Variable:
 
 
 def _netcdf_time(block: Block) -> Variable:
+    """Return the time of a product that was made as netCDF: time + delta_time, or else time alone."""
     with suppress(KeyError):
         return decode_time(block["delta_time"], "ms", after=decode_time(block["time"]))
     clock = block["time"]
@@ -87,16 +88,18 @@ def layouts(version: str) -> dict[str, Any]:
     return {"swath": whole.schema()}
 
 
-def _layout(edition: Edition, node: Node) -> Layout:
+def _layout(edition: Edition, node: SwathOrGrid) -> Layout:
+    """Declare one swath or grid. A grid with a position and a time for each candidate is level 2G, a list."""
     kind = l2.kind_of(node.name if edition.is_hdf_eos else edition.product_type)
     quantities = {kind.quantity: ("ColumnAmount", "ColumnUncertainty")} if kind.quantity else {}
+    describe = describer(edition.is_hdf_eos)
     layout = replace(
         SWATH,
         name=safe_name(node.name),
         folders=node.paths,
         main="|".join(kind.main_fields or ["column_amount"]),
         quantities={**SWATH.quantities, **quantities},
-        prepare=(describe := describer(edition.is_hdf_eos)),
+        prepare=describe,
         attrs=node.attrs,
     )
     source, latitude = edition.file.source, node.field("Latitude")
@@ -105,14 +108,14 @@ def _layout(edition: Edition, node: Node) -> Layout:
     valid = dict(layout.valid)
     for name in flags.GEOLOCATION_ERROR:
         if field := node.field(name):
-            valid[name] = partial(_is_clear, swath.geolocation_error_mask(name, field.attrs))
+            valid[name] = partial(_has_no_bits_set, swath.geolocation_error_mask(name, field.attrs))
     is_whole = bool(latitude and latitude.shape[-1:] == (l2.ROWS,) and not node.is_grid)
     signed = {"signed_viewing_zenith_angle": partial(_signed_angle, is_whole)}
     layout = replace(layout, valid=valid, quantities={**layout.quantities, **signed})
     if node.is_grid and latitude:
-        listed = Candidates(source, node, latitude).listed
+        as_list = Candidates(source, node, latitude).as_list
         return replace(
-            layout, dims=(swath.PIXEL,), corners=l2.OWN_CORNERS, prepare=lambda field: listed(describe(field))
+            layout, dims=(swath.PIXEL,), corners=l2.OWN_CORNERS, prepare=lambda field: as_list(describe(field))
         )
     if edition.is_hdf_eos:
         return layout
@@ -121,11 +124,11 @@ def _layout(edition: Edition, node: Node) -> Layout:
     return replace(layout, time=_netcdf_time, variables=variables, azimuth_convention=convention)
 
 
-def _is_clear(mask: int, values: Any, options: Options) -> Any:
-    return swath.is_clear(values, mask)
+def _has_no_bits_set(mask: int, values: Any, options: Options) -> Any:
+    return swath.has_no_bits_set(values, mask)
 
 
-def _as_grid(layout: Layout, edition: Edition, node: Node) -> Layout:
+def _as_grid(layout: Layout, edition: Edition, node: SwathOrGrid) -> Layout:
     label, attrs = edition.file.source.label, {**edition.file_attrs, **node.attrs}
     if edition.level == "2G":
         edition.warnings.append(
@@ -147,6 +150,7 @@ def _as_grid(layout: Layout, edition: Edition, node: Node) -> Layout:
 
 
 def _day(edition: Edition) -> np.datetime64 | None:
+    """Return the midnight that starts the product's day, if the product states it."""
     with suppress(TypeError, ValueError):
         year, month, day = (int(edition.attr(f"Granule{part}")) for part in ("Year", "Month", "Day"))
         return np.datetime64(f"{year:04d}-{month:02d}-{day:02d}", "us")

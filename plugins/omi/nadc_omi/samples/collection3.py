@@ -13,7 +13,15 @@ from nadc_core.plugin import Array
 from nadc_omi import SUN_TYPE, tai93
 from nadc_omi.l1b.hdf4 import LIBRARY, TYPES, import_pyhdf
 from nadc_omi.samples.common import inventory_text
-from nadc_omi.samples.scene import BANDS, NOTE, SIGNAL_TO_NOISE, SUN_NOTE, SUN_SIGNAL_TO_NOISE, Scene, Sun
+from nadc_omi.samples.scene import (
+    BANDS,
+    NOTE,
+    SIGNAL_TO_NOISE,
+    SUN_NOTE,
+    SUN_SIGNAL_TO_NOISE,
+    SimulatedScene,
+    SimulatedSun,
+)
 from nadc_specs.omi import hdf4, l1b, l2
 
 SMALL_LINES = 5
@@ -23,7 +31,9 @@ _SPECTRA = {"{}Mantissa": "i2", "{}PrecisionMantissa": "i2", "{}Exponent": "i1",
 
 
 def write(short_name: str, path: Path, orbits: int, seed: int) -> None:
-    scenes = {band: Scene(BANDS[band], None if orbits else SMALL_LINES, seed, orbits) for band in _BANDS[short_name]}
+    scenes = {
+        band: SimulatedScene(BANDS[band], None if orbits else SMALL_LINES, seed, orbits) for band in _BANDS[short_name]
+    }
     with _new_file(path, short_name, next(iter(scenes.values())).number, NOTE) as file:
         for band, scene in scenes.items():
             shape = scene.lines, scene.band.rows
@@ -37,9 +47,9 @@ def write(short_name: str, path: Path, orbits: int, seed: int) -> None:
 
 
 def write_sun(path: Path, orbits: int, seed: int) -> None:
-    suns = {name: Sun(BANDS[band], seed) for band, name in l1b.SUN_SWATHS.items()}
+    suns = {name: SimulatedSun(BANDS[band], seed) for band, name in l1b.SUN_SWATHS.items()}
     for band in ("uv2", "vis"):
-        suns[f"{l1b.SUN_SWATHS[band]} (60x{BANDS[band].columns}x4)"] = Sun(BANDS[band], seed)
+        suns[f"{l1b.SUN_SWATHS[band]} (60x{BANDS[band].columns}x4)"] = SimulatedSun(BANDS[band], seed)
     with _new_file(path, SUN_TYPE, next(iter(suns.values())).number, SUN_NOTE) as file:
         for name, sun in suns.items():
             pieces = [(slice(0, 1), _split(sun.irradiance, SUN_SIGNAL_TO_NOISE))]
@@ -47,14 +57,14 @@ def write_sun(path: Path, orbits: int, seed: int) -> None:
 
 
 @contextmanager
-def _new_file(path: Path, short_name: str, orbit: int, note: str) -> Iterator["_File"]:
+def _new_file(path: Path, short_name: str, orbit: int, note: str) -> Iterator["_Hdf4Writer"]:
     pyhdf = import_pyhdf(f"a sample of {short_name}")
     path, name = path.resolve(), f"{short_name}.he4"
     # The library stores the name under which it opened the file, and that must not vary.
     with TemporaryDirectory(prefix=".sample-", dir=path.parent) as folder:
         try:
             with LIBRARY, chdir(folder), ExitStack() as to_close:
-                file = _File(pyhdf, name, to_close)
+                file = _Hdf4Writer(pyhdf, name, to_close)
                 yield file
                 file.set_text("StructMetadata.0", "\n".join(["GROUP=SwathStructure", *file.structure, "END"]))
                 file.set_text("CoreMetadata.0", inventory_text(short_name, orbit))
@@ -65,7 +75,7 @@ def _new_file(path: Path, short_name: str, orbit: int, note: str) -> Iterator["_
 
 
 def _split(photons: Array, signal_to_noise: int) -> list[Array]:
-    """The fields of `_SPECTRA`. The mantissa has four digits."""
+    """Return the fields of `_SPECTRA` for these values. The mantissa has four digits."""
     exponent = np.floor(np.log10(np.maximum(photons, 1))) - 3
     mantissa = np.rint(photons / 10**exponent)
     return [mantissa, np.ceil(np.abs(mantissa) / signal_to_noise), exponent, np.zeros(photons.shape, np.uint16)]
@@ -79,7 +89,7 @@ def _with_faults(fields: list[Array]) -> list[Array]:
     return [mantissa, np.ceil(np.abs(mantissa) / SIGNAL_TO_NOISE), exponent, flags]
 
 
-class _File:
+class _Hdf4Writer:
     def __init__(self, pyhdf: Any, name: str, to_close: ExitStack) -> None:
         self._to_close = to_close
         self.structure: list[str] = []
@@ -97,11 +107,11 @@ class _File:
         self,
         name: str,
         stem: str,
-        scene: Scene | Sun,
+        scene: SimulatedScene | SimulatedSun,
         geolocation: dict[str, Array],
         pieces: Iterable[tuple[slice, list[Array]]],
     ) -> None:
-        """`pieces` gives ranges of lines with their fields of `_SPECTRA`, whose names start with `stem`."""
+        """Write a swath. `pieces` gives ranges of lines with their fields of `_SPECTRA`, named after `stem`."""
         lines, rows, _ = scene.coefficients.shape
         spectra = {key.format(stem): kind for key, kind in _SPECTRA.items()}
         swath = self._vgroup(name, "SWATH")

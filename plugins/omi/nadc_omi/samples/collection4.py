@@ -10,7 +10,15 @@ from isal import isal_zlib
 from nadc_core.plugin import Array
 from nadc_omi import mesh, tai93
 from nadc_omi.samples.common import ORBIT_LINES
-from nadc_omi.samples.scene import BANDS, NOTE, SIGNAL_TO_NOISE, SUN_NOTE, SUN_SIGNAL_TO_NOISE, Scene, Sun
+from nadc_omi.samples.scene import (
+    BANDS,
+    NOTE,
+    SIGNAL_TO_NOISE,
+    SUN_NOTE,
+    SUN_SIGNAL_TO_NOISE,
+    SimulatedScene,
+    SimulatedSun,
+)
 from nadc_specs.omi import l1b
 
 SMALL_LINES = 24
@@ -29,7 +37,7 @@ _FILLS = {"float32": l1b.NETCDF_FILL, "int8": -127, "uint8": 255, "int16": -3276
 
 
 def write(path: Path, orbits: int, seed: int) -> None:
-    scene = Scene(BANDS["vis"], None if orbits else SMALL_LINES, seed, orbits)
+    scene = SimulatedScene(BANDS["vis"], None if orbits else SMALL_LINES, seed, orbits)
     shape = scene.lines, scene.band.rows, scene.band.columns
     times = tai93.to_utc(scene.geolocation["Time"])
     day = times[0].astype("datetime64[D]")
@@ -68,7 +76,7 @@ def write(path: Path, orbits: int, seed: int) -> None:
 def write_sun(path: Path, orbits: int, seed: int) -> None:
     with h5py.File(path, "w", locking=False) as file:
         for band, group in l1b.SUN_BANDS.items():
-            sun = Sun(BANDS[band], seed)
+            sun = SimulatedSun(BANDS[band], seed)
             day, shape = sun.times[0].astype("datetime64[D]"), sun.irradiance.shape
             moles = sun.irradiance / np.float32(l1b.PHOTONS_PER_MOL_AND_M2_PER_CM2)
             decibels = np.full(shape, round(10 * np.log10(SUN_SIGNAL_TO_NOISE)), np.int8)
@@ -110,6 +118,6 @@ def _create(
 
 
 def _write_line(dataset: h5py.Dataset, line: int, values: Array) -> None:
-    """As HDF5's own filters would, in a fifth of the time."""
+    """Shuffle, compress and write one line, as HDF5's own filters would, but in a fifth of the time."""
     shuffled = values.view(np.uint8).reshape(-1, values.itemsize).T.tobytes()
     dataset.id.write_direct_chunk((0, line, 0, 0), isal_zlib.compress(shuffled, 1))

@@ -21,12 +21,12 @@ def aura(start: np.datetime64, phase_deg: float) -> Orbit:
 
 
 def ground_points(orbit: Orbit, lines: ArrayLike, across: ArrayLike) -> Array:
-    """Points by line, where 0.5 is the middle of the first, and by their share of the way across the swath."""
+    """Return points on the ground. In `lines`, 0.5 is the middle of the first line; `across` runs from 0 to 1."""
     return orbit.ground_point(np.multiply(lines, LINE_S), (np.multiply(across, 2) - 1) * EDGE_ANGLE_DEG)
 
 
 def geolocation_fields(orbit: Orbit, lines: int, rows: int) -> dict[str, Array]:
-    """The fields that all HDF-EOS swaths have."""
+    """Return the geolocation fields that all HDF-EOS swaths have."""
     seconds = LINE_S * np.arange(lines)
     middle = seconds[:, None] + LINE_S / 2
     points = ground_points(orbit, middle / LINE_S, (np.arange(rows) + 0.5) / rows)
@@ -36,7 +36,11 @@ def geolocation_fields(orbit: Orbit, lines: int, rows: int) -> dict[str, Array]:
         ("ViewingZenithAngle", "ViewingAzimuthAngle"): orbit.viewing_angles(middle, points),
         ("SpacecraftLatitude", "SpacecraftLongitude"): sphere.to_degrees(orbit.ground_point(seconds)),
     }
-    angles = {name: pair[place].astype(np.float32) for names, pair in pairs.items() for place, name in enumerate(names)}
+    angles = {
+        name: degrees.astype(np.float32)
+        for names, pair in pairs.items()
+        for name, degrees in zip(names, pair, strict=True)
+    }
     return angles | {
         "Time": tai93.from_utc(orbit.time(seconds)),
         "SpacecraftAltitude": np.full(lines, 1000 * orbit.height_km, np.float32),
@@ -44,6 +48,6 @@ def geolocation_fields(orbit: Orbit, lines: int, rows: int) -> dict[str, Array]:
 
 
 def inventory_text(short_name: str, orbit_number: int) -> str:
-    """CoreMetadata, as far as nadc reads it."""
+    """Return as much of CoreMetadata as nadc reads."""
     values = {"SHORTNAME": f'"{short_name}"', "VERSIONID": 3, "ORBITNUMBER": orbit_number}
     return "\n".join(f"OBJECT = {key}\n  VALUE = {value}\nEND_OBJECT = {key}" for key, value in values.items())

@@ -42,7 +42,7 @@ def write_successive(zoom: bool, path: Path, index: int, seed: int) -> None:
 
 
 def swath_fields(orbit: Orbit, lines: int, random: np.random.Generator) -> dict[str, dict[str, Array]]:
-    """The fields of a swath, by the name of their folder."""
+    """Return the fields of a swath, by the name of their folder."""
     shape = (lines, ROWS)
     geolocation = geolocation_fields(orbit, *shape) | {
         "TerrainHeight": random.integers(0, 400, shape, np.int16),
@@ -138,8 +138,11 @@ def write_hdf_eos(
 
 def _field_attrs(name: str, dtype: np.dtype[Any]) -> dict[str, Any]:
     fill = np.array([l2.FILLS[dtype.name]], dtype)
-    usual_units = l2.COMMON_FIELDS.get(name, {}).get("units", "NoUnits")
-    units = "DU" if "O3" in name else "hPa" if "Pressure" in name else usual_units
+    units = l2.COMMON_FIELDS.get(name, {}).get("units", "NoUnits")
+    if "O3" in name:
+        units = "DU"
+    elif "Pressure" in name:
+        units = "hPa"
     scaling = {"ScaleFactor": np.array([0.01 if "Fraction" in name else 1.0]), "Offset": np.zeros(1)}
     return {"Title": name, "Units": units, "MissingValue": fill, "_FillValue": fill, **scaling}
 

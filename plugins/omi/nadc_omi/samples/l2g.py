@@ -30,14 +30,15 @@ def write(path: Path, orbits: int, seed: int) -> None:
         line, row = np.indices((lines, ROWS), np.int32) + 1
         parts.append(part | {"LineNumber": line, "SceneNumber": row, "OrbitNumber": np.int32(ORBIT_NUMBER + index)})
     pixels = {
-        name: np.concatenate([np.broadcast_to(p[name], (lines, ROWS)).ravel() for p in parts]) for name in parts[0]
+        name: np.concatenate([np.broadcast_to(part[name], (lines, ROWS)).ravel() for part in parts])
+        for name in parts[0]
     }
     step_deg = 0.25
     shape = round((north - south) / step_deg), round((east - west) / step_deg)
     y, x = (pixels["Latitude"] - south) // step_deg, (pixels["Longitude"] - west) // step_deg
     inside = (y >= 0) & (y < shape[0]) & (x >= 0) & (x < shape[1])
     cells = (y * shape[1] + x)[inside].astype(np.int64)
-    candidate = _place_in_cell(cells)
+    candidate = _index_in_cell(cells)
     fits = candidate < CANDIDATES
     grids = {}
     for name, values in pixels.items():
@@ -51,9 +52,9 @@ def write(path: Path, orbits: int, seed: int) -> None:
     write_hdf_eos(path, "OMDOAO3G", node, {l2.DATA_FIELDS: grids}, dims, extent, about, compression="gzip")
 
 
-def _place_in_cell(cells: Array) -> Array:
+def _index_in_cell(cells: Array) -> Array:
     """Return for each pixel how many before it lie in the same cell."""
     order = np.argsort(cells, kind="stable")
-    places = np.empty(len(cells), np.int64)
-    places[order] = np.arange(len(cells)) - np.searchsorted(cells[order], cells[order])
-    return places
+    indices = np.empty(len(cells), np.int64)
+    indices[order] = np.arange(len(cells)) - np.searchsorted(cells[order], cells[order])
+    return indices

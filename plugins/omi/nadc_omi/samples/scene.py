@@ -30,7 +30,7 @@ _ALONG, _ACROSS = 6, 10
 
 
 @dataclass(frozen=True)
-class Band:
+class SimulatedBand:
     rows: int
     columns: int
     first_nm: float
@@ -38,9 +38,9 @@ class Band:
 
 
 BANDS = {
-    "uv1": Band(30, 159, *RANGES_NM["uv1"]),
-    "uv2": Band(60, 557, *RANGES_NM["uv2"]),
-    "vis": Band(60, 751, *RANGES_NM["vis"]),
+    "uv1": SimulatedBand(30, 159, *RANGES_NM["uv1"]),
+    "uv2": SimulatedBand(60, 557, *RANGES_NM["uv2"]),
+    "vis": SimulatedBand(60, 751, *RANGES_NM["vis"]),
 }
 
 
@@ -53,10 +53,14 @@ def _shoreline() -> Shoreline | None:
         return None
 
 
-class Scene:
-    """With `lines`, the coast of Oman, 16 days later for each seed. Without, the day side of the seed's orbit."""
+class SimulatedScene:
+    """The radiances of one band.
 
-    def __init__(self, band: Band, lines: int | None, seed: int, orbits: int = 1) -> None:
+    With `lines`, the scene is the coast of Oman, 16 days later for each seed. Without, it is the day side of an orbit,
+    and successive seeds give successive orbits.
+    """
+
+    def __init__(self, band: SimulatedBand, lines: int | None, seed: int, orbits: int = 1) -> None:
         self.band, self.lines = band, lines or ORBIT_LINES * orbits
         if lines:
             start = np.datetime64(f"{DAY}T09:44:00") + np.timedelta64(seed % 400 * REPEAT_DAYS, "D")
@@ -72,12 +76,12 @@ class Scene:
         self.coefficients = _coefficients(band, self.lines)
 
     def corners(self) -> tuple[Array, Array]:
-        """The (lines + 1, rows + 1) mesh."""
+        """Return the latitudes and longitudes of the (lines + 1, rows + 1) corners."""
         across = np.linspace(0, 1, self.band.rows + 1)
         return sphere.to_degrees(ground_points(self.orbit, np.arange(self.lines + 1)[:, None], across))
 
     def radiances(self) -> Iterator[tuple[slice, Array]]:
-        """Pieces of (line, row, column) in photons/(s nm cm2 sr)."""
+        """Yield ranges of lines with their radiances, as (line, row, column) in photons/(s nm cm2 sr)."""
         columns = np.arange(self.band.columns)
         spectra = _spectra(polynomial(self.coefficients[:1], np.array(self.reference_column), columns)[0])
         for first in range(0, self.lines, PIECE_LINES):
@@ -87,7 +91,7 @@ class Scene:
             yield lines, np.ascontiguousarray(radiance * (1 + noise))
 
     def _mixture(self, lines: slice) -> Array:
-        """How much of each of `_spectra` the pixels show."""
+        """Return how much of each of the `_spectra` each pixel shows."""
         names = "Latitude", "Longitude", "SolarZenithAngle", "ViewingZenithAngle"
         latitude, longitude, solar, viewing = (self.geolocation[name][lines] for name in names)
         points, land = sphere.to_vectors(latitude, longitude), self._land_fraction(lines)
@@ -119,10 +123,10 @@ class Scene:
         return shoreline.land(*axes)[*cells].reshape(count, _ALONG, rows, _ACROSS).mean(axis=(1, 3))
 
 
-class Sun:
-    """One solar measurement, of the Sun that lights the small `Scene` with the same seed, some hours before it."""
+class SimulatedSun:
+    """One measurement of the Sun, taken some hours before the small `SimulatedScene` with the same seed."""
 
-    def __init__(self, band: Band, seed: int) -> None:
+    def __init__(self, band: SimulatedBand, seed: int) -> None:
         self.band, self.reference_column = band, band.columns // 2
         self.times = np.array([f"{DAY}T04:20"], "datetime64[us]") + np.timedelta64(seed % 400 * REPEAT_DAYS, "D")
         self.number = ORBIT_NUMBER - 4 + seed % 400 * REPEAT_ORBITS
@@ -133,7 +137,7 @@ class Sun:
         self.irradiance = (solar_irradiance(wavelength) * (1 + noise)).astype(np.float32)
 
 
-def _coefficients(band: Band, lines: int) -> Array:
+def _coefficients(band: SimulatedBand, lines: int) -> Array:
     """Return the polynomials of the wavelengths, as (line, row, power)."""
     smile = np.linspace(-1, 1, band.rows) ** 2
     coefficients = np.zeros((lines, band.rows, 5), np.float32)
@@ -151,7 +155,7 @@ def solar_irradiance(wavelength: Array) -> Array:
 
 
 def _spectra(wavelength: Array) -> Array:
-    """(row, kind, column): the light from air, sea, desert, plants and cloud under a high Sun."""
+    """Return the light from air, sea, desert, plants and cloud under a high Sun, as (row, kind, column)."""
     sun = solar_irradiance(wavelength) / np.pi * (1e-3 + _ozone_transmission(wavelength))
     air = 0.25 * (wavelength / 360) ** -3.6
     redness = np.clip((wavelength - 350) / 150, 0, None)
@@ -166,7 +170,7 @@ def _ozone_transmission(wavelength: Array) -> Array:
 
 
 def _texture(points: Array, seed: int) -> Array:
-    """A random field on the sphere, with a deviation of 1 and features from 100 to 5000 km."""
+    """Return a random field on the sphere, with a deviation of 1 and features from 100 to 5000 km."""
     random = np.random.default_rng(seed)
     waves = np.geomspace(6, 400, 120)
     directions = sphere.normalise(random.normal(size=(len(waves), 3))) * waves[:, None]
