@@ -18,6 +18,7 @@ FIELDS = [
     *(field(f"{axis}_position", TextFloat(12, 3), f"Earth-fixed position, {axis}", "m") for axis in "xyz"),
     *(field(f"{axis}_velocity", TextFloat(12, 6), f"Earth-fixed velocity, {axis}", "m/s") for axis in "xyz"),
 ]
+# A record is a line of text, in which a blank follows each of these fields.
 RECORD = Struct(
     *(member for value in FIELDS for member in (value, Const(b" "))),
     field("quality", TextInteger(6, signed=False), "quality flags"),
@@ -26,6 +27,7 @@ RECORD = Struct(
 
 
 def open_orbit(source: Source, options: Options) -> Product:
+    """Read the headers. The records are loaded only when somebody asks for the product's groups."""
     file = EnvisatFile(source)
 
     def load_groups(product: Product) -> dict[str, Group]:
@@ -35,17 +37,22 @@ def open_orbit(source: Source, options: Options) -> Product:
 
 
 def add_time(block: Block, rows: slice) -> Block:
+    """Give the stored time its standard name, by which nadc selects and collocates."""
     return standard_variables(("record",), time=lambda: block["utc"].data)
 
 
 def geodetic(x: Array, y: Array, z: Array) -> tuple[Array, Array, Array]:
-    """Latitude and longitude in degrees, and height in m above the ellipsoid."""
-    eccentricity2, from_axis = FLATTENING * (2 - FLATTENING), np.hypot(x, y)
+    """Convert an Earth-fixed position to latitude and longitude in degrees, and height in m above the ellipsoid.
+
+    The latitude solves tan(lat) = (z + e^2 N sin(lat)) / sqrt(x^2 + y^2) by iteration. Here e is the eccentricity, and
+    N = a / sqrt(1 - e^2 sin^2(lat)) is the ellipsoid's radius of curvature across the meridian.
+    """
+    eccentricity_squared, from_axis = FLATTENING * (2 - FLATTENING), np.hypot(x, y)
     latitude = np.arctan2(z, from_axis)
     for _ in range(6):  # each round gains two digits
-        normal = EQUATOR_RADIUS_M / np.sqrt(1 - eccentricity2 * np.sin(latitude) ** 2)
-        latitude = np.arctan2(z + eccentricity2 * normal * np.sin(latitude), from_axis)
-    height = from_axis * np.cos(latitude) + z * np.sin(latitude) - EQUATOR_RADIUS_M**2 / normal
+        normal_radius = EQUATOR_RADIUS_M / np.sqrt(1 - eccentricity_squared * np.sin(latitude) ** 2)
+        latitude = np.arctan2(z + eccentricity_squared * normal_radius * np.sin(latitude), from_axis)
+    height = from_axis * np.cos(latitude) + z * np.sin(latitude) - EQUATOR_RADIUS_M**2 / normal_radius
     return np.degrees(latitude), np.degrees(np.arctan2(y, x)), height
 
 
@@ -56,6 +63,7 @@ def add_position(block: Block, rows: slice) -> Block:
 
 
 def locate(product: Product, options: Options) -> str:
+    """Add the positions to each group of state vectors. The text that is returned goes into the output's history."""
     for name, group in product.groups.items():
         if "x_velocity" in group and group.rows:
             product.groups[name] = group.assign(add_position, main_variable="altitude")
@@ -69,7 +77,10 @@ def nadc_readers() -> list[plugin.Reader]:
 
 @hookimpl
 def nadc_processors() -> list[plugin.Processor]:
-    return [plugin.Processor("sub-satellite", "point below the satellite", lambda p: p.type in TYPES, locate)]
+    def applies(product: Product) -> bool:
+        return product.type in TYPES
+
+    return [plugin.Processor("sub-satellite", "point below the satellite", applies, locate)]
 
 
 @hookimpl

@@ -1,4 +1,4 @@
-"""Sentinel-5P TROPOMI level 2 for nadc: a whole plugin, which declares where things are in a netCDF product."""
+"""A whole nadc plugin, which reads Sentinel-5P TROPOMI level 2 by declaring where things are in the netCDF file."""
 
 import re
 from dataclasses import replace
@@ -12,7 +12,7 @@ from nadc.netcdf import Declaration, File, Layout, decode_time
 from nadc.plugin import Block, Format, Option, Reader, Variable, hookimpl
 
 DAY_MS = 86_400_000
-# In order of preference for the main variable. Each has its uncertainty in NAME_precision.
+# The fields behind each quantity; `|` separates alternatives. The first that a file has is its main variable.
 QUANTITIES = {
     "tropospheric_no2_column": "nitrogendioxide_tropospheric_column",
     "no2_column": "nitrogendioxide_summed_total_column",
@@ -26,12 +26,12 @@ QUANTITIES = {
     "cloud_top_pressure": "cloud_top_pressure|cloud_pressure_crb",
     "surface_pressure": "surface_pressure",
 }
-MAIN = {"CH4": "methane_mixing_ratio_bias_corrected|methane_mixing_ratio", "AER_LH": "aerosol_mid_height"}
-MAIN |= {"CLOUD": "cloud_fraction", "AER_AI": "aerosol_index_354_388|aerosol_index_340_380"}
+MAIN_BY_KIND = {"CH4": "methane_mixing_ratio_bias_corrected|methane_mixing_ratio", "AER_LH": "aerosol_mid_height"}
+MAIN_BY_KIND |= {"CLOUD": "cloud_fraction", "AER_AI": "aerosol_index_354_388|aerosol_index_340_380"}
 
 
-def time(is_sound: bool, block: Block) -> Variable:
-    if not is_sound:
+def scan_time(has_sound_times: bool, block: Block) -> Variable:
+    if not has_sound_times:
         raise ValueError("delta_time is corrupt: it leaves the two days after the reference time")
     elapsed = block["delta_time"].apply(np.asarray, units="ms", epoch=None)
     return decode_time(elapsed, after=decode_time(block["time"], "s since 2010-01-01"))
@@ -50,10 +50,10 @@ SWATH = Layout(
     variables={name: name for name in ("solar_zenith_angle", "viewing_zenith_angle")}
     | {"relative_azimuth_angle": relative_azimuth},
     azimuth_convention="solar minus viewing azimuth, from -180 to 180",
-    # The stored scale factor is a float32, of which 50 times is less than 0.5.
+    # The scale factor 0.01 is stored as a float32. Unless it is rounded, a qa_value of 50 falls just short of 0.5.
     prepare=lambda field: replace(field, scale=round(field.scale, 6)) if field.name == "qa_value" else field,
     valid={"qa_value": lambda qa, options: qa >= options["min_qa"]},
-    quantities={name: (field, f"{field}|".replace("|", "_precision|")[:-1]) for name, field in QUANTITIES.items()},
+    quantities={name: (fields, re.sub(r"(\w+)", r"\1_precision", fields)) for name, fields in QUANTITIES.items()},
 )
 
 
@@ -70,15 +70,15 @@ def layouts(file: File) -> list[Layout]:
     variables = dict(SWATH.variables)
     if duration := re.fullmatch(r"PT(\d+\.?\d*)S", str(file.attribute("time_coverage_resolution"))):
         variables["integration_time"] = float(duration[1])
-    is_sound = not any((np.abs(ms.read() - DAY_MS) > DAY_MS).any() for ms in file.fields("PRODUCT/delta_time"))
-    main = MAIN.get(kind, "|".join(QUANTITIES.values()))
-    return [replace(SWATH, time=partial(time, is_sound), variables=variables, main=main)]
+    has_sound_times = not any((abs(ms.read() - DAY_MS) > DAY_MS).any() for ms in file.fields("PRODUCT/delta_time"))
+    main = MAIN_BY_KIND.get(kind, "|".join(QUANTITIES.values()))
+    return [replace(SWATH, time=partial(scan_time, has_sound_times), variables=variables, main=main)]
 
 
 PRODUCT = Declaration({"id": r"S5P_\w{4}_L2__.*"}, metadata, layouts)
 
 
-def least_qa(text: Any) -> float:
+def parse_qa(text: Any) -> float:
     if not 0 <= float(text) <= 1:
         raise ValueError(f"expected a number from 0 to 1, not {text}")
     return float(text)
@@ -91,7 +91,7 @@ def nadc_readers() -> list[Reader]:
 
 @hookimpl
 def nadc_options() -> list[Option]:
-    return [Option("min_qa", "TROPOMI: the least qa_value that is valid; 0.75 is usual for NO2.", least_qa, 0.5, "QA")]
+    return [Option("min_qa", "TROPOMI: the lowest qa_value that is valid; 0.75 is usual for NO2.", parse_qa, 0.5, "QA")]
 
 
 @hookimpl
