@@ -21,7 +21,7 @@ from nadc_core.schema import decode
 from nadc_eps.flags import flag_attrs
 from nadc_eps.gome2 import geolocation
 from nadc_eps.gome2.geolocation import DIMS, GEOLOCATION_BYTES, NO_SET, READOUT, Geolocation
-from nadc_eps.gome2.readouts import Readouts
+from nadc_eps.gome2.readouts import ScanReadouts
 from nadc_eps.gome2.scans import SCAN_INDEX, SCAN_S, size_of
 from nadc_eps.gome2.settings import ScanSettings
 from nadc_eps.stored import read_fields
@@ -96,7 +96,7 @@ class BandReadouts:
         small_variables = cached_stretches(self._small_variables, self.rows, max(STRETCH_READOUTS // step, 1) * step)
 
         def load(rows: slice) -> Block:
-            return small_variables(rows) | self._spectra(Readouts.of_rows(self._first_rows, rows))
+            return small_variables(rows) | self._spectra(ScanReadouts.of_rows(self._first_rows, rows))
 
         return Group(self.rows, load, self._starts, READOUT, constants={f"{PIXEL}_index": pixels}, attrs=attrs)
 
@@ -104,7 +104,7 @@ class BandReadouts:
         """Return the pixels that lie in the range in any scan, since wavelengths drift with the temperature."""
         inside = np.zeros(self._width, bool)
         for rows in Group(self.rows, starts=self._starts).spans():
-            readouts = Readouts.of_rows(self._first_rows, rows)
+            readouts = ScanReadouts.of_rows(self._first_rows, rows)
             if self.scans.version > 4:
                 wavelengths = self._scan_wavelengths(readouts)
             else:
@@ -114,7 +114,7 @@ class BandReadouts:
 
     def _small_variables(self, rows: slice) -> Block:
         """Return every variable but the spectra. Read-out j begins at T + (j - 1) t: see `geolocation`."""
-        readouts = Readouts.of_rows(self._first_rows, rows)
+        readouts = ScanReadouts.of_rows(self._first_rows, rows)
         readout = Variable(lambda: readouts.index_in_scan().astype(np.int32), DIMS, READOUT_IN_SCAN)
 
         def time() -> Array:
@@ -140,14 +140,14 @@ class BandReadouts:
             block |= stored
         return block | self._flags(readouts)
 
-    def _flags(self, readouts: Readouts) -> Block:
+    def _flags(self, readouts: ScanReadouts) -> Block:
         flags = {
             name: partial(readouts.by_row, by_scan.view(np.uint8)) for name, by_scan in self.settings.flags.items()
         }
         block = {name: Variable(values, DIMS, flag_attrs(name)) for name, values in flags.items()}
         return block | {"F_SAT": Variable(partial(self._saturated, readouts), DIMS, flag_attrs("F_SAT"))}
 
-    def _saturated(self, readouts: Readouts) -> Array:
+    def _saturated(self, readouts: ScanReadouts) -> Array:
         """Return F_SAT for each read-out.
 
         Before format 12, one flag covers the scan. From then on a band has 32 bits, and bit j from the top is assumed
@@ -165,7 +165,7 @@ class BandReadouts:
         spare_bits = bits % 2 ** np.maximum(SLOTS - count, 0).astype(np.int64)
         return (own_bit | (spare_bits != 0)).astype(np.uint8)
 
-    def _direction(self, readouts: Readouts, stored: Block) -> Array:
+    def _direction(self, readouts: ScanReadouts, stored: Block) -> Array:
         """Return the stored scan direction, or the one that follows from the timing if the format stores none."""
         from_timing = geolocation.direction(readouts.index_in_scan(), readouts.by_row(self._integration_s))
         from_timing[readouts.by_row(self.settings.is_static)] = ScanDirection.UNKNOWN
@@ -176,7 +176,7 @@ class BandReadouts:
         meanings = [ScanDirection.FORWARD, ScanDirection.BACK, ScanDirection.MIXED]
         return np.select(cases, meanings, ScanDirection.UNKNOWN).astype(np.int8)
 
-    def _clouds(self, readouts: Readouts) -> Block:
+    def _clouds(self, readouts: ScanReadouts) -> Block:
         """Return the cloud fit of the read-outs of 187.5 ms. As in HARP, element j of CLOUD is that of read-out j."""
         cloud = read_fields(self.scans.source, self.scans.head, self.scans.offsets[readouts.scans], ["CLOUD"])
 
@@ -193,12 +193,12 @@ class BandReadouts:
             "cloud_top_pressure": Variable(partial(fitted, "CLOUD_FIT_1"), DIMS, pressure),
         }
 
-    def _scan_wavelengths(self, readouts: Readouts) -> Array:
+    def _scan_wavelengths(self, readouts: ScanReadouts) -> Array:
         return self.scans.wavelengths(
             self._wavelength_offsets[readouts.scans], self._pixel_counts[readouts.scans], self._width
         )
 
-    def _spectra(self, readouts: Readouts) -> Block:
+    def _spectra(self, readouts: ScanReadouts) -> Block:
         """Return the spectra. If the scans hold different signals, each signal is NaN in the rows of the others."""
         dims = (READOUT, PIXEL)
         gather = partial(

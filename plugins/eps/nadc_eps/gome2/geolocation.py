@@ -11,7 +11,7 @@ import numpy as np
 
 from nadc_core import sphere
 from nadc_core.plugin import Array, Block, ScanDirection, Variable, standard_variables
-from nadc_eps.gome2.readouts import Readouts
+from nadc_eps.gome2.readouts import ScanReadouts
 from nadc_eps.gome2.scans import SCAN_S, Scans
 from nadc_eps.positions import on_earth, standard_angles
 from nadc_eps.stored import decoded, members, read_field, read_fields
@@ -77,7 +77,7 @@ class Geolocation:
         self._offsets = scans.set_offsets[np.arange(len(sets)), sets]
         self._lengths = (sets != NO_SET).astype(np.int8)
 
-    def stored(self, readouts: Readouts) -> Block:
+    def stored(self, readouts: ScanReadouts) -> Block:
         """Return the fields of GEO_EARTH_ACTUAL for each read-out, in the same shape for every format."""
         if self.scans.version < 12:
             return self._from_head(readouts)
@@ -93,7 +93,7 @@ class Geolocation:
             for name, empty in member.empty_variables.items()
         }
 
-    def _from_head(self, readouts: Readouts) -> Block:
+    def _from_head(self, readouts: ScanReadouts) -> Block:
         """Pick the values from the head, where formats before 12 hold each field as (set, ..., slot)."""
         fields = read_fields(self.scans.source, self.scans.head, self.scans.offsets[readouts.scans], [_ACTUAL])
 

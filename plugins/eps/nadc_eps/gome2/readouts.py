@@ -12,7 +12,7 @@ from nadc_core.schema import decode, dtype_of, pack
 _dtype_of = cache(dtype_of)
 
 
-class Readouts(NamedTuple):
+class ScanReadouts(NamedTuple):
     """The read-outs behind some consecutive rows of a group.
 
     The rows take `counts[i]` read-outs from scan `scans[i]`, beginning with its read-out `firsts[i]`.
@@ -23,7 +23,7 @@ class Readouts(NamedTuple):
     counts: Array
 
     @classmethod
-    def of_rows(cls, first_rows: Array, rows: slice) -> "Readouts":
+    def of_rows(cls, first_rows: Array, rows: slice) -> "ScanReadouts":
         """Find the read-outs of some rows. `first_rows` has the first row of each scan, and then the number of rows."""
         scans = np.arange(first_rows.searchsorted(rows.start, "right") - 1, first_rows.searchsorted(rows.stop))
         starts = np.maximum(first_rows[scans], rows.start)

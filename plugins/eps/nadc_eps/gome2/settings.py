@@ -7,7 +7,7 @@ import numpy as np
 from nadc_core.plugin import Array, Block, Group, Variable, block_starts
 from nadc_eps.gome2 import geolocation
 from nadc_eps.gome2.geolocation import DIMS, GEOLOCATION_BYTES, READOUT, Geolocation
-from nadc_eps.gome2.readouts import Readouts
+from nadc_eps.gome2.readouts import ScanReadouts
 from nadc_eps.gome2.scans import SCAN_INDEX, Scans
 from nadc_eps.stored import read_fields
 from nadc_specs.eps import gome2_scan
@@ -54,6 +54,6 @@ def unused_set_groups(settings: ScanSettings, has_rows: Array) -> dict[str, Grou
 
 
 def _load_set(unused: Geolocation, first_rows: Array, rows: slice) -> Block:
-    readouts = Readouts.of_rows(first_rows, rows)
+    readouts = ScanReadouts.of_rows(first_rows, rows)
     scan_index = Variable(readouts.by_row(unused.scans.numbers).astype(np.int32), DIMS, SCAN_INDEX)
     return unused.stored(readouts) | {"scan_index": scan_index}
