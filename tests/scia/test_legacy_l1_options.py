@@ -1,5 +1,6 @@
 """The options of scia_nl1, on our simulated products."""
 
+import os
 import subprocess
 import sys
 from pathlib import Path
@@ -221,6 +222,22 @@ def test_level_1c_gives_the_same_groups_as_its_source(made):
         for name in ("offs_MDS", "offs_PMD", "offs_POLV"):
             child.seek(again[f"/ADS/STATES:{name}"][2])
             assert np.frombuffer(child.read(8), ">u4")[1] == again["/ADS/STATES:dsr_time.secnd"][2]
+
+
+@pytest.mark.skipif(sys.platform != "linux", reason="only Linux forks")
+@pytest.mark.parametrize("words", [["--clus=3,9"], ["--cal", "-compress"]])
+def test_processes_write_what_threads_do(words, made):
+    program = (
+        "import logging, sys; from nadc_scia.legacy.nl1 import main; from nadc_core.parallel import blocks;"
+        "blocks.MIN_FORKED_BLOCKS, blocks.thread_count = 1, lambda: 2; logging.basicConfig(level='INFO');"
+        "sys.exit(main(sys.argv[1:]))"
+    )
+    command = [sys.executable, "-c", program, "-hdf5", "-o", "out", *words, *QUICK, made]
+    environment = os.environ | {"OPENBLAS_NUM_THREADS": "1"}
+    done = subprocess.run(command, capture_output=True, text=True, check=True, env=environment)
+    assert "forked processes" in done.stderr
+    assert done.stderr.count("numbered from 1") == ("--cal" not in words)
+    assert_same_contents(contents("out.h5"), hdf5(*words, *QUICK, made))
 
 
 def test_the_offsets_of_level_1c_without_occultation_follow_the_lengths_of_its_records(made):

@@ -74,8 +74,9 @@ def write(product: Product, output: Output, options: Options) -> None:
 
     def store(name: str, rows: slice, block: Block) -> None:
         plan = plans[name][state_of(product, block).index]
-        record = _cluster_record(product, plan, plan.cluster, block) if plan.cluster else _state_record(plan, block)
-        write_at(target, offsets[_sort_key(plan)], record.view(np.uint8).data)
+        parts = _cluster_record(product, plan, plan.cluster, block) if plan.cluster else {0: _state_record(plan, block)}
+        for within, part in parts.items():
+            write_at(target, offsets[_sort_key(plan)] + within, part.view(np.uint8).data)
 
     with output.file().open("wb", buffering=0) as target:
         for offset, data in zip(edges, start, strict=False):
@@ -144,14 +145,21 @@ def _begin(plan: Planned) -> Array:
     return record
 
 
-def _cluster_record(product: Product, plan: Planned, cluster: Cluster, block: Block) -> Array:
-    record = _begin(plan)
+def _cluster_record(product: Product, plan: Planned, cluster: Cluster, block: Block) -> dict[int, Array]:
+    """Build the record of a cluster. Return the parts that must be written, by their offsets in it."""
+    record, fields = _begin(plan), spectra(product, plan.state, cluster, block)
+    errors = fields.pop("observation_errors")
     record["pixel_ids"] = np.arange(cluster.start, cluster.start + cluster.length)
-    for name, values in spectra(product, plan.state, cluster, block).items():
+    for name, values in fields.items():
         record[name] = values
     geo = encoded(NAMED_GEO[plan.state.kind], block).view(np.uint8)
     record.view(np.uint8)[-len(geo) :] = geo  # quicker than by field
-    return record
+    if np.ndim(errors) or errors:
+        record["observation_errors"] = errors
+        return {0: record}
+    # Errors that were not computed are half of the file. What is not written of a new file reads as zeros.
+    geo_offset = record.itemsize - len(geo)
+    return {0: record.view(np.uint8)[: geo_offset - record["observation_errors"].nbytes], geo_offset: geo}
 
 
 def _state_record(plan: Planned, block: Block) -> Array:
