@@ -6,6 +6,7 @@ An orbit may have 20,000 data sets, so this uses h5py's low-level API, which cos
 from __future__ import annotations
 
 import os
+import re
 from collections.abc import Hashable, Iterable, Mapping
 from contextlib import closing, suppress
 from functools import cache, lru_cache
@@ -29,14 +30,22 @@ def write(items: Iterable[Item], path: Path, *, compress: bool) -> None:
     try:
         for item in items:
             _write_item(file, item, compress)
-    except BaseException:
+    except BaseException as error:
         with suppress(OSError, RuntimeError, ValueError):  # the first error says more
             file.close()
+        if isinstance(error, KeyError | RuntimeError | ValueError) and (cause := _as_os_error(error)):
+            raise cause from error
         raise
     try:
         file.close()
     except (RuntimeError, ValueError) as error:
-        raise OSError(str(error)) from error
+        raise _as_os_error(error) or OSError(str(error)) from error
+
+
+def _as_os_error(error: Exception) -> OSError | None:
+    """Return the system's error behind one of h5py, if there is one. h5py may name a full disk in its text alone."""
+    match = re.search(r"errno = (\d+), error message", str(error))
+    return OSError(int(match[1]), str(error)) if match else None
 
 
 def _new_file(path: Path) -> h5py.File:
@@ -159,8 +168,8 @@ def _text_attr(value: str | bool) -> tuple[Array, h5t.TypeID, h5s.SpaceID]:
 
 
 def _number_attr(value: Any, is_scalar_if_single: bool) -> tuple[Array, h5t.TypeID, h5s.SpaceID]:
-    array = np.atleast_1d(value)
-    array = array.astype(array.dtype.newbyteorder("="), order="C")
+    array = np.ascontiguousarray(value)  # this has one axis at least
+    array = array if array.dtype.isnative else array.astype(array.dtype.newbyteorder("="))
     return array, _type(array.dtype), _space(() if is_scalar_if_single and array.shape == (1,) else array.shape)
 
 

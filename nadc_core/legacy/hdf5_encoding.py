@@ -71,9 +71,16 @@ def _encode_values(item: Values) -> Encoded | None:
     while item.squeeze and shape[:1] == (1,):
         shape = shape[1:]
     parts = (block.reshape(-1, *shape[1:]) for block in chain([first], blocks) if block.size)
+    # HDF5 gives zeros for a data set that was never written, as suits the errors that were not computed.
+    stored = () if len(first) == count_of(item.rows) and _repeats_zero(first) else parts
     if item.as_elements:
-        return Encoded(item.path, shape[:1], np.dtype((first.dtype, shape[1:])), parts, {})
-    return Encoded(item.path, shape, first.dtype, parts, {})
+        return Encoded(item.path, shape[:1], np.dtype((first.dtype, shape[1:])), stored, {})
+    return Encoded(item.path, shape, first.dtype, stored, {})
+
+
+def _repeats_zero(values: Array) -> bool:
+    """Say whether an array is a broadcast of one value that has no bit set."""
+    return values.size > 1 and not any(values.strides) and not any(values.flat[:1].tobytes())
 
 
 @lru_cache(maxsize=256)

@@ -1,5 +1,6 @@
 """The items from which a layout is declared."""
 
+import errno
 from dataclasses import replace
 from pathlib import Path
 
@@ -129,6 +130,35 @@ def test_ragged_rows_are_the_same_either_way(compress, min_rows, monkeypatch):
         assert [row.tolist() for row in file["records"]] == [[(n, 1) for n in matrix.flat] for matrix in padded]
         assert [len(row) for row in file["empty"]] == [0] * 300
         assert (file["own"].id.get_storage_size() < 300 * hdf5_ragged.REFERENCE_BYTES) == compress
+
+
+@pytest.mark.parametrize("compress", [False, True])
+@pytest.mark.parametrize("value", [0.0, -0.0, 3.0])
+def test_one_value_for_all_rows_reads_back_to_the_bit(value, compress):
+    row = Columns.single({"x": np.broadcast_to(np.float32(value), (2, 3))})
+    by_block = Values("/by_block", GROUP, "i8", lambda columns: columns["id"][0] - 7)
+    hdf5.write([Values("/x", row, "f4", "x"), by_block], Path("out.h5"), compress=compress)
+    with h5py.File("out.h5") as file:
+        assert file["x"][()].tobytes() == np.full((1, 2, 3), value, np.float32).tobytes()
+        assert file["by_block"][()].tolist() == [0, 0, 2]
+
+
+def test_a_full_disk_is_reported_as_such_while_a_table_is_copied(sample):
+    resource = pytest.importorskip("resource")
+    table = Columns.single({"x": np.ones(60_000, np.uint8)})
+
+    def items(name, block):
+        return [Records(f"/{block['id'].data[0]}", table, [Member("x", "u1")], "title", each=60_000)]
+
+    limits = resource.getrlimit(resource.RLIMIT_FSIZE)
+    with nadc_core.open(sample("gome-l2")) as product:
+        resource.setrlimit(resource.RLIMIT_FSIZE, (100_000, limits[1]))
+        try:
+            with pytest.raises(OSError, match="copy") as raised:
+                hdf5.write([PerBlock(product, {"g": GROUP}, items)], Path("out.h5"), compress=False)
+        finally:
+            resource.setrlimit(resource.RLIMIT_FSIZE, limits)
+    assert raised.value.errno == errno.EFBIG
 
 
 @pytest.mark.parametrize("value", [256, -1, np.nan, 1e30])

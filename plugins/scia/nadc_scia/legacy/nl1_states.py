@@ -254,7 +254,7 @@ def _cluster(product: Product, state: State, cluster: Cluster, block: Block, fla
     values |= {name: np.broadcast_to(values[name], pixels) for name in ("pixel_wavelength", "pixel_wavelength_error")}
     values |= {name: variable.data for name, variable in block.items() if name.startswith("geo_")}
     values |= flags | {
-        "observation_errors": np.broadcast_to(values["observation_errors"], shape),
+        "observation_errors": np.broadcast_to(np.asarray(values["observation_errors"], np.float32), shape),
         "pixel_ids": np.arange(cluster.pixels.start, cluster.pixels.stop),
         "channel": cluster.channel,
         "coadding": block["coadd_factor"].data[0],
