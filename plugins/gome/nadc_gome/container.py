@@ -1,4 +1,7 @@
-"""The frame of both levels: an identifier, a list of tables, and the tables one after the other."""
+"""The structure that both levels share: an identifier, a list of tables, and the tables one after the other.
+
+The identifier is the `pir`, and the list is the `fsr`, which gives the number and length of each table's records.
+"""
 
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import suppress
@@ -18,7 +21,7 @@ from nadc_specs.gome.common import GROUND_PIXEL_S, PIR
 
 PIR_BYTES = dtype_of(PIR).itemsize
 SINGLE_RECORDS = ("sph", "fcd")
-# Counted generously, so that a block is less than an orbit and a longer file takes no more memory.
+# The memory that one record needs. It is set so high that a block is less than an orbit, which keeps memory flat.
 RECORD_WORK_BYTES = 3500
 
 Times = list[np.datetime64]
@@ -39,7 +42,7 @@ class Extent:
 
 
 class GomeFile:
-    """Reads the headers, which say where the tables lie and what size the file should have."""
+    """A binary GOME product. Its headers, which give the offset and size of each table, are read at once."""
 
     def __init__(self, source: Source, fsr: Construct, tables: Sequence[str], sph: Construct) -> None:
         self.source = source
@@ -47,35 +50,36 @@ class GomeFile:
         self._schemas = {"pir": PIR, "fsr": fsr, "sph": sph}
         self.extents: dict[str, Extent] = {}
         self.stated_size = 0
-        self._add("pir", 1, PIR_BYTES)
-        self._add("fsr", 1, dtype_of(fsr).itemsize)
-        self.headers = {name: self.single(name, self._schemas[name]) for name in ("pir", "fsr")}
+        self._add_table("pir", 1, PIR_BYTES)
+        self._add_table("fsr", 1, dtype_of(fsr).itemsize)
+        self.headers = {name: self.single_record(name, self._schemas[name]) for name in ("pir", "fsr")}
         entries = [int(variable.data) for variable in self.headers["fsr"].values()]
         for name, count, length in zip(tables, entries[::2], entries[1::2], strict=True):
             if count < 0 or (count and length <= 0) or (name in SINGLE_RECORDS and count != 1):
                 cause = f"{name} cannot have {count} records of {length} bytes"
                 raise ProductError(source.label, cause, dataset="fsr", offset=PIR_BYTES)
-            self._add(name, count, length)
-        self.headers["sph"] = self.single("sph", sph)
+            self._add_table(name, count, length)
+        self.headers["sph"] = self.single_record("sph", sph)
 
-    def _add(self, name: str, count: int, length: int) -> None:
-        self.extents[name] = _before(Extent(self.stated_size, count, length, count), self.source.size)
+    def _add_table(self, name: str, count: int, length: int) -> None:
+        self.extents[name] = _cut_at(Extent(self.stated_size, count, length, count), self.source.size)
         self.stated_size = self.extents[name].end
 
     def keep_before(self, offset: int) -> None:
         """Give up the records that do not end by this byte."""
-        self.extents = {name: _before(extent, offset) for name, extent in self.extents.items()}
+        self.extents = {name: _cut_at(extent, offset) for name, extent in self.extents.items()}
 
     def schema(self, name: str) -> Construct | None:
-        """The layout of a table's records, if it has a known one."""
+        """Return the layout of a table's records, or None if it is unknown."""
         return self._schemas.get(name)
 
     def has_known_layout(self, name: str) -> bool:
+        """Say whether a table has a schema, and records of that schema's size."""
         schema = self.schema(name)
         return schema is not None and self.extents[name].length == dtype_of(schema).itemsize
 
     def spans(self, name: str) -> Iterator[slice]:
-        """A table's whole records, a block at a time."""
+        """Cut the whole records of a table into blocks."""
         whole = self.extents[name].whole
         return Group(whole, starts=block_starts(whole, RECORD_WORK_BYTES)).spans()
 
@@ -87,31 +91,34 @@ class GomeFile:
         return Table(self.source, name, schema, offsets, np.full(extent.whole, extent.length))
 
     def group(self, name: str, schema: Construct) -> Group:
-        """A table's whole records. They all have one size, so a wrong one leaves nothing to salvage."""
+        """Return the whole records of a table. They all have one size, so if that is wrong none can be salvaged."""
         table = self.table(name, schema)
         if table.faults:
             raise table.faults[0]
         group = table.group()
         return replace(group, starts=block_starts(group.rows, RECORD_WORK_BYTES))
 
-    def single(self, name: str, schema: Construct) -> Block:
-        """The fields of a table of one record."""
+    def single_record(self, name: str, schema: Construct) -> Block:
+        """Return the fields of a table that has one record."""
         return {
-            field: Variable(v.data[0, ...], v.dims[1:], _without_fill(v), number=v.number)
-            for field, v in self.group(name, schema).read().items()
-            if v.number
+            field: Variable(variable.data[0, ...], variable.dims[1:], _without_fill(variable), number=variable.number)
+            for field, variable in self.group(name, schema).read().items()
+            if variable.number
         }
 
     def read(self, name: str, start: int, stop: int) -> bytes:
+        """Return the bytes of a table's records from `start` up to `stop`."""
         extent = self.extents[name]
         return self.source.read(extent.offset + start * extent.length, (stop - start) * extent.length)
 
     def fault(self, name: str, record: int | np.integer[Any], cause: str) -> ProductError:
+        """Return an error that points at one record of a table."""
         extent = self.extents[name]
         offset = extent.offset + int(record) * extent.length
         return ProductError(self.source.label, cause, dataset=name, record=int(record), offset=offset)
 
     def header(self, name: str, field: str) -> Any:
+        """Return a field of `pir`, `fsr` or `sph` as a Python value."""
         return self.headers[name][field].data.tolist()
 
     def header_groups(self) -> dict[str, Group]:
@@ -142,21 +149,28 @@ class GomeFile:
         return Record(extent.offset + number * extent.length, extent.length, self.schema(name))
 
     def end_times(self, name: str, time_of: Callable[[Block], Array]) -> Times:
-        """The times of the first and last record of a table that have one; none if no record does."""
-        schema, extent = self.schema(name), self.extents[name]
+        """Return the first and the last time in a table. The list is empty if no record has a time."""
         if not self.has_known_layout(name):
             return []
-        found = []
-        for order in (range(extent.whole), range(extent.whole)[::-1]):
-            times = (time_of(decode(schema, self.read(name, row, row + 1)))[0] for row in order)
-            found.append(next((time for time in times if not np.isnat(time)), None))
-        return [time for time in found if time is not None]
+        schema, rows = self.schema(name), range(self.extents[name].whole)
+        ends = []
+        for search_order in (rows, reversed(rows)):
+            for row in search_order:
+                time = time_of(decode(schema, self.read(name, row, row + 1)))[0]
+                if not np.isnat(time):
+                    ends.append(time)
+                    break
+        return ends
 
 
-def _before(extent: Extent, offset: int) -> Extent:
-    return replace(extent, whole=extent.whole and min(extent.whole, max(offset - extent.offset, 0) // extent.length))
+def _cut_at(extent: Extent, offset: int) -> Extent:
+    """Return the extent with only those records counted as whole that end by `offset`."""
+    if not extent.whole:
+        return extent
+    fitting = max(offset - extent.offset, 0) // extent.length
+    return replace(extent, whole=min(extent.whole, fitting))
 
 
 def _without_fill(variable: Variable) -> dict[str, Any]:
-    """A single record has no padding."""
+    """Return the attributes without the fill value, because a single record is never padded."""
     return {key: value for key, value in variable.attrs.items() if key != "fill_value"}

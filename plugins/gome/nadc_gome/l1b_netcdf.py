@@ -1,4 +1,4 @@
-"""ESA's calibrated level 1b in netCDF. The layout is known from other programs alone: no real file has confirmed it."""
+"""Reads ESA's calibrated level 1b in netCDF. Its layout is known from other programs: no real file has confirmed it."""
 
 from dataclasses import replace
 from functools import partial
@@ -24,6 +24,7 @@ def _recognise(file: File) -> bool:
 
 
 def _bands(file: File) -> list[tuple[str, str]]:
+    """List the mode and band of each group of spectra in the file."""
     modes = [name for name in file.groups() if name.startswith("MODE_")]
     return [(mode, band) for mode in modes for band in file.groups(mode) if band in CHANNELS]
 
@@ -44,6 +45,7 @@ def _centre(name: str, block: Block) -> Variable:
 
 
 def _relative_azimuth(block: Block) -> Variable:
+    """Return the solar minus the viewing azimuth, wrapped to -180 to 180 degrees."""
     sun, view = _centre("solar_azimuth_angle", block), _centre("viewing_azimuth_angle", block)
     return sun.apply(lambda degrees: (degrees - view.data + 180) % 360 - 180)
 
@@ -58,10 +60,10 @@ def _wavelength(file: File, channel: int, block: Block) -> Variable:
     def values() -> Array:
         grids = table.read((slice(None), slice(channel, channel + 1)))[:, 0]
         pixels = first + np.arange(radiance.data.shape[-1])
-        is_known = (
-            ((index.data >= 0) & (index.data < len(grids)))[..., None] & (pixels >= 0) & (pixels < grids.shape[1])
-        )
-        rows, columns = (np.nan_to_num(place).astype(np.intp) for place in (index.data, pixels))
+        has_grid = (index.data >= 0) & (index.data < len(grids))
+        is_on_detector = (pixels >= 0) & (pixels < grids.shape[1])
+        is_known = has_grid[..., None] & is_on_detector
+        rows, columns = np.nan_to_num(index.data).astype(np.intp), np.nan_to_num(pixels).astype(np.intp)
         return np.where(is_known, grids.take(columns, 1, mode="clip").take(rows, 0, mode="clip"), np.nan)
 
     return Variable(values, radiance.dims)
@@ -87,6 +89,8 @@ _BAND = Layout(
 
 
 def _layouts(file: File) -> list[Layout]:
+    """Declare a group for each band of each mode, and an auxiliary group for each other folder of the file."""
+
     def time(block: Block) -> Variable:
         return decode_time(block["delta_time"], "s", after=file.attribute("time_reference"))
 

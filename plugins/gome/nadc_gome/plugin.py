@@ -45,13 +45,14 @@ def _refuse_extracted(source: Source, options: Options) -> NoReturn:
     raise UnsupportedProduct(source.label, cause, advice="Use the binary product from which it was made.")
 
 
-def _declared(name: str, description: str, module: str) -> Reader:
-    claims, opens = (deferred(f"nadc_gome.{module}:PRODUCT.{method}") for method in ("recognises", "open"))
+def _netcdf_reader(name: str, description: str, module: str) -> Reader:
+    """Return a reader for the PRODUCT that a module declares. The module is imported only for an HDF5 file."""
+    has_layout, open_product = (deferred(f"nadc_gome.{module}:PRODUCT.{method}") for method in ("recognises", "open"))
 
     def recognises(source: Source) -> bool:
-        return source.head.startswith(b"\x89HDF") and claims(source)
+        return source.head.startswith(b"\x89HDF") and has_layout(source)
 
-    return Reader(name, description, recognises, opens)
+    return Reader(name, description, recognises, open_product)
 
 
 def _is_level_1(product: Product) -> bool:
@@ -63,8 +64,8 @@ def nadc_readers() -> list[Reader]:
     return [
         Reader("gome-l1", "GOME level 1", _has_type(b"LVL10"), deferred("nadc_gome.l1.reader:open_product")),
         Reader("gome-l2", "GOME level 2", _has_type(b"TCDO3", b"LVL20"), deferred("nadc_gome.l2.reader:open_product")),
-        _declared("gome-l1b-netcdf", "GOME level 1b in netCDF (unconfirmed)", "l1b_netcdf"),
-        _declared("qa4ecv", "QA4ECV NO2 and HCHO, of any instrument", "qa4ecv"),
+        _netcdf_reader("gome-l1b-netcdf", "GOME level 1b in netCDF (unconfirmed)", "l1b_netcdf"),
+        _netcdf_reader("qa4ecv", "QA4ECV NO2 and HCHO, of any instrument", "qa4ecv"),
         Reader("gome-text", "names extracted GOME text, which is not read", _is_extracted, _refuse_extracted, (), True),
     ]
 
@@ -145,7 +146,7 @@ def nadc_options() -> list[Option]:
     calibration = [
         Option(
             f"cal_{target}",
-            f"GOME level 1: {_PRESETS.get(target, 'gdp')}, none or steps for the {what}, in place of --cal.",
+            f"GOME level 1: {_PRESETS.get(target, 'gdp')}, none or steps for the {what}. It overrides --cal.",
             steps.parse,
             metavar="STEP,...",
         )

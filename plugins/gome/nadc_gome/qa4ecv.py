@@ -1,4 +1,4 @@
-"""The QA4ECV records of NO2 and HCHO, which begin with GOME and go on in one layout with its successors."""
+"""Reads the QA4ECV columns of NO2 and HCHO. GOME, SCIAMACHY, OMI and GOME-2 share one layout."""
 
 import re
 from dataclasses import replace
@@ -22,6 +22,7 @@ def _time(block: Block) -> Variable:
 
 
 def _hcho_uncertainty(block: Block) -> Variable:
+    """Return sqrt(random² + systematic²)."""
     random, systematic = (block[f"{_HCHO}_uncertainty_{kind}"] for kind in ("random", "systematic"))
     text = "random and systematic uncertainty of the column, added in quadrature"
     return random.apply(lambda values: np.hypot(values, systematic.data), long_name=text)
@@ -55,7 +56,7 @@ LAYOUTS = {
         _NO2,
         variables={**_ANGLES, f"{_HCHO}_uncertainty": _hcho_uncertainty},
         main=_HCHO,
-        # Hardly any HCHO lies higher, so that other products call the same thing the total column.
+        # Hardly any HCHO lies above the troposphere, so other products call this the total column.
         quantities={**dict.fromkeys(("hcho_column", "tropospheric_hcho_column"), _with_uncertainty(_HCHO)), **_AIR},
     ),
 }

@@ -33,7 +33,7 @@ def reals(name: str, shape: Mapping[str, Any], description: str, units: str | No
 
 
 def table_entry(count: str, length: str, what: str) -> tuple[Construct, Construct]:
-    """The two fields with which the file structure record describes a table."""
+    """Declare the two fields with which the file structure record describes a table."""
     number = field(count, Int16sb, f"number of {what} records")
     return number, field(length, Int32sb, f"size of a {what} record", "bytes")
 
@@ -45,6 +45,7 @@ CORNERS = array(
     "four corners, 0 and 1 where the integration starts, then the centre",
 )
 
+# The product identifier record, with which every file starts.
 PIR = Struct(
     field("mission_id", Text(2), "satellite"),
     field("sensor_id", Text(3), "instrument"),

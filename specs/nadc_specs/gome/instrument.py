@@ -26,10 +26,11 @@ def _word(name: str, description: str) -> Construct:
     return field(name, Int16ub, description)
 
 
-def _thermometer(name: str, place: str) -> Construct:
-    return _word(name, f"raw temperature of {place}")
+def _thermometer(name: str, part: str) -> Construct:
+    return _word(name, f"raw temperature of {part}")
 
 
+# The instrument header record.
 IHR = Struct(
     _word("identifier", "instrument code and frame count"),
     _word("seq_ctrl", "packet count plus 49152"),
@@ -42,7 +43,7 @@ IHR = Struct(
     _word("max_pixel_1a", "last detector pixel of band 1a"),
     _word("max_pixel_2a", "last detector pixel of band 2a"),
     *(_word(f"time_int_{band}", f"raw integration time of band {band}") for band in ("1a", "1b", "2a", "2b", "3", "4")),
-    # Signed, as nadc_tools has it. CODA reads these as unsigned.
+    # nadc_tools reads these words as signed, and CODA as unsigned.
     array("peltier_output", Int16sb, _CHANNELS, "drive of the detector coolers"),
     array(
         "pol_scan_unit",

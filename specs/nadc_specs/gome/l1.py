@@ -1,4 +1,9 @@
-"""Level 1, formats 1 and 2. CODA calls the product GOM.LVL13."""
+"""The layout of level 1, formats 1 and 2. CODA calls the product GOM.LVL13, and the field names are CODA's.
+
+FSR is the file structure record, SPH the specific product header, and FCD the fixed calibration data. A `pcd` record
+describes a ground pixel, an SCR record a measurement of the Sun, and an MCR record one of the Moon. The spectra
+themselves are in the band records.
+"""
 
 from functools import cache
 from typing import Any
@@ -18,12 +23,12 @@ PELTIER_WEIGHTS = 100
 POLARISATION_SLOTS = 8
 WAVELENGTH_TERMS = 5
 NOISE_VALUES = 5
-"""What comes before the dark signal in a set of `noise_arr`."""
+"""The number of values before the dark signal in a set of `noise_arr`."""
 
 SCIENCE_BANDS = ("band_1a", "band_1b", "band_2a", "band_2b", "band_3", "band_4")
 BANDS = (*SCIENCE_BANDS, "blnd_pix", "strpix_1a", "strpix_1b", "strpix_2a")
 TABLES = ("sph", "fcd", "pcd", "scr", "mcr", "spare", *BANDS)
-"""In the order of the file, and of the entries in FSR."""
+"""The tables in the order of the file, which is also that of the entries in FSR."""
 
 _BAND_KEYS = ("b1a", "b1b", "b2a", "b2b", "b3", "b4", "blp", "st1a", "st1b", "st2a")
 _DETECTORS = {"channel": CHANNELS, "detector_pixel": DETECTOR_PIXELS}
@@ -145,7 +150,7 @@ def _fcd(hot_pixel: Construct) -> Construct:
 
 
 FCD = {"int16": _fcd(Int16sb), "float32": _fcd(Float32b)}
-"""By the type of `hot_occ`, on which nadc_tools and CODA disagree."""
+"""The fixed calibration data by the type of `hot_occ`, on which nadc_tools and CODA disagree."""
 
 
 def _angles(suffix: str, where: str) -> tuple[Construct, ...]:
@@ -187,7 +192,7 @@ _SUN = reals("sza", _DIRECTION, "direction of the Sun at the satellite, from nor
 
 @cache
 def pcd(version: int) -> Construct:
-    """A ground pixel. Format 2 adds the angles at the surface, and clouds."""
+    """Declare the record of a ground pixel. Format 2 adds the angles at the surface, and clouds."""
     geolocation = Struct(
         END_TIME,
         *_angles("n", "at the satellite, from north"),
@@ -239,6 +244,6 @@ def band_record(pixels: int) -> Construct:
 
 
 def records(version: str) -> dict[str, Any]:
-    """All layouts, with a band as wide as a whole channel."""
+    """Return all layouts for the format reference, with a band as wide as a whole channel."""
     headers = {"pir": PIR, "fsr": FSR, "sph": SPH, "fcd": FCD["int16"]}
     return headers | {"pcd": pcd(int(version)), "scr": SCR, "mcr": MCR, "band": band_record(DETECTOR_PIXELS)}

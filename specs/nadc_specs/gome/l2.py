@@ -1,4 +1,8 @@
-"""Level 2, formats 1 and 2. CODA calls the product GOM.LVL21."""
+"""The layout of level 2, formats 1 and 2. CODA calls the product GOM.LVL21, and the field names are CODA's.
+
+FSR is the file structure record, and SPH the specific product header. A `ddr`, or DOAS data record, has the results for
+one ground pixel.
+"""
 
 from functools import cache
 from typing import Any
@@ -10,10 +14,11 @@ from nadc_core.schema import Text, array, field
 from nadc_specs.gome.common import CORNERS, END_TIME, MOMENTS, PIR, SUBSETS, real, reals, table_entry
 
 VERSIONS = {"01": 1, "02": 2}
-"""By what comes before the point in `format_version`."""
+"""The format, by the digits before the point in `format_version`."""
 TABLES = ("sph", "ddr")
 COLUMN_UNITS = "molecules/cm2"
 NONE = -1
+"""What format 2 stores for a value that does not exist."""
 
 FSR = Struct(*table_entry("n_rec", "len_rec", "specific header"), *table_entry("n_ddr", "len_ddr", "ground pixel"))
 
@@ -115,7 +120,7 @@ def _results_2(windows: dict[str, int], molecules: dict[str, int]) -> Construct:
         what = f"cloud-top {name}"
         return real(name, what, units, missing=NONE), _error(f"{name}_error", what, missing=NONE)
 
-    # Up to the size of format 1, unless the molecules are so many that the record is longer already.
+    # Spare bytes fill the record up to the size of format 1, unless many molecules have made it longer already.
     spare_bytes = 80 + 12 * windows["window"] - 8 * molecules["molecule"]
     ozone = real("temperature", "fitted temperature of the ozone", "K"), real("ring_factor", "Ring correction of ozone")
     return Struct(
@@ -134,7 +139,7 @@ def _results_2(windows: dict[str, int], molecules: dict[str, int]) -> Construct:
 
 @cache
 def ddr(version: int, windows: int, molecules: int) -> Construct:
-    """The results for one ground pixel."""
+    """Declare the record of one ground pixel, for so many fitting windows and molecules."""
     results = _results_1 if version == 1 else _results_2
     return Struct(
         "glr" / _GEOLOCATION,
@@ -145,5 +150,5 @@ def ddr(version: int, windows: int, molecules: int) -> Construct:
 
 
 def records(version: str) -> dict[str, Any]:
-    """All layouts, for two windows and two molecules."""
+    """Return all layouts for the format reference, with two windows and two molecules."""
     return {"pir": PIR, "fsr": FSR, "sph": SPH, "ddr": ddr(int(version), 2, 2)}

@@ -1,4 +1,4 @@
-"""The processors that run the calibration steps on the groups for which they were asked, and keep the units true."""
+"""The processors that apply the calibration steps to the groups, and give the signal its units and description."""
 
 import itertools
 from collections import Counter
@@ -18,6 +18,7 @@ from nadc_specs.gome.l1 import SCIENCE_BANDS
 # numpy copies rows that are shorter than its buffer before it broadcasts over them.
 _BUFFER_VALUES = 512
 _UNITS = ("count", "W", "s", "cm", "sr", "nm")
+# What each step adds to the powers of the units.
 _UNIT_CHANGES = {
     "N": {"s": -1},
     "B": {"sr": 1},
@@ -32,16 +33,19 @@ _PMD_UNIT_CHANGES = {"I": {"count": -1}, "U": _UNIT_CHANGES["U"]}
 def run(letter: str, product: Product, options: Options) -> str | None:
     """Apply one step to every group whose plan has it."""
     before, done = dict(product.groups), []
-    shared: dict[bool, Array] = {}
-    for source, band, plan in _plans(product, options):
+    polarisation_curves: dict[bool, Array] = {}
+    for light, band, plan in _plans(product, options):
         if letter not in plan:
             continue
-        target = GroupToCalibrate(product, before, source, band, shared)
+        target = GroupToCalibrate(product, before, light, band, polarisation_curves)
+        by_letter = pmd_corrections.FOR_PMDS if band == PMD else corrections.FOR_SPECTRA
         with np.errstate(all="ignore"):
-            correction = (pmd_corrections.FOR_PMDS if band == PMD else corrections.FOR_SPECTRA)[letter](target)
+            correction = by_letter[letter](target)
         if correction:
-            product.groups[f"{source}/{band}"] = _corrected(target, _applied(target.group, plan, letter), correction)
-            done.append(f"{source} PMDs" if band == PMD else source)
+            product.groups[f"{light}/{band}"] = _corrected_group(
+                target, _applied_steps(target.group, plan, letter), correction
+            )
+            done.append(f"{light} PMDs" if band == PMD else light)
     return f"step {letter} on {', '.join(dict.fromkeys(done))}" if done else None
 
 
@@ -50,13 +54,13 @@ def finish(product: Product, options: Options) -> None:
     _warn_of_ignored_steps(product, options)
     if any(steps.is_bare_radiance(options.given.get(name)) for name in steps.OPTIONS):
         product.warn("'radiance' names step I alone, which leaves the dark signal in: gdp gives calibrated radiances")
-    for source, band, plan in _plans(product, options):
-        group = product[f"{source}/{band}"]
-        named, letters = _applied(group, ""), _applied(group, plan)
-        # A plugin that has given the signal other units knows best.
-        if letters != named and group.variables["signal"].attrs["units"] == _describe(named, band)["units"]:
-            relabel = partial(_with_signal_attrs, _describe(letters, band))
-            product.groups[f"{source}/{band}"] = group.assign(relabel, calibration=letters)
+    for light, band, plan in _plans(product, options):
+        group = product[f"{light}/{band}"]
+        named, letters = _applied_steps(group, ""), _applied_steps(group, plan)
+        # If a plugin has set other units itself, they stay.
+        if letters != named and group.variables["signal"].attrs["units"] == _signal_attrs(named, band)["units"]:
+            relabel = partial(_with_signal_attrs, _signal_attrs(letters, band))
+            product.groups[f"{light}/{band}"] = group.assign(relabel, calibration=letters)
 
 
 def _with_signal_attrs(attrs: dict[str, str], block: Block, rows: slice) -> Block:
@@ -64,19 +68,19 @@ def _with_signal_attrs(attrs: dict[str, str], block: Block, rows: slice) -> Bloc
 
 
 def _plans(product: Product, options: Options) -> Iterator[tuple[str, str, str]]:
-    """Yield the source and band of each group that can be calibrated, with the letters of its steps."""
-    for source in MEASUREMENT_TABLES:
+    """Yield the light source and band of each group that can be calibrated, with the letters of its steps."""
+    for light in MEASUREMENT_TABLES:
         for band in (*SCIENCE_BANDS, PMD):
-            plan = steps.plan(options, PMD if band == PMD else source.replace(EARTHSHINE, "nadir"))
-            if product.groups.get(f"{source}/{band}", Group()).rows:
+            plan = steps.plan(options, PMD if band == PMD else light.replace(EARTHSHINE, "nadir"))
+            if product.groups.get(f"{light}/{band}", Group()).rows:
                 # Only earthshine is polarised.
-                yield source, band, plan if source == EARTHSHINE else plan.replace("P", "")
+                yield light, band, plan if light == EARTHSHINE else plan.replace("P", "")
 
 
-def _applied(group: Group, plan: str, last: str = "") -> str:
+def _applied_steps(group: Group, plan: str, last: str = "") -> str:
     """Return the letters of the steps that a group has had when its plan has run, or has run up to the step `last`.
 
-    A planned step counts even if the group does not name it, because another plugin may have taken its place. Step A
+    A planned step counts even if the group does not name it, because another plugin may have replaced it. Step A
     is the exception, since it leaves most groups alone.
     """
     due = plan[: plan.index(last)] if last else plan
@@ -85,18 +89,19 @@ def _applied(group: Group, plan: str, last: str = "") -> str:
 
 
 def _warn_of_ignored_steps(product: Product, options: Options) -> None:
-    for letter, option in itertools.product(steps.STEPS, steps.APPLICABLE):
-        asked = steps.asked(options, option)
+    for letter, target in itertools.product(steps.STEPS, steps.APPLICABLE):
+        asked = steps.asked(options, target)
         if letter == "U" and {"a", "U"} <= asked:
             product.warn("step U was left out where the albedo was asked for, which is a ratio")
         # The original's manual lists A among the defaults for the Sun and Moon, where it never did anything.
-        known = steps.APPLICABLE[option] + "A" * (option != PMD)
-        if options[f"cal_{option}"] and letter in asked and letter not in known:
-            product.warn(f"step {letter} means nothing in --cal-{option}, and was left out")
+        is_accepted = letter in steps.APPLICABLE[target] or (letter == "A" and target != PMD)
+        if options[f"cal_{target}"] and letter in asked and not is_accepted:
+            product.warn(f"step {letter} means nothing in --cal-{target}, and was left out")
 
 
-def _corrected(target: GroupToCalibrate, letters: str, correction: Correction) -> Group:
-    group, attrs = target.group, _describe(letters, target.band)
+def _corrected_group(target: GroupToCalibrate, letters: str, correction: Correction) -> Group:
+    """Return the group with a signal that is corrected when it is read, and with the variables that the step added."""
+    group, attrs = target.group, _signal_attrs(letters, target.band)
     by_row = {name: variable for name, variable in target.added.items() if group.dimension in variable.dims}
 
     def correct(block: Block, rows: slice) -> Block:
@@ -104,7 +109,7 @@ def _corrected(target: GroupToCalibrate, letters: str, correction: Correction) -
 
         def values() -> Array:
             stored = signal.data
-            with np.errstate(all="ignore"):  # which also restores the size of the buffer
+            with np.errstate(all="ignore"):  # Leaving this context also restores the size of the buffer.
                 np.setbufsize(_BUFFER_VALUES)
                 return correction(stored, block)
 
@@ -115,16 +120,24 @@ def _corrected(target: GroupToCalibrate, letters: str, correction: Correction) -
     return replace(group.assign(correct, calibration=letters), constants=constants)
 
 
-def _describe(letters: str, band: str) -> dict[str, str]:
+def _signal_attrs(letters: str, band: str) -> dict[str, str]:
     """Return the attributes of the signal after these steps."""
-    powers, is_pmd = Counter({"count": 1}), band == PMD
+    changes = _PMD_UNIT_CHANGES if band == PMD else _UNIT_CHANGES
+    powers = Counter({"count": 1})
     for letter in letters:
-        powers.update((_PMD_UNIT_CHANGES if is_pmd else _UNIT_CHANGES).get(letter, {}))
-    units = " ".join(unit + (str(powers[unit]) if powers[unit] != 1 else "") for unit in _UNITS if powers[unit])
-    quantity = "signal"
-    if is_pmd and "I" in letters:
-        quantity = "signal relative to the Sun" + ", times the photon factor" * ("U" in letters)
-    elif {"N", "I"} <= set(letters):
-        quantity = "photon " * ("U" in letters) + ("irradiance" if "B" in letters else "radiance")
-        quantity = "reflectance" if "R" in letters else quantity + " over the solar reference" * ("a" in letters)
-    return {"long_name": f"{quantity}, after {letters}", "units": units or "1"}
+        powers.update(changes.get(letter, {}))
+    units = " ".join(unit if powers[unit] == 1 else f"{unit}{powers[unit]}" for unit in _UNITS if powers[unit])
+    return {"long_name": f"{_signal_meaning(letters, band)}, after {letters}", "units": units or "1"}
+
+
+def _signal_meaning(letters: str, band: str) -> str:
+    if band == PMD and "I" in letters:
+        return "signal relative to the Sun, times the photon factor" if "U" in letters else "signal relative to the Sun"
+    if "N" not in letters or "I" not in letters:
+        return "signal"
+    if "R" in letters:
+        return "reflectance"
+    meaning = "irradiance" if "B" in letters else "radiance"
+    if "U" in letters:
+        meaning = f"photon {meaning}"
+    return f"{meaning} over the solar reference" if "a" in letters else meaning

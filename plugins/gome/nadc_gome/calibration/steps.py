@@ -1,6 +1,8 @@
-"""The calibration steps by letter and name, and which of them a user's options ask for."""
+"""The calibration steps by letter and name, and which of them a user's options ask for.
 
-import re
+A target is the part of a product that one of the options --cal-nadir, --cal-sun, --cal-moon and --cal-pmd is for.
+"""
+
 from collections.abc import Iterable
 from typing import Any, NamedTuple
 
@@ -26,10 +28,10 @@ STEPS = {
     "R": Step("reflectance", "multiplies the albedo of earthshine by pi over the cosine of the solar zenith angle"),
     "U": Step("photons", "turns energy into photons"),
 }
-"""In the order in which they run."""
+"""The steps by letter, in the order in which they run."""
 
-ORDER = {letter: 10 * place for place, letter in enumerate("LAFSNPBIaU")} | {"R": 85}
-"""The places of their processors after Stage.CALIBRATE. Other plugins put theirs in between, so these never move."""
+ORDER = {letter: 10 * index for index, letter in enumerate("LAFSNPBIaU")} | {"R": 85}
+"""The order of each step's processor, from Stage.CALIBRATE. Plugins put theirs in between, so these never change."""
 END_ORDER = 100
 
 GDP = "gdp"
@@ -58,25 +60,25 @@ _REFUSED |= {"jump": _REFUSED["j"], "degradation": _REFUSED["d"]}
 
 
 def parse(value: Any) -> frozenset[str]:
-    """Letters, and GDP for the default chain, from letters and names."""
-    found: set[str] = set()
+    """Turn an option's letters and names into a set of letters. The member GDP stands for the default chain."""
+    letters: set[str] = set()
     for word in words(value):
         if word.lower() in _BY_NAME:
-            found.update(_BY_NAME[word.lower()])
+            letters.update(_BY_NAME[word.lower()])
         elif set(word) <= STEPS.keys():
-            found.update(word)
+            letters.update(word)
         elif word.lower() in _REFUSED:
             raise ValueError(_REFUSED[word.lower()])
-        elif not set(re.sub("[jd]", "", word)) - STEPS.keys():
+        elif set(word) <= {*STEPS, "j", "d"}:
             raise ValueError(_REFUSED["j" if "j" in word else "d"])
         else:
             names = ", ".join(step.name for step in STEPS.values())
             raise ValueError(f"no GOME step '{word}'. Use gdp, none, letters of {''.join(STEPS)}, or {names}")
-    if "a" in found and not found & {"I", GDP}:
+    if "a" in letters and not letters & {"I", GDP}:
         raise ValueError("the albedo (a) needs the radiance response (I) too, as in LAFSNPIa or gdp,albedo")
-    if "R" in found and "a" not in found:
+    if "R" in letters and "a" not in letters:
         raise ValueError("step R needs the albedo (a) too, as in LAFSNPIaR, which is the same as reflectance")
-    return frozenset(found)
+    return frozenset(letters)
 
 
 def is_bare_radiance(value: Any) -> bool:
@@ -85,7 +87,7 @@ def is_bare_radiance(value: Any) -> bool:
 
 
 def asked(options: Options, target: str) -> frozenset[str]:
-    """What the target's own option, or else --cal, names."""
+    """Return the steps that the target's own option names, or else those of --cal."""
     try:
         general = parse(options["cal"] if options["cal"] is not None else "none")
     except ValueError as error:
@@ -95,7 +97,7 @@ def asked(options: Options, target: str) -> frozenset[str]:
 
 
 def plan(options: Options, target: str) -> str:
-    """The letters to apply to a target, in order. An albedo is a ratio, and has no photons to count."""
+    """Return the letters of the steps to apply to a target, in order. An albedo is a ratio, so it excludes step U."""
     wanted = set(asked(options, target))
     if GDP in wanted:
         wanted |= set(APPLICABLE[target]) - {"a", "R"}

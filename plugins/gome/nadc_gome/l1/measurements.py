@@ -1,4 +1,7 @@
-"""The records of the ground pixels, the Sun or the Moon, to which the spectra belong."""
+"""The measurement records of the ground pixels, the Sun and the Moon, to which the spectra belong.
+
+Earthshine, Sun and Moon are the three light sources. The code calls them `light`, because `light` is the file.
+"""
 
 from collections.abc import Callable
 
@@ -11,7 +14,7 @@ from nadc_specs.gome import instrument, l1
 
 EARTHSHINE = "earthshine"
 MEASUREMENT_TABLES = {EARTHSHINE: "pcd", "sun": "scr", "moon": "mcr"}
-"""The table with the measurements of each source of light."""
+"""The table with the measurements of each light source."""
 ENTRY_WORDS = {
     "sc_entry": 1,
     "is_entry": 1,
@@ -20,56 +23,57 @@ ENTRY_WORDS = {
     "pmd_entry": instrument.PMD_SAMPLES * instrument.WORDS_PER_PMD_SAMPLE,
 }
 """How many words of the instrument header each entry of the SPH points at."""
-_HELD_FIELDS = ("ind_spc", "ind_leak", "ind_spb")
-_HELD_WORDS = ("sc_entry", "is_entry", "s2_entry", "pe_entry")
+_CACHED_FIELDS = ("ind_spc", "ind_leak", "ind_spb")
+_CACHED_WORDS = ("sc_entry", "is_entry", "s2_entry", "pe_entry")
 
 
 class MeasurementRecords:
-    """The records of one source of light. Only their times, indices and status words are held."""
+    """The measurement records of one light source. Only their times, indices and status words stay in memory."""
 
-    def __init__(self, file: GomeFile, source: str) -> None:
-        self.source, self.table, self._file = source, MEASUREMENT_TABLES[source], file
+    def __init__(self, file: GomeFile, light: str) -> None:
+        self.table, self._file = MEASUREMENT_TABLES[light], file
         self._schema = file.schema(self.table)
         self.group, self._dtype = file.group(self.table, self._schema), dtype_of(self._schema)
-        self.end_name = "glr_datetime" if source == EARTHSHINE else "datetime"
-        self._held = self.each_block(self._to_hold)
+        self.end_name = "glr_datetime" if light == EARTHSHINE else "datetime"
+        self._cached = self.each_block(self._values_to_cache)
         self.end = self[self.end_name]
-        self.sound = np.ones(self.group.rows, bool)
+        self.is_usable = np.ones(self.group.rows, bool)
 
     def __getitem__(self, name: str) -> Array:
-        """A field of all records, or the (record, word) values of the instrument header for an entry of the SPH."""
-        return self._held[name] if name in self._held else self.group[name]
+        """Return a field of all records, or the `words` of all records for an entry of the SPH."""
+        return self._cached[name] if name in self._cached else self.group[name]
 
-    def fields(self, numbers: Array) -> Block:
-        """All fields of these records, which should lie close together."""
-        return decode(self._schema, self._stored(numbers))
+    def fields(self, indices: Array) -> Block:
+        """Read all fields of these records. They should lie close together, as all between them is read too."""
+        return decode(self._schema, self._stored(indices))
 
-    def words(self, entry: str, numbers: Array) -> Array:
-        """The (record, word) values of the instrument header to which an entry of the SPH points."""
-        return self._words(self._stored(numbers), entry)
+    def words(self, entry: str, indices: Array) -> Array:
+        """Read the words of the instrument header to which an entry of the SPH points, as (record, word)."""
+        return self._words(self._stored(indices), entry)
 
     def each_block(self, compute: Callable[[Array], dict[str, Array]]) -> dict[str, Array]:
-        """Arrays for all records, from what `compute` gives for the numbers of each block of them."""
+        """Call `compute` with the record indices of each block, and join the arrays that it returns."""
         parts = [compute(np.arange(rows.start, rows.stop)) for rows in self._file.spans(self.table)]
         return {name: np.concatenate([part[name] for part in parts]) for name in parts[0]}
 
     def reject(self, bad: Array, cause: str) -> None:
+        """Mark the records where `bad` is true as unusable, and note a fault for each."""
         self._file.faults += [self._file.fault(self.table, row, cause) for row in np.flatnonzero(bad)]
-        self.sound &= ~bad
+        self.is_usable &= ~bad
 
-    def _stored(self, numbers: Array) -> Array:
-        first, stop = (int(numbers.min()), int(numbers.max()) + 1) if len(numbers) else (0, 0)
+    def _stored(self, indices: Array) -> Array:
+        first, stop = (int(indices.min()), int(indices.max()) + 1) if len(indices) else (0, 0)
         # Whole records are copied far quicker as plain bytes than field by field.
         records = np.frombuffer(self._file.read(self.table, first, stop), f"V{self._dtype.itemsize}")
-        return records[numbers - first].view(self._dtype)
+        return records[indices - first].view(self._dtype)
 
     def _words(self, stored: Array, entry: str) -> Array:
         first = self._file.header("sph", entry)
         words = stored["ihr_sdp"][:, None].view(">u2")
         return words[:, first : first + ENTRY_WORDS[entry]].astype(np.uint16)
 
-    def _to_hold(self, numbers: Array) -> dict[str, Array]:
-        stored = self._stored(numbers)
+    def _values_to_cache(self, indices: Array) -> dict[str, Array]:
+        stored = self._stored(indices)
         fields = decode(self._schema, stored)
-        held = {name: fields[name].data for name in (self.end_name, *_HELD_FIELDS)}
-        return held | {entry: self._words(stored, entry) for entry in _HELD_WORDS}
+        cached = {name: fields[name].data for name in (self.end_name, *_CACHED_FIELDS)}
+        return cached | {entry: self._words(stored, entry) for entry in _CACHED_WORDS}

@@ -1,4 +1,4 @@
-"""Opens level 1."""
+"""Opens a binary level 1 product, and puts its groups together."""
 
 from dataclasses import replace
 
@@ -21,7 +21,9 @@ def open_product(source: Source, options: Options) -> Product:
     file = GomeLevel1File(source)
     times = file.end_times("pcd", lambda block: block["glr_datetime"].data)
     if not times:
-        times = sorted(t for name in ("scr", "mcr") for t in file.end_times(name, lambda b: b["datetime"].data))
+        for table in ("scr", "mcr"):
+            times += file.end_times(table, lambda block: block["datetime"].data)
+        times.sort()
     return file.product(LEVEL_1, _load_groups, str(file.version), file.header("sph", "soft_ver"), times)
 
 
@@ -32,21 +34,23 @@ def _load_groups(product: Product) -> dict[str, Group]:
         raise UnsupportedProduct(product.source.label, cause)
     groups = file.header_groups() | {"fcd": _fixed_calibration(file)}
     links = {band: file.links(band) for band in l1.BANDS}
-    for source, owners in file.measurements.items():
-        swath = EarthshineLocator(owners) if source == EARTHSHINE else None
-        groups[owners.table] = _measurement_records(owners, swath)
-        for band, (by_source, _) in links.items():
-            if len(by_source[source].rows):
-                groups[f"{source}/{band}"] = spectra.band_group(file, band, owners, by_source[source], swath)
-        groups[f"{source}/{spectra.PMD}"] = spectra.pmd_group(file, owners, swath)
+    for light, measurements in file.measurements.items():
+        locator = EarthshineLocator(measurements) if light == EARTHSHINE else None
+        groups[measurements.table] = _measurement_records(measurements, locator)
+        for band, (by_light, _) in links.items():
+            if len(by_light[light].record_indices):
+                groups[f"{light}/{band}"] = spectra.band_group(file, band, measurements, by_light[light], locator)
+        groups[f"{light}/{spectra.PMD}"] = spectra.pmd_group(file, measurements, locator)
 
-    for band, (by_source, unowned) in links.items():
+    for band, (by_light, unowned) in links.items():
         if len(unowned):
             groups[f"{UNOWNED}/{band}"] = replace(file.group(band, file.schema(band)).take(unowned), role="annotation")
             product.warn(f"{len(unowned)} records of {band} belong to no measurement: they are in {UNOWNED}/{band}")
             product.damage["unowned_records"] = product.damage.get("unowned_records", 0) + len(unowned)
-        if instant := sum(int((link.heads["time_int"] == 0).sum()) for link in by_source.values()):
-            product.warn(f"{instant} records of {band} have an integration time of 0: steps S and N make them NaN")
+        if zero_time_count := sum(int((link.heads["time_int"] == 0).sum()) for link in by_light.values()):
+            product.warn(
+                f"{zero_time_count} records of {band} have an integration time of 0: steps S and N make them NaN"
+            )
     return groups
 
 
@@ -64,26 +68,28 @@ def _fixed_calibration(file: GomeLevel1File) -> Group:
     return Group(role="annotation", constants=file.fcd | added)
 
 
-def _measurement_records(owners: MeasurementRecords, swath: EarthshineLocator | None) -> Group:
-    group = replace(owners.group, role="annotation").assign(_prism_temperature)
-    if swath:
-        return group.assign(swath.of_pixels).assign(_polarisation)
+def _measurement_records(measurements: MeasurementRecords, locator: EarthshineLocator | None) -> Group:
+    group = replace(measurements.group, role="annotation").assign(_prism_temperature)
+    if locator:
+        return group.assign(locator.of_pixels).assign(_polarisation)
     return group.assign(lambda block, rows: ground_pixels.timing(block["datetime"]))
 
 
 def _prism_temperature(block: Block, rows: slice) -> Block:
+    """Convert the raw word to kelvin: T = -1.721 + 0.006104 * word, as nadc_tools 2.0.2 does."""
     word, attrs = block["ihr_sdp_prism_temp"], {"long_name": "temperature of the prism", "units": "K"}
     kelvin = Variable(lambda: instrument.PRISM_OFFSET_K + instrument.PRISM_STEP_K * word.data, RECORD, attrs)
     return {"prism_temperature": kelvin}
 
 
 def _polarisation(block: Block, rows: slice) -> Block:
-    """`pol_par` in its parts."""
+    """Split `pol_par` into its 8 fractions, 8 wavelengths, 8 errors and the angle of the plane."""
     stored, slots = block["pol_par"], l1.POLARISATION_SLOTS
 
-    def part(place: int, description: str, units: str) -> Variable:
+    def part(index: int, description: str, units: str) -> Variable:
         attrs = {"long_name": f"{description}: 3 PMDs, 3 overlaps, ultraviolet, band 1a", "units": units}
-        return Variable(lambda: stored.data[:, place * slots :][:, :slots], (*RECORD, "polarisation_slot"), attrs)
+        columns = slice(index * slots, (index + 1) * slots)
+        return Variable(lambda: stored.data[:, columns], (*RECORD, "polarisation_slot"), attrs)
 
     fraction = part(0, "polarised fraction", "1")
     plane = {"long_name": "angle of the plane of polarisation", "units": "degree"}

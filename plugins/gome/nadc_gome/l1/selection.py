@@ -38,7 +38,7 @@ def run(product: Product, options: Options) -> str | None:
 
 
 def _named(options: Options, option: str, known: Mapping[str, tuple[str, ...]]) -> set[str]:
-    """What an option's words stand for. The names of the groups count too."""
+    """Return the names that the words of an option stand for. A word may also be such a name itself."""
     names: set[str] = set()
     for word in options[option] or ():
         meant = known.get(word.lower()) or [name for group in known.values() for name in group if name == word.lower()]
@@ -55,20 +55,21 @@ def _keep_groups(product: Product, options: Options) -> None:
     if PMD in kinds or not (options["band"] or options["wave"]):
         bands.add(PMD)
     for name in list(product.groups):
-        source, _, band = name.partition("/")
-        if band and not (band in bands and (source in kinds or band in kinds or not options["kind"])):
+        light, _, band = name.partition("/")
+        is_chosen_kind = light in kinds or band in kinds or not options["kind"]
+        if band and not (band in bands and is_chosen_kind):
             del product.groups[name]
-    for source, table in MEASUREMENT_TABLES.items():
-        if kinds.isdisjoint({source, PMD}):
+    for light, table in MEASUREMENT_TABLES.items():
+        if kinds.isdisjoint({light, PMD}):
             product.groups.pop(table, None)
 
 
-def keep_measurements(product: Product, source: str, chosen: Array) -> None:
-    """Keep the measurements of a source where `chosen` is true, with their spectra and PMD samples."""
+def keep_measurements(product: Product, light: str, chosen: Array) -> None:
+    """Keep the measurements of a light source where `chosen` is true, with their spectra and PMD samples."""
     for name, group in product.groups.items():
-        if group.rows and (name == MEASUREMENT_TABLES[source] or name.startswith(f"{source}/")):
-            places = group["record_index" if name == MEASUREMENT_TABLES[source] else "measurement_index"]
-            product.groups[name] = group.take(np.flatnonzero(chosen[places]))
+        if group.rows and (name == MEASUREMENT_TABLES[light] or name.startswith(f"{light}/")):
+            indices = group["record_index" if name == MEASUREMENT_TABLES[light] else "measurement_index"]
+            product.groups[name] = group.take(np.flatnonzero(chosen[indices]))
 
 
 def _keep_pixels(product: Product, options: Options) -> str:
@@ -81,13 +82,12 @@ def _keep_pixels(product: Product, options: Options) -> str:
         cause = "--ipixel and --xpixel choose among earthshine, which the product or the selection lacks"
         raise UsageError(f"{product.source.label}: {cause}")
     keep_measurements(product, EARTHSHINE, chosen)
-    # These options leave the Sun and Moon alone, so those are no match.
+    # These options leave the Sun and Moon alone, so rows of those do not count as a match.
     if not any(product.groups[name].rows for name in asked_for):
-        found = f"{chosen.sum()} of the {len(chosen)} ground pixels are chosen"
-        hint = (
-            f"{found}, and none of the chosen kinds and bands was read out with them." if chosen.any() else f"{found}."
-        )
-        raise NothingSelected(f"{product.source.label}: the selection matches nothing\n{hint}")
+        hint = f"{chosen.sum()} of the {len(chosen)} ground pixels are chosen"
+        if chosen.any():
+            hint += ", and none of the chosen kinds and bands was read out with them"
+        raise NothingSelected(f"{product.source.label}: the selection matches nothing\n{hint}.")
     if emptied := [name.partition("/")[2] for name in asked_for if not product.groups[name].rows]:
         product.warn(f"no earthshine is left of {', '.join(emptied)}: no integration ends on a chosen ground pixel")
     return f"{chosen.sum()} of {len(chosen)} ground pixels"
@@ -95,7 +95,9 @@ def _keep_pixels(product: Product, options: Options) -> str:
 
 def _keep_wavelengths(product: Product, options: Options) -> None:
     """Keep the detector pixels that lie in the range in every spectrum that the whole selection leaves."""
-    (low, high), selection, covered = options["wave"], Selection.of(options), []
+    low, high = options["wave"]
+    selection = Selection.of(options)
+    covered = []
     for name, group in list(product.groups.items()):
         if not group.rows or PIXEL not in group.constants:
             continue
@@ -111,8 +113,9 @@ def _keep_wavelengths(product: Product, options: Options) -> None:
 
 
 def _distinct_wavelengths(file: GomeLevel1File, name: str, group: Group, selection: Selection) -> Array:
-    source, _, band = name.partition("/")
-    owners, mask = group["measurement_index"], selection.mask(group)
+    """Return each wavelength grid that occurs among the selected spectra of a group."""
+    light, _, band = name.partition("/")
+    indices, mask = group["measurement_index"], selection.mask(group)
     if mask is not None and mask.any():
-        owners = owners[mask]
-    return file.key_data.wavelengths(band, np.unique(file.measurements[source]["ind_spc"][owners]))
+        indices = indices[mask]
+    return file.key_data.wavelengths(band, np.unique(file.measurements[light]["ind_spc"][indices]))

@@ -1,4 +1,4 @@
-"""The groups of spectra and PMD samples of one source of light, before calibration."""
+"""The groups of spectra and PMD samples of one light source, before calibration."""
 
 import numpy as np
 
@@ -19,6 +19,8 @@ UNCALIBRATED = {"main_variable": "signal", "calibration": "none"}
 # The steps of the calibration each hold a few arrays as wide as a channel.
 SPECTRUM_WORK_BYTES = 14 * l1.DETECTOR_PIXELS
 SAMPLE_WORK_BYTES = 768
+# For each channel: the first of its bits in the integration status word, and the factor for each value of those bits.
+_COADDING_BITS = ((0, [1]), (12, [1, 2]), (13, [1, 2, 4, 1]), (15, [1, 2]))
 
 _SIGNAL = {"long_name": "signal", "units": "count"}
 _COADDING = {"long_name": "by what the instrument divided the raw signal"}
@@ -34,90 +36,102 @@ _QUALITY = {
         **flag_values({0: "under_0.02_pixel", 1: "under_0.05_pixel", 2: "over_0.05_pixel"}),
     },
 }
-"""In the order of their bits."""
+"""The parts of `q_flag`, two bits each, from the lowest."""
 
 
-def _origin(owners: MeasurementRecords, numbers: Array, end: Array, seconds: Array) -> Block:
-    index = index_attrs(f"record of the measurement in {owners.table}, from 0")
+def _measurement_variables(measurements: MeasurementRecords, indices: Array, end: Array, seconds: Array) -> Block:
+    """Return the times of each row, and the index of its measurement record."""
+    index = index_attrs(f"record of the measurement in {measurements.table}, from 0")
     return {
-        "measurement_index": Variable(numbers, RECORD, index),
-        "datetime": Variable(end, RECORD, owners.group.variables[owners.end_name].attrs),
+        "measurement_index": Variable(indices, RECORD, index),
+        "datetime": Variable(end, RECORD, measurements.group.variables[measurements.end_name].attrs),
         **standard_variables(RECORD, time=lambda: end - duration(seconds), integration_time=seconds),
     }
 
 
 def band_group(
-    file: GomeLevel1File, band: str, owners: MeasurementRecords, links: Links, swath: EarthshineLocator | None
+    file: GomeLevel1File, band: str, measurements: MeasurementRecords, links: Links, locator: EarthshineLocator | None
 ) -> Group:
+    """Return the spectra of one band. Their `signal` is the raw counts times the co-adding factor."""
     key_data, record = file.key_data, l1.band_record(len(file.key_data.pixels(band)))
-    raw_attrs, factors = variables_of(record)["data_arr"], np.ones(len(links.owners), np.uint8)
+    raw_attrs, factors = variables_of(record)["data_arr"], np.ones(len(links.measurement_indices), np.uint8)
     if band in l1.SCIENCE_BANDS:
-        switched_on = owners["s2_entry"][links.owners, 0] & instrument.COADDING_ON != 0
-        status = owners["is_entry"][links.owners, 0]
+        switched_on = measurements["s2_entry"][links.measurement_indices, 0] & instrument.COADDING_ON != 0
+        status = measurements["is_entry"][links.measurement_indices, 0]
         factors = coadding_factor(key_data.channel(band), switched_on, status)
 
     def load(span: slice) -> Block:
-        numbers, rows, heads = (column[span] for column in links)
+        indices, rows, heads = (column[span] for column in links)
         seconds, flags = heads["time_int"] * l1.TICK_S, heads["q_flag"]
         raw = Variable(lambda: file.counts(band, rows), SPECTRUM, raw_attrs, number=len(record.subcons))
         return {
             "record_index": Variable(rows, RECORD, index_attrs("place of the record in the source, from 0")),
-            **_origin(owners, numbers, owners.end[numbers], seconds),
-            **(swath.of_spectra(numbers, seconds) if swath else {}),
+            **_measurement_variables(measurements, indices, measurements.end[indices], seconds),
+            **(locator.of_spectra(indices, seconds) if locator else {}),
             **decode(l1.BAND_HEAD, heads),
             **{
-                name: Variable((flags >> 2 * place & 3).astype(np.uint8), RECORD, attrs)
-                for place, (name, attrs) in enumerate(_QUALITY.items())
+                name: Variable(((flags >> (2 * index)) & 3).astype(np.uint8), RECORD, attrs)
+                for index, (name, attrs) in enumerate(_QUALITY.items())
             },
             "coadding_factor": Variable(factors[span], RECORD, _COADDING),
             "data_arr": raw,
-            **standard_variables(SPECTRUM, wavelength=lambda: key_data.wavelengths(band, owners["ind_spc"][numbers])),
+            **standard_variables(
+                SPECTRUM, wavelength=lambda: key_data.wavelengths(band, measurements["ind_spc"][indices])
+            ),
             "signal": Variable(lambda: raw.data * factors[span, None].astype(np.float32), SPECTRUM, _SIGNAL),
         }
 
-    count = len(links.rows)
+    count = len(links.record_indices)
     pixels = Variable(np.array(key_data.pixels(band), np.int16), (PIXEL,), {"long_name": "place on the detector"})
     attrs = {**UNCALIBRATED, "channel": key_data.channel(band) + 1}
     # A slow band's spectra each need the records of many ground pixels.
-    row_bytes = RECORD_WORK_BYTES * len(owners.sound) // count
-    starts = block_starts(count, max(row_bytes, SPECTRUM_WORK_BYTES * (band in l1.SCIENCE_BANDS)))
-    return Group(count, load, starts, constants={PIXEL: pixels}, attrs=attrs)
+    row_bytes = RECORD_WORK_BYTES * len(measurements.is_usable) // count
+    if band in l1.SCIENCE_BANDS:
+        row_bytes = max(row_bytes, SPECTRUM_WORK_BYTES)
+    return Group(count, load, block_starts(count, row_bytes), constants={PIXEL: pixels}, attrs=attrs)
 
 
-def pmd_group(file: GomeLevel1File, owners: MeasurementRecords, swath: EarthshineLocator | None) -> Group:
-    """A row for each of the 16 samples of every measurement."""
-    sound = np.flatnonzero(owners.sound).astype(np.int32)
+def pmd_group(file: GomeLevel1File, measurements: MeasurementRecords, locator: EarthshineLocator | None) -> Group:
+    """Return the PMD samples, with a row for each of the 16 samples of every measurement."""
+    usable = np.flatnonzero(measurements.is_usable).astype(np.int32)
 
-    def wavelengths(numbers: Array) -> Array:
-        if swath:
-            stored = owners.fields(numbers)["pol_par"].data[:, l1.POLARISATION_SLOTS :][:, :PMDS]
+    def wavelengths(indices: Array) -> Array:
+        if locator:
+            stored = measurements.fields(indices)["pol_par"].data[:, l1.POLARISATION_SLOTS :][:, :PMDS]
         else:
-            stored = np.broadcast_to(file.key_data["wl_pmd_srs"], (len(numbers), PMDS))
+            stored = np.broadcast_to(file.key_data["wl_pmd_srs"], (len(indices), PMDS))
         return np.where(stored > 0, stored, np.nan)
 
-    def signals(numbers: Array) -> Array:
-        return owners.words("pmd_entry", numbers).reshape(len(numbers), PMD_SAMPLES, -1)[..., :PMDS].astype(np.float32)
+    def signals(indices: Array) -> Array:
+        return (
+            measurements.words("pmd_entry", indices)
+            .reshape(len(indices), PMD_SAMPLES, -1)[..., :PMDS]
+            .astype(np.float32)
+        )
 
     def load(span: slice) -> Block:
-        places, samples = np.divmod(np.arange(span.start, span.stop, dtype=np.int32), PMD_SAMPLES)
-        numbers, places = sound[places[0] : places[-1] + 1], places - places[0]
-        owned = numbers[places]
-        end = owners.end[owned] - duration((PMD_SAMPLES - 1 - samples) * l1.TICK_S)
+        sample_rows, samples = np.divmod(np.arange(span.start, span.stop, dtype=np.int32), PMD_SAMPLES)
+        indices, sample_rows = usable[sample_rows[0] : sample_rows[-1] + 1], sample_rows - sample_rows[0]
+        measurement_indices = indices[sample_rows]
+        end = measurements.end[measurement_indices] - duration((PMD_SAMPLES - 1 - samples) * l1.TICK_S)
         return {
-            "record_index": Variable(owned * PMD_SAMPLES + samples, RECORD, _SAMPLE_INDEX),
+            "record_index": Variable(measurement_indices * PMD_SAMPLES + samples, RECORD, _SAMPLE_INDEX),
             "sample": Variable(samples.astype(np.uint8), RECORD, _SAMPLE),
-            **_origin(owners, owned, end, np.full(len(end), l1.TICK_S)),
-            **(swath.of_samples(numbers, places, samples) if swath else {}),
-            **standard_variables((*RECORD, PMD), wavelength=lambda: wavelengths(numbers)[places]),
-            "signal": Variable(lambda: signals(numbers)[places, samples], (*RECORD, PMD), _SIGNAL),
+            **_measurement_variables(measurements, measurement_indices, end, np.full(len(end), l1.TICK_S)),
+            **(locator.of_samples(indices, sample_rows, samples) if locator else {}),
+            **standard_variables((*RECORD, PMD), wavelength=lambda: wavelengths(indices)[sample_rows]),
+            "signal": Variable(lambda: signals(indices)[sample_rows, samples], (*RECORD, PMD), _SIGNAL),
         }
 
-    count = len(sound) * PMD_SAMPLES
+    count = len(usable) * PMD_SAMPLES
     names = {PMD: Variable(np.arange(1, PMDS + 1, dtype=np.int8), (PMD,), {"long_name": "number of the PMD"})}
     return Group(count, load, block_starts(count, SAMPLE_WORK_BYTES), constants=names, attrs=UNCALIBRATED)
 
 
 def coadding_factor(channel: int, switched_on: Array, status: Array) -> Array:
-    """By what the instrument has divided the counts of a channel, from 0, given its integration status words."""
-    shift, factors = ((0, [1]), (12, [1, 2]), (13, [1, 2, 4, 1]), (15, [1, 2]))[channel]
+    """Return the factor by which the instrument divided the counts of a channel, which counts from 0.
+
+    `status` has the integration status words. Their bits are read as gome_lv1 of nadc_tools 2.0.2 reads them.
+    """
+    shift, factors = _COADDING_BITS[channel]
     return np.where(switched_on, np.array(factors)[(status >> shift) % len(factors)], 1).astype(np.uint8)

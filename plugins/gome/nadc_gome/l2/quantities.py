@@ -6,8 +6,8 @@ import numpy as np
 
 from nadc_core.plugin import Array, Block, Quantity, ScanDirection, Variable
 
-# Of each gas, the names that its column may have in a product, the preferred first. The other molecules that a window
-# may fit, such as O4, have no vertical column in molecules/cm2.
+# These are the names that the column of each gas may have in a product, the preferred one first. The other molecules
+# that a window may fit, such as O4, have no vertical column in molecules/cm2.
 _COLUMNS = {
     "o3_column": ("o3_column", "total_ozone"),
     "hcho_column": ("hcho_column", "h2co_column"),
@@ -28,8 +28,9 @@ def quantities_of(columns: Collection[str]) -> list[Quantity]:
 
 
 def _signed_viewing_angle(block: Block) -> Variable:
-    """The stored angles need not have a sign, so the side follows from how they change.
+    """Return the viewing zenith angle, negative to the left of the flight direction and positive to the right.
 
+    The stored angles need not have a sign, so nadc infers the side from how they change during the ground pixel.
     The forward scan runs from east to west, which on the descending day side is from left to right. So its angle
     shrinks on the left and grows on the right, and that of the back scan does the opposite.
     """
@@ -38,8 +39,7 @@ def _signed_viewing_angle(block: Block) -> Variable:
     def signed(angles: Array) -> Array:
         grows = np.abs(start_middle_end.data[:, 2]) >= np.abs(start_middle_end.data[:, 0])
         is_right = grows == (direction.data == ScanDirection.FORWARD)
-        return np.where(direction.data == ScanDirection.UNKNOWN, np.nan, np.copysign(angles, is_right - 0.5)).astype(
-            "f4"
-        )
+        with_sign = np.copysign(angles, np.where(is_right, 1.0, -1.0))
+        return np.where(direction.data == ScanDirection.UNKNOWN, np.nan, with_sign).astype(np.float32)
 
     return block["viewing_zenith_angle"].apply(signed)

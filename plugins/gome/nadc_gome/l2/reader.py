@@ -1,4 +1,4 @@
-"""Opens level 2."""
+"""Opens a binary level 2 product, and adds the standard variables to its records."""
 
 import re
 from dataclasses import replace
@@ -15,6 +15,7 @@ from nadc_gome.l2.quantities import quantities_of
 
 MIDDLE = 1
 _AZIMUTH = "as stored in glr_rel_azi_toa, at the top of the atmosphere; nadc does not know which side 0 stands for"
+# For each format, the stored fields with the value and its relative error.
 _CLOUDS = {
     1: {
         "cloud_fraction": ("irr_icfa_frac", "irr_icfa_err_frac"),
@@ -53,23 +54,26 @@ def _load_groups(product: Product) -> dict[str, Group]:
     group = group.assign(partial(_results, file.version, _column_names(pairs)), main_variable="total_ozone")
     sph = file.headers["sph"]
     legend = {name: Variable(sph[name].data, sph[name].dims, sph[name].attrs) for name in ("mol_pair", "win_pair")}
-    return file.header_groups() | {"ddr": replace(_checked(product, group) if group.rows else group, constants=legend)}
+    return file.header_groups() | {
+        "ddr": replace(_without_damaged_records(product, group) if group.rows else group, constants=legend)
+    }
 
 
-def _checked(product: Product, group: Group) -> Group:
+def _without_damaged_records(product: Product, group: Group) -> Group:
+    """Warn of blank records, and leave out those that have an impossible time or may be spliced."""
     file, blank = product.native_as(GomeLevel2File), group["valid"] == 0
     if blank.any():
         product.warn(f"{blank.sum()} records have the pixel number 0: they are marked as not valid")
         product.damage["blank_records"] = int(blank.sum())
     timeless = np.isnat(group["time"]) & ~blank
     product.faults += [file.fault("ddr", row, "its time is impossible") for row in np.flatnonzero(timeless)]
-    sound = ~timeless
-    sound[file.spliced] = False
-    return group if sound.all() else group.take(np.flatnonzero(sound))
+    is_usable = ~timeless
+    is_usable[file.spliced] = False
+    return group if is_usable.all() else group.take(np.flatnonzero(is_usable))
 
 
 def _unless_blank(block: Block, values: Array) -> Array:
-    """Values with those of records without a pixel number, which hold no measurement, made missing."""
+    """Return the values with NaN or NaT for blank records, whose pixel number is 0 and which hold no measurement."""
     blank = (block["glr_pix_nr"].data == 0).reshape(-1, *[1] * (values.ndim - 1))
     return np.where(blank, np.array("NaT" if values.dtype.kind == "M" else "NaN", values.dtype), values)
 
@@ -79,6 +83,7 @@ def _masked(block: Block, added: Block) -> Block:
 
 
 def _locate(block: Block, rows: slice) -> Block:
+    """Return the standard time, position and angles of a block, and `valid`."""
     located = ground_pixels.locate(block, block["glr_subset_counter"])
     kept = {name: located.pop(name) for name in ("glr_corners_lon", "scan_direction")}
     located |= standard_variables(
@@ -93,23 +98,26 @@ def _locate(block: Block, rows: slice) -> Block:
 
 
 def _column_names(pairs: list[str]) -> dict[str, tuple[int, str]]:
-    """For each molecule a variable's name, with its place and description. A repeated one adds its window."""
+    """Name a variable for each molecule of `mol_pair`, and return the molecule's index and description by that name.
+
+    If a molecule comes again, its name gains the window, and after that also the index.
+    """
     names: dict[str, tuple[int, str]] = {}
-    for place, pair in enumerate(pairs):
+    for index, pair in enumerate(pairs):
         window, molecule = pair[:1], pair[1:].strip()
         stem = f"{re.sub('[^a-z0-9]+', '_', molecule.lower()).strip('_') or 'unnamed'}_column"
         in_window = f"{stem}_window_{window if window in list('0123456789') else 0}"
-        name = next(name for name in (stem, in_window, f"{in_window}_{place}") if name not in names)
-        names[name] = place, f"vertical column of {molecule} from window {window}"
+        name = next(name for name in (stem, in_window, f"{in_window}_{index}") if name not in names)
+        names[name] = index, f"vertical column of {molecule} from window {window}"
     return names
 
 
 def _results(version: int, columns: dict[str, tuple[int, str]], block: Block, rows: slice) -> Block:
-    """The results under names that both formats share, with absolute uncertainties."""
+    """Return the results under names that both formats share, with absolute uncertainties."""
 
-    def of_molecule(field: str, place: int, description: str) -> Variable:
+    def of_molecule(field: str, index: int, description: str) -> Variable:
         stored = block[field]
-        return Variable(lambda: stored.data[:, place], RECORD, {**stored.attrs, "long_name": description})
+        return Variable(lambda: stored.data[:, index], RECORD, {**stored.attrs, "long_name": description})
 
     pairs = {"total_ozone": (block["tot_ozone"], block["err_ozone"])}
     for name, column in columns.items():
@@ -128,4 +136,5 @@ def _copy(stored: Variable) -> Variable:
 
 
 def _absolute(value: Variable, percent: Variable) -> Array:
+    """Convert a relative error to an absolute one: |value| * percent / 100."""
     return np.abs(value.data) * (percent.data / 100)

@@ -107,7 +107,7 @@ def records(product: Product, source: str) -> Columns:
     owners = product.native_as(GomeLevel1File).measurements[source]
     # Nothing but their order ties PMD samples to their measurements, so they never come without.
     places = table["record_index"] if table.rows else np.unique(samples["measurement_index"])
-    places = places[owners.sound[places]]
+    places = places[owners.is_usable[places]]
     stored = Columns(len(places), owners.fields(places))
     columns = stored | _instrument_header(owners, places) | time_columns(owners.end[places])
     columns |= {
@@ -158,7 +158,7 @@ def pmd_signals(product: Product, source: str, owners: Columns) -> Array | None:
     group = product.groups.get(f"{source}/{PMD}")
     if not group or not group.rows or not owners.rows:
         return None
-    samples, count = Columns.of(group), len(product.native_as(GomeLevel1File).measurements[source].sound)
+    samples, count = Columns.of(group), len(product.native_as(GomeLevel1File).measurements[source].is_usable)
     signals = np.full((count, PMD_SAMPLES, PMDS), np.nan, np.float32)
     signals[samples["measurement_index"], samples["sample"]] = _zero_for_none(samples["signal"], group, "U")
     return signals[owners["place"]]

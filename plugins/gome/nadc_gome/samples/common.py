@@ -22,7 +22,10 @@ SCAN_EDGES_DEG = np.array([-31, -31 / 3, 31 / 3, 31, -31])
 
 
 class Scan:
-    """Ground pixels down the day side. Angles are (zenith, azimuth) pairs of (pixel, start, middle, end) arrays."""
+    """Simulated ground pixels down the day side of an orbit.
+
+    Each direction is a pair of zenith angle and azimuth. Both have three values for a pixel: its start, middle and end.
+    """
 
     def __init__(self, count: int, *, whole_orbit: bool, successive_index: int | None = None) -> None:
         start, phase_deg = ("1999-07-14T10:52:00", 70) if whole_orbit else ("1999-07-14T11:07:00", 126)
@@ -36,6 +39,7 @@ class Scan:
         seconds = (np.arange(count)[:, None] + moments) * GROUND_PIXEL_S
         self.end = orbit.time(seconds[:, -1])
         self.mirror_deg = SCAN_EDGES_DEG[self.subsets, None] + np.diff(SCAN_EDGES_DEG)[self.subsets, None] * moments
+        # The five stored points are two corners at the start, two at the end, and the centre.
         at, ahead_km = [0, 0, 2, 2, 1], HALF_LENGTH_KM * np.array([1, -1, 1, -1, 0])
         latitude, longitude = sphere.to_degrees(orbit.ground_point(seconds[:, at], self.mirror_deg[:, at], ahead_km))
         self.corners = {"glr_corners_lat": latitude, "glr_corners_lon": longitude % 360}
@@ -51,7 +55,7 @@ class Scan:
 
 
 def identifier(product_type: str, prefix: str = "", orbit_number: int = ORBIT_NUMBER) -> dict[str, Any]:
-    """The values of a PIR. That of an input product, which has a prefix, says SIMULATED in place of a date."""
+    """Return the values of a PIR. That of an input product has a prefix, and says SIMULATED instead of a date."""
     values = {
         "mission_id": "E2",
         "sensor_id": "GOM",
@@ -67,7 +71,7 @@ def identifier(product_type: str, prefix: str = "", orbit_number: int = ORBIT_NU
 
 
 def assemble(product_type: str, fsr: Construct, tables: Sequence[Array], orbit_number: int = ORBIT_NUMBER) -> bytes:
-    """A product of these packed tables."""
+    """Return the bytes of a product with these packed tables."""
     entries = [number for table in tables for number in (len(table), table.itemsize)]
     structure = pack(fsr, 1, dict(zip(variables_of(fsr), entries, strict=True)))
     pir = pack(PIR, 1, identifier(product_type, orbit_number=orbit_number))
@@ -75,7 +79,7 @@ def assemble(product_type: str, fsr: Construct, tables: Sequence[Array], orbit_n
 
 
 def filled(schema: Construct, rows: int, values: dict[str, Any], random: np.random.Generator) -> Array:
-    """Packed records whose other numbers are small and arbitrary, so that no two fields look alike."""
+    """Pack records. Numeric fields that `values` lacks get small random numbers, so that no two fields look alike."""
     blank = decode(schema, pack(schema, rows, values))
     others = {
         name: random.uniform(1, 9, v.data.shape) if v.data.dtype.kind == "f" else random.integers(1, 100, v.data.shape)

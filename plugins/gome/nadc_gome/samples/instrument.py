@@ -12,10 +12,10 @@ BAND_LIMITS = (
     *((1, 256, 655), (1, 656, 950), (2, 185, 193), (2, 194, 1023), (3, 0, 1023), (4, 0, 1023)),
     *((1, 1, 50), (1, 206, 235), (1, 960, 979), (2, 140, 164)),
 )
-"""Channel, first and last pixel."""
+"""The channel, first pixel and last pixel of each band."""
 SETS = 2
 MIRROR_POSITIONS = 6
-"""The four ground pixels of a scan, the Sun and the Moon."""
+"""The mirror has a position for each of the four ground pixels of a scan, one for the Sun and one for the Moon."""
 PMD_WAVELENGTHS_NM = np.array([355, 495, 700])
 PMD_SOLAR_COUNTS = np.array([19000, 21500, 19300])
 DIFFUSER_PER_SR = 0.05
@@ -33,20 +33,20 @@ _LINES_NM = np.array([280, 285.2, 393.4, 396.8, 430.8, 486.1, 518.4, 589.3, 656.
 
 
 def sunlight(wavelength: Array) -> Array:
-    """A black body with a few lines, in W/cm3."""
+    """Return the solar irradiance in W/cm³: a black body with a few absorption lines."""
     lines = np.exp(-(((wavelength[..., None] - _LINES_NM) / 0.6) ** 2)).sum(axis=-1)
     return 8e18 / wavelength**5 / np.expm1(2490 / wavelength) * (1 - 0.5 * lines)
 
 
 def earth_albedo(wavelength: Array, cloud_fraction: Array) -> Array:
-    """(scene, wavelength) in 1/sr under a high Sun: blue sky and white cloud, below ozone and oxygen."""
+    """Return the albedo under a high Sun in 1/sr, as (scene, wavelength): sky and cloud, below ozone and oxygen."""
     scene = 0.06 + 0.25 * (330 / np.maximum(wavelength, 330)) ** 4 + 0.5 * cloud_fraction[:, None]
     ozone = 0.002 + 1 / (1 + np.exp((312 - wavelength) / 4))
     return scene * ozone * (1 - 0.7 * np.exp(-(((wavelength - 761) / 1.5) ** 2))) / np.pi
 
 
 class SimulatedGome:
-    """Tables are (..., channel, detector pixel)."""
+    """The calibration of a simulated GOME. Its tables have the dimensions (..., channel, detector pixel)."""
 
     def __init__(self, random: np.random.Generator) -> None:
         shape, pixels = (CHANNELS, DETECTOR_PIXELS), np.arange(DETECTOR_PIXELS)
@@ -60,6 +60,7 @@ class SimulatedGome:
         self._polarisation = mirror * (0.8 + 0.2 * np.cos(self.wavelength / 60))
 
     def fixed_calibration(self) -> dict[str, Any]:
+        """Return the values of the record `fcd`."""
         channels, first, last = zip(*BAND_LIMITS, strict=True)
         noise = np.column_stack([np.full(SETS, 2), self.pmd_offsets, np.ones(SETS)])
         tables = np.stack([self._polarisation, self.response], axis=2).reshape(-1, 2, DETECTOR_PIXELS)

@@ -25,12 +25,12 @@ PRISM_WORD = 44400
 
 @dataclass
 class _SimulatedLight:
-    """The measurements of one source of light."""
+    """The measurements of one light source."""
 
     end: Array
     mirror_positions: Array
     brightness: Array
-    """The radiance over the solar irradiance; for earthshine, what that is multiplied by."""
+    """The radiance over the solar irradiance. For earthshine, this still has to be multiplied by the scene's albedo."""
     values: dict[str, Any]
     cloud_fraction: Array | None = None
 
@@ -44,12 +44,18 @@ class _SimulatedLight:
 
 
 def write(version: int, path: Path, orbits: int, seed: int) -> None:
-    """Format 2 has hot pixels, in CODA's layout, and the Sun and Moon. Format 1 has them only in a whole orbit."""
-    counts = (ORBIT_PIXELS * orbits, 28, 16) if orbits else (SMALL_PIXELS, 2 * (version > 1), 2 * (version > 1))
-    path.write_bytes(build(version, seed, *counts, hot_pixels=2 * (version > 1)))
+    """Write a product. Format 2 has hot pixels, in CODA's layout. A small product of format 1 has no Sun or Moon."""
+    if orbits:
+        pixels, suns, moons = ORBIT_PIXELS * orbits, 28, 16
+    elif version > 1:
+        pixels, suns, moons = SMALL_PIXELS, 2, 2
+    else:
+        pixels, suns, moons = SMALL_PIXELS, 0, 0
+    path.write_bytes(build(version, seed, pixels, suns, moons, hot_pixels=2 if version > 1 else 0))
 
 
 def build(version: int, seed: int, pixels: int, suns: int, moons: int, *, hot_pixels: int = 0) -> bytes:
+    """Return the bytes of a product with so many ground pixels, Sun records and Moon records."""
     random, scan = np.random.default_rng(seed), Scan(pixels, whole_orbit=pixels >= ORBIT_PIXELS)
     gome, start = model.SimulatedGome(random), scan.orbit.time(0)
     sun_end, moon_end = (
@@ -57,17 +63,17 @@ def build(version: int, seed: int, pixels: int, suns: int, moons: int, *, hot_pi
         for pause, count in ((100, suns), (200, moons))
     )
     sun = {"datetime": sun_end, "sza": [90.5, 339], "rmsd_flg": 1}
-    sources = [
+    lights = [
         _earthshine(version, scan, random),
         _SimulatedLight(sun_end, np.full(suns, SUN_POSITION), np.full(suns, model.DIFFUSER_PER_SR), sun),
         _SimulatedLight(moon_end, np.full(moons, MOON_POSITION), np.full(moons, MOON_PER_SR), {"datetime": moon_end}),
     ]
-    sources[-1].values["ill_frac"] = 0.8
-    pointers = [np.full((len(source.end), len(l1.BANDS)), -1) for source in sources]
-    bands = [_band(band, gome, sources, pointers, random) for band in l1.BANDS]
+    lights[-1].values["ill_frac"] = 0.8
+    pointers = [np.full((len(light.end), len(l1.BANDS)), -1) for light in lights]
+    bands = [_band(band, gome, lights, pointers, random) for band in l1.BANDS]
     measurements = [
-        filled(schema, len(source.end), _measurement(source, gome, random) | {"ind_spb": rows}, random)
-        for schema, source, rows in zip((l1.pcd(version), l1.SCR, l1.MCR), sources, pointers, strict=True)
+        filled(schema, len(light.end), _measurement(light, gome, random) | {"ind_spb": rows}, random)
+        for schema, light, rows in zip((l1.pcd(version), l1.SCR, l1.MCR), lights, pointers, strict=True)
     ]
     hot = {"n_hot": hot_pixels, "hot_occ": np.array([2, 3, 417]) + np.arange(hot_pixels)[:, None]}
     fixed = filled(l1.FCD["float32"], 1, gome.fixed_calibration() | hot | {"datetime": start}, random)
@@ -117,50 +123,53 @@ def _earthshine(version: int, scan: Scan, random: np.random.Generator) -> _Simul
     return _SimulatedLight(scan.end, scan.subsets, brightness, values, clouds)
 
 
-def _measurement(source: _SimulatedLight, gome: model.SimulatedGome, random: np.random.Generator) -> dict[str, Any]:
-    count = len(source.end)
-    light = source.albedo(model.PMD_WAVELENGTHS_NM, np.arange(count)) * model.PMD_SOLAR_COUNTS
+def _measurement(light: _SimulatedLight, gome: model.SimulatedGome, random: np.random.Generator) -> dict[str, Any]:
+    count = len(light.end)
+    pmd_counts = light.albedo(model.PMD_WAVELENGTHS_NM, np.arange(count)) * model.PMD_SOLAR_COUNTS
     scatter = random.normal(1, 0.05, (count, instrument.PMD_SAMPLES, 1))
     return {
-        "ind_spc": source.sets,
-        "ind_leak": source.sets,
+        "ind_spc": light.sets,
+        "ind_leak": light.sets,
         "ihr_sdp_subset_counter": np.arange(count) % 4,
         "ihr_sdp_instr_status": instrument.COADDING_ON,
         "ihr_sdp_integr_status": HALVED_STATUS,
         "ihr_sdp_peltier_output": random.integers(-300, 300, (count, l1.CHANNELS)),
-        "ihr_sdp_pol_scan_unit_polarisation": light[:, None] * scatter + gome.pmd_offsets[source.sets, None],
+        "ihr_sdp_pol_scan_unit_polarisation": pmd_counts[:, None] * scatter + gome.pmd_offsets[light.sets, None],
         "ihr_sdp_prism_temp": PRISM_WORD,
-    } | source.values
+    } | light.values
 
 
 def _band(
     band: str,
     gome: model.SimulatedGome,
-    sources: list[_SimulatedLight],
+    lights: list[_SimulatedLight],
     pointers: list[Array],
     random: np.random.Generator,
 ) -> Array:
-    """A band's table. Notes in `pointers` which record each measurement got."""
+    """Return the table of a band, and note in `pointers` which record each measurement got."""
     number, first, last = model.BAND_LIMITS[l1.BANDS.index(band)]
     part = (..., number - 1, slice(first, last + 1))
     tables: list[Array] = []
     wavelength = gome.wavelength[part]
-    for source, rows in zip(sources, pointers, strict=True):
-        is_earthshine = source.cloud_fraction is not None
+    for light, rows in zip(lights, pointers, strict=True):
+        is_earthshine = light.cloud_fraction is not None
         length = SLOW_PIXELS if is_earthshine and band in SLOW_BANDS else 1
-        owners = np.arange(length - 1, len(source.end) * (is_earthshine or band in l1.SCIENCE_BANDS), length)
-        rows[owners, l1.BANDS.index(band)] = sum(len(table) for table in tables) + np.arange(len(owners))
-        positions, seconds = source.mirror_positions[owners], length * GROUND_PIXEL_S
-        light = source.albedo(wavelength, owners) * model.sunlight(wavelength) * (band in l1.SCIENCE_BANDS)
+        is_read_out = is_earthshine or band in l1.SCIENCE_BANDS
+        indices = np.arange(length - 1, len(light.end) if is_read_out else 0, length)
+        rows[indices, l1.BANDS.index(band)] = sum(len(table) for table in tables) + np.arange(len(indices))
+        positions, seconds = light.mirror_positions[indices], length * GROUND_PIXEL_S
+        radiance = light.albedo(wavelength, indices) * model.sunlight(wavelength)
+        if band not in l1.SCIENCE_BANDS:
+            radiance = np.zeros_like(radiance)
         counts = (
-            light * gome.response[part][positions] * seconds / gome.gain[part] + gome.dark[part][source.sets[owners]]
+            radiance * gome.response[part][positions] * seconds / gome.gain[part] + gome.dark[part][light.sets[indices]]
         )
         counts = (counts + random.normal(0, 2, counts.shape)) / (2 if number == HALVED_CHANNEL else 1)
         values = {
             "polsen_ind": positions * l1.CHANNELS + number - 1,
-            "pscpr_ind": owners,
+            "pscpr_ind": indices,
             "time_int": seconds,
             "data_arr": np.clip(np.rint(counts), 0, np.iinfo(np.uint16).max),
         }
-        tables.append(pack(l1.band_record(len(wavelength)), len(owners), values))
+        tables.append(pack(l1.band_record(len(wavelength)), len(indices), values))
     return np.concatenate(tables, dtype=tables[0].dtype)

@@ -25,6 +25,7 @@ def write(version: int, path: Path, orbits: int, seed: int) -> None:
 
 
 def write_successive(version: int, path: Path, index: int, seed: int) -> None:
+    """Write one of a series of successive orbits, with the ozone field that all simulated instruments share."""
     scan = Scan(ORBIT_PIXELS, whole_orbit=True, successive_index=index)
     ozone = ozone_du(scan.corners["glr_corners_lat"][:, -1], scan.corners["glr_corners_lon"][:, -1], scan.end)
     random = np.random.default_rng([seed, index])
@@ -71,8 +72,8 @@ def _geolocation(scan: Scan) -> dict[str, Any]:
         "glr_sat_geodetic_height": scan.orbit.height_km,
         "glr_earth_radius_curvature": 6371,
     }
-    places = {"": (scan.sun_at_satellite, scan.view_at_satellite), "_toa": (scan.sun_at_ground, scan.view_at_ground)}
-    for suffix, (sun, view) in places.items():
+    levels = {"": (scan.sun_at_satellite, scan.view_at_satellite), "_toa": (scan.sun_at_ground, scan.view_at_ground)}
+    for suffix, (sun, view) in levels.items():
         angles = {"sza": sun[0], "line_sight": view[0], "rel_azi": (view[1] - sun[1]) % 360}
         values |= {f"glr_{name}{suffix}": angle for name, angle in angles.items()}
     return values
@@ -103,8 +104,8 @@ def _clouds(version: int, count: int, random: np.random.Generator) -> dict[str, 
     surface_km, top_km = random.uniform(0, 0.5, count), random.uniform(1, 9, count)
     surface_hpa, top_hpa = 1013 * np.exp(-np.array([surface_km, top_km]) / SCALE_HEIGHT_KM)
     if version == 1:
-        found = {"frac": fraction, "cca_cld_frac": fraction, "press": top_hpa, "surf_press": surface_hpa}
-        return {f"irr_icfa_{name}": values for name, values in found.items()}
+        icfa = {"frac": fraction, "cca_cld_frac": fraction, "press": top_hpa, "surf_press": surface_hpa}
+        return {f"irr_icfa_{name}": values for name, values in icfa.items()}
     tops = {"height": top_km, "pressure": top_hpa, "albedo": random.uniform(0.4, 0.9, count)}
     tops |= {f"{name}_error": random.uniform(5, 15, count) for name in tops}
     return {

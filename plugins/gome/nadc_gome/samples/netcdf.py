@@ -21,7 +21,7 @@ Fields = dict[str, tuple[Array, tuple[str, ...], str]]
 
 
 class _ScanLines:
-    """GOME's scans as (1, scan, pixel) arrays."""
+    """Simulated ground pixels, arranged as netCDF products have them: (1, scan, pixel)."""
 
     def __init__(self, orbits: int) -> None:
         self.scan = Scan(ORBIT_PIXELS * orbits or 4 * SMALL_SCANS, whole_orbit=orbits > 0)
@@ -41,12 +41,12 @@ class _ScanLines:
 
 
 def write_level_1b(path: Path, orbits: int, seed: int) -> None:
-    random, swath = np.random.default_rng(seed), _ScanLines(orbits)
+    random, lines = np.random.default_rng(seed), _ScanLines(orbits)
     grids = np.linspace(_CHANNELS_NM[:, 0], _CHANNELS_NM[:, 1], 1024).T + np.array([0, 0.002, 0.004])[:, None, None]
     solar = ("channel", "spectral_channel")
     with h5py.File(path, "w", locking=False) as file:
         _describe(
-            file, platform="ERS-2", sensor="GOME", product_type="GOM_L1B___", time_reference=f"{swath.day}T00:00Z"
+            file, platform="ERS-2", sensor="GOME", product_type="GOM_L1B___", time_reference=f"{lines.day}T00:00Z"
         )
         dims = ("detector_temperature", "channel", "channel_pixels")
         _store(file.create_group("CALIBRATION"), {"wavelength": (grids, dims, "nm")})
@@ -54,41 +54,41 @@ def write_level_1b(path: Path, orbits: int, seed: int) -> None:
         _store(file.create_group("IRRADIANCE"), sun | {"spectral_index": (np.zeros(4, int), solar[:1], "1")})
         for mode, pixels in (("MODE_NADIR", _FORWARD), ("MODE_NADIR_BACKSCAN", _BACK)):
             for band, (_, first, samples) in _BANDS.items() if orbits else [("2B", (1, 9, 24))]:
-                fields = _band(swath, pixels, samples, random) | {"start_pixel": (np.array(first), (), "1")}
+                fields = _band(lines, pixels, samples, random) | {"start_pixel": (np.array(first), (), "1")}
                 _store(file.create_group(f"{mode}/BAND_{band}"), fields)
 
 
-def _band(swath: _ScanLines, pixels: slice, samples: int, random: np.random.Generator) -> Fields:
-    shape, spectral = swath.seconds[:, :, pixels].shape, (*_PIXEL, "spectral_channel")
+def _band(lines: _ScanLines, pixels: slice, samples: int, random: np.random.Generator) -> Fields:
+    shape, spectral = lines.seconds[:, :, pixels].shape, (*_PIXEL, "spectral_channel")
     radiance = random.uniform(1e12, 4e12, (*shape, 1)) * np.linspace(1, 3, samples)
-    fields = swath.positions("GEODATA", "GEODATA", pixels) | {
+    fields = lines.positions("GEODATA", "GEODATA", pixels) | {
         "OBSERVATIONS/radiance": (radiance, spectral, "count/(s cm2 nm sr)"),
         "OBSERVATIONS/radiance_precision": (radiance / 500, spectral, "count/(s cm2 nm sr)"),
-        "OBSERVATIONS/delta_time": (swath.seconds[:, :, pixels], _PIXEL, "s"),
+        "OBSERVATIONS/delta_time": (lines.seconds[:, :, pixels], _PIXEL, "s"),
         "OBSERVATIONS/spectral_index": (random.integers(0, 3, shape), _PIXEL, "1"),
         "OBSERVATIONS/scanline": (np.arange(shape[1])[None], _PIXEL[:2], "1"),
         "CLOUDDATA/cloud_fraction": (random.random(shape), _PIXEL, "1"),
         "CLOUDDATA/cloud_pressure": (random.uniform(300, 950, shape), _PIXEL, "hPa"),
     }
-    for who, pair in (("solar", swath.scan.sun_at_ground), ("viewing", swath.scan.view_at_ground)):
+    for who, pair in (("solar", lines.scan.sun_at_ground), ("viewing", lines.scan.view_at_ground)):
         for kind, degrees in zip(("zenith", "azimuth"), pair, strict=True):
-            fields[f"GEODATA/{who}_{kind}_angle"] = swath.lay_out(degrees)[:, :, pixels], (*_PIXEL, "point"), "degree"
+            fields[f"GEODATA/{who}_{kind}_angle"] = lines.lay_out(degrees)[:, :, pixels], (*_PIXEL, "point"), "degree"
     return fields
 
 
 def write_qa4ecv(gas: str, path: Path, orbits: int, seed: int) -> None:
-    random, swath = np.random.default_rng(seed), _ScanLines(orbits)
-    shape, column = swath.seconds.shape, f"tropospheric_{gas.lower()}_vertical_column"
+    random, lines = np.random.default_rng(seed), _ScanLines(orbits)
+    shape, column = lines.seconds.shape, f"tropospheric_{gas.lower()}_vertical_column"
     has_failed = random.random(shape) < 0.1
     (solar, solar_azimuth), (view, view_azimuth) = (
-        [swath.lay_out(degrees[:, 1]) for degrees in pair]
-        for pair in (swath.scan.sun_at_ground, swath.scan.view_at_ground)
+        [lines.lay_out(degrees[:, 1]) for degrees in pair]
+        for pair in (lines.scan.sun_at_ground, lines.scan.view_at_ground)
     )
-    midnight_s = (swath.day - np.datetime64("1995-01-01")).astype("timedelta64[s]").astype(int)
+    midnight_s = (lines.day - np.datetime64("1995-01-01")).astype("timedelta64[s]").astype(int)
     angles, inputs = "SUPPORT_DATA/GEOLOCATIONS", "SUPPORT_DATA/INPUT_DATA"
-    fields = swath.positions(".", angles, slice(None)) | {
+    fields = lines.positions(".", angles, slice(None)) | {
         "time": (np.array([midnight_s]), _PIXEL[:1], "seconds since 1995-01-01 00:00:00"),
-        "delta_time": (np.rint(1000 * swath.seconds[..., 0]).astype(int), _PIXEL[:2], "milliseconds"),
+        "delta_time": (np.rint(1000 * lines.seconds[..., 0]).astype(int), _PIXEL[:2], "milliseconds"),
         column: (np.where(has_failed, FILL, random.normal(2e15, 1e15, shape)), _PIXEL, "molecules cm-2"),
         "processing_error_flag": (has_failed, _PIXEL, "1"),
         "averaging_kernel": (random.uniform(0.2, 1.5, (*shape, LAYERS)), (*_PIXEL, "layer"), "1"),
@@ -107,7 +107,7 @@ def write_qa4ecv(gas: str, path: Path, orbits: int, seed: int) -> None:
         fields[f"{column}_uncertainty{kind}"] = np.where(has_failed, FILL, 1e15), _PIXEL, "molecules cm-2"
     with h5py.File(path, "w", locking=False) as file:
         _describe(file, project="QA4ECV", id=f"QA4ECV_L2_{gas}_GOME_simulated")
-        file.attrs["orbit"] = np.int32(swath.scan.orbit_number)
+        file.attrs["orbit"] = np.int32(lines.scan.orbit_number)
         _store(file.create_group("PRODUCT"), fields)
 
 

@@ -23,6 +23,7 @@ _CLOUD_FRACTION = {"long_name": "cloud fraction, the mean over the ground pixels
 
 
 def prepare(product: Product, options: Options) -> dict[str, Any]:
+    """Return the options with which the product is opened: earthshine only, calibrated as far as the radiance."""
     refuse_other_kinds(product, options)
     for name in options.given.keys() & {"cal_sun", "cal_moon", "cal_pmd"}:
         raise UsageError(f"--{name.replace('_', '-')} does not apply to spectra, which are of earthshine")
@@ -32,35 +33,39 @@ def prepare(product: Product, options: Options) -> dict[str, Any]:
 
 
 def _radiance_steps(options: Options) -> str:
-    """Return the steps that the user asks for, as far as the radiance, and with that in photons."""
+    """Return the steps that the user asks for, without a and R, and with U if they include I."""
     given = options.given.get("cal_nadir", options.given.get("cal"))
     if given is None or steps.is_bare_radiance(given):
         return steps.GDP
     letters = "".join(letter for letter in steps.plan(options, "nadir") if letter not in "aRU")
-    return letters + "U" * ("I" in letters) or "none"
+    if "I" in letters:
+        letters += "U"
+    return letters or "none"
 
 
 def pieces(product: Product, options: Options) -> Iterator[SpectralPiece]:
+    """Yield the earthshine of each band that reaches into --wave, with the solar reference of its channel."""
     file = product.native_as(GomeLevel1File)
-    keys, (low_nm, high_nm) = file.key_data, options["wave"]
+    key_data, (low_nm, high_nm) = file.key_data, options["wave"]
     groups: dict[str, Group] = {}
     for band in SCIENCE_BANDS:
         if (group := product.groups.get(f"{EARTHSHINE}/{band}", Group())).rows:
             sets = file.measurements[EARTHSHINE]["ind_spc"][group["measurement_index"]]
-            wavelengths = keys.wavelengths(band, np.unique(sets))
+            wavelengths = key_data.wavelengths(band, np.unique(sets))
             if ((wavelengths >= low_nm) & (wavelengths <= high_nm)).any():
                 groups[band] = group
     if groups and (options["ipixel"] or options["xpixel"]):
         groups = _of_chosen_pixels(product, groups, options)
     clouds = _cloud_fractions(file) if groups else None
     for band, group in groups.items():
-        channel = keys.channel(band)
-        grid, zero_gain = keys.reference_grid[channel], group["zero_gain"] if "zero_gain" in group else np.zeros(1)
+        channel = key_data.channel(band)
+        grid = key_data.reference_grid[channel]
+        zero_gain = group["zero_gain"] if "zero_gain" in group else np.zeros(1)
         yield SpectralPiece(
             f"{EARTHSHINE}/{band}",
             group.assign(partial(_radiance, zero_gain)).assign(partial(_scene, clouds)),
-            sun=(grid, keys.solar_irradiance[channel] * grid * PHOTON_FACTOR),
-            detector=_detector(keys, channel),
+            sun=(grid, key_data.solar_irradiance[channel] * grid * PHOTON_FACTOR),
+            detector=_detector(key_data, channel),
             extras=("cloud_fraction",),
         )
 
@@ -82,7 +87,7 @@ def _cloud_fractions(file: GomeLevel1File) -> Array | None:
 
 
 def _scene(clouds: Array | None, block: Block, rows: slice) -> Block:
-    """Add what the spectra of other instruments have too. None of GOME's flags rejects a spectrum."""
+    """Return `valid` and the cloud fraction of each spectrum. None of GOME's flags rejects a spectrum."""
     added = standard_variables(RECORD, valid=np.ones(rows.stop - rows.start, np.uint8))
     if clouds is None:
         return added
@@ -94,25 +99,32 @@ def _scene(clouds: Array | None, block: Block, rows: slice) -> Block:
     return added | {"cloud_fraction": Variable(mean_fraction, RECORD, _CLOUD_FRACTION)}
 
 
-def _detector(keys: GomeKeyData, channel: int) -> tuple[float, float]:
+def _detector(key_data: GomeKeyData, channel: int) -> tuple[float, float]:
     """Return the range of the pixels of a channel that are read out as science bands, in nm."""
-    grids = [keys.of_band(band, keys.reference_grid) for band in SCIENCE_BANDS if keys.channel(band) == channel]
+    grids = [
+        key_data.of_band(band, key_data.reference_grid) for band in SCIENCE_BANDS if key_data.channel(band) == channel
+    ]
     return float(min(map(np.min, grids))), float(max(map(np.max, grids)))
 
 
 def _of_chosen_pixels(product: Product, groups: dict[str, Group], options: Options) -> dict[str, Group]:
-    """Keep a spectrum with the last ground pixel that it covers, and with it the faster read-outs that go into it."""
+    """Apply --ipixel and --xpixel to all bands together.
+
+    The last ground pixel of a long integration decides for that spectrum, and for the faster read-outs during it.
+    """
     file = product.native_as(GomeLevel1File)
     subsets = file.measurements[EARTHSHINE]["sc_entry"][:, 0]
-    deciding = np.arange(len(subsets))
-    chosen = chosen_pixels(product, options, file.extents["pcd"].count, deciding, subsets)
-    lasts = {band: group["measurement_index"] for band, group in groups.items()}
+    deciding_pixel = np.arange(len(subsets))
+    chosen = chosen_pixels(product, options, file.extents["pcd"].count, deciding_pixel, subsets)
+    last_pixels = {band: group["measurement_index"] for band, group in groups.items()}
     for band, group in groups.items():
         counts = group["ground_pixel_count"]
-        for last, count in zip(lasts[band][counts > 1].tolist(), counts[counts > 1].tolist(), strict=True):
-            covered = deciding[last + 1 - count : last + 1]
+        for last, count in zip(last_pixels[band][counts > 1].tolist(), counts[counts > 1].tolist(), strict=True):
+            covered = deciding_pixel[last + 1 - count : last + 1]
             np.maximum(covered, last, out=covered)
-    kept = {band: group.take(np.flatnonzero(chosen[deciding[lasts[band]]])) for band, group in groups.items()}
+    kept = {
+        band: group.take(np.flatnonzero(chosen[deciding_pixel[last_pixels[band]]])) for band, group in groups.items()
+    }
     # Without one of its bands, the window would seem to be narrower than it is.
     if not all(group.rows for group in kept.values()):
         cause = "the selection matches nothing\nNo spectrum of this window ends on a chosen ground pixel."

@@ -22,6 +22,7 @@ def prepare(product: Product, options: Options) -> dict[str, Any]:
 
 
 def pieces(product: Product, options: Options) -> Iterator[SpectralPiece]:
+    """Yield each band of each mode that reaches into --wave, with the solar irradiance of its channel."""
     for mode, bands in _modes(product, options["band"]).items():
         ranges = {band: _range_nm(group) for band, group in bands.items()}
         low_nm, high_nm = options["wave"]
@@ -33,7 +34,7 @@ def pieces(product: Product, options: Options) -> Iterator[SpectralPiece]:
             sun = _sun(product, channel)
             yield SpectralPiece(
                 f"{mode}/{band}",
-                _in_standard_terms(product, group),
+                _with_standard_radiance(product, group),
                 sun=None if isinstance(sun, str) else sun,
                 no_reflectance=sun if isinstance(sun, str) else "",
                 detector=(float(np.nanmin(ends)), float(np.nanmax(ends))),
@@ -67,7 +68,10 @@ def _range_nm(group: Group) -> tuple[float, float]:
 
 
 def _check_slow_band(product: Product, bands: dict[str, Group]) -> None:
-    """Band 1A integrates for 12 s or more, so other bands can be averaged to it only if the file says how long."""
+    """Refuse, or warn of, a window that joins band 1A to others in a file that lacks the integration times.
+
+    Band 1A integrates for 12 s or more, and the other bands can be averaged to it only if the file says how long.
+    """
     if SLOW_BAND not in bands or len(bands) == 1 or all("integration_time" in group for group in bands.values()):
         return
     cause = "the file does not say how long band 1A integrates"
@@ -84,14 +88,15 @@ def _is_photon_flux(variable: Variable, *divisors: str) -> bool:
     return counted in ("photons", "photon", "ph", "count") and sorted(others) == sorted(["s", "nm", "cm2", *divisors])
 
 
-def _in_standard_terms(product: Product, group: Group) -> Group:
+def _with_standard_radiance(product: Product, group: Group) -> Group:
+    """Give the radiance the standard spelling of its units, and add its absolute uncertainty if that is known."""
     radiance, precision = group.variables["radiance"], group.variables.get("radiance_precision")
     if not _is_photon_flux(radiance, "sr"):
         units = radiance.attrs.get("units", "")
         raise UsageError(f"{product.source.label}: the unit '{units}' of the radiance is not one that nadc knows")
     is_absolute = precision is not None and _is_photon_flux(precision, "sr")
-    share = RELATIVE_UNITS.get(str(precision.attrs.get("units"))) if precision else None
-    if precision and not is_absolute and not share:
+    to_fraction = RELATIVE_UNITS.get(str(precision.attrs.get("units"))) if precision else None
+    if precision and not is_absolute and not to_fraction:
         product.warn("there is no uncertainty: the units of radiance_precision do not say whether it is absolute")
 
     def renamed(block: Block, rows: slice) -> Block:
@@ -99,9 +104,11 @@ def _in_standard_terms(product: Product, group: Group) -> Group:
         added = {"radiance": values.apply(np.asarray, units=units)}
         if is_absolute:
             added["radiance_uncertainty"] = block["radiance_precision"].apply(np.asarray, units=units)
-        elif share:
+        elif to_fraction:
             stored = block["radiance_precision"]
-            added["radiance_uncertainty"] = stored.apply(lambda part: share * part * np.abs(values.data), units=units)
+            added["radiance_uncertainty"] = stored.apply(
+                lambda part: to_fraction * part * np.abs(values.data), units=units
+            )
         return added
 
     return group.assign(renamed)
