@@ -35,7 +35,7 @@ FIRST_INFRARED_CHANNEL = 6
 
 
 def _bits(name: str, width: int, description: str, *meanings: str, units: str | None = None) -> Construct:
-    """A bit field. `meanings` are those of the values from 0."""
+    """Declare a bit field. `meanings` names its values, from 0."""
     flags = flag_values(dict(enumerate(meanings))) if meanings else {}
     return field(name, BitsInteger(width), description, units, **flags)
 
@@ -155,10 +155,10 @@ PMTC_FRAME = Struct(
     *(
         f"_bench_{number}"
         / BitStruct(
-            _bits(f"temp_bench_{number}", 15, f"temperature of the bench at the {place}, in counts"),
+            _bits(f"temp_bench_{number}", 15, f"temperature of the bench at the {location}, in counts"),
             _bits(f"control_status_{number}", 1, f"1 if heater loop {number} is beyond its limits"),
         )
-        for number, place in enumerate(("radiator", "elevation mirror", "azimuth mirror"), 1)
+        for number, location in enumerate(("radiator", "elevation mirror", "azimuth mirror"), 1)
     ),
 )
 
@@ -235,15 +235,16 @@ ClusterShape = tuple[int, bool]
 
 @lru_cache(maxsize=1024)
 def cluster(length: int, coadded: bool) -> Construct:
-    """A cluster. Co-added pixels take three bytes, and are padded to a whole number of words."""
+    """Declare a cluster. Co-added pixels take three bytes, and are padded to a whole number of words."""
     if coadded:
         pixels = field("pixel_data", Array(length, BytesInteger(3)), "sum of the counts", dims=("pixel",))
-        return Struct(*CLUSTER_HEADER.subcons, pixels, *[Padding(1)] * (length % 2))
+        padding = [Padding(1)] if length % 2 else []
+        return Struct(*CLUSTER_HEADER.subcons, pixels, *padding)
     return Struct(*CLUSTER_HEADER.subcons, field("pixel_data_nc", Array(length, Int16ub), "counts", dims=("pixel",)))
 
 
 def detector_packet(channels: Sequence[Sequence[ClusterShape]]) -> Construct:
-    """A detector packet whose channel blocks hold these clusters. Both are named by their place, from 0."""
+    """Declare a detector packet whose channel blocks hold these clusters. Both are named by their index."""
     blocks = [
         Struct(*CHANNEL_HEADER.subcons, *(f"cluster_{n}" / cluster(*shape) for n, shape in enumerate(shapes)))
         for shapes in channels

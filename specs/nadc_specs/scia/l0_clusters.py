@@ -6,7 +6,10 @@ from nadc_specs.scia.l0 import CHANNEL_PIXELS
 
 
 class ClusterDefinition(NamedTuple):
-    """`id` counts from 0 in each channel, and `start` from 0 to 8191 over all of them, in read-out order."""
+    """The pixels of one cluster.
+
+    `id` counts from 0 in each channel. `start` counts from 0 to 8191 over all channels, in read-out order.
+    """
 
     channel: int
     id: int
@@ -15,13 +18,18 @@ class ClusterDefinition(NamedTuple):
 
 
 def _layout(*channels: list[int | tuple[int, int]]) -> tuple[ClusterDefinition, ...]:
-    """A cluster is its first pixel and its length, or its length alone if it adjoins the one before."""
+    """Build a layout from a list of clusters for each channel.
+
+    An entry is a cluster's first pixel and length, or its length alone if it adjoins the cluster before.
+    """
     clusters = []
-    for before, entries in enumerate(channels):
+    for channels_before, entries in enumerate(channels):
         end = 0
         for number, entry in enumerate(entries):
             first, length = entry if isinstance(entry, tuple) else (end, entry)
-            clusters.append(ClusterDefinition(before + 1, number, before * CHANNEL_PIXELS + first, length))
+            clusters.append(
+                ClusterDefinition(channels_before + 1, number, channels_before * CHANNEL_PIXELS + first, length)
+            )
             end = first + length
     return tuple(clusters)
 
@@ -59,4 +67,4 @@ LAYOUTS = {
     ),
     10: _layout([552, 472], [854, 170], [1024], [1024], [1024], [1024], [1024], [1024]),
 }
-"""By their number of clusters."""
+"""The layouts by their number of clusters."""

@@ -56,6 +56,7 @@ STATE_COUNTS = {
 
 
 def level_1c_measurements() -> dict[str, Construct]:
+    """Return the schema of each measurement data set of level 1c, in file order."""
     schemas = {}
     for kind in tables.KINDS.values():
         schemas[kind] = measurements.cluster_record(kind)
@@ -66,13 +67,13 @@ def level_1c_measurements() -> dict[str, Construct]:
 
 
 def _header_start() -> list[Construct]:
-    """The lines up to STOP_LONG, which level 2 has too."""
+    """Return the lines of the specific header up to STOP_LONG, which level 2 has too."""
     members = l2.specific_header(l2.METEO).subcons
     return members[: [member.name for member in members].index("stop_long") + 2]
 
 
 def specific_header(version: int) -> Construct:
-    """Version 1 has one line more, in place of a blank one."""
+    """Declare the specific header. Version 1 has the line INIT_VERSION, where version 0 has a blank one."""
 
     def verdict(key: str, subject: str) -> list[Construct]:
         return line(key, Text(4), f"GOOD, FAIR or BAD: {subject}", quoted=True)

@@ -79,7 +79,7 @@ ClusterShape = tuple[int, int, bool]
 
 @lru_cache(maxsize=256)
 def record_front(kind: str, readouts: int, clusters: int, pmd_samples: int, polarisations: int) -> Construct:
-    """What a level 1b record holds before its clusters. `readouts` are those of the shortest integration."""
+    """Declare the part of a level 1b record before its clusters. `readouts` counts the shortest integrations."""
 
     def each(name: str, element: Construct, description: str) -> Construct:
         return field(name, Array(readouts, element), description, dims=("readout",))
@@ -90,24 +90,24 @@ def record_front(kind: str, readouts: int, clusters: int, pmd_samples: int, pola
         each("sat_flag", Int8ub, "saturation flag"),
         field("red_grass_flag", red_grass, "flag of the odd-even pattern in each cluster", dims=("slot", "readout")),
     ]
-    places = [each("geo", GEO[kind], ""), each("l0_header", L0_HEADER, "level 0 header")]
+    per_readout = [each("geo", GEO[kind], ""), each("l0_header", L0_HEADER, "level 0 header")]
     if kind == "monitoring":
-        return Struct(*_START, *flags, *places)
+        return Struct(*_START, *flags, *per_readout)
     return Struct(
         *_START,
         *flags,
         each("sun_glint_flag", Int8ub, "flags of Sun glint and rainbow"),
-        *places,
+        *per_readout,
         field("int_pmd", Array(pmd_samples, Array(PMDS, Float32b)), "PMD signal", f"{BU} s", dims=("sample", "pmd")),
         field("frac_pol", Array(polarisations, POLARISATION), "", dims=("polarisation",)),
     )
 
 
 def level_1b_record(front: Construct, clusters: Sequence[ClusterShape]) -> Construct:
-    """A whole level 1b record. Its clusters are named by their place, from 0."""
+    """Declare a whole level 1b record. Its clusters are named by their index."""
     samples = (
-        field(f"clus_dat_{place}", Array(readouts, Array(pixels, SAMPLE[coadded])), "")
-        for place, (readouts, pixels, coadded) in enumerate(clusters)
+        field(f"clus_dat_{index}", Array(readouts, Array(pixels, SAMPLE[coadded])), "")
+        for index, (readouts, pixels, coadded) in enumerate(clusters)
     )
     return Struct(*front.subcons, *samples)
 
@@ -138,7 +138,7 @@ POLARISATION_START = Struct(
 
 @cache
 def cluster_record(kind: str) -> Construct:
-    """Level 1c: all observations of one cluster in one state."""
+    """Declare the level 1c record with all observations of one cluster in one state."""
     spectra, dims = Array(this.num_obs, Array(this.num_pixels, Float32b)), ("observation", "pixel")
     return Struct(
         *CLUSTER_START.subcons,
@@ -153,7 +153,7 @@ def cluster_record(kind: str) -> Construct:
 
 @cache
 def pmd_record(kind: str) -> Construct:
-    """Level 1c: the PMD signals of one state."""
+    """Declare the level 1c record with the PMD signals of one state."""
     return Struct(
         *PMD_START.subcons,
         reals("int_pmd", this.num_pmd, "value", "PMD signal, seven to a sample", f"{BU} s"),
@@ -163,7 +163,7 @@ def pmd_record(kind: str) -> Construct:
 
 @cache
 def polarisation_record(kind: str) -> Construct:
-    """Level 1c: the polarisation of one state, longest integration time first."""
+    """Declare the level 1c record with the polarisation of one state, longest integration time first."""
     return Struct(
         *POLARISATION_START.subcons,
         field("frac_pol", Array(this.total_num_frac_pol, POLARISATION), "", dims=("polarisation",)),
@@ -192,6 +192,7 @@ STEP_FLAGS = {
     "polarisation": "6",
     "radiance": "7",
 }
+"""The calibration step that each flag stands for."""
 
 CAL_OPTIONS = Struct(
     field("l1b_product_name", Text(62), "the level 1b product"),

@@ -20,6 +20,7 @@ PMDS = 7
 def _spectrum(
     name: str, description: str, units: str | None = "1", element: Construct = Float32b, channels: int = CHANNELS
 ) -> Construct:
+    """Declare a field with a value for each pixel of each channel."""
     dims = ("channel" if channels == CHANNELS else "infrared_channel", "channel_pixel")
     return field(name, Array(channels, Array(CHANNEL_PIXELS, element)), description, units, dims=dims)
 
@@ -52,6 +53,7 @@ def _switches(name: str, count: int, dim: str, description: str) -> Construct:
 
 
 def ticks(name: str, description: str) -> Construct:
+    """Declare a duration that is stored in sixteenths of a second."""
     return field(name, Int16ub, description, "s", scale=TICK_S)
 
 

@@ -38,13 +38,14 @@ _BIAS = "0_h2o 0_co2 1_n2o 1_h2o 1_ch4 2_co 2_h2o 2_ch4 spare_1 spare_2"
 
 
 def _nadir_windows(version: int) -> list[str]:
+    """Return the names of the data sets with the nadir fits of SCI_OL__2P, in file order."""
     uv = ["uv7_spare"] if version < 3 else ["uv7_so2", "uv8_h2o", "uv9_spare" if version < 4 else "uv9_chocho"]
     last = "nad_ir5_spare" if version < 4 else "lnm_uv0_no2"
     return [*(f"nad_{window}" for window in (*_UV, *uv, *_IR, "ir4_co2")), last]
 
 
 def data_sets(product_type: str, version: int = 0) -> dict[str, Construct]:
-    """The schema of each data set that has records, in file order."""
+    """Return the schema of each data set that has records, in file order."""
     if product_type == METEO:
         return {"geolocation": nrt.METEO_GEOLOCATION, "o3_vertical_column": nrt.METEO_OZONE}
     states = {"state_geolocation": common.STATE_GEOLOCATION, "states": common.STATES}
@@ -73,6 +74,7 @@ def data_sets(product_type: str, version: int = 0) -> dict[str, Construct]:
 
 
 def specific_header(product_type: str, version: int = 0) -> Construct:
+    """Declare the specific header of a product type. Only SCI_OL__2P has versions."""
     start = [
         *line("SPH_DESCRIPTOR", Text(28), "kind of header", quoted=True),
         *line("STRIPLINE_CONTINUITY_INDICATOR", TextInteger(4), "0 for a whole segment"),
@@ -93,10 +95,10 @@ def specific_header(product_type: str, version: int = 0) -> Construct:
             *start,
             *spare_line(50),
             *quality,
-            *_list("DOAS_FITTING_WINDOWS", [f"DOAS_FITTING_WINDOW_{i}" for i in range(7)], 9, "window, nm"),
-            *_list("BIAS_FITTING_WINDOWS", [f"BIAS_FITTING_WINDOW_{i}" for i in range(4)], 44, "window, nm"),
-            *_list("DOAS_MOLECULES", [f"DOAS_MOLECULE_{i:02d}" for i in range(22)], 8, "window and gas"),
-            *_list("BIAS_MOLECULES", [f"BIAS_MOLECULE_{i}" for i in range(10)], 8, "window and gas"),
+            *_counted_texts("DOAS_FITTING_WINDOWS", [f"DOAS_FITTING_WINDOW_{i}" for i in range(7)], 9, "window, nm"),
+            *_counted_texts("BIAS_FITTING_WINDOWS", [f"BIAS_FITTING_WINDOW_{i}" for i in range(4)], 44, "window, nm"),
+            *_counted_texts("DOAS_MOLECULES", [f"DOAS_MOLECULE_{i:02d}" for i in range(22)], 8, "window and gas"),
+            *_counted_texts("BIAS_MOLECULES", [f"BIAS_MOLECULE_{i}" for i in range(10)], 8, "window and gas"),
         )
     decontamination = line("DECONT", Text(41), "channels being decontaminated", quoted=True)
     nadir = [f"{name[:3]}_FIT_WINDOW_{name[4:7]}".upper() for name in _nadir_windows(version)]
@@ -107,9 +109,9 @@ def specific_header(product_type: str, version: int = 0) -> Construct:
         *(decontamination if version >= 2 else spare_line(50)),
         *line("DB_SERVER_VER", Text(5), "version of the database server", quoted=True),
         *quality,
-        *_list("NADIR_FITTING_WINDOWS", nadir, 30, window),
-        *_list("LIMB_FITTING_WINDOWS", [f"LIM_FIT_WINDOW_{name}" for name in profiles], 30, window),
-        *_list("OCCL_FITTING_WINDOWS", [f"OCC_FIT_WINDOW_{name}" for name in profiles], 30, window),
+        *_counted_texts("NADIR_FITTING_WINDOWS", nadir, 30, window),
+        *_counted_texts("LIMB_FITTING_WINDOWS", [f"LIM_FIT_WINDOW_{name}" for name in profiles], 30, window),
+        *_counted_texts("OCCL_FITTING_WINDOWS", [f"OCC_FIT_WINDOW_{name}" for name in profiles], 30, window),
         *spare_line(64),
     )
 
@@ -118,5 +120,5 @@ def _texts(keys: list[str], length: int, description: str) -> list[Construct]:
     return [member for key in keys for member in line(key, Text(length), description, quoted=True)]
 
 
-def _list(title: str, keys: list[str], length: int, description: str) -> list[Construct]:
+def _counted_texts(title: str, keys: list[str], length: int, description: str) -> list[Construct]:
     return [*line(f"NO_OF_{title}", TextInteger(4), "number in use"), *_texts(keys, length, description)]

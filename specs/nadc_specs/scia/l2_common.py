@@ -32,7 +32,7 @@ def reals(name: str, count: Any, dim: str, description: str, units: str | None =
 
 
 def pairs(count: Any) -> Any:
-    """The number of entries below the diagonal of a square matrix."""
+    """Return the number of entries below the diagonal of a square matrix with `count` rows."""
     return count * (count - 1) // 2
 
 

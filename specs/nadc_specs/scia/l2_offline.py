@@ -58,11 +58,13 @@ _CLOUD_BITS = {
 
 
 def _error_units(version: int) -> str:
+    """Return the units of the relative errors: percent in versions 0 and 1, and a fraction from version 2 on."""
     return "%" if version < 2 else "1"
 
 
 @cache
 def nadir_fit(version: int, *, infrared: bool = False, absolute_error: bool = False) -> Construct:
+    """Declare the record of a nadir retrieval. With `absolute_error`, `vcd_err` is a column and not a ratio."""
     error = _error_units(version)
     column_error = ("absolute", COLUMN_UNITS) if absolute_error else ("relative", error)
     linear, non_linear = this.num_linear_param, this.num_non_linear_param
@@ -111,6 +113,7 @@ def nadir_fit(version: int, *, infrared: bool = False, absolute_error: bool = Fa
 
 @cache
 def clouds(version: int) -> Construct:
+    """Declare the cloud and aerosol record. Before version 2 the cloud top is a pressure, and from then on a height."""
     error = _error_units(version)
     if version < 2:
         top = (

@@ -25,8 +25,9 @@ _CLOUD_FRACTION = {"long_name": "cloud fraction, the mean over the ground pixels
 def prepare(product: Product, options: Options) -> dict[str, Any]:
     """Return the options with which the product is opened: earthshine only, calibrated as far as the radiance."""
     refuse_other_kinds(product, options)
-    for name in options.given.keys() & {"cal_sun", "cal_moon", "cal_pmd"}:
-        raise UsageError(f"--{name.replace('_', '-')} does not apply to spectra, which are of earthshine")
+    for name in ("cal_sun", "cal_moon", "cal_pmd"):
+        if name in options.given:
+            raise UsageError(f"--{name.replace('_', '-')} does not apply to spectra, which are of earthshine")
     # The processors would choose pixels band by band, and so take read-outs out of the averages.
     left_to_pieces = dict.fromkeys(("wave", "ipixel", "xpixel"))
     return {"cal": None, "cal_nadir": _radiance_steps(options), "kind": "nadir", **left_to_pieces}

@@ -1,4 +1,4 @@
-"""The groups of the detector's channel blocks."""
+"""The groups `detector/channel_N`, with a row for each channel block of that channel."""
 
 from bisect import bisect_right
 from collections.abc import Callable
@@ -22,18 +22,21 @@ def channel_name(channel: int) -> str:
 
 
 def channel_group(index: PacketIndex, channel: int) -> Group:
+    """Return the headers of one channel's blocks, with their times, exposures and temperatures."""
     ordered = index.of_kind(l0.DETECTOR)
 
-    def having(part: int) -> Array:
-        packets = ordered[part * PACKETS_PER_BLOCK :][:PACKETS_PER_BLOCK]
-        return packets[index.block_places(packets, channel) > 0]
+    def packets_with_channel(part: int) -> Array:
+        packets = ordered[part * PACKETS_PER_BLOCK : (part + 1) * PACKETS_PER_BLOCK]
+        return packets[index.block_positions(packets, channel) > 0]
 
-    counts = [len(having(part)) for part in range(len(ordered) // PACKETS_PER_BLOCK + 1)]
+    counts = [len(packets_with_channel(part)) for part in range(len(ordered) // PACKETS_PER_BLOCK + 1)]
     starts = (np.cumsum(counts) - counts).tolist()
 
     def load(rows: slice) -> Block:
         part = bisect_right(starts, rows.start) - 1
-        return _variables(index, having(part)[rows.start - starts[part] : rows.stop - starts[part]], channel)
+        return _variables(
+            index, packets_with_channel(part)[rows.start - starts[part] : rows.stop - starts[part]], channel
+        )
 
     return Group(sum(counts), load, starts, BLOCK, "annotation")
 
@@ -49,11 +52,11 @@ def _variables(index: PacketIndex, packets: Array, channel: int) -> Block:
     return {
         **with_repairs(stored, {"channel_id": lambda: np.full(len(packets), channel, np.uint8)}),
         **origin(index, packets, BLOCK),
-        **standard_variables((BLOCK,), time=lambda: housekeeping.earlier(end.data, exposures()[1])),
+        **standard_variables((BLOCK,), time=lambda: housekeeping.earlier(end.data, exposures().rest_s)),
         "readout_time": end,
-        "exposure_time": variable(lambda: exposures()[1], "exposure from exposure_boundary onward", units="s"),
-        "first_exposure_time": variable(lambda: exposures()[0], "exposure before exposure_boundary", units="s"),
-        "exposure_boundary": variable(lambda: exposures()[2], "pixel in read-out order; 0 with one exposure"),
+        "exposure_time": variable(lambda: exposures().rest_s, "exposure from exposure_boundary onward", units="s"),
+        "first_exposure_time": variable(lambda: exposures().first_s, "exposure before exposure_boundary", units="s"),
+        "exposure_boundary": variable(lambda: exposures().boundary, "pixel in read-out order; 0 with one exposure"),
         "temperature": variable(
             lambda: housekeeping.detector_temperature(channel, stored["detector_temperature"].data),
             "temperature of the detector",

@@ -27,9 +27,10 @@ _SEQUENCE = "packet_header_sequence_counter"
 
 
 class PacketIndex(StoredPackets):
-    """`states` has, for each execution, the values on which its packets agree, and `state` each packet's execution.
+    """The packets of a product, checked, repaired and put in order.
 
-    `counter` is the broadcast counter, repaired. `kept` lists the packets that are used, in order.
+    `states` has, for each execution, the values on which its packets agree. `state` has the execution of each packet,
+    and `counter` its repaired broadcast counter. `kept` lists the packets that are used, in order.
     """
 
     def __init__(self, source: Source, offset: int, *, correct_clusters: bool, stated_packets: int) -> None:
@@ -49,11 +50,11 @@ class PacketIndex(StoredPackets):
         self._by_kind = {kind: self.kept[self.kind[self.kept] == kind] for kind in l0.KINDS}
 
     def of_kind(self, kind: int) -> Array:
-        """The kept packets of one kind, in order."""
+        """Return the kept packets of one kind, in order."""
         return self._by_kind[kind]
 
     def repaired(self, name: str, packets: Array, stored: Array) -> Array:
-        """One of REPAIRED_FIELDS, given its stored values."""
+        """Return the repaired values of one of REPAIRED_FIELDS, given its stored values."""
         if name == "packet_id":
             return np.where(self.kind[packets], self.kind[packets], stored)
         values, states = stored.copy(), self.state[packets]
@@ -61,7 +62,7 @@ class PacketIndex(StoredPackets):
         return values
 
     def time(self, packets: Array) -> Array:
-        """That of the broadcast counter, for packets that belong to an execution."""
+        """Return the time of each packet's broadcast counter. The packets must belong to an execution."""
         start, state_id = (self.states[name][self.state[packets]] for name in ("dsr_time", "state_id"))
         return housekeeping.counter_time(start, state_id, self.counter[packets])
 
@@ -69,7 +70,7 @@ class PacketIndex(StoredPackets):
         self.flags[packets] |= flag.value
 
     def _read_identities(self) -> dict[str, Array]:
-        """The stored fields that tell what a packet belongs to and which copy is best."""
+        """Read the stored fields that tell which execution a packet belongs to, and which copy of it is best."""
         columns: dict[str, Array] = {}
         for packets in self._pages():
             starts = self.starts(packets)
@@ -82,20 +83,22 @@ class PacketIndex(StoredPackets):
         return columns
 
     def _find_states(self, usable: Array, identities: Identities, stored: dict[str, Array]) -> None:
+        """Set `state` and `states`, and flag the packets that differ from their execution."""
         self.state = np.full(len(self.offset), NO_STATE, np.int32)
-        self.state[usable], names = executions.group_packets(Identities(*(v[usable] for v in identities)))
+        self.state[usable], representatives = executions.group_packets(
+            Identities(*(values[usable] for values in identities))
+        )
         members = [usable[rows] for rows in rows_by_value(self.state[usable]).values()]
-        self.states = {name: stored[name][usable[names]] for name in _REPAIRS}
+        self.states = {name: stored[name][usable[representatives]] for name in _REPAIRS}
         for name in ("measurement_category", "configuration_id"):
             self.states[name][:] = [most_common(stored[name][rows]) for rows in members]
         for name, flag in _REPAIRS.items():
-            bits = f"u{stored[name].itemsize}"  # so that a missing time equals itself
-            self._flag(
-                usable[self.states[name].view(bits)[self.state[usable]] != stored[name].view(bits)[usable]], flag
-            )
+            bits = f"u{stored[name].itemsize}"  # Compared as integers, a missing time equals itself.
+            differs = self.states[name].view(bits)[self.state[usable]] != stored[name].view(bits)[usable]
+            self._flag(usable[differs], flag)
 
     def _find_clusters(self, detector: Array, correct: bool) -> None:
-        """Hold each detector packet against its execution, and recover those that do not fit."""
+        """Compare each detector packet with the expectation of its execution, and recover those that do not fit."""
 
         @lru_cache(maxsize=64)
         def judge(votes: tuple[tuple[int, int], ...]) -> tuple[Expectation, list[bool]]:
@@ -106,50 +109,59 @@ class PacketIndex(StoredPackets):
         before_gap = self.has(PacketFlag.BEFORE_DAMAGE)
         for state, rows in rows_by_value(self.state[detector]).items():
             packets = detector[rows]
-            alike = {number: packets[at] for number, at in rows_by_value(self.contents_number[packets]).items()}
+            by_contents = {number: packets[at] for number, at in rows_by_value(self.contents_number[packets]).items()}
             # Copies of one packet have one vote.
-            expected, fits = judge(tuple((n, len(set(self.counter[these].tolist()))) for n, these in alike.items()))
+            votes = [(number, len(set(self.counter[same].tolist()))) for number, same in by_contents.items()]
+            expected, fits = judge(tuple(votes))
             self.states["cluster_layout"][state] = expected.layout
-            for (number, these), fit in zip(alike.items(), fits, strict=True):
-                is_suspect = (self.size[these] != self.contents[number].end) | before_gap[these] | (not fit)
-                for packet in these[is_suspect].tolist():
+            for (number, same), fit in zip(by_contents.items(), fits, strict=True):
+                is_suspect = (self.size[same] != self.contents[number].end) | before_gap[same] | (not fit)
+                for packet in same[is_suspect].tolist():
                     contents = recover(self.read(packet), expected, correct=correct, may_be_shifted=before_gap[packet])
-                    self.contents_number[packet], self._is_recovered[packet] = self._known.number(contents), True
+                    self.contents_number[packet] = self._known.number(contents)
+                    self._is_recovered[packet] = True
                     self.flags[packet] |= contents.flags
-        self._place_blocks()
+        self._tabulate_blocks()
 
     def _check_counters(self) -> None:
-        """The channel blocks repeat the packet's counter, and outvote it."""
-        has_blocks, outvoted = np.zeros(len(self.offset), bool), {}
+        """Check each packet's broadcast counter against the copies in its channel blocks.
+
+        If no copy agrees with it, two or more equal copies replace it, unless half of the execution has this problem.
+        """
+        has_blocks = np.zeros(len(self.offset), bool)
+        contradicted = {}
         for packets in self._pages():
             counters = np.array([self.blocks(packets, channel)["broadcast_counter"] for channel in CHANNELS])
-            present = np.array([self.block_places(packets, channel) > 0 for channel in CHANNELS])
+            present = np.array([self.block_positions(packets, channel) > 0 for channel in CHANNELS])
             has_blocks[packets] = present.any(axis=0)
-            for row in np.flatnonzero(
-                has_blocks[packets] & ~(present & (counters == self.counter[packets])).any(axis=0)
-            ):
-                outvoted[int(packets[row])] = counters[present[:, row], row].tolist()
-        in_state, in_doubt = np.bincount(self.state[has_blocks]), np.bincount(self.state[list(outvoted)])
-        for packet, own in outvoted.items():
-            if len(own) > 1 and len(set(own)) == 1 and 2 * in_doubt[self.state[packet]] < in_state[self.state[packet]]:
-                self.counter[packet] = own[0]
+            is_confirmed = (present & (counters == self.counter[packets])).any(axis=0)
+            for row in np.flatnonzero(has_blocks[packets] & ~is_confirmed):
+                contradicted[int(packets[row])] = counters[present[:, row], row].tolist()
+        in_state, in_doubt = np.bincount(self.state[has_blocks]), np.bincount(self.state[list(contradicted)])
+        for packet, copies in contradicted.items():
+            state = self.state[packet]
+            if len(copies) > 1 and len(set(copies)) == 1 and 2 * in_doubt[state] < in_state[state]:
+                self.counter[packet] = copies[0]
                 self._flag(packet, PacketFlag.COUNTER_REPAIRED)
             else:
                 self._flag(packet, PacketFlag.DOUBTFUL_TIME)
 
     def _check_slots(self, usable: Array) -> None:
-        self.slots_in_place, self.lost_slots = np.full(len(self.offset), slots.ALL, np.uint8), np.zeros_like(self.kind)
+        """Count the aligned and the lost slots of each auxiliary and PMD packet, and flag the damaged packets."""
+        self.aligned_slots = np.full(len(self.offset), slots.ALL, np.uint8)
+        self.lost_slots = np.zeros_like(self.kind)
         before_damage = self.has(PacketFlag.BEFORE_DAMAGE)
         for kind in slots.SYNCS:
             of_kind = usable[self.kind[usable] == kind]
             for packets in np.split(of_kind, range(SLOTTED_PER_PASS, len(of_kind), SLOTTED_PER_PASS)):
-                bad_syncs, in_place, lost = slots.judge(kind, self.fields(kind, packets), before_damage[packets])
-                self.slots_in_place[packets], self.lost_slots[packets] = in_place, lost
+                bad_syncs, aligned, lost = slots.check(kind, self.fields(kind, packets), before_damage[packets])
+                self.aligned_slots[packets], self.lost_slots[packets] = aligned, lost
                 self._flag(packets[bad_syncs > 0], PacketFlag.BAD_SYNC)
-                self._flag(packets[in_place < slots.ALL], PacketFlag.BEFORE_DAMAGE)
-                self._flag(packets[in_place == 0], PacketFlag.UNREADABLE)
+                self._flag(packets[aligned < slots.ALL], PacketFlag.BEFORE_DAMAGE)
+                self._flag(packets[aligned == 0], PacketFlag.UNREADABLE)
 
     def _put_in_order(self, usable: Array, identities: Identities, crc_errors: Array) -> Array:
+        """Return the packets to keep. Of several copies, that has the fewest CRC errors and then the fewest losses."""
         dropped = np.array([contents.dropped for contents in self.contents], np.int32)
         lost = dropped[self.contents_number] + self.lost_slots
         best_first = usable[np.lexsort((lost[usable], crc_errors[usable]))]

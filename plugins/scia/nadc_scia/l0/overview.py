@@ -26,6 +26,7 @@ _STATE_IDS = {
 }
 MONITORING = 4
 _CLUSTER_FIELDS = {"channel_id": "u1", "cluster_id": "u1", "start_pixel": "u2", "length": "u2", "coadding": "u1"}
+_CLUSTER_FIELD_BYTES = sum(np.dtype(dtype).itemsize for dtype in _CLUSTER_FIELDS.values())
 _CLUSTER_ATTRS = {**variables_of(l0.CHANNEL_HEADER), **variables_of(l0.CLUSTER_HEADER)}
 
 
@@ -38,7 +39,7 @@ def _header_values(readout: Readout) -> tuple[int, ...]:
 
 
 def packet_group(index: PacketIndex) -> Group:
-    """Every packet that was found, used or not, in the order of the file."""
+    """Return the group `packets`: every packet of the file, used or not, in the order of the file."""
     counts = np.array([len(contents.readouts) for contents in index.contents], np.uint8)
     is_kept = np.zeros(len(index.offset), np.uint8)
     is_kept[index.kept] = 1
@@ -74,22 +75,22 @@ def packet_group(index: PacketIndex) -> Group:
             "clusters": _described(counts[numbers], dims, "number of usable clusters"),
         }
 
-        def column(place: int, dtype: str) -> Array:
-            return headers()[..., place].astype(dtype)[numbers]
+        def column(field: int, dtype: str) -> Array:
+            return headers()[..., field].astype(dtype)[numbers]
 
         lengths = Variable(counts[numbers, None], (PACKET, ""))
-        for place, (name, dtype) in enumerate(_CLUSTER_FIELDS.items()):
+        for field, (name, dtype) in enumerate(_CLUSTER_FIELDS.items()):
             block[name] = Variable(
-                partial(column, place, dtype), (PACKET, CLUSTER), _CLUSTER_ATTRS[name], counts=lengths
+                partial(column, field, dtype), (PACKET, CLUSTER), _CLUSTER_ATTRS[name], counts=lengths
             )
         return block
 
     rows = len(index.offset)
-    return Group(rows, load, block_starts(rows, FIRST_BLOCK + 7 * width), PACKET, "annotation")
+    return Group(rows, load, block_starts(rows, FIRST_BLOCK + _CLUSTER_FIELD_BYTES * width), PACKET, "annotation")
 
 
 def state_group(index: PacketIndex, groups: Mapping[str, Group]) -> Group:
-    """`groups` has the temperatures, of which each execution gets the mean."""
+    """Return the group `states`. The mean temperatures of each execution are computed from the other `groups`."""
     count, dims = len(index.states["icu"]), (STATE,)
 
     def mean(group: Group, name: str) -> Array:
@@ -109,8 +110,8 @@ def state_group(index: PacketIndex, groups: Mapping[str, Group]) -> Group:
     types = np.full(count, MONITORING, np.uint8)
     for number, ids in _STATE_IDS.items():
         types[np.isin(index.states["state_id"], ids)] = number
-    flags, placed = np.zeros(count, np.uint32), index.state >= 0
-    np.bitwise_or.at(flags, index.state[placed], index.flags[placed])
+    flags, has_state = np.zeros(count, np.uint32), index.state >= 0
+    np.bitwise_or.at(flags, index.state[has_state], index.flags[has_state])
     block |= {
         "time": _described(index.states["dsr_time"], dims, "start of the state, UTC", standard_name="time"),
         "state_index": Variable(np.arange(count, dtype=np.int32), dims, STATE_INDEX),
@@ -134,21 +135,21 @@ def state_group(index: PacketIndex, groups: Mapping[str, Group]) -> Group:
 
 
 def damaged_cluster_group(index: PacketIndex) -> Group:
-    """The cluster headers that were corrected or dropped, as they are stored."""
+    """Return the group `damaged_clusters`: the cluster headers that were corrected or dropped."""
     has_any = np.array([bool(contents.replaced) for contents in index.contents])[index.contents_number]
     rows = []
     for packet in index.kept[has_any[index.kept]].tolist():
         contents = index.contents[index.contents_number[packet]]
-        corrected = {readout.place: _header_values(readout) for readout in contents.readouts}
+        corrected = {readout.position: _header_values(readout) for readout in contents.readouts}
         for stored in contents.replaced:
-            values = corrected.get(stored.place, (0,) * len(_CLUSTER_FIELDS))
-            rows.append((packet, stored.place, stored.flags, *_header_values(stored), *values))
+            values = corrected.get(stored.position, (0,) * len(_CLUSTER_FIELDS))
+            rows.append((packet, stored.position, stored.flags, *_header_values(stored), *values))
     if not rows:
         return Group()
-    packets, places, flags, *columns = np.array(rows).T
+    packets, positions, flags, *columns = np.array(rows).T
     dims = (CLUSTER,)
     block = origin(index, packets, CLUSTER) | {
-        "offset": _described(index.offset[packets] + places, dims, "start of the header in the file", units="bytes"),
+        "offset": _described(index.offset[packets] + positions, dims, "start of the header in the file", units="bytes"),
         "quality_flags": Variable(flags.astype(np.uint32), dims, quality.ATTRS),
     }
     for (name, dtype), stored, repaired in zip(_CLUSTER_FIELDS.items(), columns[:5], columns[5:], strict=True):

@@ -22,7 +22,7 @@ _MAIN_VARIABLES = {l0.AUXILIARY: "elevation_angle", l0.PMD: "data_packet_pmd_mea
 
 
 def origin(index: PacketIndex, packets: Array, dimension: str) -> Block:
-    """What ties each row to its packet and its state execution."""
+    """Return the variables that tie each row to its packet and its state execution."""
     dims = (dimension,)
     return {
         "packet_index": Variable(lambda: packets.astype(np.int32), dims, PACKET_INDEX),
@@ -33,7 +33,7 @@ def origin(index: PacketIndex, packets: Array, dimension: str) -> Block:
 
 
 def with_repairs(block: Block, repaired: dict[str, Callable[[], Array]]) -> Block:
-    """The repaired values under the fields' own names, and what the file has under `stored_`."""
+    """Put repaired values under the fields' own names, and what the file has under `stored_NAME`."""
     changed = {}
     for name, values in repaired.items():
         stored = block[name]
@@ -45,14 +45,17 @@ def with_repairs(block: Block, repaired: dict[str, Callable[[], Array]]) -> Bloc
 
 
 def repaired_fields(index: PacketIndex, stored: Block, packets: Array) -> Block:
+    """Return the stored fields of packets with their repairs, and the variables of `origin`."""
+
     def repaired(name: str) -> Array:
         return index.repaired(name, packets, stored[name].data)
 
     block = with_repairs(stored, {name: partial(repaired, name) for name in REPAIRED_FIELDS})
-    return block | {name: v for name, v in origin(index, packets, PACKET).items() if name not in block}
+    return block | {name: variable for name, variable in origin(index, packets, PACKET).items() if name not in block}
 
 
 def detector_group(index: PacketIndex) -> Group:
+    """Return the group `detector`: the fields of each detector packet, up to its channel blocks."""
     ordered = index.of_kind(l0.DETECTOR)
 
     def load(rows: slice) -> Block:
@@ -65,7 +68,7 @@ def detector_group(index: PacketIndex) -> Group:
 
 
 def slotted_group(index: PacketIndex, kind: int) -> Group:
-    """The auxiliary or the PMD packets."""
+    """Return the group `auxiliary` or `pmd`. Packets of both kinds consist of slots."""
     ordered = index.of_kind(kind)
 
     def load(rows: slice) -> Block:
@@ -76,29 +79,31 @@ def slotted_group(index: PacketIndex, kind: int) -> Group:
             return stored()[name].data
 
         lazy = {
-            name: Variable(partial(values, name), v.dims, v.attrs, number=v.number)
-            for name, v in index.fields(kind, packets[:0]).items()
+            name: Variable(partial(values, name), variable.dims, variable.attrs, number=variable.number)
+            for name, variable in index.fields(kind, packets[:0]).items()
         }
         block = repaired_fields(index, lazy, packets)
-        words, in_place = block[slots.SYNCS[kind][0]], index.slots_in_place[packets]
+        words, aligned = block[slots.SYNCS[kind][0]], index.aligned_slots[packets]
         attrs = _VALID | {"flags": slots.SYNCS[kind][0]}
         block["valid"] = Variable(
-            lambda: slots.are_valid(kind, words.data, in_place).astype(np.uint8), words.dims, attrs
+            lambda: slots.are_valid(kind, words.data, aligned).astype(np.uint8), words.dims, attrs
         )
-        return block | (_auxiliary(block, in_place) if kind == l0.AUXILIARY else _pmd(block))
+        return block | (_auxiliary(block, aligned) if kind == l0.AUXILIARY else _pmd(block))
 
     starts = block_starts(len(ordered), SCHEMAS[kind].sizeof())
     return Group(len(ordered), load, starts, PACKET, attrs={"main_variable": _MAIN_VARIABLES[kind]})
 
 
-def _auxiliary(block: Block, in_place: Array) -> Block:
+def _auxiliary(block: Block, aligned: Array) -> Block:
+    """Return the times, mirror angles and bench temperatures of auxiliary packets."""
+
     def angle(encoder: str, offsets_deg: Array) -> Array:
         counter = block[f"pmtc_frame_spd_{encoder}_encoder_counter"].data
         return housekeeping.mirror_angle(counter, block["configuration_id"].data[:, None, None], offsets_deg)
 
     def sensor(number: int) -> Array:
         counts, status = (block[f"pmtc_frame_{name}_{number}"].data for name in ("temp_bench", "control_status"))
-        return np.where(slots.whole_frames(in_place), housekeeping.sensor_temperature(number, counts, status), np.nan)
+        return np.where(slots.whole_frames(aligned), housekeeping.sensor_temperature(number, counts, status), np.nan)
 
     def kelvin(values: Callable[[], Array], what: str) -> Variable:
         return Variable(values, (PACKET, "frame"), {"long_name": f"temperature of the {what}", "units": "K"})
@@ -110,14 +115,16 @@ def _auxiliary(block: Block, in_place: Array) -> Block:
     ):
         attrs = {"long_name": f"angle of the {mirror} mirror", "units": "degree"}
         added[f"{mirror}_angle"] = _in_valid_slots(block, partial(angle, mirror[:2], offsets_deg), np.nan, attrs)
-    for number, place in _SENSORS.items():
-        added[f"{place}_temperature"] = kelvin(partial(sensor, number), f"bench at the {place.replace('_', ' ')}")
+    for number, location in _SENSORS.items():
+        added[f"{location}_temperature"] = kelvin(partial(sensor, number), f"bench at the {location.replace('_', ' ')}")
     return added | {
         "bench_temperature": kelvin(lambda: housekeeping.bench_temperature(sensor(2), sensor(3)), "optical bench")
     }
 
 
 def _pmd(block: Block) -> Block:
+    """Return the times and temperatures of PMD packets."""
+
     def times() -> Array:
         pulses = _pulse_times(block, "data_packet_broadcast_counter")
         return housekeeping.pmd_time(pulses, block["data_packet_delta_time"].data)
@@ -128,6 +135,7 @@ def _pmd(block: Block) -> Block:
 
 
 def _pulse_times(block: Block, counter_name: str) -> Array:
+    """Return the time of each slot's broadcast counter."""
     counter = block[counter_name].data
     start, state_id = (block[name].data.reshape(-1, *[1] * (counter.ndim - 1)) for name in ("dsr_time", "state_id"))
     return housekeeping.counter_time(start, state_id, counter)

@@ -12,21 +12,21 @@ _HEADER_TYPE = dtype_of(l0.CLUSTER_HEADER)
 
 
 def read_clusters(read: ReadParts, offsets: Array, length: int, coadding: Array) -> tuple[Array, Array]:
-    """The stored headers, and the (read-out, pixel) counts, of clusters of one length."""
+    """Read clusters of one length. Return their stored headers, and their counts as (read-out, pixel)."""
     is_plain = coadding == 1
     plain_bytes, coadded_bytes = cluster_bytes(length, 1), cluster_bytes(length, 2)
-    data, places = read(offsets, np.where(is_plain, plain_bytes, coadded_bytes))
-    headers = gather(data, places, CLUSTER_HEADER.size).view(_HEADER_TYPE)
-    counts = np.empty((len(places), length), np.uint32)
+    data, positions = read(offsets, np.where(is_plain, plain_bytes, coadded_bytes))
+    headers = gather(data, positions, CLUSTER_HEADER.size).view(_HEADER_TYPE)
+    counts = np.empty((len(positions), length), np.uint32)
     # Read-outs of one execution are all plain or all co-added, so they come in long runs.
-    edges = [0, *((is_plain[1:] != is_plain[:-1]).nonzero()[0] + 1).tolist(), len(places)]
+    edges = [0, *((is_plain[1:] != is_plain[:-1]).nonzero()[0] + 1).tolist(), len(positions)]
     for run in map(slice, edges, edges[1:]):
         size = plain_bytes if is_plain[run.start] else coadded_bytes
-        stored, shape = gather(data, places[run], size), counts[run].shape
+        stored, shape = gather(data, positions[run], size), counts[run].shape
         if is_plain[run.start]:
             counts[run] = np.ndarray(shape, ">u2", stored, CLUSTER_HEADER.size, (size, 2))
         else:
-            # Four bytes that end with the three of a pixel, less the first, take one pass and not three.
+            # A pixel has three bytes. Reading four and masking the first is quicker than joining three.
             counts[run] = np.ndarray(shape, ">u4", stored, CLUSTER_HEADER.size - 1, (size, 3))
             counts[run] &= 0xFFFFFF
     return headers, counts

@@ -6,6 +6,8 @@ from nadc_core.plugin import flag_masks
 
 
 class PacketFlag(IntFlag):
+    """The bits of `quality_flags`. The manual's page on level 0 explains each."""
+
     PACKET_ID_REPAIRED = 1 << 0
     STATE_ID_REPAIRED = 1 << 1
     TIME_REPAIRED = 1 << 2
@@ -26,7 +28,7 @@ class PacketFlag(IntFlag):
     SETTINGS_REPAIRED = 1 << 17
 
 
-FINDINGS = {
+WARNINGS = {
     PacketFlag.PACKET_ID_REPAIRED: "with a wrong packet id or header length, repaired",
     PacketFlag.STATE_ID_REPAIRED: "with a wrong state id, repaired",
     PacketFlag.TIME_REPAIRED: "with a wrong state time, repaired",
@@ -45,7 +47,7 @@ FINDINGS = {
     PacketFlag.DOUBTFUL_TIME: "whose state or counter nothing confirms",
     PacketFlag.SETTINGS_REPAIRED: "with a wrong category or configuration id, repaired",
 }
-"""The flags that get a warning. Data that Reed-Solomon decoding corrected are good."""
+"""The words of the warning for each flag. RS_CORRECTED has none, because corrected data are good."""
 
 OF_ONE_CLUSTER = (
     PacketFlag.BAD_SYNC | PacketFlag.CLUSTER_CORRECTED | PacketFlag.CLUSTER_DROPPED | PacketFlag.BEFORE_DAMAGE

@@ -9,7 +9,7 @@ from nadc_core import ProductError
 from nadc_core.plugin import Array, Dataset, Group, Options, Product, Record, Source
 from nadc_scia.l0 import channels, clusters, overview, packets
 from nadc_scia.l0.index import PacketIndex
-from nadc_scia.l0.quality import FINDINGS, NAMES, PacketFlag
+from nadc_scia.l0.quality import NAMES, WARNINGS, PacketFlag
 from nadc_scia.l0.stored_packets import SCHEMAS
 from nadc_specs.containers.envisat.headers import MPH_BYTES
 from nadc_specs.containers.faults import zeros_fault
@@ -18,10 +18,11 @@ from nadc_specs.scia import l0
 from nadc_specs.scia.l0_header import SPECIFIC_HEADER
 
 DATA_SET = "sciamachy_source_packets"
-PLACES_NAMED = 3
+PACKETS_NAMED = 3
 
 
 def layouts(version: str) -> dict[str, Any]:
+    """Return all layouts for the format reference."""
     return {
         "mph": MPH,
         "sph": SPECIFIC_HEADER,
@@ -42,8 +43,9 @@ class Level0File(EnvisatFile):
 def open_product(source: Source, options: Options) -> Product:
     file = Level0File(source, {member.name: member.docs for member in SPECIFIC_HEADER.subcons})
     # The packets are the only data set: they fill the file from the end of the headers, whatever those say.
-    start, stated = MPH_BYTES + int(file.mph["sph_size"]), _stated(file)
+    start, stated = MPH_BYTES + int(file.mph["sph_size"]), _stated_sizes(file)
     file.descriptors = {}
+    # Of the container's faults only a cut-off file counts, and that fault comes first.
     if source.size < file.mph["tot_size"]:
         del file.faults[1:]
     else:
@@ -70,8 +72,8 @@ def open_product(source: Source, options: Options) -> Product:
     return product
 
 
-def _stated(file: EnvisatFile) -> dict[str, int]:
-    """What the descriptor of the packets says, also if that cannot be true."""
+def _stated_sizes(file: EnvisatFile) -> dict[str, int]:
+    """Return what the descriptor of the packets says, even if that cannot be true."""
     descriptors = file.header_groups()["dsd"]
     rows = np.flatnonzero(descriptors["ds_name"] == DATA_SET.upper()) if descriptors.rows else np.zeros(0, int)
     return {key: int(descriptors[key][rows[0]]) if len(rows) else 0 for key in ("num_dsr", "ds_size", "ds_offset")}
@@ -94,51 +96,62 @@ def _groups(index: PacketIndex) -> dict[str, Group]:
 
 
 def _locate(index: PacketIndex, number: int) -> Record:
+    """Return the offset, size and schema of one packet, for `nadc inspect`."""
     if number >= len(index.offset):
         cause = f"only {len(index.offset)} packets can be found"
         raise ProductError(index.source.label, cause, dataset=DATA_SET, record=number)
     kind, contents = int(index.kind[number]), index.contents[index.contents_number[number]]
     schema = SCHEMAS.get(kind, l0.PACKET_START)
     if kind == l0.DETECTOR:
-        # As far as the blocks and clusters adjoin each other: the schema has no place for what was dropped.
+        # A schema cannot skip what was dropped, so it ends at the first gap between blocks or clusters.
         shapes: list[list[l0.ClusterShape]] = []
         end = l0.DETECTOR_START.sizeof()
         for readout in contents.readouts:
-            is_first = readout.block == len(shapes)
-            if readout.place != end + is_first * l0.CHANNEL_HEADER.sizeof():
+            starts_block = readout.block == len(shapes)
+            if readout.position != (end + l0.CHANNEL_HEADER.sizeof() if starts_block else end):
                 break
-            shapes += [[]] * is_first
-            shapes[-1].append(shape := (readout.cluster.length, readout.coadding != 1))
-            end = readout.place + l0.cluster(*shape).sizeof()
+            if starts_block:
+                shapes.append([])
+            shape = (readout.cluster.length, readout.coadding != 1)
+            shapes[-1].append(shape)
+            end = readout.position + l0.cluster(*shape).sizeof()
         schema = l0.detector_packet(shapes)
     return Record(int(index.offset[number]), int(index.size[number]), schema)
 
 
 def _compare_with_headers(product: Product, index: PacketIndex, start: int, stated: dict[str, int]) -> None:
+    """Warn of each size or count in the headers that the file does not bear out."""
     size = product.source.size
     claims = stated | {"tot_size": int(product.native_as(Level0File).mph["tot_size"])}
-    found = {"num_dsr": len(index.offset), "ds_size": size - start, "ds_offset": start, "tot_size": size}
+    actual = {"num_dsr": len(index.offset), "ds_size": size - start, "ds_offset": start, "tot_size": size}
     if not len(index.kept):
         product.warn("the product holds no usable packet")
-        del found["ds_offset"]
-    # Of a cut-off file the fault says enough.
-    for key in (key for key in found if found[key] != claims[key] and not product.faults):
-        product.warn(f"{key.upper()} is {claims[key]}, but the file has {found[key]}")
+        del actual["ds_offset"]
+    if product.faults:  # The file is cut off, which explains all differences.
+        return
+    for key, value in actual.items():
+        if value != claims[key]:
+            product.warn(f"{key.upper()} is {claims[key]}, but the file has {value}")
 
 
 def _report_damage(product: Product, index: PacketIndex, start: int) -> None:
-    def places(numbers: Array) -> str:
-        named = [f"record {number} at byte {index.offset[number]}" for number in numbers[:PLACES_NAMED]]
-        return ", ".join(named) + ", ..." * (len(numbers) > PLACES_NAMED)
+    """Warn of each kind of damage, and count it in `product.damage`."""
 
-    # Of a copy that was dropped, nothing else matters.
+    def name_packets(numbers: Array) -> str:
+        named = [f"record {number} at byte {index.offset[number]}" for number in numbers[:PACKETS_NAMED]]
+        if len(numbers) > PACKETS_NAMED:
+            named.append("...")
+        return ", ".join(named)
+
+    # An extra copy is dropped, so its other flags are not counted.
     flags = np.where(index.has(PacketFlag.DUPLICATE), PacketFlag.DUPLICATE.value, index.flags)
     counts: dict[str, Any] = {}
     for flag, name in NAMES.items():
         numbers = np.flatnonzero(flags & flag.value)
         counts[f"packets_{name}"] = len(numbers)
-        if len(numbers) and flag in FINDINGS:
-            product.warn(f"{len(numbers)} packet{'s' * (len(numbers) > 1)} {FINDINGS[flag]}: {places(numbers)}")
+        if len(numbers) and flag in WARNINGS:
+            noun = "packet" if len(numbers) == 1 else "packets"
+            product.warn(f"{len(numbers)} {noun} {WARNINGS[flag]}: {name_packets(numbers)}")
 
     uses = np.bincount(index.contents_number[index.kept], minlength=len(index.contents))
     corrected = [sum(bool(r.flags & PacketFlag.CLUSTER_CORRECTED.value) for r in c.replaced) for c in index.contents]

@@ -34,7 +34,7 @@ OPTIONS = [
     Option("chan", "Levels 0 and 1: only these channels.", integers(1, 8), metavar="N,..."),
     Option(
         "no_cluster_correction",
-        "SCIAMACHY level 0: drop a cluster whose header is wrong, in place of correcting it.",
+        "SCIAMACHY level 0: drop a cluster whose header is wrong, instead of correcting it.",
         default=False,
         envvar="NO_CLUSTER_CORRECTION",
     ),

@@ -1,4 +1,4 @@
-"""Cuts the detector packets into stretches: batches whose clusters share one read and one look-up in the index."""
+"""Cuts the detector packets into segments, so that all clusters of a segment share one read from the file."""
 
 from collections.abc import Callable, Hashable
 from functools import cache, partial
@@ -10,9 +10,9 @@ from nadc_core.plugin import Array, SharedWork, Source, shared_work
 from nadc_scia.l0 import housekeeping
 from nadc_scia.l0.index import PacketIndex
 
-# Some fifty clusters share a stretch, so it is several times a block.
+# Some fifty clusters share a segment, so it can be several times the size of a block.
 SEGMENT_BYTES = 12 << 20
-# A selection walks through all stretches once for each cluster, so the look-ups of a whole orbit are cached.
+# A selection walks through all segments once for each cluster, so the look-ups of a whole orbit are cached.
 CACHED_SEGMENTS = 26
 LONGEST_SKIP_BYTES = 1 << 15
 
@@ -21,7 +21,7 @@ ReadParts = Callable[[Array, Array], tuple[bytes, Array]]
 
 
 class Segment:
-    """Detector packets that follow each other in time, with what their clusters take from the index."""
+    """Detector packets that follow each other in time, with the values that their clusters need from the index."""
 
     def __init__(self, index: PacketIndex, packets: Array) -> None:
         self.packets = packets
@@ -32,7 +32,7 @@ class Segment:
 
 
 class Segments:
-    """`ordered` has the packets, and `firsts` the index in it of each stretch's first."""
+    """All segments of a product. `firsts` has the index in `ordered` of the first packet of each."""
 
     def __init__(self, index: PacketIndex, ordered: Array) -> None:
         sizes = index.size[ordered]
@@ -46,10 +46,10 @@ class Segments:
             return [_read_packets(index, ordered[spans[members[0][0]]])] * len(members)
 
         self.reading = SharedWork(read)
-        """Its members are a stretch's number and a cluster. One alone reads just its own bytes, several the stretch."""
+        """A member is a segment's number and a cluster. One member reads its own bytes, and several the segment."""
 
 
-def _exposures(index: PacketIndex, packets: Array, channel: int) -> tuple[Array, Array, Array]:
+def _exposures(index: PacketIndex, packets: Array, channel: int) -> housekeeping.ChannelExposures:
     return housekeeping.exposures(channel, index.blocks(packets, channel)["reflected_command_word"].astype(np.uint32))
 
 

@@ -18,7 +18,8 @@ def select(product: Product, options: Options) -> str | None:
         raise UsageError(f"{product.source.label}: --chan applies to detector packets, which --kind leaves out")
     unwanted = [name for kind, name in l0.KINDS.items() if kind not in kinds]
     unwanted += [channel_name(n) for n in range(1, l0.CHANNELS + 1) if channels and n not in channels]
-    unwanted += ["damaged_clusters"] * (l0.DETECTOR not in kinds)
+    if l0.DETECTOR not in kinds:
+        unwanted.append("damaged_clusters")
     if "states" not in product.groups:
         raise NothingSelected(f"{product.source.label}: the selection matches nothing: there is no usable packet")
     packets = product["packets"]
@@ -44,6 +45,7 @@ def select(product: Product, options: Options) -> str | None:
 
 
 def _kinds(product: Product, words: tuple[str, ...] | None) -> list[int]:
+    """Return the packet ids that --kind names, or all of them without that option."""
     for word in words or ():
         if word.lower() not in _KINDS:
             known = ", ".join(l0.KINDS.values())

@@ -17,36 +17,37 @@ UNKNOWN = 0
 FIXED_BYTES = {l0.AUXILIARY: l0.AUXILIARY_PACKET.sizeof(), l0.PMD: l0.PMD_PACKET.sizeof()}
 LONGEST_BYTES = 0xFFFF + l0.UNCOUNTED_BYTES
 SEARCH_BYTES = 1 << 18
-# How much is read at once. It starts anew after damage, and doubles while all is well.
+# The size of a read starts small after damage, and doubles while the packets are undamaged.
 FIRST_RUN_BYTES, LONGEST_RUN_BYTES = 1 << 17, 4 << 20
 COLUMN_TYPES = (np.int64, np.int32, np.uint8, np.uint32, np.int32)
-"""Those of the arrays in a Run."""
+"""The types of the arrays in a PacketRun."""
 
-# Two times, the two lengths, the length of the data-field header, and the byte that starts with the packet id.
+# A packet starts with two times, two lengths, the length of its data-field header, and a byte with its packet id.
 _START = Struct(">iIIiIIH10xHH8xBx")
-_LENGTH_PLACE = 24
+_LENGTH_POSITION = 24
 _CLAIMS_TYPE = np.dtype(
     {
         "names": ["received", "sent", "header_bytes", "identity"],
         "formats": [">u2", ">u2", ">u2", "u1"],
-        "offsets": [_LENGTH_PLACE, 36, 38, 48],
+        "offsets": [_LENGTH_POSITION, 36, 38, 48],
     }
 )
 _KIND_BY_HEADER = {size: kind for kind, size in l0.DATAFIELD_HEADER_BYTES.items()}
+# The position and the value of the first sync word in each kind of packet.
 _FIRST_SYNC = {
     l0.AUXILIARY: (68, l0.SCANNER_SYNC),
     l0.PMD: (52, l0.PMD_SYNC),
     l0.DETECTOR: (FIRST_BLOCK, l0.CHANNEL_SYNC),
 }
-# What may be a time: days that are not 0, seconds and microseconds. A packet starts with two, and one may be damaged.
+# This matches what may be a time: days that are not 0, seconds and microseconds. It finds either of a packet's two.
 _TIME = re.compile(rb"\0(?=\0(?!\0\0)..\0[\0\1]..\0[\0-\x0f])", re.DOTALL)
 _TIME_BYTES = 12
-# Of the five signs of a packet's start. Where one is due it may be damaged; elsewhere chance must not suffice.
+# A packet's start shows five signs. Where one is due, a damaged start is accepted; elsewhere chance must not pass.
 _SIGNS_WHERE_DUE, _SIGNS_ELSEWHERE = 3, 4
 
 
-class Run(NamedTuple):
-    """Packets that follow each other. `data` starts with the first. `contents` has numbers in KnownContents."""
+class PacketRun(NamedTuple):
+    """Packets that follow each other. `data` starts with the first, and `contents` has their KnownContents numbers."""
 
     data: bytes
     offset: Array
@@ -56,68 +57,79 @@ class Run(NamedTuple):
     contents: Array
 
 
-def walk(source: Source, place: int, known: KnownContents) -> Iterator[Run]:
-    """The packets from `place` to the end of the file. Bytes between them belong to none."""
-    if not _is_boundary(source, place):
-        place = _next_start(source, place)
-    wanted = FIRST_RUN_BYTES
-    while place + _START.size <= source.size:
-        run, meets_damage = _sound_run(_read(source, place, wanted), place, known)
+def walk(source: Source, offset: int, known: KnownContents) -> Iterator[PacketRun]:
+    """Yield the packets from `offset` to the end of the file. Bytes between them belong to no packet.
+
+    Undamaged packets are taken many at a time. Any other packet is examined alone.
+    """
+    if not _is_boundary(source, offset):
+        offset = _next_start(source, offset)
+    read_bytes = FIRST_RUN_BYTES
+    while offset + _START.size <= source.size:
+        run, meets_damage = _undamaged_run(_read(source, offset, read_bytes), offset, known)
         if len(run.offset):
             yield run
-            place, wanted = place + int(run.size.sum()), min(2 * wanted, LONGEST_RUN_BYTES)
+            offset, read_bytes = offset + int(run.size.sum()), min(2 * read_bytes, LONGEST_RUN_BYTES)
         if meets_damage or not len(run.offset):
-            kind, size, end, flags = _examine(source, place)
-            packet = source.read(place, size)
+            kind, size, end, flags = _examine(source, offset)
+            packet = source.read(offset, size)
             is_read = kind == l0.DETECTOR and not flags & PacketFlag.UNREADABLE
             contents = known.number(stated_contents(packet)) if is_read else 0
-            yield _run(packet.ljust(FIRST_BLOCK, b"\0"), [place], [size], [kind], [flags], [contents])
-            place, wanted = end, FIRST_RUN_BYTES
+            yield _run(packet.ljust(FIRST_BLOCK, b"\0"), [offset], [size], [kind], [flags], [contents])
+            offset, read_bytes = end, FIRST_RUN_BYTES
 
 
-def _run(data: bytes, *columns: Any) -> Run:
-    return Run(data, *map(np.asarray, columns, COLUMN_TYPES))
+def _run(data: bytes, *columns: Any) -> PacketRun:
+    return PacketRun(data, *map(np.asarray, columns, COLUMN_TYPES))
 
 
-def _sound_run(data: bytes, offset: int, known: KnownContents) -> tuple[Run, bool]:
-    """The first packets in which all claims agree, as they do in the packet after. And whether damage ends them."""
-    starts, place, last = [], 0, len(data) - _START.size
-    while place <= last:
-        starts.append(place)
-        place += data[place + _LENGTH_PLACE] * 256 + data[place + _LENGTH_PLACE + 1] + l0.UNCOUNTED_BYTES
-    places = np.array(starts)
-    claims = gather(data, places, _CLAIMS_TYPE.itemsize).view(_CLAIMS_TYPE)
+def _undamaged_run(data: bytes, offset: int, known: KnownContents) -> tuple[PacketRun, bool]:
+    """Return the leading packets of `data` that are undamaged, and whether damage ends them.
+
+    A packet counts as undamaged if its lengths and ids agree with each other, and so do those of the next packet.
+    """
+    starts, position, last = [], 0, len(data) - _START.size
+    while position <= last:
+        starts.append(position)
+        position += data[position + _LENGTH_POSITION] * 256 + data[position + _LENGTH_POSITION + 1] + l0.UNCOUNTED_BYTES
+    positions = np.array(starts)
+    claims = gather(data, positions, _CLAIMS_TYPE.itemsize).view(_CLAIMS_TYPE)
     kinds, sizes = claims["identity"] >> 4, claims["received"].astype(np.int32) + l0.UNCOUNTED_BYTES
-    agree = np.zeros(len(places), bool)
+    agree = np.zeros(len(positions), bool)
     for kind, header_bytes in l0.DATAFIELD_HEADER_BYTES.items():
         agree |= (kinds == kind) & (claims["header_bytes"] == header_bytes) & (sizes == FIXED_BYTES.get(kind, sizes))
-    count = max(_leading(agree & (claims["received"] == claims["sent"])) - 1, 0)
+    count = max(_count_leading(agree & (claims["received"] == claims["sent"])) - 1, 0)
     contents, is_detector = np.zeros(count, np.int32), kinds[:count] == l0.DETECTOR
     for size in set(sizes[:count][is_detector].tolist()):
         rows = np.flatnonzero(is_detector & (sizes[:count] == size))
-        contents[rows] = known.recognise(data, places[rows], size)
-    count = _leading(~is_detector | (contents > 0))
-    columns = offset + places, sizes, kinds, np.zeros(count), contents
-    return _run(data, *(column[:count] for column in columns)), count < len(places) - 1
+        contents[rows] = known.recognise(data, positions[rows], size)
+    count = _count_leading(~is_detector | (contents > 0))
+    columns = offset + positions, sizes, kinds, np.zeros(count), contents
+    return _run(data, *(column[:count] for column in columns)), count < len(positions) - 1
 
 
-def _leading(is_true: Array) -> int:
+def _count_leading(is_true: Array) -> int:
+    """Return the number of true values before the first false one."""
     return len(is_true) if is_true.all() else int(is_true.argmin())
 
 
-def _examine(source: Source, place: int) -> tuple[int, int, int, int]:
-    """The kind, size and flags of a packet whose claims may disagree, and where the next one starts."""
-    data = _read(source, place, LONGEST_BYTES)
+def _examine(source: Source, offset: int) -> tuple[int, int, int, int]:
+    """Return the kind and size of a packet that may be damaged, the offset of the next packet, and the flags."""
+    data = _read(source, offset, LONGEST_BYTES)
     *stated, kind_by_id, kind_by_header = _claims(data)
     kind = _kind(data, kind_by_id, kind_by_header)
-    own = FIXED_BYTES.get(kind) or (stated_contents(data).end if kind == l0.DETECTOR else 0)
-    sizes = [own] if own in stated else sorted({size for size in (*stated, own) if size >= _START.size})
-    size = next((size for size in sizes if _is_boundary(source, place + size)), 0)
-    end, flags = place + size, 0
+    by_contents = FIXED_BYTES.get(kind) or (stated_contents(data).end if kind == l0.DETECTOR else 0)
+    sizes = (
+        [by_contents]
+        if by_contents in stated
+        else sorted({size for size in (*stated, by_contents) if size >= _START.size})
+    )
+    size = next((size for size in sizes if _is_boundary(source, offset + size)), 0)
+    end, flags = offset + size, 0
     if not size:
-        likely = own or max(stated)
-        end = _next_start(source, place + _START.size)
-        size = min(max(likely, _START.size), end - place, LONGEST_BYTES)
+        likely = by_contents or max(stated)
+        end = _next_start(source, offset + _START.size)
+        size = min(max(likely, _START.size), end - offset, LONGEST_BYTES)
         if end == source.size and size < likely:
             return kind, size, end, PacketFlag.UNREADABLE.value
         flags = PacketFlag.BEFORE_DAMAGE
@@ -131,22 +143,25 @@ def _examine(source: Source, place: int) -> tuple[int, int, int, int]:
 
 
 def _claims(start: bytes) -> tuple[int, int, int, int]:
-    """A packet's size as received and as sent, and its kind by its id and by the length of its header."""
+    """Return a packet's size as received and as sent, and its kind by its id and by the length of its header."""
     received, sent, header_bytes, identity = _START.unpack_from(start)[6:]
     by_id = identity >> 4 if identity >> 4 in l0.KINDS else UNKNOWN
     return received + l0.UNCOUNTED_BYTES, sent + l0.UNCOUNTED_BYTES, by_id, _KIND_BY_HEADER.get(header_bytes, UNKNOWN)
 
 
 def _kind(data: bytes, by_id: int, by_header: int) -> int:
-    """Where id and header length disagree, the first sync word decides."""
+    """Return the kind of a packet. If its id and its header length disagree, the first sync word decides."""
     if by_id == by_header != UNKNOWN:
         return by_id
-    synced = [kind for kind, (place, sync) in _FIRST_SYNC.items() if data.startswith(WORD.pack(sync), place)]
+    synced = [kind for kind, (position, sync) in _FIRST_SYNC.items() if data.startswith(WORD.pack(sync), position)]
     claimed = [kind for kind in (by_header, by_id) if kind != UNKNOWN]
-    return next(iter([kind for kind in claimed if kind in synced] or synced or claimed), UNKNOWN)
+    confirmed = [kind for kind in claimed if kind in synced]
+    candidates = confirmed or synced or claimed
+    return candidates[0] if candidates else UNKNOWN
 
 
-def _signs(start: bytes) -> int:
+def _count_signs(start: bytes) -> int:
+    """Count the signs that a packet starts here: two possible times, equal lengths, a known header length and id."""
     if len(start) < _START.size:
         return 0
     day, second, micro, day_2, second_2, micro_2, received, sent, header_bytes, identity = _START.unpack_from(start)
@@ -159,19 +174,21 @@ def _signs(start: bytes) -> int:
     )
 
 
-def _is_boundary(source: Source, place: int) -> bool:
-    return place == source.size or _signs(_read(source, place, _START.size)) >= _SIGNS_WHERE_DUE
+def _is_boundary(source: Source, offset: int) -> bool:
+    """Say whether a packet starts at an offset where one is due, or the file ends there."""
+    return offset == source.size or _count_signs(_read(source, offset, _START.size)) >= _SIGNS_WHERE_DUE
 
 
-def _next_start(source: Source, place: int) -> int:
-    for first in range(place, source.size, SEARCH_BYTES):
+def _next_start(source: Source, offset: int) -> int:
+    """Return the offset of the next packet at or after `offset`, or the size of the file if there is none."""
+    for first in range(offset, source.size, SEARCH_BYTES):
         data = _read(source, first, SEARCH_BYTES + _START.size)
         for match in _TIME.finditer(data):
             for start in (match.start() - _TIME_BYTES, match.start()):
-                if start >= 0 and _signs(data[start : start + _START.size]) >= _SIGNS_ELSEWHERE:
+                if start >= 0 and _count_signs(data[start : start + _START.size]) >= _SIGNS_ELSEWHERE:
                     return first + start
     return source.size
 
 
-def _read(source: Source, place: int, size: int) -> bytes:
-    return source.read(place, min(size, source.size - place)) if place < source.size else b""
+def _read(source: Source, offset: int, size: int) -> bytes:
+    return source.read(offset, min(size, source.size - offset)) if offset < source.size else b""

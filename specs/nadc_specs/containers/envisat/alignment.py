@@ -1,6 +1,7 @@
-"""Finds how far a file's records lie where its headers say, by the times that they start with.
+"""Checks that the records of a file lie where its headers say, by the times that they start with.
 
-Bytes that were lost or added show at the next record's start. The record before that is whole, but may be wrong.
+If bytes were lost or added, that shows at the start of the next record. The record before it is whole, but may be
+wrong.
 """
 
 from collections.abc import Mapping, Sequence
@@ -28,13 +29,13 @@ class Misplaced(NamedTuple):
 
 
 Verdict = tuple[int, Misplaced | None]
-"""Where the bytes end that can be trusted, and the record that shows damage before the file's end, if one does."""
+"""The offset up to which a file can be trusted, and the first misplaced record if there is one."""
 
 
 def check(
     source: Source, size: int, stated: int, descriptors: Sequence[Descriptor], schemas: Mapping[str, Construct]
 ) -> tuple[int, ProductError | None]:
-    """Where the bytes end that can be trusted, and the fault if there is damage before the file's end.
+    """Return the offset up to which a file can be trusted, and a fault if there is damage before its end.
 
     The file has `size` bytes, without any zeros of an unfinished download, and should have `stated`.
     """
@@ -60,15 +61,15 @@ def check(
 
 
 def _check_whole_file(source: Source, timed: Sequence[Descriptor]) -> Verdict:
-    """For a file of the right length. Records of one size have no length to check, so their times must tell.
+    """Check a file of the right length. Records of a fixed size state no length, so only their times show damage.
 
-    One impossible time is a damaged value. Two in a row, or a record of zeros, mean that others are wrong too.
+    One impossible time is a damaged value. Two in a row, or a record of zeros, mean that other values are wrong too.
     """
     for index, dataset in enumerate(timed):
         if dataset.record_size > 0:
             is_wrong = _garbled(source, dataset)
         else:
-            # The walk through these finds damage, but cannot tell the data set before that it began there.
+            # `record_sizes` finds damage within such a data set. Only damage that began before it is looked for here.
             is_wrong = np.array([is_wiped(source, dataset.offset, dataset.offset + dataset.size)])
         if is_wrong.any():
             row = int(is_wrong.argmax())
@@ -80,6 +81,7 @@ def _check_whole_file(source: Source, timed: Sequence[Descriptor]) -> Verdict:
 
 
 def _garbled(source: Source, dataset: Descriptor) -> Array:
+    """Say which records of a fixed size are all zeros, or are the first of two with an impossible time."""
     offsets = _record_offsets(source, dataset, source.size)[0]
     times = stored_times(source, offsets)
     is_unset = ~times.any(axis=1)
@@ -92,7 +94,7 @@ def _garbled(source: Source, dataset: Descriptor) -> Array:
 def _check_wrong_length(
     source: Source, size: int, lost_bytes: int, timed: Sequence[Descriptor], all_datasets: Sequence[Descriptor]
 ) -> Verdict:
-    """For a file that has `size` bytes: `lost_bytes` fewer than its header says, or more if that is negative."""
+    """Check a file that has `size` bytes: `lost_bytes` fewer than its header says, or more if that is negative."""
     ending_at = {dataset.offset + dataset.size: dataset for dataset in all_datasets}
     confirmed, first_day, earliest_loss = 0, None, size
     for dataset in timed:
@@ -105,11 +107,11 @@ def _check_wrong_length(
         is_wrong[-1] |= has_bad_length
         steps = np.diff(times @ [DAY_S * SECOND_US, SECOND_US, 1])
         if lost_bytes < 0:
-            # Whole records that came twice leave the others in step.
+            # If whole records came twice, the later ones still look aligned, but the times step back or repeat.
             is_wrong[1:] |= steps < 0
             is_wrong |= (times == stored_times(source, np.maximum(offsets + lost_bytes, 0))).all(axis=1)
         else:
-            # So does a loss of whole records. It shows where the next data set has moved in, but may lie far before.
+            # A loss of whole records shows only where the next data set has moved in, and may lie far before that.
             is_at_edge = np.isin(offsets + lost_bytes, [*ending_at])
             is_wrong[1:] |= (steps < 0) & is_at_edge[1:]
             if end == size and dataset is ending_at.get(size + lost_bytes):
@@ -121,19 +123,22 @@ def _check_wrong_length(
             row = int(is_wrong.argmax())
             trusted = min(int(offsets[row - 1]) if row else confirmed, earliest_loss)
             return max(trusted, 0), Misplaced(dataset.name, row, int(offsets[row]))
-        # A file that ends with a record was cut there. Otherwise nothing vouches for the last one.
+        # A file that ends with a record was cut there. Otherwise nothing confirms its last record.
         confirmed = size if end == size and lost_bytes > 0 else int(offsets[-1])
     return confirmed, None
 
 
 def _skips(steps: Array, records: Array) -> Array:
-    """The steps in time that pass over this many records. In the last data set nothing else tells them from a cut."""
+    """Say which steps in time pass over this many records. In the last data set, only that tells a loss from a cut."""
     before, after = np.r_[0, steps][:-1], np.r_[steps, 0][1:]
     return (steps > 0) & ((steps == (records + 1) * before) | (steps == (records + 1) * after))
 
 
 def _record_offsets(source: Source, dataset: Descriptor, size: int) -> tuple[Array, int, bool]:
-    """The records' offsets within `size` bytes, where the whole ones end, and whether the last has a bad length."""
+    """Locate the records of a data set within the first `size` bytes of the file.
+
+    The result is their offsets, the offset at which the whole ones end, and whether the last has an impossible length.
+    """
     if dataset.record_size > 0:
         whole = min(dataset.records, max(size - dataset.offset, 0) // dataset.record_size)
         sizes, bad_length = np.full(whole, dataset.record_size), None

@@ -1,4 +1,4 @@
-"""The descriptors of an Envisat file's data sets, held against each other and the file."""
+"""The descriptors of an Envisat file's data sets, checked against each other and against the file."""
 
 import re
 from collections.abc import Iterable, Mapping
@@ -38,8 +38,11 @@ class Descriptor:
     record_size: int
 
 
-def sound_descriptors(stored: Group, data: range) -> tuple[dict[str, Descriptor], dict[int, str]]:
-    """The data sets that hold records and fit in the bytes `data`, and by its number why each other one does not."""
+def usable_descriptors(stored: Group, data: range) -> tuple[dict[str, Descriptor], dict[int, str]]:
+    """Return the descriptors of the data sets that hold records and fit in the range of bytes `data`.
+
+    The second result says what is wrong with each descriptor that does not fit, by its index.
+    """
     columns = [variable.data.tolist() for variable in stored.read().values() if variable.number]
     descriptors: dict[str, Descriptor] = {}
     problems = {}
@@ -61,6 +64,7 @@ def sound_descriptors(stored: Group, data: range) -> tuple[dict[str, Descriptor]
 
 
 def _problem_with(descriptor: Descriptor, data: range, others: Mapping[str, Descriptor]) -> str | None:
+    """Say in words what is wrong with a descriptor, or return None."""
     end = descriptor.offset + descriptor.size
     if descriptor.name in others or descriptor.name in ("mph", "sph", "dsd"):
         return "is described twice"
@@ -79,10 +83,13 @@ def _problem_with(descriptor: Descriptor, data: range, others: Mapping[str, Desc
 
 
 def start_of_zeroed_records(source: Source, descriptors: Iterable[Descriptor]) -> int | None:
-    """Where the final zeros begin, if they take in a record: one that has a time is never all zeros."""
+    """Return the offset of a file's final zeros, if they cover a record. A record with a time is never all zeros."""
     last_records = [
         descriptor.offset + (descriptor.size - descriptor.record_size if descriptor.record_size > 0 else 0)
         for descriptor in descriptors
         if descriptor.kind in ("M", "A") and descriptor.offset + descriptor.size <= source.size
     ]
-    return zeros if last_records and (zeros := source.start_of_final_zeros()) <= max(last_records) else None
+    if not last_records:
+        return None
+    zeros = source.start_of_final_zeros()
+    return zeros if zeros <= max(last_records) else None

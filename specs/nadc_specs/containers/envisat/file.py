@@ -12,7 +12,7 @@ from nadc_core import ProductError
 from nadc_core.plugin import Array, Dataset, Group, Product, Record, Source, Variable
 from nadc_core.schema import Table, Text, header_group
 from nadc_specs.containers.envisat import alignment
-from nadc_specs.containers.envisat.descriptors import Descriptor, sound_descriptors, start_of_zeroed_records
+from nadc_specs.containers.envisat.descriptors import Descriptor, start_of_zeroed_records, usable_descriptors
 from nadc_specs.containers.envisat.headers import DSD, DSD_BYTES, MPH, MPH_BYTES, schema_of_header
 from nadc_specs.containers.envisat.walking import is_wiped, record_sizes
 from nadc_specs.containers.faults import check_headers_fit, check_line_ends, length_faults, zeros_fault
@@ -81,15 +81,15 @@ class EnvisatFile:
         self.mph = _values(self._headers["mph"])
         sph_size = self._sph_size()
         text = source.read(MPH_BYTES, sph_size).decode("latin-1")
-        self._stored = {"mph": [Record(0, MPH_BYTES, MPH)]}
+        self._header_records = {"mph": [Record(0, MPH_BYTES, MPH)]}
         if text.strip():
             schema = schema_of_header(text, sph_descriptions or {})
             self._headers["sph"] = header_group(source, "sph", schema, MPH_BYTES)
-            self._stored["sph"] = [Record(MPH_BYTES, sph_size, schema)]
+            self._header_records["sph"] = [Record(MPH_BYTES, sph_size, schema)]
         self.sph = _values(self._headers.get("sph", Group()))
         self.faults += length_faults(source, int(self.mph["tot_size"]))
         self.descriptors = self._read_descriptors(MPH_BYTES + sph_size)
-        self._runs: dict[str, tuple[Array, Array]] = {}
+        self._size_runs: dict[str, tuple[Array, Array]] = {}
         self.end = source.size
         if (zeros := start_of_zeroed_records(source, self.descriptors.values())) is not None:
             self.end = zeros
@@ -119,7 +119,7 @@ class EnvisatFile:
         """
         datasets = [
             Dataset(name, len(records), sum(record.size for record in records), records.__getitem__)
-            for name, records in self._stored.items()
+            for name, records in self._header_records.items()
         ]
         for name, descriptor in self.descriptors.items():
             locate = partial(self._locate, name, schemas.get(name), cache(partial(self.places, name)))
@@ -261,15 +261,17 @@ class EnvisatFile:
             count = min(descriptor.records, self._available(descriptor) // descriptor.record_size)
             sizes = np.full(count, descriptor.record_size)
         else:
-            if name not in self._runs:
-                self._runs[name] = _as_runs(self._walk(descriptor))
-            sizes = np.repeat(*self._runs[name])
+            if name not in self._size_runs:
+                self._size_runs[name] = _as_runs(self._walk(descriptor))
+            sizes = np.repeat(*self._size_runs[name])
         return descriptor.offset + np.cumsum(sizes) - sizes, sizes
 
     def _available(self, descriptor: Descriptor) -> int:
+        """Return how many bytes of a data set lie before `end`."""
         return max(min(descriptor.size, self.end - descriptor.offset), 0)
 
     def _walk(self, descriptor: Descriptor) -> Array:
+        """Return the sizes of the whole records of a data set whose records vary in size, and note any fault."""
         sizes, bad_length = record_sizes(self.source, descriptor.offset, descriptor.size, descriptor.records)
         count, end = len(sizes), descriptor.offset + int(sizes.sum())
         if self.end < self.source.size and self.end <= end:
@@ -284,14 +286,14 @@ class EnvisatFile:
         return sizes
 
     def _leave_out_shifted(self, schemas: Mapping[str, Construct]) -> None:
-        """Moves `end` back to where bytes may have been lost or added."""
+        """Move `end` back to where bytes may have been lost or added."""
         stated = int(self.mph["tot_size"])
         end, fault = alignment.check(self.source, self.end, stated, list(self.descriptors.values()), schemas)
         if fault:
-            # First, as it explains a wrong length of the file.
+            # This fault comes first, because it explains a wrong length of the file.
             self.faults.insert(0, fault)
         if end < self.end:
-            self.end, self._runs = end, {}
+            self.end, self._size_runs = end, {}
 
     def _locate(
         self, name: str, schema: Construct | None, offsets_and_sizes: Callable[[], tuple[Array, Array]], number: int
@@ -309,7 +311,7 @@ class EnvisatFile:
         return Record(int(offsets[number]), int(sizes[number]), schema)
 
     def _sph_size(self) -> int:
-        """The size of the specific header without the descriptors."""
+        """Return the size of the specific header without the descriptors."""
         whole, count, each = (int(self.mph[key]) for key in ("sph_size", "num_dsd", "dsd_size"))
         if count < 0 or (count and each != DSD_BYTES) or not count * DSD_BYTES <= whole <= MAX_SPH_BYTES:
             cause = f"SPH_SIZE {whole}, NUM_DSD {count} and DSD_SIZE {each} do not fit together"
@@ -325,9 +327,9 @@ class EnvisatFile:
         if table.faults:
             raise table.faults[0]
         self._headers["dsd"] = group = table.group("annotation")
-        self._stored["dsd"] = [Record(offset, DSD_BYTES, DSD) for offset in offsets.tolist()]
+        self._header_records["dsd"] = [Record(offset, DSD_BYTES, DSD) for offset in offsets.tolist()]
         data = range(start + count * DSD_BYTES, max(int(self.mph["tot_size"]), self.source.size))
-        descriptors, problems = sound_descriptors(group, data)
+        descriptors, problems = usable_descriptors(group, data)
         for number, problem in problems.items():
             self._fault(problem, "dsd", number, int(offsets[number]))
         return descriptors
@@ -337,7 +339,7 @@ class EnvisatFile:
 
 
 def _as_runs(sizes: Array) -> tuple[Array, Array]:
-    """Each size and how often it is repeated: the records of a state are alike."""
+    """Return each size and how often it repeats. That saves memory, because the records of a state are alike."""
     firsts = np.flatnonzero(np.diff(sizes, prepend=-1))
     return sizes[firsts], np.diff(firsts, append=len(sizes))
 

@@ -146,7 +146,7 @@ _text, _integer, _float = cache(Text), cache(TextInteger), cache(TextFloat)
 
 
 def schema_of_header(text: str, descriptions: Mapping[str, str]) -> Construct:
-    """The schema of a specific header, from its own lines: its keys differ from version to version."""
+    """Derive the schema of a specific header from its own lines, because its keys differ between versions."""
     shapes: list[_KeyedLine | _OtherLine] = []
     keys: list[str] = []
     *lines, rest = text.split("\n")
@@ -162,7 +162,7 @@ def schema_of_header(text: str, descriptions: Mapping[str, str]) -> Construct:
     return _schema_of_shapes(tuple(shapes), len(rest))
 
 
-# One schema for all products of a version, or the caches of compiled schemas would fill up over a batch.
+# All products of a version share one schema. Otherwise the caches of compiled schemas would fill up over a batch.
 @lru_cache(maxsize=64)
 def _schema_of_shapes(shapes: tuple[_KeyedLine | _OtherLine, ...], rest: int) -> Construct:
     members: list[Construct] = []

@@ -16,7 +16,7 @@ RUN_RECORDS = 1024
 
 
 def record_sizes(source: Source, offset: int, size: int, records: int) -> tuple[Array, int | None]:
-    """The sizes of the whole records of a data set, and the impossible length that stopped the walk, if any."""
+    """Return the sizes of a data set's whole records, and the impossible length that stopped the walk, if any."""
     sizes: list[int] = []
     position, end = offset, min(offset + size, source.size)
     buffer, start, length, repeats = b"", offset, 0, 0
@@ -24,23 +24,24 @@ def record_sizes(source: Source, offset: int, size: int, records: int) -> tuple[
         if position + _START.size > start + len(buffer):
             wanted = _START.size if length > LONG_RECORD_BYTES else READ_BYTES
             buffer, start = source.read(position, min(wanted, end - position)), position
-        previous, (length,) = length, _START.unpack_from(buffer, position - start)
+        previous = length
+        (length,) = _START.unpack_from(buffer, position - start)
         if length < _START.size or position + length > offset + size:
             return np.array(sizes, np.int64), length
         if position + length > end:
             break
         # Records of one state have one length: once a few agree, check the next thousand at once.
         repeats = repeats + 1 if length == previous else 0
-        count = (
-            _run_length(buffer, position - start, length, min(records - len(sizes), RUN_RECORDS)) if repeats > 3 else 1
-        )
+        count = 1
+        if repeats > 3:
+            count = _run_length(buffer, position - start, length, min(records - len(sizes), RUN_RECORDS))
         sizes += [length] * count
         position += length * count
     return np.array(sizes, np.int64), None
 
 
 def stored_times(source: Source, offsets: Array) -> Array:
-    """The days, seconds and microseconds at each of these ascending offsets, as (record, 3)."""
+    """Read the days, seconds and microseconds at each of these ascending offsets, as (record, 3)."""
     times = np.empty((len(offsets), 3), np.int64)
     firsts = np.flatnonzero(np.diff(offsets // READ_BYTES, prepend=-1)).tolist()
     for rows in map(slice, firsts, [*firsts[1:], len(offsets)]):
@@ -51,12 +52,15 @@ def stored_times(source: Source, offsets: Array) -> Array:
 
 
 def is_possible(times: Array) -> Array:
-    """Whether stored times can be those of a measurement. Some products have microseconds above a million."""
+    """Say which stored times can be those of a measurement. Some products have microseconds above a million."""
     return (times[:, 0] > 0) & (times[:, 0] < LAST_DAY) & (times[:, 1] <= DAY_S)
 
 
 def is_wiped(source: Source, offset: int, end: int) -> bool:
-    """Whether a record that should lie between these has neither a time nor a length: damage then began earlier."""
+    """Say whether the record at `offset` has neither a possible time nor a length that fits before `end`.
+
+    If so, the damage began before this record.
+    """
     if offset + _START.size > min(end, source.size):
         return False
     (length,) = _START.unpack(source.read(offset, _START.size))
@@ -64,7 +68,7 @@ def is_wiped(source: Source, offset: int, end: int) -> bool:
 
 
 def _run_length(buffer: bytes, position: int, length: int, most: int) -> int:
-    """How many records of this length follow each other in the buffer; at least the one at `position`."""
+    """Count the records of this length that follow each other in the buffer. The result is at least 1."""
     count = max(min(most, (len(buffer) - position) // length), 1)
     differs = np.ndarray(count, ">u4", buffer, position + _START.size - 4, (length,)) != length
     return int(differs.argmax()) or count
