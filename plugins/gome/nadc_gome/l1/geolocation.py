@@ -53,10 +53,8 @@ class EarthshineLocator:
 
     def of_pixels(self, block: Block, rows: slice) -> Block:
         """Return the standard variables for a block of `pcd`."""
-        cached = _with_convention(
-            standard_variables(RECORD, **{name: values[rows] for name, values in self._located.items()})
-        )
-        return ground_pixels.locate(block, Variable(self.subsets[rows])) | cached
+        cached = standard_variables(RECORD, **{name: values[rows] for name, values in self._located.items()})
+        return ground_pixels.locate(block, Variable(self.subsets[rows])) | _with_convention(cached)
 
     def of_spectra(self, last: Array, seconds: Array) -> Block:
         """Return the standard variables of spectra that last `seconds`, and end with the ground pixels `last`."""

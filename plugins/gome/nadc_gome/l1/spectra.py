@@ -103,15 +103,14 @@ def pmd_group(file: GomeLevel1File, measurements: MeasurementRecords, locator: E
         return np.where(stored > 0, stored, np.nan)
 
     def signals(indices: Array) -> Array:
-        return (
-            measurements.words("pmd_entry", indices)
-            .reshape(len(indices), PMD_SAMPLES, -1)[..., :PMDS]
-            .astype(np.float32)
-        )
+        words = measurements.words("pmd_entry", indices).reshape(len(indices), PMD_SAMPLES, -1)
+        return words[..., :PMDS].astype(np.float32)
 
     def load(span: slice) -> Block:
-        sample_rows, samples = np.divmod(np.arange(span.start, span.stop, dtype=np.int32), PMD_SAMPLES)
-        indices, sample_rows = usable[sample_rows[0] : sample_rows[-1] + 1], sample_rows - sample_rows[0]
+        among_usable, samples = np.divmod(np.arange(span.start, span.stop, dtype=np.int32), PMD_SAMPLES)
+        # Each measurement record of the block is read once, and `sample_rows` spreads it over its samples.
+        indices = usable[among_usable[0] : among_usable[-1] + 1]
+        sample_rows = among_usable - among_usable[0]
         measurement_indices = indices[sample_rows]
         end = measurements.end[measurement_indices] - duration((PMD_SAMPLES - 1 - samples) * l1.TICK_S)
         return {

@@ -49,11 +49,10 @@ def group_packets(packets: Identities) -> tuple[Array, Array]:
             (packets.dsr_time[row], "id", packets.state_id[row]),
             (packets.dsr_time[row], "icu", packets.icu[row]),
         ]
-        competitors = [
-            claimed_by[claim] for claim in claims if claim in claimed_by and rank(claimed_by[claim]) > rank(key)
-        ]
-        if competitors:
-            label[members[key]] = competitors[0]
+        claimants = [claimed_by[claim] for claim in claims if claim in claimed_by]
+        larger = [other for other in claimants if rank(other) > rank(key)]
+        if larger:
+            label[members[key]] = larger[0]
         else:
             claimed_by.update((claim, key) for claim in claims if claim not in claimed_by)
     _adopt_strays(packets, label, representatives)
@@ -76,18 +75,15 @@ def _adopt_strays(packets: Identities, label: Array, representatives: dict[int, 
         neighbours = settled[max(after - 1, 0) : after + 1].tolist()
         is_enclosed = len(neighbours) == 2 and label[neighbours[0]] == label[neighbours[1]]
         # The packet or its neighbours in the file may have come late, so its neighbours in sending order count too.
-        sent_near = settled[
-            np.abs(_sequence_distance(packets.sequence[settled], packets.sequence[row])) <= NEAR_IN_SEQUENCE
-        ]
+        distances = _sequence_distance(packets.sequence[settled], packets.sequence[row])
+        sent_near = settled[np.abs(distances) <= NEAR_IN_SEQUENCE]
         for neighbour in neighbours + sent_near[np.argsort(np.abs(sent_near - row))].tolist():
             is_enclosed &= neighbour in neighbours
             key = int(label[neighbour])
-            same_id, same_icu = (
-                values[row] == values[representatives[key]] for values in (packets.state_id, packets.icu)
-            )
-            if (same_id or same_icu) and _fits_execution(
-                packets, row, members[key], neighbour, is_enclosed or same_icu
-            ):
+            same_id = packets.state_id[row] == packets.state_id[representatives[key]]
+            same_icu = packets.icu[row] == packets.icu[representatives[key]]
+            is_likely = is_enclosed or same_icu
+            if (same_id or same_icu) and _fits_execution(packets, row, members[key], neighbour, is_likely):
                 label[row] = key
                 break
 
