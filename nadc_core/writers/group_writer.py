@@ -13,7 +13,7 @@ from nadc_core.writers.netcdf import NetcdfGroup
 from nadc_core.writers.sinks import Encoded, Sink, detached
 
 # Each write has its cost, so variables with smaller blocks than this are gathered until a group has GATHERED_BYTES.
-SMALL_BLOCK_BYTES, GATHERED_BYTES = 32 << 10, 1 << 20
+SMALL_BLOCK_BYTES, GATHERED_BYTES = 32 << 10, 512 << 10
 
 EncodedBlock = tuple[list[Encoded], list[Array]]
 """What the sinks of the large variables made of a block, and the values of the small variables."""
