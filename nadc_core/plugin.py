@@ -18,6 +18,7 @@ from nadc_core.extension.hookspecs import hookimpl
 from nadc_core.extension.options import Option, Options
 from nadc_core.extension.processors import run_replaced
 from nadc_core.extension.spectrometers import SpectralPiece, Spectrometer
+from nadc_core.extras import install_advice
 from nadc_core.io.output import Output
 from nadc_core.io.scratch import scratch_folder
 from nadc_core.io.source import Source
@@ -81,6 +82,7 @@ __all__ = [
     "format_time",
     "hookimpl",
     "index_attrs",
+    "install_advice",
     "integers",
     "interval",
     "is_time_of_day",

@@ -17,6 +17,7 @@ import numpy as np
 from nadc_core import sphere
 from nadc_core.errors import NadcError, ProductError, UsageError
 from nadc_core.extension.processors import processors_for
+from nadc_core.extras import install_advice
 from nadc_core.model.pixels import tabulate
 from nadc_core.model.standard import BOUNDS, STANDARD
 from nadc_core.pipeline import PathLike, installed, open_headers
@@ -59,7 +60,7 @@ def check_reader(path: PathLike, **options: Any) -> None:
     """
     __tracebackhide__ = True
     if not find_spec("cf_units"):
-        raise NadcError('check_reader needs cf-units\nInstall it with: pip install ".[testing]"')
+        raise NadcError(f"check_reader needs cf-units\n{install_advice('testing')}")
     path = Path(path)
     with TemporaryDirectory() as folder, open_product(path, **options) as product:
         breaches = [*_recognition(product, Path(folder)), *_round_trips(product), *_quantities(product)]

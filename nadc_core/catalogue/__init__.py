@@ -5,6 +5,7 @@ from pkgutil import resolve_name
 from typing import TYPE_CHECKING
 
 from nadc_core.catalogue.errors import CatalogueError
+from nadc_core.plugin import install_advice
 
 if TYPE_CHECKING:
     from nadc_core.catalogue.catalogue import Catalogue
@@ -14,7 +15,7 @@ else:
         if name != "Catalogue":
             raise AttributeError(f"module 'nadc_core.catalogue' has no attribute '{name}'")
         if not find_spec("sqlalchemy"):
-            raise CatalogueError('the catalogue needs SQLAlchemy\nInstall it with: pip install ".[db]"')
+            raise CatalogueError(f"the catalogue needs SQLAlchemy\n{install_advice('db')}")
         return resolve_name("nadc_core.catalogue.catalogue:Catalogue")
 
 

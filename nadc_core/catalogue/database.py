@@ -14,7 +14,7 @@ from sqlalchemy.exc import DBAPIError
 
 from nadc_core.catalogue import address, tables
 from nadc_core.catalogue.errors import CatalogueError
-from nadc_core.plugin import Array
+from nadc_core.plugin import Array, install_advice
 
 BUSY_WAIT_S = 600
 CONNECT_WAIT_S = 20
@@ -122,7 +122,7 @@ def _sqlite(path: Path) -> Engine:
 
 def _postgresql(url: URL) -> Engine:
     if not find_spec("psycopg"):
-        raise CatalogueError('PostgreSQL needs psycopg\nInstall it with: pip install ".[postgresql]"')
+        raise CatalogueError(f"PostgreSQL needs psycopg\n{install_advice('postgresql')}")
     # A prepared statement would be planned without its values, and these decide which index serves.
     settings: dict[str, Any] = {"prepare_threshold": None}
     defaults = {"connect_timeout": CONNECT_WAIT_S, "client_encoding": "utf8"}

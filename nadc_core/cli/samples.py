@@ -12,6 +12,7 @@ import typer
 from nadc_core.errors import NadcError, OutputError, UsageError, unknown_name
 from nadc_core.extension.components import Sample
 from nadc_core.extension.registry import installed
+from nadc_core.extras import install_advice
 from nadc_core.io.output import Output
 from nadc_core.terminal import print_table, printable
 
@@ -89,7 +90,7 @@ def _run_steps() -> None:
     for step in sorted(installed().demo.values(), key=lambda step: step.order):
         print(f"\n== {step.name} ==")
         if extras := sorted({extra for module, extra in step.needs.items() if not _is_installed(module)}):
-            print(f'\nSkipped. To see it, install what it needs: pip install ".[{",".join(extras)}]"')
+            print(f"\nSkipped. {install_advice(*extras)}")
             continue
         for line in step.commands:
             print(f"\n$ {line}", flush=True)

@@ -22,7 +22,7 @@ from nadc_core.collocation.product_output import write_hdf5, write_parquet
 from nadc_core.collocation.settings import Settings
 from nadc_core.collocation.sides import Side
 from nadc_core.pipeline import PathLike, open_headers, parse_options
-from nadc_core.plugin import Array, Block, Output, Variable
+from nadc_core.plugin import Array, Block, Output, Variable, install_advice
 from nadc_core.tables import is_missing
 
 if TYPE_CHECKING:
@@ -83,7 +83,7 @@ class Collocation:
         'km'
         """
         if not find_spec("pandas"):
-            raise NadcError("to_pandas needs pandas\nInstall it with: pip install pandas")
+            raise NadcError(f"to_pandas needs pandas\n{install_advice('pandas')}")
         import pandas as pd
 
         def cells(values: Array, attrs: dict[str, Any]) -> Any:
@@ -270,7 +270,7 @@ def _form(output: PathLike | None, settings: Settings) -> str | None:
     if form == "table" and any(side.fields for side in settings.sides.values()):
         raise UsageError("--fields needs an output that ends in .csv, .parquet or .h5")
     if form == "parquet" and not find_spec("pyarrow"):  # the writer would only say so after the search
-        raise NadcError('Parquet needs pyarrow\nInstall it with: pip install ".[parquet]"')
+        raise NadcError(f"Parquet needs pyarrow\n{install_advice('parquet')}")
     return form
 
 

@@ -22,7 +22,7 @@ from nadc_core.comparison.settings import Settings
 from nadc_core.comparison.summary import Summary
 from nadc_core.pipeline import PathLike
 from nadc_core.plots import drawing
-from nadc_core.plugin import Block, Output, Variable
+from nadc_core.plugin import Block, Output, Variable, install_advice
 from nadc_core.tables import is_missing, join, write_csv
 
 if TYPE_CHECKING:
@@ -118,7 +118,7 @@ def compare(
     [['De Bilt', 1, 3.0]]
     """
     if not find_spec("pandas"):
-        raise NadcError('nadc.compare needs pandas\nInstall it with: pip install ".[pandas]"')
+        raise NadcError(f"nadc.compare needs pandas\n{install_advice('pandas')}")
     import pandas as pd
 
     settings = Settings.parse(

@@ -16,7 +16,7 @@ from nadc_core.gridding.result import DATASET, DIMS, as_product
 from nadc_core.gridding.settings import Settings
 from nadc_core.gridding.statistics import TOTALS
 from nadc_core.pipeline import PathLike, parse_options
-from nadc_core.plugin import Options, Product, thread_count
+from nadc_core.plugin import Options, Product, install_advice, thread_count
 from nadc_core.tables import Products
 from nadc_core.workers import Workers
 
@@ -86,7 +86,7 @@ def grid(
     ((1, 90, 180), 265)
     """
     if not find_spec("xarray"):
-        raise NadcError('nadc.grid needs xarray\nInstall it with: pip install ".[xarray]"')
+        raise NadcError(f"nadc.grid needs xarray\n{install_advice('xarray')}")
     given = parse_options(options)
     if given["compress"]:
         raise UsageError("compress does not apply to nadc.grid, which writes no file")

@@ -40,7 +40,7 @@ _EDITIONS = (
     (
         r"(?s)(?=.*(TROPOMI|S5P_)).*^/PRODUCT$",
         "Sentinel-5P TROPOMI level 2",
-        "The example plugin nadc-tropomi reads it: pip install ./examples/nadc-tropomi",
+        "The plugin nadc-tropomi reads it. Give pip its folder, which is examples/nadc-tropomi in nadc's source.",
     ),
 )
 

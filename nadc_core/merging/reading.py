@@ -9,6 +9,7 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from nadc_core.errors import NadcError
+from nadc_core.extras import install_advice
 from nadc_core.io.inputs import PathLike
 from nadc_core.merging.merge import MEASUREMENTS, merged
 from nadc_core.model.group import Group
@@ -64,7 +65,7 @@ def read(inputs: PathLike | Iterable[PathLike], *, jobs: int | None = None, **op
     (('measurement',), 'DU')
     """
     if not find_spec("xarray"):
-        raise NadcError('nadc.read needs xarray\nInstall it with: pip install ".[xarray]"')
+        raise NadcError(f"nadc.read needs xarray\n{install_advice('xarray')}")
     with merged(Products(inputs), parse_options(options), jobs) as product:
         return as_dataset(product, MEASUREMENTS.dataset)
 

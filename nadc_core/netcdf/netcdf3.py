@@ -9,6 +9,7 @@ from typing import Any
 import numpy as np
 
 from nadc_core.errors import ProductError, UnsupportedProduct
+from nadc_core.extras import install_advice
 from nadc_core.io.source import Source
 from nadc_core.model.variable import Array
 from nadc_core.netcdf.fields import Field
@@ -25,7 +26,7 @@ class Netcdf3Container:
         try:
             import netCDF4
         except ImportError:
-            cause, advice = "a netCDF-3 file, which needs an extra", "pip install 'nadc[netcdf3]'"
+            cause, advice = "a netCDF-3 file, which needs the library netCDF4", install_advice("netcdf3")
             raise UnsupportedProduct(source.label, cause, advice=advice) from None
         self._source = source
         with self._library():

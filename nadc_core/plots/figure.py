@@ -7,7 +7,7 @@ from contextlib import contextmanager
 from typing import TYPE_CHECKING
 
 from nadc_core import NadcError, UsageError
-from nadc_core.plugin import Output
+from nadc_core.plugin import Output, install_advice
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -17,7 +17,7 @@ DOTS_PER_INCH = 140
 
 
 def needs_extra(what: str) -> NadcError:
-    return NadcError(f'{what}\nInstall it with: pip install ".[plot]"')
+    return NadcError(f"{what}\n{install_advice('plot')}")
 
 
 @contextmanager

@@ -8,6 +8,7 @@ from importlib.util import find_spec
 from typing import TYPE_CHECKING, Any
 
 from nadc_core import NadcError, UsageError
+from nadc_core.extras import install_advice
 from nadc_core.merging.merge import Content, merged
 from nadc_core.merging.reading import as_dataset
 from nadc_core.pipeline import PathLike, parse_options
@@ -69,7 +70,7 @@ def spectra(
     (('measurement', 'spectral'), True)
     """
     if not find_spec("xarray"):
-        raise NadcError('nadc.spectra needs xarray\nInstall it with: pip install ".[xarray]"')
+        raise NadcError(f"nadc.spectra needs xarray\n{install_advice('xarray')}")
     result = options.pop("as", as_)  # the flag's own name, for those who pass the options on as a mapping
     given = parse_options({**options, "wave": wave})
     if given["compress"]:

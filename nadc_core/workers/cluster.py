@@ -15,6 +15,7 @@ from threading import get_ident
 from typing import Any
 
 from nadc_core.errors import NadcError
+from nadc_core.extras import install_advice
 from nadc_core.workers.local import Function, Results, Surroundings, Worker
 
 CONNECT_WAIT_S = 15
@@ -46,7 +47,7 @@ def _release(run: str) -> None:
 
 def _connect(address: str) -> Any:
     if not find_spec("distributed"):
-        raise NadcError('--scheduler needs Dask\nInstall it with: pip install ".[dask]"')
+        raise NadcError(f"--scheduler needs Dask\n{install_advice('dask')}")
     from distributed import Client
 
     # What it would log reaches the user as an error of ours.

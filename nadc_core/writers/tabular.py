@@ -13,6 +13,7 @@ import numpy as np
 
 from nadc_core import tables
 from nadc_core.errors import NadcError
+from nadc_core.extras import install_advice
 from nadc_core.model.standard import with_cf_name
 from nadc_core.plugin import Block, Group, Options, Output, Product, Variable, stream
 from nadc_core.tables.whole import for_each_row, in_even_blocks, row_bytes, whole_table, with_all_quantities
@@ -43,7 +44,7 @@ def write_csv(product: Product, output: Output, options: Options) -> None:
 def write_parquet(product: Product, output: Output, options: Options) -> None:
     """Write the product's one data set as Parquet. A missing value is null, and an array is a list."""
     if not find_spec("pyarrow"):
-        raise NadcError('Parquet needs pyarrow\nInstall it with: pip install ".[parquet]"')
+        raise NadcError(f"Parquet needs pyarrow\n{install_advice('parquet')}")
     table = _table(product, "a Parquet file", options)
     import pyarrow.parquet as pq
 

@@ -260,5 +260,5 @@ def test_hdf4_files_may_have_any_name_and_be_open_together(sample):
 def test_without_pyhdf_the_error_says_how_to_get_it(sample, nadc, monkeypatch):
     path = sample("omi-l1b-c3")
     monkeypatch.setitem(sys.modules, "pyhdf.HDF", None)
-    assert 'pip install ".[hdf4]"' in nadc("info", path, status=1).err
-    assert 'pip install ".[hdf4]"' in nadc("sample", "omi-l1b-c3", "-o", "new", status=1).err
+    assert 'pip install "pyhdf' in nadc("info", path, status=1).err
+    assert 'pip install "pyhdf' in nadc("sample", "omi-l1b-c3", "-o", "new", status=1).err

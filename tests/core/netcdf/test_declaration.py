@@ -85,7 +85,7 @@ def test_a_cut_off_netcdf3_file_is_refused():
 def test_netcdf3_names_the_extra_that_it_needs(monkeypatch):
     write("NETCDF3_CLASSIC")
     monkeypatch.setitem(sys.modules, "netCDF4", None)
-    with pytest.raises(nadc_core.UnsupportedProduct, match=r"nadc\[netcdf3\]"):
+    with pytest.raises(nadc_core.UnsupportedProduct, match=r"pip install .netcdf4"):
         read()
 
 

@@ -218,5 +218,5 @@ def test_other_formats_and_existing_files(sample, nadc):
 def test_a_missing_extra_gives_the_install_command(module, sample, nadc, monkeypatch):
     path = sample("omi-l2")
     monkeypatch.setitem(sys.modules, module, None)
-    assert 'pip install ".[plot]"' in nadc("quicklook", path, status=1).err
+    assert '"matplotlib>=' in nadc("quicklook", path, status=1).err
     assert not list(Path().iterdir())

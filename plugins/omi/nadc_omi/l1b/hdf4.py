@@ -9,7 +9,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from nadc_core import NadcError, ProductError
-from nadc_core.plugin import Array, Source
+from nadc_core.plugin import Array, Source, install_advice
 from nadc_core.schema import dtype_of
 from nadc_omi.l1b.hdf4_checks import check_elements
 from nadc_specs.omi import hdf4
@@ -30,7 +30,7 @@ def import_pyhdf(subject: str) -> ModuleType:
         import pyhdf.V
         import pyhdf.VS
     except ImportError as error:
-        raise NadcError(f'{subject}: HDF4 needs pyhdf\nInstall it with: pip install ".[hdf4]"') from error
+        raise NadcError(f"{subject}: HDF4 needs pyhdf\n{install_advice('hdf4')}") from error
     return pyhdf
 
 
