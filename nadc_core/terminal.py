@@ -17,6 +17,7 @@ from typer.core import TyperCommand, TyperOption
 
 from nadc_core.errors import OutputError
 from nadc_core.extension.command_words import Flag, tidied
+from nadc_core.extension.registry import installed
 from nadc_core.model.times import format_time
 from nadc_core.model.variable import Array
 
@@ -41,7 +42,14 @@ REDRAW_S = 0.1
 
 AsJson = Annotated[bool, typer.Option("--json", help="Print JSON.")]
 Member = Annotated[str | None, typer.Option(metavar="NAME", help="The product to take from an archive.")]
-ReaderName = Annotated[str | None, typer.Option(metavar="NAME", help="The reader to use where several claim it.")]
+ReaderName = Annotated[
+    str | None,
+    typer.Option(
+        autocompletion=lambda: list(installed().readers),
+        metavar="NAME",
+        help="The reader to use where several claim it.",
+    ),
+]
 
 
 def printable(text: str) -> str:
@@ -287,10 +295,11 @@ class CommandWithSections(TyperCommand):
             flag = Flag(option.name or "", values, option.metavar or "", option.multiple or option.count)
             flags |= dict.fromkeys(option.opts, flag)
             flags |= dict.fromkeys(option.secondary_opts, flag._replace(is_opposite=True))
-        return super().parse_args(ctx, tidied(args, flags))
+        # A line that the shell is completing is unfinished, and must not be refused.
+        return super().parse_args(ctx, args if ctx.resilient_parsing else tidied(args, flags))
 
     def format_options(self, ctx: Any, formatter: Any) -> None:
-        sections: dict[str, list[tuple[str, str]]] = {"Arguments": [], "Options": []}
+        sections: dict[str, list[tuple[str, str]]] = {"Arguments": [], "Options": [], "Selection": []}
         for parameter in self.get_params(ctx):
             if record := parameter.get_help_record(ctx):
                 usual = "Arguments" if parameter.param_type_name == "argument" else "Options"

@@ -4,11 +4,13 @@ import re
 import warnings
 from collections.abc import Sequence
 from pkgutil import resolve_name
-from typing import Annotated
+from typing import Annotated, Any
 
 import typer
+from typer.core import TyperGroup
 
 from nadc_core import __version__
+from nadc_core.cli.completion import words_being_completed
 from nadc_core.cli.signatures import with_options
 from nadc_core.extension.components import Command
 from nadc_core.extension.registry import installed
@@ -16,21 +18,51 @@ from nadc_core.model.times import is_time_of_day
 from nadc_core.pipeline import INTERRUPTED, explain
 from nadc_core.terminal import VERBOSE_HELP, CommandWithSections, complain, printing_results, showing_log
 
+# The headings of `nadc --help`, in order. The features name theirs in `Command.heading`.
+JOBS = LOOK, EXTRACT, COMPARE, ARCHIVE, LEARN = (
+    "Look at products",
+    "Extract data",
+    "Compare and validate",
+    "Keep an archive",
+    "Get to know nadc",
+)
+
+
+def _own(name: str, module: str, heading: str, arguments: str, **settings: Any) -> Command:
+    return Command(name, f"nadc_core.cli.{module}:{name}", f"nadc {name} {arguments}", heading=heading, **settings)
+
+
 OWN_COMMANDS = (
-    Command(
+    _own("info", "info", LOOK, "PRODUCT --variables --fields o3_column --units DU"),
+    _own("check", "checks", LOOK, "*.N1"),
+    _own("inspect", "records", LOOK, "PRODUCT DATASET FIELD --record 3 --hex"),
+    _own("schema", "listings", LOOK, "TYPE RECORD --format-version 2"),
+    _own(
         "convert",
-        "nadc_core.cli.conversion:convert",
-        "nadc convert PRODUCT --region 35,60,-10,30 --compress -o europe.h5",
+        "conversion",
+        EXTRACT,
+        "PRODUCT --region 35,60,-10,30 --compress -o europe.h5",
         takes_option=lambda name: True,
     ),
-    Command("info", "nadc_core.cli.info:info", "nadc info PRODUCT --variables --fields o3_column --units DU"),
-    Command("check", "nadc_core.cli.checks:check", "nadc check *.N1"),
-    Command("inspect", "nadc_core.cli.records:inspect", "nadc inspect PRODUCT DATASET FIELD --record 3 --hex"),
-    Command("schema", "nadc_core.cli.listings:schema", "nadc schema TYPE RECORD --format-version 2"),
-    Command("plugins", "nadc_core.cli.listings:plugins", "nadc plugins --json"),
-    Command("sample", "nadc_core.cli.samples:sample", "nadc sample KIND -o simulated.dat --orbit --seed 3"),
-    Command("demo", "nadc_core.cli.samples:demo", "nadc demo /tmp/nadc-demo"),
+    _own("demo", "samples", LEARN, "/tmp/nadc-demo"),
+    _own("sample", "samples", LEARN, "KIND -o simulated.dat --orbit --seed 3"),
+    _own("plugins", "listings", LEARN, "--json"),
 )
+
+
+class _CommandsByJob(TyperGroup):
+    """Lists each command under the heading that its `rich_help_panel` names."""
+
+    def format_commands(self, ctx: Any, formatter: Any) -> None:
+        sections: dict[str, list[tuple[str, str]]] = {job: [] for job in JOBS}
+        width = max(map(len, self.commands))
+        for name, command in self.commands.items():
+            heading = getattr(command, "rich_help_panel", None) or "Commands"
+            sections.setdefault(heading, []).append((name.ljust(width), command.get_short_help_str(limit=200)))
+        for heading, rows in sections.items():
+            if rows:
+                with formatter.section(heading):
+                    formatter.write_dl(rows)
 
 
 def run(arguments: Sequence[str]) -> int:
@@ -71,8 +103,8 @@ def _join_dates(words: list[str]) -> list[str]:
     return [*words[:start], " ".join(words[start:middle]), " ".join(words[middle:end]), *words[end:]]
 
 
-def _show_version(wanted: bool) -> None:
-    if wanted:
+def _show_version(context: typer.Context, wanted: bool) -> None:
+    if wanted and not context.resilient_parsing:
         print(f"nadc {__version__}")
         raise typer.Exit
 
@@ -91,22 +123,25 @@ def _root(
 
 
 def _build_app(words: Sequence[str]) -> typer.Typer:
+    commands = {command.name: command for command in OWN_COMMANDS} | installed().commands
+    typed = words_being_completed()
+    called = [name for name in (typed or words)[:1] if name in commands]
     app = typer.Typer(
+        cls=_CommandsByJob,
         callback=_root,
         no_args_is_help=True,
-        add_completion=False,
+        add_completion=typed is not None or not called,
         pretty_exceptions_enable=False,
         rich_markup_mode=None,
         context_settings={"help_option_names": ["-h", "--help"]},
         epilog="Example: nadc demo",
     )
-    commands = {command.name: command for command in OWN_COMMANDS} | installed().commands
     # Each command takes milliseconds to import and to build, so typer gets only the one that is called.
-    for name in words[:1] if words and words[0] in commands else commands:
+    for name in called or commands:
         try:
             _add(app, commands[name])
         except Exception as error:  # a plugin's broken command must not take the list of all with it
-            if name in words[:1]:
+            if called:
                 raise
             complain("warning", f"command '{name}' is left out: {type(error).__name__}: {error}")
     return app
@@ -115,7 +150,9 @@ def _build_app(words: Sequence[str]) -> typer.Typer:
 def _add(app: typer.Typer, command: Command) -> None:
     function = resolve_name(command.run) if isinstance(command.run, str) else command.run
     example = f"Example: {command.example}"
+    heading = command.heading or f"Plugin {installed().owner(command)}"
     if isinstance(function, typer.Typer):
-        app.add_typer(function, name=command.name, epilog=example)
+        app.add_typer(function, name=command.name, epilog=example, rich_help_panel=heading)
     else:
-        app.command(command.name, cls=CommandWithSections, epilog=example)(with_options(function, command.takes_option))
+        register = app.command(command.name, cls=CommandWithSections, epilog=example, rich_help_panel=heading)
+        register(with_options(function, command.takes_option))

@@ -8,6 +8,7 @@ from typing import Annotated, Any
 
 import typer
 
+from nadc_core.cli.completion import names_of
 from nadc_core.errors import UsageError
 from nadc_core.io.inputs import STDIN, find_inputs, is_pattern
 from nadc_core.pipeline import find_writer, names_folder, parse_options
@@ -34,7 +35,9 @@ def convert(
         str | None,
         typer.Option("--output", "-o", metavar="OUT", help="A file, or a folder. Default: the input's name, here."),
     ] = None,
-    to: Annotated[str | None, typer.Option(metavar="FORMAT", help=_FORMATS_HELP)] = None,
+    to: Annotated[
+        str | None, typer.Option(metavar="FORMAT", help=_FORMATS_HELP, autocompletion=names_of("writers"))
+    ] = None,
     overwrite: Annotated[bool, typer.Option("--overwrite", help="Replace existing output.")] = False,
     quiet: Annotated[bool, typer.Option("--quiet", "-q", help="Print only warnings and errors.")] = False,
     merge: Annotated[bool, _for_batches("--merge", "Write all measurements as one table, in order of time.")] = False,

@@ -4,13 +4,16 @@ from typing import Annotated, Any
 
 import typer
 
+from nadc_core.cli.completion import names_of
 from nadc_core.errors import unknown_name
 from nadc_core.extension.registry import installed
 from nadc_core.terminal import AsJson, print_json, print_table, printable
 
 
 def schema(
-    product_type: Annotated[str | None, typer.Argument(metavar="TYPE", help="Left out: list them.")] = None,
+    product_type: Annotated[
+        str | None, typer.Argument(metavar="TYPE", help="Left out: list them.", autocompletion=names_of("schemas"))
+    ] = None,
     record: Annotated[str | None, typer.Argument(metavar="RECORD", help="Left out: list them.")] = None,
     format_version: Annotated[str | None, typer.Option(metavar="V", help="Default: the newest.")] = None,
     as_json: AsJson = False,

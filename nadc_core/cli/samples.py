@@ -9,6 +9,7 @@ from typing import Annotated
 
 import typer
 
+from nadc_core.cli.completion import names_of
 from nadc_core.errors import NadcError, OutputError, UsageError, unknown_name
 from nadc_core.extension.components import Sample
 from nadc_core.extension.registry import installed
@@ -18,7 +19,9 @@ from nadc_core.terminal import print_table, printable
 
 
 def sample(
-    kind: Annotated[str | None, typer.Argument(metavar="KIND", help="Left out: list them.")] = None,
+    kind: Annotated[
+        str | None, typer.Argument(metavar="KIND", help="Left out: list them.", autocompletion=names_of("samples"))
+    ] = None,
     output: Annotated[Path | None, typer.Option("--output", "-o", metavar="FILE", help="The file to write.")] = None,
     orbit: Annotated[bool, typer.Option("--orbit", help="The size of a whole orbit.")] = False,
     orbits: Annotated[int, typer.Option(metavar="N", min=0, max=10, help="The size of N orbits.")] = 0,

@@ -214,12 +214,15 @@ class Command:
         A command line for `--help`.
     takes_option
         Says, by name, which options of `nadc convert` go into `**options` instead.
+    heading
+        The job that it is listed under in `nadc --help`. By default that is the name of its plugin.
     """
 
     name: str
     run: Callable[..., Any] | str
     example: str
     takes_option: Callable[[str], bool] | None = None
+    heading: str = ""
 
 
 @dataclass(frozen=True)
@@ -281,7 +284,8 @@ class DemoStep:
     order
         Lower numbers run first.
     needs
-        The extra that brings each optional module, by the module's name. Without one of them the step is skipped.
+        The extra that brings each optional module, by the module's name. Without one of them the step is skipped, with
+        the `install_advice` for that extra.
     """
 
     name: str

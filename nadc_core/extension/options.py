@@ -28,13 +28,16 @@ class Option:
     default
         The value if the option is not given. With True or False, the option is a switch.
     metavar
-        What stands for the value in `--help`. If it ends in `,...`, the values of a repeated flag add up.
+        What stands for the value in `--help`. If it ends in `,...`, the values of a repeated flag add up. Of one
+        such as `strict|lenient`, the shell completes the words.
     values
         The number of words that follow the flag.
     envvar
         An environment variable that gives the value if the user does not.
     shares
         The name of another option, whose value this one also takes if it is not given itself.
+    heading
+        What it stands under in `--help`, usually the instrument. By default that is the name of its plugin.
 
     Examples
     --------
@@ -50,6 +53,7 @@ class Option:
     values: int = 1
     envvar: str | None = None
     shares: str | None = None
+    heading: str = ""
 
     @property
     def flag(self) -> str:

@@ -10,6 +10,7 @@ import typer
 from nadc_core import NadcError, UsageError
 from nadc_core.gridding.result import PRODUCT_TYPE
 from nadc_core.gridding.run import making_maps, parse_settings
+from nadc_core.gridding.settings import PERIODS
 from nadc_core.pipeline import find_writer, open_headers, parse_options
 from nadc_core.plugin import Output
 from nadc_core.tables import Products
@@ -29,7 +30,9 @@ def grid(
     variable: Annotated[str, typer.Option(metavar="[DATASET/]NAME", help="A quantity, or a stored name.")],
     step: Annotated[float, typer.Option(metavar="DEG", help="The size of a cell. It must divide 180.")],
     output: Annotated[Path, typer.Option("--output", "-o", metavar="OUT.nc", help="The netCDF file to write.")],
-    period: Annotated[str, typer.Option(metavar="all|day|month", help="What one map covers, in UTC.")] = "all",
+    period: Annotated[
+        str, typer.Option(metavar="all|day|month", help="What one map covers, in UTC.", autocompletion=lambda: PERIODS)
+    ] = "all",
     keep_flagged: Annotated[
         bool, typer.Option("--keep-flagged", help="Take measurements whose `valid` is 0 too.")
     ] = False,

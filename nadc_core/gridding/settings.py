@@ -11,9 +11,10 @@ from nadc_core.gridding.grid import Grid
 from nadc_core.pipeline import installed, parse_options
 from nadc_core.plugin import Option, Options, one_of
 
+PERIODS = ("all", "day", "month")
 _OWN_OPTIONS = {
     "step": Option("step", "the size of a cell", float),
-    "period": Option("period", "the time that one map covers", one_of("all", "day", "month"), default="all"),
+    "period": Option("period", "the time that one map covers", one_of(*PERIODS), default="all"),
 }
 
 

@@ -1,5 +1,6 @@
 """Registers the writers of the original's formats, and the options for its rules of selection."""
 
+from dataclasses import replace
 from functools import partial
 from typing import Any
 
@@ -25,7 +26,7 @@ def nadc_writers() -> list[Writer]:
 @hookimpl
 def nadc_options() -> list[Option]:
     rule = "by the rule of the product's original command."
-    return [
+    options = [
         Option(
             "legacy_time",
             f"This period, {rule}",
@@ -35,3 +36,4 @@ def nadc_options() -> list[Option]:
         ),
         Option("legacy_region", f"This box, {rule}", _box, metavar="S,N,W,E"),
     ]
+    return [replace(option, heading="The original commands") for option in options]

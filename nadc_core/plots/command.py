@@ -15,8 +15,9 @@ from nadc_core.terminal import complain, printable, progress_bar
 _OUTPUT = "Also .jpg, .pdf or .svg. Default: the input's name, here."
 _VARIABLE = "A field or a quantity. Default: the main result. NAME:N takes an index along an array."
 _PICTURE = "map, spectra, profiles, series or collocation. Default: what fits."
+_PICTURES = ("map", "spectra", "profiles", "series", "collocation")
 _OWN_OPTIONS = {
-    "picture": Option("picture", "the kind", one_of("map", "spectra", "profiles", "series", "collocation")),
+    "picture": Option("picture", "the kind", one_of(*_PICTURES)),
     "limits": Option("limits", "the range of values", interval),
 }
 
@@ -25,7 +26,9 @@ def quicklook(
     files: Annotated[list[Path], typer.Argument(metavar="FILE...", help="Products, folders or patterns.")],
     output: Annotated[str | None, typer.Option("--output", "-o", metavar="PNG", help=_OUTPUT)] = None,
     variable: Annotated[str | None, typer.Option(metavar="[DATASET/]NAME", help=_VARIABLE)] = None,
-    picture: Annotated[str | None, typer.Option(metavar="KIND", help=_PICTURE)] = None,
+    picture: Annotated[
+        str | None, typer.Option(metavar="KIND", help=_PICTURE, autocompletion=lambda: _PICTURES)
+    ] = None,
     limits: Annotated[str | None, typer.Option(metavar="MIN,MAX", help="The ends of the colour bar or axis.")] = None,
     rejected: Annotated[bool, typer.Option("--rejected", help="Also draw what the product's flags reject.")] = False,
     title: Annotated[str | None, typer.Option(metavar="TEXT", help="Default: type, data set and time.")] = None,

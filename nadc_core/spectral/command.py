@@ -6,6 +6,7 @@ from typing import Annotated, Any
 import typer
 
 from nadc_core import UsageError
+from nadc_core.extension.registry import installed
 from nadc_core.merging.merge import merge_to_file
 from nadc_core.pipeline import find_writer, names_folder, parse_options
 from nadc_core.pipeline.endings import format_for
@@ -20,8 +21,18 @@ _JOBS_HELP = "Processes. Default: the cores, within the free memory."
 def spectra(
     inputs: Annotated[list[Path], typer.Argument(metavar="INPUT...", help="Products, archives, folders or patterns.")],
     output: Annotated[str, typer.Option("--output", "-o", metavar="OUT.nc", help="The file to write.")],
-    result: Annotated[str, typer.Option("--as", metavar="WHAT", help=_AS_HELP)] = "radiance",
-    to: Annotated[str | None, typer.Option(metavar="FORMAT", help=_TO_HELP)] = None,
+    result: Annotated[
+        str,
+        typer.Option(
+            "--as",
+            metavar="WHAT",
+            help=_AS_HELP,
+            autocompletion=lambda: ["radiance", "reflectance", "brightness-temperature"],
+        ),
+    ] = "radiance",
+    to: Annotated[
+        str | None, typer.Option(metavar="FORMAT", help=_TO_HELP, autocompletion=lambda: list(installed().writers))
+    ] = None,
     overwrite: Annotated[bool, typer.Option("--overwrite", help="Replace existing output.")] = False,
     quiet: Annotated[bool, typer.Option("--quiet", "-q", help="Print only warnings and errors.")] = False,
     jobs: Annotated[

@@ -1,6 +1,7 @@
 """Registers the writers, and the reader of their HDF5 and netCDF."""
 
 from collections.abc import Callable
+from dataclasses import replace
 from typing import Any
 
 from nadc_core.plugin import Option, Reader, Source, Writer, deferred, hookimpl
@@ -41,7 +42,8 @@ def nadc_writers() -> list[Writer]:
 
 @hookimpl
 def nadc_options() -> list[Option]:
-    return [
+    options = [
         Option("compress", "Compress HDF5 or netCDF output (gzip with shuffle).", default=False),
         Option("separator", "What stands between the ASCII columns.", _separator, "|", "CHAR"),
     ]
+    return [replace(option, heading="Options") for option in options]

@@ -1,6 +1,7 @@
 """Registers what the Metop plugin offers."""
 
 from collections.abc import Callable
+from dataclasses import replace
 from functools import partial
 
 from nadc_core.plugin import (
@@ -113,12 +114,13 @@ def nadc_spectrometers() -> list[Spectrometer]:
 
 @hookimpl
 def nadc_options() -> list[Option]:
-    return [
+    options = [
         Option("wavenumber", "IASI: only these wavenumbers, in cm-1.", interval, metavar="MIN,MAX"),
         Option(
             "channels", "IASI: only these channels, such as 1,5,90-120.", integers(1, _IASI_CHANNELS), metavar="N,..."
         ),
     ]
+    return [replace(option, heading="IASI") for option in options]
 
 
 @hookimpl

@@ -1,6 +1,7 @@
 """Registers what the GOME plugin offers."""
 
 from collections.abc import Callable
+from dataclasses import replace
 from functools import partial
 from typing import NoReturn
 
@@ -152,7 +153,8 @@ def nadc_options() -> list[Option]:
         )
         for target, what in _CALIBRATED.items()
     ]
-    return [*calibration, *PIXEL_OPTIONS, *legacy.OPTIONS]
+    options = [*calibration, *PIXEL_OPTIONS, *legacy.OPTIONS]
+    return [replace(option, heading="GOME") for option in options]
 
 
 @hookimpl

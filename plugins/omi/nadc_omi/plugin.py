@@ -1,5 +1,6 @@
 """Registers what the OMI plugin offers."""
 
+from dataclasses import replace
 from functools import partial
 from pathlib import Path
 
@@ -120,7 +121,7 @@ def nadc_spectrometers() -> list[Spectrometer]:
 
 @hookimpl
 def nadc_options() -> list[Option]:
-    return [
+    options = [
         Option("derive_corners", "Derive the corners from the centres even if the product has its own.", default=False),
         Option(
             "row_anomaly",
@@ -132,12 +133,13 @@ def nadc_options() -> list[Option]:
         Option("false_colour", "Add false colour to level 1B; reads the whole orbit. On by default.", default=True),
         Option("sun", "For spectra: the solar irradiance, OML1BIRR, which a reflectance needs.", Path, metavar="FILE"),
     ]
+    return [replace(option, heading="OMI") for option in options]
 
 
 @hookimpl
 def nadc_commands() -> list[Command]:
     example = "nadc geocheck OMI-Aura_L1-OML1BRVG_* --csv months.csv --plot months.png"
-    return [Command("geocheck", "nadc_omi.geocheck.command:geocheck", example)]
+    return [Command("geocheck", "nadc_omi.geocheck.command:geocheck", example, heading="Compare and validate")]
 
 
 @hookimpl

@@ -1,5 +1,7 @@
 """Registers what the SCIAMACHY plugin offers. Each folder keeps its own list."""
 
+from dataclasses import replace
+
 from nadc_core.plugin import (
     DemoStep,
     Format,
@@ -48,7 +50,8 @@ def nadc_layouts() -> list[LegacyLayout]:
 
 @hookimpl
 def nadc_options() -> list[Option]:
-    return [*l0.OPTIONS, *l1.OPTIONS, *calibration.OPTIONS, *l2.OPTIONS, *legacy.OPTIONS]
+    options = [*l0.OPTIONS, *l1.OPTIONS, *calibration.OPTIONS, *l2.OPTIONS, *legacy.OPTIONS]
+    return [replace(option, heading="SCIAMACHY") for option in options]
 
 
 @hookimpl
