@@ -8,7 +8,7 @@ import numpy as np
 from nadc_core.legacy.layout import Attributes, Columns, Item, Member, PerBlock, Records, Value, Values
 from nadc_core.plugin import Array, Block, Group, Product, shared_work
 from nadc_scia.l0.executions import most_common
-from nadc_scia.l0.stretches import STRETCH_BYTES
+from nadc_scia.l0.segments import SEGMENT_BYTES
 from nadc_scia.legacy import packets
 from nadc_scia.legacy.l0_states import Executions, Readouts, places_of, with_block_counts
 from nadc_specs.scia import l0
@@ -32,7 +32,7 @@ _CHANNEL_HEADER: tuple[tuple[str, str, Value], ...] = (
     ("command_ir", "u4", "reflected_command_word"),
 )
 _CHANNEL_MEMBERS = [Member(name, kind) for name, kind, _ in _CHANNEL_HEADER]
-# The executions of a stretch take turns, and up to four threads have a stretch each.
+# The executions of a segment take turns, and up to four threads have a segment each.
 STATES_KEPT = 64
 
 
@@ -60,16 +60,16 @@ def state_items(product: Product, executions: Executions) -> Iterator[Item]:
             columns = with_block_counts(columns, channel_headers(state)) if name == "detector" else columns
             yield Records(f"{path}/mds0_{name[:3]}", columns, _PACKETS[name])
 
-    order = _stretch_of_each_state(executions.whole["packets"])
+    order = _segment_of_each_state(executions.whole["packets"])
     groups = {name: rows.in_blocks(order) for name, rows in (executions.kinds | executions.clusters).items()}
     yield PerBlock(product, groups, block_items)
 
 
-def _stretch_of_each_state(index: Group) -> Array:
+def _segment_of_each_state(index: Group) -> Array:
     """Batch the executions as the reader batches their packets, so that their clusters share the reading."""
     is_kept = index["kept"] == 1
     sizes = np.bincount(index["state_index"][is_kept], index["size"][is_kept])
-    return (np.cumsum(sizes) - sizes) // STRETCH_BYTES
+    return (np.cumsum(sizes) - sizes) // SEGMENT_BYTES
 
 
 def _header_values(blocks: Columns) -> Columns:
