@@ -1,15 +1,19 @@
 PYTHON ?= python3
 VENV ?= .venv
 BIN = $(VENV)/bin
+PYTEST = $(BIN)/pytest -n auto --dist worksteal
 KERNEL = hatch_build.py plugins/scia/nadc_scia/calibration/formulas/kernel.c
 
-.PHONY: demo test lint benchmark docs versions
+.PHONY: demo test test-slow lint benchmark docs versions
 
 demo: $(VENV)/.all
 	$(BIN)/nadc demo demo
 
 test: $(VENV)/.test
-	$(BIN)/pytest -n auto
+	$(PYTEST) -m "not slow"
+
+test-slow: $(VENV)/.test
+	$(PYTEST) -m slow
 
 lint: $(VENV)/.test $(VENV)/.lint
 	$(BIN)/ruff check .

@@ -19,6 +19,11 @@ settings.load_profile("nadc")
 os.environ.pop("PYTHONDONTWRITEBYTECODE", None)
 
 
+def pytest_itemcollected(item):
+    if "reference" in item.fixturenames:
+        item.add_marker("reference")
+
+
 def pytest_collection_finish():
     """The collector's passes over pytest's and the libraries' many objects would take a tenth of the run."""
     gc.freeze()
@@ -86,10 +91,10 @@ def demo(once):
 
 @pytest.fixture(scope="session")
 def reference(once):
-    """The path of a file under ../shared/reference, unpacked if it ends in .xz."""
+    """The path of a file under ../shared/reference, or of its copy in tests/reference, unpacked."""
 
     def unpack(name):
-        packed = support.shared("reference", name)
+        packed = support.reference_file(name)
         if packed.suffix != ".xz":
             return packed
         return once(

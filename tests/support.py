@@ -14,8 +14,10 @@ import xarray as xr
 
 from nadc_core import sphere
 from nadc_core.extension.registry import installed
+from tests.reference.copies import copy_of
 
 ROOT = Path(__file__).parent.parent
+SHARED = Path(os.environ.get("NADC_SHARED", ROOT.parent / "shared"))
 SAMPLES = installed().samples
 # Text may have any line ends, and does not show a cut between two lines.
 BINARY_SAMPLES = [kind for kind in SAMPLES if not kind.startswith(("woudc-", "pandonia-"))]
@@ -28,10 +30,28 @@ def source_files():
 
 
 def shared(*parts):
-    folder = ROOT.parent / "shared"
-    if not (folder / "reference").is_dir():
+    if not (SHARED / "reference").is_dir():
         pytest.skip("needs the reference data in ../shared")
-    return folder.joinpath(*parts)
+    return SHARED.joinpath(*parts)
+
+
+def reference_file(name):
+    """A file under ../shared/reference. Without that folder, it is the copy in tests/reference, if there is one."""
+    if not (SHARED / "reference").is_dir() and copy_of(name).exists():
+        return copy_of(name)
+    return shared("reference", name)
+
+
+def skip_without(arrays, key):
+    """Some copies in tests/reference hold only a part of the arrays."""
+    if key not in arrays:
+        pytest.skip("needs the reference data in ../shared")
+
+
+def slow_but(values, *quick):
+    """Parameters for a test, of which `make test` runs those in `quick`, and `make test-slow` the others."""
+    assert set(quick) <= set(values)
+    return [value if value in quick else pytest.param(value, marks=pytest.mark.slow) for value in values]
 
 
 def peer(command, *arguments):

@@ -9,7 +9,7 @@ import pytest
 
 from tests.gome.helpers import case_file, expected
 from tests.gome.legacy_support import BANDS, entries, run, values
-from tests.support import shared
+from tests.support import shared, skip_without
 
 OF_THE_RUN = {"Input filename", "Creation date"}
 # What the original gets wrong, by file. A test below checks each of these against another source.
@@ -118,6 +118,7 @@ def test_band_excerpts(reference):
 
 def test_every_band_and_the_pmds(reference):
     wanted, pmd = expected(reference, "l1_v1", "spectra"), expected(reference, "l1_v1", "pmd")
+    skip_without(wanted, "earth_blind_none_thin")
     run(case_file(reference, "l1_v1"), "-ascii -blind -stray --cal_sun=LF --cal_pmd=LP -o out")
     for source, steps, shown in (("earth", "none", "none"), ("sun", "LF", "L,F"), ("moon", "none", "none")):
         for band, name in list(BANDS.items())[: None if source == "earth" else 6]:

@@ -10,7 +10,7 @@ import pytest
 import nadc_core
 from tests.gome.helpers import at, case_file, expected, with_field
 from tests.gome.legacy_support import BANDS, ROOTS, converted, objects, run, values
-from tests.support import shared
+from tests.support import shared, skip_without
 
 VERSIONS = {"@HDF5", "@libnadc_gome", "@nadc_tools"}
 
@@ -104,8 +104,9 @@ def test_level_2(case, reference):
 @pytest.mark.parametrize("case", ["l1_v1", "l1_v2"])
 @pytest.mark.parametrize("options", ["", "-compress --cal_nadir --cal_sun --cal_moon --cal_pmd"])
 def test_spectra_and_pmds(case, options, reference):
-    found = converted(case_file(reference, case), f"-blind -stray {options}")
     wanted, pmd = expected(reference, case, "spectra"), expected(reference, case, "pmd")
+    skip_without(wanted, "earth_blind_none_thin")
+    found = converted(case_file(reference, case), f"-blind -stray {options}")
     for source, chain in {"earth": "LAFSNPIU", "sun": "LFSNBIU", "moon": "LFSNIU"}.items():
         for place, (band, name) in enumerate(list(BANDS.items())[: None if source == "earth" else 6]):
             path, key = f"{ROOTS[source]}/{name}", f"{source}_{band}"

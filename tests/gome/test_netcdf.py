@@ -21,6 +21,8 @@ HCHO = "tropospheric_HCHO_column_number_density"
 @pytest.mark.parametrize(("gas", "columns"), [("no2", NO2), ("hcho", {"hcho_column": HCHO})])
 def test_qa4ecv(gas, columns, reference):
     path, harp = reference(f"editions/qa4ecv-{gas}.nc.xz"), dict(np.load(reference(f"editions/qa4ecv-{gas}_harp.npz")))
+    # The copy in tests/reference has no text, and of the units only that of the time differs from ours.
+    harp.setdefault("units", ["datetime=seconds since 1995-01-01"])
     if gas == "hcho":
         harp[f"{HCHO}_uncertainty"] = np.hypot(*(harp[f"{HCHO}_uncertainty_{of}"] for of in ("random", "systematic")))
     with nadc_core.open(path) as product:

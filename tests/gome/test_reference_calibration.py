@@ -1,11 +1,13 @@
 """Spectra and PMDs, against a gome_lv1 that was repaired to calibrate every row."""
 
+from functools import cache
+
 import numpy as np
 import pytest
 
 import nadc_core
 from tests.gome.helpers import BANDS, SCIENCE, SOURCES, case_file, expected
-from tests.support import assert_same_longitude
+from tests.support import assert_same_longitude, skip_without
 
 pytestmark = pytest.mark.parametrize("case", ["l1_v1", "l1_v2"])
 CHAINS = {"earth": "LAFSNPIU", "sun": "LFSNBIU", "moon": "LFSNIU"}
@@ -19,7 +21,7 @@ FLAGS = ("dead_pixels", "hot_pixels", "saturated_pixels", "spectral_check")
 
 @pytest.fixture(scope="module")
 def spectra(reference):
-    return {case: expected(reference, case, "spectra") for case in ("l1_v1", "l1_v2")}
+    return cache(lambda case: expected(reference, case, "spectra"))
 
 
 def assert_close(found, wanted, steps, label):
@@ -33,7 +35,7 @@ def assert_close(found, wanted, steps, label):
 
 
 def test_every_step_of_every_band(case, reference, spectra):
-    wanted, compared = spectra[case], set()
+    wanted, compared = spectra(case), set()
     for source, steps in STEPS:
         option = {f"cal_{source.replace('earth', 'nadir')}": steps}
         with nadc_core.open(case_file(reference, case), **option) as product:
@@ -44,6 +46,7 @@ def test_every_step_of_every_band(case, reference, spectra):
                     assert_close(signal[wanted[f"{source}_{band}_rows"]], wanted[key], steps, key)
                     assert_close(signal[:, ::16], wanted[f"{key}_thin"], steps, key)
                     compared |= {key, f"{key}_thin"}
+    assert compared
     assert compared == {key for key in wanted if key.split("_")[2] == "none" or key.split("_")[2][0] == "L"}
 
 
@@ -52,12 +55,12 @@ def test_the_reflectance_is_pi_times_the_albedo_over_the_cosine(case, reference,
         for band, name in SCIENCE.items():
             group = product[f"earthshine/{name}"]
             cosine = np.cos(np.radians(group["solar_zenith_angle"]))[:, None]
-            wanted = np.pi * spectra[case][f"earth_{band}_LAFSNPIa_thin"] / cosine
+            wanted = np.pi * spectra(case)[f"earth_{band}_LAFSNPIa_thin"] / cosine
             assert_close(group["signal"][:, ::16], wanted, "LAFSNPIaR", name)
 
 
 def test_owners_times_flags_and_wavelengths(case, reference, spectra):
-    wanted = spectra[case]
+    wanted = spectra(case)
     with nadc_core.open(case_file(reference, case)) as product:
         for key in (key.removesuffix("_owner") for key in wanted if key.endswith("_owner")):
             source, band = key.split("_")
@@ -76,7 +79,7 @@ def test_cal_applies_its_steps_wherever_they_make_sense(case, cal, reference, sp
         for source, chain in CHAINS.items():
             for band, name in SCIENCE.items():
                 group = product[f"{SOURCES[source]}/{name}"]
-                assert_close(group["signal"][:, ::16], spectra[case][f"{source}_{band}_{chain}_thin"], chain, name)
+                assert_close(group["signal"][:, ::16], spectra(case)[f"{source}_{band}_{chain}_thin"], chain, name)
         np.testing.assert_array_equal(
             product["earthshine/blnd_pix"]["signal"], product["earthshine/blnd_pix"]["data_arr"]
         )
@@ -87,6 +90,7 @@ def test_cal_applies_its_steps_wherever_they_make_sense(case, cal, reference, sp
 @pytest.mark.parametrize("steps", ["none", "L", "LP", "LPI", "LPIU"])
 def test_pmd_signals(case, steps, reference):
     wanted = expected(reference, case, "pmd")
+    skip_without(wanted, f"earth_{steps}")
     with nadc_core.open(case_file(reference, case), cal_pmd=steps) as product:
         for source, name in SOURCES.items():
             group, values = product[f"{name}/pmd"], wanted[f"{source}_{steps}"].reshape(-1, 3)
@@ -97,6 +101,7 @@ def test_pmd_signals(case, steps, reference):
 
 def test_pmd_times_and_places(case, reference):
     wanted = expected(reference, case, "pmd")
+    skip_without(wanted, "latitude")
     with nadc_core.open(case_file(reference, case)) as product:
         pmd = {name: variable.data for name, variable in product["earthshine/pmd"].read().items()}
         np.testing.assert_allclose(product["pcd"]["prism_temperature"], wanted["prism_temperature"], rtol=0, atol=1e-4)

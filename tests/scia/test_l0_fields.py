@@ -13,7 +13,7 @@ from nadc_scia.l0 import housekeeping
 from nadc_specs.scia import l0
 from nadc_specs.scia.l0_clusters import LAYOUTS
 from tests.scia.l0_support import cluster_groups, product_of, simulated
-from tests.support import EPOCH_2000, assert_passes_codacheck, codadump, seconds_since_2000
+from tests.support import EPOCH_2000, assert_passes_codacheck, codadump, seconds_since_2000, skip_without
 
 STRUCTS = re.compile("^(packet_header|pmtc_settings|pmtc_frame_spd|pmtc_frame|data_packet_pmd_meas|data_packet)_")
 LEVELS = {f"{name}_data_packet": name for name in l0.KINDS.values()}
@@ -123,7 +123,7 @@ def test_the_index_equals_the_info_records_of_the_original(clean, reference):
 
 
 def test_times_angles_and_temperatures_equal_the_original(clean, reference):
-    expected = np.load(reference("scia_l0/clean.housekeeping.npz"))
+    expected = dict(np.load(reference("scia_l0/clean.housekeeping.npz")))
     found = {
         "detector_time": (seconds_since_2000(clean["detector"]["readout_time"]), 1e-6),
         "auxiliary_time": (seconds_since_2000(clean["auxiliary"]["time"]).reshape(-1, 80), 1e-6),
@@ -139,7 +139,7 @@ def test_times_angles_and_temperatures_equal_the_original(clean, reference):
 
 
 def test_exposures_equal_the_original(clean, reference):
-    expected = np.load(reference("scia_l0/clean.housekeeping.npz"))
+    expected = dict(np.load(reference("scia_l0/clean.housekeeping.npz")))
     first, second = expected["exposure_time"].T
     second, boundary = np.where(np.isnan(second), first, second), expected["virtual_channel_start"]
     np.testing.assert_allclose(in_file_order(channels(clean), "first_exposure_time"), first, rtol=1e-6)
@@ -158,7 +158,8 @@ def test_exposures_equal_the_original(clean, reference):
 
 @pytest.mark.parametrize("channel", range(1, 9))
 def test_whole_channels_equal_pynadc(channel, clean, reference):
-    expected, blocks = np.load(reference("scia_l0/clean.pynadc.npz")), clean[f"detector/channel_{channel}"]
+    expected, blocks = dict(np.load(reference("scia_l0/clean.pynadc.npz"))), clean[f"detector/channel_{channel}"]
+    skip_without(expected, f"state06.channel{channel}.data")
     counts, packets = np.full((blocks.rows, 1024), np.nan), blocks["packet_index"]
     for group in (group for group in cluster_groups(clean).values() if group.attrs["channel_id"] == channel):
         counts[np.ix_(np.searchsorted(packets, group["packet_index"]), group["detector_pixel"])] = group["pixel_data"]

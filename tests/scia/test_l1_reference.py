@@ -28,14 +28,16 @@ def case(reference):
 
 
 @pytest.mark.parametrize(("folder", "name"), CASES)
-def test_calibration_agrees_with_the_original(folder, name, case, auxiliary, monkeypatch):
+def test_calibration_agrees_with_the_original(folder, name, case, request, monkeypatch):
     path, expected = case(folder, f"cal_{name}")
     command = str(expected["command"])
     options = dict(re.findall(r"--(cal|state)=(\S+)", command))
     options["kind"] = "nadir,limb,monitoring" if "-no_occ" in command else None
-    monkeypatch.setenv("SCIA_MFACTOR_DIR", str(auxiliary / "m-factor"))
+    if name.endswith(("M", "plus")):
+        options["data_dir"] = request.getfixturevalue("auxiliary")
+        monkeypatch.setenv("SCIA_MFACTOR_DIR", str(options["data_dir"] / "m-factor"))
     monkeypatch.setenv("SCIA_CORR_PET", "0" if "SCIA_CORR_PET=0" in command else "")
-    with nadc_core.open(path, data_dir=auxiliary, **options) as product:
+    with nadc_core.open(path, **options) as product:
         found = records(product)
         assert list(found) == list(zip(expected["state_index"], expected["cluster_id"], strict=True))
         assert_signals_match(found, expected["signal"], 0 if name in ("none", "0", "0m", "0plus") else 2e-5)
@@ -141,9 +143,9 @@ def test_the_shortest_nadir_integrations_agree_with_harp(level, reference):
 
 
 def test_the_originals_level_1c_is_read(reference):
+    paths = [reference(f"scia_l1/small/{name}.N1.xz") for name in ("input", "l1c")]
     expected = np.load(reference("scia_l1/small/cal_012345679.npz"))
-    level_1b, level_1c = (nadc_core.open(reference(f"scia_l1/small/{name}.N1.xz")) for name in ("input", "l1c"))
-    with level_1b, level_1c:
+    with nadc_core.open(paths[0]) as level_1b, nadc_core.open(paths[1]) as level_1c:
         found = records(level_1c)
         np.testing.assert_array_equal(flat(found, "signal"), expected["signal"])
         np.testing.assert_allclose(flat(found, "observation_errors"), expected["error"], rtol=1e-6)
