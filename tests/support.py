@@ -21,6 +21,8 @@ SHARED = Path(os.environ.get("NADC_SHARED", ROOT.parent / "shared"))
 SAMPLES = installed().samples
 # Text may have any line ends, and does not show a cut between two lines.
 BINARY_SAMPLES = [kind for kind in SAMPLES if not kind.startswith(("woudc-", "pandonia-"))]
+# Of a test on every sample, `make test` runs one sample for each instrument.
+QUICK_SAMPLES = ("gome-l1", "scia-rv2", "gome2-columns", "iasi-l1c", "omi-l2")
 EPOCH_2000 = np.datetime64("2000-01-01", "us")
 
 

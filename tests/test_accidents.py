@@ -16,7 +16,7 @@ import pytest
 
 import nadc_core
 from nadc_core.terminal import progress_bar
-from tests.support import BINARY_SAMPLES, read_hdf5, replaced
+from tests.support import BINARY_SAMPLES, QUICK_SAMPLES, read_hdf5, replaced, slow_but
 
 LOGIN_PAGE = "<!DOCTYPE html>\n<html><head><title>Sign in</title></head><body></body></html>\n"
 MARKUP = "[bold red]x[_] [link=y]:smile: {z} \\"
@@ -66,7 +66,7 @@ def test_a_netcdf_edition_that_we_do_not_read_is_named(form, message, nadc):
     assert "no product that nadc reads" in nadc("convert", "file", status=1).err
 
 
-@pytest.mark.parametrize("kind", BINARY_SAMPLES)
+@pytest.mark.parametrize("kind", slow_but(BINARY_SAMPLES, *QUICK_SAMPLES))
 def test_a_transfer_in_text_mode_is_named_and_never_salvaged(kind, sample):
     Path("file").write_bytes(sample(kind).read_bytes().replace(b"\n", b"\r\n"))
     with pytest.raises(nadc_core.ProductError, match=r"CR LF.*\n.*binary mode"):
@@ -80,7 +80,7 @@ def test_so_is_that_of_a_packed_product_and_that_the_other_way(sample, nadc):
     assert_refused(nadc, "CR LF")
 
 
-@pytest.mark.parametrize("kind", BINARY_SAMPLES)
+@pytest.mark.parametrize("kind", slow_but(BINARY_SAMPLES, *QUICK_SAMPLES))
 def test_a_cut_download_is_named(kind, sample):
     content = sample(kind).read_bytes()
     Path("file").write_bytes(content[: len(content) * 2 // 3])
@@ -159,6 +159,7 @@ def test_a_folder_without_write_permission_is_named(sample, nadc):
     assert error.startswith(f"nadc: error: {folder}/scia-rv2.h5: cannot be written: ")
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("name", "environment"),
     [

@@ -16,7 +16,7 @@ from fuzz.attempts import attempt, memory_cap
 from fuzz.commands import COMMANDS, original_commands, own_commands
 from fuzz.damage import EDIT, Original
 from fuzz.targets import PRODUCTS, containers, other_products
-from tests.support import BINARY_SAMPLES, SAMPLES
+from tests.support import BINARY_SAMPLES, QUICK_SAMPLES, SAMPLES, slow_but
 
 FACTOR = int(os.environ.get("NADC_DAMAGE_FACTOR", 1))
 SMALL_BYTES = 100_000
@@ -40,7 +40,7 @@ def examples(name, content):
     return lambda test: seed(name)(settings(max_examples=count)(test))
 
 
-@pytest.mark.parametrize("kind", SAMPLES)
+@pytest.mark.parametrize("kind", slow_but(SAMPLES, *QUICK_SAMPLES))
 def test_a_corrupt_sample_gives_a_result_or_our_error(kind, sample):
     file = original(sample(kind))
 
@@ -52,6 +52,7 @@ def test_a_corrupt_sample_gives_a_result_or_our_error(kind, sample):
     check()
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(("kind", "command"), [(kind, line) for kind in SAMPLES for line in own_commands(kind)])
 def test_so_do_calibration_and_the_other_writers(kind, command, sample):
     file = original(sample(kind))
@@ -64,6 +65,7 @@ def test_so_do_calibration_and_the_other_writers(kind, command, sample):
     check()
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("kind", ["gome-l1", "gome-l2", "scia-l0", "scia-l1b", "scia-nl2", "scia-ol2"])
 def test_so_do_the_original_commands(kind, sample):
     file = original(sample(kind))
@@ -91,7 +93,7 @@ def test_so_do_archives_and_our_own_output(form, sample):
     check()
 
 
-@pytest.mark.parametrize("form", ["harp", "cf", "cf-netcdf3"])
+@pytest.mark.parametrize("form", slow_but(["harp", "cf", "cf-netcdf3"], "cf"))
 def test_so_do_the_products_of_other_programs(form):
     file = Original(other_products(Path())[form])
     assert attempt(file.content, "convert")
@@ -119,7 +121,7 @@ def stored_fields(product):
     return fields
 
 
-@pytest.mark.parametrize("kind", BINARY_SAMPLES)
+@pytest.mark.parametrize("kind", slow_but(BINARY_SAMPLES, *QUICK_SAMPLES))
 def test_a_cut_sample_is_refused_and_salvage_changes_no_value(kind, sample):
     content = sample(kind).read_bytes()
     with nadc_core.open(sample(kind)) as product:

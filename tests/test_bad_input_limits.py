@@ -56,6 +56,7 @@ def test_the_manual_states_the_limits():
     assert [limit for limit in stated if limit not in text] == []
 
 
+@pytest.mark.slow
 def test_a_small_file_that_unpacks_to_a_terabyte():
     Path("file").write_bytes(gzip.compress(bz2.compress(bytes(10 << 20)) * 100_000))
     assert_refused("file", "unpacks to more than 256 MB")

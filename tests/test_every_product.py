@@ -16,9 +16,9 @@ import nadc_core
 from nadc_core.model import group as group_module
 from nadc_core.model.pixels import pixel_dims, pixel_shape, spread
 from nadc_core.testing import check_reader
-from tests.support import SAMPLES, assert_anticlockwise, hdf5_datasets, read_hdf5
+from tests.support import QUICK_SAMPLES, SAMPLES, assert_anticlockwise, hdf5_datasets, read_hdf5, slow_but
 
-pytestmark = pytest.mark.parametrize("kind", SAMPLES)
+pytestmark = pytest.mark.parametrize("kind", slow_but(SAMPLES, *QUICK_SAMPLES))
 
 
 def test_the_reader_keeps_the_contract(kind, sample):

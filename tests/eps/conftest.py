@@ -3,6 +3,8 @@ from pathlib import Path
 
 import pytest
 
+from tests.support import slow_but
+
 
 class Pieces(list):
     """The records of an EPS file, to change and write again."""
@@ -37,6 +39,6 @@ def pieces(sample):
     return split
 
 
-@pytest.fixture(params=["midlat", "dateline", "pole", "midnight", "old", "moon13"])
+@pytest.fixture(params=slow_but(["midlat", "dateline", "pole", "midnight", "old", "moon13"], "moon13"))
 def case(request):
     return request.param

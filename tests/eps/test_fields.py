@@ -7,7 +7,7 @@ import nadc_core
 from nadc_core.schema import decode
 from nadc_eps.samples import gome2 as gome2_sample
 from nadc_eps.samples import iasi as iasi_sample
-from tests.support import assert_passes_codacheck, codadump
+from tests.support import assert_passes_codacheck, codadump, slow_but
 
 FEW = (2, 4, 4, 8, 32, 4, 8, 8, 2, 2)
 # CODA gives these in metres.
@@ -97,7 +97,7 @@ def assert_scan_is_in_the_groups(product, kind, number, stored):
     assert not left
 
 
-@pytest.mark.parametrize("version", [4, 5, 6, 10, 11, 12, 13])
+@pytest.mark.parametrize("version", slow_but([4, 5, 6, 10, 11, 12, 13], 12))
 def test_gome2_has_every_field_as_coda_reads_it(version, tmp_path):
     # Debian's CODA has the wrong Moon record for format 13, which test_gome2.py has from a corrected one.
     kinds = ["earthshine", "dummy", "sun", "calibration", *["moon"] * (version != 13)]
@@ -115,7 +115,7 @@ def test_gome2_has_every_field_as_coda_reads_it(version, tmp_path):
         assert seen == {dataset.name for dataset in product.datasets}
 
 
-@pytest.mark.parametrize("version", [2, 10, 11])
+@pytest.mark.parametrize("version", slow_but([2, 10, 11], 11))
 def test_iasi_has_every_field_as_coda_reads_it(version, tmp_path):
     iasi_sample.write(version, tmp_path / "iasi", False, 0)
     assert_passes_codacheck("iasi")

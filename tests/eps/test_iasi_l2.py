@@ -7,6 +7,7 @@ import nadc_core
 from nadc_core.testing import check_reader
 from nadc_eps.samples import iasi_l2
 from tests import support
+from tests.support import slow_but
 
 LINES = (0, 1, 3, 4)
 SEVEN_DIGITS = {"rtol": 1e-6, "atol": 0}
@@ -14,7 +15,7 @@ SEVEN_DIGITS = {"rtol": 1e-6, "atol": 0}
 FILLS = np.outer([255, 65535, 2**32 - 1, -32768, 32767, -(2**31)], 10.0 ** np.arange(-8, 21)).ravel()
 
 
-@pytest.fixture(params=[10, 11])
+@pytest.fixture(params=slow_but([10, 11], 11))
 def case(request, reference):
     name = f"editions/iasi-l2-{request.param}"
     with nadc_core.open(reference(f"{name}.nat.xz")) as product:
@@ -92,6 +93,7 @@ def test_coda_accepts_the_samples(version, tmp_path):
     support.assert_passes_codacheck(tmp_path / "sample")
 
 
+@pytest.mark.slow
 def test_format_10_keeps_the_contract(tmp_path):
     iasi_l2.write(10, tmp_path / "sample", 0, 0)
     check_reader(tmp_path / "sample")

@@ -13,6 +13,7 @@ from nadc_core.pipeline import open_headers, parse_options
 from nadc_gome.legacy.commands import gome_lv1, gome_lv2
 from tests.gome.helpers import case_file, expected
 from tests.gome.legacy_support import BANDS, ROOTS, converted, datasets, entries, objects, run
+from tests.support import slow_but
 
 SCIENCE = list(BANDS.values())[:6]
 TIMES = {"earth": "EARTH/PCD/glr", "sun": "SUN/SCD/UTC_time", "moon": "MOON/MCD/UTC_time"}
@@ -25,7 +26,7 @@ def times(found, source):
     return (stored["UTC_Time"] if stored.dtype.names else stored).ravel().tolist()
 
 
-@pytest.mark.parametrize("case", ["l1_v1", "l1_v2", "l2_v1", "l2_v2"])
+@pytest.mark.parametrize("case", slow_but(["l1_v1", "l1_v2", "l2_v1", "l2_v2"], "l2_v2"))
 def test_the_selections_of_the_original(case, reference):
     path, wanted = case_file(reference, case), expected(reference, case, "select")
     whole = converted(path)
@@ -124,6 +125,7 @@ def product_of_the_manual(path, name):
     Path(name).write_bytes(data)
 
 
+@pytest.mark.slow
 def test_the_examples_of_the_manual(sample):
     product_of_the_manual(sample("gome-l1"), "81022081.lv1")
     product_of_the_manual(sample("gome-l2"), "81022081.lv2")

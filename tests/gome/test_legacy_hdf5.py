@@ -10,7 +10,7 @@ import pytest
 import nadc_core
 from tests.gome.helpers import at, case_file, expected, with_field
 from tests.gome.legacy_support import BANDS, ROOTS, converted, objects, run, values
-from tests.support import shared, skip_without
+from tests.support import shared, skip_without, slow_but
 
 VERSIONS = {"@HDF5", "@libnadc_gome", "@nadc_tools"}
 
@@ -101,7 +101,7 @@ def test_level_2(case, reference):
     assert found["PIR@ProcessingDate"] == case_file(reference, case).read_bytes()[24:32].decode()
 
 
-@pytest.mark.parametrize("case", ["l1_v1", "l1_v2"])
+@pytest.mark.parametrize("case", slow_but(["l1_v1", "l1_v2"], "l1_v2"))
 @pytest.mark.parametrize("options", ["", "-compress --cal_nadir --cal_sun --cal_moon --cal_pmd"])
 def test_spectra_and_pmds(case, options, reference):
     wanted, pmd = expected(reference, case, "spectra"), expected(reference, case, "pmd")

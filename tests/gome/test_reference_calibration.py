@@ -7,9 +7,9 @@ import pytest
 
 import nadc_core
 from tests.gome.helpers import BANDS, SCIENCE, SOURCES, case_file, expected
-from tests.support import assert_same_longitude, skip_without
+from tests.support import assert_same_longitude, skip_without, slow_but
 
-pytestmark = pytest.mark.parametrize("case", ["l1_v1", "l1_v2"])
+pytestmark = pytest.mark.parametrize("case", slow_but(["l1_v1", "l1_v2"], "l1_v1"))
 CHAINS = {"earth": "LAFSNPIU", "sun": "LFSNBIU", "moon": "LFSNIU"}
 STEPS = [
     *((source, chain[:length] or "none") for source, chain in CHAINS.items() for length in range(len(chain) + 1)),

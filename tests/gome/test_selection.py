@@ -8,6 +8,7 @@ import pytest
 import nadc_core
 from nadc_core.model.times import parse_time
 from tests.gome.helpers import SCIENCE, case_file, expected, read
+from tests.support import slow_but
 
 CASES = ["l1_v1", "l1_v2", "l2_v1", "l2_v2"]
 MILLISECOND = np.timedelta64(1, "ms")
@@ -25,7 +26,7 @@ def kept(product, name, index="record_index"):
     return product[name][index].tolist() if name in product.groups else []
 
 
-@pytest.mark.parametrize("case", CASES)
+@pytest.mark.parametrize("case", slow_but(CASES, "l1_v2", "l2_v2"))
 def test_pixels_bands_and_wavelengths(case, reference):
     path = case_file(reference, case)
     for option, wanted in lists(reference, case, "--(.pixel|band|wave)"):
@@ -47,7 +48,7 @@ def test_pixels_bands_and_wavelengths(case, reference):
                     assert kept(product, f"earthshine/{band}") == rows[rows >= 0].tolist()
 
 
-@pytest.mark.parametrize("case", CASES)
+@pytest.mark.parametrize("case", slow_but(CASES, "l1_v2", "l2_v2"))
 def test_time_keeps_what_the_original_does_once_its_end_times_are_made_start_times(case, reference):
     tables = {"earth": "pcd", "sun": "scr", "moon": "mcr"} if case.startswith("l1") else {"earth": "ddr"}
     for option, wanted in lists(reference, case, "--time"):
@@ -58,7 +59,7 @@ def test_time_keeps_what_the_original_does_once_its_end_times_are_made_start_tim
                 assert kept(product, name) == np.flatnonzero(wanted[source]).tolist(), option
 
 
-@pytest.mark.parametrize("case", CASES)
+@pytest.mark.parametrize("case", slow_but(CASES, "l1_v2", "l2_v2"))
 def test_region_keeps_what_the_original_does_and_the_footprints_that_only_cross_the_box(case, reference):
     path, name = case_file(reference, case), "pcd" if case.startswith("l1") else "ddr"
     latitude, longitude = read(path, name, "glr_corners_lat", "glr_corners_lon")

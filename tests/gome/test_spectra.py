@@ -10,8 +10,9 @@ from numpy.testing import assert_allclose, assert_array_equal
 import nadc_core
 from nadc_core import NothingSelected, UsageError
 from tests.gome.helpers import SCIENCE, at, case_file, expected, read, with_field
+from tests.support import slow_but
 
-CASES = pytest.mark.parametrize("case", ["l1_v1", "l1_v2"])
+CASES = pytest.mark.parametrize("case", slow_but(["l1_v1", "l1_v2"], "l1_v1"))
 EVERYTHING = (200, 900)
 
 

@@ -5,6 +5,7 @@ import pytest
 from nadc.testing import check_reader
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("kind", "options"),
     [

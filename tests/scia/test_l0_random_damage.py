@@ -6,6 +6,7 @@ import numpy as np
 import pytest
 
 from tests.scia.l0_support import changed, flipped, headers_of, kind_of, product_of, read, simulated
+from tests.support import slow_but
 
 # (first byte, bytes, the bits of each that count)
 PACKET_FIELDS = [(0, 12, 255), (24, 2, 255), (34, 2, 255), (36, 2, 255), (38, 2, 255), (40, 1, 255), (41, 1, 255)]
@@ -115,7 +116,7 @@ def truth(tmp_path_factory):
     return clusters, index["time"].tolist()
 
 
-@pytest.mark.parametrize("seed", [*range(50), *RARE_CASES])
+@pytest.mark.parametrize("seed", slow_but([*range(50), *RARE_CASES], *range(5)))
 def test_what_must_be_returned_is_and_nothing_is_wrong(seed, truth):
     expected, times = truth
     correct = seed % 4 > 0

@@ -87,6 +87,7 @@ def test_repairs_keep_the_stored_values(reference):
         assert group["packet_index"][flagged(group, "cluster_dropped")].tolist() == [105]
 
 
+@pytest.mark.slow
 def test_selections_equal_the_original(reference):
     kinds = {"-det": "detector", "-aux": "auxiliary", "-no_det": "auxiliary,pmd"}
     compared = 0

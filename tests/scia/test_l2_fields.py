@@ -12,7 +12,7 @@ import pytest
 import nadc_core
 from nadc_core.schema.layout import slots_of
 from nadc_specs.scia import l2
-from tests.support import EPOCH_2000, SAMPLES, assert_passes_codacheck, codadump, replaced
+from tests.support import EPOCH_2000, SAMPLES, assert_passes_codacheck, codadump, replaced, slow_but
 
 CASES = ["ol2_v0", "ol2_v2_edge", "ol2_v3", "ol2_v4", "nl2", "rv2_353", "rv2_400"]
 KINDS = [kind for kind in SAMPLES if kind.startswith(("scia-ol2", "scia-nl2", "scia-rv2"))]
@@ -64,7 +64,7 @@ def assert_header_matches(group, expected):
         assert value == (wanted.rstrip() if isinstance(wanted, str) else pytest.approx(wanted, rel=1e-15)), name
 
 
-@pytest.mark.parametrize("case", CASES)
+@pytest.mark.parametrize("case", slow_but(CASES, "ol2_v4", "rv2_400"))
 def test_reference_cases(case, reference):
     coda = dict(np.load(reference(f"scia_l2/{case}.coda.npz")))
     with nadc_core.open(reference(f"scia_l2/{case}.N1.xz")) as product:
@@ -89,7 +89,7 @@ def flatten(value, key, into):
         into.setdefault(key, []).append(value)
 
 
-@pytest.mark.parametrize("kind", KINDS)
+@pytest.mark.parametrize("kind", slow_but(KINDS, "scia-nl2"))
 def test_samples(kind, sample):
     assert_passes_codacheck(sample(kind))
     coda = codadump(sample(kind), "-d", "--no_special_types")
@@ -105,6 +105,7 @@ def test_samples(kind, sample):
             assert product["dsd"][field].tolist() == wanted
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("kind", ["scia-ol2", "scia-nl2", "scia-rv2"])
 def test_orbit_samples_pass_codacheck(kind, sample):
     assert_passes_codacheck(sample(kind, orbit=True))
@@ -122,6 +123,7 @@ def test_an_unknown_data_set_is_kept_as_bytes(sample):
         assert "kept as bytes" in product.warnings[0]
 
 
+@pytest.mark.slow
 def test_a_sample_is_the_same_in_another_process(sample):
     command = [Path(sys.executable).with_name("nadc"), "sample", "scia-ol2", "-o", "other"]
     subprocess.run(command, check=True, env=os.environ | {"PYTHONHASHSEED": "1"})

@@ -14,7 +14,7 @@ import nadc_core
 from nadc_scia.legacy.nl1 import main as scia_nl1
 from tests.scia.l1_reference import assert_signals_match, flat, records
 from tests.scia.legacy_support import OF_THE_RUN, contents, fields, here, numbers, run
-from tests.support import assert_passes_codacheck, shared
+from tests.support import assert_passes_codacheck, shared, slow_but
 
 KIT = ("reference", "scia_l1")
 ORIGINAL_ATBD = "--cal=0,1,2,3,4,5,6,7,9"
@@ -56,7 +56,7 @@ def clusters_in(state):
     return {int(name[-2:]): group for name, group in state.items() if name.startswith("cluster")}
 
 
-@pytest.mark.parametrize("case", ["small", "old"])
+@pytest.mark.parametrize("case", slow_but(["small", "old"], "old"))
 def test_the_selections_are_the_originals(case, reference):
     name = here(reference(f"scia_l1/{case}/input.N1.xz"))
     with nadc_core.open(name) as product:

@@ -224,6 +224,7 @@ def test_level_1c_gives_the_same_groups_as_its_source(made):
             assert np.frombuffer(child.read(8), ">u4")[1] == again["/ADS/STATES:dsr_time.secnd"][2]
 
 
+@pytest.mark.slow
 @pytest.mark.skipif(sys.platform != "linux", reason="only Linux forks")
 @pytest.mark.parametrize("words", [["--clus=3,9"], ["--cal", "-compress"]])
 def test_processes_write_what_threads_do(words, made):

@@ -235,6 +235,7 @@ def test_a_list_may_be_saved_in_many_ways(data, monkeypatch):
     assert list(with_listed(["first", "-"])) == ["first", "a b", "é"]
 
 
+@pytest.mark.slow
 def test_a_query_pipes_into_convert_with_a_bar_on_the_terminal(sample, nadc):
     nadc("db", "ingest", sample("scia-rv2"), sample("scia-nl2"), sample("omi-l2"))
     listed = nadc("db", "query", "--type", "SCI*", "--paths").out
@@ -285,6 +286,7 @@ def test_a_product_that_runs_over_the_time_limit_fails_alone(toys, nadc):
     assert "--time-limit" in nadc("convert", "in", "--time-limit", "nan", status=2).err
 
 
+@pytest.mark.slow
 def test_a_stuck_worker_does_not_outlive_a_killed_batch(toys):
     toys("stuck")
     Path("site/sitecustomize.py").write_text("import nadc_core.system\nnadc_core.system.ENDING_GRACE_S = 0.3")
@@ -334,6 +336,7 @@ def test_a_cluster_keeps_the_time_limit(cluster, toys):
     until(lambda: not any(psutil.Process(worker.pid).children() for worker in workers))
 
 
+@pytest.mark.slow
 def test_a_cluster_goes_on_without_a_killed_worker_and_stops_without_its_scheduler(cluster, toys):
     address, scheduler, workers = cluster
     toys("fine", "fine", "wait", "crash", "fine", "fine", "fine")

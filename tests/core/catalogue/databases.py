@@ -12,6 +12,7 @@ from benchmarks import postgresql
 from nadc_core.catalogue import Catalogue
 from nadc_core.extension.registry import installed
 from nadc_core.plugin import Group, Product, Reader, Variable
+from tests.support import slow_but
 
 NOON = np.datetime64("2009-07-14T12:00:00", "us")
 SECOND = np.timedelta64(1, "s")
@@ -38,7 +39,7 @@ def execute(server, statement):
         connection.execute(statement)
 
 
-@pytest.fixture(params=["sqlite", "postgresql"])
+@pytest.fixture(params=slow_but(["sqlite", "postgresql"], "sqlite"))
 def url(request, tmp_path):
     if request.param == "sqlite":
         return f"sqlite:///{tmp_path}/.catalogue"

@@ -21,7 +21,7 @@ from nadc_core.catalogue.description import fingerprint
 from nadc_core.model.pixels import pixel_dims, pixel_shape, spread
 from nadc_core.plugin import Source
 from tests.core.catalogue.databases import NOON, SECOND
-from tests.support import SAMPLES, replaced, shared
+from tests.support import QUICK_SAMPLES, SAMPLES, replaced, shared, slow_but
 
 
 def row_counts(catalogue):
@@ -38,8 +38,11 @@ def flat(group, name):
     return spread((group.read() | group.constants)[name], pixel_dims(group), pixel_shape(group)).ravel()
 
 
-def test_every_sample_gives_each_ground_pixel_once_and_its_states(catalogue, sample):
-    for kind in SAMPLES:
+@pytest.mark.parametrize(
+    "kinds", slow_but([QUICK_SAMPLES, tuple(SAMPLES)], QUICK_SAMPLES), ids=["one of each instrument", "all"]
+)
+def test_every_sample_gives_each_ground_pixel_once_and_its_states(kinds, catalogue, sample):
+    for kind in kinds:
         assert catalogue.ingest(sample(kind)).status == "added"
         expected, state_ids = set(), set()
         with nadc_core.open(sample(kind)) as product:

@@ -402,6 +402,7 @@ def test_the_picture_shows_the_groups_with_their_standard_errors(network, report
         np.testing.assert_allclose(np.ptp(curve.lines[2][0].get_segments(), axis=1)[:, 1] / 2, groups["standard_error"])
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("b", ["ground.csv", "reference.nc"])
 def test_memory_does_not_grow_with_the_orbits(report, monkeypatch, b):
     monkeypatch.setattr(matches, "PAIRS_AT_ONCE", 4096)

@@ -11,10 +11,10 @@ import nadc_core
 from nadc_core.plugin import Group, Output, Product, Variable
 from nadc_core.testing import check_reader
 from nadc_core.writers import hdf5
-from tests.support import SAMPLES, patched, read_hdf5
+from tests.support import QUICK_SAMPLES, SAMPLES, patched, read_hdf5, slow_but
 
 
-@pytest.mark.parametrize("kind", [kind for kind in SAMPLES if not re.search(r"-v\d+$", kind)])
+@pytest.mark.parametrize("kind", slow_but([kind for kind in SAMPLES if not re.search(r"-v\d+$", kind)], *QUICK_SAMPLES))
 def test_the_output_reads_back_as_it_was_written(kind, sample, hdf5_of):
     with nadc_core.open(sample(kind)) as original, nadc_core.open(hdf5_of(kind)) as back:
         for fact in ("type", "format_version", "instrument", "orbit", "start", "stop", "keep_together", "damage"):
@@ -45,6 +45,7 @@ def test_converting_it_again_changes_nothing(kind, sample):
         assert_array_equal(twice[name], once[name], err_msg=name, strict=True)
 
 
+@pytest.mark.slow
 def test_it_keeps_the_contract_of_readers(sample):
     check_reader(nadc_core.convert(sample("omi-l2"), "out.h5").files[0])
 

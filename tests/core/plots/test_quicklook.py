@@ -13,7 +13,7 @@ import nadc_core
 from nadc_core.plots import figure as figure_module
 from nadc_core.plots.views import view_of_region
 from nadc_core.plugin import Box
-from tests.support import SAMPLES
+from tests.support import QUICK_SAMPLES, SAMPLES, slow_but
 
 
 @pytest.fixture
@@ -36,7 +36,7 @@ def colour_at(figure, latitude, longitude):
     return imread("out.png")[::-1][y, x, :3]
 
 
-@pytest.mark.parametrize("kind", [kind for kind in SAMPLES if not re.search(r"-v\d+$", kind)])
+@pytest.mark.parametrize("kind", slow_but([kind for kind in SAMPLES if not re.search(r"-v\d+$", kind)], *QUICK_SAMPLES))
 def test_every_product_gives_a_picture_of_its_data(kind, sample, quicklook):
     figure = quicklook(sample(kind))
     with nadc_core.open(sample(kind)) as product:
