@@ -16,7 +16,7 @@ import typer
 from typer.core import TyperCommand, TyperOption
 
 from nadc_core.errors import OutputError
-from nadc_core.extension.command_words import Flag, tidied
+from nadc_core.extension.command_words import OptionFlag, tidied
 from nadc_core.extension.registry import installed
 from nadc_core.model.times import format_time
 from nadc_core.model.variable import Array
@@ -289,10 +289,10 @@ class CommandWithSections(TyperCommand):
             self.params.append(TyperOption(param_decls=["nadc_log", *flags], callback=_start_log, **settings))
 
     def parse_args(self, ctx: Any, args: list[str]) -> list[str]:
-        flags: dict[str, Flag] = {}
+        flags: dict[str, OptionFlag] = {}
         for option in (parameter for parameter in self.params if isinstance(parameter, TyperOption)):
             values = 0 if option.is_flag or option.count else option.nargs
-            flag = Flag(option.name or "", values, option.metavar or "", option.multiple or option.count)
+            flag = OptionFlag(option.name or "", values, option.metavar or "", option.multiple or option.count)
             flags |= dict.fromkeys(option.opts, flag)
             flags |= dict.fromkeys(option.secondary_opts, flag._replace(is_opposite=True))
         # A line that the shell is completing is unfinished, and must not be refused.

@@ -14,7 +14,7 @@ from shutil import rmtree
 from nadc_core import NadcError, OutputError, __version__
 from nadc_core.batch.journal import Journal
 from nadc_core.batch.staging import staging_folder
-from nadc_core.batch.task import CONVERTED, EMPTY, SKIPPED, Outcome, Plan, Task, digest, failure, run_task
+from nadc_core.batch.task import CONVERTED, EMPTY, SKIPPED, BatchPlan, Outcome, Task, digest, failure, run_task
 from nadc_core.pipeline import Input, installed
 from nadc_core.plugin import Output
 from nadc_core.workers import Workers
@@ -30,7 +30,7 @@ class Batch:
     With `in_order`, a product that is finished early waits for its name until those before it have theirs.
     """
 
-    def __init__(self, plan: Plan, inputs: Sequence[Input], *, resume: bool, in_order: bool = False) -> None:
+    def __init__(self, plan: BatchPlan, inputs: Sequence[Input], *, resume: bool, in_order: bool = False) -> None:
         self._plan, self._in_order = plan, in_order
         variables = [option.envvar for option in installed().options.values() if option.envvar]
         self._environment = {name: os.environ[name] for name in variables if os.environ.get(name)}

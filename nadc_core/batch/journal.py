@@ -89,7 +89,7 @@ class Journal:
         # Nor did such a journal's batch remove the old output of an input that gave nothing.
         if entry.searches is None and not entry.files:
             return None
-        if any(self._answer(search) != found for search, found in (entry.searches or {}).items()):
+        if any(self._answer(search) != recorded for search, recorded in (entry.searches or {}).items()):
             return None
         states = {**entry.sources, **{str(self._folder / name): state for name, state in entry.files.items()}}
         if not all(state and stamp(name) == state for name, state in states.items()):
@@ -105,14 +105,14 @@ class Journal:
         The value says whether it may be removed: a file that is still as it was written. A folder's stamp cannot show
         that.
         """
-        found = {}
+        is_intact = {}
         for name in sorted(self._names_by_target.get(str(target.relative_to(self._folder)), ())):
             old, maker = self._folder / name, self._makers[name]
             # An input that gives nothing takes no name from another.
             is_replaced = bool(files) or maker.input == os.path.realpath(path)
             if is_replaced and old not in files and (state := stamp(old)):
-                found[old] = state == maker.files[name] and old.is_file()
-        return found
+                is_intact[old] = state == maker.files[name] and old.is_file()
+        return is_intact
 
     def files_by_input(self) -> dict[str, frozenset[Path]]:
         """Return the files that were last made of each input, by the input's real path."""

@@ -21,7 +21,7 @@ CONVERTED, SKIPPED, EMPTY, PASSED_OVER, FAILED = "converted", "skipped", "empty"
 
 
 @dataclass(frozen=True)
-class Plan:
+class BatchPlan:
     """What all products of a batch share. `name` replaces the input's name where there is only one."""
 
     folder: Path
@@ -35,7 +35,7 @@ class Plan:
 class Task:
     """One product for a worker. `replaceable` has the files that an earlier run made of this input."""
 
-    plan: Plan
+    plan: BatchPlan
     input: Input
     staging: Path
     replaceable: frozenset[Path] = frozenset()
@@ -79,8 +79,8 @@ def answer(search: str) -> str:
     """Return a digest of what one of a product's `auxiliary_searches` finds now."""
     if search.startswith("$"):
         return digest(os.environ.get(search[1:], ""))
-    found = sorted(map(Path, glob.glob(search)))  # noqa: PTH207 (pathlib takes no absolute pattern)
-    return digest([(os.path.realpath(path), stamp(path) if path.is_file() else None) for path in found])
+    paths = sorted(map(Path, glob.glob(search)))  # noqa: PTH207 (pathlib takes no absolute pattern)
+    return digest([(os.path.realpath(path), stamp(path) if path.is_file() else None) for path in paths])
 
 
 def failure(item: Input, error: Exception) -> Outcome:

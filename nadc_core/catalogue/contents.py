@@ -107,7 +107,7 @@ def _run_starts(*keys: Array) -> Array:
 
 
 def _centre_numbers(time: Array, latitude: Array, longitude: Array) -> Array:
-    """Number the measurements in order of time and place. Those with one time and one centre share a number."""
+    """Number the measurements in order of time and position. Those with one time and one centre share a number."""
     numbers = np.unique(time, return_inverse=True)[1].astype(np.int64)
     # Rounding would part neighbours on either side of a step, so the gaps between sorted values are measured.
     for degrees in (latitude, np.where(longitude > 180 - SAME_CENTRE_DEG, longitude - 360, longitude)):

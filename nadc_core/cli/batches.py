@@ -10,7 +10,7 @@ from pathlib import Path
 from typing import Any
 
 from nadc_core.batch.batch import Batch
-from nadc_core.batch.task import CONVERTED, EMPTY, FAILED, PASSED_OVER, SKIPPED, Outcome, Plan
+from nadc_core.batch.task import CONVERTED, EMPTY, FAILED, PASSED_OVER, SKIPPED, BatchPlan, Outcome
 from nadc_core.errors import NothingSelected, OutputError
 from nadc_core.io.inputs import Input
 from nadc_core.io.output import Output
@@ -33,7 +33,7 @@ def choose_runner(jobs: int | None, scheduler: str | None, time_limit_s: float |
 
 
 def run_batch(
-    plan: Plan,
+    plan: BatchPlan,
     inputs: Sequence[Input],
     runner: Workers,
     *,
@@ -78,7 +78,7 @@ def run_batch(
     return 0 if has_output else NothingSelected.exit_status if counts[EMPTY] else 1
 
 
-def _check_report(report: Path, plan: Plan) -> None:
+def _check_report(report: Path, plan: BatchPlan) -> None:
     """An earlier report is replaced, but no other file."""
     if not report.parent.is_dir() and report.parent != plan.folder:
         raise OutputError(f"{report}: cannot be written: there is no folder {report.parent}")

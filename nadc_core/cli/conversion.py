@@ -83,7 +83,7 @@ def convert(
             done = convert_one(named[0], output, writer, options, overwrite, on_progress)
         return _show(done, f"{named[0]}: ", quiet)
 
-    from nadc_core.batch.task import Plan
+    from nadc_core.batch.task import BatchPlan
     from nadc_core.cli.batches import choose_runner, run_batch
 
     folder, name = Path(output or ""), None
@@ -93,7 +93,7 @@ def convert(
         raise UsageError(f"several inputs need a folder as output, not the file {output}\n--merge makes one table.")
     runner = choose_runner(jobs, scheduler, time_limit)
     files = find_inputs(named, leave_out=folder if output else None)
-    plan = Plan(folder, name, writer.name, options.given, overwrite)
+    plan = BatchPlan(folder, name, writer.name, options.given, overwrite)
     # A script that does not ask for several jobs gets the same results and printed lines on any number of cores.
     in_order = jobs is None and scheduler is None
     raise typer.Exit(run_batch(plan, files, runner, resume=resume, in_order=in_order, report=report, quiet=quiet))

@@ -10,7 +10,7 @@ from nadc_core import ProductError, UsageError
 from nadc_core.collocation.ground import is_ground
 from nadc_core.collocation.opening import may_be_stations, products_in
 from nadc_core.collocation.run import run_collocation
-from nadc_core.collocation.settings import Settings
+from nadc_core.collocation.settings import CollocationSettings
 from nadc_core.terminal import complain, printable, progress_bar
 
 MOST_WARNINGS_SHOWN = 20
@@ -73,7 +73,7 @@ def collocate(
     **options: Any,
 ) -> None:
     """Pair B's measurements with the footprints of A that hold them. --time, --region, --near and --where limit A."""
-    settings = Settings.parse(
+    settings = CollocationSettings.parse(
         options,
         radius=radius,
         max_time=max_time,
@@ -112,7 +112,7 @@ def show_warnings(warnings: list[str]) -> None:
         complain("warning", f"and {more} more, which the result in Python and an output in .h5 or .parquet list")
 
 
-def split_inputs(paths: list[Path], settings: Settings) -> tuple[list[Path], list[Path]]:
+def split_inputs(paths: list[Path], settings: CollocationSettings) -> tuple[list[Path], list[Path]]:
     """Return the inputs of A and of B. In the list that a shell makes of two patterns, B starts at another kind."""
     if len(paths) < 2:
         raise UsageError("two inputs are needed, A and B")
@@ -132,7 +132,7 @@ def split_inputs(paths: list[Path], settings: Settings) -> tuple[list[Path], lis
     raise UsageError(f"all {len(paths)} files are {kinds[0]}\n{advice}")
 
 
-def _kind(path: Path, settings: Settings) -> str:
+def _kind(path: Path, settings: CollocationSettings) -> str:
     with closing(products_in(path, settings)) as products:
         return next(("from the ground" if is_ground(product) else product.type for product, _ in products), "")
 

@@ -18,9 +18,9 @@ import numpy as np
 from nadc_core import NothingSelected, UsageError
 from nadc_core.collocation.choosing import rule_for
 from nadc_core.collocation.pairing import Pairing, Partner, in_order_of_time, store_partners
-from nadc_core.collocation.pairs import Pairs, Part
+from nadc_core.collocation.pairs import PairBlock, Pairs
 from nadc_core.collocation.pieces import covering, overlap
-from nadc_core.collocation.reading import Summary
+from nadc_core.collocation.reading import ProductSummary
 from nadc_core.collocation.regrouping import swapped
 from nadc_core.collocation.sides import Side
 from nadc_core.collocation.stations import DAY_S, STATIONS
@@ -89,13 +89,13 @@ def _find(a: Side, b: Side, folder: Path, on_file: Callable[[], None], for_table
     partners = _partners(waiting, folder, on_file, is_whole=nearest_to == "a")
     pairing = Pairing(partners, settings.radius_km, margin_s, nearest_to, settings.nearest, for_table)
 
-    def settled(first: Summary) -> Pairing:
+    def settled(first: ProductSummary) -> Pairing:
         _check_options(a, b)
         return replace(pairing, radius_km=pairing.radius_for(first.has_footprints), may_reach_anywhere=False)
 
     results = searched.read(pairing, folder, settled, on_file)
     tables = (stored.load() for result in results for stored in result.parts)
-    parts: Iterator[Part] = (Part(of_a, of_b, relation) for of_a, of_b, relation in tables)
+    parts: Iterator[PairBlock] = (PairBlock(of_a, of_b, relation) for of_a, of_b, relation in tables)
     # A row of a plain list keeps its nearest pixel of each product.
     keeps_one = nearest_to == "b" and waiting.type != STATIONS
     if searched is b or keeps_one:
@@ -124,7 +124,7 @@ def _max_time_s(a: Side, b: Side) -> float:
 
 def _check_options(a: Side, b: Side) -> None:
     used = {name for summary in a.summaries + b.summaries for name in summary.used_options}
-    for name in parse_options(a.settings.reading).given.keys() - used:
+    for name in sorted(parse_options(a.settings.reading).given.keys() - used):
         raise UsageError(f"{installed().options[name].flag} applies to neither {a.type} nor {b.type}")
     if a.settings.missing_values and STATIONS not in (a.type, b.type):
         raise UsageError(f"--missing-value applies to a list of stations, and neither to {a.type} nor to {b.type}")

@@ -4,7 +4,7 @@ import numpy as np
 
 from nadc_core import UsageError
 from nadc_core.collocation.pieces import EARLIEST, LATEST, middles_us
-from nadc_core.collocation.settings import Settings
+from nadc_core.collocation.settings import CollocationSettings
 from nadc_core.collocation.stations import STATIONS
 from nadc_core.plugin import Array, Block, Product, Variable
 from nadc_core.tables import column, row_count
@@ -31,7 +31,7 @@ def is_daily(table: Block) -> Array:
     return ~np.isnat(table[DATE].data)
 
 
-def with_windows(table: Block, settings: Settings, max_time_s: float, *, is_list: bool) -> Block:
+def with_windows(table: Block, settings: CollocationSettings, max_time_s: float, *, is_list: bool) -> Block:
     """Add the first and the last time that each value matches.
 
     A single observation matches within `max_time_s`, and a station without a time matches always. A daily value matches

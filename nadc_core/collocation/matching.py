@@ -6,7 +6,7 @@ import numpy as np
 
 from nadc_core import sphere
 from nadc_core.collocation.ground import DAY_US, is_daily
-from nadc_core.collocation.pieces import Piece
+from nadc_core.collocation.pieces import SearchPiece
 from nadc_core.plugin import Array
 
 
@@ -27,7 +27,7 @@ class Matches(NamedTuple):
         return order[np.diff(owners[order], prepend=-1) != 0] if nearest else order
 
 
-def match(a: Piece, b: Piece, radius_km: float | None, margin_s: float, nearest_to: str | None) -> Matches:
+def match(a: SearchPiece, b: SearchPiece, radius_km: float | None, margin_s: float, nearest_to: str | None) -> Matches:
     """Find B's centres that lie within `radius_km` of A's, or without a radius in A's footprints.
 
     Their windows of time must come within `margin_s`. If `nearest_to` is 'a' or 'b', pairs that cannot be the nearest
@@ -46,20 +46,20 @@ def match(a: Piece, b: Piece, radius_km: float | None, margin_s: float, nearest_
     return matches.take(is_pair & _are_in_time(a, b, of_a, of_b) if a.is_ground else is_pair)
 
 
-def _in_footprints(a: Piece, b: Piece, margin_s: float) -> list[tuple[Array, Array]]:
+def _in_footprints(a: SearchPiece, b: SearchPiece, margin_s: float) -> list[tuple[Array, Array]]:
     batches = []
     for of_a, of_b in b.tree.near(a.points(margin_s), a.reach_km):
         if len(of_a):
-            candidates, places = np.unique(of_a, return_inverse=True)
-            inside = sphere.contains(a.footprints(candidates), b.vectors.take(of_b, axis=0), places)
+            candidates, candidate_of_pair = np.unique(of_a, return_inverse=True)
+            inside = sphere.contains(a.footprints(candidates), b.vectors.take(of_b, axis=0), candidate_of_pair)
             batches.append((of_a[inside], of_b[inside]))
     return batches
 
 
-def _are_in_time(a: Piece, b: Piece, of_a: Array, of_b: Array) -> Array:
+def _are_in_time(a: SearchPiece, b: SearchPiece, of_a: Array, of_b: Array) -> Array:
     """Test two values from the ground, whose windows overlap. One's time must lie in the other's, a day's if any."""
 
-    def holds(own: Piece, rows: Array, moments_us: Array) -> Array:
+    def holds(own: SearchPiece, rows: Array, moments_us: Array) -> Array:
         earliest, latest = own.windows_us
         return ~((moments_us < earliest[rows]) | (moments_us > latest[rows]))
 

@@ -6,7 +6,7 @@ from pathlib import Path
 from typing import Any, NamedTuple
 
 from nadc_core import ProductError, UnsupportedProduct
-from nadc_core.collocation.settings import Settings
+from nadc_core.collocation.settings import CollocationSettings
 from nadc_core.collocation.station_frames import is_frame
 from nadc_core.collocation.station_titles import quantities_of
 from nadc_core.collocation.stations import FRAME, STATIONS, read_stations
@@ -24,7 +24,7 @@ class Opened(NamedTuple):
     name: str
 
 
-def products_in(path: Path, settings: Settings) -> Generator[Opened, None, None]:
+def products_in(path: Path, settings: CollocationSettings) -> Generator[Opened, None, None]:
     """Yield the product in a file, or each of those in an archive. One is closed when the next is asked for."""
     options = parse_options(settings.reading)
     try:
@@ -49,7 +49,7 @@ def may_be_stations(path: Path) -> bool:
         return is_text(source.head) and not is_product(source)
 
 
-def stations_in(source: Any, settings: Settings) -> Generator[Opened, None, None]:
+def stations_in(source: Any, settings: CollocationSettings) -> Generator[Opened, None, None]:
     """Yield a list of stations, which is a file or a DataFrame, as a product."""
     table, warnings = read_stations(source, settings.missing_values)
     name, groups = FRAME if is_frame(source) else str(source), {STATIONS: Group.from_block(table)}

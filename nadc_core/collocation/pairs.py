@@ -7,7 +7,7 @@ from typing import NamedTuple
 import numpy as np
 
 from nadc_core.collocation.pieces import UNWRITTEN
-from nadc_core.collocation.stored import Stored, store
+from nadc_core.collocation.stored import StoredTables, store
 from nadc_core.plugin import Array, Block, Variable
 from nadc_core.tables import BOUNDS, column, join, row_count, take_rows
 
@@ -16,7 +16,7 @@ FIELD_OF_VIEW = "field_of_view"
 LEAST_PAIRS_IN_A_PART = 4096
 
 
-class Part(NamedTuple):
+class PairBlock(NamedTuple):
     """All pairs of some measurements of A, in the order of A and nearest first.
 
     `a` has each paired measurement of A once. `b` and `relation` have a row for each pair. `first_a` and `first_pair`
@@ -38,11 +38,11 @@ class Part(NamedTuple):
         """Each pair's row in this part's `a`."""
         return self.relation[FIELD_OF_VIEW].data - self.first_a
 
-    def after(self, first_a: int, first_pair: int = 0) -> "Part":
+    def after(self, first_a: int, first_pair: int = 0) -> "PairBlock":
         """Return the part as it is after so many rows of A and so many pairs."""
         views = self.relation[FIELD_OF_VIEW]
         relation = self.relation | {FIELD_OF_VIEW: Variable(self.rows_of_a + first_a, views.dims, views.attrs)}
-        return Part(self.a, self.b, relation, first_a, first_pair)
+        return PairBlock(self.a, self.b, relation, first_a, first_pair)
 
     def pairs(self) -> Block:
         """Return the part's rows of the output's group `pairs`."""
@@ -79,9 +79,9 @@ def prefixed(letter: str, table: Block) -> Block:
     return {f"{letter}_{name}": renamed(v) for name, v in table.items() if name not in (*UNWRITTEN, *BOUNDS)}
 
 
-def joined(parts: Iterable[Part]) -> Iterator[Part]:
+def joined(parts: Iterable[PairBlock]) -> Iterator[PairBlock]:
     """Join small parts that follow each other."""
-    waiting: list[Part] = []
+    waiting: list[PairBlock] = []
     count = 0
     for part in parts:
         waiting.append(part)
@@ -92,11 +92,11 @@ def joined(parts: Iterable[Part]) -> Iterator[Part]:
         yield _as_one(waiting)
 
 
-def _as_one(parts: Sequence[Part]) -> Part:
+def _as_one(parts: Sequence[PairBlock]) -> PairBlock:
     firsts = np.cumsum([0, *(row_count(part.a) for part in parts)]).tolist()
     tables = (part.after(first).tables for part, first in zip(parts, firsts, strict=False))
     a, b, relation = map(join, zip(*tables, strict=True))
-    return Part(a, b, relation)
+    return PairBlock(a, b, relation)
 
 
 class Pairs:
@@ -114,31 +114,31 @@ class Pairs:
         For a .txt table: all of A, with its unpaired rows too.
     """
 
-    def __init__(self, parts: Iterable[Part], path: Path) -> None:
+    def __init__(self, parts: Iterable[PairBlock], path: Path) -> None:
         self.starts_a, self.starts = [0], [0]
         self.criteria = ""
         self.warnings: list[str] = []
         self.whole_a: Block = {}
         # The tables of a part without any rows, but with all columns so far.
         self._empty: list[Block] = []
-        self._stored: list[Stored] = []
+        self._stored: list[StoredTables] = []
         for part in joined(parts):
             self._add(part, path)
 
-    def part(self, index: int) -> Part:
+    def part(self, index: int) -> PairBlock:
         """Read a part back. Any thread may do so."""
         a, b, relation = map(join, zip(self._empty, self._stored[index].load(), strict=True))
-        return Part(a, b, relation).after(self.starts_a[index], self.starts[index])
+        return PairBlock(a, b, relation).after(self.starts_a[index], self.starts[index])
 
-    def parts(self) -> Iterator[Part]:
+    def parts(self) -> Iterator[PairBlock]:
         return map(self.part, range(len(self._stored)))
 
-    def whole(self) -> Part:
+    def whole(self) -> PairBlock:
         """Read all pairs as one part."""
         a, b, relation = self._empty
-        return _as_one([Part(a, b, relation), *self.parts()])
+        return _as_one([PairBlock(a, b, relation), *self.parts()])
 
-    def _add(self, part: Part, path: Path) -> None:
+    def _add(self, part: PairBlock, path: Path) -> None:
         """Add the next part. One without pairs only adds its columns."""
         empty = [take_rows(table, np.zeros(0, np.intp)) for table in part.tables]
         self._empty = [join(both) for both in zip(self._empty, empty, strict=True)] if self._empty else empty

@@ -43,15 +43,15 @@ class Pieces:
 
     def read(self, start: int) -> Block:
         """Read the piece that begins with this measurement."""
-        places = np.arange(start, min(start + self.starts.step, self._count), dtype=np.int64)
-        return self._read(self._early, places) | {NUMBER: column(self._first_number + places, NUMBER)}
+        indices = np.arange(start, min(start + self.starts.step, self._count), dtype=np.int64)
+        return self._read(self._early, indices) | {NUMBER: column(self._first_number + indices, NUMBER)}
 
     def completed(self, table: Block) -> Block:
         """Add the late columns to some rows of a piece."""
         return table | self._read(self._late, table[NUMBER].data - self._first_number) if self._late else table
 
-    def _read(self, tables: Sequence[Group], places: Array) -> Block:
-        wanted = places if self._order is None else self._order[places].astype(np.intp)
+    def _read(self, tables: Sequence[Group], indices: Array) -> Block:
+        wanted = indices if self._order is None else self._order[indices].astype(np.intp)
         ascending, parts, first = np.sort(wanted), [], 0
         for table in tables:
             rows = ascending[(ascending >= first) & (ascending < first + table.rows)] - first
@@ -85,7 +85,7 @@ def overlap(one: Span, other: Span) -> bool:
 
 
 @dataclass(eq=False)
-class Piece:
+class SearchPiece:
     """A table, with the geometry of those of its `rows` that can be paired."""
 
     table: Block

@@ -9,8 +9,8 @@ from nadc_core import NothingSelected, UsageError
 from nadc_core.collocation.choosing import Choice, choose, rule_for
 from nadc_core.collocation.ground import DATE, STATION, is_daily, is_ground, with_windows
 from nadc_core.collocation.opening import Opened
-from nadc_core.collocation.pieces import Piece, Pieces, Span, covering, middles_us, span_of
-from nadc_core.collocation.settings import Settings, SideSettings
+from nadc_core.collocation.pieces import Pieces, SearchPiece, Span, covering, middles_us, span_of
+from nadc_core.collocation.settings import CollocationSettings, SideSettings
 from nadc_core.collocation.stations import STATIONS
 from nadc_core.pipeline import convert_results, options_used, parse_options, process
 from nadc_core.plugin import Array, Block, Group, Product
@@ -18,7 +18,7 @@ from nadc_core.tables import BOUNDS, column, is_located, is_missing, measurement
 
 
 @dataclass(frozen=True)
-class Request:
+class SideRequest:
     """How the products of one side are read. It can be sent to another process.
 
     `type` is that of the side's first product, and `partner_type` that of B if this is A. A product is read in pieces
@@ -27,7 +27,7 @@ class Request:
     """
 
     letter: str
-    settings: Settings
+    settings: CollocationSettings
     asked: SideSettings
     type: str = ""
     is_ground: bool = False
@@ -40,7 +40,7 @@ class Request:
 
 
 @dataclass
-class Summary:
+class ProductSummary:
     """What a product has given. `fields` are the names that `--fields` may have, and `units` those of its columns."""
 
     name: str
@@ -59,7 +59,7 @@ class Summary:
     auxiliary_files: list[str] = field(default_factory=list)
 
 
-def prepare(product: Product, request: Request) -> Choice:
+def prepare(product: Product, request: SideRequest) -> Choice:
     """Check that a product belongs on its side, process it, and choose what takes part."""
     if not (is_ground(product) if request.is_ground else product.type == request.type):
         kinds = f"{product.source.origin} is {product.type}, but the files before it in {request.letter} are"
@@ -72,13 +72,13 @@ def prepare(product: Product, request: Request) -> Choice:
     return choose(product, request.asked, request.letter, rule, request.is_ground)
 
 
-class Measurements:
+class ProductMeasurements:
     """The measurements of an open product, numbered from `first_number`. `summary` is whole when all have been read."""
 
-    def __init__(self, opened: Opened, request: Request, first_number: int) -> None:
+    def __init__(self, opened: Opened, request: SideRequest, first_number: int) -> None:
         self.product, self._request = opened.product, request
         groups, dataset, variable = prepare(self.product, request)
-        self.summary = Summary(opened.name, self.product.type, dataset, variable, options_used(self.product))
+        self.summary = ProductSummary(opened.name, self.product.type, dataset, variable, options_used(self.product))
         self._fields = [*filter(None, [variable]), *request.asked.fields]
         if units := request.settings.units:
             self.product.groups |= groups
@@ -99,7 +99,7 @@ class Measurements:
         late = [name for name in arrays if name not in BOUNDS or (request.keeps_corners and not needs_corners)]
         self._pieces = Pieces(tables, request.piece_size, first_number, late)
 
-    def __iter__(self) -> Iterator[Piece]:
+    def __iter__(self) -> Iterator[SearchPiece]:
         unlocated_count = 0
         for start in self._pieces.starts:
             piece, count = self._select(self._pieces.read(start))
@@ -108,7 +108,7 @@ class Measurements:
         if unlocated_count:
             self.product.warn(f"{unlocated_count} measurements lack a time or a position, and are left out")
 
-    def take(self, piece: Piece, rows: Array) -> Block:
+    def take(self, piece: SearchPiece, rows: Array) -> Block:
         """Return rows of one of the pieces, with all their columns."""
         table = take_rows(piece.table, rows)
         if not self._request.keeps_corners:
@@ -137,7 +137,7 @@ class Measurements:
         names = np.broadcast_to(self.summary.name, table.rows)
         return table.assign(lambda block, rows: {"file": column(names[rows], block["file"].attrs["long_name"])})
 
-    def _select(self, table: Block) -> tuple[Piece, int]:
+    def _select(self, table: Block) -> tuple[SearchPiece, int]:
         """Return the selected measurements, and how many valid ones among them lack a time or a position."""
         request, summary = self._request, self.summary
         if (mask := request.asked.selection.mask(Group.from_block(table))) is not None:
@@ -157,9 +157,9 @@ class Measurements:
         summary.has_moments |= bool((has_time & ~daily).any())
         span = (-np.inf, np.inf) if is_timeless.any() else span_of(middles, middles)
         summary.span_us = covering([summary.span_us, span])
-        return Piece(table, np.flatnonzero(is_valid & is_known)), int((is_valid & ~is_known).sum())
+        return SearchPiece(table, np.flatnonzero(is_valid & is_known)), int((is_valid & ~is_known).sum())
 
-    def summarised(self) -> Summary:
+    def summarised(self) -> ProductSummary:
         """Return the summary, with what the product has reported until now."""
         product = self.product
         warnings = [f"{self.summary.name}: {warning}" for warning in product.warnings]

@@ -19,7 +19,7 @@ from nadc_core.collocation.finding import OnProgress, finding_pairs
 from nadc_core.collocation.opening import OUTPUT_TYPE
 from nadc_core.collocation.pairs import Pairs
 from nadc_core.collocation.product_output import write_hdf5, write_parquet
-from nadc_core.collocation.settings import Settings
+from nadc_core.collocation.settings import CollocationSettings
 from nadc_core.collocation.sides import Side
 from nadc_core.pipeline import PathLike, open_headers, parse_options
 from nadc_core.plugin import Array, Block, Output, Variable, install_advice
@@ -195,7 +195,7 @@ def collocate(
     >>> overpass.pairs["b_name"].tolist()
     ['De Bilt']
     """
-    settings = Settings.parse(
+    settings = CollocationSettings.parse(
         options,
         radius=radius,
         max_time=max_time,
@@ -226,7 +226,7 @@ def run_collocation(
     inputs_a: Any,
     inputs_b: Any,
     output: PathLike | None,
-    settings: Settings,
+    settings: CollocationSettings,
     *,
     overwrite: bool,
     keeps_corners: bool = False,
@@ -260,7 +260,7 @@ def run_collocation(
         yield pairs, written.files
 
 
-def _form(output: PathLike | None, settings: Settings) -> str | None:
+def _form(output: PathLike | None, settings: CollocationSettings) -> str | None:
     form = None if output is None else _FORMS.get(Path(output).suffix.lower())
     if output is not None and form is None:
         endings = ".csv, .parquet, .h5 or .txt"

@@ -44,7 +44,7 @@ class SideSettings:
 
 
 @dataclass(frozen=True)
-class Settings:
+class CollocationSettings:
     """The parsed options, in a form that can be sent to another process.
 
     `sides` has those of "A" and of "B". `given` has the options of `convert`, and `own_given` the collocation's, as the
@@ -66,7 +66,7 @@ class Settings:
     reading: Mapping[str, Any]
 
     @classmethod
-    def parse(cls, passed: Mapping[str, Any], *, jobs: int | None = None, **own_passed: Any) -> Settings:
+    def parse(cls, passed: Mapping[str, Any], *, jobs: int | None = None, **own_passed: Any) -> CollocationSettings:
         """Check the options of `convert` that were `passed`, and the keywords of `collocate`."""
         options = parse_options(passed)
         for name in (name for name in options.given if not takes_option(name)):

@@ -13,17 +13,17 @@ from nadc_core import NadcError, NothingSelected, ProductError, UnsupportedProdu
 from nadc_core.collocation.choosing import Lacking
 from nadc_core.collocation.ground import is_ground
 from nadc_core.collocation.opening import Opened, may_be_stations, products_in, stations_in
-from nadc_core.collocation.reading import Measurements, Request, Summary
-from nadc_core.collocation.settings import Settings
+from nadc_core.collocation.reading import ProductMeasurements, ProductSummary, SideRequest
+from nadc_core.collocation.settings import CollocationSettings
 from nadc_core.collocation.station_frames import is_frame
 from nadc_core.tables import Products
 from nadc_core.workers import Workers
 
-# A measurement's number holds that of its file, that of its member in an archive, and its place in the product.
+# A measurement's number holds that of its file, that of its member in an archive, and its index in the product.
 NUMBERS_IN_A_FILE, NUMBERS_IN_A_PRODUCT = 1 << 42, 1 << 28
 
 Result = TypeVar("Result")
-Work = Callable[[Measurements, Path], Result]
+Work = Callable[[ProductMeasurements, Path], Result]
 """What is done with a product. It gets a temporary file of its own, and may run in another process."""
 
 logger = logging.getLogger(__name__)
@@ -42,13 +42,13 @@ class Side:
     `summaries`, and in `warnings` the files that it passed over.
     """
 
-    def __init__(self, letter: str, inputs: Any, settings: Settings) -> None:
+    def __init__(self, letter: str, inputs: Any, settings: CollocationSettings) -> None:
         self.letter, self.settings = letter, settings
-        self.request = Request(letter, settings, settings.sides[letter])
+        self.request = SideRequest(letter, settings, settings.sides[letter])
         self._frame = inputs if is_frame(inputs) else None
         products = Products(inputs) if self._frame is None else None
         self.paths, self.named = (products.paths, products.named) if products else ([], set())
-        self.summaries: list[Summary] = []
+        self.summaries: list[ProductSummary] = []
         self.warnings: list[str] = []
         self._reasons: list[NadcError] = []
         self._first: tuple[int, Iterator[Opened]] = 0, iter(())
@@ -81,7 +81,11 @@ class Side:
         raise self._nothing_to_read()
 
     def read(
-        self, work: Work[Result], folder: Path, on_first: Callable[[Summary], Work[Result]], on_file: Callable[[], None]
+        self,
+        work: Work[Result],
+        folder: Path,
+        on_first: Callable[[ProductSummary], Work[Result]],
+        on_file: Callable[[], None],
     ) -> list[Result]:
         """Return what `work` makes of each product, in the order of the inputs.
 
@@ -91,7 +95,7 @@ class Side:
         tasks = [_Task(n, path, folder / f"{self.letter}{n}") for n, path in enumerate(self.paths or [Path()])]
         results: list[Result] = []
 
-        def add(task: _Task, outcomes: list[tuple[Summary, Result] | NadcError]) -> None:
+        def add(task: _Task, outcomes: list[tuple[ProductSummary, Result] | NadcError]) -> None:
             for outcome in outcomes:
                 if isinstance(outcome, NadcError):
                     self._pass_over(task.path, outcome, is_alone=len(tasks) == len(outcomes) == 1)
@@ -157,17 +161,17 @@ class Side:
 
 
 def _read_file(
-    request: Request, work: Work[Result], task: _Task, products: Iterable[Opened] | None = None
-) -> list[tuple[Summary, Result] | NadcError]:
+    request: SideRequest, work: Work[Result], task: _Task, products: Iterable[Opened] | None = None
+) -> list[tuple[ProductSummary, Result] | NadcError]:
     """Do the work on each product in a file. One that has nothing to give yields the reason."""
-    outcomes: list[tuple[Summary, Result] | NadcError] = []
+    outcomes: list[tuple[ProductSummary, Result] | NadcError] = []
     with closing(products_in(task.path, request.settings)) as unopened:
         try:
             for member, opened in enumerate(products or unopened):
                 logger.info("%s: reading it as side %s", opened.name, request.letter)
                 first_number = task.number * NUMBERS_IN_A_FILE + member * NUMBERS_IN_A_PRODUCT
                 try:
-                    measurements = Measurements(opened, request, first_number)
+                    measurements = ProductMeasurements(opened, request, first_number)
                     result = work(measurements, task.scratch)
                     outcomes.append((measurements.summarised(), result))
                 except (NothingSelected, Lacking) as error:

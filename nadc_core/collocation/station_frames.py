@@ -14,7 +14,7 @@ def is_frame(value: object) -> bool:
 
 
 def frame_rows(frame: Any) -> tuple[Row, list[Row]]:
-    """Return the header, and the rows with their places from 0. An index counts as columns, unless it only numbers."""
+    """Return the header, and the rows with their indices from 0. An index counts as columns, unless it only numbers."""
     columns = [(" ".join(map(str, title)) if isinstance(title, tuple) else str(title), v) for title, v in frame.items()]
     for level, name in enumerate(frame.index.names):
         values = frame.index.get_level_values(level).to_series()
@@ -22,7 +22,7 @@ def frame_rows(frame: Any) -> tuple[Row, list[Row]]:
         if (title := implied if name is None else str(name)) and title not in dict(columns):
             columns.insert(level, (title, values))
     cells = zip(*(_texts(title, values) for title, values in columns), strict=True)
-    return Row(0, [title.strip() for title, _ in columns]), [Row(place, list(row)) for place, row in enumerate(cells)]
+    return Row(0, [title.strip() for title, _ in columns]), [Row(index, list(row)) for index, row in enumerate(cells)]
 
 
 def _texts(title: str, values: Any) -> list[str]:

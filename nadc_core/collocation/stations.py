@@ -91,11 +91,11 @@ class _StationList:
                 advice = "Put decimal commas, and names with commas, in quotes; or separate the cells by semicolons."
                 raise self._error(row, f"there are more cells than the header's {width}", advice)
             if cells[0].startswith("#"):
-                warnings.append(f"{self._place(row)} begins with #, and is left out")
+                warnings.append(f"{self._row_name(row)} begins with #, and is left out")
             elif words(cells[0]) in _SUMMARIES and all(map(values.is_number, position)):
                 raise self._error(row, f"'{cells[0]}' looks like a spreadsheet's summary, not a station", "Remove it.")
             elif all(map(self._is_no_position, position)):
-                warnings.append(f"{self._place(row)} has no position, and is left out")
+                warnings.append(f"{self._row_name(row)} has no position, and is left out")
             else:
                 self.rows.append(Row(row.line, cells))
         if not self.rows:
@@ -107,7 +107,7 @@ class _StationList:
             of_text = (index for index in self._other_indices() if self._numbers(index) is None)
             self.indices["name"] = next(of_text, None)
         given = self._texts("name") or [""] * count
-        names = [name or self._place(row) for name, row in zip(given, self.rows, strict=True)]
+        names = [name or self._row_name(row) for name, row in zip(given, self.rows, strict=True)]
         table = {
             "station_index": column(np.arange(count, dtype=np.int32), "place in the list, from 0"),
             "name": column(np.array(names), "name of the station"),
@@ -142,7 +142,7 @@ class _StationList:
             if _USUAL_FILL.fullmatch(text := row.cells[index]) or not values.is_number(text):
                 effect = "is taken as a value" if values.is_number(text) else "makes it a column of text"
                 advice = f"if that stands for no value, give --missing-value={text}"
-                self.warnings.append(f"{self._place(row)}: '{text}' in '{title}' {effect}; {advice}")
+                self.warnings.append(f"{self._row_name(row)}: '{text}' in '{title}' {effect}; {advice}")
                 return
 
     def _is_missing(self, text: str) -> bool:
@@ -153,13 +153,13 @@ class _StationList:
         """A missing value such as 0 can be a true coordinate."""
         return self._is_missing(text) and not (values.is_number(text) and abs(values.number(text)) <= 90)
 
-    def _place(self, row: Row) -> str:
+    def _row_name(self, row: Row) -> str:
         if not self.is_frame:
             return f"line {row.line}"
         return "its columns" if row is self.header else f"row {row.line}"
 
     def _error(self, row: Row, cause: str, advice: str = "") -> ProductError:
-        return ProductError(self.label, f"{self._place(row)}: {cause}", advice=advice)
+        return ProductError(self.label, f"{self._row_name(row)}: {cause}", advice=advice)
 
     def _column_index(self, what: str) -> int | None:
         matches = _find(self.header.cells, what)

@@ -19,7 +19,7 @@ ROWS_IN_A_BATCH = 8192
 SAMPLES_IN_A_BATCH = 16
 
 
-class Stored(NamedTuple):
+class StoredTables(NamedTuple):
     """Where some tables lie in a temporary file."""
 
     path: Path
@@ -32,13 +32,13 @@ class Stored(NamedTuple):
         return [{name: _expanded(variable, count) for name, variable in table.items()} for count, table in compacted]
 
 
-def store(path: Path, *tables: Block) -> Stored:
+def store(path: Path, *tables: Block) -> StoredTables:
     """Append tables to a temporary file, to which nobody else writes meanwhile."""
     compacted = [(row_count(table), {name: _compact(v) for name, v in table.items()}) for table in tables]
     with _explaining(), path.open("ab") as file:
         offset = file.tell()
         pickle.dump(compacted, file, pickle.HIGHEST_PROTOCOL)
-    return Stored(path, offset)
+    return StoredTables(path, offset)
 
 
 @contextmanager
@@ -61,7 +61,7 @@ def sorted_by(tables: Iterable[Block], key: str, path: Path) -> Iterator[Block]:
         runs.append(store(path, run))
         samples.append(run[key].data[::step].copy())
     cuts = np.unique(np.sort(np.concatenate(samples or [np.zeros(0)]))[SAMPLES_IN_A_BATCH::SAMPLES_IN_A_BATCH])
-    batches: list[list[Stored]] = [[] for _ in range(len(cuts) + 1)]
+    batches: list[list[StoredTables]] = [[] for _ in range(len(cuts) + 1)]
     for stored in runs:
         (run,) = stored.load()
         edges = pairwise([0, *run[key].data.searchsorted(cuts), row_count(run)])

@@ -7,7 +7,7 @@ import typer
 
 from nadc_core.collocation import command as collocation
 from nadc_core.comparison.run import run_comparison
-from nadc_core.comparison.settings import Settings
+from nadc_core.comparison.settings import ComparisonSettings
 from nadc_core.terminal import AsJson, complain, print_json, print_table, printable, progress_bar
 
 _BY = "Statistics for groups: station, day, month, year, or a variable of either side, such as latitude:10."
@@ -49,7 +49,7 @@ def compare(
 
     Each ground value meets the mean of its pixels. Of two satellites, each A meets the mean of its B.
     """
-    settings = Settings.parse(
+    settings = ComparisonSettings.parse(
         options,
         by,
         variable=variable,

@@ -64,8 +64,8 @@ class Key:
         if name == STATION:
             wanted = roles.station_columns()
         known = {column.lower(): column for column in pairs}
-        if found := [known[candidate] for candidate in wanted if candidate in known]:
-            return found[0]
+        if columns := [known[candidate] for candidate in wanted if candidate in known]:
+            return columns[0]
         if name == STATION:
             raise UsageError("--by station: neither side has ground stations")
         raise UsageError(f"--by: there is no {self.name} in the chosen data sets\n`nadc info --variables` lists them.")
@@ -133,9 +133,9 @@ def _meaning(value: int, attrs: Mapping[str, Any]) -> str:
     masks, values = (np.ravel(attrs.get(name, ())).tolist() for name in ("flag_masks", "flag_values"))
     if not masks:
         return dict(zip(values, meanings, strict=False)).get(value, str(value))
-    found, rest = [], value
+    set_meanings, rest = [], value
     for meaning, mask, wanted in zip(meanings, masks, values or masks, strict=False):
         if value & int(mask) == wanted:
-            found.append(meaning)
+            set_meanings.append(meaning)
             rest &= ~int(mask)
-    return "+".join(found + ([str(rest)] if rest or not found else []))
+    return "+".join(set_meanings + ([str(rest)] if rest or not set_meanings else []))

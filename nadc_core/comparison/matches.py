@@ -24,7 +24,7 @@ PAIR_COUNT = "pair_count"
 _SQUARES, _POSITION = "squared deviations", "partner position"
 
 
-class Batch(NamedTuple):
+class CompleteMatches(NamedTuple):
     """Matches that are complete.
 
     `whole` has one match for each anchor. `split` has one for each anchor and value of the keys, which `keys` gives.
@@ -43,7 +43,7 @@ class Matcher:
     keys: Sequence[Key]
     nearest: bool
 
-    def batches(self, parts: Iterable[tuple[Block, float]]) -> Iterator[Batch]:
+    def batches(self, parts: Iterable[tuple[Block, float]]) -> Iterator[CompleteMatches]:
         """Take tables of pairs, each with the earliest `anchor_times_us` that may come again. The last has infinity."""
         held: list[Block] = []
         new_count = open_count = 0
@@ -59,7 +59,7 @@ class Matcher:
                 if not is_open.all():
                     yield self._batch(take_rows(partial, np.flatnonzero(~is_open)))
 
-    def table(self, batch: Batch) -> Block:
+    def table(self, batch: CompleteMatches) -> Block:
         """Return the matches as the user gets them: split by the keys, which come first."""
         keys = {}
         for key, values in zip(self.keys, batch.keys, strict=True):
@@ -112,11 +112,11 @@ class Matcher:
             name: Variable(data, reduced[name].dims, reduced[name].attrs) for name, data in pooled.items()
         }
 
-    def _batch(self, partial: Block) -> Batch:
+    def _batch(self, partial: Block) -> CompleteMatches:
         split = self._finished(partial)
         is_split = (np.diff(partial[ANCHOR_NUMBER].data) == 0).any()
         whole = self._finished(self._reduced(partial, ())) if is_split else split
-        return Batch(whole, split, [partial[name] for name in self._key_columns])
+        return CompleteMatches(whole, split, [partial[name] for name in self._key_columns])
 
     def _finished(self, partial: Block) -> Block:
         """Give complete matches the columns that the user gets."""

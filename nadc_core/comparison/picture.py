@@ -8,7 +8,7 @@ from matplotlib.dates import AutoDateLocator, ConciseDateFormatter
 from matplotlib.figure import Figure
 
 from nadc_core.comparison.groups import Groups
-from nadc_core.comparison.matches import Batch
+from nadc_core.comparison.matches import CompleteMatches
 from nadc_core.comparison.roles import Roles
 from nadc_core.comparison.statistics import Statistics
 from nadc_core.comparison.summary import Summary, group_label
@@ -29,7 +29,7 @@ class Picture:
         self._roles, self._days = roles, Statistics()
         self._dots, self._random = np.zeros(0, _DOT), np.random.default_rng(0)
 
-    def add(self, batch: Batch) -> None:
+    def add(self, batch: CompleteMatches) -> None:
         a, b = self._roles.values(batch.whole)
         new = np.empty(len(a), _DOT)
         new["a"], new["b"], new["time"], new["lot"] = a, b, self._roles.times(batch.whole), self._random.random(len(a))

@@ -16,9 +16,9 @@ from nadc_core import NadcError, UsageError
 from nadc_core.collocation.finding import finding_pairs
 from nadc_core.collocation.run import Inputs, protected_inputs
 from nadc_core.collocation.sides import Side
-from nadc_core.comparison.matches import Batch, Matcher
+from nadc_core.comparison.matches import CompleteMatches, Matcher
 from nadc_core.comparison.pairs import find_roles, pair_table, pair_tables, uses_of_a_partner
-from nadc_core.comparison.settings import Settings
+from nadc_core.comparison.settings import ComparisonSettings
 from nadc_core.comparison.summary import Summary
 from nadc_core.pipeline import PathLike
 from nadc_core.plots import drawing
@@ -121,7 +121,7 @@ def compare(
         raise NadcError(f"nadc.compare needs pandas\n{install_advice('pandas')}")
     import pandas as pd
 
-    settings = Settings.parse(
+    settings = ComparisonSettings.parse(
         options,
         by,
         variable=variable,
@@ -153,7 +153,7 @@ def compare(
 def run_comparison(
     a: Inputs | pd.DataFrame,
     b: Inputs | pd.DataFrame,
-    settings: Settings,
+    settings: ComparisonSettings,
     output: PathLike | None,
     plot: PathLike | None,
     overwrite: bool,
@@ -179,7 +179,7 @@ def run_comparison(
         first = pair_table(pairs.part(0), roles)
         sources = [key.source(first, roles) for key in settings.keys if key.is_variable]
         summary = Summary(roles, settings.keys, sources, settings.pairing.nearest, pairs.criteria)
-        gatherers: list[Callable[[Batch], None]] = [summary.add]
+        gatherers: list[Callable[[CompleteMatches], None]] = [summary.add]
         if figure:
             # Imported here, since `drawing` says what to install if Matplotlib is missing.
             from nadc_core.comparison.picture import Picture
@@ -198,7 +198,9 @@ def run_comparison(
         return summary, [*pairs.warnings, *left_out, *summary.warnings(uses_of_a_partner(pairs, roles))]
 
 
-def _passing(batches: Iterable[Batch], gatherers: list[Callable[[Batch], None]]) -> Iterator[Batch]:
+def _passing(
+    batches: Iterable[CompleteMatches], gatherers: list[Callable[[CompleteMatches], None]]
+) -> Iterator[CompleteMatches]:
     """Show each batch to all `gatherers` on its way."""
     for batch in batches:
         for gather in gatherers:

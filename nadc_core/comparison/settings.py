@@ -8,6 +8,7 @@ from typing import Any
 
 from nadc_core import UsageError
 from nadc_core.collocation import settings as collocation
+from nadc_core.collocation.settings import CollocationSettings
 from nadc_core.comparison.keys import Key, parse_keys
 from nadc_core.plugin import Option, Options, words
 
@@ -21,15 +22,15 @@ def takes_option(name: str) -> bool:
 
 
 @dataclass(frozen=True)
-class Settings:
+class ComparisonSettings:
     """The parsed options. `fields` are the user's own, to which `pairing` adds those that the `keys` need."""
 
-    pairing: collocation.Settings
+    pairing: CollocationSettings
     keys: tuple[Key, ...]
     fields: tuple[str, ...]
 
     @classmethod
-    def parse(cls, options: Mapping[str, Any], by: Any, **own: Any) -> Settings:
+    def parse(cls, options: Mapping[str, Any], by: Any, **own: Any) -> ComparisonSettings:
         """Check the `options` of `convert`, the keys, and the keywords that `collocate` has too."""
         if options.get("compress"):
             raise UsageError("--compress does not apply to a comparison")
@@ -42,5 +43,5 @@ class Settings:
             of_keys = [key.name[2:] if side else key.name for key in keys if key.is_variable and key.side == side]
             own[name] = [*fields[name], *of_keys] or None
         # Unless B's variable is named, a collocation would do without it.
-        own["variable_b"] = own["variable_b"] or collocation.Settings.parse(options, **own).sides["A"].variable
-        return cls(collocation.Settings.parse(options, **own), keys, sum((fields[name] for name in declared), ()))
+        own["variable_b"] = own["variable_b"] or CollocationSettings.parse(options, **own).sides["A"].variable
+        return cls(CollocationSettings.parse(options, **own), keys, sum((fields[name] for name in declared), ()))

@@ -8,7 +8,7 @@ import numpy as np
 
 from nadc_core import UsageError
 from nadc_core.comparison.keys import Key
-from nadc_core.comparison.matches import Batch
+from nadc_core.comparison.matches import CompleteMatches
 from nadc_core.comparison.roles import Roles
 from nadc_core.comparison.statistics import Statistics
 from nadc_core.plugin import Array, Variable
@@ -52,7 +52,7 @@ class Summary:
         for name in self.overall.columns().keys() & {key.name for key in self.keys}:
             raise UsageError(f"--by: {name} is also the name of a statistic\nWrite a_{name} or b_{name}.")
 
-    def add(self, batch: Batch) -> None:
+    def add(self, batch: CompleteMatches) -> None:
         a, b = self.roles.values(batch.whole)
         self.overall.add(a, b)
         self._zero_count += int((b == 0).sum())

@@ -14,7 +14,7 @@ from nadc_core.selection.expression import all_of
 _NUMBERS = re.compile(r"[\s,]*([+-]?(\d+(\.\d*)?|\.\d+)([eE][+-]?\d+)?([\s,]+|$))*")
 
 
-class Flag(NamedTuple):
+class OptionFlag(NamedTuple):
     """What a flag stands for: the name of its option, the number of words that follow it, and its metavar.
 
     A flag that `is_repeatable` collects its values itself. One that `is_opposite` turns a switch off.
@@ -27,7 +27,7 @@ class Flag(NamedTuple):
     is_opposite: bool = False
 
 
-def tidied(words: Sequence[str], flags: Mapping[str, Flag]) -> list[str]:
+def tidied(words: Sequence[str], flags: Mapping[str, OptionFlag]) -> list[str]:
     """Return a command line with each option once, and commas between numbers that stood apart.
 
     Raises UsageError if an option is repeated with another value, unless it is a list or a condition.
@@ -54,7 +54,7 @@ def tidied(words: Sequence[str], flags: Mapping[str, Flag]) -> list[str]:
     return [*result, *waiting]
 
 
-def _next_word(waiting: deque[str], flags: Mapping[str, Flag]) -> str:
+def _next_word(waiting: deque[str], flags: Mapping[str, OptionFlag]) -> str:
     """Take a word. Of `--name=value`, `-ovalue` and `-qo`, take the first flag and leave the rest."""
     word = waiting.popleft()
     name, equals, value = word.partition("=")
@@ -77,7 +77,7 @@ def _with_commas(value: str, waiting: deque[str], count: int) -> str:
     return ",".join(numbers)
 
 
-def _combined(word: str, flag: Flag, earlier: list[str], later: list[str]) -> list[str]:
+def _combined(word: str, flag: OptionFlag, earlier: list[str], later: list[str]) -> list[str]:
     if earlier == later:
         return earlier
     if flag.values == 1 and flag.metavar.endswith(",..."):

@@ -8,9 +8,9 @@ import numpy as np
 
 from nadc_core import NothingSelected
 from nadc_core.gridding.grid import Grid
-from nadc_core.gridding.reading import Measurements, Subject, read, select
-from nadc_core.gridding.settings import Settings
-from nadc_core.gridding.statistics import Part, summarise
+from nadc_core.gridding.reading import LocatedValues, MappedVariable, read, select
+from nadc_core.gridding.settings import GridSettings
+from nadc_core.gridding.statistics import CellTotals, summarise
 from nadc_core.gridding.weights import Weights, footprint_weights, mend_corners, point_weights
 from nadc_core.pipeline import open_headers
 from nadc_core.plugin import Array, Product
@@ -29,22 +29,22 @@ class Binned:
 
     label: str
     name: str
-    subject: Subject
+    subject: MappedVariable
     product_type: str
     instrument: str
-    parts: list[tuple[Period, Part]] = field(default_factory=list)
+    parts: list[tuple[Period, CellTotals]] = field(default_factory=list)
     times: list[np.datetime64] = field(default_factory=list)
     warnings: list[str] = field(default_factory=list)
     steps: list[str] = field(default_factory=list)
     auxiliary_files: list[str] = field(default_factory=list)
 
 
-def bin_file(settings: Settings, path: Path) -> Binned:
+def bin_file(settings: GridSettings, path: Path) -> Binned:
     with open_headers(path, settings.options()) as product:
         return bin_product(settings, product)
 
 
-def bin_product(settings: Settings, product: Product) -> Binned:
+def bin_product(settings: GridSettings, product: Product) -> Binned:
     """Read a whole product before anything of it counts, so that one which fails half-way adds nothing."""
     subject = select(product, settings)
     binned, cornerless = Binned(product.source.label, product.source.name, subject, product.type, product.instrument), 0
@@ -69,7 +69,7 @@ def bin_product(settings: Settings, product: Product) -> Binned:
     return binned
 
 
-def _has_footprints(block: Measurements) -> Array:
+def _has_footprints(block: LocatedValues) -> Array:
     if block.latitude_corners is None or block.longitude_corners is None:
         return np.zeros(len(block.value), bool)
     return mend_corners(block.latitude_corners, block.longitude_corners)
@@ -85,17 +85,17 @@ def _by_period(times: Array, period: str) -> Iterator[tuple[Period, Array]]:
         yield start, (times >= start) & (times < start + 1)
 
 
-def _weights(grid: Grid, block: Measurements, footprints: Array, points: Array) -> Iterator[Weights]:
+def _weights(grid: Grid, block: LocatedValues, footprints: Array, points: Array) -> Iterator[Weights]:
     """Yield the weights of some of a block's measurements, numbered as they are in the block."""
     with np.errstate(invalid="ignore"):
-        found = point_weights(grid, block.latitude[points], block.longitude[points])
-    yield found._replace(measurement=points[found.measurement])
+        weights = point_weights(grid, block.latitude[points], block.longitude[points])
+    yield weights._replace(measurement=points[weights.measurement])
     if block.latitude_corners is not None and block.longitude_corners is not None:
         for start in range(0, len(footprints), MEASUREMENTS_AT_ONCE):
             chosen = footprints[start : start + MEASUREMENTS_AT_ONCE]
             corners = block.latitude_corners.take(chosen, axis=1), block.longitude_corners.take(chosen, axis=1)
-            for found in footprint_weights(grid, *corners):
-                yield found._replace(measurement=chosen.take(found.measurement))
+            for weights in footprint_weights(grid, *corners):
+                yield weights._replace(measurement=chosen.take(weights.measurement))
 
 
 def _gathered(batches: Iterator[Weights]) -> Iterator[Weights]:

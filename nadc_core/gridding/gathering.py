@@ -11,8 +11,8 @@ import numpy as np
 from nadc_core import NadcError, NothingSelected, UnsupportedProduct, UsageError
 from nadc_core.gridding.binning import Binned, bin_file, bin_product
 from nadc_core.gridding.maps import Maps
-from nadc_core.gridding.reading import Subject
-from nadc_core.gridding.settings import Settings
+from nadc_core.gridding.reading import MappedVariable
+from nadc_core.gridding.settings import GridSettings
 from nadc_core.pipeline import Input, SeveralProducts, each_product, explain, is_stray
 from nadc_core.tables import Products
 from nadc_core.workers import Workers
@@ -27,9 +27,9 @@ class Gathering:
     and the last time of all. The warnings and the steps are collected in `products`.
     """
 
-    def __init__(self, products: Products, settings: Settings, maps: Maps, skip_bad: bool) -> None:
+    def __init__(self, products: Products, settings: GridSettings, maps: Maps, skip_bad: bool) -> None:
         self.products, self.settings, self.maps, self._skip_bad = products, settings, maps, skip_bad
-        self.subjects: dict[str, Subject] = {}
+        self.subjects: dict[str, MappedVariable] = {}
         self.instruments: set[str] = set()
         self.used: list[str] = []
         self.product_count = 0

@@ -8,7 +8,7 @@ import numpy as np
 from nadc_core import OutputError, UsageError
 from nadc_core.gridding.binning import Period
 from nadc_core.gridding.grid import Grid
-from nadc_core.gridding.statistics import TOTALS, Part, add_part
+from nadc_core.gridding.statistics import TOTALS, CellTotals, add_part
 from nadc_core.plugin import Array, scratch_folder
 from nadc_core.process import memory_limit_bytes
 
@@ -32,7 +32,7 @@ class Maps:
         """Those that have measurements, in order of time."""
         return sorted(self._held.keys() | self._stored.keys())  # type: ignore[type-var]
 
-    def add(self, period: Period, part: Part) -> None:
+    def add(self, period: Period, part: CellTotals) -> None:
         totals = self.totals(period)
         self._held.pop(period, None)
         while len(self._held) >= MAPS_IN_MEMORY:

@@ -7,7 +7,7 @@ from typing import NamedTuple
 import numpy as np
 
 from nadc_core import NothingSelected, UsageError, sphere
-from nadc_core.gridding.settings import Settings
+from nadc_core.gridding.settings import GridSettings
 from nadc_core.pipeline import parse_options, process
 from nadc_core.plugin import Array, Group, Product
 from nadc_core.tables import (
@@ -28,7 +28,7 @@ OWN_NAMES = ("time", "latitude", "longitude", "weight", "count")
 _KEPT_ATTRS = ("long_name", "standard_name", "units")
 
 
-class Measurements(NamedTuple):
+class LocatedValues(NamedTuple):
     """Measurements that have a value and a time. The corners are (corner, measurement), or None for points."""
 
     value: Array
@@ -40,7 +40,7 @@ class Measurements(NamedTuple):
 
 
 @dataclass(frozen=True)
-class Subject:
+class MappedVariable:
     """The variable of a product that is mapped."""
 
     dataset: str
@@ -54,7 +54,7 @@ class Subject:
         return self.attrs.get("units", "1")
 
 
-def select(product: Product, settings: Settings) -> Subject:
+def select(product: Product, settings: GridSettings) -> MappedVariable:
     """Process a product for a map, and find the variable in it. Raise NothingSelected if nothing of it is left."""
     wanted, label = settings.variable.lower(), product.source.label
     declared = [
@@ -85,10 +85,10 @@ def select(product: Product, settings: Settings) -> Subject:
     if variable.data.dtype.kind not in "iufb":
         raise UsageError(f"{label}: {name} holds no numbers")
     attrs = {key: str(variable.attrs[key]) for key in _KEPT_ATTRS if key in variable.attrs}
-    return Subject(dataset, name, attrs, bool(declared), _is_grid(group))
+    return MappedVariable(dataset, name, attrs, bool(declared), _is_grid(group))
 
 
-def read(product: Product, subject: Subject, keep_flagged: bool) -> Iterator[Measurements]:
+def read(product: Product, subject: MappedVariable, keep_flagged: bool) -> Iterator[LocatedValues]:
     """Yield the measurements a block at a time."""
     group = product[subject.dataset]
     table = measurement_table(
@@ -102,7 +102,7 @@ def read(product: Product, subject: Subject, keep_flagged: bool) -> Iterator[Mea
         if len(used := np.flatnonzero(is_used)):
             north, east = (block[name].data.T.take(used, axis=1) if name in block else None for name in BOUNDS)
             latitude, longitude = (block[name].data[used] for name in ("latitude", "longitude"))
-            yield Measurements(value[used].astype(np.float64), time[used], latitude, longitude, north, east)
+            yield LocatedValues(value[used].astype(np.float64), time[used], latitude, longitude, north, east)
 
 
 def _is_grid(group: Group) -> bool:

@@ -13,7 +13,7 @@ from nadc_core import NadcError, UsageError, __version__
 from nadc_core.gridding.gathering import Gathering
 from nadc_core.gridding.maps import MAPS_IN_MEMORY, RESULT_BYTES_PER_CELL, Maps, require_memory
 from nadc_core.gridding.result import DATASET, DIMS, as_product
-from nadc_core.gridding.settings import Settings
+from nadc_core.gridding.settings import GridSettings
 from nadc_core.gridding.statistics import TOTALS
 from nadc_core.pipeline import PathLike, parse_options
 from nadc_core.plugin import Options, Product, install_advice, thread_count
@@ -97,9 +97,9 @@ def grid(
         return _as_dataset(product)
 
 
-def parse_settings(variable: str, step: Any, period: str, keep_flagged: bool, options: Options) -> Settings:
+def parse_settings(variable: str, step: Any, period: str, keep_flagged: bool, options: Options) -> GridSettings:
     """Check the options, and that there is memory for the grid."""
-    settings = Settings.parse(variable, step, period, keep_flagged, options)
+    settings = GridSettings.parse(variable, step, period, keep_flagged, options)
     # A map that is being written is there as totals and as its variables, and each thread has one under way.
     held, written = (1, 1) if settings.period == "all" else (MAPS_IN_MEMORY, thread_count() + 1)
     bytes_per_cell = held * TOTALS.itemsize + written * (TOTALS.itemsize + RESULT_BYTES_PER_CELL)
@@ -110,7 +110,7 @@ def parse_settings(variable: str, step: Any, period: str, keep_flagged: bool, op
 @contextmanager
 def making_maps(
     products: Products,
-    settings: Settings,
+    settings: GridSettings,
     options: Options,
     workers: Workers,
     skip_bad: bool,

@@ -28,7 +28,7 @@ def takes_option(name: str) -> bool:
 
 
 @dataclass(frozen=True)
-class Settings:
+class GridSettings:
     """What is the same for all products. `reading` has the options to open them with, as the user gave them.
 
     The region is not among those. It sets the grid, whose cells at the edge also take what lies just outside it.
@@ -41,7 +41,7 @@ class Settings:
     reading: Mapping[str, Any]
 
     @classmethod
-    def parse(cls, variable: str, step: Any, period: str, keep_flagged: bool, options: Options) -> Settings:
+    def parse(cls, variable: str, step: Any, period: str, keep_flagged: bool, options: Options) -> GridSettings:
         for name in (name for name in options.given if not takes_option(name)):
             raise UsageError(f"{installed().options[name].flag} does not apply to a map")
         own = Options(_OWN_OPTIONS, {"step": step, "period": period})

@@ -14,14 +14,14 @@ TOTALS = np.dtype([("weight", "f8"), ("mean", "f8"), ("squares", "f8"), ("count"
 """What is known of a cell. `squares` is the weighted sum of the squared distances from the mean."""
 
 
-class Part(NamedTuple):
+class CellTotals(NamedTuple):
     """The `TOTALS` of the cells that some measurements cover. Each cell comes once."""
 
     cells: Array
     totals: Array
 
 
-def summarise(cell: Array, weight: Array, value: Array) -> Part:
+def summarise(cell: Array, weight: Array, value: Array) -> CellTotals:
     """Return the totals of a list that is not empty, with one entry for each measurement in each cell."""
     # A table of the range of cells numbers them several times faster than the sort in np.unique.
     first = cell.min()
@@ -38,11 +38,11 @@ def summarise(cell: Array, weight: Array, value: Array) -> Part:
     totals["weight"] = total_weight = np.bincount(index, weight)
     totals["mean"] = mean = np.bincount(index, weight * value) / total_weight
     totals["squares"] = np.bincount(index, weight * np.square(value - mean.take(index)))
-    return Part(covered + first, totals)
+    return CellTotals(covered + first, totals)
 
 
 @np.errstate(all="ignore")
-def add_part(totals: Array, part: Part) -> None:
+def add_part(totals: Array, part: CellTotals) -> None:
     """Add a part to the `TOTALS` of all cells of a grid."""
     known, new = totals.take(part.cells), part.totals
     weight, shift = known["weight"] + new["weight"], new["mean"] - known["mean"]

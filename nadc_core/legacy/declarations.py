@@ -133,7 +133,7 @@ class Request:
 
 
 @dataclass(frozen=True)
-class Declaration:
+class CommandDeclaration:
     """All that an original command states about itself. `Program` documents the fields, and adds the running."""
 
     name: str

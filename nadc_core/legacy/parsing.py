@@ -6,7 +6,7 @@ from collections.abc import Callable, Sequence
 from typing import Any
 
 from nadc_core import UsageError
-from nadc_core.legacy.declarations import TIME, Declaration, Flag, Request
+from nadc_core.legacy.declarations import TIME, CommandDeclaration, Flag, Request
 from nadc_core.plugin import is_time_of_day, unknown_name
 
 COMMON = (
@@ -31,14 +31,14 @@ CATALOGUE = (
 _ALWAYS_APPLY = {"show_param", "silent", "verbose", "debug"}
 
 
-def flags_of(program: Declaration) -> dict[str, Flag]:
+def flags_of(program: CommandDeclaration) -> dict[str, Flag]:
     """Return all flags of a command by name. Its own take precedence over the common ones."""
     refusal = "the original has no catalogue. Use `nadc db`"
     catalogue = CATALOGUE if program.has_catalogue else [Flag(flag.name, "", refusal=refusal) for flag in CATALOGUE]
     return {flag.name: flag for flag in (*COMMON, *catalogue, *program.flags)}
 
 
-def read_words(program: Declaration, arguments: Sequence[str]) -> tuple[list[str], dict[str, Any]]:
+def read_words(program: CommandDeclaration, arguments: Sequence[str]) -> tuple[list[str], dict[str, Any]]:
     """Split a command line into its input files and the value of each flag."""
     flags = {name: flag for flag in flags_of(program).values() for name in (flag.name, *flag.aliases)}
     inputs: list[str] = []
@@ -97,7 +97,7 @@ def _period(words: deque[str]) -> tuple[str, str]:
     return f"{first_day} {start}", f"{last_day} {end}" if last_day else end
 
 
-def translate(program: Declaration, inputs: Sequence[str], given: dict[str, Any]) -> Request:
+def translate(program: CommandDeclaration, inputs: Sequence[str], given: dict[str, Any]) -> Request:
     """Turn what `read_words` gives into a request, or raise UsageError."""
     if len(inputs) != 1:
         surplus = f", not {len(inputs)}: {' '.join(inputs)}" if inputs else ""

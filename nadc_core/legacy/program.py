@@ -3,12 +3,12 @@
 from collections.abc import Sequence
 from dataclasses import dataclass
 
-from nadc_core.legacy.declarations import Declaration
+from nadc_core.legacy.declarations import CommandDeclaration
 from nadc_core.process import command_process
 
 
 @dataclass(frozen=True)
-class Program(Declaration):
+class Program(CommandDeclaration):
     """An original command.
 
     Besides its own flags it has those that all have: -h, -V, -silent, -verbose, -show_param, -check, -meta, -ascii,

@@ -9,7 +9,7 @@ from pathlib import Path
 
 from nadc_core import UnsupportedProduct, UsageError, __version__, catalogue, convert
 from nadc_core.legacy import showing
-from nadc_core.legacy.declarations import Declaration, Request
+from nadc_core.legacy.declarations import CommandDeclaration, Request
 from nadc_core.legacy.naming import target_of
 from nadc_core.legacy.parsing import flags_of, read_words, translate, uses_catalogue
 from nadc_core.pipeline import (
@@ -28,7 +28,7 @@ from nadc_core.terminal import printable, printing_results, progress_bar
 Tell = Callable[[str, str], None]
 
 
-def run(program: Declaration, arguments: Sequence[str]) -> int:
+def run(program: CommandDeclaration, arguments: Sequence[str]) -> int:
     """Run a command line of an original command, and return its exit status."""
     request: Request | None = None
     is_silent = False
@@ -61,7 +61,7 @@ def run(program: Declaration, arguments: Sequence[str]) -> int:
         return status
 
 
-def _as_typed(program: Declaration, request: Request | None, message: str) -> str:
+def _as_typed(program: CommandDeclaration, request: Request | None, message: str) -> str:
     """Spell nadc's options in a message as the flags that the user typed."""
     for flag in (flags_of(program)[name] for name in (request.given if request else ())):
         if flag.option in installed().options and not flag.adds:
@@ -75,7 +75,7 @@ def _options(request: Request) -> Options:
     return parse_options(request.options)
 
 
-def _carry_out(program: Declaration, request: Request, options: Options, tell: Tell) -> int:
+def _carry_out(program: CommandDeclaration, request: Request, options: Options, tell: Tell) -> int:
     if "show_param" in request.given:
         sys.stdout.write(showing.settings(program, request, options))
         return 0
@@ -103,14 +103,14 @@ def _carry_out(program: Declaration, request: Request, options: Options, tell: T
     return 0
 
 
-def _require_type(program: Declaration, product: Product) -> None:
+def _require_type(program: CommandDeclaration, product: Product) -> None:
     if product.is_converted or product.type not in program.types:
         kind = "nadc's own output" if product.is_converted else product.type
         cause = f"is {kind}, and {program.name} reads {' and '.join(program.types)}"
         raise UnsupportedProduct(product.source.label, cause, advice="`nadc convert` reads every kind of product.")
 
 
-def _convert(program: Declaration, request: Request, options: Options) -> tuple[list[str], list[str]]:
+def _convert(program: CommandDeclaration, request: Request, options: Options) -> tuple[list[str], list[str]]:
     """Write each format, replacing files that exist as the original does. Return what was done, and the warnings."""
     path, is_silent, summary = Path(request.input), "silent" in request.given, list[str]()
 

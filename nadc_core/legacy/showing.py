@@ -7,7 +7,7 @@ from typing import Any
 
 from nadc_core import __version__
 from nadc_core.legacy.columns import Columns
-from nadc_core.legacy.declarations import TIME, Declaration, Flag, Request
+from nadc_core.legacy.declarations import TIME, CommandDeclaration, Flag, Request
 from nadc_core.legacy.history import period, processing_date, region
 from nadc_core.legacy.naming import target_of
 from nadc_core.legacy.parsing import flags_of, uses_catalogue
@@ -18,7 +18,7 @@ from nadc_core.plugin import Options, Writer
 _HELP_COLUMN = 28
 
 
-def usage(program: Declaration) -> str:
+def usage(program: CommandDeclaration) -> str:
     lines = [f"Usage: {program.name} [OPTIONS] FILE", "", program.description, ""]
     for flag in (flag for flag in flags_of(program).values() if not flag.refusal):
         form = "  " + ", ".join([*(f"-{alias}" for alias in flag.aliases), flag.spelling + _value_form(flag)])
@@ -33,7 +33,7 @@ def _value_form(flag: Flag) -> str:
     return f"[={flag.metavar}]" if isinstance(flag.bare, str) else f"{' ' if flag is TIME else '='}{flag.metavar}"
 
 
-def settings(program: Declaration, request: Request, options: Options) -> str:
+def settings(program: CommandDeclaration, request: Request, options: Options) -> str:
     """Numbered lines in the syntax of the ASCII dump."""
     listed = [*_common_settings(program, request, options), *program.settings(options)]
     listed += [("nadc command", shlex.join(words)) for words in _equal_commands(program, request)]
@@ -45,7 +45,7 @@ def settings(program: Declaration, request: Request, options: Options) -> str:
     return "".join(render(Columns.single(values), lines))
 
 
-def _common_settings(program: Declaration, request: Request, options: Options) -> Iterator[tuple[str, Any]]:
+def _common_settings(program: CommandDeclaration, request: Request, options: Options) -> Iterator[tuple[str, Any]]:
     yield "Program", f"{program.name} (version {__version__})"
     yield "ProcessingDate", processing_date()
     yield "InputFilename", request.input
@@ -61,7 +61,7 @@ def _common_settings(program: Declaration, request: Request, options: Options) -
         yield from ((label, str(v) if isinstance(v, bool) else v) for label, v in region(options).items())
 
 
-def _equal_commands(program: Declaration, request: Request) -> Iterator[list[str]]:
+def _equal_commands(program: CommandDeclaration, request: Request) -> Iterator[list[str]]:
     path = f"./{request.input}" if request.input.startswith("-") else request.input
     if uses_catalogue(request):
         action = "remove" if "remove" in request.given else "ingest"

@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from nadc_core.merging.pieces import Table
+from nadc_core.merging.pieces import ExtractedTable
 from nadc_core.model.variable import Array, Block, Variable
 from nadc_core.tables import is_missing, join
 from nadc_core.tables.columns import missing_value
@@ -16,7 +16,7 @@ _ALWAYS_KEPT = ("long_name", "units", "fill_value")
 _FLAG_ATTRS = ("flag_meanings", "flag_values", "flag_masks")
 
 
-def common_columns(tables: Sequence[Table], on_clash: Callable[[str], None]) -> tuple[Block, Block]:
+def common_columns(tables: Sequence[ExtractedTable], on_clash: Callable[[str], None]) -> tuple[Block, Block]:
     """Return the merged columns without any row, and the constants on which all tables agree.
 
     A name that means different things in two tables is left out, and `on_clash` is told why.

@@ -14,7 +14,7 @@ from nadc_core.errors import NothingSelected, UsageError
 from nadc_core.extension.options import Options
 from nadc_core.io.archives import SeveralProducts, each_source
 from nadc_core.io.source import Source
-from nadc_core.merging.pieces import Table, keep
+from nadc_core.merging.pieces import ExtractedTable, keep
 from nadc_core.model.group import Group
 from nadc_core.model.pixels import MEASUREMENT, index_attrs, index_name, pixel_dims, pixel_shape
 from nadc_core.model.product import Product
@@ -37,7 +37,7 @@ Opener = Callable[[Options], Product]
 class Extract:
     """All that a merge needs of a product after it has been closed. `lacking` has the error for each unknown field."""
 
-    tables: list[Table]
+    tables: list[ExtractedTable]
     type: str
     instrument: str
     selection: str
@@ -50,7 +50,7 @@ class Extract:
     lacking: dict[str, UsageError] = field(default_factory=dict)
 
     @classmethod
-    def of(cls, product: Product, tables: list[Table]) -> "Extract":
+    def of(cls, product: Product, tables: list[ExtractedTable]) -> "Extract":
         """Join the tables that were taken from a product with its history."""
         return cls(
             tables,
@@ -169,10 +169,10 @@ def with_origin(table: Group, product: Product, dataset: str, unselected: Group 
         def index() -> Array:
             if not (indices and all(name in block for name in indices)):
                 return np.full(count, UNKNOWN, np.int32)
-            places = np.zeros(count, np.int32)
+            flat_index = np.zeros(count, np.int32)
             for name, length in zip(indices, lengths, strict=True):
-                places = places * length + block[name].data.astype(np.int32)
-            return places
+                flat_index = flat_index * length + block[name].data.astype(np.int32)
+            return flat_index
 
         index_text = "place among the measurements of its data set, from 0"
         origin = {

@@ -20,8 +20,8 @@ from nadc_core.io.output import Output
 from nadc_core.io.scratch import scratch_folder
 from nadc_core.merging.columns import common_columns, fitted
 from nadc_core.merging.extracts import Extract, Extractor, Extracts, extract, extract_measurements
-from nadc_core.merging.pieces import Table, time_keys
-from nadc_core.merging.schedule import Part, schedule
+from nadc_core.merging.pieces import ExtractedTable, time_keys
+from nadc_core.merging.schedule import PieceRows, schedule
 from nadc_core.model.group import BLOCK_BYTES, Group
 from nadc_core.model.pixels import MEASUREMENT
 from nadc_core.model.product import Product
@@ -40,7 +40,7 @@ OnProgress = Callable[[int, int], None] | None
 
 
 @dataclass(frozen=True)
-class Content:
+class MergeContent:
     """What a merge takes from each product, and the names in its result. The main variable may be left to the data.
 
     Among several inputs, a product is not refused because one of the `options_for_some` does not apply to it.
@@ -53,7 +53,7 @@ class Content:
     options_for_some: tuple[str, ...] = ()
 
 
-MEASUREMENTS = Content("MERGED", "measurements", extract_measurements)
+MEASUREMENTS = MergeContent("MERGED", "measurements", extract_measurements)
 
 
 def merge_to_file(
@@ -65,7 +65,7 @@ def merge_to_file(
     overwrite: bool,
     jobs: int | None,
     on_progress: OnProgress,
-    content: Content = MEASUREMENTS,
+    content: MergeContent = MEASUREMENTS,
 ) -> Conversion:
     """Do the work of `nadc convert --merge`, or with another `content` that of `nadc spectra`."""
     products = Products(inputs)
@@ -88,7 +88,7 @@ def merged(
     jobs: int | None,
     also_used: tuple[str, ...] = (),
     on_progress: OnProgress = None,
-    content: Content = MEASUREMENTS,
+    content: MergeContent = MEASUREMENTS,
 ) -> Iterator[Product]:
     """Yield the product of all measurements. Its rows lie in temporary files until the `with` block ends."""
     with scratch_folder() as folder:
@@ -114,7 +114,7 @@ def merged(
         yield _product(content, extracts, passed_over, options["fields"] or ())
 
 
-def _product(content: Content, extracts: list[Extract], passed_over: list[str], fields: Sequence[str]) -> Product:
+def _product(content: MergeContent, extracts: list[Extract], passed_over: list[str], fields: Sequence[str]) -> Product:
     def distinct(lists: Iterable[Iterable[str]]) -> list[str]:
         return list(dict.fromkeys(line for lines in lists for line in lines if line))
 
@@ -157,13 +157,13 @@ def _product(content: Content, extracts: list[Extract], passed_over: list[str], 
     )
 
 
-def _group(tables: list[Table], columns: Block, constants: Block, attrs: dict[str, str]) -> Group:
+def _group(tables: list[ExtractedTable], columns: Block, constants: Block, attrs: dict[str, str]) -> Group:
     owners, pieces = zip(*((table, piece) for table in tables for piece in table.pieces), strict=True)
     row_bytes = sum(v.data.itemsize * prod(v.data.shape[1:]) for v in columns.values() if v.data.dtype.kind != "U")
     blocks = list(schedule(pieces, min(max(BLOCK_BYTES // row_bytes, 1), MOST_BLOCK_ROWS)))
     *starts, rows = accumulate((sum(part.stop - part.start for part in parts) for parts in blocks), initial=0)
 
-    def part_values(name: str, part: Part) -> Array:
+    def part_values(name: str, part: PieceRows) -> Array:
         table, count, own = owners[part.piece], part.stop - part.start, None
         if name in pieces[part.piece].columns:
             own = Variable(pieces[part.piece].read(name, part.start, part.stop), attrs=table.model[name].attrs)
@@ -187,7 +187,7 @@ def _group(tables: list[Table], columns: Block, constants: Block, attrs: dict[st
         def values(name: str) -> Array:
             if len(parts) == 1:
                 piece, start, _ = parts[0]
-                return part_values(name, Part(piece, start + within.start, start + within.stop))
+                return part_values(name, PieceRows(piece, start + within.start, start + within.stop))
             arrays = [part_values(name, part) for part in parts]
             if all(_is_constant(array) and array[0] == arrays[0][0] for array in arrays):
                 return np.broadcast_to(arrays[0][:1], span.stop - span.start)

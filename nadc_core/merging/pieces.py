@@ -17,7 +17,7 @@ from nadc_core.writers.text_arrays import TEXT_KINDS, as_text
 PIECE_BYTES = 2 * BLOCK_BYTES
 
 
-class Stored(NamedTuple):
+class StoredColumn(NamedTuple):
     """Where the values of a column lie in the file. A column with one `value` throughout is not written."""
 
     dtype: np.dtype[Any]
@@ -27,12 +27,12 @@ class Stored(NamedTuple):
 
 
 @dataclass(frozen=True)
-class Piece:
+class SortedPiece:
     """Rows in order of time. `first_key` and `last_key` are the `time_keys` of its ends."""
 
     file: Path
     rows: int
-    columns: Mapping[str, Stored]
+    columns: Mapping[str, StoredColumn]
     first_key: int
     last_key: int
 
@@ -47,14 +47,14 @@ class Piece:
 
 
 @dataclass(frozen=True)
-class Table:
+class ExtractedTable:
     """One data set of one product. `model` has its columns without any row."""
 
     label: str
     model: Block
     constants: Block
     main_variable: str
-    pieces: list[Piece]
+    pieces: list[SortedPiece]
 
 
 def time_keys(times: Array) -> Array:
@@ -62,7 +62,7 @@ def time_keys(times: Array) -> Array:
     return np.where(np.isnat(times), np.iinfo(np.int64).max, times.astype("M8[us]").view(np.int64))
 
 
-def keep(table: Group, label: str, scratch: Path) -> Table:
+def keep(table: Group, label: str, scratch: Path) -> ExtractedTable:
     """Read a lazy table to its end, and add its values to the file `scratch`."""
     model = {
         name: Variable(_plain(variable.data[:0]).copy(), variable.dims, dict(variable.attrs))
@@ -71,10 +71,10 @@ def keep(table: Group, label: str, scratch: Path) -> Table:
     }
     constants = {name: Variable(_plain(v.data).copy(), v.dims, dict(v.attrs)) for name, v in table.constants.items()}
     pieces = [_written(block, scratch) for block in _blocks(table)]
-    return Table(label, model, constants, table.attrs.get("main_variable", ""), pieces)
+    return ExtractedTable(label, model, constants, table.attrs.get("main_variable", ""), pieces)
 
 
-def keep_blocks(blocks: Iterable[Block], scratch: Path) -> tuple[Block, list[Piece]]:
+def keep_blocks(blocks: Iterable[Block], scratch: Path) -> tuple[Block, list[SortedPiece]]:
     """Add blocks whose arrays of floats may differ in length to the file `scratch`. Return a `model` and the pieces."""
     model: Block = {}
     pieces = []
@@ -134,7 +134,7 @@ def _plain(values: Array) -> Array:
     return as_text(values) if values.dtype.kind in TEXT_KINDS else values
 
 
-def _written(block: dict[str, Array], scratch: Path) -> Piece:
+def _written(block: dict[str, Array], scratch: Path) -> SortedPiece:
     keys = time_keys(block["time"])
     order = np.argsort(keys, kind="stable") if (keys[1:] < keys[:-1]).any() else None
     try:
@@ -143,12 +143,12 @@ def _written(block: dict[str, Array], scratch: Path) -> Piece:
     except OSError as error:
         cause = f"{scratch.parent.parent}: intermediate results cannot be kept here: {error.strerror}"
         raise OutputError(f"{cause}\nSet TMPDIR to a folder with more room.") from error
-    return Piece(scratch, len(keys), columns, int(keys.min()), int(keys.max()))
+    return SortedPiece(scratch, len(keys), columns, int(keys.min()), int(keys.max()))
 
 
-def _stored(values: Array, order: Array | None, file: IO[bytes]) -> Stored:
+def _stored(values: Array, order: Array | None, file: IO[bytes]) -> StoredColumn:
     if values.strides[0] == 0 and values.ndim == 1:
-        return Stored(values.dtype, (), value=values[:1].copy())
+        return StoredColumn(values.dtype, (), value=values[:1].copy())
     offset = file.tell()
     file.write(np.ascontiguousarray(values if order is None else values[order]).reshape(-1).view(np.uint8).data)
-    return Stored(values.dtype, values.shape[1:], offset)
+    return StoredColumn(values.dtype, values.shape[1:], offset)

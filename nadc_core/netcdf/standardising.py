@@ -24,7 +24,7 @@ Step = Callable[[Block, slice], Block]
 
 
 class _AnySpelling(dict[str, Variable]):
-    """A block in which a field is found as a layout names it."""
+    """A block in which a field is by_stored_name as a layout names it."""
 
     def name_of(self, wanted: str) -> str | None:
         return _stored_name(tuple(self), wanted)
@@ -134,8 +134,8 @@ def _check_axes(layout: Layout, name: str, variable: Variable, product: Product)
 
 
 def _validity(layout: Layout, sample: _AnySpelling, shape: tuple[int, ...], options: Options) -> Step:
-    found = {sample.name_of(wanted): test for wanted, test in layout.valid.items()}
-    tests = {name: test for name, test in found.items() if name and sample[name].dims[:1] == layout.dims[:1]}
+    by_stored_name = {sample.name_of(wanted): test for wanted, test in layout.valid.items()}
+    tests = {name: test for name, test in by_stored_name.items() if name and sample[name].dims[:1] == layout.dims[:1]}
     attrs = STANDARD["valid"] | {"flags": " ".join(tests)}
 
     def step(block: Block, rows: slice) -> Block:

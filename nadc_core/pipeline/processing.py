@@ -127,7 +127,7 @@ def _has_measurements(groups: Iterable[Group]) -> bool:
 
 
 def _refuse_unused(product: Product, options: Options, used: set[str]) -> None:
-    for name in options.given.keys() - used:
+    for name in sorted(options.given.keys() - used):
         writers = [writer.name for writer in installed().writers.values() if name in writer.options]
         kind = "nadc's own output" if product.is_converted else product.type
         reason = f"needs --to {' or '.join(writers)}" if writers else f"does not apply to {kind}"

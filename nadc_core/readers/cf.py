@@ -37,11 +37,11 @@ def _metadata(file: File) -> dict[str, Any]:
 
 def _layouts(file: File) -> list[Layout]:
     """Give each pair of coordinates the fields around it: those of the widest folder that holds no other pair."""
-    found = positions(file)
+    by_folder = positions(file)
     scopes = {}
-    for folder, position in found.items():
+    for folder, position in by_folder.items():
         wider = [folder[: match.start()] for match in re.finditer("^|(?<=/)", folder)]
-        alone = (scope for scope in wider if not any(other.startswith(scope) for other in found.keys() - {folder}))
+        alone = (scope for scope in wider if not any(other.startswith(scope) for other in by_folder.keys() - {folder}))
         scopes[next(alone, folder)] = position
     members: dict[str | None, list[Field]] = {}
     for field in file.fields():

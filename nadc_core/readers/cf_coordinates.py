@@ -43,14 +43,16 @@ def positions(file: File) -> dict[str, Position]:
         # Plain HDF5 does not name its axes, so that nothing says which values belong to a position.
         if field.name not in bounds and field.dtype.kind in "iuf" and all(field.dims) and 0 not in field.shape:
             folders.setdefault(field.path[: field.path.rfind("/") + 1], []).append(field)
-    found = {}
+    by_folder = {}
     for folder, members in folders.items():
         latitude, longitude = (_coordinate(name, members, cited) for name in _UNITS)
         if latitude and longitude and len(latitude.dims) == len(longitude.dims) <= MOST_AXES:
-            found[folder] = Position(latitude, longitude)
+            by_folder[folder] = Position(latitude, longitude)
     # Corners and the satellite's track are in degrees too, and may have a folder of their own.
-    declared = {folder: position for folder, position in found.items() if _rank(position.latitude, cited) > (0, 0, 0)}
-    return declared or found
+    declared = {
+        folder: position for folder, position in by_folder.items() if _rank(position.latitude, cited) > (0, 0, 0)
+    }
+    return declared or by_folder
 
 
 def _rank(field: Field, cited: set[str]) -> tuple[bool, bool, bool]:

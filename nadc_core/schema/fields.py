@@ -10,7 +10,7 @@ from construct import Bytes, Construct, Renamed, Subconstruct
 from nadc_core.model.variable import Array
 
 
-class Field(Renamed):
+class SchemaField(Renamed):
     """A named construct that carries what `field` was told."""
 
     scale: float | None
@@ -64,7 +64,7 @@ def field(
     >>> decode(record, (23550).to_bytes(2))["temperature"].data.tolist()
     [235.5]
     """
-    declared = Field(subcon, name, description)
+    declared = SchemaField(subcon, name, description)
     declared.scale, declared.missing, declared.dims = scale, missing, dims
     declared.attrs = ({"units": units} if units else {}) | attrs
     return declared

@@ -10,7 +10,7 @@ import numpy as np
 
 from nadc_core.model.standard import flag_values
 from nadc_core.model.variable import Array
-from nadc_core.schema.fields import Field, Packed
+from nadc_core.schema.fields import Packed, SchemaField
 
 Count = int | Callable[[Any], Any]
 """The length of an array: a number, or an expression in earlier fields such as `this.n * 2`."""
@@ -163,12 +163,12 @@ def _named(leaf: Leaf, member: cs.Construct, counts: tuple[Count, ...]) -> Leaf:
     """A leaf as seen from one level up, from the member that holds it."""
     # construct needs a name for a BitStruct that the format does not name: `_word` keeps it out of the variables.
     name = "" if (member.name or "_").startswith("_") else member.name
-    dims = member.dims if isinstance(member, Field) else ()
+    dims = member.dims if isinstance(member, SchemaField) else ()
     dims += tuple(f"{name}_dim{axis or ''}" for axis in range(len(dims), len(counts)))
     attrs, scale, missing = dict(leaf.attrs or {}), leaf.scale, leaf.missing
     if description := ": ".join(filter(None, [member.docs, attrs.get("long_name")])):
         attrs["long_name"] = description
-    if isinstance(member, Field):
+    if isinstance(member, SchemaField):
         attrs |= member.attrs
         scale, missing = member.scale or scale, missing if member.missing is None else member.missing
     name = "_".join(filter(None, [name, leaf.name]))

@@ -11,7 +11,7 @@ from nadc_core.model.pixels import pixel_dims, pixel_shape, spread
 from nadc_core.model.product import Product
 from nadc_core.model.quantities import UNCERTAINTY
 from nadc_core.model.variable import Array, Block
-from nadc_core.selection.evaluation import Column, ConditionError, evaluate, is_known
+from nadc_core.selection.evaluation import ConditionError, NamedValues, evaluate, is_known
 from nadc_core.selection.expression import Expression, Name, names_in
 
 
@@ -64,18 +64,18 @@ class Candidate:
         for rows in self.group.spans():
             yield self.group.load(rows) | self.group.constants, (rows.stop - rows.start, *across)
 
-    def _column(self, block: Block, shape: tuple[int, ...], name: Name) -> Column | None:
-        if not (found := self.find(name.name)):
+    def _column(self, block: Block, shape: tuple[int, ...], name: Name) -> NamedValues | None:
+        if not (own_name := self.find(name.name)):
             return None
-        variable, dims = block[found], pixel_dims(self.group)
+        variable, dims = block[own_name], pixel_dims(self.group)
         further = [dim for dim in variable.dims if dim not in dims]
         if len(further) != len(name.indices):
-            first = f"{found}[{', '.join('0' * len(further))}]"
+            first = f"{own_name}[{', '.join('0' * len(further))}]"
             advice = f"an array along {' and '.join(further)}: choose one element, as in {first}"
-            raise ConditionError(name.offset, f"{found} is {advice if further else 'no array'}")
+            raise ConditionError(name.offset, f"{own_name} is {advice if further else 'no array'}")
         values = spread(variable, dims, shape)
         lengths = values.shape[len(dims) :]
         if any(index >= length for index, length in zip(name.indices, lengths, strict=True)):
             return None
         element: tuple[Any, ...] = (..., *name.indices)
-        return Column(values[element], variable.attrs)
+        return NamedValues(values[element], variable.attrs)

@@ -198,7 +198,7 @@ def _variables(
     """Return the variables of a condition, and refuse one that no measurement has."""
 
     def meanings_of(name: str) -> dict[str, tuple[int, int]]:
-        holders = (c.group.variables[found] for c in measured if (found := c.find(name)))
+        holders = (c.group.variables[own_name] for c in measured if (own_name := c.find(name)))
         return {word: flag for variable in holders for word, flag in flag_meanings(variable.attrs).items()}
 
     variables = list(variables_in(condition.root, meanings_of))
@@ -218,7 +218,7 @@ def _variables(
 def _warn_of_dobson_units(product: Product, condition: Expression, candidates: Iterable[Candidate], flag: str) -> None:
     """Warn of `o3_column > 300`, which every measurement passes, since a column is tested in molecules/cm2."""
     for name, number in limits_in(condition.root):
-        variables = (c.group.variables[found] for c in candidates if (found := c.find(name.name)))
+        variables = (c.group.variables[own_name] for c in candidates if (own_name := c.find(name.name)))
         is_column = any(variable.attrs.get("units") == COLUMN_UNITS for variable in variables)
         if is_column and not number.units and 0 < abs(number.value) < LEAST_PLAUSIBLE_MOLECULES_PER_CM2:
             example = f"{number.value:g} [DU]"

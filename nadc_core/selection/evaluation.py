@@ -14,7 +14,7 @@ from nadc_core.errors import unknown_name
 from nadc_core.model.times import parse_time
 from nadc_core.model.units import conversion_factor
 from nadc_core.model.variable import Array
-from nadc_core.selection.expression import Bits, Comparison, Logic, Name, Node, Number, Operand, Text
+from nadc_core.selection.expression import Bits, Comparison, Logic, Name, Node, Number, Operand, TextLiteral
 
 _OPERATORS = {
     "<": operator.lt,
@@ -36,7 +36,7 @@ class ConditionError(Exception):
         self.offset, self.message = offset, message
 
 
-class Column(NamedTuple):
+class NamedValues(NamedTuple):
     """The values of a name, and the attributes that say what they mean."""
 
     values: Array
@@ -50,7 +50,7 @@ class Verdict(NamedTuple):
     fails: Any
 
 
-Lookup = Callable[[Name], Column | None]
+Lookup = Callable[[Name], NamedValues | None]
 """Gives the column of a name, or None if there is none. Its values then count as missing."""
 
 _UNDECIDED = Verdict(np.False_, np.False_)
@@ -101,14 +101,14 @@ def evaluate(node: Node, lookup: Lookup) -> Verdict:
     return Verdict(reduce(operator.or_, holds), reduce(operator.and_, fails))
 
 
-def is_known(column: Column) -> Any:
+def is_known(column: NamedValues) -> Any:
     """Say which values are not missing."""
     values = column.values
     known = values != "" if values.dtype.kind == "U" else ~np.isnan(values) if values.dtype.kind in "fM" else np.True_
     return known & (values != column.attrs["fill_value"]) if "fill_value" in column.attrs else known
 
 
-def _verdict(result: Array, *columns: Column) -> Verdict:
+def _verdict(result: Array, *columns: NamedValues) -> Verdict:
     known = reduce(operator.and_, map(is_known, columns))
     return Verdict(result & known, ~result & known)
 
@@ -137,62 +137,64 @@ def _compare(node: Comparison, lookup: Lookup) -> Verdict:
     return _verdict(np.asarray(_OPERATORS[node.operator](first, second)), left, right)
 
 
-def _flag_meaning(node: Comparison | Bits, lookup: Lookup) -> tuple[Column, int, int] | None:
+def _flag_meaning(node: Comparison | Bits, lookup: Lookup) -> tuple[NamedValues, int, int] | None:
     """If one side is a flag meaning of the other, return that column, and the meaning's mask and value."""
     for side, other in ((node.left, node.right), (node.right, node.left)):
-        word = other.name if isinstance(other, Name) else other.value if isinstance(other, Text) else None
+        word = other.name if isinstance(other, Name) else other.value if isinstance(other, TextLiteral) else None
         if word is not None and isinstance(side, Name) and (column := lookup(side)):
             meanings = flag_meanings(column.attrs)
             if word.lower() in meanings:
                 return column, *meanings[word.lower()]
-            if meanings and isinstance(other, Text):
+            if meanings and isinstance(other, TextLiteral):
                 raise ConditionError(other.offset, str(unknown_name(f"meaning of {side.name}", word, meanings)))
     return None
 
 
-def _both(node: Comparison | Bits, lookup: Lookup) -> tuple[Column | None, Column | None]:
+def _both(node: Comparison | Bits, lookup: Lookup) -> tuple[NamedValues | None, NamedValues | None]:
     """Return the columns of both sides. A value is read as the other side needs it."""
-    if isinstance(node.left, Number | Text):
+    if isinstance(node.left, Number | TextLiteral):
         right = _column(node.right, lookup, None)
         return _column(node.left, lookup, right), right
     left = _column(node.left, lookup, None)
     return left, _column(node.right, lookup, left)
 
 
-def _column(node: Operand, lookup: Lookup, other: Column | None) -> Column | None:
+def _column(node: Operand, lookup: Lookup, other: NamedValues | None) -> NamedValues | None:
     if isinstance(node, Name):
         return lookup(node)
     if isinstance(node, Bits):
         return _common_bits(node, lookup)
     try:
-        if isinstance(node, Text):
+        if isinstance(node, TextLiteral):
             is_time = other and other.values.dtype.kind == "M"
-            return Column(np.asarray(parse_time(node.value) if is_time else node.value), {})
+            return NamedValues(np.asarray(parse_time(node.value) if is_time else node.value), {})
         if node.units and other:
-            return Column(np.asarray(node.value * conversion_factor(node.units, other.attrs.get("units", "1"))), {})
+            return NamedValues(
+                np.asarray(node.value * conversion_factor(node.units, other.attrs.get("units", "1"))), {}
+            )
     except ValueError as error:
         raise ConditionError(node.offset, str(error)) from None
-    return Column(np.asarray(node.value), {})
+    return NamedValues(np.asarray(node.value), {})
 
 
-def _common_bits(node: Bits, lookup: Lookup) -> Column | None:
-    left: Column | None
-    right: Column | None
+def _common_bits(node: Bits, lookup: Lookup) -> NamedValues | None:
+    left: NamedValues | None
+    right: NamedValues | None
     if flagged := _flag_meaning(node, lookup):
         left, mask, _ = flagged
         if mask == _ALL_BITS:
             raise ConditionError(node.offset, "this meaning is a value and no bit; compare it with ==")
-        right = Column(np.asarray(mask & _ALL_BITS), {})
+        right = NamedValues(np.asarray(mask & _ALL_BITS), {})
     else:
         left, right = _both(node, lookup)
     if not (left and right):
         return None
     # No result has all 64 bits set, unless both sides do.
     common = np.where(is_known(left) & is_known(right), _bits(node, left) & _bits(node, right), np.uint64(_ALL_BITS))
-    return Column(common, {"fill_value": _ALL_BITS})
+    return NamedValues(common, {"fill_value": _ALL_BITS})
 
 
-def _bits(node: Comparison | Bits, column: Column) -> Array:
+def _bits(node: Comparison | Bits, column: NamedValues) -> Array:
     if column.values.dtype.kind not in "biu":
         raise ConditionError(node.offset, "& takes the bits of integers; write `and` to join conditions")
     return column.values.astype(f"u{column.values.itemsize}").astype(np.uint64)

@@ -56,7 +56,7 @@ class Number:
 
 
 @dataclass(frozen=True)
-class Text:
+class TextLiteral:
     """Text or a time. What it is compared with decides which."""
 
     offset: int
@@ -72,7 +72,7 @@ class Bits:
     right: Operand
 
 
-Operand = Name | Number | Text | Bits
+Operand = Name | Number | TextLiteral | Bits
 
 
 @dataclass(frozen=True)
@@ -262,7 +262,7 @@ class _Parser:
         if token.kind == "number":
             units = self._take().text[1:-1].strip() if self._next.kind == "subscript" else None
             return Number(token.offset, self._number(token), units)
-        return Text(token.offset, token.text[1:-1] if token.kind == "text" else token.text)
+        return TextLiteral(token.offset, token.text[1:-1] if token.kind == "text" else token.text)
 
     def _indices(self) -> tuple[int, ...]:
         if self._next.kind != "subscript":

@@ -9,14 +9,14 @@ from nadc_core.plugin import Array, Block, Group
 from nadc_core.spectral import physics
 from nadc_core.spectral.matching import Members
 from nadc_core.spectral.readouts import IRRADIANCE, NORMALISED, UNCERTAINTY, Samples
-from nadc_core.spectral.request import BRIGHTNESS_TEMPERATURE, REFLECTANCE, Request
-from nadc_core.spectral.rows import Spectra
+from nadc_core.spectral.request import BRIGHTNESS_TEMPERATURE, REFLECTANCE, SpectraRequest
+from nadc_core.spectral.rows import SpectrumRows
 
 # Read-outs whose wavelengths differ by more than this share of a pixel do not see the same light, and are not averaged.
 LARGEST_SHIFT_PIXELS = 0.5
 
 
-def in_small_blocks(spectra: Spectra) -> Group:
+def in_small_blocks(spectra: SpectrumRows) -> Group:
     """Return the leaders' table, cut wherever the members go on to another block, since those may be many more."""
     starts = set(spectra.table.starts)
     for number, members in spectra.match.members.items():
@@ -26,14 +26,14 @@ def in_small_blocks(spectra: Spectra) -> Group:
     return replace(spectra.table, starts=sorted(starts), order=None)
 
 
-def assemble(spectra: Spectra, rows: slice, block: Block, warn: Callable[[str], None]) -> Samples:
+def assemble(spectra: SpectrumRows, rows: slice, block: Block, warn: Callable[[str], None]) -> Samples:
     """Return the result for a block of leaders, with its axis ascending and NaN after each spectrum's last pixel."""
     request, count = spectra.leader.request, rows.stop - rows.start
-    found = spectra.match.take(np.arange(rows.start, rows.stop))
+    block_match = spectra.match.take(np.arange(rows.start, rows.stop))
     # All are loaded before any is computed, so that they can share their work.
     others = [
         (spectra.series[number], members, spectra.series[number].table.take(np.sort(members.rows)).read())
-        for number, members in found.members.items()
+        for number, members in block_match.members.items()
         if len(members.rows)
     ]
     parts = [(spectra.leader, spectra.leader.samples(block))]
@@ -108,7 +108,7 @@ def _packed(samples: Samples, axis: str) -> Samples:
     return {name: packed(values) for name, values in samples.items()}
 
 
-def _result(samples: Samples, block: Block, request: Request) -> Samples:
+def _result(samples: Samples, block: Block, request: SpectraRequest) -> Samples:
     result = {}
     for ending in ("", UNCERTAINTY):
         values = samples.get("radiance" + ending)

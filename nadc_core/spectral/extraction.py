@@ -10,7 +10,7 @@ import numpy as np
 
 from nadc_core import NothingSelected, UsageError
 from nadc_core.merging.extracts import Extract, Opener, open_again, with_origin
-from nadc_core.merging.pieces import Table, keep_blocks
+from nadc_core.merging.pieces import ExtractedTable, keep_blocks
 from nadc_core.pipeline import installed, parse_options, process
 from nadc_core.plugin import (
     Array,
@@ -32,10 +32,10 @@ from nadc_core.spectral.request import (
     RADIANCE,
     REFLECTANCE,
     WINDOW_OPTIONS,
-    Request,
+    SpectraRequest,
     spectrometer_options,
 )
-from nadc_core.spectral.rows import Spectra, select, spectra_of, unknown_fields, written_names
+from nadc_core.spectral.rows import SpectrumRows, select, spectra_of, unknown_fields, written_names
 from nadc_core.tables import MEASUREMENT
 
 SPECTRAL = "spectral"
@@ -49,7 +49,9 @@ class NoSuchSpectra(NothingSelected, UsageError):
     exit_status = UsageError.exit_status
 
 
-def extract(request: Request, opener: Opener, options: Options, also_used: tuple[str, ...], scratch: Path) -> Extract:
+def extract(
+    request: SpectraRequest, opener: Opener, options: Options, also_used: tuple[str, ...], scratch: Path
+) -> Extract:
     """Write the selected spectra of a product to the file `scratch`. Any thread or process may run this."""
     selection = {name: options.given[name] for name in _SELECTING if name in options.given}
     given = {name: value for name, value in options.given.items() if name not in (*_SELECTING, "fields")}
@@ -68,8 +70,8 @@ def extract(request: Request, opener: Opener, options: Options, also_used: tuple
 
 @contextmanager
 def _opened(
-    opener: Opener, given: dict[str, Any], request: Request, also_used: tuple[str, ...]
-) -> Iterator[tuple[Product, list[Spectra]]]:
+    opener: Opener, given: dict[str, Any], request: SpectraRequest, also_used: tuple[str, ...]
+) -> Iterator[tuple[Product, list[SpectrumRows]]]:
     """Open and process a product as its spectrometer wants it, and yield it with all its spectra."""
     with ExitStack() as stack:
         product = stack.enter_context(opener(reading := parse_options(given)))
@@ -87,7 +89,7 @@ def _opened(
         yield product, _all_spectra(product, list(spectrometer.pieces(product, own_options)), unselected, request)
 
 
-def _spectrometer(product: Product, request: Request) -> Spectrometer:
+def _spectrometer(product: Product, request: SpectraRequest) -> Spectrometer:
     label, known = product.source.label, installed().spectrometers.values()
     if product.is_converted:
         raise NoSuchSpectra(f"{label}: this is an output of nadc, and spectra are made from the product itself")
@@ -102,12 +104,12 @@ def _spectrometer(product: Product, request: Request) -> Spectrometer:
 
 
 def _all_spectra(
-    product: Product, pieces: Sequence[SpectralPiece], unselected: Mapping[str, Group], request: Request
-) -> list[Spectra]:
+    product: Product, pieces: Sequence[SpectralPiece], unselected: Mapping[str, Group], request: SpectraRequest
+) -> list[SpectrumRows]:
     pieces = [piece for piece in pieces if piece.group.rows]
     if len({piece.name for piece in pieces}) < len(pieces):
         raise UsageError(f"{product.source.label}: its plugin gives two pieces of its spectra the same name")
-    spectra: list[Spectra] = []
+    spectra: list[SpectrumRows] = []
     for name in dict.fromkeys(piece.series for piece in pieces):
         series = [
             replace(own, table=with_origin(own.table, product, own.piece.name, unselected.get(own.piece.name)))
@@ -119,11 +121,11 @@ def _all_spectra(
     return spectra
 
 
-def _outside(product: Product, request: Request) -> NothingSelected:
+def _outside(product: Product, request: SpectraRequest) -> NothingSelected:
     return NothingSelected(f"{product.source.label}: no spectrum covers any of {request}")
 
 
-def _kept(product: Product, spectra: Spectra, names: Sequence[str], scratch: Path) -> Table:
+def _kept(product: Product, spectra: SpectrumRows, names: Sequence[str], scratch: Path) -> ExtractedTable:
     request, table = spectra.leader.request, in_small_blocks(spectra)
     # An interferometer has one grid. Wavelengths have the same shape for all instruments, since most have none.
     has_one_axis = request.axis == "wavenumber" and request.axis in table.constants and len(spectra.series) == 1
@@ -151,10 +153,10 @@ def _kept(product: Product, spectra: Spectra, names: Sequence[str], scratch: Pat
 
     attrs = _attributes(request)
     model, pieces = keep_blocks(blocks(), scratch)
-    return Table(product.source.label, model, constants, request.result, pieces)
+    return ExtractedTable(product.source.label, model, constants, request.result, pieces)
 
 
-def _attributes(request: Request) -> dict[str, dict[str, Any]]:
+def _attributes(request: SpectraRequest) -> dict[str, dict[str, Any]]:
     """Describe the variables that have the spectral axis."""
     long_name, units = {
         RADIANCE: ("photon radiance" if request.axis == "wavelength" else "radiance", RADIANCE_UNITS[request.axis]),
@@ -170,6 +172,6 @@ def _attributes(request: Request) -> dict[str, dict[str, Any]]:
     }
 
 
-def _as_command_line(options: Options, request: Request) -> str:
+def _as_command_line(options: Options, request: SpectraRequest) -> str:
     words = [word for name in sorted(options.given) for word in installed().options[name].as_words(options.given[name])]
     return " ".join(["--as", request.result.replace("_", "-"), *words])

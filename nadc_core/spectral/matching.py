@@ -19,7 +19,7 @@ FILLING_TOLERANCE = 0.9
 
 @dataclass(frozen=True, eq=False)
 class Exposures:
-    """When and where each read-out of a piece was taken. `lane` is its place among the `lane_count` across a swath."""
+    """When and where each read-out of a piece was taken. `lane` is its index among the `lane_count` across a swath."""
 
     start: Array
     length: Array
@@ -90,8 +90,8 @@ class Members:
     def take(self, leaders: Array) -> "Members":
         counts = self.edges[leaders + 1] - self.edges[leaders]
         edges = np.append(0, np.cumsum(counts))
-        places = np.arange(edges[-1]) + np.repeat(self.edges[leaders] - edges[:-1], counts)
-        return Members(self.rows[places], self.weights[places], edges)
+        indices = np.arange(edges[-1]) + np.repeat(self.edges[leaders] - edges[:-1], counts)
+        return Members(self.rows[indices], self.weights[indices], edges)
 
 
 @dataclass(frozen=True, eq=False)

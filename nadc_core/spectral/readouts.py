@@ -9,8 +9,8 @@ import numpy as np
 
 from nadc_core import UsageError
 from nadc_core.plugin import Array, Block, Group, Product, SpectralPiece
-from nadc_core.spectral.request import REFLECTANCE, Request
-from nadc_core.spectral.sun import Sun
+from nadc_core.spectral.request import REFLECTANCE, SpectraRequest
+from nadc_core.spectral.sun import SolarSpectra
 from nadc_core.tables import as_floats
 from nadc_core.tables.whole import whole_table, with_all_quantities
 
@@ -23,14 +23,14 @@ Samples = dict[str, Array]
 
 
 @dataclass(frozen=True, eq=False)
-class Readouts:
+class PieceReadouts:
     """A piece with a row for each read-out. `limits` are those of the window, as far as its detector is to fill it."""
 
     piece: SpectralPiece
     table: Group
-    request: Request
+    request: SpectraRequest
     limits: tuple[float, float]
-    sun: Sun | None
+    sun: SolarSpectra | None
 
     def is_inside(self, axis: Array) -> Array:
         """Say which wavelengths or wavenumbers are within the limits."""
@@ -60,7 +60,7 @@ class Readouts:
         return samples
 
 
-def readouts_of(product: Product, pieces: Sequence[SpectralPiece], request: Request) -> Iterator[Readouts]:
+def readouts_of(product: Product, pieces: Sequence[SpectralPiece], request: SpectraRequest) -> Iterator[PieceReadouts]:
     """Yield those pieces of one series whose detector has a part in the window."""
     shares = detector_shares(piece.detector for piece in pieces if piece.detector)
     groups = {piece.name: piece.group for piece in pieces}
@@ -72,7 +72,7 @@ def readouts_of(product: Product, pieces: Sequence[SpectralPiece], request: Requ
             if cause := _unfit(piece, request):
                 raise UsageError(f"{product.source.label}: {cause}")
             table = whole_table(with_all_quantities(view, piece.name))
-            yield Readouts(piece, table, request, limits, Sun(*piece.sun) if piece.sun else None)
+            yield PieceReadouts(piece, table, request, limits, SolarSpectra(*piece.sun) if piece.sun else None)
 
 
 def detector_shares(detectors: Iterable[tuple[float, float]]) -> dict[tuple[float, float], tuple[float, float]]:
@@ -88,16 +88,18 @@ def detector_shares(detectors: Iterable[tuple[float, float]]) -> dict[tuple[floa
     return shares
 
 
-def _unfit(piece: SpectralPiece, request: Request) -> str | None:
+def _unfit(piece: SpectralPiece, request: SpectraRequest) -> str | None:
     """Say why a piece cannot give what is asked for, if it cannot."""
     group, units = piece.group, RADIANCE_UNITS[request.axis]
     for name in ("time", request.axis):
         if name not in group:
             return f"{piece.name} has no {name}\nWith --cal, name the steps that give one, or leave the option out."
     for name in ("radiance", "radiance" + UNCERTAINTY):
-        found = str(group.variables[name].attrs.get("units", "no unit")) if name in group else units
-        if _factors(found) != _factors(units):
-            cause = f"the {name} of {piece.name} is in {found}, and spectra need {units.replace('count', 'photons')}"
+        own_units = str(group.variables[name].attrs.get("units", "no unit")) if name in group else units
+        if _factors(own_units) != _factors(units):
+            cause = (
+                f"the {name} of {piece.name} is in {own_units}, and spectra need {units.replace('count', 'photons')}"
+            )
             return f"{cause}\nWith --cal, name the steps that give a radiance, or leave the option out."
     if request.result != REFLECTANCE and NORMALISED in group:
         cause = f"{piece.name} holds radiances that were divided by the solar irradiance"

@@ -35,7 +35,7 @@ def spectrometer_options() -> tuple[str, ...]:
 
 
 @dataclass(frozen=True)
-class Request:
+class SpectraRequest:
     """What is the same for all products. `result` and `axis` are names of variables, and the window has both ends."""
 
     result: str
@@ -43,7 +43,7 @@ class Request:
     window: tuple[float, float]
 
     @classmethod
-    def parse(cls, result: str, options: Options) -> Request:
+    def parse(cls, result: str, options: Options) -> SpectraRequest:
         for name in (name for name in options.given if not takes_option(name)):
             raise UsageError(f"{installed().options[name].flag} does not apply to spectra")
         result = Options({"as": _AS}, {"as": str(result).replace("_", "-")})["as"].replace("-", "_")

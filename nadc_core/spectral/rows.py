@@ -21,28 +21,28 @@ from nadc_core.plugin import (
     unknown_name,
 )
 from nadc_core.spectral.matching import Exposures, Match, match
-from nadc_core.spectral.readouts import Readouts
+from nadc_core.spectral.readouts import PieceReadouts
 from nadc_core.tables import MEASUREMENT, STANDARD_NAMES, is_index
 
 # What a read-out lasts if its product does not say. Such read-outs then match at equal times only.
 INSTANT_US = 2
-_PLACE = "spectrum_index"
+_INDEX = "spectrum_index"
 _NEW_COLUMNS = {
     "valid": standard_variables((), valid=np.zeros(0))["valid"].attrs,
-    _PLACE: index_attrs("place of the spectrum before the selection"),
+    _INDEX: index_attrs("index of the spectrum before the selection"),
 }
 
 
 @dataclass(frozen=True, eq=False)
-class Spectra:
+class SpectrumRows:
     """The spectra that one piece leads. `table` has a row for each, with the flags of all that goes into it."""
 
-    leader: Readouts
-    series: Sequence[Readouts]
+    leader: PieceReadouts
+    series: Sequence[PieceReadouts]
     match: Match
     table: Group
 
-    def take(self, rows: Array) -> "Spectra":
+    def take(self, rows: Array) -> "SpectrumRows":
         return replace(self, match=self.match.take(rows), table=self.table.take(rows))
 
     @property
@@ -52,23 +52,23 @@ class Spectra:
         return [name for name, variable in self.table.variables.items() if axis not in variable.dims]
 
 
-def spectra_of(product: Product, series: Sequence[Readouts]) -> Iterator[Spectra]:
+def spectra_of(product: Product, series: Sequence[PieceReadouts]) -> Iterator[SpectrumRows]:
     """Yield the spectra of the pieces of one series, by the piece that leads them."""
     if len(series) == 1:
         table = series[0].table
         if "valid" not in table:
             table = _with_columns(table, {"valid": np.ones(table.rows, np.uint8)})
-        yield Spectra(series[0], series, Match(np.arange(table.rows), {}), table)
+        yield SpectrumRows(series[0], series, Match(np.arange(table.rows), {}), table)
         return
     surveys = _survey(product, series)
     exposures = [_exposures(readouts, survey) for readouts, survey in zip(series, surveys, strict=True)]
     is_left_out = [piece.is_in_window.copy() for piece in exposures]
     incomplete = 0
-    for number, (leader, found) in enumerate(zip(series, match(exposures), strict=True)):
-        flags = {name: surveys[number][name][found.rows] for name in leader.piece.flags if name in surveys[number]}
-        is_valid, is_complete = exposures[number].is_valid[found.rows], np.ones(len(found.rows), bool)
-        is_left_out[number][found.rows] = False
-        for other, members in found.members.items():
+    for number, (leader, led) in enumerate(zip(series, match(exposures), strict=True)):
+        flags = {name: surveys[number][name][led.rows] for name in leader.piece.flags if name in surveys[number]}
+        is_valid, is_complete = exposures[number].is_valid[led.rows], np.ones(len(led.rows), bool)
+        is_left_out[number][led.rows] = False
+        for other, members in led.members.items():
             is_left_out[other][members.rows] = False
             is_complete[members.owners[np.isnan(members.weights)]] = False
             is_valid[members.owners[~exposures[other].is_valid[members.rows]]] = False
@@ -76,16 +76,16 @@ def spectra_of(product: Product, series: Sequence[Readouts]) -> Iterator[Spectra
                 np.bitwise_or.at(flags[name], members.owners, surveys[other][name][members.rows])
         # What the product rejects itself, such as the first read-out of a GOME-2 product, is no news.
         incomplete += int((is_valid & ~is_complete).sum())
-        if len(found.rows):
+        if len(led.rows):
             flags["valid"] = (is_valid & is_complete).view(np.uint8)
-            yield Spectra(leader, series, found, _with_columns(leader.table.take(found.rows), flags))
+            yield SpectrumRows(leader, series, led, _with_columns(leader.table.take(led.rows), flags))
     if incomplete:
         product.warn(f"{incomplete} spectra are partly NaN, and not valid: the faster read-outs do not fill their time")
     if left_out := sum(int(rows.sum()) for rows in is_left_out):
         product.warn(f"{left_out} read-outs are left out: the rest of the window was not measured with them")
 
 
-def _survey(product: Product, series: Sequence[Readouts]) -> list[dict[str, Array]]:
+def _survey(product: Product, series: Sequence[PieceReadouts]) -> list[dict[str, Array]]:
     """Read what the matching needs of every read-out, by piece."""
     by_name = {readouts.piece.name: readouts for readouts in series}
 
@@ -102,7 +102,7 @@ def _survey(product: Product, series: Sequence[Readouts]) -> list[dict[str, Arra
     return [{key: np.concatenate([block[key] for block in own]) for key in own[0]} for own in blocks.values()]
 
 
-def _exposures(readouts: Readouts, survey: Mapping[str, Array]) -> Exposures:
+def _exposures(readouts: PieceReadouts, survey: Mapping[str, Array]) -> Exposures:
     piece, zeros = readouts.piece, np.zeros(readouts.table.rows, np.int64)
     length_us = np.rint(survey.get("integration_time", zeros).astype(float) * 1e6)
     return Exposures(
@@ -126,13 +126,13 @@ def _with_columns(table: Group, columns: Mapping[str, Array]) -> Group:
     return table.assign(added)
 
 
-def select(product: Product, spectra: Sequence[Spectra], selection: Mapping[str, Any]) -> list[Spectra]:
+def select(product: Product, spectra: Sequence[SpectrumRows], selection: Mapping[str, Any]) -> list[SpectrumRows]:
     """Keep the spectra that `--time`, `--region`, `--where` and their like select, as `nadc convert` would."""
     if not selection:
         return list(spectra)
     tables = {
         own.leader.piece.name: _with_columns(
-            own.table.keep(set(own.described).__contains__), {_PLACE: np.arange(own.table.rows)}
+            own.table.keep(set(own.described).__contains__), {_INDEX: np.arange(own.table.rows)}
         )
         for own in spectra
     }
@@ -141,10 +141,10 @@ def select(product: Product, spectra: Sequence[Spectra], selection: Mapping[str,
     view = Product(product.source, product.type, lambda _: tables, is_converted=True, **history, **period)
     process(view, parse_options(selection))
     product.selection = view.selection
-    return [own.take(view[name][_PLACE]) for own, name in zip(spectra, tables, strict=True) if name in view]
+    return [own.take(view[name][_INDEX]) for own, name in zip(spectra, tables, strict=True) if name in view]
 
 
-def written_names(spectra: Spectra, fields: Sequence[str]) -> list[str]:
+def written_names(spectra: SpectrumRows, fields: Sequence[str]) -> list[str]:
     """Choose the variables that go along with the spectra: the usual ones, and those that match the `fields`."""
     piece, variables = spectra.leader.piece, spectra.table.variables
     usual = {"file", "dataset", *STANDARD_NAMES, *piece.flags, *piece.extras}

@@ -9,12 +9,12 @@ from typing import TYPE_CHECKING, Any
 
 from nadc_core import NadcError, UsageError
 from nadc_core.extras import install_advice
-from nadc_core.merging.merge import Content, merged
+from nadc_core.merging.merge import MergeContent, merged
 from nadc_core.merging.reading import as_dataset
 from nadc_core.pipeline import PathLike, parse_options
 from nadc_core.plugin import Options
 from nadc_core.spectral.extraction import extract
-from nadc_core.spectral.request import Request, spectrometer_options
+from nadc_core.spectral.request import SpectraRequest, spectrometer_options
 from nadc_core.tables import Products
 
 if TYPE_CHECKING:
@@ -80,7 +80,7 @@ def spectra(
         return as_dataset(product, content.dataset)
 
 
-def content_for(result: str, options: Options) -> Content:
+def content_for(result: str, options: Options) -> MergeContent:
     """Check what the user asks for, and return what the merge is to take from each product."""
-    request = Request.parse(result, options)
-    return Content("SPECTRA", "spectra", partial(extract, request), request.result, spectrometer_options())
+    request = SpectraRequest.parse(result, options)
+    return MergeContent("SPECTRA", "spectra", partial(extract, request), request.result, spectrometer_options())

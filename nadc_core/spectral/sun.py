@@ -12,7 +12,7 @@ FEWEST_NODES = 3
 CACHED_SPECTRA = 128
 
 
-class Sun:
+class SolarSpectra:
     """The solar spectra of one detector, as a `SpectralPiece` gives them."""
 
     def __init__(self, wavelength: Array, irradiance: Array) -> None:

@@ -58,7 +58,7 @@ def _connect(address: str) -> Any:
         raise NadcError(f"no Dask scheduler answers at {address}: {error}") from error
 
 
-class Cluster:
+class DaskWorkers:
     """Keeps a few calls for each thread under way, however many there are and however the cluster grows.
 
     The scheduler gives the calls of a worker that dies to another.

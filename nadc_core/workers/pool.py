@@ -9,7 +9,7 @@ from typing import TypeVar
 
 from nadc_core.errors import NadcError, UsageError
 from nadc_core.system import available_memory_bytes, usable_cores
-from nadc_core.workers.cluster import Cluster
+from nadc_core.workers.cluster import DaskWorkers
 from nadc_core.workers.forks import ForksOrThreads
 from nadc_core.workers.local import Processes, Surroundings, Threads
 
@@ -85,7 +85,7 @@ class Workers:
             jobs = 1
         self._time_limit_s = min(time_limit_s, LONGEST_TIME_LIMIT_S)
         self._jobs, self._scheduler, self._warn = jobs, scheduler, warn or logger.warning
-        self._pool: Threads | Processes | Cluster | None = None
+        self._pool: Threads | Processes | DaskWorkers | None = None
         self._stack = ExitStack()
 
     def map(
@@ -121,9 +121,9 @@ class Workers:
         yield from self._pool.map(function, items)
 
     def __enter__(self) -> Workers:
-        pool: Threads | Processes | Cluster
+        pool: Threads | Processes | DaskWorkers
         if self._scheduler is not None:
-            pool = Cluster(self._scheduler, Surroundings.here(self._time_limit_s), self._warn)
+            pool = DaskWorkers(self._scheduler, Surroundings.here(self._time_limit_s), self._warn)
         elif self._jobs:
             pool = Processes(self._jobs, Surroundings.here(self._time_limit_s), self._warn)
         else:

@@ -121,9 +121,9 @@ def _storable(data: Array, least_text_bytes: int) -> Array:
     if data.dtype.kind in TEXT_KINDS:
         if data.ndim != 1 or not len(data):
             return _characters(as_text(data), least_text_bytes)
-        words, places = distinct_words(data)
+        words, word_indices = distinct_words(data)
         stored = _characters(words, least_text_bytes)
-        return repeated(stored[0], len(data)) if data.strides == (0,) else stored.take(places, 0)
+        return repeated(stored[0], len(data)) if data.strides == (0,) else stored.take(word_indices, 0)
     if data.dtype.kind == "b":
         return data.view(np.uint8)
     return data.astype(data.dtype.newbyteorder("="), copy=False)

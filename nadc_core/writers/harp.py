@@ -153,5 +153,5 @@ def _seconds(times: Variable) -> Array:
 
 
 def _encoded(text: Variable) -> Array:
-    words, places = distinct_words(text.data.reshape(-1))
-    return np.strings.encode(words, "utf-8", "backslashreplace")[places].reshape(text.data.shape)
+    words, word_indices = distinct_words(text.data.reshape(-1))
+    return np.strings.encode(words, "utf-8", "backslashreplace")[word_indices].reshape(text.data.shape)

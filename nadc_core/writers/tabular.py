@@ -90,8 +90,8 @@ def _arrow_array(variable: Variable) -> pa.Array:
 
     values = variable.data.reshape(-1)
     if values.dtype.kind in TEXT_KINDS:
-        words, places = distinct_words(values)
-        array = pa.array([_utf8(word) or None for word in words.tolist()], pa.string()).take(places)
+        words, word_indices = distinct_words(values)
+        array = pa.array([_utf8(word) or None for word in words.tolist()], pa.string()).take(word_indices)
     else:
         values = values.astype("M8[us]" if values.dtype.kind == "M" else values.dtype.newbyteorder("="), copy=False)
         is_missing = tables.is_missing(Variable(values, attrs=variable.attrs))

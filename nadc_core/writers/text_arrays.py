@@ -23,6 +23,6 @@ def distinct_words(text: Array) -> tuple[Array, Array]:
     if text.strides == (0,):
         return as_text(text[:1]), np.zeros(len(text), np.intp)
     is_first = np.concatenate([[True], text[1:] != text[:-1]])[: len(text)]
-    firsts, places = text[is_first].tolist(), dict[object, int]()
-    place_of_run = np.array([places.setdefault(word, len(places)) for word in firsts], np.intp)
-    return as_text(np.array(list(places), text.dtype)), place_of_run[np.cumsum(is_first) - 1]
+    firsts, indices = text[is_first].tolist(), dict[object, int]()
+    index_of_run = np.array([indices.setdefault(word, len(indices)) for word in firsts], np.intp)
+    return as_text(np.array(list(indices), text.dtype)), index_of_run[np.cumsum(is_first) - 1]

@@ -19,7 +19,7 @@ _SEPARATORS = ",;\t|"
 _TABLE_NAME = re.compile(r'"?# ?([A-Za-z]\w*)"?[\s,;|"]*')
 
 
-class Row(NamedTuple):
+class ExtcsvRow(NamedTuple):
     """The trimmed cells of a row, and its line, from 1."""
 
     line: int
@@ -27,13 +27,13 @@ class Row(NamedTuple):
 
 
 @dataclass
-class Table:
+class ExtcsvTable:
     """One table. `line` is that of its name, and `fields` are as the file spells them."""
 
     name: str
     line: int
     fields: list[str] = field(default_factory=list)
-    rows: list[Row] = field(default_factory=list)
+    rows: list[ExtcsvRow] = field(default_factory=list)
     separator: str = ","
 
     def has(self, name: str) -> bool:
@@ -54,20 +54,20 @@ class Table:
 class Document:
     """The tables in the order of the file. `unended_line` is the last line, if it has no line end."""
 
-    tables: list[Table] = field(default_factory=list)
+    tables: list[ExtcsvTable] = field(default_factory=list)
     comments: list[str] = field(default_factory=list)
     titles: list[int] = field(default_factory=list)
     unended_line: int | None = None
     has_final_zeros: bool = False
 
-    def named(self, name: str) -> list[Table]:
+    def named(self, name: str) -> list[ExtcsvTable]:
         return [table for table in self.tables if table.name == name and table.rows]
 
-    def applying_to(self, table: Table, name: str) -> Table:
+    def applying_to(self, table: ExtcsvTable, name: str) -> ExtcsvTable:
         """Return the latest table of this name before another, or else the first after it, or else an empty one."""
         candidates = self.named(name)
         earlier = [candidate for candidate in candidates if candidate.line < table.line]
-        return earlier[-1] if earlier else next(iter(candidates), Table(name, table.line))
+        return earlier[-1] if earlier else next(iter(candidates), ExtcsvTable(name, table.line))
 
 
 def key(name: str) -> str:
@@ -98,7 +98,7 @@ def read_document(source: Source) -> Document:
         if _is_comment(line):
             document.comments.append(line.lstrip('"* ').rstrip(",; "))
         elif name := _table_name(line):
-            document.tables.append(Table(name, number))
+            document.tables.append(ExtcsvTable(name, number))
         elif _is_filled(line) and not document.tables:
             document.titles.append(number)
         elif _is_filled(line):
@@ -109,7 +109,7 @@ def read_document(source: Source) -> Document:
     return document
 
 
-def _add_line(table: Table, number: int, line: str) -> None:
+def _add_line(table: ExtcsvTable, number: int, line: str) -> None:
     if not table.fields:
         table.separator = max(_SEPARATORS, key=line.count)
     # Some files change the separator for single rows.
@@ -119,7 +119,7 @@ def _add_line(table: Table, number: int, line: str) -> None:
     if not table.fields:
         table.fields = cells[: max((index + 1 for index, cell in enumerate(cells) if cell), default=0)]
     elif cells[: len(table.fields)] != table.fields:
-        table.rows.append(Row(number, cells))
+        table.rows.append(ExtcsvRow(number, cells))
 
 
 def _lines(text: str) -> list[str]:

@@ -9,9 +9,9 @@ import numpy as np
 
 from nadc_core import UnsupportedProduct, sphere
 from nadc_core.plugin import Array, Block, Dataset, Group, Options, Product, Quantity, Source, Variable
-from nadc_core.readers.ground.pandonia_columns import FILL, GASES, TIME, Column
+from nadc_core.readers.ground.pandonia_columns import FILL, GASES, TIME, PandoniaColumn
 from nadc_core.readers.ground.pandonia_header import Header, read_header
-from nadc_core.readers.ground.pandonia_rows import Index, Rows, index_rows
+from nadc_core.readers.ground.pandonia_rows import Index, PandoniaRows, index_rows
 from nadc_core.readers.ground.station import ROWS, Station, time_variable, valid_variable
 
 TYPE = "PANDONIA_L2"
@@ -42,7 +42,7 @@ def open_product(source: Source, options: Options) -> Product:
     if not results:
         raise UnsupportedProduct(source.label, "a Pandora file without the vertical column of a gas that nadc knows")
     station, index = header.station(source.label), index_rows(source, header)
-    file = _File(source, header, station, index)
+    file = _PandoniaFile(source, header, station, index)
     groups = {"header": _header_group(header)}
     groups |= {gas: file.group(gas, f"{gas}_{kinds[0]}") for gas, kinds in results.items()}
     position = {"station": station.name, "station_latitude": station.latitude, "station_longitude": station.longitude}
@@ -86,7 +86,7 @@ def schemas(version: str) -> dict[str, Any]:
     return {"GAS": variables}
 
 
-def _declare_quantity(product: Product, named: dict[str, Column], gas: str, kind: str) -> None:
+def _declare_quantity(product: Product, named: dict[str, PandoniaColumn], gas: str, kind: str) -> None:
     name = f"{gas}_{kind}"
     if named[name].attrs.get("units") not in _COLUMN_UNITS:
         product.warn(f"{name} is no quantity, since its units are not known as those of a column")
@@ -104,7 +104,7 @@ def _header_group(header: Header) -> Group:
 
 
 @dataclass
-class _File:
+class _PandoniaFile:
     source: Source
     header: Header
     station: Station
@@ -116,8 +116,8 @@ class _File:
         load = partial(self._block, columns, main, f"{gas}_quality_flag")
         return Group(len(self.index.times), load, self.index.blocks, attrs={"main_variable": main})
 
-    def _block(self, columns: list[Column], main: str, flag: str, span: slice) -> Block:
-        rows = Rows(self.source, self.index.offsets[span], int(self.index.ends[span.stop - 1]))
+    def _block(self, columns: list[PandoniaColumn], main: str, flag: str, span: slice) -> Block:
+        rows = PandoniaRows(self.source, self.index.offsets[span], int(self.index.ends[span.stop - 1]))
         stored = {column.name: self._variable(rows, column) for column in columns}
 
         def is_valid() -> Array:
@@ -130,7 +130,7 @@ class _File:
         block |= _moving_position(block, stored)
         return block | {name: variable for name, variable in stored.items() if name not in block}
 
-    def _variable(self, rows: Rows, column: Column) -> Variable:
+    def _variable(self, rows: PandoniaRows, column: PandoniaColumn) -> Variable:
         width = self.header.layer_width
         is_layered = column.index >= len(self.header.columns) - width
         indices = column.index + width * np.arange(self.index.layer_count if is_layered else 1)

@@ -74,7 +74,7 @@ FILL = -1
 
 
 @dataclass(frozen=True)
-class Column:
+class PandoniaColumn:
     """A column. `index` counts from 0, `gas` is empty for what all gases share, and `missing` are its fill codes."""
 
     index: int
@@ -88,7 +88,7 @@ class Column:
         return "fill_value" in self.attrs
 
 
-def parse_column(index: int, description: str) -> Column:
+def parse_column(index: int, description: str) -> PandoniaColumn:
     text, *listed = _CODE.split(description)
     codes = {float(code): meaning for code, meaning in zip(listed[::2], listed[1::2], strict=True)}
     stated = _STATED_UNITS.search(text)
@@ -107,7 +107,7 @@ def parse_column(index: int, description: str) -> Column:
         attrs |= flag_values(meanings) if all(meanings.values()) else {}
     # Other codes explain a value, as `0=north` does.
     missing = [code for code in codes if code < 0 or code >= 999 or (code == 0 and attrs.get("units") == "K")]
-    return Column(index, name, GASES[gas[1]] if gas else "", attrs, tuple(missing))
+    return PandoniaColumn(index, name, GASES[gas[1]] if gas else "", attrs, tuple(missing))
 
 
 def _name(label: str) -> str:

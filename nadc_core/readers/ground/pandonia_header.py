@@ -8,7 +8,7 @@ from dataclasses import dataclass, replace
 
 from nadc_core import ProductError, UnsupportedProduct
 from nadc_core.plugin import Source, decode_text
-from nadc_core.readers.ground.pandonia_columns import TIME, Column, parse_column
+from nadc_core.readers.ground.pandonia_columns import TIME, PandoniaColumn, parse_column
 from nadc_core.readers.ground.station import Station, cut_off
 
 MOST_HEADER_BYTES = 1 << 18
@@ -22,7 +22,7 @@ class Header:
     """`size` is in bytes. The last `layer_width` columns describe the lowest layer, and repeat for each higher one."""
 
     facts: dict[str, str]
-    columns: list[Column]
+    columns: list[PandoniaColumn]
     layer_width: int
     size: int
 
@@ -69,8 +69,8 @@ def _lines(data: bytes, source: Source) -> list[str]:
     return [" ".join(line.split()) for line in lines if line.strip()]
 
 
-def _columns(lines: list[str], label: str) -> tuple[list[Column], int]:
-    columns: list[Column] = []
+def _columns(lines: list[str], label: str) -> tuple[list[PandoniaColumn], int]:
+    columns: list[PandoniaColumn] = []
     layer_width = 0
     for line in lines:
         match = _COLUMN.fullmatch(line)

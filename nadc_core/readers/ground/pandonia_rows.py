@@ -21,7 +21,7 @@ MOST_CELL_BYTES = 32
 MOST_LAYERS = 200
 
 
-class Text:
+class CellLines:
     """Whole lines of cells between blanks. Each line that has a cell is a row."""
 
     def __init__(self, data: bytes) -> None:
@@ -94,7 +94,7 @@ def index_rows(source: Source, header: Header) -> Index:
 
 
 @dataclass
-class Rows:
+class PandoniaRows:
     """Some successive rows. Their text is read when the first column is asked for."""
 
     source: Source
@@ -102,8 +102,8 @@ class Rows:
     end: int
 
     @cached_property
-    def _text(self) -> tuple[Text, Array, Array]:
-        text = Text(self.source.read(int(self.offsets[0]), self.end - int(self.offsets[0])))
+    def _text(self) -> tuple[CellLines, Array, Array]:
+        text = CellLines(self.source.read(int(self.offsets[0]), self.end - int(self.offsets[0])))
         # Rows that were left out may lie between them.
         rows = text.starts[text.first_cells].searchsorted(self.offsets - self.offsets[0])
         if rows[-1] >= len(text.counts):
@@ -126,7 +126,7 @@ class Rows:
         return values
 
 
-def _chunks(source: Source, offset: int, end: int) -> Iterator[tuple[int, Text]]:
+def _chunks(source: Source, offset: int, end: int) -> Iterator[tuple[int, CellLines]]:
     while offset < end:
         # The last chunk is a long one, so that its last line has others to be compared with.
         data = source.read(offset, end - offset if end - offset < 2 * CHUNK_BYTES else CHUNK_BYTES)
@@ -134,7 +134,7 @@ def _chunks(source: Source, offset: int, end: int) -> Iterator[tuple[int, Text]]
             data = data[: max(data.rfind(b"\n"), data.rfind(b"\r")) + 1]
         if not data:
             raise ProductError(source.label, f"a line is longer than {CHUNK_BYTES} bytes", offset=offset)
-        yield offset, Text(data)
+        yield offset, CellLines(data)
         offset += len(data)
 
 

@@ -9,7 +9,7 @@ import numpy as np
 from nadc_core import ProductError, UnsupportedProduct
 from nadc_core.plugin import Block, Dataset, Group, Options, Product, Quantity, Source, Variable
 from nadc_core.readers.ground import woudc_fields as fields
-from nadc_core.readers.ground.extcsv import Document, Row, Table, key, read_document
+from nadc_core.readers.ground.extcsv import Document, ExtcsvRow, ExtcsvTable, key, read_document
 from nadc_core.readers.ground.station import ROWS, UNENDED, cut_off, is_cut_short
 from nadc_core.readers.ground.woudc_cells import Cells, plain_variables
 from nadc_core.readers.ground.woudc_tables import Tables
@@ -20,8 +20,8 @@ class Category(NamedTuple):
 
     table: str
     group: str
-    read: Callable[[Tables, Table], Block]
-    fields: dict[str, fields.Field]
+    read: Callable[[Tables, ExtcsvTable], Block]
+    fields: dict[str, fields.WoudcField]
     quantities: dict[str, tuple[str, str | None]]
 
 
@@ -155,8 +155,8 @@ def _other_tables(document: Document, category: Category) -> dict[str, Group]:
     for name in dict.fromkeys(table.name for table in document.tables if table.rows and table.name != category.table):
         tables = document.named(name)
         names = list({key(field): field for table in tables for field in table.fields}.values())
-        rows = [Row(0, list(row)) for table in tables for row in zip(*map(table.texts, names), strict=True)]
-        constants = plain_variables(Table(name, 0, names, rows), names, ("table_row",), name in _TABLES_OF_TEXT)
+        rows = [ExtcsvRow(0, list(row)) for table in tables for row in zip(*map(table.texts, names), strict=True)]
+        constants = plain_variables(ExtcsvTable(name, 0, names, rows), names, ("table_row",), name in _TABLES_OF_TEXT)
         if constants:
             groups[name.lower()] = Group(role="header", constants=constants)
     if comments := [comment for comment in document.comments if comment]:
@@ -165,7 +165,7 @@ def _other_tables(document: Document, category: Category) -> dict[str, Group]:
     return groups
 
 
-def _facts(document: Document, table: Table, block: Block) -> dict[str, Any]:
+def _facts(document: Document, table: ExtcsvTable, block: Block) -> dict[str, Any]:
     platform, instrument, generation = (
         document.applying_to(table, name) for name in ("PLATFORM", "INSTRUMENT", "DATA_GENERATION")
     )

@@ -10,9 +10,9 @@ import numpy as np
 
 from nadc_core import ProductError
 from nadc_core.plugin import Array, Block, Variable
-from nadc_core.readers.ground.extcsv import Table, key
+from nadc_core.readers.ground.extcsv import ExtcsvTable, key
 from nadc_core.readers.ground.station import ROWS
-from nadc_core.readers.ground.woudc_fields import RENAMED, Field
+from nadc_core.readers.ground.woudc_fields import RENAMED, WoudcField
 
 Value = TypeVar("Value")
 
@@ -86,7 +86,7 @@ class Cells:
     def error(self, line: int, cause: str, advice: str = "") -> ProductError:
         return ProductError(self.label, f"line {line}: {cause}", advice=advice)
 
-    def single(self, table: Table, name: str, parse: Callable[[str], Value]) -> Value:
+    def single(self, table: ExtcsvTable, name: str, parse: Callable[[str], Value]) -> Value:
         """Parse a field of a table that describes others, such as #LOCATION."""
         if not table.rows:
             raise ProductError(self.label, f"there is no table #{table.name}")
@@ -99,7 +99,9 @@ class Cells:
         except ValueError as error:
             raise self.error(table.rows[0].line, f"{name} '{table.first(name)}' {error}") from None
 
-    def sound_rows(self, table: Table, fields: dict[str, Field], **required: Callable[[str], object]) -> Table:
+    def sound_rows(
+        self, table: ExtcsvTable, fields: dict[str, WoudcField], **required: Callable[[str], object]
+    ) -> ExtcsvTable:
         """Return a table without the rows that have too many cells, or in which a `required` field is unreadable."""
         keys = [*map(key, table.fields)]
         for name in (*required, *fields):
@@ -123,7 +125,7 @@ class Cells:
             self.faults.append(self.error(min(causes), causes[min(causes)] + more))
         return replace(table, rows=[row for row in table.rows if row.line not in causes])
 
-    def variables(self, table: Table, fields: dict[str, Field]) -> Block:
+    def variables(self, table: ExtcsvTable, fields: dict[str, WoudcField]) -> Block:
         """Return a variable for each of the `fields`. One that the table lacks has missing values."""
         block = {}
         for name, meaning in fields.items():
@@ -131,7 +133,7 @@ class Cells:
             block[RENAMED.get(name, name)] = Variable(values, ROWS, meaning.attrs)
         return block
 
-    def _numbers(self, table: Table, name: str, limits: tuple[float, float]) -> Array:
+    def _numbers(self, table: ExtcsvTable, name: str, limits: tuple[float, float]) -> Array:
         values, strange = np.full(len(table.rows), np.nan), []
         for index, text in enumerate(table.texts(name)):
             try:
@@ -148,7 +150,7 @@ class Cells:
         return values
 
 
-def plain_variables(table: Table, names: list[str], dims: tuple[str, ...], as_text: bool = False) -> Block:
+def plain_variables(table: ExtcsvTable, names: list[str], dims: tuple[str, ...], as_text: bool = False) -> Block:
     """Return fields whose meaning nadc does not know: as numbers if all cells are, and else as text."""
     block = {}
     for name in names:

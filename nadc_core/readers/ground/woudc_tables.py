@@ -7,7 +7,7 @@ import numpy as np
 
 from nadc_core.plugin import Array, Block, Variable
 from nadc_core.readers.ground import woudc_fields as fields
-from nadc_core.readers.ground.extcsv import Document, Row, Table, key
+from nadc_core.readers.ground.extcsv import Document, ExtcsvRow, ExtcsvTable, key
 from nadc_core.readers.ground.station import HOUR, ROWS, Station, hours, time_variable, valid_variable
 from nadc_core.readers.ground.woudc_cells import Cells, clock_h, day, number, offset_h, plain_variables
 from nadc_core.sphere import EARTH_RADIUS_KM
@@ -28,7 +28,7 @@ class Tables:
     document: Document
     cells: Cells
 
-    def daily(self, table: Table) -> Block:
+    def daily(self, table: ExtcsvTable) -> Block:
         station = self.station(table)
         table = self.cells.sound_rows(table, fields.DAILY, Date=day, ColumnO3=number)
         block = self._total_ozone(table, fields.DAILY, "Date")
@@ -41,7 +41,7 @@ class Tables:
         date = Variable(dates, ROWS, {"long_name": "the station's local day"})
         return {"time": time, "date": date} | station.variables(len(dates)) | block
 
-    def observations(self, table: Table) -> Block:
+    def observations(self, table: ExtcsvTable) -> Block:
         station = self.station(table)
         table = self.cells.sound_rows(table, fields.OBSERVATIONS, Time=clock_h, ColumnO3=number)
         block = self._total_ozone(table, fields.OBSERVATIONS, "Time")
@@ -55,7 +55,7 @@ class Tables:
         self._warn_of_night(station, block, [times])
         return {"time": time_variable(times, "time of the observation, UTC")} | station.variables(len(times)) | block
 
-    def flight(self, table: Table) -> Block:
+    def flight(self, table: ExtcsvTable) -> Block:
         """Return one row, with the profile along `level`."""
         station = self.station(table)
         table = self.cells.sound_rows(table, fields.PROFILE, O3PartialPressure=number)
@@ -75,17 +75,19 @@ class Tables:
         integral = _integrated(profile["Pressure"].data, profile["O3PartialPressure"].data)
         return {"time": time} | station.variables(1) | valid | summary | integral | levels
 
-    def station(self, table: Table) -> Station:
+    def station(self, table: ExtcsvTable) -> Station:
         platform, location = (self.document.applying_to(table, name) for name in ("PLATFORM", "LOCATION"))
         latitude, longitude = (self.cells.single(location, name, number) for name in ("Latitude", "Longitude"))
-        height = self.cells.variables(location, {"Height": fields.Field("", limits=(-500, 8999))})["Height"].data[0]
+        height = self.cells.variables(location, {"Height": fields.WoudcField("", limits=(-500, 8999))})["Height"].data[
+            0
+        ]
         name = platform.first("Name") or platform.first("ID") or f"{latitude:g},{longitude:g}"
         try:
             return Station(name, latitude, longitude, height)
         except ValueError as error:
             raise self.cells.error(location.rows[0].line, str(error)) from None
 
-    def _is_a_day_ahead(self, table: Table, station: Station) -> bool:
+    def _is_a_day_ahead(self, table: ExtcsvTable, station: Station) -> bool:
         """Say whether a station east of 180 degrees keeps the date of the other side, as Samoa does."""
         try:
             offset = offset_h(self.document.applying_to(table, "TIMESTAMP").first("UTCOffset"))
@@ -93,12 +95,12 @@ class Tables:
             return False
         return offset >= 12 and station.longitude < -140 and abs(station.latitude) < 60
 
-    def _midnight(self, table: Table) -> Array:
+    def _midnight(self, table: ExtcsvTable) -> Array:
         """Return the UTC time from which the clock times of a table count."""
         stamp = self.document.applying_to(table, "TIMESTAMP")
         return self.cells.single(stamp, "Date", day) - hours(self.cells.single(stamp, "UTCOffset", offset_h))
 
-    def _total_ozone(self, table: Table, meanings: dict[str, fields.Field], time_field: str) -> Block:
+    def _total_ozone(self, table: ExtcsvTable, meanings: dict[str, fields.WoudcField], time_field: str) -> Block:
         block = self.cells.variables(table, meanings)
         types = {code: index for index, codes in enumerate(fields.OBSERVATION_TYPES.values()) for code in codes}
         kinds = np.array([types.get(code.upper().rstrip("."), 0) for code in table.texts("ObsCode")], np.int8)
@@ -110,12 +112,12 @@ class Tables:
         derived = valid | {"observation_type": Variable(kinds, ROWS, fields.OBSERVATION_TYPE)}
         return derived | block | self._others(table, [time_field, *meanings])
 
-    def _others(self, table: Table, known: Collection[str]) -> Block:
+    def _others(self, table: ExtcsvTable, known: Collection[str]) -> Block:
         """Return the fields that an agency has added. They get a prefix, so that none can pass for a standard name."""
         names = [name for name in table.fields if key(name) not in map(key, known)]
         return {f"extra_{name}": variable for name, variable in plain_variables(table, names, ROWS).items()}
 
-    def _summary(self, profile: Table) -> Block:
+    def _summary(self, profile: ExtcsvTable) -> Block:
         """Return the flight's summary, which may stand before or after its profile."""
         profiles = self.document.named("PROFILE")
         summaries = self.document.named("FLIGHT_SUMMARY")
@@ -123,10 +125,9 @@ class Tables:
         if len(summaries) not in (0, len(profiles)) or any(len(table.rows) > 1 for table in summaries):
             raise self.cells.error(profile.line, "each #PROFILE needs one #FLIGHT_SUMMARY of one row")
         index = [table.line for table in profiles].index(profile.line)
-        table = self.cells.sound_rows(summaries[index], fields.FLIGHT_SUMMARY) if summaries else profile
-        table = (
-            table if summaries and table.rows else Table("FLIGHT_SUMMARY", profile.line, [], [Row(profile.line, [])])
-        )
+        table = self.cells.sound_rows(summaries[index], fields.FLIGHT_SUMMARY) if summaries else None
+        if table is None or not table.rows:
+            table = ExtcsvTable("FLIGHT_SUMMARY", profile.line, [], [ExtcsvRow(profile.line, [])])
         block = self.cells.variables(table, fields.FLIGHT_SUMMARY)
         if len(references) == len(profiles) and not table.has("TotalO3"):
             reference = replace(references[index], rows=references[index].rows[:1])

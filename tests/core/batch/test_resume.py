@@ -13,7 +13,7 @@ import pytest
 from nadc.pipeline import find_inputs
 from nadc_core.batch import staging
 from nadc_core.batch.batch import Batch
-from nadc_core.batch.task import Plan
+from nadc_core.batch.task import BatchPlan
 from nadc_core.process import is_running
 from tests.support import read_hdf5
 
@@ -34,7 +34,7 @@ class InThisProcess:
 
 
 def run(inputs="in", to="hdf5", name=None, resume=True, overwrite=False, **options):
-    batch = Batch(Plan(Path("out"), name, to, options, overwrite), find_inputs(inputs), resume=resume)
+    batch = Batch(BatchPlan(Path("out"), name, to, options, overwrite), find_inputs(inputs), resume=resume)
     (outcome,) = [*batch.skipped, *batch.run(InThisProcess())]
     return outcome
 

@@ -11,7 +11,7 @@ import xarray as xr
 
 import nadc_core
 from nadc_core.collocation.finding import finding_pairs
-from nadc_core.collocation.settings import Settings
+from nadc_core.collocation.settings import CollocationSettings
 from nadc_core.collocation.sides import Side
 from tests.support import apart_km
 
@@ -270,6 +270,10 @@ def test_a_product_in_which_nothing_matches_is_passed_over(omi, nadc):
 
 
 def test_progress_counts_the_files_of_both_sides(omi):
-    copies, calls, settings = [shutil.copy(omi, f"{number}.he5") for number in range(3)], [], Settings.parse({})
+    copies, calls, settings = (
+        [shutil.copy(omi, f"{number}.he5") for number in range(3)],
+        [],
+        CollocationSettings.parse({}),
+    )
     with finding_pairs(Side("A", copies, settings), Side("B", omi, settings), lambda *call: calls.append(call)):
         assert calls == [(1, 4), (2, 4), (3, 4), (4, 4)]
