@@ -18,7 +18,7 @@ import numpy as np
 from nadc_core import NothingSelected, UsageError
 from nadc_core.collocation.choosing import rule_for
 from nadc_core.collocation.pairing import Pairing, Partner, in_order_of_time, store_partners
-from nadc_core.collocation.pairs import PairBlock, Pairs
+from nadc_core.collocation.pairs import Pairs, PartOfPairs
 from nadc_core.collocation.pieces import covering, overlap
 from nadc_core.collocation.reading import ProductSummary
 from nadc_core.collocation.regrouping import swapped
@@ -95,7 +95,7 @@ def _find(a: Side, b: Side, folder: Path, on_file: Callable[[], None], for_table
 
     results = searched.read(pairing, folder, settled, on_file)
     tables = (stored.load() for result in results for stored in result.parts)
-    parts: Iterator[PairBlock] = (PairBlock(of_a, of_b, relation) for of_a, of_b, relation in tables)
+    parts: Iterator[PartOfPairs] = (PartOfPairs(of_a, of_b, relation) for of_a, of_b, relation in tables)
     # A row of a plain list keeps its nearest pixel of each product.
     keeps_one = nearest_to == "b" and waiting.type != STATIONS
     if searched is b or keeps_one:

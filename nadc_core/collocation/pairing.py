@@ -9,7 +9,7 @@ import numpy as np
 
 from nadc_core import UsageError
 from nadc_core.collocation.matching import Matches, match
-from nadc_core.collocation.pairs import PairBlock, joined, relation_of
+from nadc_core.collocation.pairs import PartOfPairs, joined, relation_of
 from nadc_core.collocation.pieces import EARLIEST, NUMBER, SearchPiece, Span, overlap, span_of
 from nadc_core.collocation.reading import ProductMeasurements
 from nadc_core.collocation.stored import StoredTables, sorted_by, store
@@ -77,7 +77,7 @@ class Pairing:
         parts = [store(scratch, *part.tables) for part in joined(self._parts(measurements, iter(pieces)))]
         return Paired(parts, store(scratch, pieces[0].table) if isinstance(pieces, list) else None)
 
-    def _parts(self, measurements: ProductMeasurements, pieces: Iterator[SearchPiece]) -> Iterator[PairBlock]:
+    def _parts(self, measurements: ProductMeasurements, pieces: Iterator[SearchPiece]) -> Iterator[PartOfPairs]:
         radius_km = self.radius_for(measurements.summary.has_footprints)
         held: dict[StoredTables, SearchPiece] = {}
         without_footprint = 0
@@ -103,7 +103,7 @@ class Pairing:
 
     def _part(
         self, measurements: ProductMeasurements, own: SearchPiece, by_partner: list[tuple[Block, Matches]]
-    ) -> PairBlock:
+    ) -> PartOfPairs:
         of_b = join([take_rows(table, matches.b) for table, matches in by_partner])
         matches = Matches(*map(np.concatenate, zip(*(matches for _, matches in by_partner), strict=True)))
         matches = matches._replace(b=of_b[NUMBER].data)
@@ -112,7 +112,7 @@ class Pairing:
         paired, views = np.unique(matches.a[rows], return_inverse=True)
         later_s = matches.later_s[rows] if "time" in of_b and "time" in own.table else None
         relation = relation_of(views, matches.distance_km[rows], later_s)
-        return PairBlock(measurements.take(own, paired), take_rows(of_b, rows), relation)
+        return PartOfPairs(measurements.take(own, paired), take_rows(of_b, rows), relation)
 
 
 def _during(piece: SearchPiece, span: Span) -> SearchPiece:

@@ -16,7 +16,7 @@ FIELD_OF_VIEW = "field_of_view"
 LEAST_PAIRS_IN_A_PART = 4096
 
 
-class PairBlock(NamedTuple):
+class PartOfPairs(NamedTuple):
     """All pairs of some measurements of A, in the order of A and nearest first.
 
     `a` has each paired measurement of A once. `b` and `relation` have a row for each pair. `first_a` and `first_pair`
@@ -38,11 +38,11 @@ class PairBlock(NamedTuple):
         """Each pair's row in this part's `a`."""
         return self.relation[FIELD_OF_VIEW].data - self.first_a
 
-    def after(self, first_a: int, first_pair: int = 0) -> "PairBlock":
+    def after(self, first_a: int, first_pair: int = 0) -> "PartOfPairs":
         """Return the part as it is after so many rows of A and so many pairs."""
         views = self.relation[FIELD_OF_VIEW]
         relation = self.relation | {FIELD_OF_VIEW: Variable(self.rows_of_a + first_a, views.dims, views.attrs)}
-        return PairBlock(self.a, self.b, relation, first_a, first_pair)
+        return PartOfPairs(self.a, self.b, relation, first_a, first_pair)
 
     def pairs(self) -> Block:
         """Return the part's rows of the output's group `pairs`."""
@@ -79,9 +79,9 @@ def prefixed(letter: str, table: Block) -> Block:
     return {f"{letter}_{name}": renamed(v) for name, v in table.items() if name not in (*UNWRITTEN, *BOUNDS)}
 
 
-def joined(parts: Iterable[PairBlock]) -> Iterator[PairBlock]:
+def joined(parts: Iterable[PartOfPairs]) -> Iterator[PartOfPairs]:
     """Join small parts that follow each other."""
-    waiting: list[PairBlock] = []
+    waiting: list[PartOfPairs] = []
     count = 0
     for part in parts:
         waiting.append(part)
@@ -92,11 +92,11 @@ def joined(parts: Iterable[PairBlock]) -> Iterator[PairBlock]:
         yield _as_one(waiting)
 
 
-def _as_one(parts: Sequence[PairBlock]) -> PairBlock:
+def _as_one(parts: Sequence[PartOfPairs]) -> PartOfPairs:
     firsts = np.cumsum([0, *(row_count(part.a) for part in parts)]).tolist()
     tables = (part.after(first).tables for part, first in zip(parts, firsts, strict=False))
     a, b, relation = map(join, zip(*tables, strict=True))
-    return PairBlock(a, b, relation)
+    return PartOfPairs(a, b, relation)
 
 
 class Pairs:
@@ -114,7 +114,7 @@ class Pairs:
         For a .txt table: all of A, with its unpaired rows too.
     """
 
-    def __init__(self, parts: Iterable[PairBlock], path: Path) -> None:
+    def __init__(self, parts: Iterable[PartOfPairs], path: Path) -> None:
         self.starts_a, self.starts = [0], [0]
         self.criteria = ""
         self.warnings: list[str] = []
@@ -125,20 +125,20 @@ class Pairs:
         for part in joined(parts):
             self._add(part, path)
 
-    def part(self, index: int) -> PairBlock:
+    def part(self, index: int) -> PartOfPairs:
         """Read a part back. Any thread may do so."""
         a, b, relation = map(join, zip(self._empty, self._stored[index].load(), strict=True))
-        return PairBlock(a, b, relation).after(self.starts_a[index], self.starts[index])
+        return PartOfPairs(a, b, relation).after(self.starts_a[index], self.starts[index])
 
-    def parts(self) -> Iterator[PairBlock]:
+    def parts(self) -> Iterator[PartOfPairs]:
         return map(self.part, range(len(self._stored)))
 
-    def whole(self) -> PairBlock:
+    def whole(self) -> PartOfPairs:
         """Read all pairs as one part."""
         a, b, relation = self._empty
-        return _as_one([PairBlock(a, b, relation), *self.parts()])
+        return _as_one([PartOfPairs(a, b, relation), *self.parts()])
 
-    def _add(self, part: PairBlock, path: Path) -> None:
+    def _add(self, part: PartOfPairs, path: Path) -> None:
         """Add the next part. One without pairs only adds its columns."""
         empty = [take_rows(table, np.zeros(0, np.intp)) for table in part.tables]
         self._empty = [join(both) for both in zip(self._empty, empty, strict=True)] if self._empty else empty

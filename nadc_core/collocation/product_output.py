@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 
 from nadc_core.collocation.opening import OUTPUT_TYPE
-from nadc_core.collocation.pairs import FIELD_OF_VIEW, PairBlock, Pairs
+from nadc_core.collocation.pairs import FIELD_OF_VIEW, Pairs, PartOfPairs
 from nadc_core.collocation.sides import Side
 from nadc_core.collocation.spectra import spectra_groups
 from nadc_core.collocation.stations import FRAME
@@ -21,8 +21,8 @@ _TOLD_ELSEWHERE = ("radius", "max_time", "nearest", "spectra")
 
 def write_hdf5(output: Output, a: Side, b: Side, pairs: Pairs) -> None:
     """Write the groups `pairs` and `fields_of_view`, and those of the spectra."""
-    views = _group(pairs, PairBlock.fields_of_view, pairs.starts_a, FIELD_OF_VIEW, main_variable="pair_count")
-    groups = {"pairs": _group(pairs, PairBlock.pairs, pairs.starts, "pair"), "fields_of_view": views}
+    views = _group(pairs, PartOfPairs.fields_of_view, pairs.starts_a, FIELD_OF_VIEW, main_variable="pair_count")
+    groups = {"pairs": _group(pairs, PartOfPairs.pairs, pairs.starts, "pair"), "fields_of_view": views}
     with ExitStack() as resources:
         if a.settings.spectra:
             groups |= spectra_groups(a, b, pairs, resources)
@@ -32,7 +32,7 @@ def write_hdf5(output: Output, a: Side, b: Side, pairs: Pairs) -> None:
 def write_parquet(output: Output, a: Side, b: Side, pairs: Pairs) -> None:
     """Write a row for each pair, with the columns of the CSV."""
 
-    def columns(part: PairBlock) -> Block:
+    def columns(part: PartOfPairs) -> Block:
         # The writer would move what is marked as an index to the end, away from the other columns of its side.
         return {
             name: Variable(v.data, v.dims, {key: value for key, value in v.attrs.items() if key != "nadc_role"})
@@ -76,7 +76,7 @@ def _period(pairs: Pairs) -> tuple[np.datetime64 | None, np.datetime64 | None]:
 
 
 def _group(
-    pairs: Pairs, table_of: Callable[[PairBlock], Block], starts: list[int], dimension: str, **attrs: str
+    pairs: Pairs, table_of: Callable[[PartOfPairs], Block], starts: list[int], dimension: str, **attrs: str
 ) -> Group:
     """Return a group with a block for each part."""
 

@@ -5,7 +5,7 @@ from collections.abc import Iterator
 import numpy as np
 
 from nadc_core import UsageError
-from nadc_core.collocation.pairs import FIELD_OF_VIEW, PairBlock, Pairs
+from nadc_core.collocation.pairs import FIELD_OF_VIEW, Pairs, PartOfPairs
 from nadc_core.collocation.pieces import NUMBER
 from nadc_core.collocation.sides import Side
 from nadc_core.comparison.roles import ANCHOR_NUMBER, Roles
@@ -13,7 +13,7 @@ from nadc_core.plugin import Block, Variable
 from nadc_core.tables import column, in_units
 
 
-def find_roles(a: Side, b: Side, first: PairBlock) -> Roles:
+def find_roles(a: Side, b: Side, first: PartOfPairs) -> Roles:
     """Settle the anchor, and the units: those that the user has asked for, or else A's."""
     variables = {"a": str(a.variable), "b": str(b.variable)}
     anchor = "b" if b.is_ground and not a.is_ground else "a"
@@ -39,7 +39,7 @@ def uses_of_a_partner(pairs: Pairs, roles: Roles) -> float:
     return pairs.starts[-1] / sum(len(np.unique(part.b[NUMBER].data)) for part in pairs.parts())
 
 
-def pair_table(part: PairBlock, roles: Roles) -> Block:
+def pair_table(part: PartOfPairs, roles: Roles) -> Block:
     """Return a row for each pair of a part."""
     table = {name: variable for name, variable in part.pairs().items() if name != FIELD_OF_VIEW}
     numbers = part.b[NUMBER].data if roles.anchor == "b" else part.a[NUMBER].data[part.rows_of_a]
@@ -50,7 +50,7 @@ def pair_table(part: PairBlock, roles: Roles) -> Block:
     return table
 
 
-def _of_b(part: PairBlock) -> Block:
+def _of_b(part: PartOfPairs) -> Block:
     return {f"b_{name}": variable for name, variable in part.b.items()}
 
 
