@@ -24,8 +24,9 @@ lint: $(VENV)/.test $(VENV)/.lint
 benchmark: $(VENV)/.all
 	$(BIN)/python -m benchmarks $(ARGS)
 
-docs: $(VENV)/.all
+docs: $(VENV)/.docs
 	$(BIN)/python docs/format_reference.py
+	$(BIN)/python docs/build_site.py
 
 versions:
 	PYTHON=$(PYTHON) .ci/try-versions
@@ -34,6 +35,6 @@ $(BIN)/python:
 	$(PYTHON) -m venv $(VENV)
 
 # One stamp for each extra of pyproject.toml. Installing also compiles the kernel.
-$(VENV)/.all $(VENV)/.test $(VENV)/.lint: $(VENV)/.%: pyproject.toml $(KERNEL) | $(BIN)/python
+$(VENV)/.all $(VENV)/.test $(VENV)/.lint $(VENV)/.docs: $(VENV)/.%: pyproject.toml $(KERNEL) | $(BIN)/python
 	$(BIN)/pip install --quiet --disable-pip-version-check --editable ".[$*]"
 	touch $@

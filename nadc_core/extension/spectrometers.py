@@ -74,7 +74,7 @@ class Spectrometer:
     applies
         Says whether it is for a product, of which only the headers have been read.
     pieces
-        Returns the `SpectralPiece`s of a product whose processors have run. It may leave out those that lie outside
+        Returns each `SpectralPiece` of a product whose processors have run. It may leave out those that lie outside
         the window. No measurement has been left out for its time, its place or its values yet.
     prepare
         Gets the product before that, and returns options to open it with, such as a default calibration. They are

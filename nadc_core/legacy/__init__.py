@@ -1,6 +1,6 @@
 """What the commands of nadc_tools, the original extractors, have in common.
 
-A command is a `Program`: a table of `Flag`s that turn its command line into a `Request`, which is what
+A command is a `Program`: a `Flag` for each option. Those turn its command line into a `Request`, which is what
 `nadc convert` would be given. The layout of its files is declared with `nadc.legacy.layout`.
 
 Nothing here imports numpy, so that `Program.run` can set the process up first. Keep a command's module so too.

@@ -1,6 +1,6 @@
 """What a plugin imports to declare the layout of an original command's files.
 
-Its hook `nadc_layouts` returns a `LegacyLayout`, whose functions pair tables of `Member`s and `Line`s with the
+Its hook `nadc_layouts` returns a `LegacyLayout`, whose functions pair tables of `Member` and `Line` with the
 product's groups. They get the product processed and selected, so a group may be absent. Each item is written
 before the next is asked for:
 
