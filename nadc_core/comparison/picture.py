@@ -119,7 +119,7 @@ def _draw_groups(of_values: Axes, of_differences: Axes, summary: Summary) -> Non
         of_differences.legend(title=_plain(", ".join(keys[i].name for i in others)), fontsize=8, title_fontsize=8)
     for axes, what in ((of_values, "mean"), (of_differences, "mean of A minus B")):
         axes.set(xlabel=_in_units(keys[along].name, values[along].attrs), ylabel=_in_units(what, report))
-        axes.set_title("means of the groups, with their standard errors", size=10)
+        axes.set_title("means, with their standard errors", size=10)
         if not scales:
             _name_ticks(axes, [labels[along][row] for row in ticks.firsts])
         elif not keys[along].step:

@@ -36,6 +36,7 @@ _MOLAR_MASSES_G = {
     "bro": 95.903,
     "oclo": 67.452,
 }
+_FORMULAS = {gas: gas.upper() for gas in _MOLAR_MASSES_G} | {"ozone": "ozone", "bro": "BrO", "oclo": "OClO"}
 
 
 @dataclass(frozen=True)
@@ -85,7 +86,7 @@ class Quantity:
 
     @property
     def _description(self) -> tuple[str, str]:
-        words = self.name.removesuffix("_column").replace("_", " ")
+        words = " ".join(_FORMULAS.get(word, word) for word in self.name.removesuffix("_column").split("_"))
         return _OTHER_QUANTITIES.get(self.name, (f"vertical column of {words}", COLUMN_UNITS))
 
     def names_in(self, group: Group) -> list[str]:

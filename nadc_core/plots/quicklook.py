@@ -60,7 +60,9 @@ class Quicklook:
         self.chosen[product.type] = ":".join([path, *map(str, subject.indices)])
         self.parts += parts
         is_joined = self.picture == "spectra" and any(len(curve.pieces) > 1 for curve in self.parts)
-        source = f"{product.type} {subject.dataset.rpartition('/')[0] if is_joined else subject.dataset}".strip()
+        # A table of many products is named after those, and not after its own type.
+        types = product.attrs.get("source_product_types", product.type)
+        source = f"{types} {subject.dataset.rpartition('/')[0] if is_joined else subject.dataset}".strip()
         if self.picture == "collocation":
             source = "A: {}, B: {}".format(*(product.attrs.get(f"{side}_product_type") for side in "ab"))
         self.sources.append(product.attrs.get("input_product_types", source))

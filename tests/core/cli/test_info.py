@@ -32,7 +32,7 @@ def test_quantities_and_meanings_are_shown(nadc, sample):
         " ".join(line.split())
         for line in nadc("info", sample("scia-ol2"), "--variables", "--units", "DU").out.splitlines()
     ]
-    assert "o3_column nad_uv0_o3/vertical_column DU vertical column of o3" in lines
+    assert "o3_column nad_uv0_o3/vertical_column DU vertical column of O3" in lines
     assert "scan_direction record=170 int8 - direction of the scan (unknown, forward, back, mixed)" in lines
     assert "--units needs --variables" in nadc("info", sample("scia-ol2"), "--units", "DU", status=2).err
 

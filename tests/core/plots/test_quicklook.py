@@ -85,6 +85,11 @@ def test_a_map_of_cells_shows_each_in_its_place_also_across_the_date_line(sample
         assert_allclose(colour_at(figure, latitudes[row] + 2, longitudes[column] + 2), expected, atol=0.01)
 
 
+def test_a_window_of_spectra_is_named_after_its_product(sample, quicklook, nadc):
+    nadc("spectra", sample("omi-l1b"), "--wave", "425,450", "-o", "window.nc")
+    assert quicklook("window.nc").get_suptitle().startswith("OML1BRVG spectra, 2009-07-14")
+
+
 def test_of_several_maps_the_first_is_drawn(sample, quicklook, nadc):
     nadc(
         "grid",
