@@ -4,7 +4,7 @@ BIN = $(VENV)/bin
 PYTEST = $(BIN)/pytest -n auto --dist worksteal
 KERNEL = hatch_build.py plugins/scia/nadc_scia/calibration/formulas/kernel.c
 
-.PHONY: demo test test-slow lint benchmark docs versions
+.PHONY: demo test test-slow lint benchmark docs pictures versions
 
 demo: $(VENV)/.all
 	$(BIN)/nadc demo demo
@@ -27,6 +27,10 @@ benchmark: $(VENV)/.all
 docs: $(VENV)/.docs
 	$(BIN)/python docs/format_reference.py
 	$(BIN)/python docs/build_site.py
+
+pictures: $(VENV)/.all
+	scratch=$$(mktemp -d) && trap 'rm -r "$$scratch"' EXIT && cd "$$scratch" && PATH="$(abspath $(BIN)):$$PATH" \
+	python "$(CURDIR)/docs/try_pages.py" --pictures "$(CURDIR)/README.md" "$(CURDIR)/docs/recipes.md"
 
 versions:
 	PYTHON=$(PYTHON) .ci/try-versions

@@ -17,9 +17,13 @@ from tests.support import ROOT
 
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
 EXAMPLES = {page: re.findall(r"^```(python|sh)\n(.*?)^```", page.read_text("utf-8"), re.M | re.S) for page in PAGES}
+# test_recipes.py runs these, and checks their results too.
+RECIPES = [ROOT / "README.md", ROOT / "docs/recipes.md"]
 
 
-@pytest.mark.parametrize("page", [page for page in PAGES if EXAMPLES[page]], ids=lambda page: page.name)
+@pytest.mark.parametrize(
+    "page", [page for page in PAGES if EXAMPLES[page] and page not in RECIPES], ids=lambda page: page.name
+)
 def test_examples_run(page, demo, nadc):
     shutil.copytree(demo, ".", dirs_exist_ok=True)
     namespace = {}
