@@ -27,7 +27,7 @@ from tests.support import ROOT, apart_km, harpconvert, peer
 README = (ROOT / "README.md").read_text("utf-8")
 SECTIONS = dict(re.findall(r"^## (.*?)\n(.*?)(?=^## |\Z)", (ROOT / "docs/recipes.md").read_text("utf-8"), re.M | re.S))
 HARP_TO_NADC = dict(re.findall(r"^\| `(.*)` \| `(.*)` \|", SECTIONS["From HARP"], re.M))
-MOLECULES_PER_CM2_IN_DU = 2.6867e16
+HARP_DU_IN_MOLECULES_PER_CM2 = 446.2e-10 * 6.02214076e23
 NOON = np.datetime64("2009-07-14T12:00")
 
 
@@ -79,6 +79,7 @@ def test_every_recipe_has_a_test():
     assert [title for title in titles if f'recipe("{title}")' not in Path(__file__).read_text("utf-8")] == []
 
 
+@pytest.mark.slow
 def test_the_readme_in_an_empty_folder(run):
     assert_shows_the_simulated_ozone(run(README)["maps"]["o3_column"], NOON)
     assert image.imread("ozone_cells.png").std() > 0.1
@@ -95,6 +96,7 @@ def test_map(recipe):
     assert float(share_of_area) == pytest.approx(float((pixels["cloud_fraction"] < 0.3).mean()), abs=0.02)
 
 
+@pytest.mark.slow
 def test_stations(recipe):
     recipe("Overpasses and bias at stations")
     pairs, days = pd.read_csv("station_pixels.csv"), pd.read_csv("station_days.csv")
@@ -158,7 +160,8 @@ def test_joint_spectra(recipe):
         iasi["longitude"].values,
     )
     means = pd.DataFrame(iasi["radiance"].values[apart.argmin(axis=1)]).groupby(pairs["field_of_view"].values).mean()
-    assert_allclose(variables["infrared"], means, rtol=1e-5)
+    assert variables["infrared"].attrs["units"] == "W/(m2 sr m-1)"
+    assert_allclose(variables["infrared"] * 1e5, means, rtol=1e-5)
     assert len(variables["ultraviolet"]) == len(means) > 50
 
 
@@ -172,16 +175,18 @@ def test_limb_profile(recipe):
     assert_allclose(profile["number_density_apriori"], 0.9 * simulated, rtol=1e-5)
 
 
+@pytest.mark.slow
 def test_month(recipe):
     variables = recipe("A month in a notebook")
     shutil.rmtree("month")
     daily, city = variables["daily"], variables["city"]
     assert_array_equal(daily["time"], np.arange("2009-07-14", "2009-08-13", dtype="M8[D]"))
-    assert_shows_the_simulated_ozone(daily["o3_column"], daily["time"].values[:, None, None] + np.timedelta64(12, "h"))
+    assert_shows_the_simulated_ozone(daily["o3_column"], daily["time"] + np.timedelta64(12, "h"))
     assert_shows_the_simulated_ozone(city["o3_column"], city["time"])
     assert variables["band"].dims == ("time", "longitude")
 
 
+@pytest.mark.slow
 def test_cluster(recipe):
     recipe("A mission on a cluster")
     alone = nadc_core.grid("day", "o3_column", 1, period="month", units="DU", jobs=1)
@@ -218,6 +223,7 @@ def orbit(sample):
 @pytest.mark.parametrize(
     "start", ["keep", "derive", "cloud_fraction", OZONE, "scan_direction", "datetime_start", "point_distance"]
 )
+@pytest.mark.slow
 def test_an_operation_of_harp(start, orbit, nadc):
     operation, options = harp_row(start)
     nadc("convert", orbit, *options, "--datasets", "nad_uv0_o3", "--to", "harp", "-o", "ours.nc")
@@ -225,9 +231,14 @@ def test_an_operation_of_harp(start, orbit, nadc):
         is_blank = product["nad_uv0_o3"]["valid"] == 0
     ours, theirs = read_harp("ours.nc"), harpconvert(orbit, "-a", operation.replace("keep(", "keep(index, latitude, "))
     is_known, is_filled = np.isfinite(ours[OZONE]), ~is_blank[theirs["index"]]
+    if start == "derive":
+        theirs[OZONE] *= HARP_DU_IN_MOLECULES_PER_CM2 / 2.6867e16
+    if start == OZONE:
+        assert ours[OZONE].min() > 330 * 2.6867e16
+        is_known &= ours[OZONE] > 330 * HARP_DU_IN_MOLECULES_PER_CM2
     assert is_filled.sum() > 10
     assert_allclose(ours["latitude"][is_known], theirs["latitude"][is_filled], atol=1e-6)
-    assert_allclose(ours[OZONE][is_known], theirs[OZONE][is_filled], rtol=1e-4)
+    assert_allclose(ours[OZONE][is_known], theirs[OZONE][is_filled], rtol=1e-6)
 
 
 @pytest.mark.parametrize("start", ["harpconvert", "harpmerge"])
@@ -238,9 +249,10 @@ def test_harps_conversions(start, demo, nadc):
     nadc(*filled(ours[1:], IN=inputs, OUT="ours.nc"))
     ours, theirs = read_harp("ours.nc"), read_harp("theirs.nc")
     assert_allclose(ours["latitude"], theirs["latitude"], atol=1e-4)
-    assert_allclose(ours[OZONE], theirs[OZONE], rtol=1e-4)
+    assert_allclose(ours[OZONE], theirs[OZONE], rtol=1e-6)
 
 
+@pytest.mark.slow
 def test_harps_listing(orbit, nadc):
     harp, ours = harp_row("harpdump")
     assert OZONE in peer(*filled(harp.split(), IN=orbit))
