@@ -52,7 +52,7 @@ def skip_without(arrays, key):
 
 def slow_but(values, *quick):
     """Parameters for a test, of which `make test` runs those in `quick`, and `make test-slow` the others."""
-    assert set(quick) <= set(values)
+    assert all(value in values for value in quick)
     return [value if value in quick else pytest.param(value, marks=pytest.mark.slow) for value in values]
 
 

@@ -202,6 +202,7 @@ def test_paths_with_spaces_and_accents_in_any_locale_and_time_zone(name, environ
     assert (folder / f"{folder}{suffix}").read_bytes() == Path(f"plain{suffix}").read_bytes()
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("words", [["nadc", "plugins"], ["gome_lv2", "-h"]], ids=lambda words: words[0])
 def test_results_that_find_no_room_or_no_reader(words):
     def run(stdout):

@@ -79,7 +79,7 @@ def test_so_do_the_original_commands(kind, sample):
     check()
 
 
-@pytest.mark.parametrize("form", ["gz", "bz2", "xz", "zip", "tar", "hdf5"])
+@pytest.mark.parametrize("form", slow_but(["gz", "bz2", "xz", "zip", "tar", "hdf5"], "gz", "zip"))
 def test_so_do_archives_and_our_own_output(form, sample):
     Path("product").write_bytes(sample("scia-rv2").read_bytes())
     file = Original(containers(Path("product"))[form])

@@ -143,6 +143,7 @@ def test_a_huge_size_is_held_against_the_length_of_the_file(kind, dataset, field
     assert_refused(patched(sample(kind), fields[-1]["offset"], b"\x7f\xff\xff\xff"), "cut off|fields need")
 
 
+@pytest.mark.slow
 def test_too_many_eps_records(sample):
     dummy = bytes([8, 13, 1, 1, 0, 0, 0, 21]).ljust(21, b"\0")
     Path("file").write_bytes(sample("gome2-l1b").read_bytes() + dummy * eps.MAX_RECORDS)

@@ -66,6 +66,7 @@ def test_convert_works_without_them(portable, nadc, sample):
     assert Path("portable.N1").read_bytes() == Path("usual.N1").read_bytes()
 
 
+@pytest.mark.slow
 def test_a_batch_works_without_them(portable, sample, hdf5_of):
     kinds = ["iasi-l1c", "omi-l1b-c3", "scia-l0"]
     portable("convert", *map(sample, kinds), "--jobs", 2, "-o", "out")

@@ -130,6 +130,7 @@ def test_spectra_come_from_the_right_one_of_many_files(both, sample):
         np.testing.assert_allclose(tree["spectra_b/spectra"]["radiance"][:, 0], means, rtol=1e-6)
 
 
+@pytest.mark.slow
 def test_converted_products_give_the_same_table(both):
     nadc_core.convert(both[0], "gome2.h5", kind="earthshine")
     nadc_core.convert(both[1], "iasi.h5", channels=1, datasets="mdr/spectra")
@@ -178,6 +179,7 @@ def test_what_cannot_be_done_is_explained(both, nadc):
     assert [path.name for path in Path().iterdir()] == ["other"]
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("options", [{}, {"radius": 60, "region": "50,55,0,9", "spectra": "mean", "channels": 7}])
 def test_the_size_of_the_pieces_changes_nothing(options, both, monkeypatch):
     def run(name):

@@ -130,6 +130,7 @@ def test_iasi_brightness_temperatures_give_the_radiances_back(sample):
     )
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("kind", "words", "ours", "harps"),
     [

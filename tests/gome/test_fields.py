@@ -83,6 +83,7 @@ def test_level_2_has_any_number_of_windows_and_molecules(version, windows, molec
     assert_fields_match("product", flattened(codadump("product")))
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("counts", [(0, 2, 0), (1, 0, 0), (0, 0, 1), (0, 0, 0)])
 def test_any_count_of_measurements_may_be_zero(counts, nadc):
     Path("product").write_bytes(l1_sample.build(2, 0, *counts))

@@ -27,7 +27,7 @@ def assert_as_reference(found, wanted, label):
 
 
 @CASES
-@pytest.mark.parametrize("band", SCIENCE)
+@pytest.mark.parametrize("band", slow_but(SCIENCE, "1a", "2b", "4"))
 def test_a_single_band_equals_the_reference(case, band, reference):
     path, wanted = case_file(reference, case), expected(reference, case, "spectra")
     rows, has_gain = wanted[f"earth_{band}_rows"], read(path, f"earthshine/band_{band}", "zero_gain", cal="F") == 0
@@ -93,6 +93,7 @@ def test_channels_are_cut_in_the_middle_of_their_overlap(reference):
     assert not (found["wavelength"].diff("spectral") <= 0).any()
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("wave", "options", "owners"),
     [
@@ -108,6 +109,7 @@ def test_choosing_ground_pixels_changes_no_value(wave, options, owners, referenc
     assert_array_equal(part["radiance"], whole["radiance"][np.isin(whole["measurement_index"], owners)])
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("options", "steps"),
     [

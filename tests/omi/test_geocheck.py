@@ -110,6 +110,7 @@ def test_the_weights_are_one_over_the_range():
     assert_allclose(np.multiply(found, statistics.KM_PER_DEG), [0.556, 1.757], atol=5e-4)
 
 
+@pytest.mark.slow
 def test_many_files_give_months_as_table_csv_and_plot(sample, nadc):
     paths = [sample("omi-l1b", seed=seed) for seed in (0, 1, 2)]
     nadc_core.convert(paths[0], "own.h5", fields="band_integral,xtrack_quality")

@@ -154,6 +154,7 @@ def test_rows_of_a_level_2_subset_keep_their_numbers():
         assert group["nXtrack_idx"].tolist() == [3, 4]
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     "storage",
     [

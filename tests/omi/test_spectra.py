@@ -75,6 +75,7 @@ def test_two_rows_of_uv2_are_averaged_to_each_of_uv1(number, reference):
             assert_allclose(line[name][row, : len(values)], values, rtol=1e-6, err_msg=name)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(("wave", "dataset"), [((305, 315), "uv1"), ((310, 315), "uv2"), ((305, 308), "uv1")])
 def test_row_counts_the_rows_of_the_output_and_changes_no_value(wave, dataset, sample):
     whole, part = spectra(sample("omi-l1b-uv"), wave), spectra(sample("omi-l1b-uv"), wave, row="3,20-21")
@@ -183,6 +184,7 @@ def test_the_modes_of_one_file_are_kept_apart():
     assert set(found["dataset"].values) == {"vis", "vis_2"}
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(("kind", "other"), [("omi-l1b", "ultraviolet"), ("omi-l1b-uv", "visible")])
 def test_a_window_that_runs_into_the_other_product_gets_a_warning(kind, other, sample):
     assert f"in the {other} product" in spectra(sample(kind), (340, 390), row="0").attrs["warnings"]

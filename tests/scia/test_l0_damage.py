@@ -21,7 +21,7 @@ from tests.scia.l0_support import (
     read,
     simulated,
 )
-from tests.support import replaced
+from tests.support import replaced, slow_but
 
 # Two executions of one state, each of 8 detector packets with all 10 clusters, an auxiliary and a PMD packet.
 LAMP = (State(61, 11, 10, 4, 8, 8),) * 2
@@ -42,7 +42,7 @@ def with_changed(number, change, states=LAMP):
     return [change(packet) if n == number else packet for n, packet in enumerate(simulated(states))]
 
 
-@pytest.mark.parametrize("number", [0, 3, 7, 8, 9, 10, 19])
+@pytest.mark.parametrize("number", slow_but([0, 3, 7, 8, 9, 10, 19], 0, 8))
 @pytest.mark.parametrize(
     ("changes", "count"),
     [

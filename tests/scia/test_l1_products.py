@@ -14,7 +14,7 @@ from nadc_scia.samples.l1 import write_states
 from nadc_scia.samples.l1_states import NARROW, WIDE_56, Plan
 from nadc_specs.scia import l1, l1_measurements
 from tests.scia.l1_reference import KINDS, flat, records
-from tests.support import assert_passes_codacheck, harpconvert, patched, read_hdf5
+from tests.support import assert_passes_codacheck, harpconvert, patched, read_hdf5, slow_but
 
 SMALL = "scia_l1/small/input.N1.xz"
 # Level 1b's copies of packets have the fields of level 0, for which CODA has other names here.
@@ -110,7 +110,9 @@ SELECTIONS = [
 ]
 
 
-@pytest.mark.parametrize("selection", SELECTIONS, ids=lambda selection: "-".join(selection) or "all")
+@pytest.mark.parametrize(
+    "selection", slow_but(SELECTIONS, SELECTIONS[1]), ids=lambda selection: "-".join(selection) or "all"
+)
 def test_subsets_are_sound_and_hold_the_same_values(selection, reference):
     path, only = reference(SMALL), {key: value for key, value in selection.items() if key != "leave_out"}
     nadc_core.convert(path, "1b", to="pds1b", **selection)

@@ -59,6 +59,7 @@ def test_radiances_and_limb_reflectances_stay(dusk):
     assert np.isfinite(read(dusk, cal="atbd")["signal"]).all()
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("with_plugin", [False, True])
 def test_level_1c_gets_nan_and_scia_nl1_keeps_the_original_values(with_plugin, dusk, monkeypatch):
     def copy_uncertainty(product, options):

@@ -8,7 +8,7 @@ import pytest
 import nadc_core
 from nadc_scia.samples.l1 import write_states
 from nadc_scia.samples.l1_states import NARROW, Plan
-from tests.support import apart_km, assert_passes_codacheck, patched
+from tests.support import apart_km, assert_passes_codacheck, patched, slow_but
 
 # Places in a STATES record: the first cluster's first pixel, integration time and data type.
 START_PIXEL, INTEGRATION_TIME, DATA_TYPE = 30, 38, 44
@@ -56,7 +56,7 @@ def test_read_outs_that_do_not_fill_their_record():
         assert product["nadir_frac_pol"]["integration_time"].tolist() == [1.5] * 2 + [1] * 2 + [0.25] * 12
 
 
-@pytest.mark.parametrize("kind", ["nadir", "limb", "monitoring"])
+@pytest.mark.parametrize("kind", slow_but(["nadir", "limb", "monitoring"], "nadir"))
 @pytest.mark.parametrize("ticks", [(160, 40, 16), (24, 16, 4), (24, 16)])
 def test_such_states_go_through_the_calibration_and_the_writers(kind, ticks):
     nadc_core.convert(write(ticks, kind), "1c", to="pds1c", cal="atbd")

@@ -15,6 +15,7 @@ from nadc_scia.samples.l1 import write_states
 from nadc_scia.samples.l1_states import WIDE_40, WIDE_56, Plan
 from tests.scia import l1_files as files
 from tests.scia.l1_reference import records
+from tests.support import slow_but
 
 WINDOW = (305, 325)
 
@@ -47,7 +48,7 @@ def assert_is_window_of(part, whole, wavelengths, window):
 
 
 @pytest.mark.parametrize("cal", [None, "atbd", "atbd,8,1L", "atbd,4+"])
-@pytest.mark.parametrize("window", [WINDOW, (405, 450), (1000, 1100)])
+@pytest.mark.parametrize("window", slow_but([WINDOW, (405, 450), (1000, 1100)], WINDOW))
 def test_the_window_changes_no_value(cal, window, wide):
     files.stray_light()
     with (

@@ -118,6 +118,7 @@ def test_against_harp_reference(case, reference):
             assert_matches_harp(product[name], harp, harp.get("geometry_valid", slice(None)))
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("name", ["nad_uv0_o3", "nad_ir3_co", "clouds_aerosol"])
 def test_our_sample_against_harp(name, sample):
     with nadc_core.open(sample("scia-ol2")) as product:

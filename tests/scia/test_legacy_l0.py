@@ -11,6 +11,7 @@ import pytest
 from nadc_scia.legacy.nl0 import main as scia_nl0
 from tests.scia import legacy_support as old
 from tests.scia.legacy_support import contents, here, numbers, run
+from tests.support import slow_but
 
 KIT = "scia_l0"
 SWAPPED_WORDS = (".data_hdr.rdv", ".data_hdr.id", ".pmtc_1", ".flags", ":channel", ":ratio_hdr")
@@ -78,7 +79,7 @@ def test_chosen_channels_keep_their_cluster_numbers(clean, original):
     assert (found["/@Bands"], found["/@StateID"]) == (b"2,8", b"6")
 
 
-@pytest.mark.parametrize("number", range(SELECTIONS))
+@pytest.mark.parametrize("number", slow_but(range(SELECTIONS), 0, 5, 10))
 def test_the_originals_selections(reference, number):
     selections = json.loads(reference(f"{KIT}/selections.json").read_text())
     assert len(selections) == SELECTIONS
@@ -101,6 +102,7 @@ def test_the_originals_selections(reference, number):
         assert printed.err.count("-no_qcheck keeps it") == 5 - len(expected)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("case", ["unordered", "bad_cluster", "bad_header"])
 def test_a_repaired_product_gives_the_clean_ones_clusters(reference, original, case):
     file = here(reference(f"{KIT}/{case}.N1.xz"))

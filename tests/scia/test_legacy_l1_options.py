@@ -209,6 +209,7 @@ def test_a_salvaged_limb_state_does_not_end_in_deep_space(made, nadc):
     assert contents("cut.h5")["/MDS/limb_02/geoL_scia:pixel_type"].tolist() == [1, 0, 0, 0] * 2
 
 
+@pytest.mark.slow
 def test_level_1c_gives_the_same_groups_as_its_source(made):
     direct = hdf5("-pds_1c", "--cal", *QUICK, made)
     assert direct["/@Calibration"] == b"0ml,1acv,2,3,4,5,6,7,9,E"

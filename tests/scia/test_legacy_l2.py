@@ -9,6 +9,7 @@ import pytest
 from nadc_scia.legacy.level_2 import scia_nl2, scia_ol2
 from tests.scia import legacy_support as old
 from tests.scia.legacy_support import contents, here, numbers, run
+from tests.support import slow_but
 
 KIT = "scia_l2"
 CORRELATIONS = {"lincorrm": "linear_fit_cross_corr", "nlincorrm": "non_linear_fit_cross_corr"}
@@ -54,7 +55,7 @@ def test_scia_ol2_writes_the_originals_hdf5_file(case, reference):
     assert {key: found[key] for key in listed} == listed
 
 
-@pytest.mark.parametrize("name", ["ol2_v0", "ol2_v2_edge", "ol2_v3", "ol2_v4"])
+@pytest.mark.parametrize("name", slow_but(["ol2_v0", "ol2_v2_edge", "ol2_v3", "ol2_v4"], "ol2_v4"))
 def test_every_format_has_codas_values_in_the_same_tables(case, name):
     file, coda = case(name)
     run(scia_ol2, "-hdf5", "-ascii", file)
@@ -94,6 +95,7 @@ def test_limb_clouds_are_written_in_full(case):
         assert_like_coda(found[f"/MDS/LIM_CLOUDS/{label}:"] if in_table is None else in_table, coda[key], key)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("name", "lacking", "member", "label"),
     [

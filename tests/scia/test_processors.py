@@ -17,6 +17,7 @@ from nadc_scia.calibration.formulas import kernel
 from nadc_scia.samples.l1 import write_states
 from nadc_scia.samples.l1_states import NARROW, Plan
 from tests.plugins import plug_in
+from tests.support import slow_but
 
 CLUSTER = "nadir/cluster_02"
 PLANS = [
@@ -76,7 +77,7 @@ def changing(variable, function):
     return run
 
 
-@pytest.mark.parametrize("rows_per_block", [5, 10**6])
+@pytest.mark.parametrize("rows_per_block", slow_but([5, 10**6], 10**6))
 @pytest.mark.parametrize(
     ("to", "options"),
     [
@@ -160,6 +161,7 @@ def test_changed_values_show_in_level_1c(name, variable, level_1b, add):
             assert_allclose(product[name][variable], before / 4, atol=1e-6 * variable.endswith("latitude"))
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("variable", "cal", "dataset", "member"),
     [

@@ -206,6 +206,7 @@ def test_a_selection_takes_finished_spectra(wide):
     np.testing.assert_array_equal(found["radiance"][0], of_state(whole, 0)["radiance"][1])
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("cal", "leave_out", "result"),
     [

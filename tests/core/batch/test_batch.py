@@ -24,7 +24,7 @@ import nadc_core
 from nadc_core.extension.registry import installed
 from nadc_core.io.inputs import with_listed
 from nadc_core.plugin import Option
-from tests.support import read_hdf5
+from tests.support import read_hdf5, slow_but
 
 NADC = [sys.executable, "-m", "nadc_core"]
 PATIENCE_S = 120
@@ -200,6 +200,7 @@ def test_resume_skips_only_what_is_complete_and_made_the_same_way(toys, nadc, mo
     assert values() == {"0": 0, "1": 3, "2": 66, "3": 9, "4": 12, "5": 15}
 
 
+@pytest.mark.slow
 def test_a_product_outside_the_selection_is_no_failure(sample, nadc):
     words = ("convert", sample("scia-rv2"), sample("omi-l2"), "--to", "ascii", "--resume", "--time")
     for done in ("1 converted", "1 skipped"):
@@ -255,7 +256,7 @@ def test_a_query_pipes_into_convert_with_a_bar_on_the_terminal(sample, nadc):
     assert re.search(rb"2/2.* products/(s|min) .*\d:\d\d:\d\d.* left", drawn)
 
 
-@pytest.mark.parametrize("ending", [signal.SIGINT, signal.SIGTERM, signal.SIGKILL])
+@pytest.mark.parametrize("ending", slow_but([signal.SIGINT, signal.SIGTERM, signal.SIGKILL], signal.SIGKILL))
 def test_an_interruption_leaves_only_whole_files_and_can_be_resumed(ending, toys, nadc):
     toys("fine", "wait", "fine")
     words = ["convert", "in", "-o", "out", "--report", "report.json"]

@@ -38,6 +38,7 @@ def places(random, count):
     yield from (Box(-90, 90, -180, 180), Box(88, 90, 0, 360), Circle(90, 0, 0))
 
 
+@pytest.mark.slow
 def test_the_cells_lose_no_pixel_and_add_none():
     random = np.random.default_rng(1)
     latitude, longitude, *bounds = footprints(random, 8000)

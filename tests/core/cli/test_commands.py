@@ -46,6 +46,7 @@ def test_help_cuts_nothing_off(columns, nadc, monkeypatch):
         assert "".join(option.help.split()) in "".join(text.split())
 
 
+@pytest.mark.slow
 def test_demo_can_be_repeated_and_replaces_only_its_own_files(demo, nadc, monkeypatch):
     shutil.copytree(demo, "demo")
     assert {"scia_ol2.h5", "omi_l2.h5"} <= {path.name for path in Path("demo").iterdir()}
@@ -120,6 +121,7 @@ def test_debug_lets_the_error_through(nadc):
         nadc("info", "absent", "--debug")
 
 
+@pytest.mark.slow
 def test_v_logs_what_is_being_done_and_which_fast_paths_are_in_use(nadc, sample):
     words = ["convert", sample("scia-l1b"), "--cal", "atbd", "--overwrite"]
     for verbose in ([*words, "-v"], ["-v", *words], ["--verbose", *words, "-v"]):

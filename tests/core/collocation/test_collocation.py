@@ -98,6 +98,7 @@ def test_csv_and_hdf5_hold_what_python_gets(gome2, omi, nadc):
         np.testing.assert_array_equal(np.repeat(owners[views["first_pair"]], views["pair_count"]), owners)
 
 
+@pytest.mark.slow
 def test_a_side_may_be_a_folder_a_pattern_or_many_files(gome2, omi, nadc, monkeypatch):
     for source, copy in ((gome2, "a/1.nat"), (gome2, "a/day/2.nat"), (omi, "b/1.he5"), (omi, "b/2.he5")):
         Path(copy).parent.mkdir(exist_ok=True)
@@ -230,6 +231,7 @@ def test_arrays_of_both_sides_go_with_their_pairs(sample):
     assert "a_radiance" not in nadc_core.collocate(swath, swath, fields="*").pairs
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("jobs", [None, 2])
 def test_workers_and_archives_change_nothing(jobs, gome2, sample):
     Path("omi").mkdir()

@@ -11,7 +11,7 @@ import pytest
 import xarray as xr
 
 import nadc_core
-from tests.support import apart_km, peer, shared
+from tests.support import apart_km, peer, shared, slow_but
 
 DE_BILT = 52.10, 5.18
 GEOLOCATION = "HDFEOS/SWATHS/ColumnAmountO3/Geolocation Fields"
@@ -129,7 +129,7 @@ def all_with_all(orbits, network, radius_km):
 
 
 @pytest.mark.parametrize("nearest", [False, True])
-@pytest.mark.parametrize("ground_is", ["a", "b"])
+@pytest.mark.parametrize("ground_is", slow_but(["a", "b"], "a"))
 def test_each_ground_value_meets_its_pixels_or_the_nearest_of_all_files(
     ground_is, nearest, orbits, network, monkeypatch
 ):

@@ -119,6 +119,7 @@ def test_statistics_at_stations_are_those_of_pandas(network, report, nearest, gr
         assert_statistics(group, *(matched.loc[group["station"], name] for name in values))
 
 
+@pytest.mark.slow
 def test_pixels_are_split_by_their_keys_before_the_mean_which_leaves_the_total_alone(network, report, nadc):
     words = "orbits", "ground.csv", *OZONE, "--max-time", "6h"
     found = report(*words, "--by", "scan,cloud:0.5")
@@ -135,6 +136,7 @@ def test_pixels_are_split_by_their_keys_before_the_mean_which_leaves_the_total_a
     assert "split by --by" not in nadc("compare", *words, "--by", "station,latitude:10").err
 
 
+@pytest.mark.slow
 def test_the_matched_values_give_the_groups_in_the_file_and_in_python(network, report):
     found = report("orbits", "ground.csv", *OZONE, "--max-time", "6h", "--by", "scan", "-o", "matches.csv")
     written = pd.read_csv("matches.csv")
@@ -193,6 +195,7 @@ def test_a_bias_and_a_dependence_on_the_viewing_angle_come_back(nadc, report):
     assert slope == pytest.approx(0.1, abs=0.003)
 
 
+@pytest.mark.slow
 def test_a_bias_against_a_folder_of_daily_values_comes_back_from_either_side(nadc, report):
     nadc("sample", "omi-l2", "--successive", "15", "-o", "omi/orbit.he5")
     Path("woudc").mkdir()

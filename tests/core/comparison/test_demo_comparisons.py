@@ -1,10 +1,12 @@
 """The demo's files show what the manual uses them for."""
 
 import numpy as np
+import pytest
 
 import nadc_core
 
 
+@pytest.mark.slow
 def test_the_correction_removes_the_dependence_on_the_viewing_angle(demo):
     options = {"units": "DU", "max_time": "6h", "where": "integration_time < 1"}
     options["by"] = "signed_viewing_zenith_angle:4,scan_direction"

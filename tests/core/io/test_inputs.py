@@ -33,6 +33,7 @@ def test_an_empty_folder_has_no_inputs():
         find_inputs(".")
 
 
+@pytest.mark.slow
 def test_convert_takes_a_pattern_that_the_shell_has_left(nadc, sample):
     for name in ("one.N1", "two.N1"):
         shutil.copy(sample("scia-rv2"), name)

@@ -78,6 +78,7 @@ def test_a_function_that_derives_a_quantity_keeps_its_units_and_a_fill_value_sta
     np.testing.assert_allclose(product.quantity("o3_column")["o3_column"], [300 * 2.6867e16, np.nan])
 
 
+@pytest.mark.slow
 def test_the_usual_units_do_without_the_library(sample):
     script = f"""
 import sys, nadc

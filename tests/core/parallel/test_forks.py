@@ -53,7 +53,11 @@ def convert_forked(path, *words, in_block="pass", before="", fails=False):
 
 @pytest.mark.parametrize(
     ("words", "before"),
-    [([], ""), (["--compress"], ""), ([], "forks.BUFFER_BYTES = 1 << 17")],
+    [
+        ([], ""),
+        pytest.param(["--compress"], "", marks=pytest.mark.slow),
+        pytest.param([], "forks.BUFFER_BYTES = 1 << 17", marks=pytest.mark.slow),
+    ],
     ids=["plain", "gzip", "full"],
 )
 def test_processes_write_the_values_that_threads_do(sample, words, before):
@@ -74,6 +78,7 @@ def test_processes_stream_the_values_that_threads_do(sample):
         assert path.read_bytes() == Path(path.name.replace("threads", "out")).read_bytes(), path
 
 
+@pytest.mark.slow
 def test_the_main_pass_forks_after_the_threads_of_the_first_blocks(sample):
     before = """
 import logging
@@ -88,6 +93,7 @@ hdf5._write_later_blocks = lambda *arguments: setattr(stream, "MIN_FORKED_BLOCKS
     ]
 
 
+@pytest.mark.slow
 def test_processes_write_the_level_1c_that_threads_do(sample):
     assert "in a worker" in convert_forked(sample("scia-l1b"), "--to", "pds1c").stderr
     nadc_core.convert(sample("scia-l1b"), "threads", to="pds1c", cal="atbd")
@@ -115,6 +121,7 @@ def test_a_failure_in_a_worker_is_one_line_and_leaves_nothing(sample, how, statu
     assert not list(Path().iterdir())
 
 
+@pytest.mark.slow
 def test_a_process_with_another_thread_is_not_forked(sample):
     before = "import threading; threading.Thread(target=time.sleep, args=[100], daemon=True).start()"
     done = convert_forked(sample("scia-l1b"), before=before)

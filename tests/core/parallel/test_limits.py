@@ -70,6 +70,7 @@ def test_the_progress_bar_needs_no_thread(monkeypatch, capsys):
         assert "1/2" in capsys.readouterr().err
 
 
+@pytest.mark.slow
 def test_a_small_address_space_is_not_spent_on_forks(sample, hdf5_of):
     done = subprocess.run([sys.executable, "-c", LIMITED, sample("scia-l0")], capture_output=True, text=True)
     assert done.returncode == 0, done.stderr

@@ -134,6 +134,7 @@ def test_several_files_make_one_map_and_those_outside_are_passed_over(sample, qu
     assert not Path("no.png").exists()
 
 
+@pytest.mark.slow
 def test_two_gases_never_share_a_map(sample, nadc):
     nadc_core.convert(sample("scia-ol2"), "no_ozone.h5", exclude="nad_uv0_o3")
     printed = nadc("quicklook", sample("scia-ol2"), "no_ozone.h5", "-o", "out.png")

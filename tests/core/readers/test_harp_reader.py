@@ -22,6 +22,7 @@ def test_a_list_of_pixels(sample):
             np.testing.assert_array_equal(product["measurements"][name], harp[name], err_msg=name)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("container", ["NETCDF3_CLASSIC", "NETCDF4_CLASSIC"])
 def test_a_grid_that_has_only_edges(container, sample):
     harp = support.harpconvert(sample("gome2-columns"), "-a", "bin_spatial(11,40,2,21,-20,3)")
@@ -34,6 +35,7 @@ def test_a_grid_that_has_only_edges(container, sample):
         np.testing.assert_allclose(support.seconds_since_2000(grid["time"]), harp["datetime"][0], rtol=0, atol=1e-3)
 
 
+@pytest.mark.slow
 def test_a_single_position_and_a_time_given_by_its_end(sample):
     operations = "index == 5; squash(time,(latitude,longitude)); rename(datetime,datetime_stop)"
     operations += "; keep(latitude,longitude,datetime_stop,O3_column_number_density)"

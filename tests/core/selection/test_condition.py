@@ -106,6 +106,7 @@ def test_a_long_flat_condition_works():
     assert passing(" or ".join(f"flags == {value}" for value in range(8, 600))) == [2]
 
 
+@pytest.mark.slow
 @settings(max_examples=200)
 @given(st.text(max_size=30) | st.lists(st.sampled_from(WORDS), max_size=12).map(" ".join))
 def test_any_text_gives_a_mask_or_a_clear_error(text):

@@ -49,6 +49,7 @@ def test_the_file_holds_what_the_function_gives_and_is_read_back(sample, nadc):
         assert_array_equal(product["spectra"]["reflectance"], found["reflectance"])
 
 
+@pytest.mark.slow
 def test_folders_archives_and_jobs(sample, nadc):
     Path("day").mkdir()
     for name, kind in {"a": GOME2, "b": "gome2-l1b-v10", "ozone": "gome-l2", "infrared": IASI}.items():

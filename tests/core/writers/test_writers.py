@@ -183,6 +183,7 @@ def test_existing_files_and_the_input_are_safe(sample, nadc):
     assert "absent/out.h5: cannot be written" in nadc("convert", source, "-o", "absent/out.h5", status=1).err
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("words", [[], ["--compress"], ["--to", "ascii"]])
 def test_running_out_of_room_leaves_nothing(words, sample):
     def limit():
