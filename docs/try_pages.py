@@ -54,7 +54,8 @@ def main() -> None:
     arguments = parser.parse_args()
     texts = [page.read_text("utf-8") for page in arguments.pages]
     script = "".join(shell_script(text, install=not arguments.pictures) for text in texts)
-    subprocess.run(["bash", "-e", "-o", "pipefail", "-c", script], check=True)
+    if subprocess.run(["bash", "-e", "-o", "pipefail", "-c", script]).returncode:
+        raise SystemExit("an example failed")
     if arguments.pictures:
         for name in picture_names("".join(texts)):
             store_picture(name)

@@ -181,9 +181,12 @@ def test_month(recipe):
     shutil.rmtree("month")
     daily, city = variables["daily"], variables["city"]
     assert_array_equal(daily["time"], np.arange("2009-07-14", "2009-08-13", dtype="M8[D]"))
-    assert_shows_the_simulated_ozone(daily["o3_column"], daily["time"] + np.timedelta64(12, "h"))
     assert_shows_the_simulated_ozone(city["o3_column"], city["time"])
-    assert variables["band"].dims == ("time", "longitude")
+    # A swath covers only part of so large a cell, which therefore differs from the field at its centre.
+    # The field's strongest wave has four crests, and drifts east by 6 degrees a day.
+    wave = (variables["band"] * np.exp(4j * np.radians(daily["longitude"]))).sum("longitude")
+    crest_deg = np.degrees(np.unwrap(np.angle(wave))) / 4
+    assert np.polyfit(np.arange(30), crest_deg, 1)[0] == pytest.approx(6, abs=0.1)
 
 
 @pytest.mark.slow
