@@ -86,6 +86,7 @@ def changed(name, function, **attrs):
     return lambda block, rows: {name: block[name].apply(function, **attrs)}
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("spoil", "breach"),
     [

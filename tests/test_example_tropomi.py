@@ -32,6 +32,7 @@ def test_it_is_short_and_uses_the_public_api():
     assert "nadc_core" not in SOURCE.read_text()
 
 
+@pytest.mark.slow
 @pytest.mark.usefixtures("tropomi")
 @pytest.mark.parametrize(
     ("case", "quantities"),

@@ -107,6 +107,7 @@ def test_public_names_document_their_parameters_result_and_errors(name):
     assert {key: what for key, what in lacking.items() if what} == {}
 
 
+@pytest.mark.slow
 def test_the_examples_in_docstrings_run(demo):
     shutil.copytree(demo, ".", dirs_exist_ok=True)
     given = {"nadc": nadc, "np": np, "Path": Path} | {name: getattr(nadc.plugin, name) for name in nadc.plugin.__all__}

@@ -58,6 +58,7 @@ def assert_same_values(one, other):
     np.testing.assert_equal(read_hdf5(one), read_hdf5(other))
 
 
+@pytest.mark.slow
 def test_convert_works_without_them(portable, nadc, sample):
     for run, name in ((portable, "portable"), (nadc, "usual")):
         run("convert", sample("scia-l1b"), "--cal", "atbd", "--compress", "-o", f"{name}.h5")

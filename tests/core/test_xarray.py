@@ -20,6 +20,7 @@ def bytes_read(monkeypatch):
     return sizes
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     "key",
     [

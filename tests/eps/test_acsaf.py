@@ -48,6 +48,7 @@ def test_the_reference_cases(case, identity, reference):
             np.testing.assert_allclose(water["h2o_column_uncertainty"] / water["h2o_column"], share, rtol=1e-5)
 
 
+@pytest.mark.slow
 def test_harp_reads_the_sample_alike(sample):
     harp = support.harpconvert(sample("gome2-columns")) | {"units": ["datetime=seconds since 2000-01-01"]}
     with nadc_core.open(sample("gome2-columns")) as product:

@@ -27,7 +27,7 @@ def assert_as_reference(found, wanted, label):
 
 
 @CASES
-@pytest.mark.parametrize("band", slow_but(SCIENCE, "1a", "2b", "4"))
+@pytest.mark.parametrize("band", slow_but(SCIENCE, "1a", "4"))
 def test_a_single_band_equals_the_reference(case, band, reference):
     path, wanted = case_file(reference, case), expected(reference, case, "spectra")
     rows, has_gain = wanted[f"earth_{band}_rows"], read(path, f"earthshine/band_{band}", "zero_gain", cal="F") == 0
@@ -127,6 +127,7 @@ def test_cal_chooses_the_steps_but_not_the_units(options, steps, sample):
     assert_array_equal(found, np.where(np.isnan(found), np.nan, signal))
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(("wave", "pixels"), [((325, 335), 1), ((280, 290), 8)])
 def test_spectra_are_selected_by_the_clouds_in_their_footprint(wave, pixels, reference):
     path = case_file(reference, "l1_v2")
@@ -202,6 +203,7 @@ def test_the_units_of_level_1b_say_whether_its_precision_is_relative(units, shar
         assert "there is no uncertainty" in found.attrs["warnings"]
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("path", ["MODE_NADIR/BAND_2B/OBSERVATIONS/radiance", "IRRADIANCE/irradiance"])
 def test_level_1b_in_other_units_is_refused(path, netcdf):
     netcdf[path].attrs["units"] = "W/(m2 nm)"
@@ -209,6 +211,7 @@ def test_level_1b_in_other_units_is_refused(path, netcdf):
         edited_spectra(netcdf, EVERYTHING, "reflectance")
 
 
+@pytest.mark.slow
 def test_band_1a_of_level_1b_is_not_joined_to_others_on_a_guess(netcdf):
     del netcdf["MODE_NADIR_BACKSCAN"]
     netcdf.copy("MODE_NADIR/BAND_2B", "MODE_NADIR/BAND_1A")

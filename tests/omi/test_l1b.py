@@ -79,6 +79,7 @@ def assert_same_as_stored(found, stored, name):
     assert_allclose(found, np.where(np.abs(stored) > 1e29, np.nan, stored), rtol=1e-6, err_msg=name)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(("kind", "band"), SAMPLE_BANDS[1:])
 def test_collection_3_samples_agree_with_coda(kind, band, sample):
     # CODA has no definition of level 1B: it reads the files as the HDF that they are.

@@ -85,6 +85,7 @@ def test_row_counts_the_rows_of_the_output_and_changes_no_value(wave, dataset, s
     assert_array_equal(part["radiance"], same[:, : part.sizes["spectral"]])
 
 
+@pytest.mark.slow
 def test_the_row_anomaly_can_be_masked_or_selected(sample):
     masked = spectra(sample("omi-l1b"), (425, 426), row_anomaly="strict")
     assert_array_equal(masked["radiance"].isnull().all("spectral"), np.isin(masked["row_index"], [53, 54]))
@@ -135,6 +136,7 @@ def test_the_distance_of_the_sun():
     assert_allclose([distance_au(np.datetime64(time)) for time in known], list(known.values()), rtol=0, atol=1e-4)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("earth", "sun", "factor", "is_mixed"),
     [
@@ -191,6 +193,7 @@ def test_a_window_that_runs_into_the_other_product_gets_a_warning(kind, other, s
     assert spectra(sample(kind), (360, 370), row="0").attrs["warnings"] == "none"
 
 
+@pytest.mark.slow
 def test_the_sun_is_for_omi_alone_among_other_instruments(sample):
     inputs = [sample("omi-l1b"), sample("gome-l1")]
     found = spectra(inputs, (425, 450), "reflectance", sun=sample("omi-l1b-sun"))

@@ -155,6 +155,7 @@ def test_samples_pass_codacheck(kind, sample):
     assert_passes_codacheck(sample(kind))
 
 
+@pytest.mark.slow
 def test_wide_clusters_are_the_same_alone_or_together(monkeypatch):
     write_states(Path("wide"), [Plan("nadir", 6, 1, 900 * n, 7, (16, 2), WIDE_56) for n in range(4)])
     nadc_core.convert("wide", "all.h5", cal="atbd", datasets="nadir", fields="signal*,wavelength", compress=True)

@@ -78,6 +78,7 @@ def test_level_1c_gets_nan_and_scia_nl1_keeps_the_original_values(with_plugin, d
     assert_nan_at_night(read("old.child"), stored["copy.child"], "signal", "observation_errors")
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("states", ["0,1,2,3", "1", "2", "3"])
 @pytest.mark.parametrize(("cal", "units"), [("atbd,8", "1"), ("atbd", "count/s/cm2/nm/sr"), ("0,1,5", "count")])
 def test_level_1c_is_read_in_the_units_that_it_was_written_in(cal, units, states, dusk):

@@ -59,6 +59,7 @@ def test_the_window_changes_no_value(cal, window, wide):
         assert_is_window_of(part, whole, wavelengths, window)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("cal", ["none", "atbd"])
 def test_level_1c_with_and_without_stored_wavelengths(cal, wide):
     nadc_core.convert(wide, "1c", to="pds1c", cal=cal)
@@ -147,6 +148,7 @@ def test_a_product_without_wavelengths_is_refused(wide, nadc):
     assert "lacks SPECTRAL_BASE" in nadc("convert", "bare", "--wave", "425,450", status=2).err
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("first_pixel", [265, 272, 279, 286, 300])
 def test_a_cluster_at_the_end_of_the_ultraviolet_curve_is_the_same_alone(first_pixel):
     """Alone, it spares the polarisation the nodes that are out of its reach. The curve ends near 330 nm."""

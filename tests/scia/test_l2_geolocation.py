@@ -225,6 +225,7 @@ def test_warnings_for_early_software(sample, nadc):
     assert "DOAS_1_O3" not in nadc("convert", replaced(path, b"SCIA/3.53", b"SCIA/5.04", "later")).err
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("kind", ["scia-ol2", "scia-rv2-early"])
 def test_pixels_may_straddle_the_stretches_that_are_held(kind, sample, monkeypatch):
     nadc_core.convert(sample(kind), "whole.h5")

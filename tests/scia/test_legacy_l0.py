@@ -56,6 +56,7 @@ def test_the_hdf5_file_is_the_originals(clean, original):
     assert {key: found[key] for key in listed} == listed
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("option", "others", "attribute"),
     [("-det", "mds0_aux|mds0_pmd", "NoAuxiliary,NoPMD"), ("-aux", "mds0_det|mds0_pmd|cluster", "NoDetector,NoPMD")],

@@ -165,6 +165,7 @@ def mended(path, text):
     return text
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("words", slow_but([(), (ORIGINAL_ATBD,)], (ORIGINAL_ATBD,)))
 def test_the_hdf5_objects_are_those_of_the_listing(words, written):
     expected, further = listed_objects(1)

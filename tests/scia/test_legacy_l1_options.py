@@ -183,6 +183,7 @@ def test_chosen_clusters_are_renumbered_in_level_1b_alone(made):
     assert (found[f"{state}/cluster_05/pixel_ID:"] // 1024 == 4).all()
 
 
+@pytest.mark.slow
 def test_pixel_types_and_glint_flags(made):
     stored, found = hdf5(*QUICK, made), hdf5(*QUICK, "-lv1c", made)
     assert stored["/MDS/nadir_04/geoN_scia:pixel_type"].tolist() == [1] * 16 + [0] * 4
@@ -289,6 +290,7 @@ def test_meta_writes_the_headers_alone(sample):
     assert numbers("in.sph", "NO_OF_NADIR_STATES") == 2
 
 
+@pytest.mark.slow
 def test_compression_changes_no_value(made):
     words = ("-lv1c", "--state=29", made)
     assert_same_contents(hdf5("-compress", *words), hdf5(*words), but=("/@ProcessingDate", "/@Compression"))

@@ -94,6 +94,7 @@ def test_the_records_of_each_species_are_counted_on_standard_output(nl2):
     assert run(scia_nl2, "-silent", nl2).out == run(scia_nl2, "-meta", nl2).out == ""
 
 
+@pytest.mark.slow
 def test_show_param_gives_an_equal_nadc_command(ol2):
     words = ("-no_ads", "-no_cld", "-compress", "-o", "out", ol2)
     shown = dict(old.settings(scia_ol2, *words))

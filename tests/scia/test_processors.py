@@ -101,6 +101,7 @@ def test_processors_that_change_nothing_change_no_output(to, options, rows_per_b
     assert written(level_1b, to, **options) == expected
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("to", ["hdf5", "hdf5-legacy"])
 def test_nor_do_they_in_a_selection_of_level_0(to, sample, add, monkeypatch):
     monkeypatch.setenv("SOURCE_DATE_EPOCH", "0")

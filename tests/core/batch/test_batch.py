@@ -297,6 +297,7 @@ def test_a_stuck_worker_does_not_outlive_a_killed_batch(toys):
     until(lambda: has_ended(int(Path("stuck").read_text())))
 
 
+@pytest.mark.slow
 def test_a_file_that_finds_no_room_gets_no_name(sample):
     def limit():
         resource.setrlimit(resource.RLIMIT_FSIZE, (300_000, 300_000))

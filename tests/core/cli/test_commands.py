@@ -130,6 +130,7 @@ def test_v_logs_what_is_being_done_and_which_fast_paths_are_in_use(nadc, sample)
     assert "writer" not in nadc(*words).err
 
 
+@pytest.mark.slow
 def test_the_workers_of_a_batch_log_too(sample):
     command = [sys.executable, "-m", "nadc", "convert", sample("scia-rv2"), sample("gome-l2"), "-v"]
     log = subprocess.run(command, capture_output=True, text=True, check=True).stderr

@@ -128,7 +128,7 @@ def all_with_all(orbits, network, radius_km):
     return pd.concat(found)
 
 
-@pytest.mark.parametrize("nearest", [False, True])
+@pytest.mark.parametrize("nearest", slow_but([False, True], True))
 @pytest.mark.parametrize("ground_is", slow_but(["a", "b"], "a"))
 def test_each_ground_value_meets_its_pixels_or_the_nearest_of_all_files(
     ground_is, nearest, orbits, network, monkeypatch

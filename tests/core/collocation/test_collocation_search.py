@@ -45,6 +45,7 @@ class Counted(np.ndarray):
         return np.asarray(self).take(indices, axis)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(("other", "nearest"), [((50, 0), False), ((50, 0), True), ((0, 60), True)])
 def test_the_work_grows_with_the_points_and_not_with_their_product(other, nearest):
     work = []

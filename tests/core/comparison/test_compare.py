@@ -14,7 +14,7 @@ import xarray as xr
 
 import nadc_core
 from nadc_core.comparison import matches, picture
-from tests.support import apart_km
+from tests.support import apart_km, slow_but
 
 DU = 2.6867e16
 NOON = np.datetime64("2009-07-14T12:00", "us")
@@ -92,7 +92,7 @@ def report(nadc):
     return lambda *words: json.loads(nadc("compare", *words, "--json").out, parse_constant=pytest.fail)
 
 
-@pytest.fixture(params=[1, matches.PAIRS_AT_ONCE], ids=["in small batches", "at once"])
+@pytest.fixture(params=slow_but([1, matches.PAIRS_AT_ONCE], matches.PAIRS_AT_ONCE), ids=["in small batches", "at once"])
 def network(request, monkeypatch):
     """The pairs of ground values with orbits, whose names are not in order of time. Most values meet several orbits."""
     monkeypatch.setattr(matches, "PAIRS_AT_ONCE", request.param)
@@ -325,6 +325,7 @@ def test_what_cannot_be_compared_is_refused(nadc, title, value, message, inputs)
     assert message in nadc("compare", *inputs, "--variable", "o3_column", "--radius", "1", status=2).err
 
 
+@pytest.mark.slow
 def test_a_value_on_an_edge_is_in_the_bin_above_and_a_missing_key_in_none(report):
     clouds = np.array([0.3, 0.7, 0.69999, -0.1, np.nan], "f4")
     write_pixels("pixels.nc", latitude=np.arange(5.0) * 5, ozone=300.0, cloud=clouds, flags=np.array([0, 1, 3, 6, 1]))
@@ -361,6 +362,7 @@ def test_a_wrong_option_is_refused(nadc, words, message):
     assert message in nadc("compare", "pixels.nc", "pixels.nc", *OZONE, *words.split(), status=2).err
 
 
+@pytest.mark.slow
 def test_an_input_and_an_earlier_output_are_kept(nadc):
     write_pixels("pixels.nc", ozone=[310.0])
     write_ground("Here,0,0,300")

@@ -97,6 +97,7 @@ def test_the_command_writes_what_read_gives_and_reads_it_again(sample, nadc):
     assert [row["file"] for row in rows] == expected["file"].values.tolist()
 
 
+@pytest.mark.slow
 def test_forked_workers_give_what_threads_give():
     names = [made(f"{number}.h5", [number, 9 - number], ozone=[number, 0.5]) for number in range(6)]
     Path("6.h5").write_text("no product")
@@ -165,6 +166,7 @@ def test_a_merge_needs_one_file(sample, nadc, words):
     assert "--merge" in nadc("convert", sample("gome-l2"), "--merge", *words, status=2).err
 
 
+@pytest.mark.slow
 def test_real_orbits_of_different_widths():
     paths = sorted(shared("real", "omi").glob("*OMSO2*"))
     table = nadc_core.read(paths, fields="ColumnAmountSO2")

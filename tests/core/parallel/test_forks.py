@@ -69,6 +69,7 @@ def test_processes_write_the_values_that_threads_do(sample, words, before):
     np.testing.assert_equal(read_hdf5("out"), read_hdf5("threads"))
 
 
+@pytest.mark.slow
 def test_processes_stream_the_values_that_threads_do(sample):
     assert "in a worker" in convert_forked(sample("scia-l1b"), "--to", "ascii").stderr
     nadc_core.convert(sample("scia-l1b"), "threads", to="ascii", cal="atbd")

@@ -90,6 +90,7 @@ def test_a_window_of_spectra_is_named_after_its_product(sample, quicklook, nadc)
     assert quicklook("window.nc").get_suptitle().startswith("OML1BRVG spectra, 2009-07-14")
 
 
+@pytest.mark.slow
 def test_of_several_maps_the_first_is_drawn(sample, quicklook, nadc):
     nadc(
         "grid",
@@ -124,6 +125,7 @@ def test_false_colour_is_drawn_as_it_is_written(sample, quicklook):
     assert_allclose(colour_at(figure, latitude, longitude) * 255, colour, atol=0.51)
 
 
+@pytest.mark.slow
 def test_several_files_make_one_map_and_those_outside_are_passed_over(sample, quicklook, nadc):
     paths = [sample("omi-l1b-c3"), sample("omi-l1b", seed=1)]
     assert quicklook(*paths).get_suptitle() == "OML1BRVG vis, 2009-07-14 09:44 to 2009-07-30 09:44 UTC"
@@ -141,6 +143,7 @@ def test_two_gases_never_share_a_map(sample, nadc):
     assert "no_ozone.h5: it has nothing in nad_uv0_o3" in printed.err
 
 
+@pytest.mark.slow
 def test_a_collocation_shows_the_spots_of_the_fields_of_view_that_are_drawn(sample, quicklook, nadc):
     nadc("collocate", sample("gome2-l1b"), sample("iasi-l1c"), "--spectra", "nearest", "-o", "pairs.h5")
     with nadc_core.open("pairs.h5") as whole, nadc_core.open("pairs.h5", region="50,56,0,5") as part:
@@ -213,6 +216,7 @@ def test_wrong_usage_is_explained(words, message, sample, nadc):
     assert not list(Path().iterdir())
 
 
+@pytest.mark.slow
 def test_other_formats_and_existing_files(sample, nadc):
     nadc("quicklook", sample("omi-l2"), "-o", "map.pdf")
     assert Path("map.pdf").read_bytes().startswith(b"%PDF")
