@@ -238,7 +238,7 @@ def test_the_pairs_of_a_real_subset_have_the_row_in_the_whole_swath():
     [
         (["-d", "point_distance 60 [km]"], {"radius": 60}),
         (["-d", "point_distance 60 [km]", "-ny", "point_distance"], {"radius": 60, "nearest": True}),
-        (["--point-in-area-yx"], {}),
+        pytest.param(["--point-in-area-yx"], {}, marks=pytest.mark.slow),
     ],
 )
 def test_harp_finds_the_same_pairs_with_stations(limits, options, sample):
