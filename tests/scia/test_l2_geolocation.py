@@ -8,7 +8,7 @@ from numpy.testing import assert_allclose, assert_array_equal
 import nadc_core
 from nadc_core import sphere
 from nadc_scia.l2 import coadding, nadir
-from nadc_scia.l2.coadding import Pixels, SubPixels
+from nadc_scia.l2.coadding import EffectivePixels, SubPixels
 from tests.support import (
     apart_km,
     assert_anticlockwise,
@@ -239,7 +239,10 @@ def test_subpixels_must_tile_the_integration():
         return np.array(seconds, "datetime64[s]").astype("datetime64[us]")
 
     first, count = coadding.find_subpixels(
-        times(0, 1, 0, 4, 5, 3, 1), np.array([2, 3, 1.5, 2, 2, 1, 0]), coadding.Times(times(0, 1, 2, 4, 5)), np.ones(5)
+        times(0, 1, 0, 4, 5, 3, 1),
+        np.array([2, 3, 1.5, 2, 2, 1, 0]),
+        coadding.TimeIndex(times(0, 1, 2, 4, 5)),
+        np.ones(5),
     )
     assert first.tolist() == [0, -1, -1, 3, -1, -1, -1]
     assert count.tolist() == [2, -1, -1, 2, -1, -1, -1]
@@ -250,7 +253,7 @@ def test_a_mixed_pixel_that_is_no_whole_scan_has_no_footprint():
     corners = sphere.to_vectors(np.array([0.1, -0.1, 0.1, -0.1]), -edges[:, [0, 0, 1, 1]])
     sub = SubPixels(corners, sphere.normalise(corners.sum(axis=1)))
     assert sub.back.tolist() == [False, False, True, False]
-    pixels = Pixels(sub, np.array([0, 2, 0]), np.array([3, 2, 4]))
+    pixels = EffectivePixels(sub, np.array([0, 2, 0]), np.array([3, 2, 4]))
     assert pixels.scan.tolist() == [2, 2, 2]
     assert np.isnan(pixels.centres()[:, 0]).tolist() == [False, True, True]
 

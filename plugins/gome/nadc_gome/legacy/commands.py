@@ -1,4 +1,4 @@
-"""The options of gome_lv1 and gome_lv2."""
+"""The commands gome_lv1 and gome_lv2."""
 
 from collections.abc import Sequence
 from contextlib import suppress
@@ -46,7 +46,8 @@ _LEVEL_2_FLAGS = (
 )
 
 
-def _choose_parts(request: Request) -> None:
+def _translate_flags(request: Request) -> None:
+    """Turn the flags of gome_lv1 that choose measurements into --legacy-parts and --band."""
     given, options = request.given, request.options
     _refuse_reflectance(request)
     parts = request.kinds(_KINDS)
@@ -77,13 +78,14 @@ def _refuse_reflectance(request: Request) -> None:
 
 
 def _warn_of_idle_flags(request: Request, parts: list[str]) -> None:
+    """Warn of the flags that apply only to measurements which are not written."""
     is_meta = request.writers == ["meta-legacy"]
     written = {"pmd"} & set(parts) if is_meta else set(parts)
     idle = [f"--cal_{kind}" for kind in _KINDS if kind not in written]
     if is_meta:
         idle += ["-blind", "-stray", "--band", "--wave"]
-    if idle := [flag for flag in idle if flag.lstrip("-") in request.given]:
-        request.warnings.append(f"{', '.join(idle)}: no effect, as those measurements are not written")
+    if given := [flag for flag in idle if flag.lstrip("-") in request.given]:
+        request.warnings.append(f"{', '.join(given)}: no effect, as those measurements are not written")
 
 
 GOME_LV1 = Program(
@@ -91,7 +93,7 @@ GOME_LV1 = Program(
     "Extracts, selects and calibrates GOME level 1.",
     (LEVEL_1,),
     _LEVEL_1_FLAGS,
-    _choose_parts,
+    _translate_flags,
     lambda options: resolve_name("nadc_gome.legacy.settings:shown_for_level_1")(options),
 )
 GOME_LV2 = Program(
@@ -104,8 +106,10 @@ GOME_LV2 = Program(
 
 
 def gome_lv1(arguments: Sequence[str] | None = None) -> int:
+    """Run gome_lv1 with these arguments, or else those of the command line. Return its exit status."""
     return GOME_LV1.run(arguments)
 
 
 def gome_lv2(arguments: Sequence[str] | None = None) -> int:
+    """Run gome_lv2 with these arguments, or else those of the command line. Return its exit status."""
     return GOME_LV2.run(arguments)

@@ -1,4 +1,4 @@
-"""What the layouts of both levels share."""
+"""Builds the columns, lines and HDF5 items that the layouts of both levels share."""
 
 import re
 from collections.abc import Iterable, Iterator, Mapping
@@ -12,8 +12,8 @@ from nadc_core.schema import dtype_of
 from nadc_gome.container import PIR_BYTES, GomeFile
 from nadc_specs.gome.common import DAY_MS, EPOCH, PIR
 
-Typed = Mapping[str, tuple[str, str]]
-"""The original's names, each with its type and our column."""
+TypedColumns = Mapping[str, tuple[str, str]]
+"""Maps each of the original's names to its type, and to the column that has its values."""
 
 _PIR_NAMES = {
     "MissionID": "mission_id",
@@ -30,19 +30,20 @@ _UNPRINTABLE = re.compile(rb"[^ -~]")
 
 
 def as_text(stored: bytes) -> str:
-    """Up to the first zero byte. What is not printable would break the lines of a dump."""
+    """Decode text up to its first zero byte. A byte that is not printable would break the dump, and becomes '?'."""
     return _UNPRINTABLE.sub(b"?", stored.partition(b"\0")[0]).decode()
 
 
 def identifier(file: GomeFile) -> Attributes:
+    """Return the attributes of /PIR, the product identifier record."""
     stored = np.frombuffer(file.read("pir", 0, 1), dtype_of(PIR))
     return Attributes("/PIR", {name: as_text(stored[field].tobytes()) for name, field in _PIR_NAMES.items()})
 
 
 def references(file: GomeFile, offset: int, count: int) -> list[str]:
-    """The identifiers of the input products, which the specific header has from `offset` on."""
+    """Return the identifiers of the input products, which the specific header has from `offset` on."""
     stored = file.read("sph", 0, 1)[offset:]
-    return [as_text(stored[place * PIR_BYTES :][:PIR_BYTES]) for place in range(count)]
+    return [as_text(stored[index * PIR_BYTES :][:PIR_BYTES]) for index in range(count)]
 
 
 def header(file: GomeFile, name: str) -> Columns:
@@ -50,17 +51,19 @@ def header(file: GomeFile, name: str) -> Columns:
 
 
 def stored_results(product: Product, *, measured_only: bool = False) -> Columns:
-    """The selected records of level 2, with their longitudes as stored."""
+    """Return the selected records of level 2, with their longitudes as stored."""
     group = product.groups.get("ddr")
     if not group or not group.rows:
         return Columns(0, {})
-    places = group["record_index"][group["valid"] != 0] if measured_only else group["record_index"]
+    indices = group["record_index"]
+    if measured_only:
+        indices = indices[group["valid"] != 0]
     file = product.native_as(GomeFile)
-    return Columns.of(file.group("ddr", file.schema("ddr")).take(places))
+    return Columns.of(file.group("ddr", file.schema("ddr")).take(indices))
 
 
 def time_columns(times: Array, prefix: str = "") -> dict[str, Variable | Array]:
-    """A time in each of the original's forms. Its 'Julian day' counts from 1950."""
+    """Return times in each of the original's forms. Its 'Julian day' counts from 1950."""
     elapsed_ms = np.floor((times - EPOCH) / np.timedelta64(1, "ms"))
     with np.errstate(invalid="ignore"):
         days, milliseconds = np.divmod(elapsed_ms, DAY_MS)
@@ -76,9 +79,9 @@ def period(start: np.datetime64 | None, stop: np.datetime64 | None) -> dict[str,
     return {name: stamps(np.array([time], "datetime64[us]"), 3) for name, time in (("start", start), ("stop", stop))}
 
 
-def lines(number: int | Value, kind: str, labels: Mapping[str, Value], digits: int = 6) -> list[Line]:
-    """Lines of one field number and type."""
-    return [Line(number, label, value, kind, digits) for label, value in labels.items()]
+def lines(number: int | Value, dtype: str, labels: Mapping[str, Value], digits: int = 6) -> list[Line]:
+    """Return a line for each label and its value, all with one field number and type."""
+    return [Line(number, label, value, dtype, digits) for label, value in labels.items()]
 
 
 def time_lines(number: int | Value) -> list[Line]:
@@ -88,22 +91,25 @@ def time_lines(number: int | Value) -> list[Line]:
 PERIOD_LINES = lines(0, "text", {"Start Time": "start", "Stop Time": "stop"})
 
 
-def attributes(path: str, row: Columns, names: Typed) -> Attributes:
-    found: dict[str, Any] = {
-        name: str(row[column][0]) if kind == "text" else row.typed(column, kind)[0]
-        for name, (kind, column) in names.items()
+def attributes(path: str, row: Columns, names: TypedColumns) -> Attributes:
+    """Return the values of a single row as HDF5 attributes."""
+    attrs: dict[str, Any] = {
+        name: str(row[column][0]) if dtype == "text" else row.typed(column, dtype)[0]
+        for name, (dtype, column) in names.items()
     }
-    return Attributes(path, found, scalars=True)
+    return Attributes(path, attrs, scalars=True)
 
 
-def datasets(group: str, rows: Rows, names: Typed) -> Iterator[Values]:
-    return (Values(f"{group}/{name}", rows, kind, column, squeeze=True) for name, (kind, column) in names.items())
+def datasets(group: str, rows: Rows, names: TypedColumns) -> Iterator[Values]:
+    """Yield an HDF5 data set for each name, without leading axes of length one."""
+    return (Values(f"{group}/{name}", rows, dtype, column, squeeze=True) for name, (dtype, column) in names.items())
 
 
-def element(column: str, place: int) -> Value:
-    """One place along the last axis of a column."""
-    return lambda rows: rows[column][..., place]
+def element(column: str, index: int) -> Value:
+    """Give the element at `index` along the last axis of a column."""
+    return lambda rows: rows[column][..., index]
 
 
 def elements(column: str, labels: Iterable[str]) -> dict[str, Value]:
-    return {label: element(column, place) for place, label in enumerate(labels)}
+    """Give the elements along the last axis of a column, each under its label."""
+    return {label: element(column, index) for index, label in enumerate(labels)}

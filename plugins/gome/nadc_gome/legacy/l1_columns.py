@@ -1,4 +1,4 @@
-"""Level 1 in the pieces that gome_lv1 names, which both its formats draw on."""
+"""Gathers the values of level 1 for both the HDF5 file and the ASCII dump of gome_lv1."""
 
 from collections.abc import Iterator
 from functools import partial
@@ -58,6 +58,7 @@ _SURFACE_ANGLES = ("sza_b_solarzn", "sza_b_azmang", "line_sight_b_linosght", "li
 
 
 def specific_header(product: Product) -> Columns:
+    """Return the specific header as one row, with its times and arrays in the original's forms."""
     file = product.native_as(GomeLevel1File)
     stored = header(file, "sph")
     return stored | {
@@ -73,14 +74,18 @@ def specific_header(product: Product) -> Columns:
 
 
 def fixed_calibration(file: GomeLevel1File) -> Columns:
+    """Return the fixed calibration data as one row, with its arrays split into the parts that gome_lv1 names."""
     fcd = {name: variable.data for name, variable in file.fcd.items()}
     budgets, response = np.split(fcd["reb_kdf"], [len(BUDGETS) * l1.CHANNELS])
     by_name = budgets.reshape(-1, l1.CHANNELS, 2).transpose(0, 2, 1).reshape(-1, l1.CHANNELS)
     noise, terms = fcd["noise_arr"], l1.CHANNELS * l1.WAVELENGTH_TERMS
-    health = int(fcd["dcf"])
+    # The confidence flags have two bits for each channel, and then one for each PMD.
+    flags = int(fcd["dcf"])
+    health = [(flags >> (2 * channel)) & 0b11 for channel in range(l1.CHANNELS)]
+    health += [(flags >> (2 * l1.CHANNELS + pmd)) & 1 for pmd in range(PMDS)]
     parts = {
         **dict(zip(BUDGETS, by_name, strict=True)),
-        "health": [health >> 2 * c & 3 for c in range(l1.CHANNELS)] + [health >> 8 + p & 1 for p in range(PMDS)],
+        "health": health,
         "limits": np.stack([fcd[f"bcr_{name}"] for name in ("dectn", "start_band", "end_band")], axis=1),
         "response_budget": response.reshape(_DETECTORS),
         **dict(zip(("bsdf_level", "bsdf_elevation", "bsdf_azimuth"), fcd["bdsd_fp"], strict=False)),
@@ -100,18 +105,18 @@ def fixed_calibration(file: GomeLevel1File) -> Columns:
 
 
 def records(product: Product, source: str) -> Columns:
-    """The selected measurements of a source as stored, so with longitudes from 0 to 360."""
+    """Return the selected measurements of a source as they are stored, so with longitudes from 0 to 360."""
     table, samples = (product.groups.get(name, Group()) for name in (MEASUREMENT_TABLES[source], f"{source}/{PMD}"))
     if not table.rows and not samples.rows:
         return Columns(0, {})
-    owners = product.native_as(GomeLevel1File).measurements[source]
-    # Nothing but their order ties PMD samples to their measurements, so they never come without.
-    places = table["record_index"] if table.rows else np.unique(samples["measurement_index"])
-    places = places[owners.is_usable[places]]
-    stored = Columns(len(places), owners.fields(places))
-    columns = stored | _instrument_header(owners, places) | time_columns(owners.end[places])
+    measurements = product.native_as(GomeLevel1File).measurements[source]
+    # Nothing but their order ties PMD samples to their measurements, so the samples are never written alone.
+    indices = table["record_index"] if table.rows else np.unique(samples["measurement_index"])
+    indices = indices[measurements.is_usable[indices]]
+    stored = Columns(len(indices), measurements.fields(indices))
+    columns = stored | _instrument_header(measurements, indices) | time_columns(measurements.end[indices])
     columns |= {
-        "place": places,
+        "record_index": indices,
         "prism_temperature": instrument.PRISM_OFFSET_K + instrument.PRISM_STEP_K * stored["ihr_sdp_prism_temp"],
         **dict(zip(("dark_factor", "noise_factor"), stored["dcns_fact"].T, strict=True)),
         **{name: Variable(partial(_texts, stored, *where)) for name, where in _LEVEL_0_TEXTS.items()},
@@ -120,19 +125,20 @@ def records(product: Product, source: str) -> Columns:
         return columns | _ground_pixels(product, stored)
     directions = {"sun": stored["sza"], "target": stored["bsdf" if source == "sun" else "mza"]}
     return columns | {
-        f"{name}_{angle}": pair[:, place]
+        f"{name}_{angle}": pair[:, index]
         for name, pair in directions.items()
-        for place, angle in enumerate(("zenith", "azimuth"))
+        for index, angle in enumerate(("zenith", "azimuth"))
     }
 
 
-def _instrument_header(owners: MeasurementRecords, places: Array) -> dict[str, Array]:
-    samples = owners.words("pmd_entry", places).reshape(-1, PMD_SAMPLES, instrument.WORDS_PER_PMD_SAMPLE)
+def _instrument_header(measurements: MeasurementRecords, indices: Array) -> dict[str, Array]:
+    """Return the values that gome_lv1 takes from the instrument header of these measurements."""
+    samples = measurements.words("pmd_entry", indices).reshape(-1, PMD_SAMPLES, instrument.WORDS_PER_PMD_SAMPLE)
     return {
-        "subset": owners["sc_entry"][places, 0],
-        "coadding": owners["s2_entry"][places, 0] & instrument.COADDING_ON != 0,
-        "integration_status": owners["is_entry"][places, 0],
-        "peltier": owners["pe_entry"][places].astype(np.int16),
+        "subset": measurements["sc_entry"][indices, 0],
+        "coadding": measurements["s2_entry"][indices, 0] & instrument.COADDING_ON != 0,
+        "integration_status": measurements["is_entry"][indices, 0],
+        "peltier": measurements["pe_entry"][indices].astype(np.int16),
         "counts_by_pmd": samples[..., :PMDS].transpose(0, 2, 1),
     }
 
@@ -142,26 +148,27 @@ def _texts(stored: Columns, field: str, part: slice) -> Array:
 
 
 def _ground_pixels(product: Product, stored: Columns) -> dict[str, Array]:
+    """Return the columns that only earthshine has."""
     slots = l1.POLARISATION_SLOTS
     parts = np.split(stored["pol_par"], [slots, 2 * slots, 3 * slots], axis=1)
-    found = dict(zip(("pol_fraction", "pol_wavelength", "pol_error"), parts, strict=False))
-    found |= {"pol_angle": parts[-1][:, 0], "glr_psl": stored["glr_psl"].astype(np.uint8)}
+    columns = dict(zip(("pol_fraction", "pol_wavelength", "pol_error"), parts, strict=False))
+    columns |= {"pol_angle": parts[-1][:, 0], "glr_psl": stored["glr_psl"].astype(np.uint8)}
     if product.native_as(GomeLevel1File).version == 1:
         product.warn("format 1 has no clouds and no angles at the surface: as in gome_lv1, they are written as 0")
-        found |= {f"glr_{name}": np.zeros((stored.rows, 3)) for name in _SURFACE_ANGLES}
-        found |= {name: np.zeros(stored.rows) for name in ("cr_mode", "cr_type", *CLOUDS.values())}
-    return found
+        columns |= {f"glr_{name}": np.zeros((stored.rows, 3)) for name in _SURFACE_ANGLES}
+        columns |= {name: np.zeros(stored.rows) for name in ("cr_mode", "cr_type", *CLOUDS.values())}
+    return columns
 
 
-def pmd_signals(product: Product, source: str, owners: Columns) -> Array | None:
-    """[measurement, sample, PMD]. Samples that nadc's own --time or --region cut from a measurement are NaN."""
+def pmd_signals(product: Product, source: str, measurements: Columns) -> Array | None:
+    """Return the signals as [measurement, sample, PMD]. A sample that nadc's own --time or --region cut is NaN."""
     group = product.groups.get(f"{source}/{PMD}")
-    if not group or not group.rows or not owners.rows:
+    if not group or not group.rows or not measurements.rows:
         return None
     samples, count = Columns.of(group), len(product.native_as(GomeLevel1File).measurements[source].is_usable)
     signals = np.full((count, PMD_SAMPLES, PMDS), np.nan, np.float32)
     signals[samples["measurement_index"], samples["sample"]] = _zero_for_none(samples["signal"], group, "U")
-    return signals[owners["place"]]
+    return signals[measurements["record_index"]]
 
 
 def has_pmd_positions(product: Product) -> bool:
@@ -169,17 +176,17 @@ def has_pmd_positions(product: Product) -> bool:
 
 
 def _zero_for_none(signal: Array, group: Group, letters: str) -> Array:
-    """In the original's files 0 means that one of these steps gave no value."""
+    """Replace NaN by 0 if one of these steps was applied: that is how the original marks a missing result."""
     return np.where(np.isnan(signal), 0, signal) if set(letters) & set(group.attrs["calibration"]) else signal
 
 
-class Band(NamedTuple):
-    """The selected spectra of one band and source. `values` are to be stored as `type`."""
+class BandSpectra(NamedTuple):
+    """The selected spectra of one band and source. Their `values` are to be stored as `type`."""
 
     source: str
     name: str
     group: Group
-    heads: Columns
+    headers: Columns
     pixels: int
     type: str
     steps: str
@@ -188,24 +195,25 @@ class Band(NamedTuple):
         return _zero_for_none(rows["signal"], self.group, "BI")
 
 
-def bands(product: Product, options: Options) -> Iterator[Band]:
-    """Blind and stray-light pixels are written for earthshine alone, and only where they are named."""
+def bands(product: Product, options: Options) -> Iterator[BandSpectra]:
+    """Yield the bands that have spectra. Blind and stray-light pixels come only for earthshine, and if named."""
     if options["wave"] and not any(PIXEL in group.constants for group in product.groups.values()):
         product.warn("no spectra are left within the wavelengths")
     for source in MEASUREMENT_TABLES:
         letters = steps.plan(options, source.replace(EARTHSHINE, "nadir"))
-        for band in l1.BANDS if source == EARTHSHINE and options["band"] else l1.SCIENCE_BANDS:
+        names = l1.BANDS if source == EARTHSHINE and options["band"] else l1.SCIENCE_BANDS
+        for band in names:
             group = product.groups.get(f"{source}/{band}")
             if group and group.rows:
-                heads = Columns.of(group)
-                heads |= {name: heads[name].astype(np.int16) for name in ("polsen_ind", "measurement_index")}
-                kind = "f4" if letters else _count_type(group)
+                headers = Columns.of(group)
+                headers |= {name: headers[name].astype(np.int16) for name in ("polsen_ind", "measurement_index")}
+                dtype = "f4" if letters else _count_type(group)
                 applied = letters if band in l1.SCIENCE_BANDS else ""
-                yield Band(source, BAND_NAMES[band], group, heads, len(group[PIXEL]), kind, applied)
+                yield BandSpectra(source, BAND_NAMES[band], group, headers, len(group[PIXEL]), dtype, applied)
 
 
 def _count_type(group: Group) -> str:
-    """Undoing the co-adding can give counts that the original's 16 bits do not hold."""
+    """Return the type for raw counts. Undoing the co-adding can give more than the original's 16 bits hold."""
     if (group["coadding_factor"] == 1).all():
         return "u2"
     return "u4" if max(group.load(rows)["signal"].data.max() for rows in group.spans()) > 0xFFFF else "u2"

@@ -1,4 +1,4 @@
-"""The HDF5 file of gome_lv1."""
+"""Describes the HDF5 file of gome_lv1."""
 
 from collections.abc import Iterator
 
@@ -9,14 +9,14 @@ from nadc_core.plugin import Options, Product
 from nadc_gome.l1.file import GomeLevel1File
 from nadc_gome.l1.measurements import EARTHSHINE, MEASUREMENT_TABLES
 from nadc_gome.legacy import l1_columns, l1_subpixels
-from nadc_gome.legacy.common import Typed, attributes, datasets, identifier
+from nadc_gome.legacy.common import TypedColumns, attributes, datasets, identifier
 from nadc_gome.legacy.l1_columns import BUDGETS, KEPLER
 from nadc_gome.legacy.settings import attributes_of_level_1
 from nadc_specs.gome.instrument import PMD_SAMPLES, PMDS
 
 _KEPLER_NAMES = ("SemiMajorAxis", "Excentricity", "Inclination", "RightAscension", "ArgumentofPerigee", "MeanAnomaly")
-_TIME: Typed = {"UTC_date": ("u4", "days"), "UTC_time": ("u4", "milliseconds")}
-_SPH: Typed = {
+_TIME: TypedColumns = {"UTC_date": ("u4", "days"), "UTC_time": ("u4", "milliseconds")}
+_SPH: TypedColumns = {
     "GDP_SoftwareVersion": ("text", "soft_ver"),
     "CalibrationDataVersion": ("text", "calib_ver"),
     "ProductFormatVersion": ("i2", "pr_frmv"),
@@ -43,7 +43,7 @@ _SPH: Typed = {
     **{name: ("f8", column) for name, column in zip(_KEPLER_NAMES, KEPLER, strict=True)},
 }
 
-_FCD_ATTRIBUTES: dict[str, Typed] = {
+_FCD_ATTRIBUTES: dict[str, TypedColumns] = {
     "/FCD": {
         "Detector Confidence Flags": ("u1", "health"),
         "NrLeak": ("i2", "n_leak"),
@@ -72,7 +72,7 @@ _FCD_ATTRIBUTES: dict[str, Typed] = {
     },
     "/FCD/Sun": {**_TIME, "MeanPMD": ("f4", "pmd_srs"), "MeanPMD_wv": ("f4", "wl_pmd_srs")},
 }
-_FCD: Typed = {
+_FCD: TypedColumns = {
     "BCR": ("i2", "limits"),
     "KDE_Response_f2_SMDep": ("f4", "response_budget"),
     "SpectralParameter": ("f8", "wavelength_terms"),
@@ -103,8 +103,8 @@ GLR = (
     Member("sat_h", "f4", "glr_sath"),
     Member("earth_rad", "f4", "glr_ertr"),
     *(
-        Member(f"{angle}_{place}_ang", "f4", f"glr_{column.format(frame)}", (3,))
-        for place, frame in _FRAMES.items()
+        Member(f"{angle}_{frame_name}_ang", "f4", f"glr_{column.format(frame)}", (3,))
+        for frame_name, frame in _FRAMES.items()
         for angle, column in _ANGLES.items()
     ),
     Member("lon", "f4", "glr_corners_lon", (5,)),
@@ -116,7 +116,7 @@ CLD = (
     *(Member(name, "f4", column) for name, column in l1_columns.CLOUDS.items()),
 )
 
-_EVERY_RECORD: Typed = {
+_EVERY_RECORD: TypedColumns = {
     "DarkCurrent": ("f4", "dark_factor"),
     "NoiseCorrection": ("f4", "noise_factor"),
     "SpectralCalibrationIndex": ("i2", "ind_spc"),
@@ -126,9 +126,13 @@ _EVERY_RECORD: Typed = {
     "Peltier": ("i2", "peltier"),
     "PrismTemperature": ("f4", "prism_temperature"),
 }
-_SUN_OR_MOON: Typed = {**_TIME, "SunZenith_North": ("f4", "sun_zenith"), "SunAzimuth_North": ("f4", "sun_azimuth")}
+_SUN_OR_MOON: TypedColumns = {
+    **_TIME,
+    "SunZenith_North": ("f4", "sun_zenith"),
+    "SunAzimuth_North": ("f4", "sun_azimuth"),
+}
 _GROUPS = {EARTHSHINE: ("/EARTH", "PCD"), "sun": ("/SUN", "SCD"), "moon": ("/MOON", "MCD")}
-_RECORDS: dict[str, Typed] = {
+_RECORDS: dict[str, TypedColumns] = {
     EARTHSHINE: {
         "PolarisationPlaneAngle": ("f4", "pol_angle"),
         "PolarisationWavelength": ("f4", "pol_wavelength"),
@@ -148,7 +152,7 @@ _RECORDS: dict[str, Typed] = {
         "IlluminatedMoonDisk": ("f4", "ill_frac"),
     },
 }
-_BAND: Typed = {
+_BAND: TypedColumns = {
     **{name: ("u1", column) for name, column in l1_columns.FLAGS.items()},
     "IndexPolarisation": ("i2", "polsen_ind"),
     "IntegrationTime": ("f4", "integration_time"),
@@ -156,6 +160,7 @@ _BAND: Typed = {
 
 
 def items(product: Product, options: Options) -> Iterator[Item]:
+    """Yield the items of the HDF5 file."""
     yield Attributes("/", attributes_of_level_1(options))
     yield from (NamedType("/glr", GLR), NamedType("/cld", CLD))
     if "pir" in product.groups:
@@ -174,11 +179,12 @@ def items(product: Product, options: Options) -> Iterator[Item]:
     for band in l1_columns.bands(product, options):
         path, sizes = f"{_GROUPS[band.source][0]}/{band.name}", (np.int16(band.group.rows), np.int16(band.pixels))
         yield Attributes(path, dict(zip(l1_columns.BAND_SIZES, sizes, strict=True)), scalars=True)
-        yield from datasets(path, band.heads, _BAND)
+        yield from datasets(path, band.headers, _BAND)
         yield Values(f"{path}/DataValues", band.group, band.type, band.values, squeeze=True)
 
 
 def _measurements(product: Product, source: str, records: Columns) -> Iterator[Item]:
+    """Yield the items for the records and the PMD samples of one source."""
     root, table = _GROUPS[source]
     yield from datasets(f"{root}/{table}", records, {**_EVERY_RECORD, **_RECORDS[source]})
     if source == EARTHSHINE and records.rows:

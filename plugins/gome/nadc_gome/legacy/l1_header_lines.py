@@ -1,4 +1,4 @@
-"""The lines that gome_lv1 prints for its headers and the fixed calibration data."""
+"""Describes the headers and the fixed calibration data in the ASCII dump of gome_lv1."""
 
 from collections.abc import Mapping, Sequence
 from dataclasses import replace
@@ -24,10 +24,17 @@ def _entry(table: str, name: str, numbers: tuple[int, int]) -> tuple[Line, Line]
     )
 
 
-FSR = (
-    *(line for n, (t, name) in enumerate(_TABLE_NAMES.items()) for line in _entry(t, name, (2 * n + 1, 2 * n + 2))),
-    *(line for n, (band, name) in enumerate(BAND_NAMES.items(), 11) for line in _entry(band, f"{name} data", (n, n))),
-)
+def _structure_lines() -> list[Line]:
+    """Return the lines of the file structure record. A table takes two field numbers, and a band one."""
+    entries: list[Line] = []
+    for index, (table, name) in enumerate(_TABLE_NAMES.items()):
+        entries += _entry(table, name, (2 * index + 1, 2 * index + 2))
+    for number, (band, name) in enumerate(BAND_NAMES.items(), len(entries) + 1):
+        entries += _entry(band, f"{name} data", (number, number))
+    return entries
+
+
+FSR = _structure_lines()
 
 _KEPLER_LABELS = ("Semi Major axis", "Excentricity", "Inclination", "Right ascention", "Perigee", "Mean anomaly")
 _AFTER_REFERENCES = (
@@ -52,10 +59,11 @@ _AFTER_REFERENCES = (
     *lines(13, "i4", {"ATT attitude flag": "att_var_iatt_flag", "ATT status": "att_var_pos_vect"}),
     *lines(14, "f8", {"Julian (MJD50)": "mjd_kpl_mjd", **dict(zip(_KEPLER_LABELS, KEPLER, strict=True))}, 8),
 )
-"""Numbered as for a product without input references. Each reference takes a number of its own."""
+"""These are numbered as for a product without input references. Each reference takes a number of its own."""
 
 
 def specific_header(references: int) -> list[Line]:
+    """Return the lines of a specific header that has so many input references."""
     listed = elements("references", map(str, range(references))).values()
     return [
         *PERIOD_LINES,
@@ -66,18 +74,18 @@ def specific_header(references: int) -> list[Line]:
 
 
 def _sets(count: str, columns: Sequence[str], label: tuple[int, str], *inner: Line) -> Repeated:
-    """Lines for each set of a table, after one with its place."""
+    """Repeat the `inner` lines for each set of a table, after a line with the set's index."""
 
     def rows(fcd: Columns) -> tuple[Columns, Array]:
-        places = np.arange(fcd[count][0])
-        return Columns(len(places), {"place": places, **{name: fcd[name][0] for name in columns}}), fcd[count]
+        indices = np.arange(fcd[count][0])
+        return Columns(len(indices), {"index": indices, **{name: fcd[name][0] for name in columns}}), fcd[count]
 
-    return Repeated(rows, (Line(*label, "place", "i2"), *inner))
+    return Repeated(rows, (Line(*label, "index", "i2"), *inner))
 
 
-def _by_fours(number: int, labels: Mapping[str, Value], kind: str = "f4") -> list[Line]:
-    """The original cuts these tables into lines of four values, which are not those of the four channels."""
-    return [Line(number, label, value, kind, shape=(-1, 4)) for label, value in labels.items()]
+def _by_fours(number: int, labels: Mapping[str, Value], dtype: str = "f4") -> list[Line]:
+    """Return arrays that print four values to a line, as in the original. These are not the four channels."""
+    return [Line(number, label, value, dtype, shape=(-1, 4)) for label, value in labels.items()]
 
 
 _HEALTH = (*(f"Channel {n}" for n in (1, 2, 3, 4)), *(f"PMD {n}" for n in (1, 2, 3)))

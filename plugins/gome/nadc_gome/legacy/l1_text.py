@@ -1,4 +1,4 @@
-"""The ASCII files of gome_lv1."""
+"""Describes the ASCII dump of gome_lv1."""
 
 from collections.abc import Iterator
 
@@ -11,7 +11,7 @@ from nadc_gome.l1.measurements import EARTHSHINE, MEASUREMENT_TABLES
 from nadc_gome.l1.spectra import PMD
 from nadc_gome.legacy import l1_columns, l1_header_lines, l1_subpixels
 from nadc_gome.legacy.common import header, lines, time_lines
-from nadc_gome.legacy.l1_columns import BAND_SIZES, CLOUDS, FLAGS, Band
+from nadc_gome.legacy.l1_columns import BAND_SIZES, CLOUDS, FLAGS, BandSpectra
 from nadc_gome.legacy.settings import spelled
 from nadc_specs.gome.instrument import PMD_SAMPLES
 
@@ -34,16 +34,17 @@ _STATUS_BITS = {
     "FPA4": (15, 1),
     "FPA3": (13, 2),
     "FPA2": (12, 1),
-    **{f"Band{band}": (10 - 2 * place, 2) for place, band in enumerate(("1a", "1b", "2a", "2b", "3", "4"))},
+    **{f"Band{band}": (10 - 2 * index, 2) for index, band in enumerate(("1a", "1b", "2a", "2b", "3", "4"))},
 }
-"""The lowest bit and the width of each part of the integration status."""
+"""Each part of the integration status has its lowest bit and its width."""
 
 
 def _status(lowest: int, width: int) -> Value:
-    return lambda rows: rows["integration_status"] >> lowest & (1 << width) - 1
+    return lambda rows: (rows["integration_status"] >> lowest) & ((1 << width) - 1)
 
 
-def _sets(first: int) -> list[Line]:
+def _calibration_sets(first: int) -> list[Line]:
+    """Return the lines that say which calibration data apply to a measurement, numbered from `first`."""
     return [
         *lines(first, "f4", {"Dark Current": "dark_factor", "Noise Correction Factor": "noise_factor"}),
         Line(first + 1, "Spectral Calibration Index", "ind_spc", "i2"),
@@ -52,6 +53,7 @@ def _sets(first: int) -> list[Line]:
 
 
 def _level_0(first: int, *status: Line) -> list[Line]:
+    """Return the lines for a measurement's copy of its level 0 headers, numbered from `first`."""
     return [
         Line(first, "Level 0 MPH ProductConfidenceData", "confidence"),
         Line(first, "Level 0 MPH UTC_MPH_Generation", "generated"),
@@ -75,13 +77,13 @@ def _sun_or_moon(target: str, own: Line) -> list[Line]:
             for angle in ("zenith", "azimuth")
         ),
         own,
-        *_sets(5),
+        *_calibration_sets(5),
         *_level_0(8, *lines(10, "u2", {"SubSetCounter": "subset", "AverageMode": "coadding"})),
     ]
 
 
 _PCD = [
-    Line(0, "Index of PCD record", "place", "i2"),
+    Line(0, "Index of PCD record", "record_index", "i2"),
     *time_lines(1),
     *lines(1, "f4", {**_ANGLES, "Satellite geodetic height": "glr_sath", "Earth radius of curvature": "glr_ertr"}, 5),
     Line(1, "Posible Sun-glint", "glr_psl", "u1"),
@@ -89,7 +91,7 @@ _PCD = [
     Line(2, "Cloud mode", "cr_mode", "i2"),
     *lines(2, "f4", {f"Cloud {name}": column for name, column in CLOUDS.items()}),
     Line(2, "Cloud type", "cr_type", "i2"),
-    *_sets(3),
+    *_calibration_sets(3),
     *lines(6, "f4", {f"Polarisation {name}": column for name, column in _POLARISATION.items()}),
     Line(6, "Polarisation Chi", "pol_angle", "f4"),
     *_level_0(
@@ -110,7 +112,7 @@ _BY_SIXTEENS = (-1, PMD_SAMPLES)
 _PMD_POSITIONS = [
     Line(11, f"PMD {n}", f"pmd_{n[:3].lower()}", "f4", shape=_BY_SIXTEENS) for n in ("Latitude", "Longitude")
 ]
-_BAND_HEADS = (
+_BAND_HEADER = (
     *lines(0, "i2", {name: name for name in BAND_SIZES}),
     Line(0, "Calibration", "steps"),
     *lines(1, "u1", FLAGS),
@@ -122,10 +124,12 @@ _BAND_HEADS = (
 
 
 def meta_files(product: Product, options: Options) -> Iterator[TextFile]:
+    """Yield the files of -meta: the headers, and the records of the measurements."""
     return _tables(product, with_pmd_positions=False)
 
 
 def files(product: Product, options: Options) -> Iterator[TextFile]:
+    """Yield the files of -ascii: those of -meta, and one for each band."""
     yield from _tables(product, with_pmd_positions=l1_columns.has_pmd_positions(product))
     yield from map(_band_file, l1_columns.bands(product, options))
 
@@ -142,36 +146,40 @@ def _tables(product: Product, *, with_pmd_positions: bool) -> Iterator[TextFile]
         fcd |= {"limits_by_band": fcd["limits"].swapaxes(1, 2)}
         yield TextFile("fcd", "Fixed Calibration Record Header", [(fcd, l1_header_lines.FCD)])
     # A source that the product has gets its file even if the selection leaves no record of it.
-    for source in (source for source in MEASUREMENT_TABLES if source in file.measurements):
+    for source in MEASUREMENT_TABLES:
+        if source not in file.measurements:
+            continue
         suffix, title, record_lines = _RECORDS[source]
-        records, more = l1_columns.records(product, source), list[Line]()
+        records, pmd_lines = l1_columns.records(product, source), list[Line]()
         if source == EARTHSHINE:
-            records, more = _with_pmds(product, records, with_pmd_positions)
-        yield TextFile(suffix, title, [(records, record_lines + more)])
+            records, pmd_lines = _with_pmds(product, records, with_pmd_positions)
+        yield TextFile(suffix, title, [(records, record_lines + pmd_lines)])
 
 
 def _with_pmds(product: Product, pixels: Columns, with_positions: bool) -> tuple[Columns, list[Line]]:
-    """The samples are listed only once they are calibrated: the counts are among the lines already."""
+    """Add the columns and lines of the PMD samples, if they are calibrated. Their counts are printed in any case."""
     signals = l1_columns.pmd_signals(product, EARTHSHINE, pixels)
     if signals is None or product[f"{EARTHSHINE}/{PMD}"].attrs["calibration"] == "none":
         return pixels, []
-    if with_positions:
-        pixels |= dict(zip(("pmd_lat", "pmd_lon"), l1_subpixels.positions(pixels).values(), strict=True))
-    calibrated = Line(11 if with_positions else 10, "PMD (calibrated)", "signals", "f4", shape=_BY_SIXTEENS)
-    return pixels | {"signals": signals}, [*_PMD_POSITIONS * with_positions, calibrated]
+    pixels |= {"signals": signals}
+    if not with_positions:
+        return pixels, [Line(10, "PMD (calibrated)", "signals", "f4", shape=_BY_SIXTEENS)]
+    positions = l1_subpixels.positions(pixels)
+    pixels |= {"pmd_lat": positions["glr_corners_lat"], "pmd_lon": positions["glr_corners_lon"]}
+    return pixels, [*_PMD_POSITIONS, Line(11, "PMD (calibrated)", "signals", "f4", shape=_BY_SIXTEENS)]
 
 
-def _band_file(band: Band) -> TextFile:
-    """All spectra of a band are one array, which is cut into as many lines as a spectrum has pixels."""
+def _band_file(band: BandSpectra) -> TextFile:
+    """Return the file of a band. Its spectra are one array, cut into as many lines as a spectrum has pixels."""
     group, name = band.group, band.source.replace(EARTHSHINE, "earth")
-    whole = {
-        **{column: band.heads[column] for column in (*FLAGS.values(), "polsen_ind", "measurement_index")},
+    columns = {
+        **{column: band.headers[column] for column in (*FLAGS.values(), "polsen_ind", "measurement_index")},
         **dict(zip(BAND_SIZES, (group.rows, band.pixels), strict=True)),
-        "integration_time": band.heads["integration_time"],
+        "integration_time": band.headers["integration_time"],
         "steps": spelled(band.steps) or "none",
         "wavelength": Columns.of(group, 0, 1)["wavelength"][0],
         "values": np.concatenate([band.values(Columns.of(group, rows.start, rows.stop)) for rows in group.spans()]),
     }
     values = Line(5, band.name, "values", band.type, shape=(band.pixels, group.rows))
     title = f"{name.title()} Spectral Band Records"
-    return TextFile(f"{name}.{band.name}", title, [(Columns.single(whole), (*_BAND_HEADS, values))])
+    return TextFile(f"{name}.{band.name}", title, [(Columns.single(columns), (*_BAND_HEADER, values))])

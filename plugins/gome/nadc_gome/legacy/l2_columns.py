@@ -1,4 +1,4 @@
-"""Level 2 in the pieces that gome_lv2 names, which both its formats draw on."""
+"""Gathers the values of level 2 for both the HDF5 file and the ASCII dump of gome_lv2."""
 
 import numpy as np
 
@@ -15,22 +15,23 @@ _FIT_STATISTICS = ("rms", "chi_squared", "goodness", "iterations")
 
 
 def results(product: Product) -> Columns:
-    """The selected records that hold a measurement, with the -1 for 'none' as stored."""
+    """Return the selected records that hold a measurement. A missing value is -1, as it is stored."""
     stored = stored_results(product, measured_only=True)
     if not stored.rows:
         return stored
-    found = dict(zip(_FIT_STATISTICS, np.moveaxis(stored["irr_doas_stats"], -1, 0), strict=True))
+    added = dict(zip(_FIT_STATISTICS, np.moveaxis(stored["irr_doas_stats"], -1, 0), strict=True))
     if product.native_as(GomeLevel2File).version == 1:
         # The original takes the first three values for the means, where CODA has a mean and a spread in turn.
-        found["pmd_mean"], found["pmd_spread"] = np.split(stored["irr_stats_pix_contrast"].reshape(-1, 6), 2, axis=1)
-        found["colour"] = stored["irr_stats_pix_colour"].reshape(stored.rows, -1)
+        added["pmd_mean"], added["pmd_spread"] = np.split(stored["irr_stats_pix_contrast"].reshape(-1, 6), 2, axis=1)
+        added["colour"] = stored["irr_stats_pix_colour"].reshape(stored.rows, -1)
     else:
         may_lack = (name for name in stored if name.startswith(("irr_amf_ground", "irr_amf_cld", "irr_rocinn")))
-        found |= {name: np.where(np.isnan(stored[name]), NONE, stored[name]) for name in may_lack}
-    return stored | found | time_columns(stored["glr_datetime"]) | {"count": np.arange(1, stored.rows + 1)}
+        added |= {name: np.where(np.isnan(stored[name]), NONE, stored[name]) for name in may_lack}
+    return stored | added | time_columns(stored["glr_datetime"]) | {"count": np.arange(1, stored.rows + 1)}
 
 
 def specific_header(product: Product, selected: Columns) -> Columns:
+    """Return the specific header as one row. Its period is that of the `selected` records, if there are any."""
     file = product.native_as(GomeLevel2File)
     stored, pairs = header(file, "sph"), file.header("sph", "mol_pair")
     start, stop = product.start, product.stop

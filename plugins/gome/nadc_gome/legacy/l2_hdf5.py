@@ -1,4 +1,4 @@
-"""The HDF5 file of gome_lv2."""
+"""Describes the HDF5 file of gome_lv2."""
 
 from collections.abc import Iterator, Mapping
 
@@ -8,10 +8,10 @@ from nadc_core.legacy.layout import Attributes, Columns, Item, Member, Records
 from nadc_core.plugin import Options, Product
 from nadc_gome.l2.file import GomeLevel2File
 from nadc_gome.legacy import l2_columns
-from nadc_gome.legacy.common import Typed, attributes, datasets, identifier
+from nadc_gome.legacy.common import TypedColumns, attributes, datasets, identifier
 from nadc_gome.legacy.settings import attributes_of_level_2
 
-_SPH: Typed = {
+_SPH: TypedColumns = {
     "Input Data Reference": ("text", "reference"),
     "GDP Software Version": ("text", "sw_version"),
     "GDP File Version": ("text", "stat_par_version"),
@@ -24,7 +24,7 @@ _SPH: Typed = {
     "Atmosphere Height": ("f4", "atmosphere_height"),
 }
 _ANGLES = {"Solar Zenith": "glr_sza", "Line_of_Sight": "glr_line_sight", "Relative Azimuth": "glr_rel_azi"}
-_DDR: Typed = {
+_DDR: TypedColumns = {
     "Ground Pixel Number": ("i4", "glr_pix_nr"),
     "SubSetCounter": ("i4", "glr_subset_counter"),
     "UTC date": ("u4", "days"),
@@ -44,7 +44,7 @@ def _flags(*parts: str) -> list[Member]:
     return [Member(f"indx_{part}", "i2", f"irr_{part}_flag") for part in parts]
 
 
-def _reals(names: Mapping[str, str], *shape: int) -> list[Member]:
+def _floats(names: Mapping[str, str], *shape: int) -> list[Member]:
     return [Member(name, "f4", column, shape) for name, column in names.items()]
 
 
@@ -88,26 +88,27 @@ _AIR_MASS = {
 _IRR = {
     1: [
         *_flags("vcd", "doas", "amf", "icfa", "stats"),
-        *_reals(_ICFA),
+        *_floats(_ICFA),
         Member("cca_subpixel", "i1", "irr_icfa_cca_subpixel_trace", (16,)),
-        *_reals({"pmd_avg": "pmd_mean", "pmd_sdev": "pmd_spread"}, 3),
-        *_reals({"pixel_color": "colour"}, 16),
-        *_reals({"pixel_gradient": "irr_stats_pix_col_grad"}),
-        *_reals({**_COLUMNS, "sland_doas": "irr_doas_slant", "error_doas": "irr_doas_error"}, 10),
-        *_reals(_FIT, 5),
-        *_reals({"ground_ams": "irr_amf_ground", "cloud_ams": "irr_amf_cld_top"}, 10),
-        *_reals(_INTENSITIES, 5),
+        *_floats({"pmd_avg": "pmd_mean", "pmd_sdev": "pmd_spread"}, 3),
+        *_floats({"pixel_color": "colour"}, 16),
+        *_floats({"pixel_gradient": "irr_stats_pix_col_grad"}),
+        *_floats({**_COLUMNS, "sland_doas": "irr_doas_slant", "error_doas": "irr_doas_error"}, 10),
+        *_floats(_FIT, 5),
+        *_floats({"ground_ams": "irr_amf_ground", "cloud_ams": "irr_amf_cld_top"}, 10),
+        *_floats(_INTENSITIES, 5),
     ],
     2: [
         *_flags("vcd", "doas", "amf"),
-        *_reals(_SCENE),
-        *_reals({**_COLUMNS, "slant_doas": "irr_doas_slant", "error_doas": "irr_doas_error", **_FIT, **_AIR_MASS}, 2),
+        *_floats(_SCENE),
+        *_floats({**_COLUMNS, "slant_doas": "irr_doas_slant", "error_doas": "irr_doas_error", **_FIT, **_AIR_MASS}, 2),
     ],
 }
-"""By format. Arrays have these lengths whatever the number of molecules and windows, unless those need more."""
+"""Each format has its members. Arrays have at least these lengths, however few molecules and windows there are."""
 
 
 def items(product: Product, options: Options) -> Iterator[Item]:
+    """Yield the items of the HDF5 file."""
     file, results = product.native_as(GomeLevel2File), l2_columns.results(product)
     yield Attributes("/", attributes_of_level_2(options))
     if "pir" in product.groups:
@@ -116,12 +117,12 @@ def items(product: Product, options: Options) -> Iterator[Item]:
         yield attributes("/SPH", l2_columns.specific_header(product, results), _SPH)
     if results.rows:
         yield from datasets("/DDR", results, _DDR)
-        members = [_fitted(member, results) for member in _IRR[file.version]]
+        members = [_padded(member, results) for member in _IRR[file.version]]
         yield Records("/DDR/IRR", results, members, "Intermediate Result Records")
 
 
-def _fitted(member: Member, results: Columns) -> Member:
-    """The member with NaN in the places that the product does not use."""
+def _padded(member: Member, results: Columns) -> Member:
+    """Return the member with NaN in the elements that the product does not use, or longer if it uses more."""
     values = results[str(member.value)]
     if values.shape[1:] == member.shape:
         return member

@@ -1,4 +1,4 @@
-"""The ASCII files of gome_lv2."""
+"""Describes the ASCII dump of gome_lv2."""
 
 from collections.abc import Iterator, Mapping
 
@@ -26,11 +26,11 @@ _SPH = (
 )
 _ATMOSPHERE = Line(8, "Atmosphere height", "atmosphere_height", "f4", 4)
 
-# All lines of a record have its place in the dump as their number.
+# The records are counted from 1, and that count is the field number of all their lines.
 _NUMBER = "count"
 
 
-def _reals(labels: Mapping[str, str]) -> list[Line]:
+def _floats(labels: Mapping[str, str]) -> list[Line]:
     return lines(_NUMBER, "f4", labels, 5)
 
 
@@ -60,13 +60,13 @@ _BOTH_FORMATS = (
     Line(_NUMBER, "Ground pixel number", "glr_pix_nr", "i4"),
     Line(_NUMBER, "Subset counter", "glr_subset_counter", "u1"),
     *time_lines(_NUMBER),
-    *_reals(_GEOMETRY),
+    *_floats(_GEOMETRY),
     Line(_NUMBER, "Latitude of ground pixel", "glr_corners_lat", "f4"),
     Line(_NUMBER, "Longitude of ground pixel", "glr_corners_lon", "f4"),
-    *_reals({"Total column of ozone": "tot_ozone", "Relative error on total column": "err_ozone"}),
-    *_reals({"Total VCD to ground": "irr_vcd_total", "Errors on VCDs": "irr_vcd_error"}),
+    *_floats({"Total column of ozone": "tot_ozone", "Relative error on total column": "err_ozone"}),
+    *_floats({"Total VCD to ground": "irr_vcd_total", "Errors on VCDs": "irr_vcd_error"}),
     _flag("VCD", "vcd"),
-    *_reals(_FIT),
+    *_floats(_FIT),
 )
 
 _AIR_MASS_1 = {
@@ -114,28 +114,29 @@ _DDR = {
     1: (
         *_BOTH_FORMATS,
         _flag("DOAS", "doas"),
-        *_reals(_AIR_MASS_1),
+        *_floats(_AIR_MASS_1),
         _flag("AMF", "amf"),
-        *_reals(_ICFA),
+        *_floats(_ICFA),
         Line(_NUMBER, "CCA sub-pixel trace", "irr_icfa_cca_subpixel_trace", "i1"),
         _flag("ICFA", "icfa"),
-        *_reals(_STATISTICS),
+        *_floats(_STATISTICS),
         _flag("Statistics", "stats"),
     ),
     2: (
         *_BOTH_FORMATS,
-        *_reals({"Ozone temperature (DOAS)": "irr_doas_temperature"}),
-        *_reals({"Ozone ring correction (DOAS)": "irr_doas_ring_factor"}),
+        *_floats({"Ozone temperature (DOAS)": "irr_doas_temperature"}),
+        *_floats({"Ozone ring correction (DOAS)": "irr_doas_ring_factor"}),
         _flag("DOAS", "doas"),
-        *_reals(_AIR_MASS_2),
+        *_floats(_AIR_MASS_2),
         _flag("AMF", "amf"),
-        *_reals(_CLOUDS_2),
-        *_reals(_AFTER_CLOUD_HEIGHT),
+        *_floats(_CLOUDS_2),
+        *_floats(_AFTER_CLOUD_HEIGHT),
     ),
 }
 
 
 def files(product: Product, options: Options) -> Iterator[TextFile]:
+    """Yield the files of -ascii, which are also those of -meta."""
     file, results = product.native_as(GomeLevel2File), l2_columns.results(product)
     if "fsr" in product.groups:
         yield TextFile("fsr", "File Structure Record", [(header(file, "fsr"), _FSR)])
@@ -143,8 +144,8 @@ def files(product: Product, options: Options) -> Iterator[TextFile]:
         sph = l2_columns.specific_header(product, results)
         sph |= {"limits_in_halves": sph["win_pair"].reshape(1, 2, sph["n_win"][0])}
         molecules = [
-            Line(7, f"Molecule {name} in fitting window", element("windows", place), "i2")
-            for place, name in enumerate(sph["names"][0])
+            Line(7, f"Molecule {name} in fitting window", element("windows", index), "i2")
+            for index, name in enumerate(sph["names"][0])
         ]
         yield TextFile("sph", "Specific Product Header", [(sph, (*_SPH, *molecules, _ATMOSPHERE))])
     if "ddr" in product.groups:

@@ -1,4 +1,4 @@
-"""What the plugin registers for the original commands."""
+"""Registers the layouts of the original commands, and their rules of selection."""
 
 from typing import Any
 

@@ -1,4 +1,4 @@
-"""The original's rules of selection, which judge a ground pixel by its stored time and its five stored points."""
+"""Selects by the original's rules, which judge a ground pixel by its stored time, corners and centre."""
 
 from collections.abc import Mapping
 from dataclasses import replace
@@ -18,18 +18,27 @@ from nadc_specs.gome.l1 import SCIENCE_BANDS
 
 
 def keep_period_and_box(product: Product, options: Options) -> str | None:
+    """Keep the measurements that end in the period and have a point in the box. Return a note for the history."""
     if product.type == LEVEL_2:
-        if not (stored := stored_results(product)).rows:
-            return None
-        chosen = _in_period(stored["glr_datetime"], options) & _in_box(stored, options) & (stored["glr_pix_nr"] != 0)
-        product.groups["ddr"] = product["ddr"].take(np.flatnonzero(chosen))
-        return f"kept {chosen.sum()} of {len(chosen)} ground pixels"
+        return _select_level_2(product, options)
+    return _select_level_1(product, options)
 
+
+def _select_level_2(product: Product, options: Options) -> str | None:
+    stored = stored_results(product)
+    if not stored.rows:
+        return None
+    chosen = _in_period(stored["glr_datetime"], options) & _in_box(stored, options) & (stored["glr_pix_nr"] != 0)
+    product.groups["ddr"] = product["ddr"].take(np.flatnonzero(chosen))
+    return f"kept {chosen.sum()} of {len(chosen)} ground pixels"
+
+
+def _select_level_1(product: Product, options: Options) -> str:
     kept, sources = {}, product.native_as(GomeLevel1File).measurements
-    for source, owners in sources.items():
-        chosen = _in_period(owners.end, options)
+    for source, measurements in sources.items():
+        chosen = _in_period(measurements.end, options)
         if source == EARTHSHINE:
-            chosen &= _in_box(owners, options)
+            chosen &= _in_box(measurements, options)
         kept[source] = chosen
     # A box leaves the Sun and Moon alone, so those are no match for it.
     if options["legacy_region"] and not np.any(kept.get(EARTHSHINE, False)):
@@ -51,13 +60,14 @@ def _in_period(end: Array, options: Options) -> Array:
 def _in_box(pixels: Mapping[str, Array] | MeasurementRecords, options: Options) -> Array:
     if not (box := options["legacy_region"]):
         return np.array(True)
-    # In the precision and the convention of the stored points, so that one on an edge is inside.
+    # The edges get the precision and the convention of the stored points, so that a point on an edge is inside.
     west, east = (box.west % 360, box.east % 360) if box.width < 360 else (0, 360)
     edges = np.array([box.south, box.north, west, east], np.float32).tolist()
     return type(box)(*edges).holds(pixels["glr_corners_lat"], pixels["glr_corners_lon"]).any(axis=1)
 
 
 def _no_ground_pixel(product: Product, pixels: MeasurementRecords | None) -> NothingSelected:
+    """Return the error for a selection without ground pixels, which says what the product does cover."""
     hint = "The product has no ground pixels."
     if pixels:
         spans = {"from": pixels.end, "latitude": pixels["glr_corners_lat"], "longitude": pixels["glr_corners_lon"]}
@@ -69,15 +79,17 @@ def _no_ground_pixel(product: Product, pixels: MeasurementRecords | None) -> Not
 
 
 def keep_parts(product: Product, options: Options) -> str:
-    """Unlike --kind, this keeps the records of all three sources, as gome_lv1 does."""
+    """Keep the chosen parts. Unlike --kind, this keeps the records of all three sources, as gome_lv1 does."""
     parts = options["legacy_parts"]
     has_other_bands = bool({word.lower() for word in options["band"] or ()} & {"blind", "stray"})
     for name, group in list(product.groups.items()):
         source, _, band = name.partition("/")
         if band in SCIENCE_BANDS:
             is_wanted = source.replace(EARTHSHINE, "nadir") in parts
-        else:
-            is_wanted = PMD in parts if band == PMD else source == EARTHSHINE and bool(options["band"])
+        elif band == PMD:
+            is_wanted = PMD in parts
+        else:  # Blind and stray-light pixels are written for earthshine alone, and only if bands are named.
+            is_wanted = source == EARTHSHINE and bool(options["band"])
         if band and not is_wanted:
             del product.groups[name]
         elif band == PMD and "pmd_geo" not in parts:

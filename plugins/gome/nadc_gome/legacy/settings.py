@@ -1,4 +1,4 @@
-"""The options of a run in the original's words, for -show_param and the root attributes."""
+"""Words the options of a run as the original does in -show_param and in its root attributes."""
 
 from collections.abc import Iterator, Mapping
 from typing import Any
@@ -19,7 +19,7 @@ _ALL_WAVELENGTHS_NM = (0, 5000)
 
 
 def spelled(letters: str) -> str:
-    """Calibration steps as the original lists them."""
+    """List calibration steps as the original does: in its order, with commas between them."""
     return ",".join(letter for letter in _LETTER_ORDER if letter in letters)
 
 
@@ -28,6 +28,7 @@ def _bands(options: Mapping[str, Any]) -> set[str]:
 
 
 def _parts(options: Mapping[str, Any]) -> set[str]:
+    """Return the parts that are written, whether the flags of gome_lv1 chose them or nadc's own options."""
     parts = set(options["legacy_parts"] or PARTS)
     kinds = {"nadir" if word.lower().startswith("earth") else word.lower() for word in options["kind"] or ()}
     if (options["band"] or options["wave"]) and "pmd" not in _bands(options) | kinds:
@@ -42,7 +43,7 @@ def _pixel_range(options: Options) -> str:
     return given if isinstance(given, str) else ",".join(map(str, np.ravel(given)))
 
 
-def _shared(options: Options) -> dict[str, Any]:
+def _attributes_of_both_levels(options: Options) -> dict[str, Any]:
     return {"libnadc_gome": f"nadc version {__version__}", "GroundPixelRange": _pixel_range(options)}
 
 
@@ -50,7 +51,7 @@ def attributes_of_level_1(options: Options) -> dict[str, Any]:
     parts, named = _parts(options), _bands(options)
     bands = [band for band in SCIENCE_BANDS.split(",") if not named or named & {band, band[0]}]
     left_out = [f"No{kind.title()}" for kind in ("moon", "nadir", "sun") if kind not in parts]
-    return _shared(options) | {
+    return _attributes_of_both_levels(options) | {
         "GroundPixelType": "".join(SCAN_LETTERS[subset] for subset in options["xpixel"] or ()) or "ALL",
         "MeasurementDataSets": ",".join(left_out) or "ALL",
         "Bands": ",".join(bands if parts & {"moon", "nadir", "sun"} else ()) or False,
@@ -65,11 +66,15 @@ def attributes_of_level_1(options: Options) -> dict[str, Any]:
 
 
 def attributes_of_level_2(options: Options) -> dict[str, Any]:
-    ranges = {label: np.array(options[name] or whole, np.float32) for label, (name, whole) in _LEVEL_2_RANGES.items()}
-    return _shared(options) | ranges
+    ranges = {
+        label: np.array(options[name] or full_range, np.float32)
+        for label, (name, full_range) in _LEVEL_2_RANGES.items()
+    }
+    return _attributes_of_both_levels(options) | ranges
 
 
 def shown_for_level_1(options: Options) -> Iterator[tuple[str, Any]]:
+    """Yield the labels and values that gome_lv1 -show_param prints."""
     attrs = attributes_of_level_1(options)
     yield "MeasurementDataSets", attrs["MeasurementDataSets"].replace("ALL", "All")
     if attrs["PMD"]:
@@ -83,10 +88,16 @@ def shown_for_level_1(options: Options) -> Iterator[tuple[str, Any]]:
     if options["wave"]:
         yield "wave", attrs["Wavelengths"]
     for label in _CALIBRATIONS:
-        yield label if attrs[label] else label.replace("Earth", "Band"), attrs[label] or "None"
+        if attrs[label]:
+            yield label, attrs[label]
+        else:  # The original has another label for earthshine that is not calibrated.
+            yield label.replace("Earth", "Band"), "None"
 
 
 def shown_for_level_2(options: Options) -> Iterator[tuple[str, Any]]:
+    """Yield the labels and values that gome_lv2 -show_param prints."""
     if options["ipixel"]:
         yield "GroundPixelRange", _pixel_range(options)
-    yield from ((label, options[name]) for label, (name, _) in _LEVEL_2_RANGES.items() if options[name])
+    for label, (name, _) in _LEVEL_2_RANGES.items():
+        if options[name]:
+            yield label, options[name]

@@ -1,4 +1,9 @@
-"""Known faults of the early near-real-time processor: warnings, and the viewing-angle correction."""
+"""Warns of the faults of the early near-real-time processor, and corrects its ozone for the viewing angle.
+
+The faults, the formula of `angle_at_top` and the two lags are from "Verification of SCIAMACHY near-real-time and meteo
+level-2 products" (2003), which studied software 3.53. The paper gives no height for the top of the atmosphere, and no
+sign convention. No outside program confirms the correction.
+"""
 
 import re
 from functools import cache
@@ -17,7 +22,7 @@ _OZONE_COLUMNS = ("doas_0_o3", "doas_1_o3")
 
 
 def is_early(product: Product) -> bool | None:
-    """Whether the software is older than 4.00; None if the header does not say."""
+    """Tell whether the software is older than 4.00. Return None if the header does not say."""
     number = re.search(r"\d+(\.\d+)?", product.attrs["processor_version"].rpartition("/")[2])
     return float(number[0]) < FIRST_MENDED_SOFTWARE if number else None
 
@@ -29,29 +34,37 @@ def warn_of_known_faults(product: Product, groups: dict[str, Group]) -> None:
         fractions = groups["clouds_aerosol"]["ave_clo_fract_foot"]
         if set(fractions[~np.isnan(fractions)].tolist()) == {1.0}:
             product.warn("all cloud fractions are 1, a fault of software up to 3.53: do not use them")
-    if "doas_1_o3" in groups and is_early(product) is not False:
+    may_be_early = is_early(product) in (True, None)
+    if "doas_1_o3" in groups and may_be_early:
         product.warn("DOAS_1_O3, the ozone of the visible window, is far too high in early software: use DOAS_0_O3")
 
 
 def angle_at_top(angle_deg: Array, earth_radius_km: Array, height_km: Array) -> Array:
-    """The zenith angle at the top of the atmosphere of a line of sight with this angle at the satellite."""
+    """Return the viewing zenith angle at the top of the atmosphere, from the one at the satellite.
+
+    sin(at top) = sin(angle) * (radius + height) / (radius + TOP_OF_ATMOSPHERE_KM)
+    """
     widening = (earth_radius_km + height_km) / (earth_radius_km + TOP_OF_ATMOSPHERE_KM)
     with np.errstate(invalid="ignore"):
         return np.degrees(np.arcsin(np.sin(np.radians(angle_deg, dtype=np.float64)) * widening))
 
 
 def column_factor(line_of_sight_deg: Array, at_top_deg: Array, solar_zenith_deg: Array, scan: Array) -> Array:
-    """The ratio of the geometric air-mass factor that the processor used to the right one.
+    """Return the ratio of the geometric air-mass factor that the processor used to the right one.
 
-    `line_of_sight_deg` is (record, start/middle/end). NaN for mixed pixels and where the Sun is down.
+        factor = (sec(solar zenith) + sec(used)) / (sec(solar zenith) + sec(at top))
+
+    The processor used the viewing angle at the satellite, from a little before the middle of the integration.
+    `line_of_sight_deg` has each record's angle at the start, middle and end. The factor is NaN for a mixed pixel, and
+    where the Sun is down.
     """
     start, middle, end = line_of_sight_deg.astype(np.float64).T
-    lag = np.select(
+    lag_deg = np.select(
         [scan == ScanDirection.FORWARD, scan == ScanDirection.BACK], [FORWARD_LAG_DEG, BACK_LAG_DEG], np.nan
     )
-    used = middle - np.where(end >= start, lag, -lag)
-    sun = np.where(solar_zenith_deg < 90, _secant(solar_zenith_deg), np.nan)
-    return (sun + _secant(used)) / (sun + _secant(at_top_deg))
+    used_deg = middle - np.where(end >= start, lag_deg, -lag_deg)
+    solar_secant = np.where(solar_zenith_deg < 90, _secant(solar_zenith_deg), np.nan)
+    return (solar_secant + _secant(used_deg)) / (solar_secant + _secant(at_top_deg))
 
 
 def _secant(degrees: Array) -> Array:
@@ -59,6 +72,7 @@ def _secant(degrees: Array) -> Array:
 
 
 def correct_viewing_angle(product: Product, options: Options) -> str | None:
+    """Multiply the ozone columns by `column_factor`, if that is asked for. Return a note for the history."""
     if not options["correct_viewing_angle"]:
         return None
     if not options["geolocation"]:

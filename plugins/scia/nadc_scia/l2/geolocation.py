@@ -1,4 +1,4 @@
-"""The processor that gives level 2 records their position, angles, clouds and state."""
+"""Gives level 2 records their position, angles, clouds and state."""
 
 from functools import partial
 
@@ -10,34 +10,36 @@ from nadc_scia.l2.position import RECORD, report_missing
 
 
 def run(product: Product, options: Options) -> str | None:
+    """Add the geolocation to each group that has integration times. Return a note for the history."""
     if not options["geolocation"]:
         return None
     groups = product.groups
-    timed = [name for name, group in groups.items() if "integr_time" in group]
-    in_limb = [name for name in timed if name.startswith(("lim_", "occ_", "geolocation_limb"))]
-    in_nadir = [name for name in timed if name not in in_limb]
-    ground = groups.get("geolocation_nadir") or groups.get("geolocation") or Group()
-    tangent = groups.get("geolocation_limb") or Group()
+    measured = [name for name, group in groups.items() if "integr_time" in group]
+    limb_names = [name for name in measured if name.startswith(("lim_", "occ_", "geolocation_limb"))]
+    nadir_names = [name for name in measured if name not in limb_names]
+    subpixels = groups.get("geolocation_nadir") or groups.get("geolocation") or Group()
+    tangent_points = groups.get("geolocation_limb") or Group()
     note = "effective pixels from the sub-pixels"
-    for names, source in ((in_nadir, ground), (in_limb, tangent)):
-        for name in () if source.rows else names:
-            groups[name] = _without_position(product, name)
-    if ground.rows:
-        lacks_corner = nadir.lacks_corner(product, ground)
+    for names, geolocation in ((nadir_names, subpixels), (limb_names, tangent_points)):
+        if not geolocation.rows:
+            groups |= {name: _without_position(product, name) for name in names}
+    if subpixels.rows:
+        lacks_corner = nadir.lacks_corner(product, subpixels)
         if lacks_corner:
             product.warn("software before 4.00 left out the first corner of each pixel: it is reconstructed")
             note += "; first corner of each sub-pixel reconstructed"
-        groups |= nadir.locate(product, in_nadir, ground, lacks_corner)
-    if tangent.rows:
-        geometry = tangent.read()
-        groups |= {name: limb.locate(product, name, geometry) for name in in_limb}
+        groups |= nadir.locate(product, nadir_names, subpixels, lacks_corner)
+    if tangent_points.rows:
+        geometry = tangent_points.read()
+        groups |= {name: limb.locate(product, name, geometry) for name in limb_names}
     if groups.get("states", Group()).rows:
         states = groups["states"].read()
-        groups |= {name: groups[name].assign(partial(_state_ids, states)) for name in timed}
+        groups |= {name: groups[name].assign(partial(_state_ids, states)) for name in measured}
     return note
 
 
 def _without_position(product: Product, name: str) -> Group:
+    """Return the group with NaN for its positions, and warn of that."""
     group = product.groups[name]
     report_missing(product, name, np.ones(group.rows, bool), "the product has no geolocation for them")
 
@@ -49,6 +51,8 @@ def _without_position(product: Product, name: str) -> Group:
 
 
 def _state_ids(states: Block, block: Block, rows: slice) -> Block:
+    """Add the id of the state during which each record starts, or 0 if there is none."""
+
     def find() -> Array:
         starts, times = states["dsr_time"].data, block["dsr_time"].data
         order = np.argsort(starts)

@@ -4,19 +4,23 @@ import numpy as np
 
 from nadc_core import sphere
 from nadc_core.plugin import Array, Block, Group, Product, standard_variables
-from nadc_scia.l2.coadding import Times
+from nadc_scia.l2.coadding import TimeIndex
 from nadc_scia.l2.position import ANGLES, RECORD, derived, middle_angles, report_missing
 
 
 def locate(product: Product, name: str, geometry: Block) -> Group:
+    """Return a group with the middle tangent point and angles of the geolocation record that has each row's time."""
     group = product.groups[name]
     times = _measurement_times(group.read())
-    found = Times(geometry["dsr_time"].data).find(times) if group.role == "measurement" else np.arange(group.rows)
-    report_missing(product, name, found < 0, "no geolocation record has their time")
+    if group.role == "measurement":
+        geometry_rows = TimeIndex(geometry["dsr_time"].data).find(times)
+    else:  # This is the geolocation itself.
+        geometry_rows = np.arange(group.rows)
+    report_missing(product, name, geometry_rows < 0, "no geolocation record has their time")
 
     def variables(block: Block, rows: slice) -> Block:
         def pick(triples: Array) -> Array:
-            return np.where(found[rows, None] >= 0, triples[found[rows]], np.nan)
+            return np.where(geometry_rows[rows, None] >= 0, triples[geometry_rows[rows]], np.nan)
 
         return standard_variables(
             RECORD,
@@ -29,7 +33,7 @@ def locate(product: Product, name: str, geometry: Block) -> Group:
 
 
 def _measurement_times(block: Block) -> Array:
-    """A profile is where and when its middle measurement is; its own time does not locate it."""
+    """Return the times by which records are located. As in HARP 1.16, a profile has that of its middle measurement."""
     if "n_meas" not in block:
         return block["dsr_time"].data
     grid, count = block["measurement_grid_dsr_time"].data, block["n_meas"].data

@@ -5,8 +5,8 @@ import numpy as np
 from nadc_core.plugin import Array, Block, Quantity, ScanDirection, Variable
 from nadc_specs.scia.l2 import METEO, NEAR_REAL_TIME, OFFLINE
 
-# The data sets of each gas, the preferred window first. OClO has only slant columns, and O4 is no column of molecules.
-# In the other DOAS windows of SCI_NL__2P a gas is fitted on the side, or far too high, as in DOAS_1_O3.
+# Each gas lists its data sets, the preferred window first. OClO has only slant columns, and O4 is no column of
+# molecules. In the other DOAS windows of SCI_NL__2P a gas is a by-product of the fit, or far too high, as in DOAS_1_O3.
 _COLUMNS = {
     OFFLINE: {
         "o3": "nad_uv0_o3 nad_uv2_o3",
@@ -36,7 +36,7 @@ _COLUMNS = {
     },
     METEO: {"o3": "o3_vertical_column"},
 }
-# The field of each in CLOUDS_AEROSOL, and the variable that the geolocation gives to a species.
+# Each of these quantities has a field in CLOUDS_AEROSOL, and a mean that the geolocation adds to every species.
 _SCENE = {
     "cloud_fraction": ("cl_frac", "cloud_fraction"),
     "aerosol_index": ("aero_abso_ind", "absorbing_aerosol_index"),
@@ -51,22 +51,24 @@ def quantities_of(product_type: str) -> list[Quantity]:
     quantities = [Quantity(species[name], name, "vertical_column", "vertical_column_uncertainty") for name in species]
     for quantity, (field, mean) in _SCENE.items():
         # The near-real-time `cl_frac` has a value for each read-out of the PMDs.
-        field = "ave_clo_fract_foot" if (product_type, field) == (NEAR_REAL_TIME, "cl_frac") else field
-        quantities += [Quantity(quantity, "clouds_aerosol", field), *(Quantity(quantity, n, mean) for n in species)]
+        is_per_pmd = product_type == NEAR_REAL_TIME and field == "cl_frac"
+        quantities.append(Quantity(quantity, "clouds_aerosol", "ave_clo_fract_foot" if is_per_pmd else field))
+        quantities += [Quantity(quantity, name, mean) for name in species]
     return quantities + [Quantity("signed_viewing_zenith_angle", name, _signed_viewing_angle) for name in species]
 
 
 def _signed_viewing_angle(block: Block) -> Variable:
-    """The stored angles need not have a sign, so the side follows from how they change.
+    """Return the viewing zenith angle, negative to the left of the ground track.
 
-    A forward scan runs from left to right: the angle shrinks on the left, and grows on the right. The middle of a
-    mixed pixel has no side.
+    The stored angles need not have a sign, so the side follows from how they change. A forward scan runs from left to
+    right: the angle shrinks on the left, and grows on the right. The middle of a mixed pixel has no side.
     """
     start_middle_end, direction = block["los_zen_angle_toa"], block["scan_direction"]
 
     def signed(angles: Array) -> Array:
         grows = np.abs(start_middle_end.data[:, 2]) >= np.abs(start_middle_end.data[:, 0])
         is_forward, is_back = direction.data == ScanDirection.FORWARD, direction.data == ScanDirection.BACK
-        return np.where(is_forward | is_back, np.where(grows == is_forward, np.abs(angles), -np.abs(angles)), np.nan)
+        is_on_right = grows == is_forward
+        return np.where(is_forward | is_back, np.where(is_on_right, np.abs(angles), -np.abs(angles)), np.nan)
 
     return block["viewing_zenith_angle"].apply(signed)

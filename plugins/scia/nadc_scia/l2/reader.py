@@ -15,22 +15,30 @@ from nadc_specs.scia import l2
 from nadc_specs.scia.l2_common import BLANK, COLUMN_UNITS
 
 _CF_GASES = {"o3": "ozone", "no2": "nitrogen_dioxide"}
-_COLUMNS = {"vcd": "vcd_err", "trc_gas_vcd": "err_vcd", "o3_vcd": "err_vcd"}
+_ERROR_OF_COLUMN = {"vcd": "vcd_err", "trc_gas_vcd": "err_vcd", "o3_vcd": "err_vcd"}
 
 
-def layouts(kind: str, version: str) -> dict[str, Any]:
-    return {"mph": MPH, "sph": l2.specific_header(kind, int(version)), "dsd": DSD} | l2.data_sets(kind, int(version))
+def layouts(type_name: str, version: str) -> dict[str, Any]:
+    """Return the schemas of the headers and data sets, for one type of product and one format version."""
+    return {"mph": MPH, "sph": l2.specific_header(type_name, int(version)), "dsd": DSD} | l2.data_sets(
+        type_name, int(version)
+    )
 
 
 def open_product(source: Source, options: Options) -> Product:
-    kind = product_type(source) or ""
-    file = EnvisatFile(source, {member.name: member.docs for member in l2.specific_header(kind, 4).subcons})
+    """Read the headers of a product. Its groups are made when they are first used."""
+    type_name = product_type(source) or ""
+    file = EnvisatFile(source, {member.name: member.docs for member in l2.specific_header(type_name, 4).subcons})
     # These products mark an absent data set by its file name, whatever its counts say.
-    file.descriptors = {name: d for name, d in file.descriptors.items() if not d.filename.startswith("NOT USED")}
-    version = l2.OFFLINE_VERSIONS.get(file.mph["ref_doc"].strip()) if kind == l2.OFFLINE else 0
-    schemas = {} if version is None else l2.data_sets(kind, version)
+    file.descriptors = {
+        name: descriptor
+        for name, descriptor in file.descriptors.items()
+        if not descriptor.filename.startswith("NOT USED")
+    }
+    version = l2.OFFLINE_VERSIONS.get(file.mph["ref_doc"].strip()) if type_name == l2.OFFLINE else 0
+    schemas = {} if version is None else l2.data_sets(type_name, version)
     label = "unknown" if version is None else str(version)
-    metadata = {"format_version": label, "instrument": "SCIAMACHY", "quantities": quantities_of(kind)}
+    metadata = {"format_version": label, "instrument": "SCIAMACHY", "quantities": quantities_of(type_name)}
     return file.product(schemas, partial(_load_groups, schemas), **metadata)
 
 
@@ -52,14 +60,14 @@ def _load_groups(schemas: dict[str, Any], product: Product) -> dict[str, Group]:
 
 
 def _interpreted(name: str, group: Group) -> Group:
-    """A data set with blank records masked, and with the standard and main variables added."""
+    """Return the group with its blank records masked, and with the standard and main variables added."""
     if "integr_time" not in group:
         return group
     group = group.assign(_times)
     if "quality_flag" not in group:
         return replace(group, role="annotation")
     group = replace(group.assign(_mask_blank_records), role="measurement")
-    if column := next((field for field in _COLUMNS if field in group), None):
+    if column := next((field for field in _ERROR_OF_COLUMN if field in group), None):
         return group.assign(partial(_column, column, _cf_name(name)), main_variable="vertical_column")
     if "main_species_tang_vmr" in group:
         main = "tangent_temp" if name.endswith("_pth") else "volume_mixing_ratio"
@@ -74,40 +82,47 @@ def _times(block: Block, rows: slice) -> Block:
 
 
 def _mask_blank_records(block: Block, rows: slice) -> Block:
+    """Set the floats of blank records to NaN, and add `valid`."""
     flag = block["quality_flag"]
-    blank = Variable(lambda: np.flatnonzero(flag.data == BLANK))
+    blank_rows = Variable(lambda: np.flatnonzero(flag.data == BLANK))
 
     def mask(values: Array) -> Array:
-        if values.dtype.kind == "f" and len(blank.data):
+        if values.dtype.kind == "f" and len(blank_rows.data):
             values = values.copy()
-            values[blank.data] = np.nan
+            values[blank_rows.data] = np.nan
         return values
 
-    # What comes before a record's values, up to its integration time, holds for a blank one too.
-    masked = {name: v.apply(mask) for name, v in block.items() if v.number > block["integr_time"].number}
+    # The fields up to the integration time are valid in a blank record too.
+    masked = {
+        name: variable.apply(mask) for name, variable in block.items() if variable.number > block["integr_time"].number
+    }
     valid = standard_variables(flag.dims, valid=lambda: (flag.data != BLANK).astype(np.uint8))["valid"]
     return masked | {"valid": valid.apply(np.asarray, flags="quality_flag")}
 
 
 def _cf_name(name: str) -> dict[str, str]:
+    """Return the attribute `standard_name` for the column of a data set, if its gas has one."""
     # The column of LNM_UV0_NO2 is that of the troposphere alone.
     gases = [] if name.startswith("lnm") else [_CF_GASES[word] for word in name.split("_") if word in _CF_GASES]
     return {"standard_name": f"atmosphere_mole_content_of_{gases[0]}"} if gases else {}
 
 
 def _column(field: str, cf_name: dict[str, str], block: Block, rows: slice) -> Block:
-    column, error = block[field], block[_COLUMNS[field]]
-    whole = 100 if error.attrs["units"] == "%" else 1
+    """Add `vertical_column` and its absolute uncertainty. The stored error is absolute, a fraction or in percent."""
+    column, error = block[field], block[_ERROR_OF_COLUMN[field]]
+    full_scale = 100 if error.attrs["units"] == "%" else 1
 
     def uncertainty() -> Array:
         if error.attrs["units"] == COLUMN_UNITS:
-            return _first(error.data)
-        return np.abs(_first(column.data)) * (_first(error.data) / whole)
+            return _first_of_each_record(error.data)
+        return np.abs(_first_of_each_record(column.data)) * (_first_of_each_record(error.data) / full_scale)
 
     dims = column.dims[:1]
     return {
         "vertical_column": Variable(
-            lambda: _first(column.data), dims, {"long_name": "vertical column", "units": COLUMN_UNITS, **cf_name}
+            lambda: _first_of_each_record(column.data),
+            dims,
+            {"long_name": "vertical column", "units": COLUMN_UNITS, **cf_name},
         ),
         "vertical_column_uncertainty": Variable(
             uncertainty, dims, {"long_name": "absolute uncertainty of the vertical column", "units": COLUMN_UNITS}
@@ -115,7 +130,7 @@ def _column(field: str, cf_name: dict[str, str], block: Block, rows: slice) -> B
     }
 
 
-def _first(values: Array) -> Array:
+def _first_of_each_record(values: Array) -> Array:
     if values.ndim == 1:
         return values
     return values[:, 0] if values.shape[1] else np.full(len(values), np.nan, values.dtype)

@@ -10,12 +10,12 @@ _OFFLINE, _NEAR_REAL_TIME, _METEO = _TYPES = ("SCI_OL__2P", "SCI_NL__2P", "SCI_R
 _layouts = deferred("nadc_scia.l2.reader:layouts")
 
 
-def _for(*types: str) -> Callable[[Product], bool]:
+def _applies_to(*types: str) -> Callable[[Product], bool]:
     return lambda product: product.type in types
 
 
 def _sample(name: str, description: str, *edition: str | int) -> Sample:
-    """The edition is the product type, the format version and the software version."""
+    """Declare a sample. Its `edition` is the product type, the format version and the software version."""
     write, write_successive = (deferred(f"nadc_scia.samples.l2:{job}") for job in ("write", "write_successive"))
     return Sample(name, description, partial(write, *edition), partial(write_successive, *edition))
 
@@ -26,7 +26,7 @@ PROCESSORS = [
     Processor(
         "scia-geolocation",
         "gives each nadir record its effective pixel, and each profile its position",
-        _for(*_TYPES),
+        _applies_to(*_TYPES),
         deferred("nadc_scia.l2.geolocation:run"),
         ("geolocation",),
         order=Stage.GEOLOCATE,
@@ -34,7 +34,7 @@ PROCESSORS = [
     Processor(
         "scia-viewing-angle",
         "corrects early near-real-time ozone for two errors in the viewing angle",
-        _for(_NEAR_REAL_TIME),
+        _applies_to(_NEAR_REAL_TIME),
         deferred("nadc_scia.l2.early_versions:correct_viewing_angle"),
         ("correct_viewing_angle",),
         order=Stage.CALIBRATE,

@@ -1,4 +1,4 @@
-"""The variables of nadir records, from a stretch of consecutive sub-pixels."""
+"""Computes the variables of nadir records from a stretch of consecutive sub-pixels."""
 
 from functools import cache, partial
 
@@ -7,9 +7,10 @@ import numpy as np
 from nadc_core import sphere
 from nadc_core.plugin import Array, Block, Group, Variable, standard_variables
 from nadc_scia.l2 import coadding
-from nadc_scia.l2.coadding import Pixels, SubPixels
+from nadc_scia.l2.coadding import EffectivePixels, SubPixels
 from nadc_scia.l2.position import ANGLES, RECORD, derived, middle_angles
 
+# Each mean is taken from the first of its fields that CLOUDS_AEROSOL has.
 _PLAIN_MEANS = {
     "cloud_fraction": ("ave_clo_fract_foot", "cl_frac"),
     "absorbing_aerosol_index": ("aero_abso_ind",),
@@ -26,18 +27,26 @@ _CLOUD_WEIGHTED_MEANS = {
 
 
 def clouds_of(clouds: Group, rows: Array) -> Block:
-    """The cloud and aerosol values in these rows; NaN for -1."""
+    """Return the cloud and aerosol values in these rows of CLOUDS_AEROSOL. The row -1 gives NaN."""
     start = int(rows[rows >= 0].min(initial=clouds.rows - 1))
     block = clouds.read(start, max(int(rows.max()), start) + 1)
-    return {
-        name: block[field].apply(lambda values: np.where(rows >= 0, values[np.maximum(rows - start, 0)], np.nan))
-        for name, fields in (_PLAIN_MEANS | _CLOUD_WEIGHTED_MEANS).items()
-        if (field := next((field for field in fields if field in block), None))
-    }
+
+    def pick(values: Array) -> Array:
+        return np.where(rows >= 0, values[np.maximum(rows - start, 0)], np.nan)
+
+    variables = {}
+    for name, fields in (_PLAIN_MEANS | _CLOUD_WEIGHTED_MEANS).items():
+        if stored := [field for field in fields if field in block]:
+            variables[name] = block[stored[0]].apply(pick)
+    return variables
 
 
 class Stretch:
-    """The sub-pixels from `start`. Records name theirs by `first` and `count`, as `find_subpixels` gives them."""
+    """The geolocation and clouds of consecutive sub-pixels, from the one with the index `start`.
+
+    Records name their sub-pixels by `first` and `count`, as `find_subpixels` gives them. A meteo product from software
+    4.00 stores no centres, so the mean of the four corners stands for the centre.
+    """
 
     def __init__(self, start: int, geometry: Block, clouds: Block, lacks_corner: bool) -> None:
         self.start, self.geometry, self.clouds = start, geometry, clouds
@@ -51,14 +60,16 @@ class Stretch:
             self.latitudes, self.longitudes = sphere.to_degrees(corners)
         else:
             centres = sphere.normalise(corners.sum(axis=1))
-        self.sub = SubPixels(corners, centres)
+        self.subpixels = SubPixels(corners, centres)
 
     def _degrees(self, field: str) -> tuple[Array, Array]:
         latitude, longitude = (self.geometry[f"{field}_{axis}"].data for axis in ("latitude", "longitude"))
         return latitude, sphere.wrap_longitude(longitude)
 
-    def pixels(self, first: Array, count: Array) -> Pixels:
-        return Pixels(self.sub, np.where(first < 0, -1, first.astype(np.intp) - self.start), count.astype(np.intp))
+    def pixels(self, first: Array, count: Array) -> EffectivePixels:
+        return EffectivePixels(
+            self.subpixels, np.where(first < 0, -1, first.astype(np.intp) - self.start), count.astype(np.intp)
+        )
 
     def variables(self, first: Array, count: Array, is_species: bool) -> Block:
         """Return the position and the angles of records. A species gets its clouds and sub-pixels too."""
@@ -77,25 +88,28 @@ class Stretch:
             scan_direction=lambda: pixels.scan,
         )
         if "earth_rad" in self.geometry:
-            view = {field: derived(self.geometry[field], pixels.angles) for field in ANGLES.values()}
-            view |= {field: derived(self.geometry[field], pixels.mean) for field in ("earth_rad", "sat_geod_ht")}
-            added |= middle_angles(view) | (view if is_species else {})
+            coadded = {field: derived(self.geometry[field], pixels.angles) for field in ANGLES.values()}
+            coadded |= {field: derived(self.geometry[field], pixels.mean) for field in ("earth_rad", "sat_geod_ht")}
+            added |= middle_angles(coadded)
+            if is_species:
+                added |= coadded
         if is_species:
-            added |= self._cloud_means(pixels) | self._origin(pixels)
+            added |= self._cloud_means(pixels) | self._subpixel_range(pixels)
         return added
 
-    def _cloud_means(self, pixels: Pixels) -> Block:
+    def _cloud_means(self, pixels: EffectivePixels) -> Block:
         def weighted(values: Array) -> Array:
             return pixels.mean(values, self.clouds["cloud_fraction"].data)
 
-        return {
-            name: derived(values, pixels.mean, ", mean of the sub-pixels")
-            if name in _PLAIN_MEANS
-            else derived(values, weighted, ", mean weighted by cloud fraction")
-            for name, values in self.clouds.items()
-        }
+        means = {}
+        for name, values in self.clouds.items():
+            if name in _PLAIN_MEANS:
+                means[name] = derived(values, pixels.mean, ", mean of the sub-pixels")
+            else:
+                means[name] = derived(values, weighted, ", mean weighted by cloud fraction")
+        return means
 
-    def _origin(self, pixels: Pixels) -> Block:
+    def _subpixel_range(self, pixels: EffectivePixels) -> Block:
         first = np.where(pixels.first >= 0, self.geometry["record_index"].data[pixels.first], -1).astype(np.int32)
         return {
             "subpixel_first": Variable(first, RECORD, {"long_name": "first geolocation record", "fill_value": -1}),

@@ -1,4 +1,4 @@
-"""Times and coordinates as the original writes them at every level."""
+"""Converts times and coordinates to the forms that the original writes at every level."""
 
 from collections.abc import Callable
 from functools import partial
@@ -12,10 +12,11 @@ from nadc_specs.containers.envisat.values import DAY_S, EPOCH, SECOND_US
 TICKS_PER_S = 16
 MICRODEGREES = 1e6
 NO_DAY = np.iinfo(np.int32).min
-"""The day of a stored time that is impossible."""
+"""The original's files get this day for a stored time that is impossible."""
 
 
 def _time_part(source: str, part: int, columns: Columns) -> Array:
+    """Return the days since 2000 (part 0), the seconds of the day (1) or the microseconds (2)."""
     is_missing = np.isnat(columns[source])
     elapsed_us = np.where(is_missing, 0, (columns[source] - EPOCH).astype("m8[us]").astype(np.int64))
     seconds, microseconds = np.divmod(elapsed_us, SECOND_US)
@@ -24,22 +25,23 @@ def _time_part(source: str, part: int, columns: Columns) -> Array:
 
 
 def mjd(source: str = "dsr_time") -> list[Member]:
-    """The members of the type `mjd`, from a column of times."""
+    """Return the members of the type `mjd`, for a column of times."""
     parts = {"days": "i4", "secnd": "u4", "musec": "u4"}
-    return [Member(name, kind, partial(_time_part, source, part)) for part, (name, kind) in enumerate(parts.items())]
+    return [Member(name, dtype, partial(_time_part, source, part)) for part, (name, dtype) in enumerate(parts.items())]
 
 
 def coord(source: str = "") -> list[Member]:
-    """The members of the type `coord`, from the columns `source_latitude` and `source_longitude`."""
+    """Return the members of the type `coord`, for the columns SOURCE_latitude and SOURCE_longitude."""
     return [Member(axis[:3], "i4", f"{source}_{axis}", scale=MICRODEGREES) for axis in ("latitude", "longitude")]
 
 
 def date(source: str = "dsr_time") -> Callable[[Columns], Array]:
+    """Give a column of times as the text of the dump."""
     return lambda columns: stamps(columns[source])
 
 
 def julian_day(source: str = "dsr_time") -> Callable[[Columns], Array]:
-    """Days since 2000, summed in the original's order, as all 16 digits are printed."""
+    """Give a column of times as days since 2000. The sum is in the original's order, as all 16 digits are printed."""
 
     def value(columns: Columns) -> Array:
         days, seconds, microseconds = (_time_part(source, part, columns) for part in range(3))
@@ -49,17 +51,17 @@ def julian_day(source: str = "dsr_time") -> Callable[[Columns], Array]:
 
 
 def stacked(*sources: str) -> Callable[[Columns], Array]:
-    """Several columns as one, with them along a new last axis."""
+    """Stack several columns along a new last axis."""
     return lambda columns: np.stack([columns[source] for source in sources], axis=-1)
 
 
 def pairs(source: str) -> Value:
-    """Points as latitude, longitude, latitude and so on."""
+    """Give points as latitude, longitude, latitude and so on."""
     return stacked(f"{source}_latitude", f"{source}_longitude")
 
 
 def joined(*sources: str) -> Value:
-    """Several columns of arrays as one, end to end."""
+    """Join several columns of arrays end to end."""
     return lambda columns: np.concatenate([columns[source] for source in sources], axis=-1)
 
 

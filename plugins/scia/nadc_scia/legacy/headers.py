@@ -1,4 +1,4 @@
-"""The main header and the descriptors in the original's files."""
+"""Describes the main header and the data set descriptors in the original's files."""
 
 import re
 from collections.abc import Iterable, Iterator, Mapping, Sequence
@@ -21,7 +21,7 @@ SPH_DESCRIPTOR = Member("sph_descriptor", "S29")
 SPH_TIMES = (Member("start_time", TIME_TEXT), Member("stop_time", TIME_TEXT))
 SPH_SLICE = (Member("stripline_continuity_indicator", "i2"), Member("slice_position", "i2"))
 
-# Each field's number in the dump, and its member. The label is the key in the header.
+# The members are listed by their field number in the dump. Their label there is their key in the header.
 _MPH = {
     1: Member("product_name", "S63", "product"),
     2: Member("proc_stage", "S2"),
@@ -64,13 +64,16 @@ _DSD_TYPES |= {"ds_offset": "u4", "ds_size": "u4", "num_dsr": "u4", "dsr_size": 
 
 
 def header_values(product: Product, name: str, required: Iterable[Member] = ()) -> dict[str, Any]:
-    """The values of `mph` or `sph` by key. Text and times are as stored, with their blanks.
+    """Return the values of `mph` or `sph` by key. Text and times are as stored, with their blanks.
 
-    A header is refused if it lacks the key of a `required` member, or has text for its number.
+    A header is refused if it lacks the key of a `required` member, or has text where that member is a number.
     """
     file = product.native_as(EnvisatFile)
-    size = int(file.mph["sph_size"]) - DSD_BYTES * int(file.mph["num_dsd"])
-    text = product.source.read(*((0, MPH_BYTES) if name == "mph" else (MPH_BYTES, size))).decode("latin-1")
+    if name == "mph":
+        offset, size = 0, MPH_BYTES
+    else:
+        offset, size = MPH_BYTES, int(file.mph["sph_size"]) - DSD_BYTES * int(file.mph["num_dsd"])
+    text = product.source.read(offset, size).decode("latin-1")
     values = getattr(file, name) | {key.lower(): value for key, value in _QUOTED.findall(text)}
     for member in required:
         key = member.value or member.name
@@ -85,17 +88,17 @@ def header_values(product: Product, name: str, required: Iterable[Member] = ()) 
 def header_lines(
     members: Mapping[int, Member], digits: Mapping[int, int] = {}, labels: Mapping[int, str] = {}
 ) -> list[Line]:
-    """The lines for a header's members, by field number. A label is by default the key."""
+    """Return the lines of the dump for a header. All arguments are by field number; the default label is the key."""
     lines = []
     for number, member in sorted(members.items()):
-        key, kind = str(member.value or member.name), str(member.type)
-        kind = "text" if kind.startswith("S") else kind
-        lines.append(Line(number, labels.get(number, key.upper()), key, kind, digits.get(number, 6), member.scale))
+        key, dtype = str(member.value or member.name), str(member.type)
+        dtype = "text" if dtype.startswith("S") else dtype
+        lines.append(Line(number, labels.get(number, key.upper()), key, dtype, digits.get(number, 6), member.scale))
     return lines
 
 
 def main_header(product: Product) -> Iterator[Item]:
-    """What every HDF5 file starts with."""
+    """Yield the items with which every HDF5 file starts."""
     attrs = {"abs_orbit": np.int32(product.orbit or 0), "libnadc_scia": f"nadc version {__version__}"}
     yield Attributes("/", attrs)
     if "mph" in product.groups:
@@ -103,12 +106,15 @@ def main_header(product: Product) -> Iterator[Item]:
 
 
 def header_files(product: Product, level: str, sph: Columns, sph_lines: Sequence[Line]) -> Iterator[TextFile]:
-    """The files of -meta, with which every dump starts."""
+    """Yield the files of -meta, with which every dump starts."""
     if "mph" in product.groups:
         values = Columns.single(header_values(product, "mph"))
         yield TextFile("mph", "Main Product Header", [(values, header_lines(_MPH, _MPH_DIGITS))])
     if "sph" in product.groups:
         yield TextFile("sph", f"{SPH_TITLE} of Level {level} Product", [(sph, sph_lines)])
     if "dsd" in product.groups:
-        lines = [Line(lambda c: c["record_index"] + 1, key.upper(), key, kind) for key, kind in _DSD_TYPES.items()]
+        lines = [
+            Line(lambda columns: columns["record_index"] + 1, key.upper(), key, dtype)
+            for key, dtype in _DSD_TYPES.items()
+        ]
         yield TextFile("dsd", "Data Set Descriptor Records", [(product["dsd"], lines)])

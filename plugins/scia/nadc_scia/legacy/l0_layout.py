@@ -1,4 +1,4 @@
-"""The original's files for a level 0 product."""
+"""Lays out a level 0 product as the files of scia_nl0."""
 
 from collections.abc import Iterator
 
@@ -7,7 +7,7 @@ from nadc_core.plugin import Options, Product
 from nadc_scia.l0.reader import Level0File
 from nadc_scia.legacy import headers, l0_lines, l0_tables
 from nadc_scia.legacy.headers import SPH_DESCRIPTOR, SPH_ENDS, SPH_TITLE
-from nadc_scia.legacy.l0_states import Executions
+from nadc_scia.legacy.l0_states import ChosenExecutions
 from nadc_scia.legacy.nl0 import KINDS, listed
 from nadc_scia.unselected import with_all_rows
 from nadc_specs.scia import l0
@@ -34,6 +34,7 @@ _SPH_LINES = headers.header_lines(_SPH, dict.fromkeys((14, 16, 18, 20), 8), _LAB
 
 
 def hdf5(product: Product, options: Options) -> Iterator[Item]:
+    """Yield the items of the HDF5 file."""
     present = {name.partition("/")[0] for name in product.groups}
     attrs = {
         "MeasurementDataSets": listed(f"No{word}" for name, word in KINDS.values() if name not in present),
@@ -44,20 +45,22 @@ def hdf5(product: Product, options: Options) -> Iterator[Item]:
     yield from headers.main_header(product)
     if "sph" in product.groups:
         yield Records("/SPH", _specific_header(product), [*_SPH.values()], SPH_TITLE)
-    yield from l0_tables.state_items(product, Executions(product, options))
+    yield from l0_tables.state_items(product, ChosenExecutions(product, options))
 
 
 def meta(product: Product, options: Options) -> Iterator[TextFile]:
+    """Yield the files of -meta, which hold the headers."""
     return headers.header_files(product, "0", _specific_header(product), _SPH_LINES)
 
 
 def ascii(product: Product, options: Options) -> Iterator[TextFile]:
+    """Yield the files of -ascii: the headers, the list of all packets, and the packets of each chosen execution."""
     yield from meta(product, options)
     stored = product.native_as(Level0File).unselected["packets"]
     packets = with_all_rows(stored, product.groups.get("packets"), "packet_index")
     yield TextFile("info", "Info records of a Level 0 Product", l0_lines.info_parts(packets))
-    for state in Executions(product, options):
-        yield from l0_lines.state_files(state)
+    for execution in ChosenExecutions(product, options):
+        yield from l0_lines.state_files(execution)
 
 
 def _specific_header(product: Product) -> Columns:

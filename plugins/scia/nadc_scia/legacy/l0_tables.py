@@ -1,4 +1,4 @@
-"""The state executions of level 0 in the original's HDF5 file."""
+"""Describes the state executions of level 0 in the HDF5 file of scia_nl0."""
 
 from collections.abc import Iterator
 from functools import partial
@@ -10,7 +10,7 @@ from nadc_core.plugin import Array, Block, Group, Product, shared_work
 from nadc_scia.l0.executions import most_common
 from nadc_scia.l0.segments import SEGMENT_BYTES
 from nadc_scia.legacy import packets
-from nadc_scia.legacy.l0_states import Executions, Readouts, places_of, with_block_counts
+from nadc_scia.legacy.l0_states import ChosenExecutions, ExecutionCluster, rows_of_packets, with_block_counts
 from nadc_specs.scia import l0
 
 _STATE_NAMES = {1: "nadir", 2: "limb", 3: "occult", 4: "moni"}
@@ -31,20 +31,20 @@ _CHANNEL_HEADER: tuple[tuple[str, str, Value], ...] = (
     ("command_vis", "u4", "reflected_command_word"),
     ("command_ir", "u4", "reflected_command_word"),
 )
-_CHANNEL_MEMBERS = [Member(name, kind) for name, kind, _ in _CHANNEL_HEADER]
-# The executions of a segment take turns, and up to four threads have a segment each.
+_CHANNEL_MEMBERS = [Member(name, dtype) for name, dtype, _ in _CHANNEL_HEADER]
+# The cache must hold the executions of four segments, since up to four threads work on a segment each.
 STATES_KEPT = 64
 
 
-def state_items(product: Product, executions: Executions) -> Iterator[Item]:
-    """Yield an item for all executions, whose blocks are the packets of one kind or the read-outs of one cluster."""
+def state_items(product: Product, executions: ChosenExecutions) -> Iterator[Item]:
+    """Yield one item for all executions. Each of its blocks is one kind of packet, or one cluster, of an execution."""
     if not executions.numbers:
         return
-    types = executions.whole["states"]["state_type"].tolist()
+    types = executions.unselected["states"]["state_type"].tolist()
 
     @partial(shared_work, keep=STATES_KEPT)
     def channel_headers(state: int) -> dict[int, Columns]:
-        return {channel: _header_values(block) for channel, block in executions.blocks(state).items()}
+        return {channel: _header_values(block) for channel, block in executions.channel_blocks(state).items()}
 
     def block_items(name: str, block: Block) -> Iterator[Attributes | Records | Values]:
         states = block["state_index"].data
@@ -53,14 +53,14 @@ def state_items(product: Product, executions: Executions) -> Iterator[Item]:
             return
         path = f"/{_STATE_NAMES[types[state]]}_{executions.numbers[state]:03d}"
         if name in executions.clusters:
-            cluster = executions.readouts(state, name, columns)
+            cluster = executions.cluster(state, name, columns)
             headers = channel_headers(state)[cluster.channel]
             yield from _cluster_items(product, f"{path}/cluster_{cluster.number:02d}", cluster, headers)
         else:
             columns = with_block_counts(columns, channel_headers(state)) if name == "detector" else columns
             yield Records(f"{path}/mds0_{name[:3]}", columns, _PACKETS[name])
 
-    order = _segment_of_each_state(executions.whole["packets"])
+    order = _segment_of_each_state(executions.unselected["packets"])
     groups = {name: rows.in_blocks(order) for name, rows in (executions.kinds | executions.clusters).items()}
     yield PerBlock(product, groups, block_items)
 
@@ -72,16 +72,20 @@ def _segment_of_each_state(index: Group) -> Array:
     return (np.cumsum(sizes) - sizes) // SEGMENT_BYTES
 
 
-def _header_values(blocks: Columns) -> Columns:
+def _header_values(channel_blocks: Columns) -> Columns:
     """Compute the members of a channel's headers once, for all its clusters."""
-    values = {name: blocks[value] if isinstance(value, str) else value(blocks) for name, _, value in _CHANNEL_HEADER}
-    typed = {name: Columns(blocks.rows, values).typed(name, kind) for name, kind, _ in _CHANNEL_HEADER}
-    return Columns(blocks.rows, typed | {"packet_index": blocks["packet_index"]})
+    values = {
+        name: channel_blocks[value] if isinstance(value, str) else value(channel_blocks)
+        for name, _, value in _CHANNEL_HEADER
+    }
+    typed = {name: Columns(channel_blocks.rows, values).typed(name, dtype) for name, dtype, _ in _CHANNEL_HEADER}
+    return Columns(channel_blocks.rows, typed | {"packet_index": channel_blocks["packet_index"]})
 
 
 def _cluster_items(
-    product: Product, path: str, cluster: Readouts, headers: Columns
+    product: Product, path: str, cluster: ExecutionCluster, headers: Columns
 ) -> Iterator[Attributes | Records | Values]:
+    """Yield the attributes, channel headers and counts of one cluster in one execution."""
     columns, coadding = cluster.columns, cluster.columns["coadding"]
     attrs = {
         "channel": np.uint8(cluster.channel),
@@ -94,8 +98,8 @@ def _cluster_items(
     }
     yield Attributes(path, attrs)
     if not np.array_equal(columns["packet_index"], headers["packet_index"]):
-        places = places_of(columns["packet_index"], headers)
-        headers = Columns(columns.rows, {name: values[places] for name, values in headers.items()})
+        rows = rows_of_packets(columns["packet_index"], headers)
+        headers = Columns(columns.rows, {name: values[rows] for name, values in headers.items()})
     yield Records(f"{path}/mds0_cluster", headers, _CHANNEL_MEMBERS)
     yield Values(f"{path}/mds0_data", columns, "u2" if (coadding == 1).all() else "u4", "pixel_data", as_elements=True)
     if (coadding != coadding[0]).any():

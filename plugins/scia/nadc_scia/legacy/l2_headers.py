@@ -1,4 +1,4 @@
-"""The specific headers of level 2 in the original's files."""
+"""Describes the specific headers of level 2 in the original's files."""
 
 import re
 from collections.abc import Iterator
@@ -22,26 +22,32 @@ _START = dict(enumerate((SPH_DESCRIPTOR, *_SLICES, *SPH_TIMES, *SPH_ENDS), 1))
 _LABELS = {8: "START_LON", 10: "STOP_LON"}
 
 _PROFILE_WINDOWS = ["pth", *(f"uv{n}" for n in range(8)), *(f"ir{n}" for n in range(5))]
-# The windows of format 3, the one that the original read. They keep their numbers in all formats.
+# These are the windows of format 3, the only one that the original read. They keep their numbers in all formats.
 _WINDOWS = {
     "nadir": [*(f"uv{n}" for n in range(10)), *(f"ir{n}" for n in range(6))],
     "limb": _PROFILE_WINDOWS,
     "occl": _PROFILE_WINDOWS,
 }
-_OTHER_WINDOWS = {"lim_fit_window_ir5": "limb_win_ir5", "occ_fit_window_ir5": "occl_win_ir5"}
-_OTHER_WINDOWS["lnm_fit_window_uv0"] = "lnm_win_uv0"
+_OTHER_WINDOWS = {
+    "lim_fit_window_ir5": "limb_win_ir5",
+    "occ_fit_window_ir5": "occl_win_ir5",
+    "lnm_fit_window_uv0": "lnm_win_uv0",
+}
 
 
-def _window(kind: str) -> list[Member]:
-    limits = [Member("wv_min", "u2", f"{kind}_min"), Member("wv_max", "u2", f"{kind}_max")]
+def _window(retrieval: str) -> list[Member]:
+    """Return the members of a fit window of DOAS or BIAS. Only BIAS has micro-windows."""
+    limits = [Member("wv_min", "u2", f"{retrieval}_min"), Member("wv_max", "u2", f"{retrieval}_max")]
     micro = [Member(f"micro_wv_{end}", "u2", shape=(MICRO_WINDOWS,)) for end in ("min", "max")]
-    return limits if kind == "doas" else [*limits, Member("nr_micro", "u2"), *micro]
+    return limits if retrieval == "doas" else [*limits, Member("nr_micro", "u2"), *micro]
 
 
-WINDOW_TYPES = {f"{kind}_win": _window(kind) for kind in ("bias", "doas")}
+WINDOW_TYPES = {f"{retrieval}_win": _window(retrieval) for retrieval in ("bias", "doas")}
 
 
 class SpecificHeader(NamedTuple):
+    """The values of a specific header, with its members in the HDF5 file and its lines in the dump."""
+
     values: Columns
     members: list[Member]
     lines: list[Line]
@@ -54,11 +60,11 @@ def specific_header(product: Product) -> SpecificHeader:
 def _offline(product: Product) -> SpecificHeader:
     counts = {view: Member(f"no_of_{view}_fitting_windows", "u2") for view in _WINDOWS}
     values = header_values(product, "sph", [*_START.values(), _SERVER, _QUALITY, *counts.values()])
-    listed, windows = [_SERVER, _QUALITY], []
+    dump_members, windows = [_SERVER, _QUALITY], []
     for view, names in _WINDOWS.items():
-        own = [Member(f"{view}_win_{name}", "S31", f"{view[:3]}_fit_window_{name}") for name in names]
-        listed += [counts[view], *own]
-        windows += own
+        view_windows = [Member(f"{view}_win_{name}", "S31", f"{view[:3]}_fit_window_{name}") for name in names]
+        dump_members += [counts[view], *view_windows]
+        windows += view_windows
     others = [Member(name, "S31", key) for key, name in _OTHER_WINDOWS.items() if key in values]
     # The original's value ends with the header's closing quotation mark.
     values["decont"] = f'{values["decont"]}"' if "decont" in values else ""
@@ -68,7 +74,7 @@ def _offline(product: Product) -> SpecificHeader:
             *(_SERVER, _QUALITY, SPH_DESCRIPTOR, Member("decont", "S42")),
             *(*windows, *SPH_TIMES, *_SLICES, *counts.values(), *SPH_ENDS, *others),
         ],
-        header_lines(_START | dict(enumerate(listed + others, 12)), labels=_LABELS),
+        header_lines(_START | dict(enumerate(dump_members + others, 12)), labels=_LABELS),
     )
 
 
@@ -77,15 +83,17 @@ def _near_real_time(product: Product) -> SpecificHeader:
         "bias": [f"bias_molecule_{n}" for n in range(BIAS_GASES)],
         "doas": [f"doas_molecule_{n:02d}" for n in range(DOAS_GASES)],
     }
-    counts = [Member(f"no_of_{kind}_{what}", "u2") for kind in gases for what in ("fitting_windows", "molecules")]
+    counts = [
+        Member(f"no_of_{retrieval}_{what}", "u2") for retrieval in gases for what in ("fitting_windows", "molecules")
+    ]
     values = header_values(product, "sph", [*_START.values(), _QUALITY, *counts])
-    for kind, keys in gases.items():
-        values[f"{kind}_molecules"] = np.array([values.setdefault(key, "") for key in keys])
+    for retrieval, keys in gases.items():
+        values[f"{retrieval}_molecules"] = np.array([values.setdefault(key, "") for key in keys])
     doas, bias = _limits(product, values, "doas", DOAS_WINDOWS), _limits(product, values, "bias", BIAS_WINDOWS)
     values |= _window_columns("doas", doas, DOAS_WINDOWS) | _window_columns("bias", bias, BIAS_WINDOWS)
     members = [
         *(_QUALITY, SPH_DESCRIPTOR, *SPH_TIMES),
-        *(Member(f"{kind}_molecules", "S9", shape=(len(keys),)) for kind, keys in gases.items()),
+        *(Member(f"{retrieval}_molecules", "S9", shape=(len(keys),)) for retrieval, keys in gases.items()),
         *(*_SLICES, *counts, *SPH_ENDS),
         Member("bias_windows", WINDOW_TYPES["bias_win"], shape=(BIAS_WINDOWS,)),
         Member("doas_windows", WINDOW_TYPES["doas_win"], shape=(DOAS_WINDOWS,)),
@@ -94,40 +102,51 @@ def _near_real_time(product: Product) -> SpecificHeader:
     lines = [*header_lines(_START | {12: _QUALITY}, labels=_LABELS), *_window_lines(13, "doas", doas)]
     lines += _window_lines(14 + DOAS_WINDOWS, "bias", bias)
     # From here on the original's numbers depend on how many windows are in use.
-    for kind in ("doas", "bias"):
-        first = 15 + DOAS_WINDOWS + len(bias) + (kind == "bias") * (1 + DOAS_GASES)
-        lines.append(Line(first, f"NO_OF_{kind}_MOL".upper(), f"no_of_{kind}_molecules", "u2"))
-        lines += [Line(first + 1 + n, f"{kind}_MOLECULE_{n:02d}".upper(), key) for n, key in enumerate(gases[kind])]
+    first_of_doas = 15 + DOAS_WINDOWS + len(bias)
+    for retrieval, first in (("doas", first_of_doas), ("bias", first_of_doas + 1 + DOAS_GASES)):
+        lines.append(Line(first, f"NO_OF_{retrieval}_MOL".upper(), f"no_of_{retrieval}_molecules", "u2"))
+        lines += [
+            Line(first + 1 + n, f"{retrieval}_MOLECULE_{n:02d}".upper(), key) for n, key in enumerate(gases[retrieval])
+        ]
     return SpecificHeader(Columns.single(values), members, lines)
 
 
-def _limits(product: Product, values: dict[str, Any], kind: str, most: int) -> list[list[int]]:
-    """For each window in use its limits in nm, then those of its micro-windows: '2269-2275 +001 2269-2271'."""
+def _limits(product: Product, values: dict[str, Any], retrieval: str, most: int) -> list[list[int]]:
+    """Return the limits in nm of each window in use, followed by those of its micro-windows.
+
+    The header gives the window, the number of micro-windows, and each of those: '2269-2275 +001 2269-2271'.
+    """
     windows = []
-    for number in range(min(values[f"no_of_{kind}_fitting_windows"], most)):
-        text = str(values.get(key := f"{kind}_fitting_window_{number}", ""))
-        found = [int(word) for word in re.findall(r"\d+", text)]
-        micro = found[2] if len(found) > 2 else 0
-        if len(found) < 2 or micro > MICRO_WINDOWS or len(found[3:]) < 2 * micro or re.search(r"\d\.\d", text):
+    for number in range(min(values[f"no_of_{retrieval}_fitting_windows"], most)):
+        key = f"{retrieval}_fitting_window_{number}"
+        text = str(values.get(key, ""))
+        integers = [int(word) for word in re.findall(r"\d+", text)]
+        micro_count = integers[2] if len(integers) > 2 else 0
+        lacks_limits = len(integers) < 2 or len(integers[3:]) < 2 * micro_count
+        has_decimals = re.search(r"\d\.\d", text)
+        if lacks_limits or has_decimals or micro_count > MICRO_WINDOWS:
             raise ProductError(product.source.label, f"{key.upper()} '{text.strip()}' is no window", dataset="sph")
-        windows.append(found[:2] + found[3 : 3 + 2 * micro])
+        windows.append(integers[:2] + integers[3 : 3 + 2 * micro_count])
     return windows
 
 
-def _window_columns(kind: str, windows: list[list[int]], most: int) -> dict[str, Array]:
+def _window_columns(retrieval: str, windows: list[list[int]], most: int) -> dict[str, Array]:
+    """Return the columns of the windows' limits: padded to `most` windows for HDF5, and one by one for the dump."""
     table = np.zeros((most, 2 + 2 * MICRO_WINDOWS), np.int64)
     micro = np.zeros(most, np.int64)
-    columns = {f"{kind}_min": table[:, 0], f"{kind}_max": table[:, 1]}
+    columns = {f"{retrieval}_min": table[:, 0], f"{retrieval}_max": table[:, 1]}
     for number, limits in enumerate(windows):
         table[number, : len(limits)], micro[number] = limits, len(limits) // 2 - 1
-        columns[f"{kind}_limits_{number}"] = np.array(limits)
-    if kind == "bias":
+        columns[f"{retrieval}_limits_{number}"] = np.array(limits)
+    if retrieval == "bias":
         columns |= {"nr_micro": micro, "micro_wv_min": table[:, 2::2], "micro_wv_max": table[:, 3::2]}
     return columns
 
 
-def _window_lines(first: int, kind: str, windows: list[list[int]]) -> Iterator[Line]:
-    yield Line(first, f"NO_OF_{kind}_FITTING_WIN".upper(), f"no_of_{kind}_fitting_windows", "u2")
+def _window_lines(first: int, retrieval: str, windows: list[list[int]]) -> Iterator[Line]:
+    yield Line(first, f"NO_OF_{retrieval}_FITTING_WIN".upper(), f"no_of_{retrieval}_fitting_windows", "u2")
     for n, limits in enumerate(windows):
         shape = (2, -1) if len(limits) > 2 else None
-        yield Line(first + 1 + n, f"{kind}_FITTING_WINDOW_{n:02d}".upper(), f"{kind}_limits_{n}", "u2", shape=shape)
+        yield Line(
+            first + 1 + n, f"{retrieval}_FITTING_WINDOW_{n:02d}".upper(), f"{retrieval}_limits_{n}", "u2", shape=shape
+        )

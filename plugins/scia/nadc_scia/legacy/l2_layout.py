@@ -21,6 +21,7 @@ Target = TypeVar("Target")
 
 
 def hdf5(product: Product, options: Options) -> Iterator[Item]:
+    """Yield the items of the HDF5 file."""
     is_offline = product.type == l2.OFFLINE
     types = l2_tables.BASIC_TYPES | (l2_tables.PROFILE_TYPES if is_offline else WINDOW_TYPES)
     yield from (NamedType(f"/{name}", members) for name, members in types.items())
@@ -39,27 +40,30 @@ def hdf5(product: Product, options: Options) -> Iterator[Item]:
 
 
 def meta(product: Product, options: Options) -> Iterator[TextFile]:
+    """Yield the files of -meta, which hold the headers."""
     sph = specific_header(product)
     return header_files(product, "2", sph.values, sph.lines)
 
 
 def ascii(product: Product, options: Options) -> Iterator[TextFile]:
+    """Yield the files of -ascii. Data sets that share a file follow each other under their names."""
     yield from meta(product, options)
     dumps = l2_lines.OFFLINE if product.type == l2.OFFLINE else l2_lines.NEAR_REAL_TIME
-    begun = set()
+    started_files = set()
     for name, group, dump in _data_sets(product, options, dumps):
         suffix = dump.suffix.format(name)
-        if suffix in begun:
+        if suffix in started_files:
             heading = Columns.single({"name": name}), [Line(0, "MDS name", "name")]
             yield TextFile(suffix, None, [heading, (group, dump.lines)])
         else:
             yield TextFile(suffix, dump.title.format(name), [(group, dump.lines)])
-        begun.add(suffix)
+        started_files.add(suffix)
 
 
 def _data_sets(
     product: Product, options: Options, targets: Mapping[str, Target]
 ) -> Iterator[tuple[str, Group, Target]]:
+    """Yield the name, the stored values and the table or dump of each data set that has records."""
     if options["correct_viewing_angle"]:
         raise UsageError("--correct-viewing-angle does not apply to the original's layout: that has stored columns")
     for name, schema in l2.data_sets(product.type, int(product.format_version)).items():
@@ -74,7 +78,7 @@ def _data_sets(
 
 
 def _unmasked(stored: Group, block: Block, rows: slice) -> Block:
-    """The original leaves the values of a blank record as they are stored."""
+    """Restore the stored values of blank records, which the original does not mask."""
     is_blank, originals = block["quality_flag"].data == BLANK, stored.read(rows.start, rows.stop)
 
     def restore(name: str, values: Array) -> Array:

@@ -1,4 +1,4 @@
-"""The level 2 data sets in the original's HDF5 files."""
+"""Describes the level 2 data sets in the original's HDF5 files."""
 
 from collections.abc import Sequence
 from typing import NamedTuple
@@ -10,10 +10,10 @@ from nadc_scia.legacy import l2_values as values
 from nadc_scia.legacy.common import ATTACHED, STATE_CORNERS, TICKS_PER_S, TIME, coord, mjd, stacked
 
 
-class Table(NamedTuple):
-    """Where a data set goes. `{}` stands for its name. Each of the `arrays` is a data set beside the table.
+class Level2Table(NamedTuple):
+    """The HDF5 table that a data set goes to. In `path` and `title`, `{}` stands for the data set's name.
 
-    An array of a compound type has its length in `counts`.
+    Each of the `arrays` is stored beside the table. An array of a compound type has its length in `counts`.
     """
 
     path: str
@@ -23,12 +23,13 @@ class Table(NamedTuple):
     counts: dict[str, Value] = {}  # noqa: RUF012
 
 
-def _all(kind: str, *names: str, **renamed: Value) -> list[Member]:
-    """Members of one type: first those that have our name, then those that have their own."""
-    return [*(Member(name, kind) for name in names), *(Member(name, kind, value) for name, value in renamed.items())]
+def _members(dtype: str, *names: str, **renamed: Value) -> list[Member]:
+    """Return members of one type: first those that have nadc's name, then each given as original="field"."""
+    return [*(Member(name, dtype) for name in names), *(Member(name, dtype, value) for name, value in renamed.items())]
 
 
 def _ticks(*names: str) -> list[Member]:
+    """Return members that hold durations in sixteenths of a second."""
     return [Member(name, "u2", scale=TICKS_PER_S) for name in names]
 
 
@@ -37,28 +38,30 @@ def _points(name: str, *shape: int) -> Member:
 
 
 def _layer(source: str) -> list[Member]:
-    return [Member(name, "f4", values.packed_left(f"{source}_{ours}")) for name, ours in values.LAYER_FIELDS.items()]
+    return [Member(name, "f4", values.packed_left(f"{source}_{field}")) for name, field in values.LAYER_FIELDS.items()]
 
 
-_QUALITY, _LENGTH, (_INTEGRATION,) = Member("quality_flag", "i1"), Member("dsr_length", "u4"), _ticks("integr_time")
+_QUALITY = Member("quality_flag", "i1")
+_LENGTH = Member("dsr_length", "u4")
+_INTEGRATION = Member("integr_time", "u2", scale=TICKS_PER_S)
 _FIT = Member("rms_chi_2_gof", "f4", stacked("rms_fit", "chi_2_fit", "goodness_fit"), (3,))
 _VIEW = (
     *(TIME, ATTACHED, _INTEGRATION),
     Member("sol_zen_anlge_toa", "f4", "sol_zen_angle_toa", (3,)),
     Member("los_zen_angle_toa", "f4", shape=(3,)),
     Member("rel_azi_angle_toa", "f4", shape=(3,)),
-    *_all("f4", "sat_geod_ht", "earth_rad"),
+    *_members("f4", "sat_geod_ht", "earth_rad"),
 )
 _GROUND_PIXEL = (_points("cor_coor_nad", 4), _points("cen_coor_nad"))
 _GRID = [
     Member("starttime", mjd("measurement_grid_dsr_time")),
     *(
-        Member(n, "u1" if n == "num_win" else "f4", f"measurement_grid_{ours}")
-        for n, ours in values.GRID_FIELDS.items()
+        Member(name, "u1" if name == "num_win" else "f4", f"measurement_grid_{field}")
+        for name, field in values.GRID_FIELDS.items()
     ),
 ]
 _STATE_VECTOR = [
-    *_all("f4", value="state_vector_value", error="state_vector_error"),
+    *_members("f4", value="state_vector_value", error="state_vector_error"),
     Member("type", "u1", "state_vector_type", (4,)),
 ]
 _CLOUD_TITLE = "Cloud end Aerosol MDS"
@@ -68,8 +71,8 @@ BASIC_TYPES = {"mjd": mjd(), "coord": coord()}
 PROFILE_TYPES = {"layer_rec": _layer(""), "meas_grid": _GRID, "state_vec": _STATE_VECTOR}
 
 _STATES = {
-    "state_geolocation": Table("/ADS/GEOLOCATION", "lads", STATE_CORNERS),
-    "states": Table(
+    "state_geolocation": Level2Table("/ADS/GEOLOCATION", "lads", STATE_CORNERS),
+    "states": Level2Table(
         "/ADS/state",
         "States of the Product",
         [
@@ -80,40 +83,46 @@ _STATES = {
     ),
 }
 
-_NADIR_FIT = Table(
+_NADIR_FIT = Level2Table(
     "/MDS/{}/nfit",
     "{}",
     [
         *(TIME, _QUALITY, _INTEGRATION),
-        *_all("u2", "num_vcd", "flag_vcd_flags", num_lin_fitp="num_linear_param", num_nlin_fitp="num_non_linear_param"),
-        *_all("u2", iter_num_fit_win="iter_num", flag_slant_col_flags="fit_flags", flag_amf_flags="flag_amf_flags"),
-        *(_LENGTH, *_all("f4", "slant_col_den", "err_slant_col"), _FIT),
-        *_all("f4", "amf_gr", "amf_gr_err", "amf_cl", "amf_cl_err", "temp_ref"),
+        *_members(
+            "u2", "num_vcd", "flag_vcd_flags", num_lin_fitp="num_linear_param", num_nlin_fitp="num_non_linear_param"
+        ),
+        *_members("u2", iter_num_fit_win="iter_num", flag_slant_col_flags="fit_flags", flag_amf_flags="flag_amf_flags"),
+        *(_LENGTH, *_members("f4", "slant_col_den", "err_slant_col"), _FIT),
+        *_members("f4", "amf_gr", "amf_gr_err", "amf_cl", "amf_cl_err", "temp_ref"),
     ],
     [
-        *_all("f4", "vcd", errvcd="vcd_err"),
-        *_all("f4", linpars="linear_fit_param", errlinpars="linear_fit_param_err", lincorrm="linear_fit_cross_corr"),
-        *_all("f4", nlinpars="non_linear_fit_param", errnlinpars="non_linear_fit_param_err"),
+        *_members("f4", "vcd", errvcd="vcd_err"),
+        *_members(
+            "f4", linpars="linear_fit_param", errlinpars="linear_fit_param_err", lincorrm="linear_fit_cross_corr"
+        ),
+        *_members("f4", nlinpars="non_linear_fit_param", errnlinpars="non_linear_fit_param_err"),
         Member("nlincorrm", "f4", "non_linear_fit_cross_corr"),
     ],
 )
 
-_PROFILE = Table(
+_PROFILE = Level2Table(
     "/MDS/{}/lfit",
     "{}",
     [
         *(TIME, _QUALITY, Member("criteria", "i1", lambda columns: columns["criteria_flag"].view(np.int8))),
-        *_all("u1", method=values.letter_code("method"), refpsrc=values.letter_code("ref_pressure_source")),
-        *_all("u1", num_rlevel="n_main", num_mlevel="n_meas"),
-        *_all("u1", num_species="n1", num_closure="n2", num_other="n3", num_scale="n4"),
+        *_members("u1", method=values.letter_code("method"), refpsrc=values.letter_code("ref_pressure_source")),
+        *_members("u1", num_rlevel="n_main", num_mlevel="n_meas"),
+        *_members("u1", num_species="n1", num_closure="n2", num_other="n3", num_scale="n4"),
         _INTEGRATION,
-        *_all("u2", stvec_size="n_state_vec", cmatrixsize="m_f", numiter="n_i", ressize="n_res", num_adddiag="n_ad"),
+        *_members(
+            "u2", stvec_size="n_state_vec", cmatrixsize="m_f", numiter="n_i", ressize="n_res", num_adddiag="n_ad"
+        ),
         Member("summary", "u2", stacked("n_used_wl", "n_rejected_wl"), (2,)),
-        *(Member("dsrlen", "u4", "dsr_length"), *_all("f4", refh="ref_height", refp="ref_pressure"), _FIT),
+        *(Member("dsrlen", "u4", "dsr_length"), *_members("f4", refh="ref_height", refp="ref_pressure"), _FIT),
     ],
     [
-        *_all("f4", tangh="tangent_height", tangp="tangent_pressure", tangt="tangent_temp"),
-        *_all("f4", "residuals", corrmatrix="correlation_matrix", adddiag="add_diag"),
+        *_members("f4", tangh="tangent_height", tangp="tangent_pressure", tangt="tangent_temp"),
+        *_members("f4", "residuals", corrmatrix="correlation_matrix", adddiag="add_diag"),
         Member("mainrec", _layer("main_species")),
         Member("scaledrec", _layer("scaled_profiles")),
         Member("mgrid", _GRID),
@@ -127,43 +136,43 @@ _PROFILE = Table(
     },
 )
 
-_LIMB_CLOUDS = Table(
+_LIMB_CLOUDS = Level2Table(
     "/MDS/{}/lcld",
     "{}",
     [
         *(TIME, _LENGTH, _QUALITY),
-        *(Member(name, kind, ours) for name, (ours, kind) in values.LIMB_CLOUD_FIELDS.items() if kind == "u1"),
-        *(_INTEGRATION, *_all("u2", num_tangent_hghts="m1", num_cir="m2", num_limb_para="n")),
-        *(Member(name, kind, ours) for name, (ours, kind) in values.LIMB_CLOUD_FIELDS.items() if kind == "f4"),
+        *(Member(name, dtype, field) for name, (field, dtype) in values.LIMB_CLOUD_FIELDS.items() if dtype == "u1"),
+        *(_INTEGRATION, *_members("u2", num_tangent_hghts="m1", num_cir="m2", num_limb_para="n")),
+        *(Member(name, dtype, field) for name, (field, dtype) in values.LIMB_CLOUD_FIELDS.items() if dtype == "f4"),
     ],
-    _all("f4", "cir", tangent_hghts="tangent_height", limb_para="cloud_params"),
+    _members("f4", "cir", tangent_hghts="tangent_height", limb_para="cloud_params"),
 )
 
-_OFFLINE_CLOUDS = Table(
+_OFFLINE_CLOUDS = Level2Table(
     "/MDS/cld",
     _CLOUD_TITLE,
     [
         *(TIME, _QUALITY, _INTEGRATION),
-        *_all("u2", "pmd_read", "cl_type_flags", "cloud_flags", flag_output_flags="aero_flags"),
+        *_members("u2", "pmd_read", "cl_type_flags", "cloud_flags", flag_output_flags="aero_flags"),
         *(Member("num_aero_param", "u2"), Member("pmd_read_cl", "u2", shape=(2,)), _LENGTH),
-        *_all("f4", "surface_pres", "cl_frac", "cl_frac_err"),
-        *_all("f4", cl_top_pres=values.cloud_top(), cl_top_pres_err=values.cloud_top("_err")),
-        *_all("f4", "cl_opt_depth", "cl_opt_depth_err", "cl_reflectance", "cl_reflectance_err"),
-        *_all("f4", surface_reflectance="surf_reflectance", surface_reflectance_err="surf_reflectance_err"),
-        *_all("f4", "aero_abso_ind", "aero_ind_diag"),
+        *_members("f4", "surface_pres", "cl_frac", "cl_frac_err"),
+        *_members("f4", cl_top_pres=values.cloud_top(), cl_top_pres_err=values.cloud_top("_err")),
+        *_members("f4", "cl_opt_depth", "cl_opt_depth_err", "cl_reflectance", "cl_reflectance_err"),
+        *_members("f4", surface_reflectance="surf_reflectance", surface_reflectance_err="surf_reflectance_err"),
+        *_members("f4", "aero_abso_ind", "aero_ind_diag"),
     ],
-    _all("f4", aeropars="aero_param"),
+    _members("f4", aeropars="aero_param"),
 )
 
 OFFLINE = {
-    "summary_quality": Table(
+    "summary_quality": Level2Table(
         "/ADS/sqads", _QUALITY_TITLE, [TIME, ATTACHED, Member("sq_geophy_para", "u1", values.OFFLINE_QUALITY, (180,))]
     ),
     **_STATES,
-    "geolocation_nadir": Table(
+    "geolocation_nadir": Level2Table(
         "/ADS/ngeo", "Geolocation ADS (Nadir)", [*_VIEW, _points("sub_sat_point"), *_GROUND_PIXEL]
     ),
-    "geolocation_limb": Table(
+    "geolocation_limb": Level2Table(
         "/ADS/lgeo",
         "Geolocation ADS (Limb)",
         [*_VIEW, Member("tangent_height", "f4", shape=(3,)), _points("sub_sat_point"), _points("tangent_coord", 3)],
@@ -175,46 +184,46 @@ OFFLINE = {
     "lim": _PROFILE,
     "occ": _PROFILE,
 }
-"""By the name of a data set, or else by its first word."""
+"""A data set is looked up by its name, or else by the first word of that."""
 
 NEAR_REAL_TIME = {
-    "summary_quality": Table(
+    "summary_quality": Level2Table(
         "/ADS/sqads", _QUALITY_TITLE, [TIME, ATTACHED, Member("sq_geophy_para", "u1", shape=(152,))]
     ),
     **_STATES,
-    "geolocation": Table("/ADS/geo", "Geolocation ADS", [*_VIEW, *_GROUND_PIXEL]),
-    "clouds_aerosol": Table(
+    "geolocation": Level2Table("/ADS/geo", "Geolocation ADS", [*_VIEW, *_GROUND_PIXEL]),
+    "clouds_aerosol": Level2Table(
         "/MDS/cld",
         _CLOUD_TITLE,
         [
             *(TIME, _QUALITY, Member("qual_frac_cloud_cov", "u1"), Member("flag_output_flags", "u2")),
             *(_INTEGRATION, Member("num_pmd", "u2"), _LENGTH),
-            *_all("f4", "ave_clo_fract_foot", "cl_top_pres", "aero_abso_ind", "equiv_lam_alb"),
+            *_members("f4", "ave_clo_fract_foot", "cl_top_pres", "aero_abso_ind", "equiv_lam_alb"),
         ],
-        _all("f4", "cl_frac"),
+        _members("f4", "cl_frac"),
     ),
-    "doas": Table(
+    "doas": Level2Table(
         "/MDS/{}/doas",
         "{}",
         [
-            *(TIME, _QUALITY, *_all("u2", "flag_vcd_flags", "flag_slant_col_flags", "flag_amf_flags")),
-            *(_INTEGRATION, *_all("u2", "num_fit_para", "iter_num_fit_win"), _LENGTH),
-            *_all("f4", "vcd", "vcd_err", "slant_col_den", "err_slant_col"),
+            *(TIME, _QUALITY, *_members("u2", "flag_vcd_flags", "flag_slant_col_flags", "flag_amf_flags")),
+            *(_INTEGRATION, *_members("u2", "num_fit_para", "iter_num_fit_win"), _LENGTH),
+            *_members("f4", "vcd", "vcd_err", "slant_col_den", "err_slant_col"),
             Member("rms_chi_2_gof", "f4", shape=(3,)),
-            *_all("f4", "amf_gr", "amf_cl", "refl_ground", "refl_cloud_top", "measured_refl"),
+            *_members("f4", "amf_gr", "amf_cl", "refl_ground", "refl_cloud_top", "measured_refl"),
         ],
-        _all("f4", corrpar="cross_corr_para"),
+        _members("f4", corrpar="cross_corr_para"),
     ),
-    "bias": Table(
+    "bias": Level2Table(
         "/MDS/{}/bias",
         "{}",
         [
-            *(TIME, _QUALITY, *_all("u2", "flag_ht_var_usg", flag_bias_vcd_fit_flag="flag_bias_vcd_fit_flags")),
-            *(_INTEGRATION, *_all("u2", "num_geophy_param_fit", "num_seg_fit_win", "iter_num_fit_win"), _LENGTH),
+            *(TIME, _QUALITY, *_members("u2", "flag_ht_var_usg", flag_bias_vcd_fit_flag="flag_bias_vcd_fit_flags")),
+            *(_INTEGRATION, *_members("u2", "num_geophy_param_fit", "num_seg_fit_win", "iter_num_fit_win"), _LENGTH),
             Member("ht_val_and_err", "f4", shape=(2,)),
-            *_all("f4", "trc_gas_vcd", "err_vcd", "fit_fc_param", "err_fit_fc_param"),
+            *_members("f4", "trc_gas_vcd", "err_vcd", "fit_fc_param", "err_fit_fc_param"),
             Member("rms_good_fit_win", "f4", shape=(4,)),
         ],
-        _all("f4", corrpar="cross_cor_param"),
+        _members("f4", corrpar="cross_cor_param"),
     ),
 }

@@ -1,4 +1,4 @@
-"""The values of level 2 that the original's files have in another form than our groups."""
+"""Converts the values of level 2 that have another form in the original's files than in nadc's groups."""
 
 from collections.abc import Callable
 
@@ -11,6 +11,7 @@ from nadc_scia.l2.coadding import is_backscan
 from nadc_scia.legacy.common import joined
 from nadc_specs.scia import l2_offline
 
+# These three map the original's names to nadc's fields.
 LAYER_FIELDS = {
     "tangvmr": "tang_vmr",
     "errtangvmr": "err_tang_vmr",
@@ -48,25 +49,31 @@ OFFLINE_QUALITY = joined(*(field.name for field in l2_offline.SUMMARY_QUALITY.su
 
 
 def cloud_top(suffix: str = "") -> Value:
-    """The original calls it a pressure in all formats; from format 2 it is a height."""
-    return lambda columns: columns[f"cl_top_{'pres' if 'cl_top_pres' in columns else 'height'}{suffix}"]
+    """Give the cloud top. The original calls it a pressure in all formats, but from format 2 it is a height."""
+
+    def value(columns: Columns) -> Array:
+        field = "cl_top_pres" if "cl_top_pres" in columns else "cl_top_height"
+        return columns[field + suffix]
+
+    return value
 
 
 def letter_code(source: str) -> Value:
+    """Give a letter as its ASCII code."""
     return lambda columns: np.array([ord(letter or " ") for letter in columns[source].tolist()])
 
 
-def element(source: str, place: int) -> Value:
-    return lambda columns: columns[source][:, place]
+def element(source: str, index: int) -> Value:
+    return lambda columns: columns[source][:, index]
 
 
 def packed_left(source: str) -> Callable[[Columns], Array]:
-    """Padded matrices as flat arrays, with all the padding at the end."""
+    """Flatten padded matrices, so that all the padding is at the end."""
 
     def value(columns: Columns) -> Array:
         flat = np.zeros((columns.rows, columns[source][0].size), columns[source].dtype)
-        for row, own in zip(flat, columns.unpadded(source), strict=True):
-            row[: own.size] = own.ravel()
+        for row, matrix in zip(flat, columns.unpadded(source), strict=True):
+            row[: matrix.size] = matrix.ravel()
         return flat
 
     return value

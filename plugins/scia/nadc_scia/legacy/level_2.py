@@ -8,7 +8,7 @@ from nadc_core.legacy import Flag, Program, Request, kind_flags
 
 _GLOBAL = ("static_param*",)
 _ANNOTATION = ("summary_quality*", "state*", "geolocation*")
-# The data sets of each kind of measurement, by the original's word for it in -show_param.
+# Each kind of measurement has the original's word for it in -show_param, and then the patterns of its data sets.
 _MEASUREMENTS = {
     "cld": ("CLD", "clouds*"),
     "bias": ("BIAS", "bias_*"),
@@ -25,17 +25,25 @@ _ANNOTATION_FLAGS = (
 )
 
 
-def _adjust(request: Request) -> None:
+def _translate_flags(request: Request) -> None:
+    """Exclude the data sets that the flags leave out."""
     if not request.writers:
         return
-    # The original's layout has no place for the effective pixels.
+    # The original's layout has no fields for the effective pixels.
     request.options["geolocation"] = False
-    request.add("exclude", *_GLOBAL * ("no_gads" in request.given), *_ANNOTATION * ("no_ads" in request.given))
-    for kind in (kind for kind in _MEASUREMENTS if kind not in request.kinds(_MEASUREMENTS)):
-        request.add("exclude", *_MEASUREMENTS[kind][1:])
+    if "no_gads" in request.given:
+        request.add("exclude", *_GLOBAL)
+    if "no_ads" in request.given:
+        request.add("exclude", *_ANNOTATION)
+    chosen = request.kinds(_MEASUREMENTS)
+    for kind, (_, *patterns) in _MEASUREMENTS.items():
+        if kind not in chosen:
+            request.add("exclude", *patterns)
 
 
 def _settings(options: Mapping[str, Any]) -> Iterator[tuple[str, str]]:
+    """Yield the labels and values that -show_param prints."""
+
     def left_out(first_patterns: Mapping[str, str]) -> str:
         excluded = options["exclude"] or ()
         return ",".join(f"No{word}" for word, pattern in first_patterns.items() if pattern in excluded) or "All"
@@ -45,7 +53,7 @@ def _settings(options: Mapping[str, Any]) -> Iterator[tuple[str, str]]:
 
 
 def _record_counts(product: Any, request: Request) -> Iterator[str]:
-    """As the original prints them: for each chosen species of the format, also if the product lacks it."""
+    """Yield the original's line with the number of records of each chosen species, even one that the product lacks."""
     from nadc_specs.scia.l2 import data_sets
 
     if request.writers == ["meta-legacy"]:
@@ -66,7 +74,7 @@ _OFFLINE_PROGRAM = Program(
         *(Flag(kind, "", refusal="only SCI_NL__2P has such data sets. Use scia_nl2") for kind in _NEAR_REAL_TIME),
         *(Flag(f"no_{kind}", f"leave out {what}, which SCI_OL__2P lacks") for kind, what in _NEAR_REAL_TIME.items()),
     ],
-    _adjust,
+    _translate_flags,
     _settings,
     summary=_record_counts,
 )
@@ -76,7 +84,7 @@ _NEAR_REAL_TIME_PROGRAM = Program(
     "Extracts SCIAMACHY near-real-time level 2.",
     ("SCI_NL__2P",),
     [*_ANNOTATION_FLAGS, *kind_flags(_CLOUDS | _NEAR_REAL_TIME)],
-    _adjust,
+    _translate_flags,
     _settings,
     summary=_record_counts,
     has_catalogue=False,
@@ -84,8 +92,10 @@ _NEAR_REAL_TIME_PROGRAM = Program(
 
 
 def scia_ol2(arguments: Sequence[str] | None = None) -> int:
+    """Run scia_ol2 with these arguments, or else those of the command line. Return its exit status."""
     return _OFFLINE_PROGRAM.run(arguments)
 
 
 def scia_nl2(arguments: Sequence[str] | None = None) -> int:
+    """Run scia_nl2 with these arguments, or else those of the command line. Return its exit status."""
     return _NEAR_REAL_TIME_PROGRAM.run(arguments)

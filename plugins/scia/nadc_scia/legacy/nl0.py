@@ -10,7 +10,7 @@ from nadc_core.legacy import TIME, Flag, Program, Request, kind_flags
 from nadc_scia.legacy.ranges import spelled_out
 
 KINDS = {"aux": ("auxiliary", "Auxiliary"), "det": ("detector", "Detector"), "pmd": ("pmd", "PMD")}
-"""By flag: our name, and the original's word for it."""
+"""Each flag has nadc's name for its kind of packet, and the original's."""
 
 INDEX_SUFFIX = ".info.h5"
 _REFUSED_VARIABLES = {
@@ -20,10 +20,12 @@ _REFUSED_VARIABLES = {
 
 
 def listed(items: Iterable[object], if_none: str = "ALL") -> str:
+    """Join items with commas, as the original's settings do."""
     return ",".join(map(str, items)) or if_none
 
 
-def _adjust(request: Request) -> None:
+def _translate_flags(request: Request) -> None:
+    """Complete the request with the options that follow from the environment, or from several flags together."""
     for name, reason in _REFUSED_VARIABLES.items():
         if os.environ.get(name) == "1":
             raise UsageError(f"{name}=1 is not supported: {reason}")
@@ -42,6 +44,7 @@ def _adjust(request: Request) -> None:
 
 
 def _index_folders(request: Request) -> Iterator[Path]:
+    """Yield the folders in which -info-cwd and -info-db store the packet index."""
     if "info-cwd" in request.given:
         yield Path()
     if "info-db" in request.given:
@@ -51,6 +54,7 @@ def _index_folders(request: Request) -> Iterator[Path]:
 
 
 def _settings(options: Mapping[str, Any]) -> Iterator[tuple[str, str]]:
+    """Yield the labels and values that -show_param prints."""
     kept = () if options["datasets"] else options["kind"] or [name for name, _ in KINDS.values()]
     yield "MeasurementDataSets", listed((f"No{word}" for name, word in KINDS.values() if name not in kept), "All")
     yield "StateID", listed(options["state"] or (), "All")
@@ -71,10 +75,11 @@ PROGRAM = Program(
         Flag("info-cwd", f"also store the packet index, as FILE{INDEX_SUFFIX} in the working directory"),
         Flag("info-db", "also store the packet index in the directory NADC_DATA_DIR"),
     ],
-    _adjust,
+    _translate_flags,
     _settings,
 )
 
 
 def main(arguments: Sequence[str] | None = None) -> int:
+    """Run scia_nl0 with these arguments, or else those of the command line. Return its exit status."""
     return PROGRAM.run(arguments)

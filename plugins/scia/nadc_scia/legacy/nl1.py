@@ -6,7 +6,7 @@ from pathlib import Path
 from nadc_core import UsageError
 from nadc_core.legacy import REGION, TIME, Flag, Program, Request, kind_flags
 from nadc_scia.l1.register import TYPES
-from nadc_scia.legacy.nl1_settings import KINDS, shown
+from nadc_scia.legacy.nl1_settings import KINDS, shown_settings
 from nadc_scia.legacy.ranges import spelled_out
 
 _PDS_WRITERS = {"pds1b", "pds1c"}
@@ -37,12 +37,13 @@ _FLAGS = [
 ]
 
 
-def _adjust(request: Request) -> None:
+def _translate_flags(request: Request) -> None:
+    """Refuse flags that contradict each other, and add the options that follow from several flags together."""
     given, writers = request.given, set(request.writers)
     if writers >= _PDS_WRITERS:
         raise UsageError("-pds_1b and -pds_1c would write the same file: choose one")
-    for flag in ("--cal", "-lv1c", "-no_pmd", "-no_polV") if "pds1b" in writers else ():
-        if flag.lstrip("-") in given:
+    for flag in ("--cal", "-lv1c", "-no_pmd", "-no_polV"):
+        if "pds1b" in writers and flag.lstrip("-") in given:
             raise UsageError(f"{flag} does not go with -pds_1b, which copies the measurement records as they are")
     if "pds1c" in writers:
         request.options.setdefault("cal", "none")  # HDF5 and ASCII beside it get its structure
@@ -58,6 +59,7 @@ def _adjust(request: Request) -> None:
 
 
 def _choose_kinds(request: Request) -> None:
+    """Translate -nadir, -limb, -occ, -moni, their -no_ forms and -pmd."""
     kinds = [KINDS[flag] for flag in request.kinds(KINDS)]
     if not kinds:
         if "pmd" in request.given:
@@ -67,7 +69,9 @@ def _choose_kinds(request: Request) -> None:
         request.add("kind", *kinds)
     # This leaves out records of level 1c. In level 1b these values are part of the measurement records, and stay.
     if request.given.keys() & KINDS.keys():
-        request.add("exclude", *["*_pmd"] * ("pmd" not in request.given), "*_frac_pol")
+        if "pmd" not in request.given:
+            request.add("exclude", "*_pmd")
+        request.add("exclude", "*_frac_pol")
 
 
 PROGRAM = Program(
@@ -77,11 +81,12 @@ PROGRAM = Program(
     "SCIA_NLCORR_DB, SCIA_STRAYCORR_DB, and NADC_DATA_DIR for the folder of auxiliary files.",
     TYPES,
     _FLAGS,
-    _adjust,
-    shown,
+    _translate_flags,
+    shown_settings,
     default_writer="pds1c",
 )
 
 
 def main(arguments: Sequence[str] | None = None) -> int:
+    """Run scia_nl1 with these arguments, or else those of the command line. Return its exit status."""
     return PROGRAM.run(arguments)

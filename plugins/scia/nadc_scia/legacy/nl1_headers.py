@@ -1,4 +1,4 @@
-"""The specific header of level 1, and the options that level 1c was made with, in the files of scia_nl1."""
+"""Describes the specific header of level 1, and the options that made a level 1c, in the files of scia_nl1."""
 
 from dataclasses import replace
 
@@ -48,6 +48,7 @@ def _flag(label: str, source: str) -> Line:
 
 
 def _option_lines() -> list[Line]:
+    """Return the lines of CAL_OPTIONS. A line that is not printed still takes its field number."""
     kinds = {"moni" if short == "mon" else short: short for short in SHORT_KINDS.values()}
     lines = [
         Line(0, "l1b_product_name", "l1b_product_name"),
@@ -58,10 +59,10 @@ def _option_lines() -> list[Line]:
         ),
         *(Line(0, name, date(name), when="time_filter_flag") for name in ("start_time", "stop_time")),
         Line(0, "category", "category", "u2", when="category_filter_flag"),
-        *(_flag(f"{theirs}_mds_flag", f"{ours}_mds_flag") for theirs, ours in kinds.items()),
+        *(_flag(f"{label}_mds_flag", f"{field}_mds_flag") for label, field in kinds.items()),
         *(_flag(name, name) for name in ("pmd_mds_flag", "frac_pol_mds_flag", *(f"{n}_gads_flag" for n in GADS_FLAGS))),
-        *(Line(0, f"num_{theirs}_clusters", f"num_{ours}_clusters", "u2") for theirs, ours in kinds.items()),
-        *(Line(0, f"{theirs}_cluster_flag", f"{ours}_cluster_flag", "i1") for theirs, ours in kinds.items()),
+        *(Line(0, f"num_{label}_clusters", f"num_{field}_clusters", "u2") for label, field in kinds.items()),
+        *(Line(0, f"{label}_cluster_flag", f"{field}_cluster_flag", "i1") for label, field in kinds.items()),
         *(_flag(f"{step.removesuffix('_current')}_cal_flag", f"{step}_cal_flag") for step in STEP_FLAGS),
     ]
     numbered = []

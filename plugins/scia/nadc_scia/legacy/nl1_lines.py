@@ -1,4 +1,4 @@
-"""The global and annotation data sets in the ASCII dump of scia_nl1."""
+"""Describes the global and annotation data sets in the ASCII dump of scia_nl1."""
 
 from collections.abc import Mapping
 from dataclasses import replace
@@ -12,7 +12,7 @@ from nadc_scia.legacy.nl1_tables import SUN_ID, SWITCHES, letters
 PACKET_HEADING = 999
 
 
-class Dump(NamedTuple):
+class Level1Dump(NamedTuple):
     """The file of a data set. `heading` is the field number of its first lines."""
 
     suffix: str
@@ -21,43 +21,49 @@ class Dump(NamedTuple):
     heading: int = 0
 
 
-def _dump(suffix: str, title: str, *parts: Line | list[Line]) -> Dump:
-    """Lines without a number continue the count."""
+def _dump(suffix: str, title: str, *parts: Line | list[Line]) -> Level1Dump:
+    """Describe a file. A line with the number 0 gets the number after that of the line before it."""
     lines: list[Line | Repeated] = []
     count = 0
-    for line in (line for part in parts for line in (part if isinstance(part, list) else [part])):
-        count = line.number if isinstance(line.number, int) and line.number else count + 1
-        lines.append(replace(line, number=count))
-    return Dump(suffix, title, lines)
+    for part in parts:
+        for line in part if isinstance(part, list) else [part]:
+            count = line.number if isinstance(line.number, int) and line.number else count + 1
+            lines.append(replace(line, number=count))
+    return Level1Dump(suffix, title, lines)
 
 
 def _lines(
-    kind: str, sources: Mapping[str, Value], digits: int = 5, shape: tuple[int, ...] | None = None
+    dtype: str, sources: Mapping[str, Value], digits: int = 5, shape: tuple[int, ...] | None = None
 ) -> list[Line]:
-    return [Line(0, label, source, kind, digits, shape=shape) for label, source in sources.items()]
+    """Return a line of this type for each label and its source."""
+    return [Line(0, label, source, dtype, digits, shape=shape) for label, source in sources.items()]
 
 
 def _floats(sources: Mapping[str, Value], digits: int = 5) -> list[Line]:
     return _lines("f4", sources, digits)
 
 
-def _named(kind: str, *names: str, digits: int = 6) -> list[Line]:
-    return _lines(kind, {name: name for name in names}, digits)
+def _named(dtype: str, *names: str, digits: int = 6) -> list[Line]:
+    """Return lines whose labels are nadc's names of the fields."""
+    return _lines(dtype, {name: name for name in names}, digits)
 
 
 def _switches(*names: str) -> list[Line]:
     return [Line(0, name, letters(name, SWITCHES[name][1])) for name in names]
 
 
-def _first(count: str, source: str) -> Value:
+def _used_elements(count: str, source: str) -> Value:
+    """Cut each record's array to the length that its column `count` gives."""
     return lambda columns: [row[:n] for row, n in zip(columns[source], columns[count].tolist(), strict=True)]
 
 
-def _slots(label: str, source: str, kind: str, scale: int = 1) -> Line:
-    return Line(10, label, _first("num_clus", f"clus_config_{source}"), kind, 5, scale)
+def _slots(label: str, source: str, dtype: str, scale: int = 1) -> Line:
+    """Return the line for one field of a state's table of clusters."""
+    return Line(10, label, _used_elements("num_clus", f"clus_config_{source}"), dtype, 5, scale)
 
 
 def _sun(wavelength: str, precision: str, accuracy: str, azimuth: str) -> list[Line]:
+    """Return the lines of a Sun reference. The arguments are the fields whose names differ between its data sets."""
     spectra = {"Wavelength": wavelength, "Mean reference spectrum": "mean_ref_spec", "Radiometric precision": precision}
     spectra |= {"Radiometric accuracy": accuracy, "Aperture etalon": "diff_aper_etalon"}
     view = {"Average azimuth mirror position": azimuth, "Average elevation mirror position": "avg_ele_pos"}
@@ -66,10 +72,10 @@ def _sun(wavelength: str, precision: str, accuracy: str, azimuth: str) -> list[L
     )
 
 
-def _packets(suffix: str, title: str, *contents: Line | Repeated) -> Dump:
+def _packets(suffix: str, title: str, *contents: Line | Repeated) -> Level1Dump:
     start = [replace(line, number=0) for line in DATE_LINES]
     lines = [*start, *packets.packet_header_lines(0), *packets.data_header_lines(0), *contents]
-    return Dump(suffix, title, lines, PACKET_HEADING)
+    return Level1Dump(suffix, title, lines, PACKET_HEADING)
 
 
 _START = [Line(0, "DSR date", date()), DATE_LINES[1]]
@@ -97,12 +103,12 @@ GLOBAL = {
         "sip",
         "Static Instrument Parameters",
         _named("u1", "n_lc_min", "ds_n_phases"),
-        _floats({"ds_phase_boundaries": _first("ds_n_phases", "ds_phase_boundaries")}, 6),
+        _floats({"ds_phase_boundaries": _used_elements("ds_n_phases", "ds_phase_boundaries")}, 6),
         _floats({"lc_stray_indx": "lc_stray_index"}, 6),
         _named("u1", "lc_harm_order", "ds_poly_order"),
         _switches("do_var_lc_cha", "do_stray_lc_cha", "do_var_lc_pmd", "do_stray_lc_pmd"),
         _named("f4", "electrons_bu") + _named("f4", "ppg_error", "stray_error", digits=5) + _named("u1", "sp_n_phases"),
-        _floats({"sp_phase_boundaries": _first("sp_n_phases", "sp_phase_boundaries")}, 6),
+        _floats({"sp_phase_boundaries": _used_elements("sp_n_phases", "sp_phase_boundaries")}, 6),
         _lines("i2", {"startpix_6+": "startpix_6_plus", "startpix_8+": "startpix_8_plus"}),
         _named("f4", "h_toa", "lambda_end_gdf", digits=2) + _switches("do_pol_point"),
         _lines("u2", {"sat_level": "sat_level", "pmd_sat_limit": "pmd_saturation_limit"}),
@@ -212,8 +218,14 @@ ANNOTATION = {
         [_slots("Cluster data type", "clus_data_type", "u1"), Line(0, "MDS for this state", "mds_type", "u1")],
         _lines("u2", {"Number of repeated geolocations": "num_rep_geo", "Number of integrated PMDs": "num_pmd"}),
         Line(0, "Number of different integrations", "num_diff_intg_times", "u2"),
-        Line(0, "Different integration times", _first("num_diff_intg_times", "intg_times"), "u2", scale=TICKS_PER_S),
-        Line(0, "Number of polarisation values", _first("num_diff_intg_times", "num_pol_per_intg"), "u2"),
+        Line(
+            0,
+            "Different integration times",
+            _used_elements("num_diff_intg_times", "intg_times"),
+            "u2",
+            scale=TICKS_PER_S,
+        ),
+        Line(0, "Number of polarisation values", _used_elements("num_diff_intg_times", "num_pol_per_intg"), "u2"),
         _lines("u2", {"Number of frac. polarisations": "num_pol", "Number of DSRs": "num_dsr"}),
         Line(0, "Length of DSR", "len_dsr", "u4"),
     ),

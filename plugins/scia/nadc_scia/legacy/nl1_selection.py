@@ -1,4 +1,4 @@
-"""The rules by which scia_nl1 chooses states for a period and a box."""
+"""Chooses states for a period and a box, by the rules of scia_nl1."""
 
 from typing import Any
 
@@ -17,6 +17,7 @@ WIDEST_STATE_MICRODEGREES = 210_000_000
 
 
 def select(product: Product, options: Options) -> str | None:
+    """Keep the states that lie wholly in the period and meet the box. Return a note for the history."""
     period, box = options["legacy_time"], options["legacy_region"]
     if not (period or box):
         return None
@@ -39,14 +40,16 @@ def _lies_inside(state: State, first: np.datetime64, last: np.datetime64) -> boo
 
 
 def _meets(corners: Array, box: Any) -> bool:
-    """Whether a corner lies in the box, or the box around the corners overlaps it. Edges count."""
+    """Tell whether a corner lies in the box, or the box around the corners overlaps it. Edges count as inside."""
     south, north, west, width = (round(edge * MICRODEGREES) for edge in (box.south, box.north, box.west, box.width))
     latitudes, longitudes = (corners[axis].astype(np.int64) for axis in ("latitude", "longitude"))
     east_of_edge = (longitudes - west) % TURN_MICRODEGREES
     if ((south <= latitudes) & (latitudes <= north) & (east_of_edge <= width)).any():
         return True
-    first, last = int(longitudes.min()), int(longitudes.max())
-    if first < 0 and last - first > WIDEST_STATE_MICRODEGREES:
-        first, last = last, first + TURN_MICRODEGREES
-    overlaps = (first - west) % TURN_MICRODEGREES <= width or (west - first) % TURN_MICRODEGREES <= last - first
+    westmost, eastmost = int(longitudes.min()), int(longitudes.max())
+    if westmost < 0 and eastmost - westmost > WIDEST_STATE_MICRODEGREES:
+        westmost, eastmost = eastmost, westmost + TURN_MICRODEGREES
+    overlaps = (westmost - west) % TURN_MICRODEGREES <= width or (
+        west - westmost
+    ) % TURN_MICRODEGREES <= eastmost - westmost
     return bool(overlaps and latitudes.min() <= north and latitudes.max() >= south)

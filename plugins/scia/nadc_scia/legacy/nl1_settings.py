@@ -1,11 +1,11 @@
-"""The options of a run of scia_nl1, in the words of its -show_param and its HDF5 attributes."""
+"""Words the options of a run as scia_nl1 does in -show_param and in its HDF5 attributes."""
 
 from collections.abc import Iterable, Mapping
 from fnmatch import fnmatchcase
 from typing import Any
 
 KINDS = {"nadir": "nadir", "limb": "limb", "occ": "occultation", "moni": "monitoring"}
-"""By flag."""
+"""Each flag has nadc's name for its kind of state."""
 
 _ABSENT_KINDS = {"limb": "NoLimb", "moni": "NoMonitoring", "nadir": "NoNadir", "occ": "NoOcc"}
 _CHANNELS, _CLUSTERS = range(1, 9), range(1, 65)
@@ -16,8 +16,8 @@ def _commas(items: Iterable[object] | None) -> str:
 
 
 def _settings(options: Mapping[str, Any]) -> dict[str, str | bool]:
-    """Text is empty where nothing is chosen."""
-    # The command imports this module before numpy may be.
+    """Return the settings by label. The text is empty where no selection is made."""
+    # This imports numpy, which must wait until the command has set up the process.
     from nadc_scia.calibration import notation
 
     def lacks(part: str, dataset: str) -> bool:
@@ -42,10 +42,12 @@ def _settings(options: Mapping[str, Any]) -> dict[str, str | bool]:
 
 
 def attributes(options: Mapping[str, Any]) -> dict[str, str | bool]:
+    """Return the root attributes of the HDF5 file."""
     return {name: "ALL" if value == "" else value for name, value in _settings(options).items()}
 
 
-def shown(options: Mapping[str, Any]) -> list[tuple[str, str]]:
+def shown_settings(options: Mapping[str, Any]) -> list[tuple[str, str]]:
+    """Return the labels and values that -show_param prints."""
     words: dict[str | bool, str] = {"": "All", True: "True", False: "None"}
     lines = [(name, words.get(value, str(value))) for name, value in _settings(options).items()]
     return [("lv1cOutput", str(options["cal"] is not None)), *lines]

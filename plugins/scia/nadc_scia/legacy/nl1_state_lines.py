@@ -1,4 +1,4 @@
-"""A state's measurements in the ASCII dump of scia_nl1.
+"""Describes a state's measurements in the ASCII dump of scia_nl1.
 
 The original states many shapes with the faster axis first, and breaks its lines by that shape. So do these lines.
 """
@@ -13,22 +13,24 @@ from nadc_core.legacy.layout import Columns, Line, TextFile, Value
 from nadc_core.plugin import Array
 from nadc_scia.legacy.common import date
 from nadc_scia.legacy.nl1_state_tables import gdf
-from nadc_scia.legacy.nl1_states import NAMES, Level1b, Level1c
+from nadc_scia.legacy.nl1_states import NAMES, ArrangedState1b, ArrangedState1c
 
 NADIR, LIMB, MONITORING, POLARISATION = 444, 555, 666, 777
-"""The one field number of all lines of a geolocation or a polarisation record."""
+"""All lines of a geolocation or a polarisation record share one of these field numbers."""
 
 
 def _reversed_shape(source: str) -> Value:
+    """Reverse the shape of each record's array, but keep the order of its numbers."""
     return lambda columns: columns[source].reshape(columns.rows, *columns[source].shape[:0:-1])
 
 
 def _starts_first(source: str) -> Value:
-    """The values at the start of each integration, then those in the middle, then those at the end."""
+    """Order the values: first those at the start of each integration, then in the middle, then at the end."""
     return lambda columns: columns[source].swapaxes(1, 2).reshape(columns[source].shape)
 
 
 def _latitudes_first(source: str, corner: int | None, columns: Columns) -> Array:
+    """Return all latitudes of a record, and then its longitudes. `corner` picks one of several points."""
     both = np.stack([columns[f"geo_{source}_{axis}"] for axis in ("latitude", "longitude")], axis=1)
     return (both if corner is None else both[..., corner]).reshape(columns.rows, -1, 2)
 
@@ -50,7 +52,7 @@ def _numbered(number: int, *lines: Line) -> list[Line]:
 
 
 _ESM, _ASM = _scalar("Position ESM", "pos_esm"), _scalar("Position ASM", "pos_asm")
-_BELOW = _points("sub-Satellite point", "sub_sat_point")
+_SUB_SATELLITE_POINT = _points("sub-Satellite point", "sub_sat_point")
 _VIEW = (
     _triple("Sun zenith angles", "sol_zen_ang"),
     _triple("Sun azimuth angles", "sol_azi_ang"),
@@ -63,7 +65,7 @@ _NADIR = _numbered(
     NADIR,
     Line(0, "Pixel Type (backscan=0)", "pixel_type", "u1"),
     Line(0, "Sun glint/Rainbow flag", "glint_flag", "u1"),
-    *(_ESM, *_VIEW, _BELOW),
+    *(_ESM, *_VIEW, _SUB_SATELLITE_POINT),
     *(_points(f"corner_coord[{corner + 1}]", "corner_coord", corner) for corner in range(4)),
     _points("Center coordinates", "center_coord"),
 )
@@ -72,14 +74,14 @@ _LIMB = _numbered(
     *(_ESM, _ASM, *_VIEW),
     _triple("Tangent height", "tan_h"),
     _scalar("Doppler shift (500nm)", "dopp_shift"),
-    _BELOW,
-    *(_points(f"tang_ground_point[{place + 1}]", "tang_ground_point", place) for place in range(3)),
+    _SUB_SATELLITE_POINT,
+    *(_points(f"tang_ground_point[{index + 1}]", "tang_ground_point", index) for index in range(3)),
 )
-_MONITORING = _numbered(MONITORING, _ESM, _ASM, _scalar("Sun zenith angle", "sol_zen_ang"), _BELOW)
+_MONITORING = _numbered(MONITORING, _ESM, _ASM, _scalar("Sun zenith angle", "sol_zen_ang"), _SUB_SATELLITE_POINT)
 _GEOLOCATIONS = {"nadir": _NADIR, "limb": _LIMB, "occultation": _LIMB, "monitoring": _MONITORING}
 
 _POLARISATION = [
-    *(Line(POLARISATION, f"GDF {name}", gdf(place), "f4", 4) for place, name in enumerate(("Pbar", "beta", "w0"))),
+    *(Line(POLARISATION, f"GDF {name}", gdf(index), "f4", 4) for index, name in enumerate(("Pbar", "beta", "w0"))),
     *(
         Line(POLARISATION, label, _reversed_shape(source), "f4", 4)
         for label, source in {
@@ -139,31 +141,32 @@ _POLARISATION_RECORD = (
 )
 
 
-def state_files(found: Level1b | Level1c) -> Iterator[TextFile]:
-    kind, index = found.state.kind, found.state.index
-    title, place = f"{kind.capitalize()} Measurements", _GEOLOCATIONS[kind]
-    if isinstance(found, Level1b):
-        yield TextFile(f"{NAMES[kind]}_{index:02d}", title, [(found.records, _level_1b(found))])
+def state_files(arranged: ArrangedState1b | ArrangedState1c) -> Iterator[TextFile]:
+    """Yield the file of a state. In level 1c, its PMD and polarisation records have a file each."""
+    kind, index = arranged.state.kind, arranged.state.index
+    title, geolocation = f"{kind.capitalize()} Measurements", _GEOLOCATIONS[kind]
+    if isinstance(arranged, ArrangedState1b):
+        yield TextFile(f"{NAMES[kind]}_{index:02d}", title, [(arranged.records, _level_1b(arranged))])
         return
     for infix, records, lines in (
-        ("", found.clusters, _CLUSTER),
-        ("_pmd", [found.pmd], _PMD_RECORD),
-        ("_polV", [found.polarisation], _POLARISATION_RECORD),
+        ("", arranged.clusters, _CLUSTER),
+        ("_pmd", [arranged.pmd], _PMD_RECORD),
+        ("_polV", [arranged.polarisation], _POLARISATION_RECORD),
     ):
-        if parts := [(record, [*lines, *place]) for record in records if record is not None]:
+        if parts := [(record, [*lines, *geolocation]) for record in records if record is not None]:
             yield TextFile(f"{NAMES[kind]}{infix}_{index:02d}", title, parts)
 
 
-def _level_1b(found: Level1b) -> list[Line]:
-    lines = [*_RECORD_1B, *_GEOLOCATIONS[found.state.kind]]
-    if "int_pmd" in found.records:
+def _level_1b(arranged: ArrangedState1b) -> list[Line]:
+    lines = [*_RECORD_1B, *_GEOLOCATIONS[arranged.state.kind]]
+    if "int_pmd" in arranged.records:
         lines.append(Line(7, "Integrated PMD values", "int_pmd", "f4", 4, shape=(-1,)))
-    if "err_q" in found.records:
+    if "err_q" in arranged.records:
         lines += _POLARISATION
-    field = 8 if found.state.has_pmd else 7
-    for number, cluster, samples in found.clusters:
+    field = 8 if arranged.state.has_pmd else 7
+    for number, cluster, samples in arranged.clusters:
         lines.append(Line(field, "clusterID", partial(_constant, number), "u2"))
-        lines.append(Line(field, "Sigc" if cluster.is_wide else "Sig", partial(_triples, samples), "i4"))
+        lines.append(Line(field, "Sigc" if cluster.is_wide else "Sig", partial(_sample_values, samples), "i4"))
     return lines
 
 
@@ -171,7 +174,7 @@ def _constant(value: int, records: Columns) -> int:
     return value
 
 
-def _triples(samples: Columns, records: Columns) -> Array:
-    """Correction, signal and stray light of one sample after the other."""
+def _sample_values(samples: Columns, records: Columns) -> Array:
+    """Return the correction, signal and stray light of one sample after the other."""
     fields = [samples[name] for name in ("mem_eff_cor", "signal", "straylight")]
     return np.stack(fields, axis=-1).reshape(records.rows, len(fields), -1)

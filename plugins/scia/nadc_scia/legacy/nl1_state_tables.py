@@ -1,4 +1,4 @@
-"""A state's measurements in the HDF5 file of scia_nl1."""
+"""Describes a state's measurements in the HDF5 file of scia_nl1."""
 
 from collections.abc import Iterator
 from dataclasses import replace
@@ -10,7 +10,7 @@ from nadc_core.plugin import Array
 from nadc_scia.l1.states import State
 from nadc_scia.legacy import packets
 from nadc_scia.legacy.common import coord, mjd
-from nadc_scia.legacy.nl1_states import NAMES, Level1b, Level1c
+from nadc_scia.legacy.nl1_states import NAMES, ArrangedState1b, ArrangedState1c
 
 GDF_PARAMETERS = ("p_bar", "beta", "w0")
 _SIGNAL_BITS = 24
@@ -18,18 +18,20 @@ _SIGNAL_BITS = 24
 StateItem = Attributes | Records | Values
 
 
-def gdf(place: int) -> Value:
-    return lambda columns: columns["gdf_para"][..., place]
+def gdf(index: int) -> Value:
+    """Give one of the `GDF_PARAMETERS` of the polarisation."""
+    return lambda columns: columns["gdf_para"][..., index]
 
 
 def _count(name: str) -> Value:
-    """The values of a column in each record."""
+    """Give the number of values that a column has in each record, or 0 if the column is left out."""
     return lambda columns: columns[name][0].size if name in columns else 0
 
 
 def _with_correction(columns: Columns) -> Array:
-    """A co-added signal has the byte of its correction on top."""
-    return columns["mem_eff_cor"].astype(np.uint8).astype(np.uint32) << _SIGNAL_BITS | columns.typed("signal", "u4")
+    """Return co-added signals with the byte of their correction above their 24 bits."""
+    correction = columns["mem_eff_cor"].astype(np.uint8).astype(np.uint32)
+    return (correction << _SIGNAL_BITS) | columns.typed("signal", "u4")
 
 
 def _scalars(*names: str) -> list[Member]:
@@ -52,23 +54,23 @@ _LEVEL_0 = (*packets.DETECTOR_START, *PACKET_HEADERS, Member("pmtc_hdr", SETTING
 
 _FLAGS = (Member("pixel_type", "u1"), Member("glint_flag", "u1"))
 _ANGLES = [
-    Member(f"{theirs}_{angle}_ang", "f4", f"geo_{ours}_{angle}_ang", (3,))
-    for theirs, ours in (("sun", "sol"), ("los", "los"))
+    Member(f"{member}_{angle}_ang", "f4", f"geo_{field}_{angle}_ang", (3,))
+    for member, field in (("sun", "sol"), ("los", "los"))
     for angle in ("zen", "azi")
 ]
-_BELOW = Member("sub_sat_point", coord("geo_sub_sat_point"))
+_SUB_SATELLITE_POINT = Member("sub_sat_point", coord("geo_sub_sat_point"))
 _NADIR = (
-    *(*_FLAGS, *_scalars("pos_esm", "sat_h", "earth_rad"), *_ANGLES, _BELOW),
+    *(*_FLAGS, *_scalars("pos_esm", "sat_h", "earth_rad"), *_ANGLES, _SUB_SATELLITE_POINT),
     Member("corner_coord", coord("geo_corner_coord"), shape=(4,)),
     Member("center_coord", coord("geo_center_coord")),
 )
 _LIMB = (
     *(*_FLAGS, *_scalars("pos_esm", "pos_asm", "sat_h", "earth_rad", "dopp_shift"), *_ANGLES),
     Member("tan_h", "f4", "geo_tan_h", (3,)),
-    _BELOW,
+    _SUB_SATELLITE_POINT,
     Member("tang_ground_point", coord("geo_tang_ground_point"), shape=(3,)),
 )
-_MONITORING = (*_scalars("pos_esm", "pos_asm"), Member("sun_zen_ang", "f4", "geo_sol_zen_ang"), _BELOW)
+_MONITORING = (*_scalars("pos_esm", "pos_asm"), Member("sun_zen_ang", "f4", "geo_sol_zen_ang"), _SUB_SATELLITE_POINT)
 _GEOLOCATIONS = {
     "nadir": ("geoN_scia", _NADIR, "Geo Nadir"),
     **dict.fromkeys(("limb", "occultation"), ("geoL_scia", _LIMB, "GeoCal")),
@@ -81,7 +83,7 @@ _POLARISATION = (
     Member("U", "f4", "frac_pol_vals_u", (12,)),
     Member("error_U", "f4", "err_u", (12,)),
     Member("rep_wv", "f4", "rep_wavlen", (13,)),
-    Member("gdf", [Member(name, "f4", gdf(place)) for place, name in enumerate(GDF_PARAMETERS)]),
+    Member("gdf", [Member(name, "f4", gdf(index)) for index, name in enumerate(GDF_PARAMETERS)]),
     Member("intg_time", "u2"),
 )
 
@@ -118,9 +120,10 @@ _CLUSTER_ARRAYS = {
 }
 
 
-def state_items(found: Level1b | Level1c) -> Iterator[StateItem]:
-    folder = f"/MDS/{NAMES[found.state.kind]}_{found.state.index:02d}"
-    return _level_1b(folder, found) if isinstance(found, Level1b) else _level_1c(folder, found)
+def state_items(arranged: ArrangedState1b | ArrangedState1c) -> Iterator[StateItem]:
+    """Yield the items of a state, or of a part of it."""
+    folder = f"/MDS/{NAMES[arranged.state.kind]}_{arranged.state.index:02d}"
+    return _level_1b(folder, arranged) if isinstance(arranged, ArrangedState1b) else _level_1c(folder, arranged)
 
 
 def _geolocation(folder: str, kind: str, columns: Columns) -> Records:
@@ -132,16 +135,17 @@ def _polarisation(folder: str, columns: Columns) -> Records:
     return Records(f"{folder}/polV_scia", columns, _POLARISATION, "PolVal", each=columns["err_q"].shape[1])
 
 
-def _level_1b(folder: str, found: Level1b) -> Iterator[StateItem]:
-    if found.is_first:
-        yield from _before_clusters(folder, found.state, found.records)
-    for number, cluster, samples in found.clusters:
+def _level_1b(folder: str, arranged: ArrangedState1b) -> Iterator[StateItem]:
+    if arranged.is_first:
+        yield from _before_clusters(folder, arranged.state, arranged.records)
+    for number, cluster, samples in arranged.clusters:
         members, coadded = (COADDED_SAMPLE, "co-added") if cluster.is_wide else (SAMPLE, "not co-added")
         title, each = f"Reticon/Epitax detector ({coadded})", cluster.readouts * cluster.length
         yield Records(f"{folder}/cluster_{number:02d}", samples, members, title, each)
 
 
 def _before_clusters(folder: str, state: State, records: Columns) -> Iterator[StateItem]:
+    """Yield the items for what a state's level 1b records hold before their clusters."""
     yield Records(f"{folder}/mds_hdr", records, _HEADER_1B, "Detector LV1b MDS")
     yield Records(f"{folder}/lv0_hdr", records, _LEVEL_0, "Level 0 Data Headers", each=state.readouts[-1])
     yield _geolocation(folder, state.kind, records)
@@ -153,25 +157,27 @@ def _before_clusters(folder: str, state: State, records: Columns) -> Iterator[St
         yield _polarisation(folder, records)
 
 
-def _level_1c(folder: str, found: Level1c) -> Iterator[StateItem]:
-    def header(place: str, record: Columns) -> Records:
-        return Records(f"{place}/mds1c_hdr", record, _HEADER_1C, "LV1C MDS Header")
+def _level_1c(folder: str, arranged: ArrangedState1c) -> Iterator[StateItem]:
+    def header(path: str, record: Columns) -> Records:
+        return Records(f"{path}/mds1c_hdr", record, _HEADER_1C, "LV1C MDS Header")
 
-    def contents(place: str, record: Columns, arrays: dict[str, tuple[str, str]]) -> Iterator[StateItem]:
-        attrs = {name: record[v].astype(kind) for name, (v, kind) in _CLUSTER_ATTRIBUTES.items() if v in record}
-        yield Attributes(place, attrs)
+    def contents(path: str, record: Columns, arrays: dict[str, tuple[str, str]]) -> Iterator[StateItem]:
+        attrs = {
+            name: record[field].astype(kind) for name, (field, kind) in _CLUSTER_ATTRIBUTES.items() if field in record
+        }
+        yield Attributes(path, attrs)
         for name, (source, kind) in arrays.items():
-            yield Values(f"{place}/{name}", record, kind, source, shape=record[source].shape[1:])
-        yield _geolocation(place, found.state.kind, record)
+            yield Values(f"{path}/{name}", record, kind, source, shape=record[source].shape[1:])
+        yield _geolocation(path, arranged.state.kind, record)
 
-    if found.is_first and found.clusters:
-        yield header(folder, found.clusters[0])
-    for record in found.clusters:
+    if arranged.is_first and arranged.clusters:
+        yield header(folder, arranged.clusters[0])
+    for record in arranged.clusters:
         yield from contents(f"{folder}/cluster_{record['clus_id'][0]:02d}", record, _CLUSTER_ARRAYS)
-    if (record_of_pmd := found.pmd) is not None:
+    if (record_of_pmd := arranged.pmd) is not None:
         yield header(f"{folder}/PMD", record_of_pmd)
         yield from contents(f"{folder}/PMD", record_of_pmd, {"int_pmd": ("int_pmd", "f4")})
-    if (values := found.polarisation) is not None:
+    if (values := arranged.polarisation) is not None:
         yield header(f"{folder}/polV", values)
         yield from contents(f"{folder}/polV", values, {n: (n, "u2") for n in ("intg_times", "repetition_factors")})
         yield _polarisation(f"{folder}/polV", values)

@@ -1,8 +1,10 @@
-"""The measurements of level 1 as scia_nl1 arranges them: state by state, in the records of level 1b or 1c.
+"""Arranges the measurements of level 1 as scia_nl1 does: state by state, in the records of level 1b or 1c.
 
-In all columns here a row is such a record. Its geolocations and polarisation values lie along the second axis.
+In all columns here, a row is such a record. Its geolocations and polarisation values lie along the second axis. The
+front of a level 1b record is what it holds before its clusters.
 """
 
+import math
 from collections import defaultdict
 from collections.abc import Callable, Collection, Iterator, Mapping
 from functools import partial
@@ -32,12 +34,12 @@ _NADIR_TYPES = {ScanDirection.FORWARD: 1, ScanDirection.BACK: 0, ScanDirection.M
 _PARTS = {"pmd": "int_pmd", "polarisation": "frac_pol"}
 _SAMPLE_FIELDS = ("mem_eff_cor", "signal", "straylight")
 _OTHER_GROUPS = ("/readouts", "_pmd", "_frac_pol")
-"""How the names of the groups beside the clusters end."""
+"""Beside its clusters, a kind of state has groups whose names end in these."""
 _CACHED_FLAGS = 32
 _SCHEMAS = l1.level_1c_measurements()
 
 
-class Level1b(NamedTuple):
+class ArrangedState1b(NamedTuple):
     """A state in the structure of level 1b, or a part of it.
 
     `records` has what comes before the clusters. Each cluster comes with the number that it is written under, and with
@@ -50,7 +52,7 @@ class Level1b(NamedTuple):
     is_first: bool
 
 
-class Level1c(NamedTuple):
+class ArrangedState1c(NamedTuple):
     """A state in the structure of level 1c, or a part of it. The part with the state's first cluster `is_first`."""
 
     state: State
@@ -60,7 +62,7 @@ class Level1c(NamedTuple):
     is_first: bool
 
 
-class Measurements:
+class ArrangedStates:
     """The states that the selection leaves. Level 1b keeps its structure unless a calibration is named.
 
     Iterating gives whole states. For work in parallel, `groups` have a block for each state, and `part` arranges one
@@ -83,7 +85,7 @@ class Measurements:
         self._records_1b: Callable[[State], Columns] = shared_work(self._make_records_1b, thread_count())
         self._flags: Callable[[State, int], dict[str, Array]] = shared_work(self._make_flags, _CACHED_FLAGS)
 
-    def __iter__(self) -> Iterator[Level1b | Level1c]:
+    def __iter__(self) -> Iterator[ArrangedState1b | ArrangedState1c]:
         states = sorted((state for state in self._rows if self._names(state)), key=lambda state: state.index)
         for done, state in enumerate(states, 1):
             # All blocks are loaded before one is used, so that they share the reading and the calibration.
@@ -91,7 +93,7 @@ class Measurements:
             if self._product.on_progress:
                 self._product.on_progress(done, len(states))
 
-    def part(self, name: str, block: Block) -> Level1b | Level1c:
+    def part(self, name: str, block: Block) -> ArrangedState1b | ArrangedState1c:
         """Arrange one block of the group of this name."""
         return self._arrange(state_of(self._product, block), {name: block})
 
@@ -124,15 +126,15 @@ class Measurements:
             )
         return _records_1b(state, self._fronts(state), clusters, self._options["leave_out"] or ())
 
-    def _arrange(self, state: State, blocks: Mapping[str, Block]) -> Level1b | Level1c:
+    def _arrange(self, state: State, blocks: Mapping[str, Block]) -> ArrangedState1b | ArrangedState1c:
         clusters = self._clusters(state)
         numbered = [(number, clusters[name], blocks[name]) for number, name in enumerate(clusters, 1) if name in blocks]
         is_first = next(iter(clusters or self._names(state))) in blocks
         if isinstance(state, State1b) and self._options["cal"] is None:
             samples = [(number, cluster, _samples(state, cluster, block)) for number, cluster, block in numbered]
-            return Level1b(state, self._records_1b(state), samples, is_first)
+            return ArrangedState1b(state, self._records_1b(state), samples, is_first)
         pmd, polarisation = blocks.get(f"{state.kind}_pmd"), blocks.get(f"{state.kind}_frac_pol")
-        return Level1c(
+        return ArrangedState1c(
             state,
             [_cluster(self._product, state, c, block, self._flags(state, c.readouts)) for _, c, block in numbered],
             _pmd(state, self._fronts(state), pmd) if pmd else None,
@@ -175,7 +177,10 @@ def _fronts(state: State1b, readouts: Block, pmd: Block, polarisation: Block) ->
 
 
 def _flags(state: State, fronts: Columns, *counts: int) -> dict[str, Array]:
-    """For integrations of which a level 1b record holds so many, one count after the other."""
+    """Return `pixel_type` and `glint_flag` of each integration, for one integration time after the other.
+
+    Each of the `counts` says how many integrations of one length a level 1b record holds.
+    """
     if state.kind == "monitoring":
         return {}
     return {
@@ -185,10 +190,11 @@ def _flags(state: State, fronts: Columns, *counts: int) -> dict[str, Array]:
 
 
 def _pixel_types(state: State, count: int) -> Array:
+    """Return the original's `pixel_type`: the scan direction in nadir, and flags for the tangent heights in limb."""
     types = np.zeros((state.records, count), np.uint8)
     if state.kind == "nadir":
         directions = geolocation.scan_direction(types.size, state.ticks / count)
-        return np.select([directions == ours for ours in _NADIR_TYPES], list(_NADIR_TYPES.values()))
+        return np.select([directions == direction for direction in _NADIR_TYPES], list(_NADIR_TYPES.values()))
     if state.kind == "limb":
         types[:, : max(count // state.readouts[-1], 1)] = NEW_TANGENT_HEIGHT
         types[int(state.entry["num_dsr"]) - 1 :] |= DEEP_SPACE  # a salvaged state has lost that last record
@@ -196,13 +202,13 @@ def _pixel_types(state: State, count: int) -> Array:
 
 
 def _glint(state: State, fronts: Columns, count: int) -> Array:
-    """A level 1c product has lost these flags."""
+    """Return the Sun-glint flags of each integration. They are 0 for a level 1c product, which has lost them."""
     if "sun_glint_flag" not in fronts:
         return np.zeros(state.records * count, np.uint8)
     stored, shortest = fronts["sun_glint_flag"], state.readouts[-1]
     # Each of `count` even parts of a record takes the flags of the shortest integrations that it meets.
     stored = stored.reshape(-1, shortest)
-    parts = (stored[:, n * shortest // count : -(-(n + 1) * shortest // count)] for n in range(count))
+    parts = (stored[:, n * shortest // count : math.ceil((n + 1) * shortest / count)] for n in range(count))
     return np.column_stack([np.bitwise_or.reduce(part, axis=1) for part in parts]).ravel()
 
 
@@ -231,7 +237,7 @@ def _samples(state: State, cluster: Cluster, block: Block) -> Columns:
 
 
 def _integration_ticks(state: State, records: int) -> Array:
-    """Of each polarisation value."""
+    """Return the integration time of each polarisation value in so many records, in sixteenths of a second."""
     counts = np.array(state.readouts)
     return np.repeat(state.intervals, counts * records)
 
@@ -263,22 +269,26 @@ def _cluster(product: Product, state: State, cluster: Cluster, block: Block, fla
     return _record(state, cluster, values, num_obs=rows, num_pixels=pixels)
 
 
-def _places(state: State, fronts: Columns, geo: Array, *counts: int) -> dict[str, Array]:
-    """ESA's SciaL1c stores the geolocations of the shortest integrations, in place of those of `counts`."""
-    counts = counts if len(geo) == state.records * sum(counts) else (state.readouts[-1],)
+def _geolocation_columns(state: State, fronts: Columns, geo: Array, *counts: int) -> dict[str, Array]:
+    """Return the geolocation and flags of a PMD or polarisation record. `counts` are as in `_flags`.
+
+    A product of ESA's SciaL1c has the geolocations of the shortest integrations instead of those of `counts`.
+    """
+    if len(geo) != state.records * sum(counts):
+        counts = (state.readouts[-1],)
     values = {name: variable.data for name, variable in decoded(NAMED_GEO[state.kind], lambda: geo).items()}
     return values | _flags(state, fronts, *counts)
 
 
 def _pmd(state: State, fronts: Columns, block: Block) -> Columns:
     geo, signal = records.geolocation(state, "pmd", block), block["int_pmd"].data
-    values = _places(state, fronts, geo, state.pmd_samples) | {"int_pmd": signal}
+    values = _geolocation_columns(state, fronts, geo, state.pmd_samples) | {"int_pmd": signal}
     return _record(state, "pmd", values, num_pmd=signal.size, num_geo=len(geo))
 
 
 def _polarisation(state: State, fronts: Columns, block: Block) -> Columns:
     geo, ticks = records.geolocation(state, "frac_pol", block), _integration_ticks(state, state.records)
-    values = _places(state, fronts, geo, *state.readouts) | {
+    values = _geolocation_columns(state, fronts, geo, *state.readouts) | {
         name: block[name].data for name in variables_of(POLARISATION)
     }
     values |= {

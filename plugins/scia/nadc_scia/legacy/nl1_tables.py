@@ -1,4 +1,4 @@
-"""The global and annotation data sets in the HDF5 file of scia_nl1."""
+"""Describes the global and annotation data sets in the HDF5 file of scia_nl1."""
 
 from collections.abc import Mapping, Sequence
 from dataclasses import replace
@@ -15,10 +15,11 @@ from nadc_specs.scia import l0
 from nadc_specs.scia.l1_tables import MAX_CLUSTERS
 
 
-class Table(NamedTuple):
-    """A member that is given as text, 'theirs=ours:type', is a field with its own type, flattened.
+class Level1Table(NamedTuple):
+    """The HDF5 table that a data set goes to.
 
-    The name and the type are ours where they are left out.
+    A field is a `Member`, or text such as 'mu2=mu2_nad:f8': the original's name, nadc's name and the type. Where the
+    name or the type is left out, it is the same as in nadc. An array is flattened.
     """
 
     title: str
@@ -29,14 +30,14 @@ class Table(NamedTuple):
 
 
 def _member(field: str, group: Group) -> Member:
-    names, _, kind = field.partition(":")
-    theirs, _, ours = names.partition("=")
-    row = group.variables[ours or theirs].data[0]
-    return Member(theirs, kind or row.dtype.str[1:], ours or theirs, (row.size,) if row.ndim else ())
+    names, _, dtype = field.partition(":")
+    original_name, _, own_name = names.partition("=")
+    row = group.variables[own_name or original_name].data[0]
+    return Member(original_name, dtype or row.dtype.str[1:], own_name or original_name, (row.size,) if row.ndim else ())
 
 
 def letters(source: str, width: int) -> Value:
-    """The words of a field as they are stored: each filled up to `width`, and all joined."""
+    """Give the words of a field as they are stored: each is filled up to `width`, and all are joined."""
     return lambda columns: np.array(["".join(word.ljust(width) for word in np.ravel(row)) for row in columns[source]])
 
 
@@ -53,7 +54,7 @@ SWITCHES = {
     "do_stray_lc_pmd": (7, 4),
     "do_pol_point": (1, 12),
 }
-"""The text in INSTRUMENT_PARAMS, as (words, letters of each)."""
+"""Each text field of INSTRUMENT_PARAMS has so many words, of so many letters each."""
 
 SUN_ID = letters("sun_spect_id", 2)
 
@@ -62,12 +63,16 @@ def _ticks(name: str, source: str, shape: tuple[int, ...] = ()) -> Member:
     return Member(name, "u2", source, shape, TICKS_PER_S)
 
 
-def _table(title: str, *parts: str | Member) -> Table:
-    return Table(title, [field for part in parts for field in (part.split() if isinstance(part, str) else [part])])
+def _table(title: str, *parts: str | Member) -> Level1Table:
+    """Describe a table. One text may hold several fields, with blanks between them."""
+    fields: list[str | Member] = []
+    for part in parts:
+        fields += part.split() if isinstance(part, str) else [part]
+    return Level1Table(title, fields)
 
 
-def _slot(name: str, kind: str) -> Member:
-    return Member(name, kind, f"clus_config_{name}")
+def _slot(name: str, dtype: str) -> Member:
+    return Member(name, dtype, f"clus_config_{name}")
 
 
 _CLUSTER = (
@@ -77,6 +82,7 @@ _CLUSTER = (
     *(_slot(name, "u2") for name in ("coadd_factor", "num_readouts")),
     _slot("pet", "f4"),
 )
+# The packets are those of scia_nl0, but scia_nl1 gives a few of their members another name or shape.
 _SLOT = packets.FRAME[0]
 _SCANNER = [replace(m, name="counter") if m.name == "bcps" else m for m in _SLOT.type if isinstance(m, Member)]
 _FRAME = (replace(_SLOT, type=_SCANNER), *packets.FRAME[1:])

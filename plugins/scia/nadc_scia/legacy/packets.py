@@ -1,4 +1,7 @@
-"""Source packets in the original's files. Level 1b has copies of their headers and of two of the three kinds."""
+"""Describes source packets in the original's files.
+
+Level 1b uses these too: it has copies of the auxiliary and PMD packets, and of the headers of detector packets.
+"""
 
 from collections.abc import Callable
 
@@ -16,27 +19,32 @@ _SENSORS = {"rad": "Radiator OBM", "elv": "ELV scanner, Nadir", "az": "AZ scanne
 
 
 def word(schema: Construct, *names: str, prefix: str = "") -> Callable[[Columns], Array]:
-    """Adjoining members of a Struct as one number, put together from their bit fields. Spare bits are zero."""
+    """Put adjoining members of a Struct together into one number, from their bit fields. Spare bits are zero."""
     parts: list[tuple[str | None, int]] = []
     for name in names:
         inner = member = next(member for member in schema.subcons if member.name == name)
         while hasattr(inner, "subcon") and not isinstance(inner, Struct):
             inner = inner.subcon
-        is_bits = isinstance(inner, Struct)
-        parts += [(bits.name, bits.sizeof()) for bits in inner.subcons] if is_bits else [(name, 8 * member.sizeof())]
+        if isinstance(inner, Struct):
+            parts += [(field.name, field.sizeof()) for field in inner.subcons]
+        else:
+            parts.append((name, 8 * member.sizeof()))
 
     def value(columns: Columns) -> Array:
-        whole = np.zeros((), np.int64)
+        number = np.zeros((), np.int64)
         for name, width in parts:
-            whole = whole << width | (columns[prefix + name] if name else 0)
-        return whole
+            number = (number << width) | (columns[prefix + name] if name else 0)
+        return number
 
     return value
 
 
 def bits(source: Value, lowest: int, width: int) -> Value:
+    """Take `width` bits of a number, from bit `lowest` upward."""
+
     def value(columns: Columns) -> Array:
-        return (columns[source] if isinstance(source, str) else source(columns)) >> lowest & (1 << width) - 1
+        numbers = columns[source] if isinstance(source, str) else source(columns)
+        return (numbers >> lowest) & ((1 << width) - 1)
 
     return value
 
@@ -47,7 +55,7 @@ _ORBIT = stacked(*(f"orbit_state_vector_{member.name}" for member in l0.ORBIT_ST
 
 
 def orbit_vector(columns: Columns) -> Array:
-    """The encoded words, which the original takes as signed."""
+    """Return the encoded words of the orbit state vector, which the original takes as signed."""
     return _ORBIT(columns).astype(np.int32)
 
 
@@ -94,8 +102,8 @@ _SCANNER_SLOT = (
 FRAME = (
     Member("bcp", _SCANNER_SLOT, shape=(l0.FRAME_SLOTS,)),
     *(
-        Member(f"bench_{place}", "u2", word(l0.PMTC_FRAME, f"_bench_{number}", prefix=_FRAME))
-        for number, place in enumerate(_SENSORS, 1)
+        Member(f"bench_{sensor}", "u2", word(l0.PMTC_FRAME, f"_bench_{number}", prefix=_FRAME))
+        for number, sensor in enumerate(_SENSORS, 1)
     ),
 )
 _PMD_COUNTS = stacked(f"{_PMD}pmd_meas_a", f"{_PMD}pmd_meas_b")
@@ -109,6 +117,7 @@ PMD_SOURCE = (Member("temp", "u2", "temp_hk"), Member("packet", _PMD_SLOT, shape
 
 
 def ground_lines(number: int) -> list[Line]:
+    """Return the lines for what the ground station adds to a packet, all with this field number."""
     counts = [Line(number, name, name, "u2") for name in ("isp_length", "crc_errs", "rs_errs")]
     return [Line(number, "ISP date", date()), Line(number, "gsrt", date("gsrt")), *counts]
 
@@ -137,6 +146,7 @@ def data_header_lines(number: int) -> list[Line]:
 
 
 def settings_lines(number: int) -> list[Line]:
+    """Return the lines for the settings of the scanners, all with this field number."""
     scans = {"Type": "type", "Centre": "center", "Filter": "filter", "Invert": "invert", "Correctrion": "correction"}
     scans |= {"Rel. profile": "rel_profile", "H/W constellation": "hw_constellation", "Basic profile": "basic_profile"}
     fields = {name.upper(): name for name in ("phase", "ndfm", "ncwm", "apsm", "wls", "sls")}
@@ -144,28 +154,29 @@ def settings_lines(number: int) -> list[Line]:
         fields |= {f"{label} ({mirror})": f"{mirror[:2]}_{name}" for label, name in scans.items()}
         fields[f"Repetitions ({mirror})"] = f"{mirror[:2]}_repetitions"
     del fields["Type (elevation)"], fields["H/W constellation (elevation)"]
-    return [
-        *(Line(number, k, _SETTINGS + v, "u2" if v.endswith("repetitions") else "u1") for k, v in fields.items()),
-        Line(number, "Factor", lambda columns: columns[f"{_SETTINGS}factors"].view(np.uint8), "u1"),
+    lines = [
+        Line(number, label, _SETTINGS + name, "u2" if name.endswith("repetitions") else "u1")
+        for label, name in fields.items()
     ]
+    return [*lines, Line(number, "Factor", lambda columns: columns[f"{_SETTINGS}factors"].view(np.uint8), "u1")]
 
 
 def _inner_rows(prefix: str, is_used: Callable[[Columns], Array]) -> Callable[[Columns], tuple[Columns, Array]]:
-    """A row for each used frame or slot, with its `number` in the dump. Slots of a frame have the frame's."""
+    """Give each used frame or slot a row, with its field `number` in the dump. A frame's slots share its number."""
 
     def inner(columns: Columns) -> tuple[Columns, Array]:
         used = is_used(columns)
-        outer, place = np.nonzero(used)
+        outer, index = np.nonzero(used)
         values = {name: columns[name][used] for name in columns if name.startswith(prefix)}
-        values["number"] = columns["number"][outer] if prefix == _SLOT else place + 1
+        values["number"] = columns["number"][outer] if prefix == _SLOT else index + 1
         return Columns(len(outer), values), used.sum(axis=1)
 
     return inner
 
 
 _SCANNER_LINES = [
-    Line("number", label, _SLOT + name, kind)
-    for label, name, kind in (
+    Line("number", label, _SLOT + name, dtype)
+    for label, name, dtype in (
         ("SYNC", "pmtc_sync_pattern", "u2"),
         ("Broadcast counter", "broadcast_counter", "u2"),
         ("AU flag", "az_update_flag", "u1"),
@@ -184,9 +195,9 @@ _SCANNER_LINES = [
 ]
 _BENCH_LINES = [
     line
-    for n, place in enumerate(_SENSORS.values(), 1)
+    for n, sensor in enumerate(_SENSORS.values(), 1)
     for line in (
-        Line("number", f"Bench temp_{n} ({place})", f"{_FRAME}temp_bench_{n}", "u2"),
+        Line("number", f"Bench temp_{n} ({sensor})", f"{_FRAME}temp_bench_{n}", "u2"),
         Line("number", f"Optical bench control status {n}", f"{_FRAME}control_status_{n}", "u1"),
     )
 ]

@@ -1,4 +1,4 @@
-"""The original's ranges in lists of states, channels and the like."""
+"""Expands the original's ranges in lists of states, channels and the like."""
 
 import re
 
@@ -7,10 +7,10 @@ _MOST_NUMBERS = 256
 
 
 def spelled_out(text: str) -> str:
-    """A list with the numbers of each MIN:MAX:STEP. What is no such range stays, for the option to refuse."""
+    """Replace each MIN:MAX:STEP in a list by its numbers. Other text stays, so that the option can refuse it."""
 
     def numbers(match: re.Match[str]) -> str:
-        found = range(int(match[1]), int(match[2]) + 1, int(match[3] or 1))[:_MOST_NUMBERS]
-        return ",".join(map(str, found)) or match[0]
+        in_range = range(int(match[1]), int(match[2]) + 1, int(match[3] or 1))[:_MOST_NUMBERS]
+        return ",".join(map(str, in_range)) or match[0]
 
     return _RANGE.sub(numbers, text)
