@@ -252,7 +252,7 @@ def test_a_mixed_pixel_that_is_no_whole_scan_has_no_footprint():
     edges = np.array([[0, 1], [1, 2], [2, 0], [0, 1]])
     corners = sphere.to_vectors(np.array([0.1, -0.1, 0.1, -0.1]), -edges[:, [0, 0, 1, 1]])
     sub = SubPixels(corners, sphere.normalise(corners.sum(axis=1)))
-    assert sub.back.tolist() == [False, False, True, False]
+    assert sub.is_back.tolist() == [False, False, True, False]
     pixels = EffectivePixels(sub, np.array([0, 2, 0]), np.array([3, 2, 4]))
     assert pixels.scan.tolist() == [2, 2, 2]
     assert np.isnan(pixels.centres()[:, 0]).tolist() == [False, True, True]
