@@ -8,15 +8,15 @@ import numpy as np
 
 import nadc_core
 from nadc_scia.samples import l0 as sample
-from nadc_scia.samples.l0_packets import State
+from nadc_scia.samples.l0_packets import SimulatedExecution
 
 # Two executions of one id follow each other, as they do in orbit.
 STATES = (
-    State(6, 1, 56, 2, 2, 8),
-    State(6, 1, 56, 2, 4, 8),
-    State(29, 2, 40, 2, 4, 8),
-    State(61, 11, 10, 6, 8, 16),
-    State(8, 12, 29, 1, 2, 4),
+    SimulatedExecution(6, 1, 56, 2, 2, 8),
+    SimulatedExecution(6, 1, 56, 2, 4, 8),
+    SimulatedExecution(29, 2, 40, 2, 4, 8),
+    SimulatedExecution(61, 11, 10, 6, 8, 16),
+    SimulatedExecution(8, 12, 29, 1, 2, 4),
 )
 FIRST_PACKET = 1247 + 836 + 2 * 280
 

@@ -8,7 +8,7 @@ import numpy as np
 import pytest
 
 import nadc_core
-from nadc_scia.samples.l0_packets import State
+from nadc_scia.samples.l0_packets import SimulatedExecution
 from tests.scia.l0_support import (
     FIRST_PACKET,
     changed,
@@ -24,8 +24,8 @@ from tests.scia.l0_support import (
 from tests.support import replaced, slow_but
 
 # Two executions of one state, each of 8 detector packets with all 10 clusters, an auxiliary and a PMD packet.
-LAMP = (State(61, 11, 10, 4, 8, 8),) * 2
-LIMB = (State(29, 2, 40, 2, 8, 8),)
+LAMP = (SimulatedExecution(61, 11, 10, 4, 8, 8),) * 2
+LIMB = (SimulatedExecution(29, 2, 40, 2, 8, 8),)
 FIRST_CLUSTER = 120
 
 
@@ -136,7 +136,7 @@ def moved(packet, which):
 
 
 def test_a_cluster_that_differs_in_every_packet_is_not_corrected():
-    nadir = simulated((State(6, 1, 56, 1, 8, 8),))
+    nadir = simulated((SimulatedExecution(6, 1, 56, 1, 8, 8),))
     clusters, _, damage, _ = read(product_of([moved(packet, [748]) for packet in nadir]))
     assert not damage
     assert {749} == {start for _, start in clusters} & {748, 749}

@@ -11,10 +11,10 @@ from hypothesis import strategies as st
 
 import nadc_core
 from nadc_scia.calibration.formulas import (
-    Column,
-    Cubics,
-    Field,
-    Rows,
+    ColumnTerm,
+    CubicsTerm,
+    FieldTerm,
+    RowsTerm,
     Shape,
     choose,
     evaluate,
@@ -72,9 +72,18 @@ def random_terms(random, shape):
     pieces = numbers(rows, 5, random.integers(1, 20))
     pieces[:, 0] = np.sort(random.integers(-20, 20, pieces[:, 0].shape))
     places = np.linspace(-25, 25, width).round(random.integers(3)) % random.uniform(10, 60) - 20
-    terms = [Field(samples, name) for name in ("signal", "mem_eff_cor", "straylight")]
-    terms += [Rows(numbers(width)), Rows(numbers(rows, width)), Rows(numbers(3, width), random.integers(3, size=rows))]
-    terms += [Column(numbers(rows)), Column(numbers(1)), Cubics(pieces, places), Cubics(pieces, numbers(width))]
+    terms = [FieldTerm(samples, name) for name in ("signal", "mem_eff_cor", "straylight")]
+    terms += [
+        RowsTerm(numbers(width)),
+        RowsTerm(numbers(rows, width)),
+        RowsTerm(numbers(3, width), random.integers(3, size=rows)),
+    ]
+    terms += [
+        ColumnTerm(numbers(rows)),
+        ColumnTerm(numbers(1)),
+        CubicsTerm(pieces, places),
+        CubicsTerm(pieces, numbers(width)),
+    ]
     binary = [operator.add, operator.sub, operator.mul, operator.truediv]
     others = [lambda a, b: abs(a), lambda a, b: sqrt(a), lambda a, b: choose(a, b, terms[-1].squared())]
     for _ in range(20):
@@ -98,13 +107,16 @@ def test_the_kernel_gives_the_bits_of_numpy(engines, records, readouts, lengths,
 def test_terms_by_hand(engines):
     shape = Shape(2, 1, [0, 2, 3])
     samples = stored_samples(np.random.default_rng(1), shape)
-    table = Rows(np.array([[1, 2, 3], [-4, 0, 16]]), np.array([1, 0]))
-    cubic = Cubics(np.tile([[0, 2], [1, 7], [0, 1], [0, 0], [2, 0]], (2, 1, 1)), np.array([-1, 1.5, 5]))
+    table = RowsTerm(np.array([[1, 2, 3], [-4, 0, 16]]), np.array([1, 0]))
+    cubic = CubicsTerm(np.tile([[0, 2], [1, 7], [0, 1], [0, 0], [2, 0]], (2, 1, 1)), np.array([-1, 1.5, 5]))
     cases = [
         ((table - np.array([[1], [2]])) / np.array([1, 2, 4]), [[-5, -0.5, 3.75], [-1, 0, 0.25]]),
         (sqrt(choose(table, 25, table.squared())), [[5, 5, 16], [1, 2, 3]]),
         (cubic, [[-1, 7.75, 10]] * 2),
-        *((Field(samples, n), np.hstack([sample_field(c, n)[:, 0] for c in samples])) for n in samples[0].dtype.names),
+        *(
+            (FieldTerm(samples, n), np.hstack([sample_field(c, n)[:, 0] for c in samples]))
+            for n in samples[0].dtype.names
+        ),
     ]
     for _ in engines():
         for formula, expected in cases:
@@ -114,13 +126,13 @@ def test_terms_by_hand(engines):
 @pytest.mark.parametrize(
     "term",
     [
-        Rows(np.ones(4)),
-        Rows(np.ones((3, 5))),
-        Rows(np.ones((2, 5)), np.array([0, 2])),
-        Rows(np.ones((2, 5)), np.array([0, -1])),
-        Column(np.ones(3)),
-        Cubics(np.ones((1, 5, 2)), np.ones(5)),
-        Field([np.zeros((2, 1, 4), SAMPLE_TYPES[False])], "signal"),
+        RowsTerm(np.ones(4)),
+        RowsTerm(np.ones((3, 5))),
+        RowsTerm(np.ones((2, 5)), np.array([0, 2])),
+        RowsTerm(np.ones((2, 5)), np.array([0, -1])),
+        ColumnTerm(np.ones(3)),
+        CubicsTerm(np.ones((1, 5, 2)), np.ones(5)),
+        FieldTerm([np.zeros((2, 1, 4), SAMPLE_TYPES[False])], "signal"),
     ],
 )
 def test_a_term_of_another_size_never_reaches_the_kernel(engines, term):

@@ -10,10 +10,10 @@ import nadc_core
 from nadc_core.extension.registry import installed
 from nadc_core.plugin import Processor
 from nadc_core.spline import interpolate
-from nadc_scia.calibration.formulas import Cubics, Shape, evaluate
+from nadc_scia.calibration.formulas import CubicsTerm, Shape, evaluate
 from nadc_scia.calibration.formulas.terms import spline_pieces
 from nadc_scia.samples.l1 import write_states
-from nadc_scia.samples.l1_states import NARROW, Plan
+from nadc_scia.samples.l1_states import NARROW, SimulatedState
 from tests.scia import l1_files as files
 from tests.scia.l1_files import ORBIT, PIXEL
 
@@ -46,7 +46,7 @@ def test_akima_by_hand():
     assert interpolate(x, y, np.array([1.5, 2.5])) == pytest.approx([0, 0.5 - 4 / 3 / 8])
     curves = spline_pieces(np.array([x, x + 0.1]), np.array([y, 0 * y]))
     at = np.concatenate([np.linspace(-1, 6, 200), [2.5, 0.5]]).astype(np.float32)
-    ((found,),) = evaluate([Cubics(curves, at)], Shape(2, 1, [0, len(at)]))
+    ((found,),) = evaluate([CubicsTerm(curves, at)], Shape(2, 1, [0, len(at)]))
     np.testing.assert_allclose(found, [interpolate(x, y, at), 0 * at], atol=1e-5)
 
 
@@ -89,14 +89,14 @@ def test_the_preset_sron(read):
     assert found["warnings"] == ["step 5+ has no published algorithm: step 5 is applied in its place"]
     assert "signal_uncertainty" in found
     # Also where the product has the old codes.
-    write_states(old := Path("old"), [Plan("nadir", 6, 1, 0, 1, (16, 8), NARROW)], version=0)
+    write_states(old := Path("old"), [SimulatedState("nadir", 6, 1, 0, 1, (16, 8), NARROW)], version=0)
     raw = read("nadir/cluster_03", old)
     np.testing.assert_array_equal(read("nadir/cluster_03", old, cal="0+")["signal"], raw["signal"] - 10 * raw["f"])
 
 
 def test_stray_light_from_the_model(read):
     files.stray_light()
-    write_states(path := Path("state"), [Plan("limb", 29, 2, 0, 3, (24,), NARROW[:5])])
+    write_states(path := Path("state"), [SimulatedState("limb", 29, 2, 0, 3, (24,), NARROW[:5])])
     light = [read(f"limb/cluster_0{n}", path, cal="0,1ac") for n in range(1, 6)]
     stray = 2e-4 * sum(cluster["signal"].sum(axis=1, keepdims=True) for cluster in light) + np.zeros(24)
     stray += 0.01 * light[1]["signal"][:, :24]
@@ -128,7 +128,7 @@ def test_patched_sensitivities(read):
     ("kind", "state", "has_filter"), [("nadir", 6, 0), ("limb", 29, 0), ("occultation", 49, 1), ("monitoring", 62, 1)]
 )
 def test_sensitivity_from_key_data(kind, state, has_filter, read):
-    write_states(path := Path("state"), [Plan(kind, state, 1, 500, 2, (16, 8), NARROW[2::3])])
+    write_states(path := Path("state"), [SimulatedState(kind, state, 1, 500, 2, (16, 8), NARROW[2::3])])
     files.key_data(read("spectral_base", path)["wvlen_det_pix"].ravel())
     for cluster, gain in ((1, 1), (2, 1.25)):
         raw, found = (read(f"{kind}/cluster_0{cluster}", path, cal=steps) for steps in ("5", "7k"))
@@ -145,7 +145,9 @@ def test_sensitivity_from_key_data(kind, state, has_filter, read):
 
 
 def test_states_without_a_sensitivity_stay_in_binary_units(read):
-    plans = [Plan("monitoring", state, 1, 10 * n, 2, (8,), NARROW[:1]) for n, state in enumerate((65, 63, 52))]
+    plans = [
+        SimulatedState("monitoring", state, 1, 10 * n, 2, (8,), NARROW[:1]) for n, state in enumerate((65, 63, 52))
+    ]
     write_states(path := Path("states"), plans)
     nadc_core.convert(path, "child", to="pds1c", cal="atbd,8")
     before = read("monitoring/cluster_01", path, cal="0,1,2,3,4,9")

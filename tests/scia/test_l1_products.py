@@ -11,7 +11,7 @@ from nadc_core.plugin import Source
 from nadc_core.schema import dtype_of
 from nadc_scia.l1 import geolocation
 from nadc_scia.samples.l1 import write_states
-from nadc_scia.samples.l1_states import NARROW, WIDE_56, Plan
+from nadc_scia.samples.l1_states import NARROW, WIDE_56, SimulatedState
 from nadc_specs.scia import l1, l1_measurements
 from tests.scia.l1_reference import KINDS, flat, records
 from tests.support import assert_passes_codacheck, harpconvert, patched, read_hdf5, slow_but
@@ -157,7 +157,7 @@ def test_samples_pass_codacheck(kind, sample):
 
 @pytest.mark.slow
 def test_wide_clusters_are_the_same_alone_or_together(monkeypatch):
-    write_states(Path("wide"), [Plan("nadir", 6, 1, 900 * n, 7, (16, 2), WIDE_56) for n in range(4)])
+    write_states(Path("wide"), [SimulatedState("nadir", 6, 1, 900 * n, 7, (16, 2), WIDE_56) for n in range(4)])
     nadc_core.convert("wide", "all.h5", cal="atbd", datasets="nadir", fields="signal*,wavelength", compress=True)
     whole, sizes, read = read_hdf5("all.h5"), [], Source.read
     with nadc_core.open("wide", cal="atbd", clus="4,24") as product:
@@ -181,7 +181,7 @@ def test_a_tiny_region_or_circle_finds_its_state(reference):
 
 
 def test_clusters_with_one_id_and_other_pixels_are_kept_apart():
-    write_states(Path("two"), [Plan("nadir", 6, 1, 10 * n, 1, (16,), NARROW[n : n + 1]) for n in range(2)])
+    write_states(Path("two"), [SimulatedState("nadir", 6, 1, 10 * n, 1, (16,), NARROW[n : n + 1]) for n in range(2)])
     with nadc_core.open("two", state_index=1) as product:
         assert [name for name in product.groups if "cluster" in name] == ["nadir/cluster_01_1174_1205"]
 

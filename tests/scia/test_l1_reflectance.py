@@ -12,7 +12,7 @@ from nadc_scia.calibration.notation import parse
 from nadc_scia.l1.file import Level1File
 from nadc_scia.legacy.nl1 import main as scia_nl1
 from nadc_scia.samples.l1 import write_states
-from nadc_scia.samples.l1_states import NARROW, Plan
+from nadc_scia.samples.l1_states import NARROW, SimulatedState
 from tests.scia.l1_reference import flat, records
 
 CLUSTER = "nadir/cluster_03"
@@ -23,10 +23,10 @@ DUSK_S, NIGHT_S = 2440, 3500
 def dusk(once):
     """A nadir state by day, one in which the Sun sets, and a nadir and a limb state by night."""
     plans = [
-        Plan("nadir", 6, 1, 1100, 2, (16, 8), NARROW),
-        Plan("nadir", 6, 1, DUSK_S, 60, (16, 8), NARROW),
-        Plan("nadir", 6, 1, NIGHT_S, 2, (16, 8), NARROW),
-        Plan("limb", 29, 2, NIGHT_S + 60, 3, (24, 6), NARROW),
+        SimulatedState("nadir", 6, 1, 1100, 2, (16, 8), NARROW),
+        SimulatedState("nadir", 6, 1, DUSK_S, 60, (16, 8), NARROW),
+        SimulatedState("nadir", 6, 1, NIGHT_S, 2, (16, 8), NARROW),
+        SimulatedState("limb", 29, 2, NIGHT_S + 60, 3, (24, 6), NARROW),
     ]
     return once("scia-dusk", "dusk.N1", lambda path: write_states(path, plans))
 

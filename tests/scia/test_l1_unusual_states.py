@@ -7,7 +7,7 @@ import pytest
 
 import nadc_core
 from nadc_scia.samples.l1 import write_states
-from nadc_scia.samples.l1_states import NARROW, Plan
+from nadc_scia.samples.l1_states import NARROW, SimulatedState
 from tests.support import apart_km, assert_passes_codacheck, patched, slow_but
 
 # Places in a STATES record: the first cluster's first pixel, integration time and data type.
@@ -16,8 +16,8 @@ START_PIXEL, INTEGRATION_TIME, DATA_TYPE = 30, 38, 44
 
 def write(ticks, kind="nadir", name="unusual"):
     """Writes a state of two records between two usual ones. Its three clusters take these times in turn."""
-    first, last = (Plan("nadir", 6, 1, start, 1, (16,), NARROW[:3]) for start in (0, 100))
-    write_states(Path(name), [first, Plan(kind, 7, 1, 20, 2, ticks, NARROW[:3]), last])
+    first, last = (SimulatedState("nadir", 6, 1, start, 1, (16,), NARROW[:3]) for start in (0, 100))
+    write_states(Path(name), [first, SimulatedState(kind, 7, 1, 20, 2, ticks, NARROW[:3]), last])
     return name
 
 

@@ -12,7 +12,7 @@ from nadc_core.extension.registry import installed
 from nadc_core.plugin import Processor
 from nadc_scia.l1.level_1b import State1b
 from nadc_scia.samples.l1 import write_states
-from nadc_scia.samples.l1_states import WIDE_40, WIDE_56, Plan
+from nadc_scia.samples.l1_states import WIDE_40, WIDE_56, SimulatedState
 from tests.scia import l1_files as files
 from tests.scia.l1_reference import records
 from tests.support import slow_but
@@ -24,9 +24,9 @@ WINDOW = (305, 325)
 def wide(once):
     """Whole channels, with other clusters in limb than in nadir, and wavelengths that differ between the states."""
     plans = [
-        Plan("nadir", 6, 1, 300, 2, (16, 8, 4), WIDE_56),
-        Plan("limb", 29, 2, 700, 3, (24, 12), WIDE_40),
-        Plan("nadir", 6, 1, 3000, 2, (16, 8), WIDE_56),
+        SimulatedState("nadir", 6, 1, 300, 2, (16, 8, 4), WIDE_56),
+        SimulatedState("limb", 29, 2, 700, 3, (24, 12), WIDE_40),
+        SimulatedState("nadir", 6, 1, 3000, 2, (16, 8), WIDE_56),
     ]
     return once("scia-wide", "wide.N1", lambda path: write_states(path, plans))
 
@@ -152,7 +152,7 @@ def test_a_product_without_wavelengths_is_refused(wide, nadc):
 @pytest.mark.parametrize("first_pixel", [265, 272, 279, 286, 300])
 def test_a_cluster_at_the_end_of_the_ultraviolet_curve_is_the_same_alone(first_pixel):
     """Alone, it spares the polarisation the nodes that are out of its reach. The curve ends near 330 nm."""
-    write_states(Path("1b"), [Plan("nadir", 6, 1, 300, 3, (16,), ((1, 600, 8), (2, first_pixel, 300)))])
+    write_states(Path("1b"), [SimulatedState("nadir", 6, 1, 300, 3, (16,), ((1, 600, 8), (2, first_pixel, 300)))])
     options = {"cal": "atbd", "total_uncertainty": True}
     with nadc_core.open("1b", wave=(325, 400), **options) as part, nadc_core.open("1b", **options) as whole:
         assert_is_window_of(part, whole, whole, (325, 400))

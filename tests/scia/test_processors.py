@@ -15,17 +15,17 @@ from nadc_core.extension.registry import installed
 from nadc_core.testing import _digests
 from nadc_scia.calibration.formulas import kernel
 from nadc_scia.samples.l1 import write_states
-from nadc_scia.samples.l1_states import NARROW, Plan
+from nadc_scia.samples.l1_states import NARROW, SimulatedState
 from tests.plugins import plug_in
 from tests.support import slow_but
 
 CLUSTER = "nadir/cluster_02"
 PLANS = [
-    Plan("nadir", 3, 1, 0, 2, (16, 8), NARROW[2::2]),
-    Plan("limb", 29, 2, 700, 3, (24, 6), NARROW[2::3]),
-    Plan("nadir", 6, 1, 1100, 3, (16, 8), NARROW[2::2]),
-    Plan("monitoring", 63, 12, 3500, 3, (8,), NARROW[:1]),
-    Plan("monitoring", 1, 12, 3600, 2, (8,), NARROW[:1]),  # has no light path, and so stays in binary units
+    SimulatedState("nadir", 3, 1, 0, 2, (16, 8), NARROW[2::2]),
+    SimulatedState("limb", 29, 2, 700, 3, (24, 6), NARROW[2::3]),
+    SimulatedState("nadir", 6, 1, 1100, 3, (16, 8), NARROW[2::2]),
+    SimulatedState("monitoring", 63, 12, 3500, 3, (8,), NARROW[:1]),
+    SimulatedState("monitoring", 1, 12, 3600, 2, (8,), NARROW[:1]),  # has no light path, and so stays in binary units
 ]
 
 

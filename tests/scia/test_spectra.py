@@ -8,7 +8,7 @@ import pytest
 import nadc_core
 from nadc_scia.l1.file import Level1File
 from nadc_scia.samples.l1 import write_states
-from nadc_scia.samples.l1_states import NARROW, WIDE_40, WIDE_56, Plan
+from nadc_scia.samples.l1_states import NARROW, WIDE_40, WIDE_56, SimulatedState
 from tests.scia.l1_reference import records
 
 NADIR_STATES = (1, 3, 6)
@@ -44,9 +44,9 @@ def expected(reference):
 def wide(once):
     """Whole channels. The second nadir state reads out other pixels, at other times."""
     plans = [
-        Plan("nadir", 6, 1, 300, 2, (16, 8, 4), WIDE_56),
-        Plan("limb", 29, 2, 700, 3, (24, 12), WIDE_40),
-        Plan("nadir", 7, 1, 1500, 3, (16, 8), WIDE_40),
+        SimulatedState("nadir", 6, 1, 300, 2, (16, 8, 4), WIDE_56),
+        SimulatedState("limb", 29, 2, 700, 3, (24, 12), WIDE_40),
+        SimulatedState("nadir", 7, 1, 1500, 3, (16, 8), WIDE_40),
     ]
     return once("scia-spectra", "wide.N1", lambda path: write_states(path, plans))
 
@@ -194,7 +194,7 @@ def test_limb_has_tangent_heights(wide):
 
 
 def test_reflectances_are_nan_at_night_and_radiances_are_not():
-    write_states(Path("night"), [Plan("nadir", 6, 1, 3500, 2, (16, 8), NARROW)])
+    write_states(Path("night"), [SimulatedState("nadir", 6, 1, 3500, 2, (16, 8), NARROW)])
     assert np.isnan(nadc_core.spectra("night", (470, 490), "reflectance")["reflectance"]).all()
     assert np.isfinite(nadc_core.spectra("night", (470, 490), cal="reflectance")["radiance"]).all()
 
@@ -224,7 +224,7 @@ def test_level_1c_gives_the_spectra_of_its_level_1b(cal, leave_out, result, wide
 
 
 def test_stored_reflectances_are_averaged_across_the_sunset():
-    write_states(Path("1b"), [Plan("nadir", 7, 1, 2440, 40, (16, 4), NARROW)])
+    write_states(Path("1b"), [SimulatedState("nadir", 7, 1, 2440, 40, (16, 4), NARROW)])
     nadc_core.convert("1b", "1c", to="pds1c", cal="atbd,8", legacy_reflectance=True)
     found, wanted = (nadc_core.spectra(path, (300, 490), "reflectance")["reflectance"] for path in ("1c", "1b"))
     assert 0 < np.isnan(wanted).mean() < 1

@@ -8,7 +8,7 @@ from nadc_core.plugin import Format, Options, Product, Reader, Source
 
 
 def has_type(*types: str) -> Callable[[Source], bool]:
-    """A test for Envisat products whose type starts with one of these."""
+    """Return a test for Envisat products whose type starts with one of these."""
     starts = tuple(f'PRODUCT="{name}'.encode() for name in types)
     return lambda source: source.head.startswith(starts)
 
@@ -26,8 +26,8 @@ def _refuse(product: Product) -> NoReturn:
 
 def _is_bufr(source: Source) -> bool:
     # A bulletin heading of a few text lines may stand before the message.
-    heading, found, _ = source.head[:256].partition(b"BUFR")
-    return bool(found) and (not heading or heading.endswith(b"\r\r\n"))
+    heading, marker, _ = source.head[:256].partition(b"BUFR")
+    return bool(marker) and (not heading or heading.endswith(b"\r\r\n"))
 
 
 def _refuse_bufr(source: Source, options: Options) -> NoReturn:

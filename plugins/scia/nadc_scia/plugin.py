@@ -1,4 +1,4 @@
-"""Registers what the SCIAMACHY plugin offers. Each folder keeps its own list."""
+"""Registers the components of the SCIAMACHY plugin. Each folder keeps its own list."""
 
 from dataclasses import replace
 

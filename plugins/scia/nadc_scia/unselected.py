@@ -1,4 +1,4 @@
-"""Gives a table back the rows that the selection took, for the formats that hold it whole."""
+"""Restores the rows that the selection took from a table, for the output formats that hold it whole."""
 
 from functools import partial
 

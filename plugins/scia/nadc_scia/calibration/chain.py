@@ -17,7 +17,7 @@ from typing import Any
 import numpy as np
 
 from nadc_core.plugin import Array, Block, Group, Product, SharedWork, Variable
-from nadc_scia.calibration.formulas import Column, Evaluation, Field, Formula, Rows, Shape, evaluate, kernel
+from nadc_scia.calibration.formulas import ColumnTerm, Evaluation, FieldTerm, Formula, RowsTerm, Shape, evaluate, kernel
 from nadc_scia.l1.by_state import cluster_names, cluster_of, state_of, whole_states
 from nadc_scia.l1.level_1b import Stored
 from nadc_scia.l1.states import Cluster, State
@@ -26,7 +26,7 @@ from nadc_specs.scia.l0 import CHANNEL_PIXELS
 
 
 @dataclass(frozen=True, eq=False)
-class Member:
+class ChainInput:
     """One cluster of one state, with its variables as they come into a chain."""
 
     chain: _Chain
@@ -35,10 +35,14 @@ class Member:
     block: Block
 
 
-class Spectra:
-    """Clusters side by side. An item is a formula for an array of (observation, pixel), which a step may replace."""
+class ClusterSpectra:
+    """The clusters of one state and integration time, side by side. Each step works on one of these.
 
-    def __init__(self, members: list[Member]) -> None:
+    `spectra[name]` is a formula for an array of (observation, pixel), which a step may replace. `pixels` has the
+    detector pixel of each column, and `columns` the columns of each cluster.
+    """
+
+    def __init__(self, members: list[ChainInput]) -> None:
         self.state, self.clusters = members[0].state, [member.cluster for member in members]
         self.readouts = self.clusters[0].readouts
         self._blocks = [member.block for member in members]
@@ -49,46 +53,48 @@ class Spectra:
         shifts = [cluster.first_pixel - edge for cluster, edge in zip(self.clusters, edges, strict=False)]
         self.pixels: Array = np.arange(edges[-1]) + self.per_pixel(shifts)
         self.channels: Array = self.pixels // CHANNEL_PIXELS
-        """Of each pixel, from 0."""
-        self.items: dict[str, Formula] = {}
+        """The channel of each column, counted from 0."""
+        self.formulas: dict[str, Formula] = {}
         # The kernel looks at a list of samples once, for all of their fields.
         self._samples = cache(lambda *readers: [read() for read in readers])
 
     def __getitem__(self, name: str) -> Formula:
-        if name not in self.items:
-            self.items[name] = self.fetch(name)
-        return self.items[name]
+        if name not in self.formulas:
+            self.formulas[name] = self.fetch(name)
+        return self.formulas[name]
 
     def __setitem__(self, name: str, values: Formula) -> None:
-        self.items[name] = values
+        self.formulas[name] = values
 
     def fetch(self, name: str) -> Formula:
-        """A variable as it came into the chain; zeros if there is none."""
+        """Return a variable as it came into the chain, or zeros if there is none."""
         inputs = [block.get(name) for block in self._blocks]
         readers = [variable.samples for variable in inputs if isinstance(variable, Stored) and variable.name == name]
         if len(readers) == len(inputs):
-            return Field(self._samples(*readers), name)
+            return FieldTerm(self._samples(*readers), name)
         if not any(inputs):
-            return Column(0)
+            return ColumnTerm(0)
         values = np.empty((self.shape.rows, self.shape.width), np.float32)
         for variable, columns in zip(inputs, self.columns, strict=True):
             values[:, columns] = variable.data if variable else 0
-        return Rows(values)
+        return RowsTerm(values)
 
     def add(self, name: str, values: Formula) -> None:
-        is_known = name in self.items or any(name in block for block in self._blocks)
+        """Add to the formula of this name, or start it with these values."""
+        is_known = name in self.formulas or any(name in block for block in self._blocks)
         self[name] = self[name] + values if is_known else values
 
     def by_cluster(self, *formulas: Formula) -> Iterable[tuple[Any, ...]]:
-        """Each cluster with its values of these formulas, for a step that needs the numbers themselves."""
-        found = evaluate(formulas, self.shape)
-        return [(cluster, *values) for cluster, values in zip(self.clusters, found, strict=True)]
+        """Return each cluster with its values of these formulas, for a step that needs the numbers themselves."""
+        evaluated = evaluate(formulas, self.shape)
+        return [(cluster, *values) for cluster, values in zip(self.clusters, evaluated, strict=True)]
 
     def per_pixel(self, values: Iterable[float]) -> Array:
-        """One value for each cluster, spread over its pixels."""
+        """Repeat one value for each cluster over the pixels of that cluster."""
         return np.array(list(values)).repeat(self._lengths)
 
     def per_observation(self, name: str) -> Array:
+        """Return a variable that all these clusters share, such as an angle."""
         return self._blocks[0][name].data
 
     @cached_property
@@ -98,25 +104,27 @@ class Spectra:
         return [(cluster.pixels, block["wavelength"].data[0]) for cluster, block in blocks if "wavelength" in block]
 
 
-Step = Callable[[Spectra], None]
-Maker = Callable[[Callable[[str], Array]], Variable]
-"""Makes a variable, given a function that returns a cluster's items by name."""
+Step = Callable[[ClusterSpectra], None]
+ResultReader = Callable[[str], Array]
+"""A function that returns one cluster's values of the formula with a given name."""
+VariableMaker = Callable[[ResultReader], Variable]
+"""A function that makes an output variable from the results of a cluster."""
 
 
-def item(name: str, attrs: Mapping[str, Any]) -> dict[str, Maker]:
-    """The output that is an item as it stands."""
+def spectral_output(name: str, attrs: Mapping[str, Any]) -> dict[str, VariableMaker]:
+    """Declare the formula of this name as an output variable, for `add_step`."""
     return {name: lambda result: Variable(partial(result, name), SPECTRUM, attrs)}
 
 
 class _Results:
-    """Computes the items of a chain when they are first wanted, for some clusters at a time.
+    """Computes the formulas of a chain when they are first wanted, for some clusters at a time.
 
-    All `outputs` are computed in one pass. Any other item is computed in one pass with the signal.
+    All `outputs` are computed in one pass. Any other formula is computed in one pass with the signal.
     """
 
-    def __init__(self, spectra: Spectra, outputs: Collection[str]) -> None:
+    def __init__(self, spectra: ClusterSpectra, outputs: Collection[str]) -> None:
         self._outputs = outputs
-        self._evaluation = cache(partial(_evaluation, spectra.items, spectra.shape))
+        self._evaluation = cache(partial(_evaluation, spectra.formulas, spectra.shape))
         self._ready: dict[tuple[int, str], Array] = {}
         self._lock = Lock()
 
@@ -130,17 +138,18 @@ class _Results:
             return self._ready.pop((cluster_index, name))
 
 
-def _evaluation(items: Mapping[str, Formula], shape: Shape, *names: str) -> Evaluation:
-    return Evaluation([items[name] for name in names], shape)
+def _evaluation(formulas: Mapping[str, Formula], shape: Shape, *names: str) -> Evaluation:
+    return Evaluation([formulas[name] for name in names], shape)
 
 
-def _calibrate(members: list[Member]) -> list[Callable[[str], Array]]:
-    chain, spectra = members[0].chain, Spectra(members)
+def _calibrate(members: list[ChainInput]) -> list[ResultReader]:
+    """Run the steps on clusters that share a pass. That builds the formulas, which are computed when read."""
+    chain, spectra = members[0].chain, ClusterSpectra(members)
     with np.errstate(all="ignore"):
         for step in chain.steps:
             step(spectra)
     outputs = [name for name, make in chain.outputs.items() if make]
-    spectra.items |= {name: spectra[name] for name in outputs}
+    spectra.formulas |= {name: spectra[name] for name in outputs}
     results = _Results(spectra, outputs)
     return [partial(results.take, index) for index in range(len(members))]
 
@@ -150,19 +159,19 @@ _calibrating = SharedWork(_calibrate)
 
 @dataclass(frozen=True, eq=False)
 class _Chain:
-    """The `load` of a group: that of `base`, which has a block for each state, and then the steps."""
+    """The `load` function of a calibrated group. It loads from `base`, one block a state, and applies the steps."""
 
     product: Product
     base: Group
     steps: tuple[Step, ...]
-    outputs: Mapping[str, Maker | None]
+    outputs: Mapping[str, VariableMaker | None]
 
     def __call__(self, rows: slice) -> Block:
         block, starts = self.base.load(rows), self.base.starts
         following = bisect_right(starts, rows.start)
         whole = slice(starts[following - 1], starts[following] if following < len(starts) else self.base.rows)
         # Some steps look at other observations of the state, so a part is cut from the whole.
-        joined = self._join(block) if rows == whole else cache(lambda: self._join(self.base.load(whole))())
+        joined = self._join_pass(block) if rows == whole else cache(lambda: self._join_pass(self.base.load(whole))())
         wanted = slice(rows.start - whole.start, rows.stop - whole.start)
 
         def result(name: str) -> Array:
@@ -176,29 +185,31 @@ class _Chain:
                 outputs.pop(name, None)
         return outputs
 
-    def _join(self, block: Block) -> Callable[[], Callable[[str], Array]]:
+    def _join_pass(self, block: Block) -> Callable[[], ResultReader]:
+        """Add a state's block to the pass of its integration time. Return a function that runs that pass."""
         state = state_of(self.product, block)
         # Clusters share a pass only if their angles are the same. Those of one integration time hold the same objects.
         key = (self.steps, state, block["geo_pos_esm"], block.get("geo_pos_asm"), block["solar_zenith_angle"])
-        return _calibrating.join(key, Member(self, state, cluster_of(state, self.base), block))
+        return _calibrating.join(key, ChainInput(self, state, cluster_of(state, self.base), block))
 
 
 def add_step(
     product: Product,
     step: Step,
-    outputs: Mapping[str, Maker | None] | None = None,
+    outputs: Mapping[str, VariableMaker | None] | None = None,
     applies: Callable[[str], bool] = lambda name: True,
 ) -> None:
-    """Put a step behind what has been done to the clusters whose group name it `applies` to.
+    """Append a step to the calibration of each cluster whose group name it `applies` to.
 
-    `outputs` are the variables that it adds or describes anew, or None for one that it uses up.
-    The signal is always among them.
+    `outputs` has a maker for each variable that the step adds or describes anew, and None for one that it uses up. The
+    signal is always an output.
     """
     kernel.is_built()  # loads it here, and not in each worker
     for name in filter(applies, cluster_names(product)):
         group = product[name]
         if not isinstance(chain := group.load, _Chain):
             group = whole_states(product, name, "the calibration")
-            chain = _Chain(product, group, (), item("signal", group.load(next(group.spans()))["signal"].attrs))
+            signal = group.load(next(group.spans()))["signal"]
+            chain = _Chain(product, group, (), spectral_output("signal", signal.attrs))
         longer = replace(chain, steps=(*chain.steps, step), outputs={**chain.outputs, **(outputs or {})})
         product.groups[name] = replace(group, load=longer)

@@ -1,4 +1,7 @@
-"""The steps that take each pixel on its own: 2 gain, 3 etalon, E errors, 9 mask and p factors."""
+"""The steps that take each pixel on its own: 2 (gain), 3 (etalon), E (errors), 9 (mask) and p (factors).
+
+The formulas are those of scia_nl1. As there, dividing by the gain and the etalon does not rescale the variance.
+"""
 
 from collections.abc import Callable
 from functools import partial
@@ -7,7 +10,7 @@ import numpy as np
 
 from nadc_core.plugin import Array, Options, Product, Variable
 from nadc_scia.calibration import auxiliary, monitoring_database
-from nadc_scia.calibration.chain import Spectra, add_step, item
+from nadc_scia.calibration.chain import ClusterSpectra, add_step, spectral_output
 from nadc_scia.calibration.formulas import choose, sqrt
 from nadc_scia.calibration.frame import VARIANCE, by_pixel, settings, table
 from nadc_scia.calibration.notation import requested
@@ -23,6 +26,13 @@ _UNCERTAINTY = {"long_name": "relative uncertainty of the signal, NaN where that
 
 
 def run_gain(product: Product, options: Options) -> str:
+    """Add step 2, the pixel-to-pixel gain. A pixel whose gain is less than 0.001 in size becomes 0.
+
+    The gain is `pix_gain_fac` of PPG_ETALON, or with 2+ that of SRON's monitoring database:
+
+        V += (ppg_error S)^2
+        S /= gain
+    """
     steps = requested(options)
     if "+" in steps["2"]:
         gain = monitoring_database.gain(product, options)
@@ -31,19 +41,20 @@ def run_gain(product: Product, options: Options) -> str:
     divisor = np.where(np.abs(gain) < SMALLEST_GAIN, np.inf, gain).astype(np.float32)
     error = settings(product, "2")["ppg_error"] if "E" in steps else None
 
-    def step(spectra: Spectra) -> None:
+    def step(spectra: ClusterSpectra) -> None:
         if error is not None:
             spectra.add("variance", (spectra["signal"] * error).squared())
         spectra["signal"] /= divisor[spectra.pixels]
 
-    add_step(product, step, item("variance", VARIANCE) if "E" in steps else None)
+    add_step(product, step, spectral_output("variance", VARIANCE) if "E" in steps else None)
     return "2" + steps["2"]
 
 
 def run_etalon(product: Product, options: Options) -> str:
+    """Add step 3, which divides S by `etal_corr_fac` of PPG_ETALON."""
     etalon = by_pixel(table(product, "ppg_etalon", "3"), "etal_corr_fac")[0]
 
-    def step(spectra: Spectra) -> None:
+    def step(spectra: ClusterSpectra) -> None:
         spectra["signal"] /= etalon[spectra.pixels]
 
     add_step(product, step)
@@ -51,26 +62,27 @@ def run_etalon(product: Product, options: Options) -> str:
 
 
 class Uncertainty(Variable):
-    """The relative uncertainty. `as_level_1c` gives it with the error in binary units where there is none.
+    """The variable `signal_uncertainty`, which is NaN for a faint signal, with two other forms of it.
 
-    `also_if_faint` gives the error over the size of the signal, however small that is.
-    Call one of them before the signal is used, and both are computed in one pass.
+    For a faint signal, `as_level_1c()` gives the error in binary units, and `error_over_signal()` gives the error over
+    the size of the signal. Call one of them before the signal is used, and both are computed in one pass.
     """
 
-    __slots__ = ("_result", "also_if_faint", "as_level_1c")
+    __slots__ = ("_result", "as_level_1c", "error_over_signal")
 
     def __init__(self, result: Callable[[str], Array]) -> None:
         super().__init__(partial(result, "signal_uncertainty"), SPECTRUM, _UNCERTAINTY)
         self._result = result
         self.as_level_1c = partial(result, "observation_errors")
-        self.also_if_faint = partial(result, "error_over_signal")
+        self.error_over_signal = partial(result, "error_over_signal")
 
     def changed(self, function: Callable[[Array], Array]) -> "Uncertainty":
-        """Like `apply`, for all three forms."""
+        """Derive a variable as `apply` does, but with the function applied to all three forms."""
         return Uncertainty(lambda name: function(self._result(name)))
 
 
-def _uncertainties(spectra: Spectra) -> None:
+def _uncertainties(spectra: ClusterSpectra) -> None:
+    """Make the formulas of the three forms of `Uncertainty`."""
     signal, variance = spectra["signal"], spectra["variance"] + ROUNDING_VARIANCE
     for name, if_faint in (("signal_uncertainty", np.nan), ("observation_errors", 1)):
         spectra[name] = sqrt(variance / choose(signal - FAINTEST_SIGNAL_BU, if_faint, signal.squared()))
@@ -78,6 +90,12 @@ def _uncertainties(spectra: Spectra) -> None:
 
 
 def run_errors(product: Product, options: Options) -> str:
+    """Add step E, which turns the variance of steps 1, 2 and 4 into a relative uncertainty.
+
+    With S as step 4 leaves it, and NaN where that is 0.1 BU or less:
+
+        signal_uncertainty = sqrt(V + 0.25) / S
+    """
     add_step(product, _uncertainties, {"signal_uncertainty": Uncertainty, "variance": None})
     clusters = [(product[name], state_rows(product, name)) for name in cluster_names(product)]
     product.native_as(Level1File).after_errors = clusters
@@ -97,17 +115,18 @@ def level_1c_errors(product: Product, state: State, cluster: Cluster, uncertaint
     return uncertainty.data
 
 
-def multiplying(factors: Array) -> Callable[[Spectra], None]:
-    """The step that multiplies by a factor for each detector pixel."""
-    single = factors.astype(np.float32)
+def multiplying(factors: Array) -> Callable[[ClusterSpectra], None]:
+    """Return a step that multiplies by a factor for each detector pixel."""
+    as_float32 = factors.astype(np.float32)
 
-    def step(spectra: Spectra) -> None:
-        spectra["signal"] *= single[spectra.pixels]
+    def step(spectra: ClusterSpectra) -> None:
+        spectra["signal"] *= as_float32[spectra.pixels]
 
     return step
 
 
 def run_mask(product: Product, options: Options) -> str:
+    """Add step 9, which sets S to NaN where `bad_pix_mask` of PPG_ETALON, or with 9+ SRON's mask, is not 0."""
     mask = monitoring_database.mask(product, options) if "+" in requested(options)["9"] else None
     letters = "" if mask is None else "+"
     if mask is None:
@@ -117,6 +136,7 @@ def run_mask(product: Product, options: Options) -> str:
 
 
 def run_factors(product: Product, options: Options) -> str:
+    """Add step p, which multiplies the signal of level 1c by the user's factor for each detector pixel."""
     path = auxiliary.find(product, options, "p", "SciaL1c_CorrFact.dat", variable="SCIA_CORR_L1C")
     add_step(product, multiplying(auxiliary.number_per_pixel(path)))
     return "p"

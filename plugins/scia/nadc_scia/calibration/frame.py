@@ -1,4 +1,4 @@
-"""What comes before and after the calibration steps, and what they all draw on."""
+"""The processors that run before and after the calibration steps, and the look-ups that all steps share."""
 
 from collections.abc import Iterable
 
@@ -25,6 +25,7 @@ _USED_UP = {"0": ("mem_eff_cor",), "4": ("straylight", "scale_factor")}
 
 
 def begin(product: Product, options: Options) -> None:
+    """Refuse the steps and options that do not fit the product's level, or each other."""
     steps, label = requested(options), product.source.label
     is_level_1c = product.native_as(Level1File).is_level_1c
     if "cal_pmd" in options.given:
@@ -36,22 +37,28 @@ def begin(product: Product, options: Options) -> None:
         raise UsageError(f"{label}: {describe('p')} needs level 1c. Make that first, with --to pds1c")
     if options["total_uncertainty"] and (missing := [describe(code) for code in "67E" if code not in steps]):
         raise UsageError(f"--total-uncertainty needs {' and '.join(missing)} of level 1b")
-    if steps.keys() & set("78E") and "1" not in steps:
+    if any(code in steps for code in "78E") and "1" not in steps:
         product.warn(f"without {describe('1')}, the signal keeps its dark part and the uncertainty lacks the noise")
 
 
 def end(product: Product, options: Options) -> None:
+    """Add `total_uncertainty` if it is asked for, and drop the variables that only the steps needed.
+
+    With the relative variance that steps 6 and 7 have left:
+
+        total_uncertainty = sqrt(signal_uncertainty^2 + calibration_variance)
+    """
     if not (steps := requested(options)):
         return
     unwanted = {"variance", "calibration_variance", *(name for code in steps for name in _USED_UP.get(code, ()))}
 
-    def finish(block: Block, rows: slice) -> Block:
-        noise, rest = block["signal_uncertainty"], block.get("calibration_variance")
-        total = Variable(lambda: np.sqrt(noise.data**2 + rest.data) if rest else noise.data, SPECTRUM, _TOTAL)
+    def add_total(block: Block, rows: slice) -> Block:
+        noise, variance = block["signal_uncertainty"], block.get("calibration_variance")
+        total = Variable(lambda: np.sqrt(noise.data**2 + variance.data) if variance else noise.data, SPECTRUM, _TOTAL)
         return {"total_uncertainty": total}
 
     for name in cluster_names(product):
-        group = product[name].assign(finish) if options["total_uncertainty"] else product[name]
+        group = product[name].assign(add_total) if options["total_uncertainty"] else product[name]
         product.groups[name] = group.keep(lambda field: field not in unwanted)
 
 
@@ -64,7 +71,7 @@ def selected_channels(product: Product) -> set[int]:
 
 
 def table(product: Product, name: str, code: str) -> Block:
-    """The variables of a data set that a step needs, whatever the selection leaves out."""
+    """Return the variables of a data set that the step `code` needs, even if the selection leaves it out."""
     file = product.native_as(Level1File)
     if name == "instrument_params" and name in file.descriptors:
         block = file.table(name).read()
@@ -78,21 +85,27 @@ def table(product: Product, name: str, code: str) -> Block:
 
 
 def settings(product: Product, code: str) -> dict[str, Array]:
-    """The fields of INSTRUMENT_PARAMS."""
+    """Return the fields of INSTRUMENT_PARAMS, for the step `code`."""
     return {name: variable.data[0] for name, variable in table(product, "instrument_params", code).items()}
 
 
 def by_pixel(block: Block, name: str) -> Array:
-    """A table as (record, detector pixel)."""
+    """Return a variable of a table as (record, detector pixel)."""
     return block[name].data.reshape(len(block[name].data), -1)
 
 
 def exposures_s(clusters: Iterable[Cluster], correct_pet: bool) -> list[float]:
-    """The time for which each cluster collects light in a read-out."""
+    """Return the time t for which each cluster collects light in a read-out.
+
+    As in scia_nl1, the dead time counts only in channels 6 to 8, and only if pet is a multiple of 1/32 s:
+
+        t = f (pet - dead time)
+    """
 
     def dead_time_s(cluster: Cluster) -> float:
         multiple = cluster.pet_s / SHORTEST_USUAL_PET_S
         is_usual = round(multiple) >= 1 and abs(multiple - round(multiple)) < 1e-4
-        return INFRARED_DEAD_TIME_S * (correct_pet and is_usual and cluster.channel >= FIRST_INFRARED_CHANNEL)
+        is_infrared = cluster.channel >= FIRST_INFRARED_CHANNEL
+        return INFRARED_DEAD_TIME_S if correct_pet and is_usual and is_infrared else 0.0
 
     return [cluster.coadding * (cluster.pet_s - dead_time_s(cluster)) for cluster in clusters]

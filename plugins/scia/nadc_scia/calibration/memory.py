@@ -1,11 +1,19 @@
-"""Step 0: the memory effect of channels 1 to 5 and the non-linearity of channels 6 to 8."""
+"""Step 0: the memory effect of channels 1 to 5 (letter m) and the non-linearity of channels 6 to 8 (letter l).
+
+Each sample stores its correction as a code of one byte:
+
+    S -= f x scale x (code + offset)
+
+The formula, the scales and the offsets are those of scia_nl1. Its manual has the scale 1.5 for channel 8, and pynadc
+has other offsets for channels 7 and 8. Option 0+ computes the codes anew: see `RecomputedCodes`.
+"""
 
 import numpy as np
 
 from nadc_core.plugin import Array, Options, Product
 from nadc_scia.calibration import auxiliary, exposures
-from nadc_scia.calibration.chain import Spectra, add_step
-from nadc_scia.calibration.formulas import Rows
+from nadc_scia.calibration.chain import ClusterSpectra, add_step
+from nadc_scia.calibration.formulas import RowsTerm
 from nadc_scia.calibration.frame import table
 from nadc_scia.calibration.notation import requested
 from nadc_scia.l1.file import Level1File
@@ -26,7 +34,7 @@ SETUP_S = dict.fromkeys((16, 48, 61, 70), 1.26953125) | dict.fromkeys((59, 69), 
 
 
 def encoding(product: Product) -> tuple[Array, Array]:
-    """The scale and the offset of each channel's codes."""
+    """Return the scale and the offset of each channel's codes, which depend on the product's format."""
     scales, offsets = np.array(SCALES, np.float32), np.array(OFFSETS, np.float32)
     # SRON's patched products have the stage B and the newer codes.
     file = product.native_as(Level1File)
@@ -36,12 +44,16 @@ def encoding(product: Product) -> tuple[Array, Array]:
 
 
 def rounded(values: Array) -> Array:
-    """Halves go away from zero."""
+    """Round to whole numbers, with halves away from zero."""
     return np.trunc(values + np.copysign(0.5, values))
 
 
 def earlier_exposures(signal: Array, state: State, cluster: Cluster) -> Array:
-    """What the detector held before each exposure, in which it may have been lit without being read."""
+    """Return the signal that the detector held before each exposure.
+
+    That is the signal of the exposure before. But while a state is set up, and in the pause between limb records, the
+    detector is lit without being read. The nearest exposures are then scaled to the length of that time.
+    """
     earlier = np.roll(signal, 1, axis=0)
     if state.kind in ("nadir", "monitoring"):
         earlier[0] = signal[0] * SETUP_S.get(state.id, USUAL_SETUP_S) / cluster.pet_s
@@ -54,8 +66,14 @@ def earlier_exposures(signal: Array, state: State, cluster: Cluster) -> Array:
     return earlier
 
 
-class Codes:
-    """Step 0+: the codes made anew from SRON's tables."""
+class RecomputedCodes:
+    """Option 0+: the codes, computed anew from SRON's tables as scia_nl1 does it.
+
+    The memory effect is looked up by the signal of the exposure before, and the non-linearity by that of the exposure
+    itself. With the mean over the exposures of a read-out:
+
+        code = round(mean correction / scale - offset)
+    """
 
     def __init__(self, product: Product, options: Options, letters: str) -> None:
         self._leakage = table(product, "leakage_constant", "0")
@@ -73,7 +91,7 @@ class Codes:
                 file.require(0 <= used.min() <= used.max() < len(self._curves), "CurveIndex leads outside nLinTable")
 
     def of(self, state: State, cluster: Cluster, signal: Array, stored: Array) -> Array:
-        """The `stored` codes stay if the tables for this channel were not asked for."""
+        """Return a cluster's new codes, or the `stored` ones if the tables for its channel were not asked for."""
         is_visible = cluster.channel <= VISIBLE_CHANNELS
         tables = self._memory if is_visible else self._curves
         if tables is None:
@@ -87,30 +105,34 @@ class Codes:
         return np.clip(rounded(mean / SCALES[cluster.channel - 1] - OFFSETS[cluster.channel - 1]), -128, 127)
 
 
-class Memory:
-    """What step 0 subtracts, given its letters. With `whole` it covers all channels, whichever have new codes."""
+class MemoryCorrection:
+    """Step 0 with the given letters. With `all_channels` it also corrects the channels that they do not name."""
 
-    def __init__(self, product: Product, options: Options, letters: str, *, whole: bool = False) -> None:
-        self._codes = Codes(product, options, letters) if "+" in letters else None
+    def __init__(self, product: Product, options: Options, letters: str, *, all_channels: bool = False) -> None:
+        self._codes = RecomputedCodes(product, options, letters) if "+" in letters else None
         is_named = np.where(np.arange(CHANNELS) < VISIBLE_CHANNELS, "m" in letters, "l" in letters)
-        scales, offsets = np.where(is_named & ("+" in letters), (SCALES, OFFSETS), encoding(product))
-        self._scales, self._offsets = (scales * (is_named | whole)).astype(np.float32), offsets.astype(np.float32)
+        is_recomputed = is_named & ("+" in letters)
+        scales, offsets = np.where(is_recomputed, (SCALES, OFFSETS), encoding(product))
+        self._scales = np.where(is_named | all_channels, scales, 0).astype(np.float32)
+        self._offsets = offsets.astype(np.float32)
 
     def of_cluster(self, state: State, cluster: Cluster, signal: Array, stored: Array) -> Array:
-        """For one exposure, given the raw signal and the stored codes."""
+        """Return the correction of one exposure in binary units, given the raw signal and the stored codes."""
         codes = self._codes.of(state, cluster, signal, stored) if self._codes else stored
         return self._scales[cluster.channel - 1] * (codes + self._offsets[cluster.channel - 1])
 
-    def __call__(self, spectra: Spectra) -> None:
+    def __call__(self, spectra: ClusterSpectra) -> None:
         codes = spectra.fetch("mem_eff_cor")
         if self._codes:
             clusters = spectra.by_cluster(spectra["signal"], codes)
-            codes = Rows(np.hstack([self._codes.of(spectra.state, *cluster) for cluster in clusters], dtype=np.float32))
+            recomputed = [self._codes.of(spectra.state, *cluster) for cluster in clusters]
+            codes = RowsTerm(np.hstack(recomputed, dtype=np.float32))
         coadding = spectra.per_pixel(cluster.coadding for cluster in spectra.clusters).astype(np.float32)
         spectra["signal"] -= (codes + self._offsets[spectra.channels]) * (coadding * self._scales[spectra.channels])
 
 
 def run(product: Product, options: Options) -> str:
+    """Add step 0, and return its description for the output's list of steps."""
     letters = requested(options)["0"]
-    add_step(product, Memory(product, options, letters))
+    add_step(product, MemoryCorrection(product, options, letters))
     return f"0{letters}"

@@ -26,7 +26,7 @@ def run(product: Product, options: Options) -> str | None:
         return None
     for name in names:
         product.groups[name] = product[name].assign(_masked)
-    # Level 1c must not get the errors of faint signals back from there.
+    # The level 1c writer takes the errors of faint signals from `after_errors`, so those are masked too.
     file.after_errors = [
         (group.assign(_masked) if file.states[rows.indices[0]].kind == "nadir" else group, rows)
         for group, rows in file.after_errors
@@ -35,6 +35,7 @@ def run(product: Product, options: Options) -> str | None:
 
 
 def _masked(block: Block, rows: slice) -> Block:
+    """Return the signal and its uncertainties, with NaN in the rows at night."""
     mask = partial(_nan_at_night, block["solar_zenith_angle"])
     return {
         name: variable.changed(mask) if isinstance(variable, Uncertainty) else variable.apply(mask)

@@ -8,6 +8,7 @@ from nadc_scia.l1.register import is_level_1
 
 
 def _step(code: str, name: str, description: str, target: str, offset: int) -> Processor:
+    """Return the processor of a step. `target` names its function, and `offset` its order within the calibration."""
     return Processor(
         f"scia-{name}",
         f"--cal {code}: {description}",
@@ -83,11 +84,15 @@ OPTIONS = [
         default=True,
         envvar="SCIA_CORR_PET",
     ),
-    Option("total_uncertainty", "SCIAMACHY level 1b: add the uncertainty after steps 6 and 7.", default=False),
+    Option(
+        "total_uncertainty",
+        "SCIAMACHY level 1b: add total_uncertainty, which includes the errors of steps 6 and 7.",
+        default=False,
+    ),
     Option(
         "legacy_reflectance",
         "SCIAMACHY level 1: keep the nadir reflectances at night, which have no meaning, as scia_nl1 does.",
         default=False,
     ),
-    Option("data_dir", "Where auxiliary calibration files are.", Path, metavar="DIR", envvar="NADC_DATA_DIR"),
+    Option("data_dir", "The folder with the auxiliary calibration files.", Path, metavar="DIR", envvar="NADC_DATA_DIR"),
 ]

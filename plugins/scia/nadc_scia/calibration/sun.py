@@ -11,8 +11,8 @@ from nadc_specs.scia.l0 import CHANNELS
 DOPPLER_REFERENCE_NM = 500
 
 
-class Sun:
-    """Takes each channel from the record that the product names for it. `code` is the step that asks, for messages."""
+class ReferenceSpectrum:
+    """The solar spectrum, with each channel from the record that `level_2_smr` names. Messages name the step `code`."""
 
     def __init__(self, product: Product, code: str) -> None:
         self._label, self._table = product.source.label, table(product, "sun_reference", code)
@@ -34,13 +34,16 @@ class Sun:
         return values[self._records] if values.ndim == 1 else values[self._records, np.arange(CHANNELS)]
 
     def wavelengths(self, checked: list[bool], *, shifted: bool = False) -> Array:
-        """Return (channel, pixel), of which the `checked` channels ascend. Nadir needs them Doppler-`shifted`."""
+        """Return the wavelengths as (channel, pixel). Those of the `checked` channels must ascend.
+
+        Nadir needs them `shifted` for the Doppler effect, by the factor 1 + `dopp_shift_500nm` / 500 nm.
+        """
         with np.errstate(invalid="ignore"):
             values = self.field("wvlen_sun_meas").astype(np.float64)
             ascends = (np.diff(values) > 0).all(axis=1)
             if shifted:
                 values *= 1 + self.field("dopp_shift_500nm").astype(np.float64)[:, None] / DOPPLER_REFERENCE_NM
-        for channel in np.flatnonzero(np.array(checked) & ~ascends):
-            cause = f"the wavelengths of channel {channel + 1} do not ascend"
+        if len(faulty := np.flatnonzero(np.array(checked) & ~ascends)):
+            cause = f"the wavelengths of channel {faulty[0] + 1} do not ascend"
             raise ProductError(self._label, cause, dataset="sun_reference")
         return values

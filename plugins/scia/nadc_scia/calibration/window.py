@@ -19,12 +19,12 @@ from nadc_scia.l1.variables import PIXEL
 MARGIN_NM = 1.0
 _TABLES = ("spectral_base", "spectral_calibration")
 
-Lookup = Callable[[State, Cluster], Array]
-"""Gives the wavelengths of a cluster in a state."""
+WavelengthLookup = Callable[[State, Cluster], Array]
+"""A function that gives the wavelengths of a cluster in a state."""
 
 
-def product_wavelengths(product: Product) -> Lookup:
-    """Return the wavelengths that level 1c stores, or else those that step 5 would give."""
+def product_wavelengths(product: Product) -> WavelengthLookup:
+    """Return a look-up of the wavelengths that level 1c stores, or else of those that step 5 would give."""
     file = product.native_as(Level1File)
     if any(isinstance(state, State1c) and state.has_wavelengths for state in file.states.values()):
         return _stored
@@ -40,7 +40,7 @@ def _stored(state: State, cluster: Cluster) -> Array:
     return state.field(cluster.id, "pixel_wavelength")
 
 
-def _by_state(product: Product, name: str, wavelengths_of: Lookup) -> Array:
+def _by_state(product: Product, name: str, wavelengths_of: WavelengthLookup) -> Array:
     """Return the wavelengths of a group as (state, pixel)."""
     return np.array([wavelengths_of(state, cluster_of(state, product[name])) for state in states_in(product, [name])])
 
@@ -50,21 +50,21 @@ def keep_clusters(product: Product, options: Options) -> None:
     if not (names := cluster_names(product)):
         return
     (low, high), wavelengths_of = options["wave"], product_wavelengths(product)
-    extent = []
+    cluster_ends = []
     for name in names:
         wavelengths = _by_state(product, name, wavelengths_of)
         first, last = np.fmin.reduce(wavelengths, axis=1), np.fmax.reduce(wavelengths, axis=1)
         is_near = (first <= high + MARGIN_NM) & (last >= low - MARGIN_NM)
         take_states(product, name, set(np.array(state_rows(product, name).indices)[is_near].tolist()), name)
-        extent += [first.min(), last.max()]
-    _keep_states_with_clusters(product, np.array(extent), low, high)
+        cluster_ends += [first.min(), last.max()]
+    _keep_states_with_clusters(product, np.array(cluster_ends), low, high)
 
 
 def keep_pixels(product: Product, options: Options) -> None:
     """Keep the pixels that lie in the range in all states of their group. The calibration has seen whole clusters."""
     if not (names := cluster_names(product)):
         return
-    (low, high), extent = options["wave"], []
+    (low, high), cluster_ends = options["wave"], []
     has_wavelengths = all("wavelength" in product[name] for name in names)
     from_product = None if has_wavelengths else product_wavelengths(product)
     for name in names:
@@ -74,17 +74,19 @@ def keep_pixels(product: Product, options: Options) -> None:
         else:
             firsts = (rows.start for _, rows in state_rows(product, name))
             wavelengths = np.array([group.read(row, row + 1)["wavelength"].data[0] for row in firsts])
-        extent += [np.fmin.reduce(wavelengths, axis=None), np.fmax.reduce(wavelengths, axis=None)]
+        cluster_ends += [np.fmin.reduce(wavelengths, axis=None), np.fmax.reduce(wavelengths, axis=None)]
         inside = np.flatnonzero(((wavelengths >= low) & (wavelengths <= high)).all(axis=0))
         if not len(inside):
             del product.groups[name]
         elif len(inside) < wavelengths.shape[1]:
             product.groups[name] = _with_pixels(group, inside)
-    _keep_states_with_clusters(product, np.array(extent), low, high)
+    _keep_states_with_clusters(product, np.array(cluster_ends), low, high)
 
 
 def _with_pixels(group: Group, pixels: Array) -> Group:
-    if len(pixels) <= pixels[-1] - pixels[0]:
+    """Return a group with only the pixels at these ascending indices."""
+    has_gaps = len(pixels) <= pixels[-1] - pixels[0]
+    if has_gaps:
         return group.take(pixels, PIXEL)
     # Unlike `take`, a slice leaves the wavelengths as one repeated row, which the HDF5 writer stores in little space.
     span = slice(pixels[0], pixels[-1] + 1)
@@ -101,12 +103,12 @@ def _with_pixels(group: Group, pixels: Array) -> Group:
     return replace(group, load=lambda rows: cut(group.load(rows)), constants=cut(group.constants))
 
 
-def _keep_states_with_clusters(product: Product, extent: Array, low: float, high: float) -> None:
-    """`extent` has the first and the last wavelength of each cluster that there was to choose from."""
+def _keep_states_with_clusters(product: Product, cluster_ends: Array, low: float, high: float) -> None:
+    """Drop the states that have no cluster left. If none is left, raise an error with the nearest `cluster_ends`."""
     if names := cluster_names(product):
         keep_states(product, {state.index for state in states_in(product, names)})
         return
-    below, above = extent[extent <= low], extent[extent >= high]
+    below, above = cluster_ends[cluster_ends <= low], cluster_ends[cluster_ends >= high]
     nearest = [f"{below.max():.1f}"] if len(below) else []
     nearest += [f"{above.min():.1f}"] if len(above) else []
     hint = "No pixel of the chosen clusters lies in the range of --wave."

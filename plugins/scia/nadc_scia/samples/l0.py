@@ -6,7 +6,7 @@ from pathlib import Path
 import numpy as np
 
 from nadc_scia.l0.contents import BLOCK_HEADER, FIRST_BLOCK
-from nadc_scia.samples.l0_packets import State, state_packets
+from nadc_scia.samples.l0_packets import SimulatedExecution, state_packets
 from nadc_scia.samples.orbit import envisat_orbit, main_header, specific_header
 from nadc_specs.envisat import Content, build_headers
 from nadc_specs.scia.l0_header import SPECIFIC_HEADER
@@ -15,14 +15,17 @@ PAUSE_S = 4
 # The on-board clock and the sequence counter both wrap during the product.
 FIRST_ICU, FIRST_SEQUENCE = (1 << 32) - 2000, (1 << 14) - 20
 
-_NADIR, _LIMB = State(6, 1, 56, 65, 2, 8), State(29, 2, 40, 59, 3, 12)
-_DARK, _SUN, _LAMP = State(46, 12, 40, 10, 2, 4), State(52, 8, 10, 30, 4, 8), State(61, 11, 10, 12, 8, 16)
+_NADIR, _LIMB = SimulatedExecution(6, 1, 56, 65, 2, 8), SimulatedExecution(29, 2, 40, 59, 3, 12)
+_DARK = SimulatedExecution(46, 12, 40, 10, 2, 4)
+_SUN = SimulatedExecution(52, 8, 10, 30, 4, 8)
+_LAMP = SimulatedExecution(61, 11, 10, 12, 8, 16)
 _ORBIT = [_SUN, *[_LIMB, _NADIR] * 33, *[_DARK] * 5, *[_LIMB._replace(state_id=27)] * 9, _LAMP]
 _SMALL = [_NADIR._replace(seconds=6), _LAMP._replace(seconds=2), _NADIR._replace(seconds=2)]
 _FEW_CLUSTERS = [_SUN._replace(seconds=6), _LAMP._replace(seconds=3), _SUN._replace(seconds=2)]
 
 
 def write(is_damaged: bool, path: Path, orbits: int, seed: int) -> None:
+    """Write a level 0 product of some orbits, or of a few states if `orbits` is 0."""
     states = _ORBIT * orbits or (_FEW_CLUSTERS if is_damaged else _SMALL)
     executions = simulate(states, seed)
     if is_damaged:
@@ -37,8 +40,8 @@ def write(is_damaged: bool, path: Path, orbits: int, seed: int) -> None:
         file.write(headers(count, size, duration_s))
 
 
-def simulate(states: list[State], seed: int) -> Iterator[list[bytes]]:
-    """The packets of each state in turn."""
+def simulate(states: list[SimulatedExecution], seed: int) -> Iterator[list[bytes]]:
+    """Yield the packets of each state in turn."""
     random, orbit = np.random.default_rng(seed), envisat_orbit()
     start_s, sequence = 0, FIRST_SEQUENCE
     for state in states:
@@ -56,9 +59,9 @@ def headers(packets: int, size: int, duration_s: float) -> bytes:
 
 
 def _damaged(packets: list[bytes]) -> list[bytes]:
-    """One of each of the common faults."""
+    """Return the packets with one of each common fault: changed bytes, a swapped pair and duplicates."""
     first_cluster = FIRST_BLOCK + BLOCK_HEADER.size
-    places = {
+    offsets = {
         2: 41,  # state id
         3: 24,  # length
         5: first_cluster + 9,  # length of a cluster
@@ -66,9 +69,9 @@ def _damaged(packets: list[bytes]) -> list[bytes]:
         9: 48,  # packet id
     }
     changed = list(packets)
-    for number, place in places.items():
+    for number, offset in offsets.items():
         packet = bytearray(packets[number])
-        packet[place] ^= 0x40
+        packet[offset] ^= 0x40
         changed[number] = bytes(packet)
     changed[11], changed[12] = changed[12], changed[11]
     return changed + changed[13:15]

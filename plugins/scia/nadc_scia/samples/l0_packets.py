@@ -23,8 +23,8 @@ _DETECTOR_COUNTS = (20100, 20300, 21400, 21000, 21300, 20050, 14700, 14500)
 Values = dict[str, Any]
 
 
-class State(NamedTuple):
-    """Some clusters are read out every `short_ticks`, and all of them every `long_ticks`."""
+class SimulatedExecution(NamedTuple):
+    """A state to simulate. Some clusters are read out every `short_ticks`, and all of them every `long_ticks`."""
 
     state_id: int
     category: int
@@ -34,23 +34,25 @@ class State(NamedTuple):
     long_ticks: int
 
 
-def state_packets(state: State, start: Array, icu: int, sequence: int, random: np.random.Generator) -> list[bytes]:
-    """In the order of sending, which is that of their last measurement."""
+def state_packets(
+    state: SimulatedExecution, start: Array, icu: int, sequence: int, random: np.random.Generator
+) -> list[bytes]:
+    """Return a state's packets in the order of sending, which is that of their last measurement."""
     kinds = [*_detector(state, random), _auxiliary(state, random), _pmd(state, random)]
     sent = np.concatenate([ticks for _, ticks, _ in kinds])
-    places = np.split(np.argsort(np.argsort(sent, kind="stable")), np.cumsum([len(ticks) for _, ticks, _ in kinds]))
+    indices = np.split(np.argsort(np.argsort(sent, kind="stable")), np.cumsum([len(ticks) for _, ticks, _ in kinds]))
     packets = [b""] * len(sent)
-    for (schema, ticks, values), own_places in zip(kinds, places, strict=False):
+    for (schema, ticks, values), own_indices in zip(kinds, indices, strict=False):
         length = dtype_of(schema).itemsize - l0.UNCOUNTED_BYTES
         header = {
             "dsr_time": start,
-            "gsrt": start + RECEPTION_DELAY + own_places * np.timedelta64(1, "ms"),
+            "gsrt": start + RECEPTION_DELAY + own_indices * np.timedelta64(1, "ms"),
             "isp_length": length,
             "packet_header_datafield_flag_header": 1,
             "packet_header_app_id_vcid": 26,
             "packet_header_app_id_ops_mode": 2,
             "packet_header_segmentation_flag": 3,
-            "packet_header_sequence_counter": (sequence + own_places) % SEQUENCE_PERIOD,
+            "packet_header_sequence_counter": (sequence + own_indices) % SEQUENCE_PERIOD,
             "packet_header_packet_length": length,
             "datafield_header_length": l0.DATAFIELD_HEADER_BYTES[values["packet_id"]],
             "measurement_category": state.category,
@@ -60,8 +62,8 @@ def state_packets(state: State, start: Array, icu: int, sequence: int, random: n
             "configuration_id": 15,
             "overflow": 1,
         }
-        for place, record in zip(own_places, pack(schema, len(ticks), header | values), strict=True):
-            packets[place] = record.tobytes()
+        for index, record in zip(own_indices, pack(schema, len(ticks), header | values), strict=True):
+            packets[index] = record.tobytes()
     return packets
 
 
@@ -70,13 +72,15 @@ def _schema(shapes: tuple[tuple[l0.ClusterShape, ...], ...]) -> Construct:
     return l0.detector_packet(shapes)
 
 
-def _period(state: State, cluster: ClusterDefinition) -> int:
+def _period(state: SimulatedExecution, cluster: ClusterDefinition) -> int:
+    """Return the ticks between two read-outs of a cluster."""
     if cluster.channel in (3, 4, 6) and (cluster.id in (2, 4) or cluster.length == l0.CHANNEL_PIXELS):
         return state.short_ticks
     return state.long_ticks // 2 if cluster.channel in (2, 5) and cluster.id in (1, 3) else state.long_ticks
 
 
-def _detector(state: State, random: np.random.Generator) -> Iterator[tuple[Construct, Array, Values]]:
+def _detector(state: SimulatedExecution, random: np.random.Generator) -> Iterator[tuple[Construct, Array, Values]]:
+    """Yield the schema, the ticks of sending and the values of the detector packets, for each set of clusters."""
     layout = LAYOUTS[state.layout]
     exposure = {cluster.channel: state.long_ticks for cluster in layout}
     for cluster in layout:
@@ -130,12 +134,13 @@ def _settings(random: np.random.Generator) -> Values:
     }
 
 
-def _sent_ticks(state: State) -> Array:
+def _sent_ticks(state: SimulatedExecution) -> Array:
+    """Return the ticks at which auxiliary and PMD packets are sent."""
     ticks = state.seconds * TICKS_PER_S
     return np.minimum(np.arange(TICKS_PER_PACKET, ticks + TICKS_PER_PACKET, TICKS_PER_PACKET), ticks)
 
 
-def _auxiliary(state: State, random: np.random.Generator) -> tuple[Construct, Array, Values]:
+def _auxiliary(state: SimulatedExecution, random: np.random.Generator) -> tuple[Construct, Array, Values]:
     sent = _sent_ticks(state)
     ticks = np.arange(len(sent) * TICKS_PER_PACKET).reshape(-1, l0.FRAMES, l0.FRAME_SLOTS)
     is_used = ticks < sent[-1]
@@ -154,7 +159,7 @@ def _auxiliary(state: State, random: np.random.Generator) -> tuple[Construct, Ar
     return l0.AUXILIARY_PACKET, sent, {"packet_id": l0.AUXILIARY, **values, **_settings(random)}
 
 
-def _pmd(state: State, random: np.random.Generator) -> tuple[Construct, Array, Values]:
+def _pmd(state: SimulatedExecution, random: np.random.Generator) -> tuple[Construct, Array, Values]:
     sent = _sent_ticks(state)
     ticks, delay_us = np.divmod(np.arange(len(sent) * l0.PMD_SLOTS).reshape(len(sent), -1) * PMD_SLOT_US, PMD_TICK_US)
     is_used = ticks < sent[-1]

@@ -13,7 +13,7 @@ from nadc_core.plugin import Array
 from nadc_core.schema import pack
 from nadc_core.simulation import Orbit
 from nadc_scia.samples import l1_tables as sample_tables
-from nadc_scia.samples.l1_states import NARROW, WIDE_40, WIDE_56, Plan
+from nadc_scia.samples.l1_states import NARROW, WIDE_40, WIDE_56, SimulatedState
 from nadc_scia.samples.l1_tables import Instrument
 from nadc_scia.samples.orbit import envisat_orbit, main_header, specific_header
 from nadc_specs.envisat import Content, build_headers
@@ -26,61 +26,71 @@ _REFERENCES += " init_file orbit_file attitude_file"
 _SETTINGS = {"init_version": " 405 DECONT=nnnnnnnn", "key_data_version": "00.00", "m_factor_version": "00.00"}
 _SETTINGS |= dict.fromkeys(("spectral_cal_check_sum", "saturated_pixel", "dead_pixel", "dark_check_sum"), "GOOD")
 _DARK_STATES = {46: 4, 63: 8, 67: 16, 26: 2, 8: 80}
-"""The integration time of each, in 1/16 s."""
+"""The integration time of each dark state, in 1/16 s, by its id."""
 
 
-def _few_states() -> list[Plan]:
+def _few_states() -> list[SimulatedState]:
     return [
-        Plan("occultation", 49, 4, 0, 2, (4, 2), NARROW[:2]),
-        Plan("nadir", 3, 1, 300, 2, (80, 16, 8), NARROW),
-        Plan("limb", 29, 2, 700, 3, (24, 6), NARROW[2::3]),
-        Plan("nadir", 5, 1, 900, 0, (16,), NARROW),
-        Plan("nadir", 6, 1, 1100, 5, (16, 8, 4), NARROW),
-        Plan("monitoring", 63, 12, 3500, 3, (8,), NARROW[::7]),
-        Plan("monitoring", 67, 12, 3600, 0, (16,), NARROW),
+        SimulatedState("occultation", 49, 4, 0, 2, (4, 2), NARROW[:2]),
+        SimulatedState("nadir", 3, 1, 300, 2, (80, 16, 8), NARROW),
+        SimulatedState("limb", 29, 2, 700, 3, (24, 6), NARROW[2::3]),
+        SimulatedState("nadir", 5, 1, 900, 0, (16,), NARROW),
+        SimulatedState("nadir", 6, 1, 1100, 5, (16, 8, 4), NARROW),
+        SimulatedState("monitoring", 63, 12, 3500, 3, (8,), NARROW[::7]),
+        SimulatedState("monitoring", 67, 12, 3600, 0, (16,), NARROW),
     ]
 
 
-def _whole_orbit() -> list[Plan]:
-    """Limb and nadir states take turns on the day side, with shorter integrations under a higher Sun."""
-    plans = [Plan("occultation", 49, 4, 0, 260, (8, 2), WIDE_40)]
+def _whole_orbit() -> list[SimulatedState]:
+    """Plan an orbit in which limb and nadir take turns by day, with shorter integrations under a higher Sun."""
+    plans = [SimulatedState("occultation", 49, 4, 0, 260, (8, 2), WIDE_40)]
     for pair in range(30):
         height = min(pair, 29 - pair) // 2
         nadir = [(80, 16, 8), (16, 8, 4), (16, 4, 2), (16, 8, 4, 2), (16, 4, 2, 2), (16, 4, 2, 2)][min(height, 5)]
         start_s = 140 + 125 * pair
-        plans.append(Plan("limb", 28 + min(height, 5), 2, start_s, 31, (24, 12, 6, 6) if height else (24, 12), WIDE_40))
-        plans.append(Plan("nadir", 1 + min(height, 6), 1, start_s + 57, 1040 // nadir[0], nadir, WIDE_56))
-    for place, (state_id, ticks) in enumerate([*_DARK_STATES.items()] * 2):
-        plans.append(Plan("monitoring", state_id, 12, 3950 + 60 * place, 480 // ticks * (place < 5), (ticks,), WIDE_40))
-    return [*plans, Plan("monitoring", 61, 11, 4600, 12, (16, 8), WIDE_40)]
+        plans.append(
+            SimulatedState("limb", 28 + min(height, 5), 2, start_s, 31, (24, 12, 6, 6) if height else (24, 12), WIDE_40)
+        )
+        plans.append(SimulatedState("nadir", 1 + min(height, 6), 1, start_s + 57, 1040 // nadir[0], nadir, WIDE_56))
+    for index, (state_id, ticks) in enumerate([*_DARK_STATES.items()] * 2):
+        records = 480 // ticks if index < 5 else 0
+        plans.append(SimulatedState("monitoring", state_id, 12, 3950 + 60 * index, records, (ticks,), WIDE_40))
+    return [*plans, SimulatedState("monitoring", 61, 11, 4600, 12, (16, 8), WIDE_40)]
 
 
-def _coadded_orbit() -> list[Plan]:
-    """The day side has more nadir than limb states. Most clusters are co-added, and are read out less often."""
-    plans = [Plan("occultation", 47, 4, 0, 66, (16, 4, 16, 2), WIDE_40, (2, 2, 1, 1, 1, 1, 2, 2))]
+def _coadded_orbit() -> list[SimulatedState]:
+    """Plan an orbit with more nadir than limb states, in which most clusters are co-added."""
+    plans = [SimulatedState("occultation", 47, 4, 0, 66, (16, 4, 16, 2), WIDE_40, (2, 2, 1, 1, 1, 1, 2, 2))]
     nadir_ticks = [(160, 16, 80), (80, 16, 8, 16), (16, 8, 16, 4), (16, 4, 8), (16, 4, 8, 4, 2), (16, 4, 16, 2, 4)]
     for cycle in range(18):
         height, start_s = min(cycle, 17 - cycle, 5), 90 + 205 * cycle
         ticks = nadir_ticks[height]
         limb_ticks = (24, 6, 12, 24, 6) if height > 1 else (24, 12, 24)
         exposures = (16, 8, 2, 2, 4, 2, 16, 8) if height < 2 else (4, 4, 1, 1, 2, 2, 16, 8)
-        plans.append(Plan("limb", 28 + height, 2, start_s, 35, limb_ticks, WIDE_40, (24, 6, 1, 1, 3, 1, 6, 6)))
+        plans.append(
+            SimulatedState("limb", 28 + height, 2, start_s, 35, limb_ticks, WIDE_40, (24, 6, 1, 1, 3, 1, 6, 6))
+        )
         for state_id, delay_s in ((2 + height, 62), (9 + height, 133)):
-            plans.append(Plan("nadir", state_id, 1, start_s + delay_s, 1040 // ticks[0], ticks, WIDE_56, exposures))
-    plans.append(Plan("occultation", 56, 5, 3800, 40, (16, 8), WIDE_40, (8,) * 8))
-    plans += [Plan("limb", 27, 26, 3860 + 60 * index, 24, (24,), WIDE_40) for index in range(6)]
+            plans.append(
+                SimulatedState("nadir", state_id, 1, start_s + delay_s, 1040 // ticks[0], ticks, WIDE_56, exposures)
+            )
+    plans.append(SimulatedState("occultation", 56, 5, 3800, 40, (16, 8), WIDE_40, (8,) * 8))
+    plans += [SimulatedState("limb", 27, 26, 3860 + 60 * index, 24, (24,), WIDE_40) for index in range(6)]
     for index, (state_id, dark_ticks) in enumerate([*_DARK_STATES.items()] * 5):
         records = 480 // dark_ticks if index < 10 else 0
-        plans.append(Plan("monitoring", state_id, 12, 4260 + 45 * index, records, (dark_ticks,), WIDE_40, (16,) * 8))
-    return [*plans, Plan("monitoring", 61, 11, 5400, 6, (32, 16), WIDE_40, (4,) * 8)]
+        plans.append(
+            SimulatedState("monitoring", state_id, 12, 4260 + 45 * index, records, (dark_ticks,), WIDE_40, (16,) * 8)
+        )
+    return [*plans, SimulatedState("monitoring", 61, 11, 5400, 6, (32, 16), WIDE_40, (4,) * 8)]
 
 
-def _in_orbits(timeline: list[Plan], orbits: int) -> list[Plan]:
+def _in_orbits(timeline: list[SimulatedState], orbits: int) -> list[SimulatedState]:
     period_s = round(envisat_orbit().period_s)
     return [replace(plan, start_s=plan.start_s + n * period_s) for n in range(orbits) for plan in timeline]
 
 
 def write(version: int, path: Path, orbits: int, seed: int) -> None:
+    """Write a level 1b product of some orbits, or of a few states if `orbits` is 0."""
     write_states(path, _in_orbits(_whole_orbit(), orbits) or _few_states(), version, orbits > 0, seed)
 
 
@@ -98,14 +108,17 @@ def write_level_1c(path: Path, orbits: int, seed: int) -> None:
         convert(source, path, to="pds1c", overwrite=True, cal="atbd", **settings)
 
 
-def write_states(path: Path, plans: Sequence[Plan], version: int = 1, full_tables: bool = False, seed: int = 0) -> None:
+def write_states(
+    path: Path, plans: Sequence[SimulatedState], version: int = 1, full_tables: bool = False, seed: int = 0
+) -> None:
+    """Write a level 1b product with these states. With `full_tables`, its tables are as long as real ones."""
     random, orbit = np.random.default_rng(seed), envisat_orbit()
     instrument = Instrument(random)
     tables = sample_tables.global_tables(instrument, full_tables) | _per_state(plans, orbit)
     darks = [plan for plan in plans if plan.id in _DARK_STATES]
     if version:
-        exposures_s = [(orbit.time(plan.start_s), plan.cluster_table()) for plan in darks]
-        tables |= sample_tables.annotation(instrument, orbit, exposures_s, full_tables)
+        dark_states = [(orbit.time(plan.start_s), plan.cluster_table()) for plan in darks]
+        tables |= sample_tables.annotation(instrument, orbit, dark_states, full_tables)
     contents = []
     for name in (*l1.BOTH_LEVELS, *l1.LEVEL_1B_ANNOTATION):
         table = tables.get(name, np.zeros(0))
@@ -129,7 +142,8 @@ def write_states(path: Path, plans: Sequence[Plan], version: int = 1, full_table
             file.write(plan.measure(orbit, instrument, random, version).data)
 
 
-def _per_state(plans: Sequence[Plan], orbit: Orbit) -> dict[str, Array]:
+def _per_state(plans: Sequence[SimulatedState], orbit: Orbit) -> dict[str, Array]:
+    """Return the three tables that have a record for each state."""
     start = {"dsr_time": orbit.time([p.start_s for p in plans]), "attach_flag": [int(not p.records) for p in plans]}
     latitudes, longitudes = sphere.to_degrees(np.array([plan.scene(orbit) for plan in plans]))
     entries = [plan.entry(orbit) for plan in plans]

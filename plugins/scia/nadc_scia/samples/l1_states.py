@@ -24,7 +24,7 @@ Layout = tuple[tuple[int, int, int], ...]
 
 
 def _layout(*channels: tuple[int, ...]) -> Layout:
-    """From the lengths of each channel's clusters, in which a gap is negative."""
+    """Make a layout from the lengths of each channel's clusters. A negative length is a gap."""
     return tuple(
         (channel, start, length)
         for channel, lengths in enumerate(channels, 1)
@@ -61,7 +61,7 @@ _POINTS_NM = np.array([300, 350, 490, 660, 850, 1570, 2320, 311, 397, 604, 796, 
 
 
 @dataclass(frozen=True)
-class Plan:
+class SimulatedState:
     """A state, unattached if it has no records. Its clusters take the times in `ticks`, of 1/16 s, in turn.
 
     `longest_exposures` may limit the exposure of each channel, in ticks, so that more clusters are co-added.
@@ -78,6 +78,7 @@ class Plan:
 
     @property
     def times(self) -> list[int]:
+        """The different integration times in ticks, longest first."""
         return sorted(set(self.ticks), reverse=True)
 
     @property
@@ -89,11 +90,13 @@ class Plan:
         return max(self.records, 1) * self.period_s
 
     def cluster_table(self) -> list[dict[str, Any]]:
-        ticks = [self.ticks[place % len(self.ticks)] for place in range(len(self.layout))]
+        """Return the fields of each cluster, as STATES has them."""
+        ticks = [self.ticks[index % len(self.ticks)] for index in range(len(self.layout))]
         # All clusters of a channel have one exposure, and those that are read less often are co-added.
-        shortest = {
-            c: min(t for t, (own, *_) in zip(ticks, self.layout, strict=True) if own == c) for c, *_ in self.layout
-        }
+        shortest: dict[int, int] = {}
+        for time, (channel, _, _) in zip(ticks, self.layout, strict=True):
+            shortest[channel] = min(time, shortest.get(channel, time))
+        # Channel 3 gets half the exposure where it can, so that even a state with few clusters has a co-added one.
         exposure = {c: t // 2 if c == 3 and t % 2 == 0 and t > self.times[-1] else t for c, t in shortest.items()}
         if self.longest_exposures:
             exposure = {c: min(t, self.longest_exposures[c - 1]) for c, t in shortest.items()}
@@ -121,6 +124,8 @@ class Plan:
         return dtype_of(self._front()).itemsize + samples
 
     def entry(self, orbit: Orbit) -> dict[str, Any]:
+        """Return the fields of the state's record in STATES."""
+
         def padded(values: Any) -> Array:
             return np.pad(values, (0, MAX_CLUSTERS - len(values)))
 
@@ -146,12 +151,13 @@ class Plan:
         }
 
     def scene(self, orbit: Orbit) -> Array:
+        """Return the four corners of what the state sees, as unit vectors."""
         seconds = self.start_s + self.duration_s * np.array([0, 0, 1, 1])
         across = SCAN_DEG * np.array([-1, 1, -1, 1]) * (self.kind == "nadir")
         return orbit.ground_point(seconds, across, LIMB_DISTANCE_KM * (self.kind in ("limb", "occultation")))
 
     def _geolocation(self, orbit: Orbit) -> dict[str, Any]:
-        """Values of (record, read-out), most of them at the start, middle and end."""
+        """Return the geolocation fields as (record, read-out), most of them at the start, middle and end."""
         record = np.arange(self.records)[:, None, None]
         within = (np.arange(self.ticks[0] // self.times[-1])[:, None] + [0, 0.5, 1]) * self.times[-1]
         seconds = self.start_s + record * self.period_s + within / TICKS_PER_S
@@ -196,7 +202,7 @@ class Plan:
         }
 
     def measure(self, orbit: Orbit, instrument: Instrument, random: np.random.Generator, version: int) -> Array:
-        """The bytes of the records."""
+        """Return the bytes of the state's measurement records."""
         samples = 2 * self.ticks[0] * self.records
         clouds = 0.3 + 0.2 * np.sin(np.arange(samples) / 40 + random.uniform(0, 6))
         brightness = clouds * (self.kind != "monitoring" or self.id == 61)
@@ -224,6 +230,7 @@ class Plan:
 def _counts(
     cluster: dict[str, Any], brightness: Array, instrument: Instrument, random: np.random.Generator, version: int
 ) -> Array:
+    """Return a cluster's stored samples, by running the calibration backwards and adding noise."""
     channel, coadding = cluster["chan_num"] - 1, cluster["coadd_factor"]
     pixels = channel, slice(cluster["start_pix"], cluster["start_pix"] + cluster["clus_len"])
     response = (instrument.sun / np.pi * instrument.sensitivity * instrument.gain * instrument.etalon)[pixels]

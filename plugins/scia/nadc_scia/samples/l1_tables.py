@@ -18,7 +18,7 @@ _SECOND_RADIATION_CONSTANT_NM_K, _SUN_K = 1.4388e7, 5800
 
 
 class Instrument:
-    """Arrays of (channel, pixel)."""
+    """The properties of the made-up instrument, each as an array of (channel, pixel)."""
 
     def __init__(self, random: np.random.Generator) -> None:
         self.wavelength = np.linspace(_FIRST_NM, _LAST_NM, CHANNEL_PIXELS, axis=1)
@@ -45,7 +45,7 @@ def _mirror_tables(instrument: Instrument, view: str, elevations: Array, azimuth
 
 
 def global_tables(instrument: Instrument, full: bool) -> dict[str, Array]:
-    """With `full` they have as many records as those of a real product."""
+    """Return the global data sets. With `full` they have as many records as those of a real product."""
     phases = np.arange(12 if full else 2) / (12 if full else 2)
     cycle = np.cos(2 * np.pi * phases)[:, None, None]
     slit = {"pix_pos_slit_fun": np.arange(512, 8192, 1024), "type_slit_fun": 1, "fwhm_slit_fun": 2.1}
@@ -115,7 +115,7 @@ def global_tables(instrument: Instrument, full: bool) -> dict[str, Array]:
 def annotation(
     instrument: Instrument, orbit: Orbit, darks: list[tuple[Any, list[dict[str, Any]]]], full: bool
 ) -> dict[str, Array]:
-    """`darks` has the start and the clusters of each dark state."""
+    """Return the annotation data sets. `darks` has the start and the clusters of each dark state."""
     averages = np.zeros((len(darks), *_SHAPE))
     for average, (_, clusters) in zip(averages, darks, strict=True):
         for cluster in reversed(clusters):

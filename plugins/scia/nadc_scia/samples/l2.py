@@ -36,10 +36,12 @@ _PROFILES = ("lim_uv0_o3", "lim_uv1_no2", "occ_uv0_o3")
 
 
 def write(kind: str, version: int, software: str, path: Path, orbits: int, seed: int) -> None:
+    """Write a level 2 product of some orbits, or of a few states if `orbits` is 0."""
     path.write_bytes(_product(kind, version, software, orbits, np.random.default_rng(seed), None))
 
 
 def write_successive(kind: str, version: int, software: str, path: Path, index: int, seed: int) -> None:
+    """Write the orbit with this index in a series of successive ones, which see one field of ozone."""
     path.write_bytes(_product(kind, version, software, 1, np.random.default_rng([seed, index]), index))
 
 
@@ -98,6 +100,7 @@ def _nadir_state(
     software: str,
     has_common_ozone: bool,
 ) -> Iterator[tuple[str, Values]]:
+    """Yield the name of each data set with the values of one nadir state in it."""
     step_s = 1 if is_slow else 0.125
     geometry = records.nadir_geometry(orbit, start_s, length_s, step_s)
     corners = {axis: geometry[f"cor_coor_nad_{axis}"] for axis in ("latitude", "longitude")}

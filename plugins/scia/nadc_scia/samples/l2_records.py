@@ -32,7 +32,7 @@ _TYPICAL_COLUMNS = {
 
 
 def packed(schema: Any, values: Values, random: np.random.Generator) -> Array:
-    """Records with those of `values` that the schema has. Other numbers get small random values."""
+    """Return records with those of `values` that the schema has. Other numbers get small random values."""
     rows = len(values["dsr_time"])
     names = [member.name for member in schema.subcons]
     variables = variables_of(schema)
@@ -53,7 +53,7 @@ def _point(name: str, vectors: Array) -> Values:
 
 
 def _view(orbit: Orbit, seconds: Array, points: Array, sight_deg: Array) -> Values:
-    """What nadir and limb geolocation share. `seconds` is (record, start/middle/end)."""
+    """Return the fields that nadir and limb geolocation share. `seconds` is (record, start/middle/end)."""
     solar_zenith, solar_azimuth = orbit.solar_angles(seconds, points)
     return {
         "dsr_time": orbit.time(seconds[:, 0]),
@@ -113,6 +113,7 @@ def clouds(geometry: Values, random: np.random.Generator, *, per_readout: bool) 
 
 
 def fits(name: str, geometry: Values, length_s: float, random: np.random.Generator, has_common_ozone: bool) -> Values:
+    """Return the fitted columns of the data set `name`, one for each integration of `length_s`."""
     every = round(length_s / geometry["integr_time"])
     latitude = geometry["cen_coor_nad_latitude"][::every]
     typical = next(column for gas, column in _TYPICAL_COLUMNS.items() if gas in name.split("_"))

@@ -14,12 +14,12 @@ FIRST_SUCCESSIVE_ORBIT = ORBIT_NUMBER - 6
 
 
 def envisat_orbit() -> Orbit:
-    """From high northern latitudes down the day side."""
+    """Return an orbit that starts at high northern latitudes and runs down the day side."""
     return Orbit(np.datetime64("2009-07-14T09:40:00"), phase_deg=95, node_hour=22)
 
 
 def main_header(product_type: str, orbit: Orbit, duration_s: float, number: int = ORBIT_NUMBER) -> dict[str, Any]:
-    """The values of an MPH, but for REF_DOC, SOFTWARE_VER and the sizes."""
+    """Return the values of an MPH, except for REF_DOC, SOFTWARE_VER and the sizes."""
     stamp = orbit.start.astype("datetime64[s]").item().strftime("%Y%m%d_%H%M%S")
     return {
         "product": f"{product_type}TSIM{stamp}_{round(duration_s):08d}2080_00411_{number}_0000.N1",

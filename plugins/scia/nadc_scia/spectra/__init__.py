@@ -1,1 +1,1 @@
-"""What `nadc spectra` gets of levels 1b and 1c."""
+"""Gives `nadc spectra` the radiances, wavelengths and solar spectrum of levels 1b and 1c."""

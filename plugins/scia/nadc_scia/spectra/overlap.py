@@ -1,6 +1,7 @@
 """Decides which channel is taken where two see the same wavelengths.
 
-States read out different parts of the channels, so no fixed wavelength would do: it would leave a gap in some.
+An overlap is divided in its middle. States read out different parts of the channels, so a fixed wavelength would leave
+a gap in some.
 """
 
 from collections.abc import Collection
@@ -20,7 +21,7 @@ Limits = tuple[float, float]
 
 
 @dataclass
-class _Stretch:
+class _ClusterRun:
     """Clusters that follow each other on one detector without a gap, and the limits within which they are taken."""
 
     first_nm: float
@@ -37,25 +38,26 @@ class Overlaps:
         self._options, self._channels, self._wavelengths_of = options, channels, product_wavelengths(product)
         self.limits = cache(self._limits)
 
-    def _stretches(self, state: State) -> list[_Stretch]:
-        stretches: list[_Stretch] = []
+    def _runs(self, state: State) -> list[_ClusterRun]:
+        runs: list[_ClusterRun] = []
         for cluster in sorted(state.clusters, key=lambda cluster: cluster.first_pixel):
             if cluster.channel in self._channels and is_chosen(self._options, cluster):
                 wavelengths = self._wavelengths_of(state, cluster)
                 first, last = float(np.fmin.reduce(wavelengths)), float(np.fmax.reduce(wavelengths))
-                if not (stretches and cluster.start and stretches[-1].clusters[-1].pixels.stop == cluster.first_pixel):
-                    stretches.append(_Stretch(first, last))
-                stretch = stretches[-1]
-                stretch.clusters.append(cluster)
-                stretch.first_nm, stretch.last_nm = np.fmin(stretch.first_nm, first), np.fmax(stretch.last_nm, last)
-        return stretches
+                follows_last = bool(runs) and runs[-1].clusters[-1].pixels.stop == cluster.first_pixel
+                if not follows_last or cluster.start == 0:  # each channel has a detector of its own
+                    runs.append(_ClusterRun(first, last))
+                run = runs[-1]
+                run.clusters.append(cluster)
+                run.first_nm, run.last_nm = np.fmin(run.first_nm, first), np.fmax(run.last_nm, last)
+        return runs
 
     def _limits(self, state: State) -> dict[int, Limits]:
-        stretches = self._stretches(state)
-        for lower, upper in combinations(sorted(stretches, key=lambda stretch: stretch.first_nm), 2):
+        runs = self._runs(state)
+        for lower, upper in combinations(sorted(runs, key=lambda run: run.first_nm), 2):
             if upper.last_nm <= lower.last_nm:  # such as the few blind pixels at the end of a channel
                 upper.high_nm = -np.inf
             elif upper.first_nm <= lower.last_nm:
                 middle = (upper.first_nm + lower.last_nm) / 2
                 lower.high_nm, upper.low_nm = min(lower.high_nm, middle), max(upper.low_nm, middle)
-        return {cluster.id: (own.low_nm, own.high_nm) for own in stretches for cluster in own.clusters}
+        return {cluster.id: (run.low_nm, run.high_nm) for run in runs for cluster in run.clusters}

@@ -19,13 +19,13 @@ from nadc_core.plugin import (
 )
 from nadc_scia.calibration.frame import selected_channels
 from nadc_scia.calibration.radiance import solar_irradiance
-from nadc_scia.calibration.sun import Sun
-from nadc_scia.calibration.window import Lookup, product_wavelengths
+from nadc_scia.calibration.sun import ReferenceSpectrum
+from nadc_scia.calibration.window import WavelengthLookup, product_wavelengths
 from nadc_scia.l1.by_state import cluster_names, cluster_of, in_blocks_of_states, state_of
 from nadc_scia.l1.file import Level1File
 from nadc_scia.l1.variables import PIXEL, RADIANCE, REFLECTANCE, SIGNAL, SPECTRUM
 from nadc_scia.spectra.overlap import Overlaps
-from nadc_scia.spectra.uncertainty import Relative, relative_uncertainty
+from nadc_scia.spectra.uncertainty import UncertaintyReader, relative_uncertainty
 from nadc_specs.scia.l0 import CHANNELS
 from nadc_specs.scia.l1_measurements import TRUE
 
@@ -34,12 +34,13 @@ _TANGENT_HEIGHT = {"long_name": "tangent height in the middle of the integration
 
 
 def pieces(product: Product, options: Options) -> Iterator[SpectralPiece]:
+    """Yield a piece for each group of spectra, which are all nadir or all limb."""
     if not (names := cluster_names(product)):
         return
     is_nadir, channels = names[0].startswith("nadir/"), selected_channels(product)
     if product.native_as(Level1File).is_level_1c:
         _check_level_1c(product, names, is_nadir)
-    suns, no_sun = _suns(product, options, channels, is_nadir)
+    suns, why_no_sun = _suns(product, options, channels, is_nadir)
     overlaps = Overlaps(product, options, channels) if len(channels) > 1 else None
     wavelengths_of = None if "wavelength" in product[names[0]] else product_wavelengths(product)
     relative = relative_uncertainty(product, names)
@@ -54,7 +55,7 @@ def pieces(product: Product, options: Options) -> Iterator[SpectralPiece]:
             name,
             group.assign(partial(_values, relative, is_reflectance)),
             sun=suns.get(group.attrs["channel"]),
-            no_reflectance=("" if is_reflectance else no_sun) if is_nadir else _NO_LIMB_REFLECTANCE,
+            no_reflectance=("" if is_reflectance else why_no_sun) if is_nadir else _NO_LIMB_REFLECTANCE,
             setting="state_index",
             extras=("tangent_height",),
         )
@@ -65,6 +66,7 @@ def _units(group: Group) -> str:
 
 
 def _check_level_1c(product: Product, names: list[str], is_nadir: bool) -> None:
+    """Refuse a level 1c whose signal cannot be turned into the spectra of its type."""
     label, units = product.source.label, {_units(product[name]) for name in names}
     advice = "Take the spectra from level 1b, or from a level 1c that was made with --cal atbd."
     if SIGNAL["units"] in units:
@@ -82,7 +84,7 @@ def _suns(
     if not len(product.native_as(Level1File).stored("sun_reference")):
         return {}, "a reflectance needs the data set SUN_REFERENCE, which the product lacks"
     try:
-        sun = Sun(product, "8")
+        sun = ReferenceSpectrum(product, "8")
         wavelengths = sun.wavelengths([number + 1 in channels for number in range(CHANNELS)], shifted=is_nadir)
     except ProductError as error:
         product.warn(f"the solar spectrum is left out: {error.finding}")
@@ -90,8 +92,8 @@ def _suns(
     return dict(enumerate(zip(wavelengths, solar_irradiance(product, options, sun), strict=True), 1)), ""
 
 
-def _wavelengths(product: Product, wavelengths_of: Lookup, group: Group, block: Block, rows: slice) -> Block:
-    """For a level 1c that was made without step 5."""
+def _wavelengths(product: Product, wavelengths_of: WavelengthLookup, group: Group, block: Block, rows: slice) -> Block:
+    """Return the variable `wavelength` for a level 1c that was made without step 5."""
     state = state_of(product, block)
     cluster = cluster_of(state, group)
     row = wavelengths_of(state, cluster)[group[PIXEL] - cluster.first_pixel]
@@ -99,7 +101,7 @@ def _wavelengths(product: Product, wavelengths_of: Lookup, group: Group, block: 
 
 
 def _without_overlaps(product: Product, overlaps: Overlaps, cluster_id: int, block: Block, rows: slice) -> Block:
-    """A pixel without a wavelength is no part of a spectrum."""
+    """Set the wavelengths that another channel provides to NaN, which leaves their pixels out of the spectrum."""
 
     def within_limits(wavelengths: Array) -> Array:
         low, high = np.array(overlaps.limits(state_of(product, block))[cluster_id])
@@ -108,12 +110,17 @@ def _without_overlaps(product: Product, overlaps: Overlaps, cluster_id: int, blo
     return {"wavelength": block["wavelength"].apply(within_limits)}
 
 
-def _values(relative: Relative | None, is_reflectance: bool, block: Block, rows: slice) -> Block:
+def _values(relative: UncertaintyReader | None, is_reflectance: bool, block: Block, rows: slice) -> Block:
+    """Return the radiance, its absolute uncertainty, and in limb the tangent height.
+
+    A stored reflectance R becomes the sun-normalised radiance R cos(solar zenith angle) / pi, which undoes step 8.
+    """
     # Whichever is used first, the uncertainty is computed first: that takes one pass for both.
-    share = Variable(partial(relative, block)) if relative else None
+    uncertainty = Variable(partial(relative, block)) if relative else None
 
     def signal() -> Array:
-        _ = share and share.data
+        if uncertainty:
+            _ = uncertainty.data
         values = block["signal"].data
         if is_reflectance:
             cosine = np.cos(np.radians(block["solar_zenith_angle"].data, dtype=np.float64))
@@ -124,8 +131,8 @@ def _values(relative: Relative | None, is_reflectance: bool, block: Block, rows:
     name = "sun_normalised_radiance" if is_reflectance else "radiance"
     units = "sr-1" if is_reflectance else block["signal"].attrs.get("units", RADIANCE["units"])
     added = {name: Variable(signal, SPECTRUM, {"units": units})}
-    if share:
-        added[f"{name}_uncertainty"] = added[name].apply(lambda values: np.abs(values) * share.data)
+    if uncertainty:
+        added[f"{name}_uncertainty"] = added[name].apply(lambda values: np.abs(values) * uncertainty.data)
     if heights := block.get("geo_tan_h"):
         added["tangent_height"] = Variable(lambda: heights.data[:, 1], heights.dims[:1], _TANGENT_HEIGHT)
     return added

@@ -11,6 +11,7 @@ from nadc_scia.l1.selection import kinds_of
 
 
 def prepare(product: Product, options: Options) -> dict[str, Any]:
+    """Return the options with which the product is processed for `nadc spectra`."""
     label, (low, high) = product.source.label, options["wave"]
     kinds = set(kinds_of(options)) if options["kind"] else {"nadir"}
     if kinds not in ({"nadir"}, {"limb"}):
@@ -39,5 +40,5 @@ def _steps_of_level_1b(label: str, cal: str | None) -> str:
 
 
 def _steps_of_level_1c(cal: str | None) -> str | None:
-    """Level 1c is as calibrated as it will be, so the name of a result alone asks for nothing."""
+    """Return the steps for level 1c. It is calibrated already, so the name of a result alone asks for none."""
     return None if cal and cal.lower() in notation.RESULTS else cal

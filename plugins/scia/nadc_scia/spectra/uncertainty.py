@@ -1,4 +1,4 @@
-"""The uncertainty of a cluster's signal as a share of its size, from whatever the product has."""
+"""Finds the relative uncertainty of a cluster's signal, in whichever form the product has it."""
 
 from collections.abc import Callable
 
@@ -10,14 +10,14 @@ from nadc_scia.l1.level_1c import REFLECTANCE_LIMIT
 from nadc_scia.l1.variables import REFLECTANCE
 from nadc_specs.scia.l1 import LEVEL_1C
 
-Relative = Callable[[Block], Array]
+UncertaintyReader = Callable[[Block], Array]
 
-# Level 1c has an error in binary units where the signal was faint, and no mark for it. It is never below this.
+# Level 1c has an error in binary units where the signal was faint, and no mark for it. Such an error is at least this.
 SMALLEST_ERROR_BU = ROUNDING_VARIANCE**0.5
 
 
-def relative_uncertainty(product: Product, names: list[str]) -> Relative | None:
-    """Return the function that gives it for a block of these groups, or None if the product allows none."""
+def relative_uncertainty(product: Product, names: list[str]) -> UncertaintyReader | None:
+    """Return the function that gives the relative uncertainty of a block of these groups, or None if there is none."""
     first = product[names[0]]
     if "total_uncertainty" in first:
         return lambda block: block["total_uncertainty"].data
@@ -27,19 +27,19 @@ def relative_uncertainty(product: Product, names: list[str]) -> Relative | None:
         return None
     blocks = (product[name].load(rows) for name in names for rows in product[name].spans())
     errors = (block["observation_errors"].data for block in blocks)
-    known = next((values[values > 0] for values in errors if (values > 0).any()), None)
-    if known is None:
+    first_errors = next((values[values > 0] for values in errors if (values > 0).any()), None)
+    if first_errors is None:
         return None
     if first.variables["signal"].attrs["units"] == REFLECTANCE["units"]:
         # Relative and absolute errors of a reflectance are of one size. This type is that of nadc and nadc_tools.
         return _from_relative_errors if product.type == LEVEL_1C else None
-    # The format defines the errors as absolute, and those of a radiance are then far above any reflectance or share.
-    return _from_absolute_errors if np.median(known) > REFLECTANCE_LIMIT else _from_relative_errors
+    # The format defines the errors as absolute, and those of a radiance are then far above any reflectance or ratio.
+    return _from_absolute_errors if np.median(first_errors) > REFLECTANCE_LIMIT else _from_relative_errors
 
 
 def _from_step_e(block: Block) -> Array:
     uncertainty = block["signal_uncertainty"]
-    return uncertainty.also_if_faint() if isinstance(uncertainty, Uncertainty) else uncertainty.data
+    return uncertainty.error_over_signal() if isinstance(uncertainty, Uncertainty) else uncertainty.data
 
 
 def _from_relative_errors(block: Block) -> Array:

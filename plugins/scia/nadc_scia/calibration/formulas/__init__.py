@@ -5,6 +5,26 @@ processor's first cache. The compiled kernel does that; where it is not built, n
 """
 
 from nadc_scia.calibration.formulas.evaluation import Evaluation, evaluate
-from nadc_scia.calibration.formulas.terms import Column, Cubics, Field, Formula, Rows, Shape, choose, sqrt
+from nadc_scia.calibration.formulas.terms import (
+    ColumnTerm,
+    CubicsTerm,
+    FieldTerm,
+    Formula,
+    RowsTerm,
+    Shape,
+    choose,
+    sqrt,
+)
 
-__all__ = ["Column", "Cubics", "Evaluation", "Field", "Formula", "Rows", "Shape", "choose", "evaluate", "sqrt"]
+__all__ = [
+    "ColumnTerm",
+    "CubicsTerm",
+    "Evaluation",
+    "FieldTerm",
+    "Formula",
+    "RowsTerm",
+    "Shape",
+    "choose",
+    "evaluate",
+    "sqrt",
+]

@@ -1,4 +1,4 @@
-"""The terms of a formula. What each means is what its `compute` does with numpy."""
+"""The terms of a formula. The method `compute` of each defines it with numpy, and the kernel gives the same bits."""
 
 from __future__ import annotations
 
@@ -22,7 +22,7 @@ _FUNCTIONS: dict[str, Callable[..., Any]] = {
 
 
 class Shape(NamedTuple):
-    """A row for each read-out of each record. The pixels are clusters side by side, between these `edges`."""
+    """The shape of a formula: a row for each read-out of each record, and clusters side by side between `edges`."""
 
     records: int
     readouts: int
@@ -44,7 +44,7 @@ class Formula:
     operands: tuple[Formula, ...] = ()
 
     def compute(self, rows: slice, *operands: Array) -> Array:
-        """The values in these rows, which are whole records, or an array that broadcasts to them."""
+        """Return the values in these rows, which are whole records, or an array that broadcasts to them."""
         raise NotImplementedError
 
     def __add__(self, other: Any) -> Formula:
@@ -67,6 +67,8 @@ class Formula:
 
 
 class Operation(Formula):
+    """A function of `_FUNCTIONS`, applied to other formulas."""
+
     def __init__(self, name: str, *operands: Any) -> None:
         self.name, self.operands = name, tuple(map(formula_of, operands))
 
@@ -79,12 +81,15 @@ def sqrt(values: Formula) -> Formula:
 
 
 def choose(test: Formula, then: Any, otherwise: Operation) -> Formula:
-    """`then` where the test is 0 or less."""
+    """Return `then` where the test is 0 or less, and `otherwise` elsewhere."""
     return Operation("choose", test, then, otherwise)
 
 
-class Rows(Formula):
-    """The line `index[row]` of a table. Without an index, a table has one line for all rows, or one for each."""
+class RowsTerm(Formula):
+    """A term whose rows are the lines `index[row]` of a table.
+
+    Without an index, the table has one line for all rows, or one for each.
+    """
 
     def __init__(self, table: Array, index: Array | None = None) -> None:
         self.table = np.ascontiguousarray(table, np.float32).reshape(-1, table.shape[-1])
@@ -96,8 +101,8 @@ class Rows(Formula):
         return self.table if len(self.table) == 1 else self.table[rows]
 
 
-class Column(Formula):
-    """A number for each row, or one for all."""
+class ColumnTerm(Formula):
+    """A term with a number for each row, or one for all, which is the same in every pixel."""
 
     def __init__(self, values: Array | float) -> None:
         self.values = np.array(values, np.float32).reshape(-1)
@@ -107,13 +112,14 @@ class Column(Formula):
 
 
 def formula_of(values: Any) -> Formula:
+    """Wrap a number or an array in the term that broadcasts as it would in numpy."""
     if isinstance(values, Formula):
         return values
     is_rows = isinstance(values, np.ndarray) and values.ndim and values.shape[1:] != (1,)
-    return Rows(values) if is_rows else Column(values)
+    return RowsTerm(values) if is_rows else ColumnTerm(values)
 
 
-class Field(Formula):
+class FieldTerm(Formula):
     """A big-endian integer in stored samples. Each cluster has an array of (record, read-out, pixel).
 
     The integer has three bytes at most, is signed if its type says so, and lies in a sample of four or more.
@@ -122,8 +128,8 @@ class Field(Formula):
     def __init__(self, clusters: Sequence[Array], name: str) -> None:
         self.clusters, self.name = clusters, name
 
-    def place(self, sample: np.dtype[Any]) -> tuple[int, int, int]:
-        """The offset of a 32-bit word that holds the field, the bits to shift it down by, and then its mask."""
+    def bit_position(self, sample: np.dtype[Any]) -> tuple[int, int, int]:
+        """Return the offset of a 32-bit word that holds the field, the bits to shift it down by, and its mask."""
         kind, offset = cast(Any, sample.fields)[self.name][:2]
         if kind.kind == "i":
             return offset, 32 - 8 * kind.itemsize, -1
@@ -133,14 +139,14 @@ class Field(Formula):
     def compute(self, rows: slice, *operands: Array) -> Array:
         parts = []
         for samples in self.clusters:
-            (offset, shift, mask), readouts = self.place(samples.dtype), samples.shape[1]
+            (offset, shift, mask), readouts = self.bit_position(samples.dtype), samples.shape[1]
             words = samples[rows.start // readouts : rows.stop // readouts].getfield(np.dtype(">i4"), offset)
             parts.append(words >> shift & mask)
         return np.concatenate(parts, axis=2, dtype=np.float32, casting="unsafe").reshape(rows.stop - rows.start, -1)
 
 
-class Cubics(Formula):
-    """For each row a curve of cubic pieces, at the same places for all rows.
+class CubicsTerm(Formula):
+    """For each row a curve of cubic pieces, evaluated at the same positions `at` in all rows.
 
     `pieces` is (row, 5, piece): the ascending starts, then the coefficients of the powers 0 to 3 of the distance
     from there. The end pieces continue.
@@ -150,7 +156,7 @@ class Cubics(Formula):
         self.pieces, self.at = np.ascontiguousarray(pieces, np.float32), np.ascontiguousarray(at, np.float32)
 
     def compute(self, rows: slice, *operands: Array) -> Array:
-        # Where the places ascend, each piece covers a run of them.
+        # Where the positions ascend, each piece covers a run of them.
         order, pieces = np.argsort(self.at, kind="stable"), self.pieces[rows]
         at = self.at[order]
         counts = np.diff(np.searchsorted(at, pieces[:, 0, 1:]), prepend=0, append=len(at)).ravel()
@@ -166,15 +172,16 @@ class Cubics(Formula):
 
 
 def spline_pieces(x: Array, y: Array, *, linear: bool = False) -> Array:
-    """Pack Akima's spline through each row of `x` and `y` for `Cubics`, or straight lines if `linear`."""
+    """Pack Akima's spline through each row of `x` and `y` for `CubicsTerm`, or straight lines if `linear`."""
     pieces = np.zeros((len(x), 5, x.shape[1] - 1), np.float32)
-    for index, term in enumerate((x[:, :-1], y[:, :-1], *([np.diff(y) / np.diff(x)] if linear else cubics(x, y)))):
+    coefficients = [np.diff(y) / np.diff(x)] if linear else cubics(x, y)
+    for index, term in enumerate((x[:, :-1], y[:, :-1], *coefficients)):
         pieces[:, index] = term
     return pieces
 
 
 def count_uses(formulas: Sequence[Formula]) -> dict[Formula, int]:
-    """How often each term is an operand or one of the formulas. A term comes after its operands."""
+    """Count how often each term is an operand or one of the formulas. A term comes after its operands."""
     uses: dict[Formula, int] = {}
     for formula in formulas:
         _count(formula, uses)
