@@ -19,7 +19,7 @@ import numpy as np
 from nadc_core.plugin import Array, Block, Group, Product, SharedWork, Variable
 from nadc_scia.calibration.formulas import ColumnTerm, Evaluation, FieldTerm, Formula, RowsTerm, Shape, evaluate, kernel
 from nadc_scia.l1.by_state import cluster_names, cluster_of, state_of, whole_states
-from nadc_scia.l1.level_1b import Stored
+from nadc_scia.l1.level_1b import SampleVariable
 from nadc_scia.l1.states import Cluster, State
 from nadc_scia.l1.variables import SPECTRUM
 from nadc_specs.scia.l0 import CHANNEL_PIXELS
@@ -69,7 +69,9 @@ class ClusterSpectra:
     def fetch(self, name: str) -> Formula:
         """Return a variable as it came into the chain, or zeros if there is none."""
         inputs = [block.get(name) for block in self._blocks]
-        readers = [variable.samples for variable in inputs if isinstance(variable, Stored) and variable.name == name]
+        readers = [
+            variable.samples for variable in inputs if isinstance(variable, SampleVariable) and variable.name == name
+        ]
         if len(readers) == len(inputs):
             return FieldTerm(self._samples(*readers), name)
         if not any(inputs):

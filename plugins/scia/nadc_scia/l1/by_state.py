@@ -14,7 +14,7 @@ from nadc_specs.scia.l1 import PER_STATE
 
 
 def cluster_names(product: Product) -> list[str]:
-    """Name the groups of spectra that have rows."""
+    """Return the names of the groups of spectra that have rows."""
     return [name for name, group in product.groups.items() if "cluster_id" in group.attrs and group.rows]
 
 
@@ -26,7 +26,7 @@ def state_of(product: Product, block: Block) -> State:
 def cluster_of(state: State, group: Group) -> Cluster:
     """Return a state's entry for the cluster that a group holds."""
     number = group.attrs["cluster_id"]
-    usual = state.clusters[min(number, len(state.clusters)) - 1]
+    usual = state.clusters[min(number, len(state.clusters)) - 1]  # ids mostly count from 1, which spares the search
     return usual if usual.id == number else next(cluster for cluster in state.clusters if cluster.id == number)
 
 
@@ -82,7 +82,10 @@ def _rows_per_record(state: State, name: str, group: Group) -> int:
 
 
 def take_states(product: Product, name: str, wanted: Collection[int], new_name: str) -> None:
-    """Put the rows that a group has of some states under a name, which may be its own. No rows leave no group."""
+    """Store a group's rows of the `wanted` states under `new_name`, which may be its own name.
+
+    If the group has no such rows, `new_name` is removed.
+    """
     group = product[name]
     kept = [(index, rows) for index, rows in state_rows(product, name) if index in wanted]
     if not kept:

@@ -24,8 +24,8 @@ _PIXEL = {"long_name": "1024 x (channel - 1) + pixel in the channel, from 0"}
 _PMD = {"long_name": "PMD signal", "units": f"{BU} s"}
 
 
-class Part(NamedTuple):
-    """The rows of one state. `detail` says which of its rows they are."""
+class StatePart(NamedTuple):
+    """The rows that one state gives to a group. `detail`, such as a cluster, says which of its rows they are."""
 
     state: State
     rows: int
@@ -36,7 +36,9 @@ def measurement_groups(file: Level1File, kind: str) -> dict[str, Group]:
     """Return the groups of all states of one type."""
     states, groups = [state for state in file.states.values() if state.kind == kind], {}
 
-    def add(name: str, parts: Sequence[Part], load_part: Callable[[State, Any, bool], Block], **settings: Any) -> None:
+    def add(
+        name: str, parts: Sequence[StatePart], load_part: Callable[[State, Any, bool], Block], **settings: Any
+    ) -> None:
         if parts:
             groups[name] = _joined(parts, load_part, **settings)
             file.known_rows[name] = StateRows([part.state.index for part in parts], [part.rows for part in parts])
@@ -46,34 +48,42 @@ def measurement_groups(file: Level1File, kind: str) -> dict[str, Group]:
         pixels = Variable(np.arange(cluster.pixels.start, cluster.pixels.stop, dtype=np.int16), (PIXEL,), _PIXEL)
         attrs = {"main_variable": "signal", "cluster_id": cluster.id, "channel": cluster.channel}
         add(name, parts, _observations, constants={PIXEL: pixels}, attrs=attrs)
-    parts = [Part(s, s.records * s.readouts[-1], load) for s in states if (load := s.shortest_readouts())]
-    add(f"{kind}/readouts", parts, lambda state, load, whole: load(), role="annotation")
-    parts = [Part(s, s.records * s.pmd_samples) for s in states if s.has_pmd]
+    parts = [StatePart(s, s.records * s.readouts[-1], load) for s in states if (load := s.shortest_readouts())]
+    add(f"{kind}/readouts", parts, lambda state, load, is_whole: load(), role="annotation")
+    parts = [StatePart(s, s.records * s.pmd_samples) for s in states if s.has_pmd]
     add(f"{kind}_pmd", parts, _pmd, attrs={"main_variable": "int_pmd"})
     polarised = (state for state in states if state.has_polarisation)
-    parts = [Part(s, s.records * count, place) for s in polarised for place, count in enumerate(s.readouts)]
+    parts = [
+        StatePart(s, s.records * count, interval_index)
+        for s in polarised
+        for interval_index, count in enumerate(s.readouts)
+    ]
     add(f"{kind}_frac_pol", parts, _polarisation, attrs={"main_variable": "frac_pol_vals_q"})
     return groups
 
 
-def _cluster_parts(kind: str, states: Sequence[State]) -> Iterator[tuple[str, list[Part]]]:
+def _cluster_parts(kind: str, states: Sequence[State]) -> Iterator[tuple[str, list[StatePart]]]:
     """Yield the name and the parts of each group of spectra."""
-    parts: dict[tuple[int, int, int, int, bool], list[Part]] = defaultdict(list)
+    parts: dict[tuple[int, int, int, int, bool], list[StatePart]] = defaultdict(list)
     for state in states:
         for cluster in state.clusters:
             is_radiance = isinstance(state, State1c) and state.is_radiance(cluster)
-            part = Part(state, state.records * cluster.readouts, cluster)
+            part = StatePart(state, state.records * cluster.readouts, cluster)
             parts[cluster.id, cluster.channel, cluster.first_pixel, cluster.length, is_radiance].append(part)
     layouts = Counter(number for number, *_ in {key[:-1] for key in parts})
     has_radiances = any(key[-1] for key in parts)
     for (number, _, first, length, is_radiance), own_parts in sorted(parts.items()):
-        # An id stands for other pixels in other states.
+        # An id may stand for other pixels in other states. The name then has the range too.
         name = f"cluster_{number:02d}" + (f"_{first:04d}_{first + length - 1:04d}" if layouts[number] > 1 else "")
-        yield f"{kind}/{IN_BU}/{name}" if has_radiances and not is_radiance else f"{kind}/{name}", own_parts
+        folder = f"{kind}/{IN_BU}" if has_radiances and not is_radiance else kind
+        yield f"{folder}/{name}", own_parts
 
 
-def _joined(parts: Sequence[Part], load_part: Callable[[State, Any, bool], Block], **settings: Any) -> Group:
-    """`load_part` gets a state and a detail, and is told whether all rows are wanted."""
+def _joined(parts: Sequence[StatePart], load_part: Callable[[State, Any, bool], Block], **settings: Any) -> Group:
+    """Return a group with a block for each part.
+
+    `load_part` gets the part's state and detail, and is told whether all its rows are wanted.
+    """
     states, counts, details = zip(*parts, strict=True)
     edges = array("q", accumulate(counts, initial=0))
 
@@ -89,22 +99,22 @@ def _joined(parts: Sequence[Part], load_part: Callable[[State, Any, bool], Block
     return Group(edges[-1], load, edges[:-1], OBSERVATION, order=[state.schedule_key for state in states], **settings)
 
 
-def _observations(state: State, cluster: Cluster, whole: bool) -> Block:
-    return state.observations(cluster, whole)
+def _observations(state: State, cluster: Cluster, is_whole: bool) -> Block:
+    return state.observations(cluster, is_whole)
 
 
-def _pmd(state: State, detail: None, whole: bool) -> Block:
+def _pmd(state: State, detail: None, is_whole: bool) -> Block:
     signal = Variable(lambda: state.pmd().astype(np.float32), (OBSERVATION, "pmd"), _PMD)
-    places = variables.located(state.kind, state.pmd_geolocation)
-    return variables.timing(state, state.pmd_samples, PMD_TICKS) | places | {"int_pmd": signal}
+    location = variables.located(state.kind, state.pmd_geolocation)
+    return variables.timing(state, state.pmd_samples, PMD_TICKS) | location | {"int_pmd": signal}
 
 
-def _polarisation(state: State, place: int, whole: bool) -> Block:
-    integrations = state.readouts[place], state.intervals[place]
+def _polarisation(state: State, interval_index: int, is_whole: bool) -> Block:
+    integrations = state.readouts[interval_index], state.intervals[interval_index]
     stored = variables.decoded(POLARISATION, partial(state.polarisation, *integrations))
-    return state.polarisation_places(*integrations) | stored
+    return state.polarisation_location(*integrations) | stored
 
 
 def is_calibrated(name: str) -> bool:
-    """Whether step 7 applies to the group of this name."""
+    """Return whether step 7 applies to the group of this name."""
     return f"/{IN_BU}/" not in name

@@ -24,16 +24,16 @@ from nadc_specs.scia.l1_tables import KINDS, MAX_CLUSTERS
 
 NO_CLUSTER = 255
 CACHED_FRONTS = 8
-# Those of an orbit's states of one type, since who reads one cluster after the other needs them all again for each.
+# Enough for an orbit's states of one type: reading one cluster after the other needs them all again for each.
 CACHED_INTEGRATIONS = 128
 SAMPLE_TYPES = {wide: dtype_of(schema) for wide, schema in layouts.SAMPLE.items()}
 _SAMPLE_ATTRS = variables_of(layouts.SAMPLE[False])
 _SCALE = {"long_name": "scale of the stray light"}
-_RECORD_INDEX = index_attrs("place of the measurement record in its data set, from 0")
+_RECORD_INDEX = index_attrs("index of the measurement record in its data set, from 0")
 _START_TYPE = dtype_of(layouts.RECORD_START)
 
 
-class Stored(Variable):
+class SampleVariable(Variable):
     """A field of a cluster's samples. The calibration is quicker if it takes the `samples` themselves."""
 
     __slots__ = ("name", "samples")
@@ -50,9 +50,10 @@ def _values(samples: Callable[[], Array], name: str) -> Array:
 
 
 def sample_field(samples: Array, name: str) -> Array:
+    """Return a field of stored samples, as integers."""
     if name != "signal" or samples.dtype == SAMPLE_TYPES[False]:
         return samples[name]
-    # The three bytes are read as one word with the byte before them: a third of the time of joining them.
+    # The three bytes are read as one word with the byte before them, which is three times as quick as joining them.
     return samples.getfield(np.dtype(">u4"), 0) & 0xFFFFFF
 
 
@@ -66,7 +67,12 @@ class _Caches:
 
 
 class State1b(State):
-    """`offset` is that of its first record in the file, and `first_record` its number in the data set."""
+    """A state of level 1b.
+
+    `offset` is that of its first record in the file, and `first_record` is that record's index in the data set. A
+    record is a "front", with the flags, geolocations, PMD and polarisation values, and then the samples of each
+    cluster. `edges` has the offsets in the record at which the clusters begin, and then its length.
+    """
 
     def __init__(
         self, file: Level1Tables, index: int, entry: Any, offset: int, first_record: int, caches: _Caches
@@ -79,13 +85,14 @@ class State1b(State):
         self.record_bytes = self.edges[-1]
 
     def front_for(self, clusters: int) -> Construct:
+        """Return the schema of a record's front, if the state had this number of clusters."""
         return layouts.record_front(self.kind, self.readouts[-1], clusters, self.pmd_samples, sum(self.readouts))
 
     def schema(self) -> Construct:
         return layouts.level_1b_record(self.front_schema, [(c.readouts, c.length, c.is_wide) for c in self.clusters])
 
     def read(self, start: int, stop: int) -> Array:
-        """These bytes of each record."""
+        """Read this range of bytes from each record, as (record, byte)."""
         source, size = self.file.source, self.record_bytes
         if stop - start == size:
             data = source.read(self.offset, self.records * size)
@@ -102,7 +109,7 @@ class State1b(State):
         return self._caches.fronts(self)
 
     def samples(self, clusters: list[Cluster]) -> list[Array]:
-        """The stored samples of some clusters, each as (record, read-out, pixel)."""
+        """Read the stored samples of some clusters, each as (record, read-out, pixel)."""
         spans = [(self.edges[cluster.slot], self.edges[cluster.slot + 1]) for cluster in clusters]
         if 2 * sum(stop - start for start, stop in spans) > self.record_bytes:
             whole = self.read(0, self.record_bytes)
@@ -128,7 +135,7 @@ class State1b(State):
         return self.resampled(geolocation.correct_line_of_sight(geo) if correct else geo, readouts, ticks)
 
     def integrations(self, readouts: int, ticks: int, correct_los: bool) -> Block:
-        """Return the time and the place, which all measurements of one integration time share."""
+        """Return the variables of time and location, which all measurements of one integration time share."""
         geo = partial(self._geolocation, readouts, ticks, correct_los)
         return variables.timing(self, readouts, ticks) | variables.located(self.kind, geo)
 
@@ -142,7 +149,7 @@ class State1b(State):
         return {
             **self._caches.integrations(self, cluster.readouts, cluster.ticks, correct_los),
             **variables.exposure(self, cluster),
-            **{name: Stored(samples, name) for name in ("signal", "mem_eff_cor", "straylight")},
+            **{name: SampleVariable(samples, name) for name in ("signal", "mem_eff_cor", "straylight")},
             "scale_factor": Variable(scale, ROW, _SCALE),
         }
 
@@ -156,33 +163,35 @@ class State1b(State):
         return self.resampled(self.fronts["geo"], self.pmd_samples, PMD_TICKS)
 
     def polarisation(self, readouts: int, ticks: int | None = None) -> Array:
-        place, rows = self.polarisation_rows(readouts, ticks)
-        return self.fronts["frac_pol"].take(sum(self.readouts[:place]) + rows, axis=1).ravel()
+        interval_index, rows = self.polarisation_rows(readouts, ticks)
+        return self.fronts["frac_pol"].take(sum(self.readouts[:interval_index]) + rows, axis=1).ravel()
 
-    def polarisation_places(self, readouts: int, ticks: int) -> Block:
+    def polarisation_location(self, readouts: int, ticks: int) -> Block:
         return self._caches.integrations(self, readouts, ticks, False)
 
     def shortest_readouts(self) -> Callable[[], Block]:
         return self._readout_block
 
     def _readout_block(self) -> Block:
-        each = self.readouts[-1]
+        per_record = self.readouts[-1]
 
         def by_readout(stored: Variable) -> Array:
             data = stored.data
             if "slot" in stored.dims:
                 padding = [(0, 0), (0, MAX_CLUSTERS - data.shape[1]), (0, 0)]
                 data = np.pad(data, padding, constant_values=NO_CLUSTER).transpose(0, 2, 1)
-            return data.reshape(-1, *data.shape[2:]) if "readout" in stored.dims else np.repeat(data, each, axis=0)
+            return (
+                data.reshape(-1, *data.shape[2:]) if "readout" in stored.dims else np.repeat(data, per_record, axis=0)
+            )
 
-        block = variables.timing(self, each, self.intervals[-1])
+        block = variables.timing(self, per_record, self.intervals[-1])
         for name, stored in variables.decoded(self.front_schema, lambda: self.fronts).items():
             if not name.startswith(("int_pmd", "frac_pol")):
                 dims = tuple(dim for dim in stored.dims if dim != "readout")
                 attrs = {**stored.attrs, "fill_value": NO_CLUSTER} if "slot" in dims else stored.attrs
                 block[name] = Variable(partial(by_readout, stored), dims, attrs, number=stored.number)
         numbers = np.arange(self.first_record, self.first_record + self.records, dtype=np.int32)
-        return block | {"record_index": Variable(partial(np.repeat, numbers, each), ROW, _RECORD_INDEX)}
+        return block | {"record_index": Variable(partial(np.repeat, numbers, per_record), ROW, _RECORD_INDEX)}
 
 
 def _read_together(members: list[tuple[State1b, Cluster]]) -> list[Array]:
@@ -193,7 +202,7 @@ _reading = SharedWork(_read_together)
 
 
 def find_states(file: Level1Tables) -> Iterator[State1b]:
-    """The states whose records are where STATES says. One that is cut short keeps its whole records."""
+    """Yield the states whose records are where STATES says. A state that is cut short keeps its whole records."""
     table, causes, caches = file.stored("states"), attached_states(file), _Caches()
     for number, kind in KINDS.items():
         descriptor = file.descriptors.get(kind)
@@ -220,14 +229,15 @@ def find_states(file: Level1Tables) -> Iterator[State1b]:
 
 
 def _record_starts(file: Level1Tables, offset: int, records: int, size: int, end: int) -> Block:
-    """The time and the length of those of a state's records that lie before `end` and within the file."""
-    whole = max(min(records, (min(end, file.end) - offset) // size), 0) if size >= _START_TYPE.itemsize else 0
+    """Read the time and the length of those of a state's records that lie before `end` and within the file."""
+    available = (min(end, file.end) - offset) // size if size >= _START_TYPE.itemsize else 0
+    whole = max(min(records, available), 0)
     starts = b"".join([file.source.read(offset + n * size, _START_TYPE.itemsize) for n in range(whole)])
     return decode(layouts.RECORD_START, starts)
 
 
 def _pass_over(file: Level1Tables, index: int, cause: str, offset: int, end: int) -> None:
-    """A state that cannot be decoded is no fault of the file, as long as its records have the stated length."""
+    """Note a state that cannot be decoded. It is a fault of the file only if its records lack the stated length."""
     entry = file.stored("states")[index]
     records, size = int(entry["num_dsr"]), int(entry["len_dsr"])
     if np.count_nonzero(_record_starts(file, offset, records, size, end)["dsr_length"].data == size) == records:
@@ -237,10 +247,11 @@ def _pass_over(file: Level1Tables, index: int, cause: str, offset: int, end: int
 
 
 def _sound_records(state: State1b, end: int) -> int:
+    """Count a state's records up to the first damaged or missing one, and note the fault."""
     file, size = state.file, state.record_bytes
-    found = _record_starts(file, state.offset, state.records, size, end)
-    lengths, whole = found["dsr_length"].data, len(found["dsr_length"].data)
-    if np.isnat(found["dsr_time"].data[lengths == size]).any():
+    starts = _record_starts(file, state.offset, state.records, size, end)
+    lengths, whole = starts["dsr_length"].data, len(starts["dsr_length"].data)
+    if np.isnat(starts["dsr_time"].data[lengths == size]).any():
         file.doubtful[state.index] = "a record's time is impossible"
     if len(bad := np.flatnonzero(lengths != size)):
         whole = int(bad[0])
@@ -248,4 +259,6 @@ def _sound_records(state: State1b, end: int) -> int:
         file.fault(cause, state.kind, state.first_record + whole, state.offset + whole * size)
     elif whole < state.records and end <= file.end:
         file.state_fault(state.index, f"{state.kind} has only {whole} of the state's {state.records} records")
-    return whole - 1 if whole and is_wiped(file.source, state.offset + whole * size, min(end, file.end)) else whole
+    if whole and is_wiped(file.source, state.offset + whole * size, min(end, file.end)):
+        return whole - 1  # the wiped bytes may begin inside the last record
+    return whole

@@ -43,7 +43,7 @@ _WAVELENGTH_ERRORS = {"long_name": "error of the wavelength", "units": "nm"}
 
 
 class StoredRecord(NamedTuple):
-    """`start` has the fields before its arrays."""
+    """Where a record of level 1c lies, and its type. `start` has the fields before its arrays."""
 
     dataset: str
     number: int
@@ -53,7 +53,10 @@ class StoredRecord(NamedTuple):
 
 
 class State1c(State):
-    """`clusters` are those that have a record. `stored` has the records by cluster id, 'pmd' and 'frac_pol'."""
+    """A state of level 1c.
+
+    `clusters` are those that have a record. `stored` has the records by cluster id, and under "pmd" and "frac_pol".
+    """
 
     def __init__(self, file: Level1Tables, index: int, entry: Any) -> None:
         super().__init__(file, index, entry)
@@ -61,19 +64,21 @@ class State1c(State):
         self.has_wavelengths = self.has_reflectances = False
 
     def field(self, key: int | str, name: str) -> Array:
+        """Read one field of the record `stored[key]`."""
         record = self.stored[key]
-        dtype, place = record.dtype.fields[name][:2]
-        return np.frombuffer(self.file.source.read(record.offset + place, dtype.itemsize), dtype)[0]
+        dtype, offset = record.dtype.fields[name][:2]
+        return np.frombuffer(self.file.source.read(record.offset + offset, dtype.itemsize), dtype)[0]
 
     def is_radiance(self, cluster: Cluster) -> bool:
-        """Whether step 7 was applied. The flag is the same for reflectances."""
+        """Return whether step 7 was applied. The flag is the same for reflectances."""
         return self.stored[cluster.id].start["rad_units_flag"] == layouts.TRUE
 
     def record_times(self) -> Array:
-        """Level 1c has no time but the state's. Its length shows whether the limb pauses are there."""
+        """Count on from the start of the state, the only time in level 1c. Its length shows any limb pauses."""
         spare = int(self.entry["dur_scan_phase"]) - self.records * self.ticks
-        pauses = self.kind == "limb" and spare in (LIMB_PAUSE_TICKS * n for n in (self.records - 1, self.records))
-        return self.start + (np.arange(self.records) * (self.ticks + LIMB_PAUSE_TICKS * pauses) * TICK).astype("m8[us]")
+        has_pauses = self.kind == "limb" and spare in (LIMB_PAUSE_TICKS * n for n in (self.records - 1, self.records))
+        period_ticks = self.ticks + LIMB_PAUSE_TICKS if has_pauses else self.ticks
+        return self.start + (np.arange(self.records) * period_ticks * TICK).astype("m8[us]")
 
     def quality(self, cluster: Cluster | None = None) -> Array:
         record = self.stored[cluster.id] if cluster else next(iter(self.stored.values()))
@@ -117,9 +122,10 @@ class State1c(State):
         return geo if len(geo) == self.records * self.pmd_samples else self.resampled(geo, self.pmd_samples, PMD_TICKS)
 
     def _rows_of(self, readouts: int, ticks: int | None) -> Array:
-        place, rows = self.polarisation_rows(readouts, ticks)
-        first = self.records * sum(self.readouts[:place])
-        return (first + np.arange(self.records)[:, None] * self.readouts[place] + rows).ravel()
+        """Return the indices of the polarisation values for some integrations. They are stored by integration time."""
+        interval_index, rows = self.polarisation_rows(readouts, ticks)
+        first = self.records * sum(self.readouts[:interval_index])
+        return (first + np.arange(self.records)[:, None] * self.readouts[interval_index] + rows).ravel()
 
     def polarisation(self, readouts: int, ticks: int | None = None) -> Array:
         return self.field("frac_pol", "frac_pol")[self._rows_of(readouts, ticks)]
@@ -130,12 +136,12 @@ class State1c(State):
             return geo[self._rows_of(readouts, ticks)]
         return self.resampled(geo, readouts, ticks)
 
-    def polarisation_places(self, readouts: int, ticks: int) -> Block:
-        places = variables.located(self.kind, partial(self._polarisation_geolocation, readouts, ticks))
-        return variables.timing(self, readouts, ticks) | places
+    def polarisation_location(self, readouts: int, ticks: int) -> Block:
+        location = variables.located(self.kind, partial(self._polarisation_geolocation, readouts, ticks))
+        return variables.timing(self, readouts, ticks) | location
 
     def shortest_readouts(self) -> Callable[[], Block] | None:
-        """ESA's SciaL1c gives PMD records the geolocations of level 1b, where others have one for each sample."""
+        """Return a loader of the level 1b geolocations, which ESA's SciaL1c keeps in its PMD records, or else None."""
         if "pmd" not in self.stored or self.stored["pmd"].start["num_geo"] != self.entry["num_rep_geo"]:
             return None
         stored = partial(self.field, "pmd", "geo")
@@ -144,7 +150,7 @@ class State1c(State):
 
 
 def find_states(file: Level1Tables) -> list[State1c]:
-    """The states that have records. Those are matched by time, since STATES may list others too."""
+    """Return the states that have records. Records are matched by time, since STATES may list other states too."""
     table, causes = file.stored("states"), attached_states(file)
     states = [State1c(file, index, table[index]) for index, cause in causes.items() if not cause]
     starts = MJD.decode(table["dsr_time"]).tolist()
@@ -186,7 +192,7 @@ def find_states(file: Level1Tables) -> list[State1c]:
 
 
 def _holds_reflectances(states: list[State1c]) -> bool:
-    """Whether step 8 was applied, which no flag says. Records from all over the file vote by their values' size."""
+    """Return whether step 8 was applied, which no flag says. Records from all over the file vote by their size."""
     records = [(state, cluster) for state in states for cluster in state.clusters if state.is_radiance(cluster)]
     stride, votes = max(len(records) // RECORDS_TESTED, 1), list[bool]()
     for state, cluster in (record for first in range(stride) for record in records[first::stride]):
@@ -206,6 +212,7 @@ def _holds_reflectances(states: list[State1c]) -> bool:
 
 
 def _mismatch(state: State1c | None, key: int | str, start: Any) -> str:
+    """Return why a record with this start does not fit its state, or "" if it does."""
     if state is None:
         return "no sound state of this type starts at the record's time"
     if key in state.stored:

@@ -20,7 +20,10 @@ MOST_STATES_NAMED = 5
 
 
 def layouts(kind: str, version: str) -> dict[str, Any]:
-    """A level 1b measurement record is shown for one read-out, with a plain and a co-added cluster of two pixels."""
+    """Return the schemas of a format by name.
+
+    A level 1b measurement record is shown for one read-out, with a plain and a co-added cluster of two pixels.
+    """
     headers = {"mph": MPH, "sph": l1.specific_header(int(version)), "dsd": DSD} | l1.BOTH_LEVELS
     if kind == l1.LEVEL_1C:
         return headers | {"cal_options": l1_measurements.CAL_OPTIONS} | l1.level_1c_measurements()
@@ -31,6 +34,7 @@ def layouts(kind: str, version: str) -> dict[str, Any]:
 
 
 def open_product(source: Source, options: Options) -> Product:
+    """Open a level 1 file. Its groups are loaded when they are first used."""
     file = Level1File(source, correct_los=options["correct_los"])
     if file.is_level_1c and "correct_los" in options.given:
         raise UsageError(f"{source.label}: --correct-los needs level 1b, since it comes before the merging")
@@ -82,7 +86,7 @@ def _state_index(block: Block, rows: slice) -> Block:
 
 
 def _with_settings(header: Group) -> Group:
-    """The line INIT_VERSION holds two values."""
+    """Split the header's line INIT_VERSION into the two values that it holds."""
     line = header.constants["init_version"]
     if not (match := re.fullmatch(r"\s*\+?(\d+) DECONT=(\w{8})", str(line.data))):
         return header

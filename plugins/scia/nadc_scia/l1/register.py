@@ -65,12 +65,15 @@ OPTIONS = [
     Option("cat", "SCIAMACHY level 1: only these measurement categories.", integers(0, 255), metavar="N,..."),
     Option("clus", "SCIAMACHY level 1: only these clusters.", integers(1, 64), metavar="N,..."),
     Option(
-        "state_index", "SCIAMACHY level 1: only the states at these places, from 0.", integers(0, 9999), metavar="N,..."
+        "state_index",
+        "SCIAMACHY level 1: only the states with these indices, from 0.",
+        integers(0, 9999),
+        metavar="N,...",
     ),
     Option("leave_out", f"SCIAMACHY level 1: leave out {', '.join(_PARTS)} data.", _parts, metavar="PART,..."),
     Option(
         "correct_los",
-        "SCIAMACHY level 1b: sign the nadir line-of-sight angle, with azimuths up to 180.",
+        "SCIAMACHY level 1b: give the nadir line-of-sight zenith angle a sign, so that azimuths end at 180.",
         default=False,
         envvar="SCIA_CORR_LOS",
     ),

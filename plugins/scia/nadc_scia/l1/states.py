@@ -26,7 +26,11 @@ LONGEST_STATE_TICKS = 0xFFFF
 
 
 class Cluster(NamedTuple):
-    """`slot` is its place in the state's table. The other fields are those of that table, in its order."""
+    """A range of pixels that a state reads out together, as the state's cluster table describes it.
+
+    `slot` is its index in that table, whose fields follow in their order. `start` is its first pixel in the channel,
+    `ticks` its integration time, and `readouts` the number of its read-outs in one record.
+    """
 
     slot: int
     id: int
@@ -45,7 +49,7 @@ class Cluster(NamedTuple):
 
     @property
     def pixels(self) -> slice:
-        """Its place among the 8192 detector pixels."""
+        """Its range among the 8192 detector pixels."""
         return slice(self.first_pixel, self.first_pixel + self.length)
 
     @property
@@ -55,18 +59,19 @@ class Cluster(NamedTuple):
 
 
 def clusters_of(entry: Any) -> list[Cluster]:
+    """Return the clusters of a record of STATES."""
     table = entry["clus_config"][: entry["num_clus"]]
     return list(_clusters(table.tobytes(), table.dtype))
 
 
 @lru_cache(maxsize=256)
 def _clusters(table: bytes, dtype: np.dtype[Any]) -> list[Cluster]:
-    """States of one id share them, which keeps a long product small in memory."""
+    """Decode a cluster table. States with equal tables share the result, which keeps a long product small in memory."""
     return [Cluster(slot, *row) for slot, row in enumerate(np.frombuffer(table, dtype).tolist())]
 
 
 class StateRows:
-    """Which rows of a group belong to which state, given pieces of rows by their state's index and their length."""
+    """The rows that each state has in a group. It is made from the state index and the length of each run of rows."""
 
     def __init__(self, indices: Iterable[int], counts: Iterable[int]) -> None:
         # Arrays, since a long product has tens of thousands of these.
@@ -83,7 +88,7 @@ class StateRows:
 
 
 class State(ABC):
-    """An attached state. `index` is its place in STATES and `entry` its record there.
+    """An attached state. `entry` is its record in STATES, and `index` the index of that record.
 
     `records` counts its level 1b records, each of `ticks` sixteenths of a second. `intervals` has its integration
     times in that unit, longest first, and `readouts` how many of each a record holds. Those need not fill the record,
@@ -106,21 +111,25 @@ class State(ABC):
 
     @property
     def pmd_samples(self) -> int:
-        """In one record."""
+        """The number of PMD samples in one record."""
         if self.kind == "monitoring":
             return PMD_SAMPLES_PER_TICK * self.ticks
         return int(self.entry["num_pmd"]) // int(self.entry["num_dsr"])
 
     def times(self, readouts: int, ticks: float | None = None) -> Array:
+        """Return the start time of each integration, of which a record holds `readouts`."""
         within = (np.arange(readouts) * (ticks or self.ticks / readouts) * TICK).astype("m8[us]")
         return (self.record_times()[:, None] + within).ravel()
 
     def starts(self, readouts: int, ticks: float) -> Array:
-        """The ticks from the start of the state to that of each integration, without any pauses."""
+        """Return the ticks from the start of the state to that of each integration, without any pauses."""
         return (np.arange(self.records)[:, None] * self.ticks + np.arange(readouts) * ticks).ravel()
 
     def resampled(self, geo: Array, readouts: int, ticks: float) -> Array:
-        """Return the geolocations of other integrations, given those of the shortest."""
+        """Return the geolocations of other integrations, given those of the shortest.
+
+        If the ratio of the two times is n / d, each geolocation is split into d parts, and every n parts are merged.
+        """
         ratio = Fraction(ticks) / self.intervals[-1]
         parts = geolocation.split(geo.reshape(self.records, -1), ratio.denominator) if ratio.denominator > 1 else geo
         parts, count = parts.reshape(self.records, -1), readouts * ratio.numerator
@@ -130,48 +139,52 @@ class State(ABC):
         return geolocation.merge(parts.ravel(), ratio.numerator, part_ticks, self.starts(count, part_ticks))
 
     def polarisation_rows(self, readouts: int, ticks: int | None) -> tuple[int, Array]:
-        """Return the place in `intervals` of the polarisation records for some integrations, and the record of each."""
+        """Return which of the `intervals` has the polarisation for some integrations, and its record for each."""
         ticks = ticks or self.ticks // readouts
-        place = self.intervals.index(ticks) if ticks in self.intervals else len(self.intervals) - 1
-        return place, np.minimum(np.arange(readouts) * ticks // self.intervals[place], self.readouts[place] - 1)
+        interval_index = self.intervals.index(ticks) if ticks in self.intervals else len(self.intervals) - 1
+        return interval_index, np.minimum(
+            np.arange(readouts) * ticks // self.intervals[interval_index], self.readouts[interval_index] - 1
+        )
 
     @abstractmethod
-    def record_times(self) -> Array: ...
+    def record_times(self) -> Array:
+        """Return the start time of each record."""
 
     @abstractmethod
     def quality(self, cluster: Cluster | None = None) -> Array:
-        """The quality flag of each record."""
+        """Return the quality flag of each record."""
 
     @abstractmethod
     def observations(self, cluster: Cluster, is_shared: bool) -> Block:
-        """The variables of a cluster, lazily. If it `is_shared`, it shares its reading with other clusters."""
+        """Return the lazy variables of a cluster. If it `is_shared`, it is read together with other clusters."""
 
     @abstractmethod
     def stored_geolocation(self) -> Array:
-        """All that the product has for this state."""
+        """Return all geolocations that the product has for this state."""
 
     @abstractmethod
     def pmd(self) -> Array:
-        """The signals, as (sample, PMD)."""
+        """Return the PMD signals, as (sample, PMD)."""
 
     @abstractmethod
-    def pmd_geolocation(self) -> Array: ...
+    def pmd_geolocation(self) -> Array:
+        """Return a geolocation for each PMD sample."""
 
     @abstractmethod
     def polarisation(self, readouts: int, ticks: int | None = None) -> Array:
-        """The stored polarisation records of one integration time."""
+        """Return the stored polarisation records of one integration time."""
 
     @abstractmethod
-    def polarisation_places(self, readouts: int, ticks: int) -> Block:
-        """The time and the place of those records, lazily."""
+    def polarisation_location(self, readouts: int, ticks: int) -> Block:
+        """Return the lazy variables of time and location for those records."""
 
     @abstractmethod
     def shortest_readouts(self) -> Callable[[], Block] | None:
-        """What the product stores for each of the shortest integrations, if anything."""
+        """Return a loader of what the product stores for each of the shortest integrations, or None."""
 
 
 def _stored_readouts(entry: Any, intervals: list[int]) -> list[int]:
-    """The read-outs of each integration time in a record: as many as it has polarisation records and geolocations."""
+    """Count a record's read-outs of each integration time, by its polarisation records and geolocations."""
     records = int(entry["num_dsr"])
     readouts: list[int] = (entry["num_pol_per_intg"][: len(intervals)] // records).tolist()
     if KINDS[int(entry["mds_type"])] == "monitoring" or sum(readouts) * records != entry["num_pol"]:
@@ -193,7 +206,7 @@ def attached_states(file: Level1Tables) -> dict[int, str]:
 
 
 def _contradiction(entry: Any) -> str:
-    """What makes the STATES record of an attached state unusable."""
+    """Return what makes the STATES record of an attached state unusable, or "" if nothing does."""
     records, different = int(entry["num_dsr"]), int(entry["num_diff_intg_times"])
     if not (records and 0 < entry["num_clus"] <= MAX_CLUSTERS and 0 < different <= MAX_CLUSTERS):
         return f"{records} records, {entry['num_clus']} clusters and {different} integration times make no state"
@@ -202,7 +215,7 @@ def _contradiction(entry: Any) -> str:
         return f"the integration times {times}, in 1/16 s, do not descend, or are impossible"
 
     def fits(readouts: int, ticks: float) -> bool:
-        """Integrations that overrun their record are flagged. The limit keeps their geolocations few."""
+        """Allow twice the record's length: an overrun is only flagged, but its geolocations must stay few."""
         return 0 < readouts * ticks <= 2 * times[0]
 
     readouts = _stored_readouts(entry, times)

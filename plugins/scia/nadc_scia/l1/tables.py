@@ -13,7 +13,7 @@ from nadc_specs.scia import l1
 
 
 class Level1Tables(EnvisatFile):
-    """With `correct_los`, nadir clusters get signed line-of-sight angles.
+    """The headers and tables of a file. With `correct_los`, nadir clusters get signed line-of-sight angles.
 
     `table(name)` gives a data set as a group, and `stored(name)` as its records. Neither knows of any selection.
     """
@@ -26,14 +26,14 @@ class Level1Tables(EnvisatFile):
         self.version = int("init_version" in self.sph)
         self.correct_los = correct_los and not self.is_level_1c
         self.passed_over: dict[int, str] = {}
-        """By index, why a state whose records are in place cannot be used."""
+        """By index, why a state whose records have the right length cannot be used."""
         self.doubtful: dict[int, str] = {}
         """By index, why some rows of a state are not valid."""
         self.stored = cache(self.read_table)
         self.table = cache(lambda name: self.group(name, l1.TABLES[name]))
 
     def read_table(self, name: str) -> Array:
-        """The whole records of a data set of one record size, as stored; none if it is absent or damaged."""
+        """Read the whole records of a table as stored. There are none if it is absent or has the wrong record size."""
         dtype = dtype_of(l1.TABLES[name])
         offsets, sizes = self.places(name) if name in self.descriptors else (np.zeros(0), np.zeros(0))
         if not len(sizes) or (sizes != dtype.itemsize).any():

@@ -1,4 +1,4 @@
-"""The variables that describe a state's integrations: their time, their place and where they came from."""
+"""The variables that describe a state's integrations: their time, their location and their state."""
 
 from collections.abc import Callable
 from functools import cache, lru_cache, partial
@@ -17,7 +17,7 @@ from nadc_specs.scia.l2_common import BLANK
 
 OBSERVATION, PIXEL = "observation", "detector_pixel"
 ROW, SPECTRUM = (OBSERVATION,), (OBSERVATION, PIXEL)
-STATE_INDEX = index_attrs("place of the state in the source's table of states, from 0")
+STATE_INDEX = index_attrs("index of the state in the source's table of states, from 0")
 SIGNAL = {"long_name": "signal in binary units", "units": BU}
 RADIANCE = {"long_name": "photon radiance", "units": "count/s/cm2/nm/sr"}
 REFLECTANCE = {"long_name": "reflectance", "units": "1"}
@@ -32,7 +32,7 @@ _CONSTANTS = {
 CACHED_CONSTANTS = 64
 NAMED_GEO = {kind: Struct(field("geo", schema, "")) for kind, schema in GEO.items()}
 """The geolocation record of each type of state, with variables that start with `geo_`."""
-_RING = np.array([0, 2, 3, 1])
+_RING = np.array([0, 2, 3, 1])  # the stored corners in their order around the footprint
 record_type = lru_cache(maxsize=1024)(dtype_of)
 
 
@@ -71,7 +71,7 @@ def encoded(schema: Construct, block: Block) -> Array:
 
 
 def timing(state: State, readouts: int, ticks: float, cluster: Cluster | None = None) -> Block:
-    """For integrations of `ticks`, of which a record holds `readouts`."""
+    """Return the variables of time, validity and state, for integrations of `ticks`, `readouts` to a record."""
     count = state.records * readouts
 
     def valid() -> Array:
@@ -95,12 +95,13 @@ def timing(state: State, readouts: int, ticks: float, cluster: Cluster | None = 
 
 @lru_cache(CACHED_CONSTANTS)
 def constant(name: str, value: float, count: int) -> Variable:
-    """One that has the same value for all observations in a state. Many clusters share it."""
+    """Return a variable that has one value in all observations of a state. Many clusters share it."""
     dtype, attrs = _CONSTANTS[name]
     return Variable(partial(np.full, count, value, dtype), ROW, attrs)
 
 
 def exposure(state: State, cluster: Cluster) -> Block:
+    """Return the variables `pet` and `coadd_factor` of a cluster."""
     count = state.records * cluster.readouts
     return {
         "pet": constant("pet", cluster.pet_s, count),
@@ -109,7 +110,7 @@ def exposure(state: State, cluster: Cluster) -> Block:
 
 
 def located(kind: str, geolocation: Callable[[], Array]) -> Block:
-    """The standard variables of stored geolocations, and those themselves."""
+    """Return the standard variables of position and angles, and the stored geolocation that they come from."""
     geo = cache(geolocation)
 
     def centre(axis: str) -> Array:
@@ -121,6 +122,7 @@ def located(kind: str, geolocation: Callable[[], Array]) -> Block:
         return (geo()[name] if kind == "monitoring" else geo()[name][:, 1]).astype(np.float32)
 
     def relative_azimuth() -> Array:
+        """Return the difference of the viewing and the solar azimuth, folded into 0 to 180 degrees."""
         # A negative zenith angle stands for the opposite azimuth.
         sight = middle("los_azi_ang") + np.float32(180) * (middle("los_zen_ang") < 0)
         with np.errstate(invalid="ignore"):
@@ -147,6 +149,7 @@ def _degrees(points: Array, axis: str) -> Array:
 
 
 def _anticlockwise(corners: Array) -> list[Array]:
+    """Return the latitudes and the longitudes of the corners, in anticlockwise order around each footprint."""
     bounds = [_degrees(corners, axis)[:, _RING] for axis in ("latitude", "longitude")]
     clockwise = sphere.is_clockwise(sphere.to_vectors(*bounds))[:, None]
     return [np.where(clockwise, values[:, [0, 3, 2, 1]], values) for values in bounds]

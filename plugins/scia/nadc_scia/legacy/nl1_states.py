@@ -20,7 +20,7 @@ from nadc_core.schema import variables_of
 from nadc_scia.l1 import geolocation
 from nadc_scia.l1.by_state import cluster_names, cluster_of, state_of, state_rows, whole_states
 from nadc_scia.l1.file import Level1File
-from nadc_scia.l1.level_1b import State1b, Stored, sample_field
+from nadc_scia.l1.level_1b import SampleVariable, State1b, sample_field
 from nadc_scia.l1.level_1c import State1c
 from nadc_scia.l1.states import Cluster, State
 from nadc_scia.l1.variables import NAMED_GEO, decoded, record_type
@@ -229,7 +229,7 @@ def _samples(state: State, cluster: Cluster, block: Block) -> Columns:
     def field(name: str) -> Array:
         variable = block[name]
         # The stored counts are the variable's values, without the way through floats and back.
-        if isinstance(variable, Stored) and variable.name == name:
+        if isinstance(variable, SampleVariable) and variable.name == name:
             return sample_field(variable.samples(), name)
         return variable.data.reshape(state.records, cluster.readouts, cluster.length)
 

@@ -15,6 +15,7 @@ from nadc_specs.scia import l1
 
 
 def level_1_file(product: Product, options: Options, writer: str) -> Level1File:
+    """Return the product's file. Refuse other products, and the options that a PDS file cannot follow."""
     if not isinstance(file := product.native, Level1File):
         kind = "nadc's own output" if product.is_converted else product.type
         raise UsageError(f"{product.source.label}: --to {writer} needs a SCIAMACHY level 1 product, not {kind}")
@@ -25,41 +26,42 @@ def level_1_file(product: Product, options: Options, writer: str) -> Level1File:
 
 
 def tables(product: Product, names: Iterable[str], indices: list[int]) -> dict[str, Array]:
-    """The stored records of those of these data sets that the selection leaves, for the states at `indices`.
+    """Return the stored records of the named data sets that the selection leaves, for the states at `indices`.
 
     STATES is always among them, since no measurement can be read without it.
     """
     file = product.native_as(Level1File)
-    found = {}
+    by_name = {}
     for name in (name for name in names if name in file.descriptors and (name in product.groups or name == "states")):
         offsets, sizes = file.places(name)
         if name in l1.PER_STATE:
             stored = file.stored(name)
-            found[name] = stored[[index for index in indices if index < len(stored)]]
+            by_name[name] = stored[[index for index in indices if index < len(stored)]]
         elif len(sizes):
-            found[name] = np.frombuffer(file.source.read(int(offsets[0]), int(sizes.sum())), f"V{sizes[0]}")
-    for entry, index in zip(found.get("states", ()), indices, strict=False):
+            by_name[name] = np.frombuffer(file.source.read(int(offsets[0]), int(sizes.sum())), f"V{sizes[0]}")
+    for entry, index in zip(by_name.get("states", ()), indices, strict=False):
         if state := file.states.get(index):
             _recount(entry, state.records)
-    return found
+    return by_name
 
 
 def _recount(entry: Any, records: int) -> None:
-    """A salvaged state has fewer records than it had."""
+    """Scale the totals in a STATES record to its number of `records`, which is smaller in a salvaged state."""
     for name in ("num_rep_geo", "num_pmd", "num_pol_per_intg", "num_pol"):
         entry[name] = entry[name].astype(np.int64) * records // entry["num_dsr"]
     entry["num_dsr"] = records
 
 
 def described(name: str, records: Array | None) -> Content:
+    """Return the descriptor of a global or annotation data set, which is unused if `records` is None."""
     kind = "G" if name in l1.GLOBAL or name == "cal_options" else "A"
-    return (
-        Content(name, kind) if records is None else Content(name, kind, len(records), records.nbytes, records.itemsize)
-    )
+    if records is None:
+        return Content(name, kind)
+    return Content(name, kind, len(records), records.nbytes, records.itemsize)
 
 
 def headers(product: Product, contents: list[Content], states: list[State], mph: Mapping[str, Any]) -> bytes:
-    """The product's own, with new counts and descriptors. Those that refer to other files follow the `contents`."""
+    """Return the product's headers with new counts and descriptors. References to other files follow `contents`."""
     file = product.native_as(Level1File)
     references = [
         Content(str(name), "R", filename=str(filename))

@@ -22,6 +22,7 @@ _TABLES = [*l1.BOTH_LEVELS, *l1.LEVEL_1B_ANNOTATION]
 
 
 def write(product: Product, output: Output, options: Options) -> None:
+    """Write the selected states and clusters. If that is everything, copy the file."""
     file = common.level_1_file(product, options, "pds1b")
     if options["where"] or options["sunz"] or options["wave"]:
         for name, group in product.groups.items():
@@ -34,12 +35,9 @@ def write(product: Product, output: Output, options: Options) -> None:
                 slots[state].append(cluster_of(state, product[name]).slot)
     slots = {state: sorted(slots[state]) for state in sorted(slots, key=lambda state: state.index)}
     _refuse_changes(product, file, options, list(slots))
-    has_all = sum(map(len, slots.values())) == sum(len(state.clusters) for state in file.states.values())
-    if (
-        has_all
-        and not file.faults
-        and all(name in product.groups or name in KINDS.values() for name in file.descriptors)
-    ):
+    has_all_clusters = sum(map(len, slots.values())) == sum(len(state.clusters) for state in file.states.values())
+    has_all_tables = all(name in product.groups or name in KINDS.values() for name in file.descriptors)
+    if has_all_clusters and has_all_tables and not file.faults:
         shutil.copyfile(file.source.path, output.file())
         return
 
@@ -49,8 +47,8 @@ def write(product: Product, output: Output, options: Options) -> None:
         entry["clus_config"][: len(kept)] = entry["clus_config"][kept]
         entry["clus_config"][len(kept) : len(state.clusters)] = 0
         entry["num_clus"], entry["len_dsr"] = len(kept), _record_bytes(state, kept)
-    for name in l1.PER_STATE if not slots else ():
-        if name in tables:
+    if not slots:  # without measurements, no listed state is attached
+        for name in tables.keys() & l1.PER_STATE:
             tables[name]["attach_flag"] = 1
     contents = [common.described(name, tables.get(name)) for name in _TABLES]
     by_kind = {kind: [state for state in slots if state.kind == kind] for kind in KINDS.values()}
@@ -64,7 +62,7 @@ def write(product: Product, output: Output, options: Options) -> None:
         target.write(common.headers(product, contents, list(slots), {}))
         target.writelines(records.view(np.uint8).data for records in tables.values())
         for done, state in enumerate((state for states in by_kind.values() for state in states), 1):
-            target.write(np.hstack(list(_pieces(state, slots[state]))).data)
+            target.write(np.hstack(list(_record_parts(state, slots[state]))).data)
             if product.on_progress:
                 product.on_progress(done, len(slots))
 
@@ -87,8 +85,8 @@ def _record_bytes(state: State1b, slots: list[int]) -> int:
     return dtype_of(state.front_for(len(slots))).itemsize + sum(state.edges[n + 1] - state.edges[n] for n in slots)
 
 
-def _pieces(state: State1b, slots: list[int]) -> Iterator[Array]:
-    """The bytes of the new records, as (record, byte) from left to right."""
+def _record_parts(state: State1b, slots: list[int]) -> Iterator[Array]:
+    """Yield the bytes of the new records from left to right, each part as (record, byte)."""
     if len(slots) == len(state.clusters):
         yield state.read(0, state.record_bytes)
         return

@@ -1,6 +1,5 @@
 """Writes level 1c. Every record's offset is known beforehand, so each worker stores what it computes."""
 
-from collections import deque
 from functools import lru_cache
 from itertools import accumulate
 from typing import Any, NamedTuple
@@ -32,7 +31,7 @@ _SCHEMAS = l1.level_1c_measurements()
 _DATASET_ORDER = {name: index for index, name in enumerate(_SCHEMAS)}
 
 
-class Planned(NamedTuple):
+class PlannedRecord(NamedTuple):
     """A record to write. `cluster` is None for PMD and polarisation records."""
 
     dataset: str
@@ -46,12 +45,12 @@ class Planned(NamedTuple):
 
 
 def write(product: Product, output: Output, options: Options) -> None:
+    """Write the spectra, PMD and polarisation values of the selected states as level 1c."""
     file = common.level_1_file(product, options, "pds1c")
     if "8" in requested(options):
         product.warn("level 1c has no flag for reflectances: other programs will take them for radiances")
-    names = cluster_names(product) + [
-        name for name in _SCHEMAS if "_" in name and product.groups.get(name, Group()).rows
-    ]
+    others = [name for name in _SCHEMAS if name.endswith(("_pmd", "_frac_pol"))]
+    names = cluster_names(product) + [name for name in others if name in product.groups and product[name].rows]
     groups = {name: whole_states(product, name, "level 1c") for name in names}
     plans = {name: {s.index: _plan(name, groups[name], s) for s in states_in(product, [name])} for name in names}
     states = states_in(product, names)
@@ -81,18 +80,19 @@ def write(product: Product, output: Output, options: Options) -> None:
     with output.file().open("wb", buffering=0) as target:
         for offset, data in zip(edges, start, strict=False):
             write_at(target, offset, data)
-        deque(map_blocks(product, store, groups=groups), maxlen=0)
+        for _ in map_blocks(product, store, groups=groups):
+            pass  # `store` has written the block
 
 
-def _sort_key(plan: Planned) -> tuple[int, int, int]:
+def _sort_key(plan: PlannedRecord) -> tuple[int, int, int]:
     return _DATASET_ORDER[plan.dataset], plan.state.index, plan.cluster.slot if plan.cluster else 0
 
 
-def _plan(name: str, group: Group, state: State) -> Planned:
+def _plan(name: str, group: Group, state: State) -> PlannedRecord:
     if "cluster_id" not in group.attrs:
-        return Planned(name, state, None, _counts(name, state))
+        return PlannedRecord(name, state, None, _counts(name, state))
     cluster = cluster_of(state, group)
-    return Planned(state.kind, state, cluster, _cluster_counts(state.records * cluster.readouts, cluster.length))
+    return PlannedRecord(state.kind, state, cluster, _cluster_counts(state.records * cluster.readouts, cluster.length))
 
 
 def _with_changes(product: Product, name: str, records: Array, state_indices: list[int]) -> Array:
@@ -119,11 +119,12 @@ def _with_changes(product: Product, name: str, records: Array, state_indices: li
 
 @lru_cache(maxsize=1024)
 def _cluster_counts(observations: int, pixels: int) -> dict[str, int]:
-    """Thousands of records share a few of these."""
+    """Return the counts in a cluster's record. Thousands of records share a few of these."""
     return {"num_obs": observations, "num_pixels": pixels}
 
 
 def _counts(name: str, state: State) -> dict[str, int]:
+    """Return the counts in a state's PMD or polarisation record."""
     content = name.partition("_")[2]
     key, each = ("num_pmd", PMDS) if content == "pmd" else ("total_num_frac_pol", 1)
     if isinstance(state, State1c):
@@ -135,7 +136,8 @@ def _counts(name: str, state: State) -> dict[str, int]:
     return {key: each * rows, "num_geo": rows}
 
 
-def _begin(plan: Planned) -> Array:
+def _new_record(plan: PlannedRecord) -> Array:
+    """Return a record in which only the fields that all types of record share are set."""
     record, state = np.empty(1, plan.dtype), plan.state
     record["dsr_time"].view(np.uint8)[:] = np.frombuffer(state.entry["dsr_time"], np.uint8)  # quicker than by field
     record["orb_phase"], record["meas_cat"], record["state_id"] = state.phase, state.category, state.id
@@ -145,9 +147,9 @@ def _begin(plan: Planned) -> Array:
     return record
 
 
-def _cluster_record(product: Product, plan: Planned, cluster: Cluster, block: Block) -> dict[int, Array]:
+def _cluster_record(product: Product, plan: PlannedRecord, cluster: Cluster, block: Block) -> dict[int, Array]:
     """Build the record of a cluster. Return the parts that must be written, by their offsets in it."""
-    record, fields = _begin(plan), spectra(product, plan.state, cluster, block)
+    record, fields = _new_record(plan), spectra(product, plan.state, cluster, block)
     errors = fields.pop("observation_errors")
     record["pixel_ids"] = np.arange(cluster.start, cluster.start + cluster.length)
     for name, values in fields.items():
@@ -162,14 +164,14 @@ def _cluster_record(product: Product, plan: Planned, cluster: Cluster, block: Bl
     return {0: record.view(np.uint8)[: geo_offset - record["observation_errors"].nbytes], geo_offset: geo}
 
 
-def _state_record(plan: Planned, block: Block) -> Array:
+def _state_record(plan: PlannedRecord, block: Block) -> Array:
     """Build the record with a state's PMD signals, or with its polarisation."""
     state, content = plan.state, plan.dataset.partition("_")[2]
     if isinstance(state, State1c):
         stored = state.file.source.read(state.stored[content].offset, plan.dtype.itemsize)
         record = np.frombuffer(bytearray(stored), plan.dtype)
     else:
-        record, used = _begin(plan), len(state.readouts)
+        record, used = _new_record(plan), len(state.readouts)
         record["dur_scan_phase"] = state.entry["dur_scan_phase"]
         if content == "frac_pol":
             record["num_diff_intg_times"], record["intg_times"], record["repetition_factors"] = used, 0, 0
@@ -183,8 +185,8 @@ def _state_record(plan: Planned, block: Block) -> Array:
     return record
 
 
-def _cal_options(product: Product, file: Level1File, options: Options, records: list[Planned]) -> Array:
-    """What was selected and applied. For level 1c input it adds to what that says."""
+def _cal_options(product: Product, file: Level1File, options: Options, records: list[PlannedRecord]) -> Array:
+    """Return the record CAL_OPTIONS, which says what was selected and applied. That of level 1c input is updated."""
     steps = requested(options)
     values: dict[str, Any] = {"l1b_product_name": file.mph["product"]}
     values |= {f"{flag}_cal_flag": TRUE * (code in steps) for flag, code in layouts.STEP_FLAGS.items()}
@@ -192,6 +194,7 @@ def _cal_options(product: Product, file: Level1File, options: Options, records: 
         values = {name: v.data[0] for name, v in file.table("cal_options").read().items() if v.number}
 
     def flag(name: str, is_set: Any) -> None:
+        """Set a flag, unless the input's own CAL_OPTIONS has it cleared."""
         values[name] = TRUE * bool(is_set and values.get(name, TRUE))
 
     if box := options["region"] or options["legacy_region"]:
@@ -210,8 +213,8 @@ def _cal_options(product: Product, file: Level1File, options: Options, records: 
         is_whole = len(written) == sum(int(state.entry["num_clus"]) for state in {state for state, _ in written})
         flag(f"{short}_mds_flag", kind in kinds_of(options))
         flags = np.isin(range(MAX_CLUSTERS), [slot for _, slot in written])
-        flags |= bool(
-            is_whole and values[f"{short}_mds_flag"] and not (options["clus"] or options["chan"] or options["wave"])
-        )
+        selects_clusters = options["clus"] or options["chan"] or options["wave"]
+        if is_whole and values[f"{short}_mds_flag"] and not selects_clusters:
+            flags[:] = True
         values |= {f"{short}_cluster_flag": TRUE * flags, f"num_{short}_clusters": flags.sum()}
     return pack(layouts.CAL_OPTIONS, 1, values)
