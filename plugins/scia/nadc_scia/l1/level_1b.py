@@ -29,7 +29,7 @@ CACHED_INTEGRATIONS = 128
 SAMPLE_TYPES = {wide: dtype_of(schema) for wide, schema in layouts.SAMPLE.items()}
 _SAMPLE_ATTRS = variables_of(layouts.SAMPLE[False])
 _SCALE = {"long_name": "scale of the stray light"}
-_RECORD_INDEX = index_attrs("index of the measurement record in its data set, from 0")
+_RECORD_INDEX = index_attrs("place of the measurement record in its data set, from 0")
 _START_TYPE = dtype_of(layouts.RECORD_START)
 
 

@@ -17,7 +17,7 @@ from nadc_specs.scia.l2_common import BLANK
 
 OBSERVATION, PIXEL = "observation", "detector_pixel"
 ROW, SPECTRUM = (OBSERVATION,), (OBSERVATION, PIXEL)
-STATE_INDEX = index_attrs("index of the state in the source's table of states, from 0")
+STATE_INDEX = index_attrs("place of the state in the source's table of states, from 0")
 SIGNAL = {"long_name": "signal in binary units", "units": BU}
 RADIANCE = {"long_name": "photon radiance", "units": "count/s/cm2/nm/sr"}
 REFLECTANCE = {"long_name": "reflectance", "units": "1"}

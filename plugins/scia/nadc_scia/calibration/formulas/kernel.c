@@ -66,7 +66,7 @@ static inline void field(float *out, const Samples *clusters, const int64_t *edg
     }
 }
 
-/* The positions `at` ascend up to each of the `run_ends`, so that a piece covers a run of them. */
+/* The places ascend up to each of the `run_ends`, so that a piece covers a stretch of them. */
 static inline void cubics(float *out, const float *pieces, int64_t count, const float *at, const int64_t *run_ends,
                           Tile tile) {
     const float *starts = pieces + tile.row * 5 * count;
@@ -148,9 +148,9 @@ static inline void store(float *result, int64_t origin, const float *values, con
     for (int64_t at = tile.first, cluster = tile.cluster; at < tile.end; at = edges[++cluster]) {
         int64_t first = edges[cluster], end = edges[cluster + 1];
         int64_t bytes = (smaller(end, tile.end) - at) * sizeof *values;
-        float *target = result + rows * (first - origin) + tile.row * (end - first) + at - first;
-        memcpy(target, values + at - tile.first, bytes);
-        prefetch(target + end - first, bytes);
+        float *place = result + rows * (first - origin) + tile.row * (end - first) + at - first;
+        memcpy(place, values + at - tile.first, bytes);
+        prefetch(place + end - first, bytes);
     }
 }
 
@@ -180,7 +180,7 @@ void run(const Source *sources, int64_t source_count, const Instruction *program
     }
 }
 
-/* Names the build that suits this processor. */
+/* Which build suits this processor. */
 const char *best_variant(void) {
 #ifdef __x86_64__
     if (__builtin_cpu_supports("avx512bw")) return "avx512bw";
