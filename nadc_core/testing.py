@@ -23,7 +23,7 @@ from nadc_core.model.standard import BOUNDS, STANDARD
 from nadc_core.pipeline import PathLike, installed, open_headers
 from nadc_core.pipeline.conversion import convert, open_product
 from nadc_core.plugin import Block, Group, Options, Processor, Product, Source, Stage
-from nadc_core.schema.decoding import RecordWalk
+from nadc_core.schema.decoding import RecordDecoder
 from nadc_core.schema.layout import slots_of
 
 __all__ = ["check_reader"]
@@ -100,7 +100,7 @@ def _round_trips(product: Product) -> Iterator[str]:
         if schema is None:
             continue
         stored = product.source.read(offset, size)
-        records = RecordWalk(schema, stored.__bytes__, np.zeros(1, np.int64))
+        records = RecordDecoder(schema, stored.__bytes__, np.zeros(1, np.int64))
         if records.ends()[0] != size:
             yield f"{dataset.name}: the last record has {size} bytes, but its schema covers {records.ends()[0]}"
         elif size <= MAX_PARSED_BYTES:

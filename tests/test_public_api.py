@@ -9,6 +9,7 @@ import shutil
 import subprocess
 import sys
 import textwrap
+from collections import Counter
 from importlib import import_module
 from pathlib import Path
 from pkgutil import resolve_name
@@ -152,3 +153,14 @@ def test_check_reader_names_the_extra_that_it_needs(monkeypatch):
     monkeypatch.setitem(sys.modules, "cf_units", None)
     with pytest.raises(nadc.NadcError, match=r"\[testing\]"):
         nadc.testing.check_reader("any")
+
+
+def test_no_two_classes_have_one_name():
+    names = Counter(
+        node.name
+        for path in source_files()
+        for node in ast.parse(path.read_text("utf-8")).body
+        if isinstance(node, ast.ClassDef)
+    )
+    assert len(names) > 100
+    assert [name for name, count in names.items() if count > 1] == []

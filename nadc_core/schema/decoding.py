@@ -61,7 +61,7 @@ def decode(schema: cs.Construct, records: Array | bytes, dims: tuple[str, ...] =
     }
 
 
-class RecordWalk:
+class RecordDecoder:
     """Records that begin at `starts` in a buffer. All are walked together, a field at a time."""
 
     def __init__(self, schema: cs.Construct, read: Callable[[], bytes], starts: Array) -> None:

@@ -8,7 +8,7 @@ from typing import Any
 import construct as cs
 import numpy as np
 
-from nadc_core.schema.decoding import RecordWalk
+from nadc_core.schema.decoding import RecordDecoder
 from nadc_core.schema.layout import Leaf, Slot, slots_of
 
 
@@ -29,7 +29,7 @@ def describe_schema(schema: cs.Construct | Mapping[str, Mapping[str, Any]]) -> l
 
 def describe_record(schema: cs.Construct, data: bytes, offset: int) -> list[dict[str, Any]]:
     """A row for each variable of a stored record, as far as its bytes go, with `value` and `bytes`."""
-    records = RecordWalk(schema, lambda: data, np.zeros(1, np.int64))
+    records = RecordDecoder(schema, lambda: data, np.zeros(1, np.int64))
     shapes = {slot.key: tuple(records.counts(slot)[0].tolist()) for slot in slots_of(schema) if not slot.is_fixed}
     rows = []
     for slot in slots_of(schema):

@@ -11,7 +11,7 @@ from nadc_core.io.source import Source
 from nadc_core.model.group import Group, Role, block_starts
 from nadc_core.model.pixels import index_attrs, index_name
 from nadc_core.model.variable import Array, Block, Variable
-from nadc_core.schema.decoding import RecordWalk, padding_of
+from nadc_core.schema.decoding import RecordDecoder, padding_of
 from nadc_core.schema.layout import Leaf, Slot, dtype_of, slots_of
 
 RECORD = "record"
@@ -127,15 +127,15 @@ class Table:
                 attrs["fill_value"] = padding_of(dtype)
         return attrs
 
-    def _records(self, rows: slice) -> RecordWalk:
+    def _records(self, rows: slice) -> RecordDecoder:
         offsets = self._offsets[rows].astype(np.int64)
         first, end = int(offsets[0]), int(offsets[-1]) + int(self._sizes[rows.stop - 1])
-        return RecordWalk(self.schema, partial(self.source.read, first, end - first), offsets - first)
+        return RecordDecoder(self.schema, partial(self.source.read, first, end - first), offsets - first)
 
     def _numbers_of(self, rows: slice) -> Array:
         return np.arange(rows.start, rows.stop, dtype=np.int32) if self._numbers is None else self._numbers[rows]
 
-    def _values(self, records: RecordWalk, rows: slice, slot: Slot, leaf: Leaf) -> Array:
+    def _values(self, records: RecordDecoder, rows: slice, slot: Slot, leaf: Leaf) -> Array:
         try:
             return records.values(slot, leaf, self._shapes)
         except ValueError as error:

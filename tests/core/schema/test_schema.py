@@ -22,7 +22,7 @@ from nadc_core import ProductError
 from nadc_core.extension.registry import installed
 from nadc_core.plugin import Source
 from nadc_core.schema import Table, Text, TextFloat, TextInteger, decode, dtype_of, field, pack
-from nadc_core.schema.decoding import RecordWalk
+from nadc_core.schema.decoding import RecordDecoder
 from nadc_core.schema.layout import slots_of
 from nadc_eps.gome2.reader import KINDS
 
@@ -220,7 +220,7 @@ def test_construct_and_numpy_agree(schema):
                 record[slot.key] = blank[slot.key]
         data = record.tobytes()
         parsed = Struct("record" / schema, cs.Terminated).parse(data).record
-        records = RecordWalk(schema, lambda: data, np.zeros(1, int))
+        records = RecordDecoder(schema, lambda: data, np.zeros(1, int))
         assert records.ends().tolist() == [len(data)]
         for slot in slots:
             stored = records.stored(slot, {slot.key: record[slot.key].shape[1:]})
