@@ -21,6 +21,7 @@ EXAMPLES = {page: re.findall(r"^```(python|sh)\n(.*?)^```", page.read_text("utf-
 RECIPES = [ROOT / "README.md", ROOT / "docs/recipes.md"]
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     "page", [page for page in PAGES if EXAMPLES[page] and page not in RECIPES], ids=lambda page: page.name
 )

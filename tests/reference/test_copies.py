@@ -27,10 +27,10 @@ def test_the_folder_holds_the_listed_copies_and_is_small():
 
 
 @pytest.mark.parametrize("name", RESULTS)
-def test_results_are_numbers_but_for_the_command_that_gave_them(name):
+def test_results_are_numbers_but_for_times_and_the_command_that_gave_them(name):
     arrays = copied_arrays(name)
     assert arrays
-    assert {key for key, array in arrays.items() if array.dtype.kind not in "biuf"} <= {"command"}
+    assert {key for key, array in arrays.items() if array.dtype.kind not in "biuf"} <= {"command", "utc"}
 
 
 @pytest.mark.parametrize("name", INPUTS)
