@@ -66,7 +66,7 @@ static inline void field(float *out, const Samples *clusters, const int64_t *edg
     }
 }
 
-/* The places ascend up to each of the `run_ends`, so that a piece covers a stretch of them. */
+/* The positions `at` ascend up to each of the `run_ends`, so that a piece covers a stretch of them. */
 static inline void cubics(float *out, const float *pieces, int64_t count, const float *at, const int64_t *run_ends,
                           Tile tile) {
     const float *starts = pieces + tile.row * 5 * count;
@@ -148,9 +148,9 @@ static inline void store(float *result, int64_t origin, const float *values, con
     for (int64_t at = tile.first, cluster = tile.cluster; at < tile.end; at = edges[++cluster]) {
         int64_t first = edges[cluster], end = edges[cluster + 1];
         int64_t bytes = (smaller(end, tile.end) - at) * sizeof *values;
-        float *place = result + rows * (first - origin) + tile.row * (end - first) + at - first;
-        memcpy(place, values + at - tile.first, bytes);
-        prefetch(place + end - first, bytes);
+        float *target = result + rows * (first - origin) + tile.row * (end - first) + at - first;
+        memcpy(target, values + at - tile.first, bytes);
+        prefetch(target + end - first, bytes);
     }
 }
 
