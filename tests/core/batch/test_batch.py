@@ -264,8 +264,10 @@ def test_an_interruption_leaves_only_whole_files_and_can_be_resumed(ending, toys
     def as_from_a_terminal():
         signal.signal(signal.SIGINT, signal.default_int_handler)
 
-    with subprocess.Popen([*NADC, *words], preexec_fn=as_from_a_terminal) as run:
-        until(lambda: Path("waiting").exists() and Path("out/0.h5").exists())
+    with subprocess.Popen([*NADC, *words], preexec_fn=as_from_a_terminal, stdout=subprocess.PIPE, text=True) as run:
+        # The file exists a moment before the report counts it, and its name is printed after both.
+        assert run.stdout.readline() == "out/0.h5\n"
+        until(Path("waiting").exists)
         assert list(Path("out").glob("*/*/*.part"))
         run.send_signal(ending)
     assert run.returncode == (-ending if ending == signal.SIGKILL else 128 + ending)
