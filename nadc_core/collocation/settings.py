@@ -15,7 +15,8 @@ from nadc_core.plugin import Condition, Option, Options, Selection, one_of, word
 
 _SECONDS = {"": 1, "s": 1, "min": 60, "h": 3600, "d": 86400}
 _OF_A = ("time", "region", "near", "where")
-# Products are not opened with these. The units are converted after the conditions, which test the products' own.
+# The collocation applies these options itself, after it has opened a product. `--units` comes after `--where`, so that
+# a condition tests the values in the product's own units.
 _APPLIED_LATER = (*_OF_A, "units", "compress")
 
 
@@ -32,7 +33,8 @@ def takes_option(name: str) -> bool:
 class SideSettings:
     """What is asked of one side.
 
-    A measurement must have a value of `variable`. Unless that `is_optional`, the side must have the variable.
+    Only measurements that have a value of `variable` are paired. A side that lacks the variable altogether is an error,
+    unless `is_optional` is set.
     """
 
     dataset: str | None

@@ -72,8 +72,9 @@ def compare(
     with progress_bar("comparing", quiet=quiet) as on_progress:
         summary, warnings = run_comparison(a, b, settings, output, plot, overwrite, on_progress=on_progress)
     collocation.show_warnings(warnings)
-    for note in () if quiet else summary.notes():
-        complain("note", note)
+    if not quiet:
+        for note in summary.notes():
+            complain("note", note)
     if as_json:
         print_json(summary.as_json() | {"warnings": warnings})
     else:

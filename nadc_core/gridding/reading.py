@@ -23,6 +23,7 @@ from nadc_core.tables import (
 STEP_ATTRIBUTE = "step_degrees"
 """The attribute of a map that has the size of its cells."""
 
+# A grid is evenly spaced if the steps along each axis differ by at most this fraction.
 EVEN_WITHIN = 0.01
 OWN_NAMES = ("time", "latitude", "longitude", "weight", "count")
 _KEPT_ATTRS = ("long_name", "standard_name", "units")
@@ -111,7 +112,7 @@ def _is_grid(group: Group) -> bool:
 
 
 def _with_cells(grid: Group) -> Group:
-    """Give the cells of a grid corners that lie half a step from their centres, unless uneven ones have their own."""
+    """Give each cell corners half a step from its centre. An unevenly spaced grid keeps any corners that it stores."""
     gaps = np.diff(grid["latitude"].astype(float)), sphere.wrap_longitude(np.diff(grid["longitude"].astype(float)))
     if all(np.allclose(np.abs(gap), np.abs(gap[:1]), rtol=EVEN_WITHIN) for gap in gaps):
         # Stored edges may be rounded, and would then not meet those of the map.

@@ -1,6 +1,5 @@
 """Reads a whole product and collects what is wrong with it."""
 
-from collections import deque
 from collections.abc import Iterator
 from dataclasses import dataclass, field
 from pathlib import Path
@@ -71,11 +70,12 @@ def check(path: Path, options: Options) -> Report:
 
 
 def _read_everything(product: Product, report: Report) -> None:
-    """Read in parallel, which ends at the first fault. Only a product that has one is read again to find them all."""
+    """Read all blocks in parallel. That stops at the first fault, so a damaged product is read again to list all."""
     try:
         for group in product.groups.values():
             compute_all(group.constants.values())
-        deque(map_blocks(product, lambda name, rows, block: compute_all(block.values()), quiet=True), maxlen=0)
+        for _ in map_blocks(product, lambda name, rows, block: compute_all(block.values()), quiet=True):
+            pass
     except ProductError as first:
         report.faults.extend([*_faults_of_blocks(product), first])
 

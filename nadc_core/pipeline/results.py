@@ -68,7 +68,7 @@ def require_converted(product: Product, units: str) -> None:
 
 def _is_same_kind(units: str, wanted: str) -> bool:
     """Say whether one converts to the other, given a molar mass."""
-    # The library is slow to load, so it is asked about a column only if the units could be a rare spelling of one.
+    # pint is slow to import. So where a column is wanted, it gets only units that look like an amount per area.
     if is_column(wanted) and (is_column(units) or not re.search(r"(mol|g\b).*m\W*2|DU", units)):
         return is_column(units)
     try:

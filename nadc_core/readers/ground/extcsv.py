@@ -52,7 +52,11 @@ class ExtcsvTable:
 
 @dataclass
 class Document:
-    """The tables in the order of the file. `unended_line` is the last line, if it has no line end."""
+    """The tables of a file, in its order.
+
+    `titles` has the numbers of the lines of text before the first table. `unended_line` is the number of the last line,
+    if that has no line end.
+    """
 
     tables: list[ExtcsvTable] = field(default_factory=list)
     comments: list[str] = field(default_factory=list)
